@@ -1,0 +1,165 @@
+// Package adminapi holds the messages of the admin API, which the daemon and
+// its clients share. The OpenAPI description in package admin documents them.
+package adminapi
+
+import (
+	"time"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// Prefix starts every path of this version of the API.
+const Prefix = "/v1"
+
+// VersionHeader is on every answer of the API. It tells a client that a
+// success came from the daemon and not from a proxy in between.
+const VersionHeader = "Mcpgate-Api-Version"
+
+// IdempotencyHeader carries a value that is the same in every attempt at one
+// write, so that a retry after a lost reply is recognised.
+const IdempotencyHeader = "Idempotency-Key"
+
+// Declared is a declared object, without its secrets.
+type Declared[T any] struct {
+	Object T `json:"object"`
+	// ETag changes with every write of the object.
+	ETag string `json:"etag"`
+	// Warnings come only in the answer to a write.
+	Warnings policy.Problems `json:"warnings,omitzero"`
+}
+
+// List is the answer of every route that lists.
+type List[T any] struct {
+	Items []T `json:"items"`
+}
+
+// CheckRequest asks what writing an object would be warned about.
+type CheckRequest struct {
+	Kind   string         `json:"kind"`
+	Object jsontext.Value `json:"object"`
+}
+
+// CheckResult answers a [CheckRequest].
+type CheckResult struct {
+	Warnings policy.Problems `json:"warnings"`
+}
+
+// Tools is a server's catalogue, classified.
+type Tools struct {
+	// Known is false until the server's tools have been seen once.
+	Known    bool            `json:"known"`
+	Tools    []Tool          `json:"tools"`
+	Warnings policy.Problems `json:"warnings,omitzero"`
+}
+
+// Tool is one classified tool. Effect and Trust are empty if it is unclassified.
+type Tool struct {
+	Name        string        `json:"name"`
+	Description string        `json:"description"`
+	Effect      policy.Effect `json:"effect"`
+	Trust       policy.Trust  `json:"trust"`
+	Why         string        `json:"why"`
+	Digest      string        `json:"digest"`
+	Disabled    bool          `json:"disabled"`
+}
+
+// DecisionRequest asks how a call would be decided. Nothing is called.
+type DecisionRequest struct {
+	Human  string   `json:"human,omitzero"`
+	Agent  string   `json:"agent,omitzero"`
+	Groups []string `json:"idp_groups,omitzero"`
+	// Trust is the consented level. The default is high, which leaves the
+	// grants as the only limit.
+	Trust policy.Trust `json:"trust,omitzero"`
+	// Method defaults to tools/call, which needs Tool.
+	Method string `json:"method,omitzero"`
+	Tool   string `json:"tool,omitzero"`
+}
+
+// Decision answers a [DecisionRequest].
+type Decision struct {
+	Allowed        bool            `json:"allowed"`
+	Reason         policy.Reason   `json:"reason"`
+	Message        string          `json:"message"`
+	Grant          string          `json:"grant"`
+	Effect         policy.Effect   `json:"effect"`
+	RequiredTrust  policy.Trust    `json:"required_trust"`
+	EffectiveTrust policy.Trust    `json:"effective_trust"`
+	PolicyVersion  string          `json:"policy_version"`
+	Warnings       policy.Problems `json:"warnings,omitzero"`
+}
+
+// TokenRequest asks for a new session and its token.
+type TokenRequest struct {
+	Host   string       `json:"host"`
+	Server string       `json:"server"`
+	Human  string       `json:"human"`
+	Agent  string       `json:"agent"`
+	Trust  policy.Trust `json:"trust"`
+	// TTL is the lifetime of both token and session. The default is DefaultTokenTTL.
+	TTL string `json:"ttl,omitzero"`
+	// Tools sets the session's scope ceiling. Nil sets none.
+	Tools []string `json:"tools,omitzero"`
+}
+
+// The default and the longest lifetime of a token that an administrator issues.
+const (
+	DefaultTokenTTL = "1h"
+	MaxTokenTTL     = "1d"
+)
+
+// Validate reports everything that is wrong with the request.
+func (r *TokenRequest) Validate() (ps policy.Problems) {
+	ps.Check("host", policy.CheckName(r.Host))
+	ps.Check("server", policy.CheckName(r.Server))
+	ps.Check("human", policy.CheckEmail(r.Human))
+	ps.Check("agent", policy.CheckAgent(r.Agent))
+	ps.Check("trust", policy.CheckTrust(r.Trust))
+	if r.TTL != "" {
+		ps.Check("ttl", policy.DurationWithin("1s", MaxTokenTTL)(r.TTL))
+	}
+	policy.CheckEach(&ps, "tools", r.Tools, policy.MaxTools, policy.CheckToolName)
+	return ps
+}
+
+// Token answers a [TokenRequest].
+type Token struct {
+	Token policy.Secret `json:"token"`
+	// URL is where the agent connects.
+	URL      string          `json:"url"`
+	Session  Session         `json:"session"`
+	Warnings policy.Problems `json:"warnings,omitzero"`
+}
+
+// Session is one agent's access to one server on behalf of one person.
+type Session struct {
+	ID     string       `json:"id"`
+	Host   string       `json:"host"`
+	Server string       `json:"server"`
+	Human  string       `json:"human"`
+	Agent  string       `json:"agent"`
+	Trust  policy.Trust `json:"trust"`
+	Tools  []string     `json:"tools,omitzero"`
+	// Status is "active", "expired", "revoked", or "ended" once its server is deleted.
+	Status    string    `json:"status"`
+	CreatedAt time.Time `json:"created_at"`
+	ExpiresAt time.Time `json:"expires_at"`
+}
+
+// SessionFilter selects the sessions that match every field that is set.
+type SessionFilter struct {
+	ID     string `json:"id,omitzero"`
+	Host   string `json:"host,omitzero"`
+	Server string `json:"server,omitzero"`
+	Human  string `json:"human,omitzero"`
+	Agent  string `json:"agent,omitzero"`
+}
+
+// AuditPage is a run of audit records, oldest first, exactly as they are stored.
+type AuditPage struct {
+	Items []jsontext.Value `json:"items"`
+	// Cursor, passed as "after", continues with the records that follow.
+	Cursor string `json:"cursor"`
+}

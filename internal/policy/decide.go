@@ -1,0 +1,160 @@
+package policy
+
+import (
+	"cmp"
+	"slices"
+	"time"
+)
+
+// Subject is who makes a call, and within which limits.
+type Subject struct {
+	// Human is the person's address, passed through [FoldEmail].
+	Human string
+	// Agent is the agent's verified identity. A name that a client merely
+	// claims must never be put here.
+	Agent string
+	// Groups are the person's groups at the identity provider.
+	Groups []string
+	// Trust is the level that the person consented to.
+	Trust Trust
+	// Scope is the session's ceiling: the only tools that it may call, by
+	// exact name. Nil sets none.
+	Scope []string
+}
+
+// Request is a call to decide.
+type Request struct {
+	Subject
+	Method string
+	// Tool is the definition of the tool being called, or nil if the server
+	// does not list that name.
+	Tool *Tool
+	Now  time.Time
+}
+
+// Decision is the outcome of [ServerPolicy.Decide]. Its zero value denies.
+type Decision struct {
+	Allowed bool
+	Reason  Reason
+	// Grant is the grant that allowed or denied the call, or came closest.
+	Grant  string
+	Effect Effect
+	// Required is the trust that the call needs, and Effective what the caller
+	// has: the lower of the grant's ceiling and the consented level.
+	Required, Effective Trust
+}
+
+// Decide judges a request. The first step that fails gives the reason. The
+// result does not depend on the order in which anything was declared.
+func (s *ServerPolicy) Decide(req *Request) Decision {
+	if s.serverRules == nil || s.Disabled {
+		return Decision{Reason: ServerDisabled}
+	}
+	effect, known := methods[req.Method]
+	if !known {
+		if effect, known = s.ExtraMethods[req.Method]; !known {
+			return Decision{Reason: MethodNotAllowed}
+		}
+	}
+	var room [8]*grantRule
+	grants := s.appendGrants(room[:0], &req.Subject, req.Now)
+	if len(grants) == 0 {
+		return Decision{Reason: NoGrant}
+	}
+	if req.Method == MethodCallTool {
+		return s.decideTool(req, grants)
+	}
+	need := Decision{Effect: effect}
+	if effect != noEffect {
+		need.Required = effect.DefaultTrust()
+	}
+	return bestGrant(grants, need, req.Trust, nil)
+}
+
+func (s *ServerPolicy) decideTool(req *Request, grants []*grantRule) Decision {
+	tool := req.Tool
+	if tool == nil {
+		return Decision{Reason: ToolUnknown}
+	}
+	class := s.Classify(tool)
+	d := Decision{Effect: class.Effect, Required: class.Trust}
+	switch {
+	case class.Disabled:
+		d.Reason = ToolDisabled
+	case class.Effect == "":
+		d.Reason = ToolUnclassified
+	case !s.MatchesPin(tool):
+		d.Reason = ToolChanged
+	case req.Scope != nil && !slices.Contains(req.Scope, tool.Name):
+		d.Reason = OutsideScope
+	default:
+		for _, g := range grants {
+			if matchAny(g.DenyTools, tool.Name) && (d.Grant == "" || g.Name < d.Grant) {
+				d.Reason, d.Grant, d.Effective = ToolDenied, g.Name, lowerTrust(g.MaxTrust, req.Trust)
+			}
+		}
+	}
+	if d.Reason != "" {
+		return d
+	}
+	return bestGrant(grants, d, req.Trust, tool)
+}
+
+// MatchesPin reports whether a definition is the reviewed one. On a server
+// with no pins, every definition is.
+func (s *ServerPolicy) MatchesPin(tool *Tool) bool {
+	pin, pinned := s.PinnedTools[tool.Name]
+	return s.PinnedTools == nil || pinned && pin == tool.Digest
+}
+
+// Lists reports whether the tool of a tools/call request belongs in the
+// subject's list. Unless the host lists all, that is when it can be called.
+// A definition that differs from its pin is never shown.
+func (s *ServerPolicy) Lists(req *Request) bool {
+	if s.Tenant.ToolListing == ListAll {
+		return s.MatchesPin(req.Tool)
+	}
+	return s.Decide(req).Allowed
+}
+
+// grantSteps orders the outcomes of one grant, the furthest last.
+var grantSteps = []Reason{ToolNotGranted, SideEffectNotAllowed, TrustTooLow, Granted}
+
+// bestGrant tries each grant on its own, because grants never pool, and
+// returns the outcome that got furthest.
+func bestGrant(grants []*grantRule, need Decision, consented Trust, tool *Tool) (best Decision) {
+	for _, g := range grants {
+		d := g.try(need, consented, tool)
+		if cmp.Or(
+			cmp.Compare(slices.Index(grantSteps, d.Reason), slices.Index(grantSteps, best.Reason)),
+			cmp.Compare(d.Effective.Rank(), best.Effective.Rank()),
+			cmp.Compare(best.Grant, d.Grant),
+		) > 0 {
+			best = d
+		}
+	}
+	return best
+}
+
+// try completes d, which states the effect and trust needed, under one grant.
+func (g *grantRule) try(d Decision, consented Trust, tool *Tool) Decision {
+	d.Grant, d.Effective = g.Name, lowerTrust(g.MaxTrust, consented)
+	if tool != nil {
+		for pattern, trust := range g.ToolTrust {
+			if Match(pattern, tool.Name) {
+				d.Required = higherTrust(d.Required, trust)
+			}
+		}
+	}
+	switch {
+	case tool != nil && g.AllowTools != nil && !matchAny(g.AllowTools, tool.Name):
+		d.Reason = ToolNotGranted
+	case d.Effect != noEffect && g.AllowedEffects != nil && !slices.Contains(g.AllowedEffects, d.Effect):
+		d.Reason = SideEffectNotAllowed
+	case d.Effective.Rank() < max(d.Required.Rank(), Low.Rank()):
+		d.Reason = TrustTooLow
+	default:
+		d.Allowed, d.Reason = true, Granted
+	}
+	return d
+}

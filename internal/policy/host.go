@@ -1,0 +1,69 @@
+package policy
+
+import (
+	"cmp"
+	"fmt"
+	"regexp"
+	"strings"
+)
+
+// ToolListing says which tools an agent sees.
+type ToolListing string
+
+// The listing modes.
+const (
+	ListAllowed ToolListing = "allowed"
+	ListAll     ToolListing = "all"
+)
+
+// ToolListings lists the listing modes.
+var ToolListings = []ToolListing{ListAllowed, ListAll}
+
+// Host is a tenant, with its own policy, people, sessions and keys.
+type Host struct {
+	Name string `json:"name"`
+	// URL is the public origin. Requests are matched to it by their Host header.
+	URL         string      `json:"url"`
+	ToolListing ToolListing `json:"tool_listing,omitzero"`
+	// AllowedOrigins are the web pages, besides the host's own, that may call it.
+	AllowedOrigins []string `json:"allowed_origins,omitzero"`
+}
+
+// Ref implements [Object].
+func (h *Host) Ref() Ref { return KindHost.Ref(h.Name) }
+
+// SetDefaults implements [Defaulter].
+func (h *Host) SetDefaults() { h.ToolListing = cmp.Or(h.ToolListing, ListAllowed) }
+
+// Validate implements [Object].
+func (h *Host) Validate() (ps Problems) {
+	ps.Check("name", CheckName(h.Name))
+	if _, err := CanonicalOrigin(h.URL); err != nil {
+		ps.Check("url", err)
+	} else {
+		ps.Check("url", CheckSecureURL(h.URL))
+	}
+	ps.Check("tool_listing", optional(h.ToolListing, oneOf(ToolListings)))
+	CheckEach(&ps, "allowed_origins", h.AllowedOrigins, MaxListEntries, checkBrowserOrigin)
+	return ps
+}
+
+// appOrigin matches the origins of editors and browser extensions, such as
+// vscode-file://vscode-app.
+var appOrigin = regexp.MustCompile(`^[a-z][a-z0-9+.-]{0,62}://[a-z0-9._-]{1,253}$`)
+
+// BrowserOrigin returns the form in which a browser sends an origin.
+func BrowserOrigin(s string) (string, error) {
+	if strings.Contains(s, "*") {
+		return "", fmt.Errorf("%.80q: an origin is matched exactly, with no wildcards", s)
+	}
+	if lower := strings.ToLower(s); !strings.HasPrefix(lower, "http") && appOrigin.MatchString(lower) {
+		return lower, nil
+	}
+	return CanonicalOrigin(s)
+}
+
+func checkBrowserOrigin(s string) error {
+	_, err := BrowserOrigin(s)
+	return err
+}

@@ -1,0 +1,150 @@
+package policy
+
+import (
+	"slices"
+	"strings"
+	"time"
+)
+
+// The codes of warnings.
+const (
+	WarnNoSuchTool   = "no_such_tool"
+	WarnNoSuchTeam   = "no_such_team"
+	WarnNoEffect     = "no_effect"
+	WarnExpired      = "expired"
+	WarnClearText    = "clear_text"
+	WarnToolsUnknown = "tools_unknown"
+	WarnStillReads   = "still_reads"
+)
+
+// Lint finds mistakes in a valid object that would silently give or deny
+// nothing. tools are those of the object's server, or nil if they are unknown.
+// Checks that need the object's host or server are skipped while it is missing.
+func (s *Snapshot) Lint(obj Object, tools []*Tool, now time.Time) Problems {
+	ref := obj.Ref()
+	l := linter{host: s.Host(ref.Host()), tools: tools}
+	l.server, l.hasServer = l.host.Server(ref.Server())
+	switch o := obj.(type) {
+	case *Server:
+		l.lintServer(o)
+	case *Grant:
+		l.lintGrant(o, now)
+	case *ToolOverride:
+		l.lintOverride(o)
+	case *Team:
+		if len(o.Members)+len(o.IDPGroups) == 0 {
+			l.warn(WarnNoEffect, "members", "team %q has no members and no idp_groups, so its grants match no one.", o.Name)
+		}
+	case *DynamicMCP:
+		l.lintDynamic(o)
+	}
+	return l.Problems
+}
+
+type linter struct {
+	Problems
+	host      *HostPolicy
+	server    ServerPolicy
+	hasServer bool
+	tools     []*Tool
+}
+
+func (l *linter) lintServer(s *Server) {
+	if len(s.Headers)+len(s.HeaderNames) > 0 && CheckSecureURL(s.URL) != nil {
+		l.warn(WarnClearText, "url", "the server's headers will cross the network in clear. Use https.")
+	}
+	if s.TrustAnnotations && s.Classification != Cautious {
+		l.warn(WarnNoEffect, "trust_annotations", "annotations count only in cautious mode, and this server's is %q.", s.Classification)
+	}
+	if s.PinnedTools != nil && len(s.PinnedTools) == 0 {
+		l.warn(WarnNoEffect, "pinned_tools", "no tool is pinned, so every tool is refused. Leave pinned_tools out to pin nothing.")
+	}
+	for _, name := range sortedKeys(s.PinnedTools) {
+		l.wantTool("pinned_tools", name, "the pin admits nothing")
+	}
+}
+
+func (l *linter) lintGrant(g *Grant, now time.Time) {
+	l.wantTeam("team", g.Team)
+	if expires, err := ParseTime(g.ExpiresAt); err == nil && !now.Before(expires) {
+		l.warn(WarnExpired, "expires_at", "the grant expired at %s, so it neither allows nor denies anything. Extend or remove it.", g.ExpiresAt)
+	}
+	if g.AllowTools != nil && len(g.AllowTools) == 0 && g.AllowedEffects == nil && len(g.DenyTools) > 0 {
+		l.warn(WarnStillReads, "allow_tools", "the grant allows no tool, but still allows reading resources and prompts. For a grant that only denies, set allowed_effects = [].")
+	}
+	for _, pattern := range g.AllowTools {
+		l.wantTool("allow_tools", pattern, "it allows nothing")
+	}
+	for _, pattern := range g.DenyTools {
+		l.wantTool("deny_tools", pattern, "it denies nothing")
+	}
+	for _, pattern := range sortedKeys(g.ToolTrust) {
+		l.wantTool("tool_trust", pattern, "it raises nothing")
+		matched := l.matching(pattern)
+		lowers := func(t *Tool) bool { return l.server.Classify(t).Trust.Rank() > g.ToolTrust[pattern].Rank() }
+		if l.hasServer && len(matched) > 0 && !slices.ContainsFunc(matched, func(t *Tool) bool { return !lowers(t) }) {
+			l.warn(WarnNoEffect, "tool_trust", "%q needs more than %s trust already, and tool_trust can only raise. To lower it, use an mcpgate_tool_override.", pattern, g.ToolTrust[pattern])
+		}
+	}
+	if l.tools == nil && l.hasServer && len(g.DenyTools) > 0 {
+		l.warnToolsUnknown("deny_tools")
+	}
+}
+
+func (l *linter) lintOverride(o *ToolOverride) {
+	l.wantTool("tool", o.Tool, "the override changes nothing")
+	switch {
+	case o.Trust == "" && o.Effect == "" && !o.Disabled:
+		l.warn(WarnNoEffect, "tool", "the override changes nothing. Set trust, effect or disabled.")
+	case l.hasServer && l.server.Classification == Declared && o.Effect == "" && !o.Disabled:
+		l.warn(WarnNoEffect, "effect", "server %q is in declared mode, so %q stays refused until the override states its effect.", o.Server, o.Tool)
+	}
+	if l.tools == nil && l.hasServer {
+		l.warnToolsUnknown("tool")
+	}
+}
+
+func (l *linter) lintDynamic(d *DynamicMCP) {
+	for _, team := range d.Teams {
+		l.wantTeam("teams", team)
+	}
+	for field, list := range map[string][]string{"teams": d.Teams, "allowed_domains": d.AllowedDomains} {
+		if d.Enabled && list != nil && len(list) == 0 {
+			l.warn(WarnNoEffect, field, "the list is empty, so no one can bring a server. Leave it out to set no limit.")
+		}
+	}
+}
+
+func (l *linter) warnToolsUnknown(field string) {
+	l.warn(WarnToolsUnknown, field, "the tools of server %q are not known yet, so the spelling could not be checked.", l.server.Name)
+}
+
+func (l *linter) wantTeam(field, team string) {
+	if team != "" && l.host != nil && l.host.teams.get(team) == nil {
+		l.warn(WarnNoSuchTeam, field, "host %q has no team %q, so this matches no one. Refer to the name attribute of an mcpgate_team.", l.host.Name, team)
+	}
+}
+
+func (l *linter) matching(pattern string) (found []*Tool) {
+	for _, t := range l.tools {
+		if Match(pattern, t.Name) {
+			found = append(found, t)
+		}
+	}
+	return found
+}
+
+func (l *linter) wantTool(field, pattern, consequence string) {
+	if l.tools == nil || slices.ContainsFunc(l.tools, func(t *Tool) bool { return Match(pattern, t.Name) }) {
+		return
+	}
+	hint := "The mcpgate_tools data source lists the names; only * is special in a pattern."
+	loose := func(s string) string {
+		return strings.ToLower(strings.NewReplacer("_", "", "-", "", ".", "").Replace(s))
+	}
+	if i := slices.IndexFunc(l.tools, func(t *Tool) bool { return Match(loose(pattern), loose(t.Name)) }); i >= 0 {
+		l.warn(WarnNoSuchTool, field, "%q matches no known tool, so %s. Names compare exactly: did you mean %q?", pattern, consequence, l.tools[i].Name)
+		return
+	}
+	l.warn(WarnNoSuchTool, field, "%q matches no known tool, so %s. %s", pattern, consequence, hint)
+}

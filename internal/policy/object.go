@@ -1,0 +1,178 @@
+package policy
+
+import (
+	"fmt"
+	"log/slog"
+	"net/url"
+	"strings"
+)
+
+// Object is something that Terraform declares. An object in a [Snapshot] is
+// shared and must not be changed.
+type Object interface {
+	// Ref identifies the object.
+	Ref() Ref
+	// Validate reports everything that is wrong with the object on its own.
+	Validate() Problems
+}
+
+// Defaulter is an [Object] with attributes that have a default.
+type Defaulter interface {
+	// SetDefaults fills the attributes that were left out.
+	SetDefaults()
+}
+
+// SecretHolder is an [Object] with write-only attributes. It is stored
+// encrypted, and leaves the daemon only as its redacted copy.
+type SecretHolder interface {
+	// Redacted returns a copy without the secrets.
+	Redacted() Object
+}
+
+// Public returns obj as it may be shown.
+func Public(obj Object) Object {
+	if holder, ok := obj.(SecretHolder); ok {
+		return holder.Redacted()
+	}
+	return obj
+}
+
+// Secret is a string that prints and logs as a placeholder.
+type Secret string
+
+const redacted = "(secret)"
+
+// String hides the secret from the fmt package.
+func (Secret) String() string { return redacted }
+
+// GoString hides the secret from the %#v verb.
+func (Secret) GoString() string { return redacted }
+
+// LogValue hides the secret from the slog package.
+func (Secret) LogValue() slog.Value { return slog.StringValue(redacted) }
+
+// Kind describes one type of [Object]. The store, the admin API, its client
+// and the provider are all driven by this description.
+type Kind struct {
+	// Name is the Terraform resource type without its "mcpgate_" prefix.
+	Name string
+	// Segment is the kind's part of an admin API path.
+	Segment string
+	// Parent is the kind that owns this one, or nil for hosts. Deleting an
+	// object deletes all that it owns.
+	Parent *Kind
+	// Param names the object within its parent. It is empty where the parent
+	// has at most one.
+	Param string
+	// New returns an empty object.
+	New func() Object
+}
+
+// The kinds of object.
+var (
+	KindHost         = &Kind{"host", "hosts", nil, "host", func() Object { return new(Host) }}
+	KindServer       = &Kind{"server", "servers", KindHost, "server", func() Object { return new(Server) }}
+	KindTeam         = &Kind{"team", "teams", KindHost, "team", func() Object { return new(Team) }}
+	KindDynamicMCP   = &Kind{"dynamic_mcp", "dynamic-mcp", KindHost, "", func() Object { return new(DynamicMCP) }}
+	KindGrant        = &Kind{"grant", "grants", KindServer, "grant", func() Object { return new(Grant) }}
+	KindToolOverride = &Kind{"tool_override", "tool-overrides", KindServer, "tool", func() Object { return new(ToolOverride) }}
+)
+
+// Kinds lists every kind, parents first.
+var Kinds = []*Kind{KindHost, KindServer, KindTeam, KindDynamicMCP, KindGrant, KindToolOverride}
+
+// KindNamed returns the kind with that name, or nil.
+func KindNamed(name string) *Kind {
+	for _, k := range Kinds {
+		if k.Name == name {
+			return k
+		}
+	}
+	return nil
+}
+
+// Params lists the names that identify an object of this kind, outermost first.
+func (k *Kind) Params() []string {
+	if k == nil {
+		return nil
+	}
+	if k.Param == "" {
+		return k.Parent.Params()
+	}
+	return append(k.Parent.Params(), k.Param)
+}
+
+// Ref identifies the object of this kind that has one name for each of
+// [Kind.Params].
+func (k *Kind) Ref(names ...string) Ref {
+	r := Ref{Kind: k}
+	copy(r.names[:], names)
+	return r
+}
+
+// ParseID reads an import ID. The last name may itself contain slashes, as
+// tool names do.
+func (k *Kind) ParseID(id string) (Ref, error) {
+	params := k.Params()
+	names := strings.SplitN(id, "/", len(params))
+	valid := len(names) == len(params)
+	for i, name := range names {
+		if name == "" || strings.Contains(name, "/") && params[i] != KindToolOverride.Param {
+			valid = false
+		}
+	}
+	if !valid {
+		return Ref{}, fmt.Errorf("%q is not the ID of a %s: write %s", id, k.Name, strings.ToUpper(strings.Join(params, "/")))
+	}
+	return k.Ref(names...), nil
+}
+
+// Ref identifies an object. Refs can be compared with ==.
+type Ref struct {
+	Kind  *Kind
+	names [3]string
+}
+
+// Names returns the object's name after those of its owners.
+func (r Ref) Names() []string { return r.names[:len(r.Kind.Params())] }
+
+// Host is the name of the host that the object belongs to.
+func (r Ref) Host() string { return r.names[0] }
+
+// Server is the name of the server that the object is or belongs to, if any.
+func (r Ref) Server() string {
+	if r.Kind == KindServer || r.Kind.Parent == KindServer {
+		return r.names[1]
+	}
+	return ""
+}
+
+// ID is the import ID: the names joined by "/".
+func (r Ref) ID() string { return strings.Join(r.Names(), "/") }
+
+// String names the object in a message.
+func (r Ref) String() string { return fmt.Sprintf("%s %q", r.Kind.Name, r.ID()) }
+
+// Parent identifies the object's owner. Its Kind is nil for a host.
+func (r Ref) Parent() Ref {
+	return r.Kind.Parent.Ref(r.names[:len(r.Kind.Parent.Params())]...)
+}
+
+// Path is the object's place in the admin API and in the store, such as
+// "/hosts/acme/servers/github". An owner's path, with a slash added, is a
+// prefix of the paths of all that it owns.
+func (r Ref) Path() string {
+	if r.Kind == nil {
+		return ""
+	}
+	path := r.Parent().Path() + "/" + r.Kind.Segment
+	if r.Kind.Param == "" {
+		return path
+	}
+	names := r.Names()
+	name := url.PathEscape(names[len(names)-1])
+	if name == "." || name == ".." {
+		name = strings.ReplaceAll(name, ".", "%2E")
+	}
+	return path + "/" + name
+}

@@ -1,0 +1,120 @@
+package policy
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/textproto"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// Server is an upstream MCP server.
+type Server struct {
+	Host           string `json:"host"`
+	Name           string `json:"name"`
+	URL            string `json:"url"`
+	Classification Mode   `json:"classification,omitzero"`
+	// TrustAnnotations lets the server's own hints lower a cautious result.
+	TrustAnnotations bool `json:"trust_annotations,omitzero"`
+	// PinnedTools maps names to digests. Nil pins nothing; otherwise only
+	// the tools in it, with those very definitions, can be called.
+	PinnedTools map[string]string `json:"pinned_tools,omitzero"`
+	// ExtraMethods admits methods that MCP does not define, each with its effect.
+	ExtraMethods map[string]Effect `json:"extra_methods,omitzero"`
+	// Timeout replaces the daemon's limit on how long the server may stay silent.
+	Timeout  string `json:"timeout,omitzero"`
+	Disabled bool   `json:"disabled,omitzero"`
+
+	// Headers go with every request to the server. They are write-only, and
+	// each write of the server replaces them.
+	Headers map[string]Secret `json:"headers,omitzero"`
+	// HeadersVersion is kept for Terraform, which cannot compare Headers.
+	HeadersVersion *int64 `json:"headers_version,omitzero"`
+	// HeaderNames is read-only: the names in Headers, sorted.
+	HeaderNames []string `json:"header_names,omitzero"`
+}
+
+// Ref implements [Object].
+func (s *Server) Ref() Ref { return KindServer.Ref(s.Host, s.Name) }
+
+// SetDefaults implements [Defaulter].
+func (s *Server) SetDefaults() {
+	s.Classification = cmp.Or(s.Classification, Cautious)
+	s.HeaderNames = nil
+	if len(s.Headers) > 0 {
+		s.HeaderNames = sortedKeys(s.Headers)
+	}
+}
+
+// Redacted implements [SecretHolder].
+func (s *Server) Redacted() Object {
+	public := *s
+	public.Headers = nil
+	return &public
+}
+
+// Validate implements [Object].
+func (s *Server) Validate() (ps Problems) {
+	ps.Check("host", CheckName(s.Host))
+	ps.Check("name", CheckName(s.Name))
+	_, err := ParseHTTPURL(s.URL)
+	ps.Check("url", err)
+	ps.Check("classification", optional(s.Classification, oneOf(Modes)))
+	ps.Check("timeout", optional(s.Timeout, DurationWithin("100ms", "1d")))
+	checkMap(&ps, "pinned_tools", s.PinnedTools, MaxTools, CheckToolName, checkDigest)
+	checkMap(&ps, "extra_methods", s.ExtraMethods, MaxListEntries, checkExtraMethod, oneOf(Effects))
+	checkMap(&ps, "headers", s.Headers, MaxHeaders, headerNameCheck(), checkSecret)
+	return ps
+}
+
+func checkExtraMethod(method string) error {
+	for known := range methods {
+		if strings.EqualFold(known, method) {
+			return fmt.Errorf("%q is governed by the gateway already: remove it", method)
+		}
+	}
+	return CheckToolName(method)
+}
+
+var (
+	headerNamePattern = regexp.MustCompile("^[A-Za-z0-9!#$%&'*+.^_`|~-]{1,128}$")
+
+	// The idempotency headers would make net/http send a tool call twice.
+	reservedHeaders = []string{
+		"Accept", "Accept-Encoding", "Connection", "Content-Encoding", "Content-Length", "Content-Type",
+		"Expect", "Host", "Idempotency-Key", "Keep-Alive", "Last-Event-Id", "Mcp-Method", "Mcp-Name",
+		"Mcp-Protocol-Version", "Mcp-Session-Id", "Te", "Trailer", "Transfer-Encoding", "Upgrade",
+		"X-Idempotency-Key",
+	}
+)
+
+// headerNameCheck returns a check for the names of one set of headers.
+func headerNameCheck() func(string) error {
+	seen := map[string]bool{}
+	return func(name string) error {
+		canonical := textproto.CanonicalMIMEHeaderKey(name)
+		switch {
+		case !headerNamePattern.MatchString(name):
+			// Not quoted: a whole "Name: secret" line is a common slip.
+			return errors.New("a key is not a valid header name: write it like Authorization or X-Api-Key")
+		case slices.Contains(reservedHeaders, canonical):
+			return fmt.Errorf("%q is set by the gateway: remove it", name)
+		case seen[canonical]:
+			return fmt.Errorf("%q is given twice, in different letter case: remove one", name)
+		}
+		seen[canonical] = true
+		return nil
+	}
+}
+
+func checkSecret(value Secret) error {
+	switch {
+	case len(value) > MaxSecretLength:
+		return fmt.Errorf("the value is longer than the limit of %d bytes", MaxSecretLength)
+	case strings.ContainsFunc(string(value), func(r rune) bool { return r < ' ' && r != '\t' || r == 0x7f }):
+		return errors.New("the value holds a line break or control character: if it comes from a file, wrap it in trimspace()")
+	}
+	return nil
+}
