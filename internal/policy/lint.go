@@ -122,6 +122,7 @@ func (l *linter) warnToolsUnknown(field string) {
 func (l *linter) wantTeam(field, team string) {
 	if team != "" && l.host != nil && l.host.teams.get(team) == nil {
 		l.warn(WarnNoSuchTeam, field, "host %q has no team %q, so this matches no one. Refer to the name attribute of an mcpgate_team.", l.host.Name, team)
+		l.Problems[len(l.Problems)-1].Value = team
 	}
 }
 

@@ -14,6 +14,8 @@ type Problem struct {
 	Message string `json:"message"`
 	// Code is set on warnings, so that programs can tell them apart.
 	Code string `json:"code,omitzero"`
+	// Value is the name that a warning did not find, for [WarnNoSuchTeam].
+	Value string `json:"value,omitzero"`
 	// Related lists other attributes that the problem depends on. While one
 	// of them is unknown in a plan, the problem is not yet certain.
 	Related []string `json:"-"`
