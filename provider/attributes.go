@@ -1,0 +1,76 @@
+package provider
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
+	"github.com/hashicorp/terraform-plugin-framework/types"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// Phrases that several descriptions share.
+var (
+	nameRule = fmt.Sprintf("Up to %d letters, digits, `.`, `_` or `-`, starting with a letter or digit.", policy.MaxNameLength)
+	trusts   = oneOf(policy.Trusts)
+	effects  = oneOf(policy.Effects)
+)
+
+// oneOf words the list of values that validation accepts: "`a`, `b` or `c`".
+func oneOf[T ~string](values []T) string {
+	words := make([]string, len(values))
+	for i, v := range values {
+		words[i] = "`" + string(v) + "`"
+	}
+	last := len(words) - 1
+	if last == 0 {
+		return words[0]
+	}
+	return strings.Join(words[:last], ", ") + " or " + words[last]
+}
+
+// The framework accepts these attributes in data sources and ephemeral
+// resources too.
+
+// identifier is an attribute that is part of the ID.
+func identifier(description string) schema.StringAttribute {
+	return requiredString(description + " Changing it replaces the resource.")
+}
+
+func requiredString(description string) schema.StringAttribute {
+	return schema.StringAttribute{Required: true, MarkdownDescription: description}
+}
+
+func optionalString(description string) schema.StringAttribute {
+	return schema.StringAttribute{Optional: true, MarkdownDescription: description}
+}
+
+func computedString(description string) schema.StringAttribute {
+	return schema.StringAttribute{Computed: true, MarkdownDescription: description}
+}
+
+// defaultedString is a string that SetDefaults fills with value.
+func defaultedString[T ~string](value T, description string) schema.StringAttribute {
+	return schema.StringAttribute{Optional: true, Computed: true, MarkdownDescription: fmt.Sprintf("%s Defaults to `%s`.", description, value)}
+}
+
+func optionalBool(description string) schema.BoolAttribute {
+	return schema.BoolAttribute{Optional: true, Computed: true, MarkdownDescription: description + " Defaults to `false`."}
+}
+
+func optionalSet(description string) schema.SetAttribute {
+	return schema.SetAttribute{ElementType: types.StringType, Optional: true, MarkdownDescription: description}
+}
+
+func optionalMap(description string) schema.MapAttribute {
+	return schema.MapAttribute{ElementType: types.StringType, Optional: true, MarkdownDescription: description}
+}
+
+// secretVersion is the companion of the write-only attribute named secret.
+func secretVersion(secret string) schema.Int64Attribute {
+	return schema.Int64Attribute{
+		Optional:            true,
+		MarkdownDescription: fmt.Sprintf("Change this number to send `%s` again. Terraform keeps no copy of a write-only value, so it cannot see one change.", secret),
+	}
+}

@@ -1,0 +1,116 @@
+package provider
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/hashicorp/terraform-plugin-framework/datasource"
+	"github.com/hashicorp/terraform-plugin-framework/datasource/schema"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+type decisionDataSource struct{ run *run }
+
+var _ interface {
+	datasource.DataSourceWithConfigure
+	datasource.DataSourceWithValidateConfig
+} = (*decisionDataSource)(nil)
+
+func newDecisionDataSource() datasource.DataSource { return new(decisionDataSource) }
+
+type decisionQuery struct {
+	serverQuery
+	adminapi.DecisionRequest
+}
+
+func (q *decisionQuery) Validate() policy.Problems {
+	ps := q.serverQuery.Validate()
+	if q.Human == "" && q.Agent == "" {
+		ps.Check("human", errors.New("say who makes the call: set human, agent or both"), "agent")
+	}
+	if q.Human != "" {
+		ps.Check("human", policy.CheckEmail(q.Human))
+	}
+	if q.Agent != "" {
+		ps.Check("agent", policy.CheckAgent(q.Agent))
+	}
+	if q.Trust != "" {
+		ps.Check("trust", policy.CheckTrust(q.Trust))
+	}
+	switch callsTool := q.Method == "" || q.Method == policy.MethodCallTool; {
+	case callsTool && q.Tool == "":
+		ps.Check("tool", errors.New("say what is called: set tool, or a method such as resources/read"), "method")
+	case callsTool:
+		ps.Check("tool", policy.CheckToolName(q.Tool))
+	case q.Tool != "":
+		ps.Check("tool", fmt.Errorf("only %s calls a tool: remove tool or method", policy.MethodCallTool), "method")
+	}
+	return ps
+}
+
+type decisionResult struct {
+	adminapi.Decision
+	Verdict string `json:"decision"`
+}
+
+func (*decisionDataSource) Metadata(_ context.Context, _ datasource.MetadataRequest, resp *datasource.MetadataResponse) {
+	resp.TypeName = typeName + "_decision"
+}
+
+func (*decisionDataSource) Schema(_ context.Context, _ datasource.SchemaRequest, resp *datasource.SchemaResponse) {
+	resp.Schema = schema.Schema{
+		MarkdownDescription: "How the daemon would decide a call, by the same function that decides real ones. No tool is called.\n\n" +
+			"The answer is about the policy that the daemon holds. To judge the policy that a run applies, name its grants and overrides in `depends_on`.",
+		Attributes: map[string]schema.Attribute{
+			"host":       requiredString("The host's name."),
+			"server":     requiredString("The server's name."),
+			"human":      optionalString("The person's email address. Set `human`, `agent` or both."),
+			"agent":      optionalString("The agent's verified identity."),
+			"idp_groups": optionalSet("The person's groups at the identity provider."),
+			"trust":      optionalString("The trust of the session: " + trusts + ". Omitted: `high`, which leaves the grants as the only limit."),
+			"tool":       optionalString("The tool that is called. Set `tool` or `method`."),
+			"method":     optionalString("The JSON-RPC method, such as `resources/read`. Omitted: `" + policy.MethodCallTool + "`."),
+
+			"allowed":         schema.BoolAttribute{Computed: true, MarkdownDescription: "Whether the call would be allowed."},
+			"decision":        computedString("`allow` or `deny`, as in an audit record."),
+			"reason":          computedString(fmt.Sprintf("The stable reason code, such as `%s`, `%s` or `%s`.", policy.Granted, policy.NoGrant, policy.TrustTooLow)),
+			"message":         computedString("A sentence that says what was decided, and what to do next."),
+			"grant":           computedString("The name of the grant that allowed or denied the call, or came closest. Empty if there is none."),
+			"effect":          computedString("The call's effect. Empty if it has none, or if the decision fell before it mattered."),
+			"required_trust":  computedString("The trust that the call needs. Empty whenever `effect` is."),
+			"effective_trust": computedString("The lower of `trust` and the grant's `max_trust`. Empty whenever `grant` is."),
+			"policy_version":  computedString("The version of the policy that decided."),
+		},
+	}
+}
+
+func (d *decisionDataSource) Configure(_ context.Context, req datasource.ConfigureRequest, _ *datasource.ConfigureResponse) {
+	d.run, _ = req.ProviderData.(*run)
+}
+
+func (*decisionDataSource) ValidateConfig(_ context.Context, req datasource.ValidateConfigRequest, resp *datasource.ValidateConfigResponse) {
+	resp.Diagnostics.Append(decodeValid(req.Config.Raw, new(decisionQuery))...)
+}
+
+func (d *decisionDataSource) Read(ctx context.Context, req datasource.ReadRequest, resp *datasource.ReadResponse) {
+	var query decisionQuery
+	if resp.Diagnostics.Append(decodeValid(req.Config.Raw, &query)...); resp.Diagnostics.HasError() || !d.run.connected(&resp.Diagnostics) {
+		return
+	}
+	names := namesOf(req.Config.Raw)
+	decision, err := d.run.client.Decide(ctx, query.Host, query.Server, query.DecisionRequest)
+	if err != nil {
+		resp.Diagnostics.Append(failure("decide a call to", query.ref(), names, err)...)
+		return
+	}
+	resp.Diagnostics.Append(d.run.warn(query.ref(), names, decision.Warnings)...)
+
+	result := decisionResult{Decision: decision, Verdict: "deny"}
+	if decision.Allowed {
+		result.Verdict = "allow"
+	}
+	resp.State.Raw = encode(req.Config.Raw, result)
+}

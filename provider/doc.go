@@ -1,0 +1,19 @@
+// Package provider is the Terraform provider for mcpgate.
+//
+// Every resource is the one generic implementation in resource.go, applied to
+// a [policy.Kind]. To add a resource, copy resource_team.go, list it in
+// [mcpgateProvider.Resources], and give it an example and an import example.
+// No conversion code is needed, because of these conventions:
+//
+//   - An attribute has the name of its type's JSON field. A write-only one adds
+//     "_wo": the fields "key" and "key_version" are key_wo and key_wo_version.
+//   - A slice is a set, a map is a map, and a struct is a nested attribute. Nil
+//     is null, which differs from empty.
+//   - Validation is the type's Validate method.
+//   - An attribute that the type's SetDefaults method fills is Computed, and so
+//     is every optional bool, which defaults to false.
+//   - id, host and server are added to the schema, and a change to any part of
+//     the ID replaces the object.
+//
+// TestSchemasMatchPolicyTypes holds every resource to them.
+package provider

@@ -1,0 +1,66 @@
+package provider
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/hashicorp/terraform-plugin-framework/diag"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// invalid reports each problem as an error at its attribute.
+func invalid(names attributeNames, problems policy.Problems) (diags diag.Diagnostics) {
+	for _, p := range problems {
+		name, ok := names.of(p.Field)
+		if !ok {
+			name = p.Field
+		}
+		diags.Append(names.attach(p.Field, diag.NewErrorDiagnostic("Invalid "+name, p.Message)))
+	}
+	return diags
+}
+
+// failure explains a failed call to the daemon about ref, with its remedy.
+// action completes the sentence "Cannot ... <ref>".
+func failure(action string, ref policy.Ref, names attributeNames, err error) (diags diag.Diagnostics) {
+	detail := err.Error()
+	if refusal, ok := errors.AsType[*adminapi.Error](err); ok {
+		if len(refusal.Problems) > 0 {
+			return invalid(names, refusal.Problems)
+		}
+		if remedy := remedy(refusal.Code, ref); remedy != "" {
+			detail += "\n\n" + remedy
+		}
+	}
+	diags.AddError(fmt.Sprintf("Cannot %s %s", action, ref), detail)
+	return diags
+}
+
+func remedy(code adminapi.Code, ref policy.Ref) string {
+	switch code {
+	case adminapi.AlreadyExists:
+		return fmt.Sprintf("Nothing was overwritten. To manage the existing object, import it, with this resource's own address:\n\n"+
+			"  terraform import %s.NAME %s", resourceType(ref.Kind), shellWord(ref.ID()))
+	case adminapi.Stale, adminapi.PreconditionRequired:
+		return "It has changed since Terraform last read it, and was left as it is. " +
+			"Run terraform plan again, without -refresh=false, review the difference, and apply the new plan."
+	case adminapi.NotFound:
+		return "Check the names. If this configuration declares the host or the server, refer to that resource's name attribute, " +
+			"so that Terraform creates it first. If it was deleted after the plan was made, plan again."
+	case adminapi.Unauthorized:
+		return "Set the provider's admin_token, or MCPGATE_ADMIN_TOKEN, to the token of the daemon at this endpoint."
+	}
+	return ""
+}
+
+// shellWord quotes s if a shell would not take it as one literal word.
+func shellWord(s string) string {
+	const plain = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789._-+@/"
+	if strings.Trim(s, plain) == "" {
+		return s
+	}
+	return "'" + strings.ReplaceAll(s, "'", `'\''`) + "'"
+}

@@ -1,0 +1,84 @@
+package provider
+
+import (
+	"context"
+	"slices"
+
+	"github.com/hashicorp/terraform-plugin-framework/path"
+	"github.com/hashicorp/terraform-plugin-framework/resource"
+	"github.com/hashicorp/terraform-plugin-go/tftypes"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// ModifyPlan plans the object that the daemon will hold, so nothing is "known
+// after apply" unless the configuration is, and asks the daemon for warnings.
+func (r *declared[T]) ModifyPlan(ctx context.Context, req resource.ModifyPlanRequest, resp *resource.ModifyPlanResponse) {
+	if req.Plan.Raw.IsNull() {
+		return
+	}
+	prior := req.State.Raw
+	planned := r.spellings.keep(prior, r.complete(req.Config.Raw, req.Plan.Raw))
+	resp.Plan.Raw = planned
+
+	c := change{after: r.object(planned)}
+	if !prior.IsNull() {
+		if resp.RequiresReplace = r.renamed(prior, planned); len(resp.RequiresReplace) == 0 {
+			c.before = r.object(prior)
+		}
+	}
+	r.run.expect(c)
+
+	// A warning may rest on any attribute. What cannot be checked now is
+	// checked by the write.
+	if r.run.client != nil && planned.IsFullyKnown() {
+		resp.Diagnostics.Append(r.run.warn(c.after.Ref(), namesOf(planned), r.run.check(ctx, c.after))...)
+	}
+}
+
+// object converts a configured, planned or stored value, leaving out what is unknown.
+func (d *definition) object(v tftypes.Value) policy.Object {
+	obj := d.kind.New()
+	decode(v, obj)
+	return obj
+}
+
+// complete returns config without its secrets, and with its defaults, derived
+// attributes and id. Where config is partly unknown, the framework's proposal
+// stands.
+func (d *definition) complete(config, proposed tftypes.Value) tftypes.Value {
+	obj := d.object(config)
+	if defaulter, ok := obj.(policy.Defaulter); ok {
+		defaulter.SetDefaults()
+	}
+	planned, proposal := entries(encode(config, obj)), entries(proposed)
+	for name, value := range entries(withoutSecrets(config)) {
+		if !value.IsFullyKnown() {
+			planned[name] = proposal[name]
+		}
+	}
+
+	configured := entries(config)
+	isUnknown := func(name string) bool { return !configured[name].IsKnown() }
+	for name, source := range d.derived {
+		if configured[name].IsNull() && isUnknown(source) {
+			planned[name] = unknown(planned[name].Type())
+		}
+	}
+	planned["id"] = tftypes.NewValue(tftypes.String, obj.Ref().ID())
+	if slices.ContainsFunc(d.identity(), isUnknown) {
+		planned["id"] = unknown(tftypes.String)
+	}
+	return tftypes.NewValue(config.Type(), planned)
+}
+
+// renamed lists the parts of the ID that differ, or may.
+func (d *definition) renamed(prior, planned tftypes.Value) (changed path.Paths) {
+	before, after := entries(prior), entries(planned)
+	for _, name := range d.identity() {
+		if !before[name].Equal(after[name]) {
+			changed.Append(path.Root(name))
+		}
+	}
+	return changed
+}

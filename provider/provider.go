@@ -1,0 +1,115 @@
+package provider
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"os"
+
+	"github.com/hashicorp/terraform-plugin-framework/datasource"
+	"github.com/hashicorp/terraform-plugin-framework/ephemeral"
+	"github.com/hashicorp/terraform-plugin-framework/provider"
+	"github.com/hashicorp/terraform-plugin-framework/provider/schema"
+	"github.com/hashicorp/terraform-plugin-framework/resource"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminclient"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// Address is the provider's source address.
+const Address = "registry.terraform.io/mcpgate/mcpgate"
+
+const typeName = "mcpgate"
+
+// New returns a constructor of the provider.
+func New(version string) func() provider.Provider {
+	return func() provider.Provider { return &mcpgateProvider{version: version} }
+}
+
+type mcpgateProvider struct{ version string }
+
+var _ provider.ProviderWithEphemeralResources = (*mcpgateProvider)(nil)
+
+func (p *mcpgateProvider) Resources(context.Context) []func() resource.Resource {
+	return []func() resource.Resource{
+		newHostResource,
+		newServerResource,
+		newToolOverrideResource,
+		newGrantResource,
+		newTeamResource,
+		newDynamicMCPResource,
+	}
+}
+
+func (p *mcpgateProvider) DataSources(context.Context) []func() datasource.DataSource {
+	return []func() datasource.DataSource{newToolsDataSource, newDecisionDataSource}
+}
+
+func (p *mcpgateProvider) EphemeralResources(context.Context) []func() ephemeral.EphemeralResource {
+	return []func() ephemeral.EphemeralResource{newAgentTokenResource}
+}
+
+func (p *mcpgateProvider) Metadata(_ context.Context, _ provider.MetadataRequest, resp *provider.MetadataResponse) {
+	resp.TypeName, resp.Version = typeName, p.version
+}
+
+// settings is the provider block.
+type settings struct {
+	Endpoint   string        `json:"endpoint,omitzero"`
+	AdminToken policy.Secret `json:"admin_token,omitzero"`
+	CAFile     string        `json:"ca_file,omitzero"`
+}
+
+func (p *mcpgateProvider) Schema(_ context.Context, _ provider.SchemaRequest, resp *provider.SchemaResponse) {
+	resp.Schema = schema.Schema{
+		MarkdownDescription: "Declares which people and agents may call which tools on which MCP servers. The mcpgate daemon enforces it on every call.",
+		Attributes: map[string]schema.Attribute{
+			"endpoint": schema.StringAttribute{
+				Optional:            true,
+				MarkdownDescription: "The URL of the daemon's admin listener. Defaults to `MCPGATE_ENDPOINT`, or else `" + adminclient.DefaultEndpoint + "`.",
+			},
+			"admin_token": schema.StringAttribute{
+				Optional:  true,
+				Sensitive: true,
+				MarkdownDescription: "The daemon's admin token. Defaults to `MCPGATE_ADMIN_TOKEN`, or else the token in `MCPGATE_DATA_DIR`, " +
+					"or else that of a daemon which runs at `endpoint` on this machine.",
+			},
+			"ca_file": schema.StringAttribute{
+				Optional:            true,
+				MarkdownDescription: "A file of PEM certificates to trust for `endpoint`, in place of the system's. Defaults to `MCPGATE_CA_FILE`.",
+			},
+		},
+	}
+}
+
+func (p *mcpgateProvider) Configure(_ context.Context, req provider.ConfigureRequest, resp *provider.ConfigureResponse) {
+	var s settings
+	decoded := decode(req.Config.Raw, &s)
+	if resp.Diagnostics.Append(decoded.diagnostics(nil)...); resp.Diagnostics.HasError() {
+		return
+	}
+
+	// While a setting is unknown the run has no client: a default in its place
+	// could be another daemon.
+	run := newRun()
+	resp.ResourceData, resp.DataSourceData, resp.EphemeralResourceData = run, run, run
+	if !req.Config.Raw.IsFullyKnown() {
+		if req.ClientCapabilities.DeferralAllowed {
+			resp.Deferred = &provider.Deferred{Reason: provider.DeferredReasonProviderConfigUnknown}
+		}
+		return
+	}
+
+	client, err := adminclient.New(adminclient.Config{
+		Endpoint:  cmp.Or(s.Endpoint, os.Getenv("MCPGATE_ENDPOINT")),
+		Token:     cmp.Or(string(s.AdminToken), os.Getenv("MCPGATE_ADMIN_TOKEN")),
+		CAFile:    cmp.Or(s.CAFile, os.Getenv("MCPGATE_CA_FILE")),
+		DataDir:   os.Getenv("MCPGATE_DATA_DIR"),
+		UserAgent: fmt.Sprintf("terraform-provider-mcpgate/%s Terraform/%s", p.version, req.TerraformVersion),
+	})
+	if err != nil {
+		resp.Diagnostics.AddError("Cannot configure the mcpgate provider", err.Error())
+		return
+	}
+	run.client = client
+}

@@ -1,0 +1,127 @@
+package provider
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/hashicorp/terraform-plugin-framework/diag"
+	"github.com/hashicorp/terraform-plugin-framework/path"
+	"github.com/hashicorp/terraform-plugin-framework/resource"
+	"github.com/hashicorp/terraform-plugin-framework/tfsdk"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminclient"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// declared is the resource for one kind of object, whose Go type is T.
+type declared[T policy.Object] struct {
+	*definition
+	run *run
+}
+
+var _ interface {
+	resource.ResourceWithConfigure
+	resource.ResourceWithValidateConfig
+	resource.ResourceWithModifyPlan
+	resource.ResourceWithImportState
+} = (*declared[*policy.Host])(nil)
+
+func declare[T policy.Object](d definition) resource.Resource { return &declared[T]{definition: &d} }
+
+func (r *declared[T]) Configure(_ context.Context, req resource.ConfigureRequest, _ *resource.ConfigureResponse) {
+	r.run, _ = req.ProviderData.(*run)
+}
+
+func (r *declared[T]) ValidateConfig(_ context.Context, req resource.ValidateConfigRequest, resp *resource.ValidateConfigResponse) {
+	resp.Diagnostics.Append(decodeValid(req.Config.Raw, r.kind.New())...)
+}
+
+func (r *declared[T]) Create(ctx context.Context, req resource.CreateRequest, resp *resource.CreateResponse) {
+	etag, ok := r.write("create", req.Plan, req.Config, &resp.Diagnostics, func(obj T) (adminapi.Declared[T], error) {
+		return adminclient.Create(ctx, r.run.client, obj)
+	})
+	if ok {
+		resp.State.Raw = req.Plan.Raw
+		resp.Diagnostics.Append(saveString(ctx, resp.Private, etagKey, etag)...)
+	}
+}
+
+func (r *declared[T]) Update(ctx context.Context, req resource.UpdateRequest, resp *resource.UpdateResponse) {
+	etag, ok := r.write("update", req.Plan, req.Config, &resp.Diagnostics, func(obj T) (adminapi.Declared[T], error) {
+		return adminclient.Update(ctx, r.run.client, obj, loadString(ctx, req.Private, etagKey))
+	})
+	if ok {
+		resp.State.Raw = req.Plan.Raw
+		resp.Diagnostics.Append(saveString(ctx, resp.Private, etagKey, etag)...)
+	}
+}
+
+// write sends the planned object with put, and returns its new ETag. A write
+// replaces the whole object, so the secrets go with every one.
+func (r *declared[T]) write(action string, plan tfsdk.Plan, config tfsdk.Config, diags *diag.Diagnostics, put func(T) (adminapi.Declared[T], error)) (etag string, ok bool) {
+	obj := r.kind.New().(T)
+	if diags.Append(decodeValid(withSecrets(plan.Raw, config.Raw), obj)...); diags.HasError() || !r.run.connected(diags) {
+		return "", false
+	}
+	ref, names := obj.Ref(), namesOf(plan.Raw)
+	written, err := put(obj)
+	r.run.settle(ref)
+	if err != nil {
+		diags.Append(failure(action, ref, names, err)...)
+		return "", false
+	}
+	diags.Append(r.run.warn(ref, names, written.Warnings)...)
+	return written.ETag, true
+}
+
+func (r *declared[T]) Read(ctx context.Context, req resource.ReadRequest, resp *resource.ReadResponse) {
+	if r.run.client == nil {
+		// The ETag still keeps the apply from overwriting a change that is missed here.
+		resp.Diagnostics.AddWarning("Drift was not checked",
+			"The mcpgate provider's settings are known only after apply, so this plan takes the state on trust.")
+		return
+	}
+	ref, ok := r.refOf(req.State, &resp.Diagnostics)
+	if !ok {
+		return
+	}
+	current, err := adminclient.Get[T](ctx, r.run.client, ref)
+	switch {
+	case adminapi.Is(err, adminapi.NotFound):
+		resp.State.RemoveResource(ctx)
+	case err != nil:
+		resp.Diagnostics.Append(failure("read", ref, nil, err)...)
+	default:
+		resp.State.Raw = r.spellings.keep(req.State.Raw, encode(req.State.Raw, current.Object))
+		resp.Diagnostics.Append(saveString(ctx, resp.Private, etagKey, current.ETag)...)
+	}
+}
+
+func (r *declared[T]) Delete(ctx context.Context, req resource.DeleteRequest, resp *resource.DeleteResponse) {
+	ref, ok := r.refOf(req.State, &resp.Diagnostics)
+	if !ok || !r.run.connected(&resp.Diagnostics) {
+		return
+	}
+	if err := r.run.client.Delete(ctx, ref, loadString(ctx, req.Private, etagKey)); err != nil {
+		resp.Diagnostics.Append(failure("delete", ref, nil, err)...)
+	}
+}
+
+func (r *declared[T]) ImportState(ctx context.Context, req resource.ImportStateRequest, resp *resource.ImportStateResponse) {
+	if _, err := r.kind.ParseID(req.ID); err != nil {
+		resp.Diagnostics.AddError("Invalid import ID", err.Error())
+	} else if r.run.connected(&resp.Diagnostics) {
+		resp.Diagnostics.Append(resp.State.SetAttribute(ctx, path.Root("id"), req.ID)...)
+	}
+}
+
+// refOf identifies the object in a state by its id, which is all that an
+// import gives.
+func (r *declared[T]) refOf(state tfsdk.State, diags *diag.Diagnostics) (policy.Ref, bool) {
+	ref, err := r.kind.ParseID(as[string](entries(state.Raw)["id"]))
+	if err != nil {
+		diags.AddError("Invalid id in the state", fmt.Sprintf("%s. Remove the resource from the state, and import it.", err))
+	}
+	return ref, err == nil
+}

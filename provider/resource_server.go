@@ -1,0 +1,52 @@
+package provider
+
+import (
+	"github.com/hashicorp/terraform-plugin-framework/resource"
+	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
+	"github.com/hashicorp/terraform-plugin-framework/types"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+func newServerResource() resource.Resource {
+	return declare[*policy.Server](definition{
+		kind:    policy.KindServer,
+		version: 1,
+		description: "An upstream MCP server, which agents reach at `/mcp/NAME` on its host. No one can call it until an `mcpgate_grant` says so. " +
+			"The daemon lists the server's tools when it is applied; a server that is down gives a warning and does not fail the apply.\n\n" +
+			"~> Destroying or replacing a server deletes its grants and tool overrides, whether or not this configuration manages them, and ends its sessions. " +
+			"To stop traffic and keep them, set `disabled`.",
+		attributes: map[string]schema.Attribute{
+			"name": identifier("The server's name, unique on its host. " + nameRule),
+			"url":  requiredString("The server's Streamable HTTP endpoint, such as `https://mcp.example.com/mcp`. A trailing slash after a path makes a different URL."),
+			"classification": defaultedString(policy.Cautious, "How tools get their effect and required trust: "+oneOf(policy.Modes)+". "+
+				"`cautious` takes the most dangerous verb in the name, and `write` if there is none. "+
+				"`keywords` matches substrings, as hosted gateways do, and takes any other name for a read. "+
+				"`declared` infers nothing, and refuses a tool until an `mcpgate_tool_override` states its effect."),
+			"trust_annotations": optionalBool("Let the server's own annotations lower a `cautious` classification. Otherwise they can only raise it."),
+			"pinned_tools": optionalMap("The reviewed tools, as a map from name to digest; see `digests` in the `mcpgate_tools` data source. " +
+				"A tool that is not in the map, or whose definition has changed, is hidden and refused. Omitted: nothing is pinned. `{}`: every tool is refused."),
+			"extra_methods": optionalMap("JSON-RPC methods outside MCP to let through, each mapped to the effect that a grant must allow: " + effects + ". " +
+				"Any other unknown method is refused."),
+			"timeout":  optionalString("How long the server may stay silent, such as `30s` or `5m`. Omitted: the daemon's own limit."),
+			"disabled": optionalBool("Refuse every call to this server."),
+			"headers_wo": schema.MapAttribute{
+				ElementType: types.StringType,
+				Optional:    true,
+				Sensitive:   true,
+				WriteOnly:   true,
+				MarkdownDescription: "Headers to send with every request to the server, such as a shared credential. " +
+					"The values reach neither plan nor state, and the daemon stores them encrypted. They are sent with every create and update. " +
+					"Adding or removing a header is a change by itself; to apply only a new value, change `headers_wo_version`.",
+			},
+			"headers_wo_version": secretVersion("headers_wo"),
+			"header_names": schema.SetAttribute{
+				ElementType:         types.StringType,
+				Computed:            true,
+				MarkdownDescription: "The names of the headers that the daemon sends to the server, or null if there are none.",
+			},
+		},
+		spellings: spellings{"url": sameURL, "timeout": sameDuration, "header_names": sameLetters},
+		derived:   map[string]string{"header_names": "headers_wo"},
+	})
+}

@@ -1,0 +1,23 @@
+package provider
+
+import (
+	"github.com/hashicorp/terraform-plugin-framework/resource"
+	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+func newTeamResource() resource.Resource {
+	return declare[*policy.Team](definition{
+		kind:    policy.KindTeam,
+		version: 1,
+		description: "A named set of people for grants to refer to: its members, and everyone whom the identity provider places in one of its groups.\n\n" +
+			"Destroying a team leaves the grants that name it in place, matching no one.",
+		attributes: map[string]schema.Attribute{
+			"name":       identifier("The team's name, unique on its host. " + nameRule),
+			"members":    optionalSet("The members' email addresses, in any letter case."),
+			"idp_groups": optionalSet("Groups at the identity provider whose people belong to the team. They compare exactly."),
+		},
+		spellings: spellings{"members": sameAddress},
+	})
+}

@@ -1,0 +1,81 @@
+package provider
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/hashicorp/terraform-plugin-framework/diag"
+	"github.com/hashicorp/terraform-plugin-log/tflog"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// checkTimeout bounds how long a plan waits for advice.
+const checkTimeout = 20 * time.Second
+
+// check asks the daemon what writing obj would be warned about. The answer is
+// only advice, so a failure does not fail the plan.
+func (r *run) check(ctx context.Context, obj policy.Object) policy.Problems {
+	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
+	defer cancel()
+	warnings, err := r.client.Check(ctx, obj)
+	if err != nil {
+		tflog.Warn(ctx, "Cannot check the planned object for mistakes", map[string]any{"object": obj.Ref().String(), "error": err.Error()})
+	}
+	return warnings
+}
+
+// warn reports the warnings about an object that are news. Terraform shows only
+// the first of the warnings that share a summary, so each attribute of each
+// object gets a summary of its own.
+func (r *run) warn(ref policy.Ref, names attributeNames, warnings policy.Problems) (diags diag.Diagnostics) {
+	var fields []string
+	messages := map[string][]string{}
+	for _, w := range warnings {
+		if r.willMend(ref, w) || !r.firstShowing(ref, w) {
+			continue
+		}
+		if messages[w.Field] == nil {
+			fields = append(fields, w.Field)
+		}
+		messages[w.Field] = append(messages[w.Field], w.Message)
+	}
+	for _, field := range fields {
+		summary := fmt.Sprintf("Check %s", ref)
+		if name, ok := names.of(field); ok {
+			summary = fmt.Sprintf("Check %s of %s", name, ref)
+		}
+		diags.Append(names.attach(field, diag.NewWarningDiagnostic(summary, strings.Join(messages[field], "\n\n"))))
+	}
+	return diags
+}
+
+// willMend reports whether a warning rests on something that this run is about
+// to change.
+func (r *run) willMend(ref policy.Ref, w policy.Problem) bool {
+	switch w.Code {
+	case policy.WarnNoSuchTeam:
+		return r.willCreate(policy.KindTeam.Ref(ref.Host(), w.Value))
+	case policy.WarnNoSuchTool, policy.WarnToolsUnknown:
+		return r.willMove(ref.Host(), ref.Server())
+	}
+	return false
+}
+
+type shownWarning struct {
+	ref            policy.Ref
+	field, message string
+}
+
+// firstShowing reports whether a warning is new to this run. An apply meets
+// most twice: when it plans the write again, and when it makes it.
+func (r *run) firstShowing(ref policy.Ref, w policy.Problem) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	key := shownWarning{ref, w.Field, w.Message}
+	seen := r.shown[key]
+	r.shown[key] = true
+	return !seen
+}
