@@ -1,0 +1,2 @@
+# The ID is HOST/SERVER/NAME.
+terraform import mcpgate_grant.alice acme/github/alice
