@@ -13,7 +13,6 @@ import (
 	"io"
 	"net/http"
 	"net/url"
-	"os"
 	"strings"
 	"time"
 
@@ -23,6 +22,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/localdaemon"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/textfile"
 )
 
 // DefaultEndpoint is where a daemon's admin API listens by default.
@@ -89,7 +89,7 @@ func newHTTPClient(caFile string) (*retryablehttp.Client, error) {
 	transport.MaxIdleConnsPerHost = 16 // Terraform writes ten resources at once
 	c.HTTPClient.Transport = transport
 	if caFile != "" {
-		pem, err := os.ReadFile(caFile)
+		pem, err := textfile.ReadSmall(caFile)
 		if err != nil {
 			return nil, fmt.Errorf("cannot read the CA file: %w", err)
 		}

@@ -53,3 +53,15 @@ func (c *Client) Check(ctx context.Context, obj policy.Object) (policy.Problems,
 	result, err := fetch[adminapi.CheckResult](ctx, c, call{method: http.MethodPost, path: "/check", body: body})
 	return result.Warnings, err
 }
+
+// Replace writes an object whether or not it exists, and returns the warnings.
+// Terraform never does this; it is for programs that own the whole daemon.
+func (c *Client) Replace(ctx context.Context, obj policy.Object) (policy.Problems, error) {
+	write := call{method: http.MethodPut, path: obj.Ref().Path(), header: http.Header{"If-None-Match": {"*"}}, body: obj}
+	written, err := fetch[adminapi.Declared[any]](ctx, c, write)
+	if adminapi.Is(err, adminapi.AlreadyExists) {
+		write.header = http.Header{"If-Match": {"*"}}
+		written, err = fetch[adminapi.Declared[any]](ctx, c, write)
+	}
+	return written.Warnings, err
+}

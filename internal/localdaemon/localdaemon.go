@@ -14,6 +14,8 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/textfile"
 )
 
 // TokenFile is the name of the generated admin token in the data directory.
@@ -70,7 +72,12 @@ func FindToken(endpoint *url.URL, dataDir string) (string, error) {
 			return "", nil
 		}
 	}
-	token, err := os.ReadFile(filepath.Join(dataDir, TokenFile))
+	return ReadSecret(filepath.Join(dataDir, TokenFile))
+}
+
+// ReadSecret returns the one value in a file, or "" if there is no such file.
+func ReadSecret(path string) (string, error) {
+	token, err := textfile.ReadSmall(path)
 	if errors.Is(err, os.ErrNotExist) {
 		return "", nil
 	}

@@ -38,7 +38,7 @@ func (g *Grant) Validate() (ps Problems) {
 	ps.Check("team", optional(g.Team, CheckName))
 	ps.Check("max_trust", CheckTrust(g.MaxTrust))
 	ps.Check("expires_at", optional(g.ExpiresAt, checkTime))
-	CheckEach(&ps, "allowed_effects", g.AllowedEffects, MaxListEntries, oneOf(Effects))
+	CheckEach(&ps, "allowed_effects", g.AllowedEffects, MaxListEntries, OneOf(Effects))
 	CheckEach(&ps, "allow_tools", g.AllowTools, MaxListEntries, CheckToolName)
 	CheckEach(&ps, "deny_tools", g.DenyTools, MaxListEntries, CheckToolName)
 	checkMap(&ps, "tool_trust", g.ToolTrust, MaxListEntries, CheckToolName, CheckTrust)

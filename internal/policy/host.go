@@ -43,7 +43,7 @@ func (h *Host) Validate() (ps Problems) {
 	} else {
 		ps.Check("url", CheckSecureURL(h.URL))
 	}
-	ps.Check("tool_listing", optional(h.ToolListing, oneOf(ToolListings)))
+	ps.Check("tool_listing", optional(h.ToolListing, OneOf(ToolListings)))
 	CheckEach(&ps, "allowed_origins", h.AllowedOrigins, MaxListEntries, checkBrowserOrigin)
 	return ps
 }

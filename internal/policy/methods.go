@@ -15,6 +15,11 @@ const (
 	MethodResponse   = "transport/response" // the client's answer to a server's request
 )
 
+// IsTransportMethod reports whether a method is one of those three names.
+func IsTransportMethod(method string) bool {
+	return method == MethodOpenStream || method == MethodEndSession || method == MethodResponse
+}
+
 // noEffect marks methods that only need some matching grant: the handshake,
 // notifications, and lists, which are filtered instead.
 const noEffect Effect = ""

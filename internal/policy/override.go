@@ -29,6 +29,6 @@ func (o *ToolOverride) Validate() (ps Problems) {
 		ps.Check("tool", fmt.Errorf("%.80q: an override names one tool exactly; use for_each for several, or patterns in a grant", o.Tool))
 	}
 	ps.Check("trust", optional(o.Trust, CheckTrust))
-	ps.Check("effect", optional(o.Effect, oneOf(Effects)))
+	ps.Check("effect", optional(o.Effect, OneOf(Effects)))
 	return ps
 }

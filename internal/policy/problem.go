@@ -83,8 +83,8 @@ func sortedKeys[V any](m map[string]V) []string {
 	return keys
 }
 
-// oneOf returns a check that accepts exactly the given values.
-func oneOf[T ~string](allowed []T) func(T) error {
+// OneOf returns a check that accepts exactly the given values.
+func OneOf[T ~string](allowed []T) func(T) error {
 	return func(v T) error {
 		if slices.Contains(allowed, v) {
 			return nil

@@ -61,10 +61,10 @@ func (s *Server) Validate() (ps Problems) {
 	ps.Check("name", CheckName(s.Name))
 	_, err := ParseHTTPURL(s.URL)
 	ps.Check("url", err)
-	ps.Check("classification", optional(s.Classification, oneOf(Modes)))
+	ps.Check("classification", optional(s.Classification, OneOf(Modes)))
 	ps.Check("timeout", optional(s.Timeout, DurationWithin("100ms", "1d")))
 	checkMap(&ps, "pinned_tools", s.PinnedTools, MaxTools, CheckToolName, checkDigest)
-	checkMap(&ps, "extra_methods", s.ExtraMethods, MaxListEntries, checkExtraMethod, oneOf(Effects))
+	checkMap(&ps, "extra_methods", s.ExtraMethods, MaxListEntries, checkExtraMethod, OneOf(Effects))
 	checkMap(&ps, "headers", s.Headers, MaxHeaders, headerNameCheck(), checkSecret)
 	return ps
 }

@@ -69,6 +69,9 @@ func (s *Snapshot) List(kind *Kind, parent Ref) iter.Seq[*Entry] {
 // Host returns a host's compiled policy, or nil.
 func (s *Snapshot) Host(name string) *HostPolicy { return s.hosts.get(name) }
 
+// Hosts yields the hosts in name order.
+func (s *Snapshot) Hosts() iter.Seq[*HostPolicy] { return s.hosts.under("") }
+
 // HostFor returns the host that a request's Host header names, or nil.
 func (s *Snapshot) HostFor(authority string) *HostPolicy {
 	return s.hosts.get(s.authorities.get(authorityKey(authority)))

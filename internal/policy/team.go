@@ -17,6 +17,6 @@ func (t *Team) Validate() (ps Problems) {
 	ps.Check("host", CheckName(t.Host))
 	ps.Check("name", CheckName(t.Name))
 	CheckEach(&ps, "members", t.Members, MaxMembers, CheckEmail)
-	CheckEach(&ps, "idp_groups", t.IDPGroups, MaxListEntries, checkGroup)
+	CheckEach(&ps, "idp_groups", t.IDPGroups, MaxListEntries, CheckGroup)
 	return ps
 }

@@ -48,7 +48,7 @@ func checkLabel(s string) error {
 }
 
 // CheckTrust checks a trust level.
-func CheckTrust(t Trust) error { return oneOf(Trusts)(t) }
+func CheckTrust(t Trust) error { return OneOf(Trusts)(t) }
 
 func checkText(s string, limit int) error {
 	switch {
@@ -75,7 +75,8 @@ func CheckAgent(s string) error {
 	return checkText(s, MaxTextLength)
 }
 
-func checkGroup(s string) error { return checkText(s, MaxTextLength) }
+// CheckGroup checks the name of a group at an identity provider.
+func CheckGroup(s string) error { return checkText(s, MaxTextLength) }
 
 // CheckEmail checks a person's address.
 func CheckEmail(s string) error {

@@ -1,0 +1,120 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net/url"
+	"strconv"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminclient"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
+)
+
+// auditFilter holds the flags that select audit records.
+type auditFilter struct {
+	subjectFilter
+	Session    string `placeholder:"ID" help:"Only of this session."`
+	Event      string `placeholder:"KIND" help:"Only this kind of event, such as call or admin."`
+	Method     string `placeholder:"NAME" help:"Only this method, such as tools/call or grant.create."`
+	Tool       string `placeholder:"NAME" help:"Only calls of this tool."`
+	Decision   string `placeholder:"allow|deny" help:"Only this outcome."`
+	Reason     string `placeholder:"CODE" help:"Only this reason, such as trust_too_low."`
+	DecisionID string `placeholder:"ID" help:"Only the decision that a refusal named."`
+	TraceID    string `placeholder:"ID" help:"Only this W3C trace."`
+	Since      string `placeholder:"WHEN" help:"Only from this RFC 3339 time, or this long ago: 15m, 7d."`
+	Until      string `placeholder:"WHEN" help:"Only before this time."`
+}
+
+func (f *auditFilter) query(limit int) url.Values {
+	query := url.Values{"limit": {strconv.Itoa(limit)}}
+	for name, value := range map[string]string{
+		"host": f.Host, "server": f.Server, "human": f.Human, "agent": f.Agent, "session": f.Session,
+		"event": f.Event, "method": f.Method, "tool": f.Tool, "decision": f.Decision, "reason": f.Reason,
+		"decision_id": f.DecisionID, "trace_id": f.TraceID, "since": f.Since, "until": f.Until,
+	} {
+		if value != "" {
+			query.Set(name, value)
+		}
+	}
+	return query
+}
+
+type auditListCmd struct {
+	auditFilter
+	format
+	Limit int `default:"1000" help:"How many records at most, up to 100000."`
+}
+
+func (c *auditListCmd) Run(ctx context.Context, client *adminclient.Client, con console) error {
+	page, err := client.Audit(ctx, c.query(c.Limit))
+	if err != nil {
+		return err
+	}
+	if len(page.Items) == c.Limit && c.Limit > 0 {
+		defer fmt.Fprintf(con.err, "These are the newest %d records; raise --limit for more.\n", c.Limit)
+	}
+	return printRecords(con, c.format, page.Items, true)
+}
+
+type auditTailCmd struct {
+	auditFilter
+	format
+	Lines int `short:"n" default:"10" help:"How many past records to start with."`
+}
+
+const (
+	tailInterval = 250 * time.Millisecond
+	tailBatch    = 1000
+)
+
+func (c *auditTailCmd) Run(ctx context.Context, client *adminclient.Client, con console) error {
+	query := c.query(c.Lines)
+	for first := true; ctx.Err() == nil; first = false {
+		page, err := client.Audit(ctx, query)
+		if err == nil {
+			err = printRecords(con, c.format, page.Items, first)
+		}
+		if err != nil && ctx.Err() == nil {
+			return err
+		}
+		query = c.query(tailBatch)
+		query.Set("after", page.Cursor)
+		if len(page.Items) < tailBatch {
+			select {
+			case <-ctx.Done():
+			case <-time.After(tailInterval):
+			}
+		}
+	}
+	return nil
+}
+
+func printRecords(con console, f format, lines []jsontext.Value, heading bool) error {
+	var rows [][]string
+	if heading && !f.isJSON() {
+		rows = append(rows, []string{"TIME", "DECISION", "REASON", "HUMAN", "AGENT", "SERVER", "METHOD", "TOOL OR TARGET"})
+	}
+	for _, line := range lines {
+		if f.isJSON() {
+			if _, err := fmt.Fprintf(con.out, "%s\n", line); err != nil {
+				return err
+			}
+			continue
+		}
+		var r audit.Record
+		if err := json.Unmarshal(line, &r); err != nil {
+			return fmt.Errorf("cannot read an audit record (%w): try --format json", err)
+		}
+		server := r.Host
+		if r.Server != "" {
+			server += "/" + r.Server
+		}
+		rows = append(rows, []string{clock(r.Time), r.Decision, string(r.Reason), r.Human, r.Agent, server, r.Method, cmp.Or(r.Tool, r.Target)})
+	}
+	return printTable(con.out, rows)
+}

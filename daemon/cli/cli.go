@@ -1,0 +1,107 @@
+// Package cli is the mcpgate command: "serve", and the commands that act on a
+// running daemon through its admin API.
+package cli
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/alecthomas/kong"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminclient"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+type commands struct {
+	Version kong.VersionFlag `env:"-" help:"Print the version."`
+
+	Serve serveCmd `cmd:"" help:"Run the gateway and its admin API."`
+	Token struct {
+		connection
+		Issue tokenIssueCmd `cmd:"" help:"Start a session and print its token."`
+	} `cmd:"" help:"Issue tokens for agents."`
+	Session struct {
+		connection
+		List   sessionListCmd   `cmd:"" help:"List sessions."`
+		Revoke sessionRevokeCmd `cmd:"" help:"End sessions, and their open streams, at once."`
+	} `cmd:"" help:"List and revoke sessions."`
+	Audit struct {
+		connection
+		List auditListCmd `cmd:"" help:"Print the newest matching records, oldest first."`
+		Tail auditTailCmd `cmd:"" help:"Print the newest matching records, then follow the log."`
+	} `cmd:"" help:"Read the audit log."`
+}
+
+// connection holds the flags that find a daemon.
+type connection struct {
+	Endpoint   string `group:"Daemon" placeholder:"URL" help:"URL of the admin API (default: http://127.0.0.1:8002)."`
+	AdminToken string `group:"Daemon" placeholder:"TOKEN" help:"Its token (default: that of a daemon on this machine). Prefer the variable: others can see a command line."`
+	DataDir    string `group:"Daemon" placeholder:"DIR" help:"Data directory to read the token from."`
+	CAFile     string `group:"Daemon" placeholder:"FILE" help:"PEM certificates that vouch for the admin API."`
+}
+
+// AfterApply gives the chosen command a client of the daemon.
+func (c *connection) AfterApply(k *kong.Context) error {
+	return k.BindToProvider(func() (*adminclient.Client, error) {
+		return adminclient.New(adminclient.Config{Endpoint: c.Endpoint, Token: c.AdminToken, DataDir: c.DataDir, CAFile: c.CAFile})
+	})
+}
+
+// console is where a command writes: results to out, all else to err.
+type console struct{ out, err io.Writer }
+
+func (c console) warn(warnings policy.Problems) {
+	for _, w := range warnings {
+		fmt.Fprintln(c.err, "warning:", printable(w.Message))
+	}
+}
+
+// Exit codes.
+const (
+	exitFailure = 1
+	exitUsage   = 2
+)
+
+// exit is how the parser ends a run after --help or --version.
+type exit int
+
+// Run runs one command line and returns its exit code.
+func Run(ctx context.Context, version string, args []string, stdout, stderr io.Writer) (code int) {
+	defer func() {
+		switch r := recover().(type) {
+		case nil:
+		case exit:
+			code = int(r)
+		default:
+			panic(r)
+		}
+	}()
+	parser := kong.Must(new(commands),
+		kong.Name("mcpgate"),
+		kong.Description("A gateway that enforces, on every MCP call, the access that Terraform declares."),
+		kong.DefaultEnvars("MCPGATE"),
+		kong.Vars{"version": "mcpgate " + version},
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
+		kong.Writers(stdout, stderr),
+		kong.Exit(func(code int) { panic(exit(code)) }),
+		kong.BindTo(ctx, (*context.Context)(nil)),
+		kong.Bind(console{stdout, stderr}),
+	)
+	if len(args) == 0 || args[0] == "help" {
+		args = append(args[min(len(args), 1):], "--help")
+	}
+	command, err := parser.Parse(args)
+	if err != nil {
+		fmt.Fprintf(stderr, "mcpgate: %s\nAdd --help to see the commands and flags.\n", printable(err.Error()))
+		return exitUsage
+	}
+	if err := command.Run(); err != nil {
+		for line := range strings.SplitSeq(err.Error(), "\n") {
+			fmt.Fprintln(stderr, "mcpgate:", printable(line))
+		}
+		return exitFailure
+	}
+	return 0
+}

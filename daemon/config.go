@@ -1,0 +1,84 @@
+package daemon
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// Config is how a daemon is run. Its tags define the flags of "mcpgate serve",
+// each of which also has an MCPGATE_ variable.
+type Config struct {
+	Listen      string `default:"127.0.0.1:8001" placeholder:"ADDR" help:"Address of the gateway, where agents connect (default: ${default})."`
+	AdminListen string `default:"127.0.0.1:8002" placeholder:"ADDR" help:"Address of the admin API (default: ${default})."`
+	DataDir     string `placeholder:"DIR" help:"Directory of the store, the audit log and generated secrets (default: mcpgate in your configuration directory)."`
+	AdminToken  string `placeholder:"TOKEN" help:"Bearer token of the admin API (default: generated in the data directory). Prefer the variable: others can see a command line."`
+	SecretKey   string `placeholder:"BASE64" help:"32 bytes that encrypt stored secrets (default: generated in the data directory). Prefer the variable."`
+
+	TLSCert      string `group:"TLS" placeholder:"FILE" help:"PEM certificate chain of the gateway. It is read again when it changes."`
+	TLSKey       string `group:"TLS" placeholder:"FILE" help:"PEM private key of the gateway."`
+	AdminTLSCert string `group:"TLS" placeholder:"FILE" help:"PEM certificate chain of the admin API."`
+	AdminTLSKey  string `group:"TLS" placeholder:"FILE" help:"PEM private key of the admin API."`
+
+	MaxRequestSize  Size          `group:"Limits" default:"16MiB" help:"Largest request from an agent."`
+	MaxReplySize    Size          `group:"Limits" default:"64MiB" help:"Largest single message from a server."`
+	MaxDepth        int           `group:"Limits" default:"128" help:"Deepest nesting of JSON in a request."`
+	ReadTimeout     time.Duration `group:"Limits" default:"10s" help:"Time a client gets for its headers, and for every 64 KiB of a body."`
+	UpstreamTimeout time.Duration `group:"Limits" default:"4m" help:"How long a server that owes an answer may send nothing, unless it declares its own timeout."`
+	KeepAlive       time.Duration `group:"Limits" default:"15s" help:"Idle time after which a stream gets a comment to keep it open."`
+	CatalogRefresh  time.Duration `group:"Limits" default:"5m" help:"Time between asking every server for its tools."`
+	ShutdownTimeout time.Duration `group:"Limits" default:"25s" help:"How long a shutdown waits for calls under way."`
+}
+
+// maxJSONDepth is the deepest nesting that the JSON scanner can follow.
+const maxJSONDepth = 10000
+
+func (c *Config) validate() error {
+	var problems []error
+	for _, limit := range []struct {
+		flag  string
+		value int64
+	}{
+		{"max-request-size", int64(c.MaxRequestSize)}, {"max-reply-size", int64(c.MaxReplySize)},
+		{"read-timeout", int64(c.ReadTimeout)}, {"upstream-timeout", int64(c.UpstreamTimeout)}, {"keep-alive", int64(c.KeepAlive)},
+		{"catalog-refresh", int64(c.CatalogRefresh)}, {"shutdown-timeout", int64(c.ShutdownTimeout)},
+	} {
+		if limit.value <= 0 {
+			problems = append(problems, fmt.Errorf("--%s must be more than zero", limit.flag))
+		}
+	}
+	if c.MaxDepth < 2 || c.MaxDepth > maxJSONDepth {
+		problems = append(problems, fmt.Errorf("--max-depth must be from 2 to %d", maxJSONDepth))
+	}
+	if c.Listen == "" || c.AdminListen == "" {
+		problems = append(problems, errors.New("--listen and --admin-listen need an address, like 127.0.0.1:8001"))
+	}
+	if (c.TLSCert == "") != (c.TLSKey == "") {
+		problems = append(problems, errors.New("--tls-cert and --tls-key go together: pass both"))
+	}
+	if (c.AdminTLSCert == "") != (c.AdminTLSKey == "") {
+		problems = append(problems, errors.New("--admin-tls-cert and --admin-tls-key go together: pass both"))
+	}
+	return errors.Join(problems...)
+}
+
+// Size is a number of bytes, written like 4096, 512KiB or 16MiB.
+type Size int
+
+// UnmarshalText implements [encoding.TextUnmarshaler].
+func (s *Size) UnmarshalText(text []byte) error {
+	number, unit := string(text), 1
+	for suffix, bytes := range map[string]int{"KiB": 1 << 10, "MiB": 1 << 20, "GiB": 1 << 30} {
+		if rest, ok := strings.CutSuffix(string(text), suffix); ok {
+			number, unit = rest, bytes
+		}
+	}
+	n, err := strconv.Atoi(number)
+	if err != nil || n <= 0 || n > (1<<30)/unit {
+		return fmt.Errorf("%q is not a size of up to 1GiB: write it like 4096, 512KiB or 16MiB", text)
+	}
+	*s = Size(n * unit)
+	return nil
+}

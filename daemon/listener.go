@@ -1,0 +1,111 @@
+package daemon
+
+import (
+	"bytes"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/textfile"
+)
+
+const maxHeaderBytes = 64 << 10
+
+// listener is one of the daemon's two HTTP servers.
+type listener struct {
+	name   string
+	secure bool
+	socket net.Listener
+	server *http.Server
+}
+
+// listen binds an address. flag is the one that set it.
+func (d *Daemon) listen(name, flag, addr, certFile, keyFile string, handler http.Handler) (*listener, error) {
+	server := &http.Server{
+		Handler:        handler,
+		ReadTimeout:    d.cfg.ReadTimeout,
+		IdleTimeout:    2 * time.Minute,
+		MaxHeaderBytes: maxHeaderBytes,
+		ErrorLog:       slog.NewLogLogger(d.log.With("listener", name).Handler(), slog.LevelWarn),
+	}
+	if certFile != "" {
+		cert := &certificate{certFile: certFile, keyFile: keyFile, log: d.log}
+		if err := cert.load(); err != nil {
+			return nil, fmt.Errorf("the TLS certificate of the %s: %w", name, err)
+		}
+		server.TLSConfig = &tls.Config{MinVersion: tls.VersionTLS12, GetCertificate: cert.get}
+	}
+	socket, err := net.Listen("tcp", addr)
+	if err != nil {
+		return nil, fmt.Errorf("the %s cannot listen: %w; pass another %s", name, err, flag)
+	}
+	d.closers = append(d.closers, func() error { _ = socket.Close(); return nil }) // a shutdown has closed it already
+	if tcp, ok := socket.Addr().(*net.TCPAddr); ok && !tcp.IP.IsLoopback() && certFile == "" {
+		d.log.Warn("listening beyond this machine without TLS: tokens travel in clear unless a proxy in front adds it", "listener", name)
+	}
+	return &listener{name: name, secure: certFile != "", socket: socket, server: server}, nil
+}
+
+func (l *listener) url() string {
+	if l.secure {
+		return "https://" + l.socket.Addr().String()
+	}
+	return "http://" + l.socket.Addr().String()
+}
+
+func (l *listener) serve() (err error) {
+	if l.secure {
+		err = l.server.ServeTLS(l.socket, "", "")
+	} else {
+		err = l.server.Serve(l.socket)
+	}
+	if errors.Is(err, http.ErrServerClosed) {
+		return nil
+	}
+	return fmt.Errorf("the %s stopped: %w", l.name, err)
+}
+
+// certificate is a key pair that follows its files, so that a renewal needs no restart.
+type certificate struct {
+	certFile, keyFile string
+	log               *slog.Logger
+
+	mu      sync.Mutex
+	pair    *tls.Certificate
+	certPEM []byte
+	checked time.Time
+}
+
+func (c *certificate) load() error {
+	c.checked = time.Now()
+	certPEM, err := textfile.ReadSmall(c.certFile)
+	if err != nil || c.pair != nil && bytes.Equal(certPEM, c.certPEM) {
+		return err
+	}
+	keyPEM, err := textfile.ReadSmall(c.keyFile)
+	if err != nil {
+		return err
+	}
+	pair, err := tls.X509KeyPair(certPEM, keyPEM)
+	if err != nil {
+		return fmt.Errorf("%s and %s must be a PEM certificate and its unencrypted key: %w", c.certFile, c.keyFile, err)
+	}
+	c.pair, c.certPEM = &pair, certPEM
+	return nil
+}
+
+func (c *certificate) get(*tls.ClientHelloInfo) (*tls.Certificate, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if time.Since(c.checked) > time.Second {
+		if err := c.load(); err != nil {
+			c.log.Warn("keeping the old TLS certificate", "error", err)
+		}
+	}
+	return c.pair, nil
+}

@@ -1,0 +1,87 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+)
+
+// Run serves until ctx ends or a listener fails. It then shuts down gracefully
+// and closes the daemon.
+func (d *Daemon) Run(ctx context.Context) error {
+	d.log.Info("listening", "gateway", d.GatewayURL(), "admin", d.AdminURL(), "data_dir", d.cfg.DataDir,
+		"policy_version", d.checkpoint.Registry.Snapshot().Version())
+
+	// The chores go on while calls drain: those still have to be watched.
+	choresCtx, stopChores := context.WithCancel(context.WithoutCancel(ctx))
+	var chores sync.WaitGroup
+	d.startChores(choresCtx, &chores)
+
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(d.gateway.serve)
+	group.Go(d.admin.serve)
+	<-ctx.Done()
+	d.shutDown()
+	err := group.Wait()
+
+	stopChores()
+	chores.Wait()
+	if err = errors.Join(err, d.close()); err == nil {
+		d.log.Info("stopped")
+	}
+	return err
+}
+
+func (d *Daemon) startChores(ctx context.Context, wg *sync.WaitGroup) {
+	every := func(interval time.Duration, name string, chore func() error) {
+		wg.Go(func() {
+			for tick := time.Tick(interval); ; {
+				select {
+				case <-ctx.Done():
+					return
+				case <-tick:
+				}
+				if err := chore(); err != nil {
+					d.log.Error("cannot "+name, "error", err)
+				}
+			}
+		})
+	}
+	c := d.checkpoint
+	every(time.Second, "sync the audit log", c.Audit.Sync)
+	every(time.Second, "end expired streams", func() error { c.Recheck(); return nil })
+	every(d.cfg.CatalogRefresh, "refresh the catalogue", func() error {
+		c.Catalog.Prune(c.Registry.Snapshot())
+		c.Catalog.RefreshAll(ctx, c.Registry.Snapshot())
+		return nil
+	})
+	every(10*time.Minute, "sweep expired records", func() error {
+		c.Sessions.Sweep(time.Now())
+		return d.store.Sweep()
+	})
+}
+
+// shutDown lets calls finish. The admin API stops last, so that access can be
+// revoked until the end.
+func (d *Daemon) shutDown() {
+	d.log.Info("shutting down", "timeout", d.cfg.ShutdownTimeout.String())
+	d.stopping.Store(true)
+	d.checkpoint.Drain(false)
+	if !d.gateway.shutDown(d.cfg.ShutdownTimeout) {
+		d.log.Warn("ending the calls that outlasted --shutdown-timeout")
+		d.checkpoint.Drain(true)
+		d.gateway.shutDown(time.Second) // for their errors to be written
+	}
+	d.admin.shutDown(2 * time.Second)
+	_, _ = d.gateway.server.Close(), d.admin.server.Close()
+}
+
+// shutDown stops accepting requests, and reports whether those under way ended in time.
+func (l *listener) shutDown(timeout time.Duration) bool {
+	ctx, cancel := context.WithTimeout(context.Background(), timeout)
+	defer cancel()
+	return !errors.Is(l.server.Shutdown(ctx), context.DeadlineExceeded)
+}

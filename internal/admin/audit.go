@@ -1,0 +1,77 @@
+package admin
+
+import (
+	"cmp"
+	"fmt"
+	"net/http"
+	"net/url"
+	"strconv"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+const (
+	defaultAuditLimit = "100"
+	maxAuditLimit     = 100000
+)
+
+func (a *API) readAudit(w http.ResponseWriter, r *http.Request) error {
+	q, err := readQuery(r, "after", "limit", "since", "until", "event", "host", "server", "human", "agent",
+		"session", "method", "tool", "decision", "reason", "decision_id", "trace_id")
+	if err != nil {
+		return err
+	}
+	filter, problems := auditFilter(q)
+	limit, err := strconv.Atoi(cmp.Or(q.Get("limit"), defaultAuditLimit))
+	if err != nil || limit < 0 || limit > maxAuditLimit {
+		problems.Check("limit", fmt.Errorf("use a number from 0 to %d", maxAuditLimit))
+	}
+	var cursor audit.Cursor
+	if q.Has("after") {
+		cursor, err = audit.ParseCursor(q.Get("after"))
+		problems.Check("after", err)
+	}
+	if len(problems) > 0 {
+		return problems
+	}
+	var page adminapi.AuditPage
+	if q.Has("after") {
+		page.Items, cursor, err = a.Audit.After(r.Context(), filter, cursor, limit)
+	} else {
+		page.Items, cursor, err = a.Audit.Last(r.Context(), filter, limit)
+	}
+	if err != nil {
+		return fmt.Errorf("cannot read the audit log: %w", err)
+	}
+	page.Cursor = cursor.String()
+	return writeJSON(w, http.StatusOK, page)
+}
+
+func auditFilter(q url.Values) (f audit.Filter, problems policy.Problems) {
+	f = audit.Filter{
+		Event: audit.Event(q.Get("event")), Host: q.Get("host"), Server: q.Get("server"), Human: q.Get("human"),
+		Agent: q.Get("agent"), Session: q.Get("session"), Method: q.Get("method"), Tool: q.Get("tool"),
+		Decision: q.Get("decision"), Reason: q.Get("reason"), DecisionID: q.Get("decision_id"), TraceID: q.Get("trace_id"),
+	}
+	if f.Decision != "" {
+		problems.Check("decision", policy.OneOf([]string{audit.Allow, audit.Deny})(f.Decision))
+	}
+	if f.Event != "" {
+		problems.Check("event", policy.OneOf(audit.Events)(f.Event))
+	}
+	moment := func(name string) (t time.Time) {
+		if value := q.Get(name); value == "" {
+			return t
+		} else if ago, err := policy.ParseDuration(value); err == nil {
+			return time.Now().Add(-ago)
+		} else if t, err = policy.ParseTime(value); err != nil {
+			problems.Check(name, fmt.Errorf("%w, or as a duration ago, like 15m or 7d", err))
+		}
+		return t
+	}
+	f.Since, f.Until = moment("since"), moment("until")
+	return f, problems
+}

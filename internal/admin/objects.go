@@ -1,0 +1,183 @@
+package admin
+
+import (
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/registry"
+)
+
+// maxIdempotencyKey limits the Idempotency-Key header.
+const maxIdempotencyKey = 128
+
+// objects serves the declared objects of one kind.
+type objects struct {
+	*API
+	kind *policy.Kind
+}
+
+// pattern is the route of one object of a kind.
+func pattern(kind *policy.Kind) string {
+	switch {
+	case kind == nil:
+		return ""
+	case kind.Param == "":
+		return pattern(kind.Parent) + "/" + kind.Segment
+	}
+	return pattern(kind.Parent) + "/" + kind.Segment + "/{" + kind.Param + "}"
+}
+
+func (o objects) routes() []route {
+	one := adminapi.Prefix + pattern(o.kind)
+	routes := []route{{http.MethodGet, one, o.get}, {http.MethodPut, one, o.put}, {http.MethodDelete, one, o.delete}}
+	if o.kind.Param != "" {
+		routes = append(routes, route{http.MethodGet, adminapi.Prefix + pattern(o.kind.Parent) + "/" + o.kind.Segment, o.list})
+	}
+	return routes
+}
+
+// refIn reads the identity of an object of a kind from a request's path.
+func refIn(r *http.Request, kind *policy.Kind) policy.Ref {
+	var names []string
+	for _, param := range kind.Params() {
+		names = append(names, r.PathValue(param))
+	}
+	return kind.Ref(names...)
+}
+
+func notFound(ref policy.Ref) error { return fmt.Errorf("%s %w", ref, registry.ErrNotFound) }
+
+func etag(revision uint64) string { return fmt.Sprintf(`"%d"`, revision) }
+
+func declared(e *policy.Entry) adminapi.Declared[policy.Object] {
+	return adminapi.Declared[policy.Object]{Object: policy.Public(e.Object), ETag: etag(e.Revision)}
+}
+
+func (o objects) get(w http.ResponseWriter, r *http.Request) error {
+	ref := refIn(r, o.kind)
+	entry := o.Registry.Snapshot().Get(ref)
+	if entry == nil {
+		return notFound(ref)
+	}
+	w.Header().Set("ETag", etag(entry.Revision))
+	return writeJSON(w, http.StatusOK, declared(entry))
+}
+
+func (o objects) list(w http.ResponseWriter, r *http.Request) error {
+	snapshot, parent := o.Registry.Snapshot(), refIn(r, o.kind.Parent)
+	if parent.Kind != nil && snapshot.Get(parent) == nil {
+		return notFound(parent)
+	}
+	var list adminapi.List[adminapi.Declared[policy.Object]]
+	for entry := range snapshot.List(o.kind, parent) {
+		list.Items = append(list.Items, declared(entry))
+	}
+	return writeJSON(w, http.StatusOK, list)
+}
+
+func (o objects) put(w http.ResponseWriter, r *http.Request) error {
+	write, err := conditions(r)
+	if err != nil {
+		return err
+	}
+	obj, ref := o.kind.New(), refIn(r, o.kind)
+	if err := readJSON(w, r, obj); err != nil {
+		return err
+	}
+	if err := prepare(obj); err != nil {
+		return err
+	}
+	if obj.Ref() != ref {
+		return failure(adminapi.Invalid, "the body is %s but the path is %s: make them agree", obj.Ref(), ref)
+	}
+	action, status := "update", http.StatusOK
+	if write.Create {
+		action, status = "create", http.StatusCreated
+	}
+	write.Record = o.recorder(action, ref, obj)
+	entry, err := o.Registry.Put(r.Context(), obj, write)
+	if err != nil {
+		return err
+	}
+	answer := declared(entry)
+	answer.Warnings = append(o.discover(r.Context(), obj), o.lint(r.Context(), obj)...)
+	w.Header().Set("ETag", answer.ETag)
+	return writeJSON(w, status, answer)
+}
+
+func (o objects) delete(w http.ResponseWriter, r *http.Request) error {
+	ref := refIn(r, o.kind)
+	write := registry.Write{Matches: matcher(r.Header.Get("If-Match")), Record: o.recorder("delete", ref, nil)}
+	if err := o.Registry.Delete(r.Context(), ref, write); err != nil {
+		return err
+	}
+	w.WriteHeader(http.StatusNoContent)
+	return nil
+}
+
+// prepare validates an object and fills its defaults.
+func prepare(obj policy.Object) error {
+	if problems := obj.Validate(); len(problems) > 0 {
+		return problems
+	}
+	if defaulter, ok := obj.(policy.Defaulter); ok {
+		defaulter.SetDefaults()
+	}
+	return nil
+}
+
+// conditions requires a write to say whether it creates or replaces, so that
+// no one overwrites what they have not seen.
+func conditions(r *http.Request) (registry.Write, error) {
+	write := registry.Write{
+		Create:  r.Header.Get("If-None-Match") == "*",
+		Matches: matcher(r.Header.Get("If-Match")),
+		Key:     r.Header.Get(adminapi.IdempotencyHeader),
+	}
+	if write.Create == (write.Matches != nil) {
+		return write, failure(adminapi.PreconditionRequired, "send If-None-Match: * to create an object, or If-Match with its ETag to replace it")
+	}
+	if len(write.Key) > maxIdempotencyKey || strings.ContainsFunc(write.Key, func(r rune) bool { return r > '~' }) {
+		return write, failure(adminapi.Invalid, "the %s header must be at most %d ASCII characters", adminapi.IdempotencyHeader, maxIdempotencyKey)
+	}
+	return write, nil
+}
+
+// matcher reads an If-Match header. A weak ETag counts, since proxies that
+// compress weaken them.
+func matcher(ifMatch string) func(uint64) bool {
+	if ifMatch == "" {
+		return nil
+	}
+	return func(revision uint64) bool {
+		return slices.ContainsFunc(strings.Split(ifMatch, ","), func(tag string) bool {
+			tag = strings.TrimPrefix(strings.TrimSpace(tag), "W/")
+			return tag == "*" || tag == etag(revision)
+		})
+	}
+}
+
+// recorder returns what writes the audit record of a change. obj is nil for a deletion.
+func (o objects) recorder(action string, ref policy.Ref, obj policy.Object) func(string) error {
+	return func(version string) (err error) {
+		record := adminRecord(ref.Kind.Name+"."+action, ref.ID(), version)
+		record.Host, record.Server = ref.Host(), ref.Server()
+		if obj != nil {
+			if record.Object, err = json.Marshal(policy.Public(obj), json.Deterministic(true)); err != nil {
+				return err
+			}
+		}
+		return o.Audit.Write(&record)
+	}
+}
+
+func adminRecord(method, target, version string) audit.Record {
+	return audit.Record{Event: audit.Admin, Method: method, Decision: audit.Allow, Reason: "admin", Actor: actor, Target: target, PolicyVersion: version}
+}

@@ -1,0 +1,164 @@
+package admin
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
+)
+
+// target finds the server that a request's path names.
+func (a *API) target(r *http.Request) (upstream.Target, *policy.Snapshot, error) {
+	ref, snapshot := refIn(r, policy.KindServer), a.Registry.Snapshot()
+	srv, ok := snapshot.Host(ref.Host()).Server(ref.Server())
+	if !ok {
+		return upstream.Target{}, nil, notFound(ref)
+	}
+	return upstream.Target{ServerPolicy: srv}, snapshot, nil
+}
+
+// serverOf finds the server that an object is, or belongs to.
+func (a *API) serverOf(obj policy.Object) (upstream.Target, bool) {
+	srv, ok := a.Registry.Snapshot().Host(obj.Ref().Host()).Server(obj.Ref().Server())
+	return upstream.Target{ServerPolicy: srv}, ok
+}
+
+func toolsUnknown(to upstream.Target, err error) policy.Problems {
+	if err == nil {
+		return nil
+	}
+	return policy.Problems{{Code: policy.WarnToolsUnknown, Field: "url", Message: fmt.Sprintf(
+		"the tools of server %q could not be listed, because %s. The daemon asks again when an agent uses the server.", to.Name, err)}}
+}
+
+// discover fills the catalogue of a server that has just been written. A
+// server that does not answer is a warning.
+func (a *API) discover(ctx context.Context, obj policy.Object) policy.Problems {
+	to, ok := a.serverOf(obj)
+	if !ok || obj.Ref().Kind != policy.KindServer || to.Disabled {
+		return nil
+	}
+	return toolsUnknown(to, a.Catalog.Refresh(ctx, to))
+}
+
+// lint returns the warnings about an object. Before it calls a tool unknown,
+// it asks the server again.
+func (a *API) lint(ctx context.Context, obj policy.Object) policy.Problems {
+	to, ok := a.serverOf(obj)
+	if server, isServer := obj.(*policy.Server); !ok || isServer && server.URL != to.URL {
+		return a.Registry.Snapshot().Lint(obj, nil, time.Now())
+	}
+	run := func() policy.Problems {
+		return a.Registry.Snapshot().Lint(obj, a.Catalog.Tools(to.ServerPolicy), time.Now())
+	}
+	warnings := run()
+	if !to.Disabled && slices.ContainsFunc(warnings, func(p policy.Problem) bool { return p.Code == policy.WarnNoSuchTool }) && a.Catalog.Settle(ctx, to) == nil {
+		return run()
+	}
+	return warnings
+}
+
+func (a *API) check(w http.ResponseWriter, r *http.Request) error {
+	var req adminapi.CheckRequest
+	if err := readJSON(w, r, &req); err != nil {
+		return err
+	}
+	kind := policy.KindNamed(req.Kind)
+	if kind == nil {
+		return failure(adminapi.Invalid, "%.100q is not a kind that this daemon knows: check the spelling, or upgrade the daemon", req.Kind)
+	}
+	obj := kind.New()
+	if err := decode(req.Object, obj); err != nil {
+		return err
+	}
+	if err := prepare(obj); err != nil {
+		return err
+	}
+	return writeJSON(w, http.StatusOK, adminapi.CheckResult{Warnings: a.lint(r.Context(), obj)})
+}
+
+func (a *API) tools(w http.ResponseWriter, r *http.Request) error {
+	query, err := readQuery(r, "refresh")
+	if err != nil {
+		return err
+	}
+	to, _, err := a.target(r)
+	if err != nil {
+		return err
+	}
+	var answer adminapi.Tools
+	if query.Get("refresh") == "true" && !to.Disabled {
+		answer.Warnings = toolsUnknown(to, a.Catalog.Refresh(r.Context(), to))
+	}
+	tools := a.Catalog.Tools(to.ServerPolicy)
+	answer.Known = tools != nil
+	for _, tool := range tools {
+		class := to.Classify(tool)
+		if class.TrustOverridden {
+			class.Why += "; an override states the trust"
+		}
+		answer.Tools = append(answer.Tools, adminapi.Tool{
+			Name: tool.Name, Description: tool.Description, Digest: tool.Digest,
+			Effect: class.Effect, Trust: class.Trust, Why: class.Why, Disabled: class.Disabled,
+		})
+	}
+	return writeJSON(w, http.StatusOK, answer)
+}
+
+func validateDecision(req *adminapi.DecisionRequest) (ps policy.Problems) {
+	if req.Human == "" && req.Agent == "" && len(req.Groups) == 0 {
+		ps.Check("human", errors.New("the call is by no one: set at least one of human, agent and idp_groups"))
+	}
+	if req.Human != "" {
+		ps.Check("human", policy.CheckEmail(req.Human))
+	}
+	if req.Agent != "" {
+		ps.Check("agent", policy.CheckAgent(req.Agent))
+	}
+	policy.CheckEach(&ps, "idp_groups", req.Groups, policy.MaxListEntries, policy.CheckGroup)
+	ps.Check("trust", policy.CheckTrust(req.Trust))
+	ps.Check("method", policy.CheckToolName(req.Method))
+	if req.Method == policy.MethodCallTool {
+		ps.Check("tool", policy.CheckToolName(req.Tool))
+	} else if req.Tool != "" {
+		ps.Check("tool", errors.New("only tools/call has a tool: remove tool or method"))
+	}
+	return ps
+}
+
+func (a *API) decide(w http.ResponseWriter, r *http.Request) error {
+	var req adminapi.DecisionRequest
+	if err := readJSON(w, r, &req); err != nil {
+		return err
+	}
+	req.Trust, req.Method = cmp.Or(req.Trust, policy.High), cmp.Or(req.Method, policy.MethodCallTool)
+	if err := unlessEmpty(validateDecision(&req)); err != nil {
+		return err
+	}
+	to, snapshot, err := a.target(r)
+	if err != nil {
+		return err
+	}
+	call := policy.Request{
+		Subject: policy.Subject{Human: policy.FoldEmail(req.Human), Agent: req.Agent, Groups: req.Groups, Trust: req.Trust},
+		Method:  req.Method, Now: time.Now(),
+	}
+	var warnings policy.Problems
+	if req.Tool != "" && !to.Disabled {
+		call.Tool, err = a.Catalog.Find(r.Context(), to, req.Tool)
+		warnings = toolsUnknown(to, err)
+	}
+	d := to.Decide(&call)
+	return writeJSON(w, http.StatusOK, adminapi.Decision{
+		Allowed: d.Allowed, Reason: d.Reason, Message: d.Sentence(cmp.Or(req.Tool, req.Method), req.Trust),
+		Grant: d.Grant, Effect: d.Effect, RequiredTrust: d.Required, EffectiveTrust: d.Effective,
+		PolicyVersion: snapshot.Version(), Warnings: warnings,
+	})
+}

@@ -1,0 +1,69 @@
+// Package audit is the append-only record of decisions and changes: JSON Lines
+// in numbered files. A record is handed to the operating system before the
+// call that it allows goes out, so it survives the daemon's death; the files
+// are synced to disk every second.
+package audit
+
+import (
+	"time"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// Format is the version of the records.
+const Format = 1
+
+// Event says what a record is about.
+type Event string
+
+// The events.
+const (
+	// Call is a message from an agent.
+	Call Event = "call"
+	// Admin is a write through the admin API.
+	Admin Event = "admin"
+)
+
+// Events lists the events.
+var Events = []Event{Call, Admin}
+
+// The values of [Record.Decision].
+const (
+	Allow = "allow"
+	Deny  = "deny"
+)
+
+// Record is one line of the log. It holds no token and no argument value.
+type Record struct {
+	Format     int       `json:"format"`
+	Time       time.Time `json:"time"`
+	Event      Event     `json:"event"`
+	DecisionID string    `json:"decision_id"`
+	Host       string    `json:"host"`
+	Server     string    `json:"server"`
+	// Method is the MCP method or, for other events, the action: "grant.create".
+	Method   string        `json:"method"`
+	Tool     string        `json:"tool"`
+	Human    string        `json:"human"`
+	Agent    string        `json:"agent"`
+	Session  string        `json:"session"`
+	Decision string        `json:"decision"`
+	Reason   policy.Reason `json:"reason"`
+	Grant    string        `json:"grant"`
+	// Rules names the rules, other than grants, that took part in the decision.
+	Rules          []string      `json:"rules"`
+	Effect         policy.Effect `json:"effect"`
+	RequiredTrust  policy.Trust  `json:"required_trust"`
+	EffectiveTrust policy.Trust  `json:"effective_trust"`
+	PolicyVersion  string        `json:"policy_version"`
+	RequestHash    string        `json:"request_hash"`
+	TraceID        string        `json:"trace_id"`
+
+	// Actor is who made an admin write, Target the ID of what was written, and
+	// Object its new value without secrets.
+	Actor  string         `json:"actor,omitzero"`
+	Target string         `json:"target,omitzero"`
+	Object jsontext.Value `json:"object,omitzero"`
+}

@@ -1,0 +1,209 @@
+// Package catalog keeps what tools each server offers. A name that is not in
+// it is refused, so it is filled from every source there is: the gateway's own
+// discovery, and the lists that pass through to clients.
+package catalog
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
+)
+
+// discoveryTimeout bounds one discovery, all pages together.
+const discoveryTimeout = 10 * time.Second
+
+// Lister asks a server for its tools.
+type Lister interface {
+	ListTools(ctx context.Context, to upstream.Target) ([]*policy.Tool, error)
+}
+
+// Catalog is safe for concurrent use.
+type Catalog struct {
+	store  store.Store
+	lister Lister
+	log    *slog.Logger
+	// alive ends the discoveries that are running when the daemon stops.
+	alive context.Context
+
+	mu      sync.RWMutex
+	shelves map[shelfKey]*shelf
+}
+
+// New returns a catalogue that reads what is stored as it needs it.
+func New(alive context.Context, st store.Store, lister Lister, log *slog.Logger) *Catalog {
+	return &Catalog{store: st, lister: lister, log: log, alive: alive, shelves: map[shelfKey]*shelf{}}
+}
+
+// shelfKey changes when a server is declared anew or moves, so that one
+// server's tools are never taken for another's.
+type shelfKey struct {
+	host, server, url string
+	born              uint64
+}
+
+func keyOf(srv policy.ServerPolicy) shelfKey { return shelfKey{srv.Host, srv.Name, srv.URL, srv.Born} }
+
+// shelf is one server's tools.
+type shelf struct {
+	tools atomic.Pointer[toolSet] // nil until they have been seen once
+	edit  sync.Mutex              // orders changes to tools, and their saving
+
+	// The shelf is stale while changes, which counts signs that the server's
+	// list has changed, is ahead of what the last discovery covered.
+	changes, covered atomic.Uint64
+
+	turn    chan struct{} // held during a discovery
+	started atomic.Uint64 // discoveries begun
+	failure error         // of the last one; guarded by turn
+
+	// Names that a client makes up must not use up the discoveries that real
+	// changes need, so each has its own allowance.
+	forMisses, forChanges *rate.Limiter
+}
+
+func (s *shelf) stale() bool { return s.changes.Load() != s.covered.Load() }
+
+func (c *Catalog) shelf(srv policy.ServerPolicy) *shelf {
+	key := keyOf(srv)
+	c.mu.RLock()
+	s := c.shelves[key]
+	c.mu.RUnlock()
+	if s != nil {
+		return s
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if s = c.shelves[key]; s == nil {
+		s = &shelf{
+			turn:       make(chan struct{}, 1),
+			forMisses:  rate.NewLimiter(rate.Every(5*time.Second), 3),
+			forChanges: rate.NewLimiter(rate.Every(time.Second), 5),
+		}
+		s.tools.Store(c.load(srv))
+		c.shelves[key] = s
+	}
+	return s
+}
+
+// Lookup returns a tool as it was last seen, or nil.
+func (c *Catalog) Lookup(srv policy.ServerPolicy, name string) *policy.Tool {
+	return c.shelf(srv).tools.Load().get(name)
+}
+
+// Find returns a tool, or nil if the server has none of that name. It asks the
+// server first if the name is new or the list has changed, and fails only
+// where nothing at all is known about the server's tools.
+func (c *Catalog) Find(ctx context.Context, to upstream.Target, name string) (*policy.Tool, error) {
+	s := c.shelf(to.ServerPolicy)
+	if stale, tool := s.stale(), s.tools.Load().get(name); tool != nil && !stale {
+		return tool, nil
+	}
+	if err := c.Settle(ctx, to); err != nil && s.tools.Load() == nil {
+		return nil, err
+	}
+	return s.tools.Load().get(name), nil
+}
+
+// Tools returns a server's tools in name order, or nil if they are unknown.
+func (c *Catalog) Tools(srv policy.ServerPolicy) []*policy.Tool {
+	return c.shelf(srv).tools.Load().sorted()
+}
+
+// Settle asks the server for its tools, unless it has been asked too often. It
+// returns why the last discovery failed, if it did.
+func (c *Catalog) Settle(ctx context.Context, to upstream.Target) error {
+	s := c.shelf(to.ServerPolicy)
+	return c.discover(ctx, to, s, func() bool { return s.stale() && s.forChanges.Allow() || s.forMisses.Allow() })
+}
+
+// Refresh asks the server for its tools now. It is for administrators.
+func (c *Catalog) Refresh(ctx context.Context, to upstream.Target) error {
+	return c.discover(ctx, to, c.shelf(to.ServerPolicy), func() bool { return true })
+}
+
+// Changed notes that a server's tools have changed. The next call to it waits
+// for the new list.
+func (c *Catalog) Changed(srv policy.ServerPolicy) { c.shelf(srv).changes.Add(1) }
+
+// Observe takes in a page of tools on its way to a client. whole says that the
+// page is the server's entire list.
+func (c *Catalog) Observe(srv policy.ServerPolicy, tools []*policy.Tool, whole bool) {
+	s := c.shelf(srv)
+	c.update(srv, s, func(old *toolSet) *toolSet {
+		next, differs := old.observed(tools, whole, time.Now())
+		if differs {
+			s.changes.Add(1)
+		}
+		return next
+	})
+}
+
+// discover runs one discovery at a time. Callers that wait share the result of
+// any discovery that began after they asked.
+func (c *Catalog) discover(ctx context.Context, to upstream.Target, s *shelf, allowed func() bool) error {
+	asked := s.started.Load()
+	select {
+	case s.turn <- struct{}{}:
+		defer func() { <-s.turn }()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	if s.started.Load() != asked || !allowed() {
+		return s.failure
+	}
+	s.started.Add(1)
+	defer s.covered.Store(s.changes.Load())
+
+	// Not the caller's context: others may be waiting for this result.
+	ctx, cancel := context.WithTimeout(c.alive, discoveryTimeout)
+	defer cancel()
+	tools, err := c.lister.ListTools(ctx, to)
+	if s.failure = err; err != nil {
+		c.log.Warn("cannot list a server's tools", "host", to.Host, "server", to.Name, "error", err, "cause", errors.Unwrap(err))
+		return err
+	}
+	c.update(to.ServerPolicy, s, func(old *toolSet) *toolSet { return old.discovered(tools, time.Now()) })
+	return nil
+}
+
+func (c *Catalog) update(srv policy.ServerPolicy, s *shelf, change func(*toolSet) *toolSet) {
+	s.edit.Lock()
+	defer s.edit.Unlock()
+	old := s.tools.Load()
+	next := change(old)
+	s.tools.Store(next)
+	if !next.sameTools(old) {
+		c.save(srv, next)
+	}
+}
+
+// Prune forgets the servers that a snapshot no longer has.
+func (c *Catalog) Prune(snapshot *policy.Snapshot) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for key := range c.shelves {
+		if srv, ok := snapshot.Host(key.host).Server(key.server); !ok || keyOf(srv) != key {
+			delete(c.shelves, key)
+		}
+	}
+}
+
+// RefreshAll asks every enabled server for its tools, one after another.
+func (c *Catalog) RefreshAll(ctx context.Context, snapshot *policy.Snapshot) {
+	for host := range snapshot.Hosts() {
+		for srv := range host.Servers() {
+			if !srv.Disabled && ctx.Err() == nil {
+				_ = c.Refresh(ctx, upstream.Target{ServerPolicy: srv}) // logged; the old list stays
+			}
+		}
+	}
+}

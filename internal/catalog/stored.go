@@ -1,0 +1,50 @@
+package catalog
+
+import (
+	"errors"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
+)
+
+// stored is a server's catalogue in the store. It lets the daemon judge calls
+// after a restart while the server is down.
+type stored struct {
+	URL   string       `json:"url"`
+	Born  uint64       `json:"born"`
+	Tools []storedTool `json:"tools"`
+}
+
+type storedTool struct {
+	policy.Definition
+	PassedAt time.Time `json:"passed_at,omitzero"`
+}
+
+func storeKey(srv policy.ServerPolicy) string { return store.StateKey(srv.Ref().Path(), "catalog") }
+
+// load returns nil, which leads to a discovery, if nothing usable is stored.
+func (c *Catalog) load(srv policy.ServerPolicy) *toolSet {
+	saved, err := store.Load[stored](c.alive, c.store, storeKey(srv))
+	if err != nil && !errors.Is(err, store.ErrNotFound) {
+		c.log.Error("cannot read a stored catalogue", "host", srv.Host, "server", srv.Name, "error", err)
+	}
+	if err != nil || saved.URL != srv.URL || saved.Born != srv.Born {
+		return nil
+	}
+	items := make(map[string]item, len(saved.Tools))
+	for _, t := range saved.Tools {
+		items[t.Name] = item{policy.NewTool(t.Definition), t.PassedAt}
+	}
+	return &toolSet{items}
+}
+
+func (c *Catalog) save(srv policy.ServerPolicy, ts *toolSet) {
+	saved := stored{URL: srv.URL, Born: srv.Born}
+	for _, tool := range ts.sorted() {
+		saved.Tools = append(saved.Tools, storedTool{tool.Definition, ts.byName[tool.Name].passedAt})
+	}
+	if err := store.Save(c.alive, c.store, storeKey(srv), saved, store.Forever); err != nil {
+		c.log.Error("cannot store a catalogue", "host", srv.Host, "server", srv.Name, "error", err)
+	}
+}

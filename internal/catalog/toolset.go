@@ -1,0 +1,98 @@
+package catalog
+
+import (
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// passingLife is how long a tool is kept that only clients are shown. Some
+// servers offer tools by the client's capabilities, which discovery lacks.
+const passingLife = 7 * policy.Day
+
+// toolSet is immutable. A nil set is empty.
+type toolSet struct{ byName map[string]item }
+
+type item struct {
+	tool *policy.Tool
+	// passedAt is when a client was last shown a tool that discovery has not
+	// found. It is zero for a discovered tool.
+	passedAt time.Time
+}
+
+func (ts *toolSet) items() map[string]item {
+	if ts == nil {
+		return nil
+	}
+	return ts.byName
+}
+
+func (ts *toolSet) get(name string) *policy.Tool { return ts.items()[name].tool }
+
+func (ts *toolSet) sorted() []*policy.Tool {
+	if ts == nil {
+		return nil
+	}
+	tools := make([]*policy.Tool, 0, len(ts.byName))
+	for _, it := range ts.byName {
+		tools = append(tools, it.tool)
+	}
+	slices.SortFunc(tools, func(a, b *policy.Tool) int { return strings.Compare(a.Name, b.Name) })
+	return tools
+}
+
+// sameTools reports whether saving ts in place of old would add nothing.
+func (ts *toolSet) sameTools(old *toolSet) bool {
+	return old != nil && maps.EqualFunc(ts.byName, old.byName, func(a, b item) bool {
+		return a.tool.Digest == b.tool.Digest && a.passedAt.Truncate(policy.Day).Equal(b.passedAt.Truncate(policy.Day))
+	})
+}
+
+// byName indexes a list. Of two tools with one name, the riskier counts.
+func byName(tools []*policy.Tool) map[string]item {
+	items := make(map[string]item, len(tools))
+	for _, tool := range tools {
+		if other := items[tool.Name].tool; other == nil || !other.Riskier(tool) {
+			items[tool.Name] = item{tool: tool}
+		}
+	}
+	return items
+}
+
+// discovered returns the set after a discovery that found exactly these tools.
+func (ts *toolSet) discovered(tools []*policy.Tool, now time.Time) *toolSet {
+	next := byName(tools)
+	for name, it := range ts.items() {
+		if _, found := next[name]; !found && now.Sub(it.passedAt) < passingLife {
+			next[name] = it
+		}
+	}
+	return &toolSet{next}
+}
+
+// observed returns the set after a client was shown these tools, and whether
+// the names suggest that a discovery would find something else now.
+func (ts *toolSet) observed(tools []*policy.Tool, whole bool, now time.Time) (_ *toolSet, differs bool) {
+	shown := byName(tools)
+	next := make(map[string]item, len(ts.items()))
+	for name, it := range ts.items() {
+		next[name] = it
+		if _, ok := shown[name]; whole && !ok && it.passedAt.IsZero() {
+			differs = true
+		}
+	}
+	for name, it := range shown {
+		old, known := next[name]
+		if !known && len(next) >= policy.MaxTools {
+			continue
+		}
+		if !known || !old.passedAt.IsZero() {
+			it.passedAt = now
+		}
+		next[name], differs = it, differs || !known
+	}
+	return &toolSet{next}, differs
+}

@@ -1,0 +1,174 @@
+// Package enforce is the one checkpoint that every call passes. It joins the
+// pure decision of package policy with live state, writes the audit record,
+// and keeps watch over a call for as long as it lasts.
+package enforce
+
+import (
+	"context"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/catalog"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/registry"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/token"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
+)
+
+// Checkpoint is safe for concurrent use once its fields are set.
+type Checkpoint struct {
+	Registry *registry.Registry
+	Sessions *session.Manager
+	Tokens   *token.Service
+	Catalog  *catalog.Catalog
+	Audit    *audit.Log
+	Store    store.Store
+	Log      *slog.Logger
+
+	// A call is decided and registered under mu. So a change either governs
+	// its decision, or finds it in open afterwards.
+	mu       sync.Mutex
+	open     map[*Permit]struct{}
+	draining bool
+}
+
+// Action is a method and, for a tool call, the tool's name.
+type Action struct {
+	Method string `json:"method"`
+	Tool   string `json:"tool,omitzero"`
+}
+
+// Call is a message from an agent.
+type Call struct {
+	Session *session.Session
+	Action
+	// Resumes is the earlier call whose stream this one takes up, if any. The
+	// call is allowed only while that one would be.
+	Resumes *Action
+	// Tasks are the ids of the tasks that the call refers to. They must be the
+	// caller's, and the calls that started them must still be allowed.
+	Tasks []string
+	// Endless marks a stream that no answer will end.
+	Endless bool
+
+	RequestHash, TraceID string
+}
+
+// Admit decides a call and records the decision. Exactly one result is nil.
+//
+// While the permit is held, end is called with a *[Refusal] as soon as the
+// call would no longer be allowed. The caller must release the permit.
+func (c *Checkpoint) Admit(ctx context.Context, call *Call, end context.CancelCauseFunc) (*Permit, *Refusal) {
+	p := &Permit{checkpoint: c, call: call, end: end}
+	p.steps = append(p.room[:0], step{Action: call.Action})
+	if call.Resumes != nil {
+		p.steps = append(p.steps, step{Action: *call.Resumes})
+	}
+	v := c.decide(ctx, p)
+	id, err := c.record(call, v)
+	switch {
+	case err != nil:
+		p.Release()
+		return nil, auditFailure(v)
+	case !v.Allowed:
+		return nil, v.refusal(id)
+	}
+	p.DecisionID = id
+	return p, nil
+}
+
+// decide gathers the live state that the decision needs, which may mean asking
+// the server for its tools. A caller with no grant cannot cause that.
+func (c *Checkpoint) decide(ctx context.Context, p *Permit) verdict {
+	// With no definitions yet, a tool call that has a grant gets as far as this.
+	v := c.judge(p.call.Session, p.steps)
+	if !v.Allowed && v.Reason != policy.ToolUnknown {
+		return v
+	}
+	p.Target = upstream.Target{ServerPolicy: v.server}
+	for _, id := range p.call.Tasks {
+		origin, owned := c.taskOrigin(ctx, p, id)
+		if !owned {
+			return v.denied(TaskUnknown, "you have no task with that id. It may have expired.")
+		}
+		p.steps = append(p.steps, step{Action: origin})
+	}
+	for i := range p.steps {
+		if s := &p.steps[i]; s.Method == policy.MethodCallTool {
+			var err error
+			if s.tool, err = c.Catalog.Find(ctx, p.Target, s.Tool); err != nil {
+				return v.denied(UpstreamUnavailable, "the server's tools cannot be listed, because "+err.Error()+". The call was not sent; try again later.")
+			}
+		}
+	}
+	return c.register(p)
+}
+
+// register makes the binding decision and, if it allows, starts the watch.
+func (c *Checkpoint) register(p *Permit) verdict {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	v := c.judge(p.call.Session, p.steps)
+	switch {
+	case !v.Allowed:
+		return v
+	case v.server.URL != p.Target.URL:
+		return v.denied(ServerMoved, movedSentence)
+	case c.draining && p.call.Endless:
+		return v.denied(ShuttingDown, shutdownSentence)
+	}
+	if c.open == nil {
+		c.open = map[*Permit]struct{}{}
+	}
+	p.Target.ServerPolicy, p.PolicyVersion = v.server, v.version
+	c.open[p] = struct{}{}
+	return v
+}
+
+// step is an action with the definition of its tool, as it was when the call
+// came in.
+type step struct {
+	Action
+	tool *policy.Tool
+}
+
+// primary is the step that says most about a call: its tool call, if it has
+// or continues one.
+func primary(steps []step) int {
+	for i, s := range steps {
+		if s.Method == policy.MethodCallTool {
+			return i
+		}
+	}
+	return len(steps) - 1
+}
+
+// judge decides the steps under the policy and the session as they are now. It
+// returns the first denial, or else the decision on the primary step.
+func (c *Checkpoint) judge(sess *session.Session, steps []step) verdict {
+	snapshot, now := c.Registry.Snapshot(), time.Now()
+	v := verdict{version: snapshot.Version()}
+	status := session.Expired
+	if sess = c.Sessions.Get(sess.ID); sess != nil {
+		v.server, status = sess.Resolve(snapshot, now)
+	}
+	if status != session.Active {
+		return v.denied(sessionReason(status), sessionSentence(status))
+	}
+	req := policy.Request{Subject: sess.Subject(), Now: now}
+	for i, s := range steps {
+		req.Method, req.Tool = s.Method, s.tool
+		d := v.server.Decide(&req)
+		if !d.Allowed || i == primary(steps) {
+			v.Decision, v.action, v.consented = d, s.Action, sess.Trust
+		}
+		if !d.Allowed {
+			break
+		}
+	}
+	return v
+}

@@ -1,0 +1,39 @@
+package enforce
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/token"
+)
+
+// Identify finds the active session behind a bearer token, for a request to a
+// host and, unless it is "", to a named server. It sets call.Session.
+//
+// A token that the host did not sign leaves no audit record: anyone could fill
+// the log that way.
+func (c *Checkpoint) Identify(ctx context.Context, host *policy.HostPolicy, server, bearer string, call *Call) *Refusal {
+	claims, err := c.Tokens.Verify(ctx, host, bearer)
+	if err != nil {
+		if !errors.Is(err, token.ErrExpired) && !errors.Is(err, token.ErrInvalid) {
+			c.Log.Error("cannot verify a token", "error", err)
+			err = token.ErrInvalid
+		}
+		return &Refusal{Reason: InvalidToken, Message: err.Error() + ". Sign in again, or get a new token."}
+	}
+	sess := c.Sessions.Get(claims.Session)
+	if sess == nil || sess.Host != host.Name || sess.Human != claims.Subject || sess.Agent != claims.Actor.Subject {
+		return &Refusal{Reason: InvalidToken, Message: sessionSentence(session.Ended)}
+	}
+	call.Session = sess
+	if _, status := sess.Resolve(c.Registry.Snapshot(), time.Now()); status != session.Active {
+		return c.Reject(call, sessionReason(status), sessionSentence(status))
+	}
+	if server != "" && server != sess.Server {
+		return c.Reject(call, InvalidToken, "the token is for another server. Connect to "+token.ResourceURL(host, sess.Server)+", or get a token for this one.")
+	}
+	return nil
+}

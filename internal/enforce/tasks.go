@@ -1,0 +1,50 @@
+package enforce
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
+)
+
+// taskLife is how long a task's owner is remembered. After that no one can
+// reach the task through the gateway.
+const taskLife = 30 * policy.Day
+
+// task says who started a task upstream, and with which call. Where everyone
+// shares one upstream credential, the server cannot tell its callers apart.
+type task struct {
+	Owner string `json:"owner"`
+	Born  uint64 `json:"born"`
+	URL   string `json:"url"`
+	Action
+}
+
+func taskKey(p *Permit, id string) string {
+	return store.StateKey(p.Target.Ref().Path(), "tasks/"+store.Digest(id))
+}
+
+// StartedTask records that the call started a task. If a server uses an id
+// again, the task passes to its new owner.
+func (p *Permit) StartedTask(ctx context.Context, id string) error {
+	t := task{Owner: p.call.Session.Principal(), Born: p.Target.Born, URL: p.Target.URL, Action: p.Origin()}
+	return store.Save(ctx, p.checkpoint.Store, taskKey(p, id), t, time.Now().Add(taskLife))
+}
+
+// SeesTask reports whether the caller owns a task and could still start it.
+func (p *Permit) SeesTask(ctx context.Context, id string) bool {
+	c := p.checkpoint
+	origin, owned := c.taskOrigin(ctx, p, id)
+	tool := c.Catalog.Lookup(p.Target.ServerPolicy, origin.Tool)
+	return owned && c.judge(p.call.Session, []step{{origin, tool}}).Allowed
+}
+
+func (c *Checkpoint) taskOrigin(ctx context.Context, p *Permit, id string) (origin Action, owned bool) {
+	t, err := store.Load[task](ctx, c.Store, taskKey(p, id))
+	if err != nil && !errors.Is(err, store.ErrNotFound) {
+		c.Log.Error("cannot read a task's owner", "error", err)
+	}
+	return t.Action, err == nil && t.Owner == p.call.Session.Principal() && t.Born == p.Target.Born && t.URL == p.Target.URL
+}

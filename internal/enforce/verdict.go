@@ -1,0 +1,116 @@
+package enforce
+
+import (
+	"cmp"
+	"strings"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
+)
+
+// The reasons that come from live state, and not from policy.
+const (
+	InvalidToken        policy.Reason = "invalid_token"
+	SessionRevoked      policy.Reason = "session_revoked"
+	SessionExpired      policy.Reason = "session_expired"
+	TaskUnknown         policy.Reason = "task_unknown"
+	UpstreamUnavailable policy.Reason = "upstream_unavailable"
+	ServerMoved         policy.Reason = "server_moved"
+	AuditUnavailable    policy.Reason = "audit_unavailable"
+	ShuttingDown        policy.Reason = "shutting_down"
+)
+
+const (
+	movedSentence    = "the server has moved to another address. Connect again."
+	shutdownSentence = "the gateway is shutting down. Connect again in a moment."
+)
+
+func sessionReason(status session.Status) policy.Reason {
+	if status == session.Expired {
+		return SessionExpired
+	}
+	return SessionRevoked
+}
+
+func sessionSentence(status session.Status) string {
+	if status == session.Revoked {
+		return "the session has been revoked. Sign in again, or get a new token."
+	}
+	return "the session has " + string(status) + ". Sign in again, or get a new token."
+}
+
+// Refusal says why a call may not go, or go on.
+type Refusal struct {
+	Reason policy.Reason
+	// Message says what to do next. It is safe to show to the client.
+	Message                   string
+	DecisionID, PolicyVersion string
+}
+
+// Error returns the message.
+func (r *Refusal) Error() string { return r.Message }
+
+// NeedsToken reports whether only a new token can help.
+func (r *Refusal) NeedsToken() bool {
+	return r.Reason == InvalidToken || r.Reason == SessionRevoked || r.Reason == SessionExpired
+}
+
+// verdict is a decision with what it was made on.
+type verdict struct {
+	policy.Decision
+	server    policy.ServerPolicy
+	version   string
+	action    Action
+	consented policy.Trust
+	sentence  string // set where the reason is not one of policy's
+}
+
+func (v verdict) denied(reason policy.Reason, sentence string) verdict {
+	v.Decision, v.sentence = policy.Decision{Reason: reason}, sentence
+	return v
+}
+
+func (v verdict) refusal(decisionID string) *Refusal {
+	sentence := v.sentence
+	if sentence == "" {
+		sentence = v.Sentence(cmp.Or(v.action.Tool, v.action.Method), v.consented)
+	}
+	return &Refusal{Reason: v.Reason, Message: sentence, DecisionID: decisionID, PolicyVersion: v.version}
+}
+
+func auditFailure(v verdict) *Refusal {
+	return v.denied(AuditUnavailable, "the gateway cannot write its audit log, so the call was not sent. Tell an administrator.").refusal("")
+}
+
+// record writes the audit record of a decision, and returns its id.
+func (c *Checkpoint) record(call *Call, v verdict) (string, error) {
+	tool := cmp.Or(call.Tool, v.action.Tool)
+	if len(tool) > policy.MaxToolNameLength {
+		tool = strings.ToValidUTF8(tool[:policy.MaxToolNameLength], "") + "…"
+	}
+	s := call.Session
+	r := audit.Record{
+		Event: audit.Call, Host: s.Host, Server: s.Server, Method: call.Method, Tool: tool,
+		Human: s.Human, Agent: s.Agent, Session: s.ID,
+		Decision: audit.Deny, Reason: v.Reason, Grant: v.Grant,
+		Effect: v.Effect, RequiredTrust: v.Required, EffectiveTrust: v.Effective,
+		PolicyVersion: v.version, RequestHash: call.RequestHash, TraceID: call.TraceID,
+	}
+	if v.Allowed {
+		r.Decision = audit.Allow
+	}
+	if err := c.Audit.Write(&r); err != nil {
+		c.Log.Error("refusing a call that cannot be recorded", "host", s.Host, "server", s.Server, "error", err)
+		return "", err
+	}
+	return r.DecisionID, nil
+}
+
+// Reject records the refusal of a call that an adapter would not bring to
+// [Checkpoint.Admit], such as a malformed one.
+func (c *Checkpoint) Reject(call *Call, reason policy.Reason, sentence string) *Refusal {
+	v := verdict{version: c.Registry.Snapshot().Version()}.denied(reason, sentence)
+	id, _ := c.record(call, v) // logged, and the call is refused either way
+	return v.refusal(id)
+}

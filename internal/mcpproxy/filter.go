@@ -1,0 +1,147 @@
+package mcpproxy
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
+)
+
+// messageKind is what a message from a server turned out to be.
+type messageKind int
+
+const (
+	unreadable messageKind = iota
+	answer
+	serverRequest
+	notification
+)
+
+// filtered is a message from a server as the client may see it.
+type filtered struct {
+	kind messageKind
+	id   jsontext.Value
+	// data is the very bytes that came in, unless policy changed something. It
+	// is nil for a message that is dropped.
+	data []byte
+}
+
+var errUnreadable = errors.New("it is not one JSON-RPC message, so it cannot be filtered")
+
+// filter applies policy to one message from the server. After an error, the
+// message must not reach the client.
+func (x *exchange) filter(ctx context.Context, data []byte) (filtered, error) {
+	if len(data) == 0 {
+		return filtered{}, nil
+	}
+	message, err := mcpwire.ParseObject(data)
+	if err == nil {
+		err = message.Unambiguous("method", "result")
+	}
+	hasResult, method := message.Has("result"), ""
+	if err == nil && !hasResult {
+		method, _ = message.String("method")
+	}
+	switch {
+	case err == nil && hasResult:
+		reply := filtered{kind: answer, id: message.Get("id"), data: data}
+		result, err := x.filterResult(ctx, message.Get("result"))
+		if result != nil {
+			reply.data = message.With("result", result).Encode()
+		}
+		return reply, err
+	case err == nil && message.Has("error"):
+		return filtered{kind: answer, data: data}, nil
+	case method != "" && message.Has("id"):
+		return filtered{kind: serverRequest, data: data}, nil
+	case method != "" && x.showsNotification(ctx, method, message):
+		return filtered{kind: notification, data: data}, nil
+	case method != "":
+		return filtered{kind: notification}, nil
+	case listKeys[x.permit.Origin().Method] != "" || bytes.Contains(data, []byte(`"tools"`)):
+		return filtered{}, errUnreadable
+	}
+	// Some servers write what is not quite JSON, such as NaN, and some clients read it.
+	return filtered{data: data}, nil
+}
+
+// showsNotification drops news of what the caller has lost access to since it
+// subscribed, or never owned.
+func (x *exchange) showsNotification(ctx context.Context, method string, message mcpwire.Object) bool {
+	switch method {
+	case "notifications/tools/list_changed":
+		x.permit.SawToolsChange()
+	case "notifications/resources/updated":
+		return x.permit.View().MayRead()
+	case "notifications/tasks", "notifications/tasks/status":
+		params, _ := mcpwire.ParseObject(message.Get("params"))
+		id, _ := params.String("taskId")
+		// A task can report on the stream that starts it, before its id is known here.
+		return x.msg.IsRequest() && !x.call.Endless || x.permit.SeesTask(ctx, id)
+	}
+	return true
+}
+
+// filterResult returns a result as the caller may see it, or nil if unchanged.
+//
+// Lists are known by their shape as well as by the request. Some servers route
+// an answer by its id alone, so a client that gives two requests one id could
+// have a list delivered as the answer to a ping.
+func (x *exchange) filterResult(ctx context.Context, raw jsontext.Value) (jsontext.Value, error) {
+	asked := listKeys[x.permit.Origin().Method]
+	result, err := mcpwire.ParseObject(raw)
+	if asked != "" && (err != nil || result.Get(asked) == nil) {
+		return nil, fmt.Errorf("the list has no %q", asked)
+	}
+	if asked == "" && (result.Has("content") || result.Has("contents")) {
+		return nil, nil
+	}
+	if err := x.noteTask(ctx, result); err != nil {
+		return nil, err
+	}
+	changed := false
+	for _, key := range listNames {
+		if key != asked && result.Get(key).Kind() != jsontext.KindBeginArray {
+			continue
+		}
+		if err := result.Unambiguous(key, "cacheScope", "ttlMs"); err != nil {
+			return nil, err
+		}
+		list, err := x.filterList(ctx, key, result)
+		if err != nil {
+			return nil, err
+		}
+		if list != nil {
+			result, changed = x.markPrivate(result.With(key, list)), true
+		}
+	}
+	if !changed {
+		return nil, nil
+	}
+	return result.Encode(), nil
+}
+
+// noteTask records the owner of a task that a result announces, before the
+// client can ask about it.
+func (x *exchange) noteTask(ctx context.Context, result mcpwire.Object) error {
+	task := result // as in the tasks extension of 2026-07-28
+	if resultType, _ := result.String("resultType"); resultType != "task" {
+		if !result.Has("task") {
+			return nil
+		}
+		task, _ = mcpwire.ParseObject(result.Get("task")) // as in 2025-11-25
+	}
+	id, ok := task.String("taskId")
+	if !ok {
+		return nil
+	}
+	if err := x.permit.StartedTask(ctx, id); err != nil {
+		x.Log.Error("cannot record a task's owner", "error", err)
+		return errors.New("it starts a task, and the gateway cannot record whose")
+	}
+	return nil
+}

@@ -1,0 +1,201 @@
+package mcpproxy
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"regexp"
+	"strings"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
+)
+
+// The reasons for a failure after a call was allowed.
+const (
+	reasonTimeout      = "upstream_timeout"
+	reasonUnauthorized = "upstream_unauthorized"
+	reasonBadReply     = "upstream_bad_reply"
+)
+
+// quickSilence caps the wait for methods that do no work, so that a client
+// hears of a stuck server before it gives up itself.
+const quickSilence = 30 * time.Second
+
+var errSilent = errors.New("the server stayed silent")
+
+// forward sends the allowed call, once, and relays the reply.
+func (x *exchange) forward(ctx context.Context, end context.CancelCauseFunc) {
+	watchdog := time.AfterFunc(x.silence(), func() { end(errSilent) })
+	defer watchdog.Stop()
+	if x.r.Method == http.MethodGet {
+		watchdog.Stop() // a server may hold back even its headers until it has an event
+	}
+	resp, err := x.Upstream.Send(ctx, x.permit.Target, x.r.Method, x.upstreamHeader(), x.body)
+	if err != nil {
+		x.abort(ctx, err)
+		return
+	}
+	defer resp.Body.Close()
+
+	contentType := resp.Header.Get("Content-Type")
+	switch encoding := resp.Header.Get("Content-Encoding"); {
+	case resp.StatusCode == http.StatusUnauthorized || resp.StatusCode == http.StatusForbidden:
+		// Not 401: signing in again cannot mend the gateway's own credential.
+		x.fail(x.upstreamError(reasonUnauthorized, fmt.Sprintf("it refused the gateway's credential (HTTP %d). Ask an administrator to check the server's headers_wo", resp.StatusCode), nil))
+	case encoding != "" && encoding != "identity":
+		x.fail(x.upstreamError(reasonBadReply, "it compressed its reply unasked", nil))
+	case resp.StatusCode == http.StatusOK && mcpwire.MediaType(contentType) == mcpwire.TypeSSE:
+		x.body = nil // a long stream need not keep it
+		x.relayStream(ctx, resp, watchdog)
+	default:
+		x.relayBody(ctx, resp, contentType)
+	}
+}
+
+func (x *exchange) silence() time.Duration {
+	limit := cmp.Or(x.permit.Target.Silence, x.Limits.Silence)
+	switch method := x.call.Method; {
+	case !x.msg.IsRequest(), listKeys[method] != "", method == "initialize", method == "server/discover", method == "ping":
+		return min(limit, quickSilence)
+	}
+	return limit
+}
+
+// upstreamHeader passes on only what MCP needs. The client's token, cookies
+// and claims about its identity stay here.
+func (x *exchange) upstreamHeader() http.Header {
+	header := make(http.Header, 8)
+	// Before 2026-07-28 the mirrors are ignored, but must not mislead a router.
+	mirrors := x.r.Method == http.MethodPost && (x.stateless() || mcpwire.CheckMirrors(x.r.Header, &x.msg) == nil)
+	for name, values := range x.r.Header {
+		switch name {
+		case "Accept", "Accept-Language", "User-Agent", "Tracestate", "Baggage", mcpwire.HeaderVersion:
+			header[name] = values
+		case mcpwire.HeaderMethod, mcpwire.HeaderName:
+			if mirrors {
+				header[name] = values
+			}
+		default:
+			if strings.HasPrefix(name, mcpwire.HeaderParamPrefix) {
+				header[name] = values
+			}
+		}
+	}
+	for _, own := range [...][2]string{{"Traceparent", x.traceParent}, {mcpwire.HeaderSession, x.transportSession}, {mcpwire.HeaderLastEventID, x.lastEvent}} {
+		if own[1] != "" {
+			header[own[0]] = []string{own[1]}
+		}
+	}
+	if x.r.Method == http.MethodPost {
+		header["Content-Type"] = []string{mcpwire.TypeJSON}
+	}
+	return header
+}
+
+// copyHeader passes on what MCP needs of a reply's headers.
+func (x *exchange) copyHeader(resp *http.Response) {
+	header := x.w.Header()
+	for _, name := range [...]string{"Allow", "Retry-After", mcpwire.HeaderVersion} {
+		if values := resp.Header[name]; values != nil {
+			header[name] = values
+		}
+	}
+	if id := resp.Header.Get(mcpwire.HeaderSession); id != "" {
+		header.Set(mcpwire.HeaderSession, x.seal(purposeSession, id))
+	}
+	header.Set("Cache-Control", "no-store, no-transform")
+}
+
+// staleSession matches how servers that answer 400, and not 404, say that they
+// have lost a session.
+var staleSession = regexp.MustCompile(`(?i)(no valid|invalid|unknown|expired) session|session (id )?(not found|expired)`)
+
+// relayBody relays any reply that is not an event stream.
+func (x *exchange) relayBody(ctx context.Context, resp *http.Response, contentType string) {
+	body, err := mcpwire.ReadAll(resp.Body, resp.ContentLength, x.Limits.ReplyBytes)
+	if err != nil {
+		x.abort(ctx, err)
+		return
+	}
+	status := resp.StatusCode
+	reply, err := x.filter(ctx, body)
+	switch isRPC := reply.kind == answer; {
+	case x.transportSession != "" && status == http.StatusNotFound && !(isRPC && x.stateless()),
+		x.transportSession != "" && status == http.StatusBadRequest && len(body) < 512 && staleSession.Match(body):
+		x.writeSessionGone()
+	case !isRPC && x.isBroken(status):
+		x.fail(x.upstreamError(string(enforce.UpstreamUnavailable), (&upstream.StatusError{Status: status}).Error(), nil))
+	case err != nil && status/100 == 2:
+		x.fail(x.badReply(err))
+	case !isRPC && status == http.StatusOK && x.msg.IsRequest() && (len(body) == 0 || mcpwire.MediaType(contentType) != mcpwire.TypeJSON):
+		x.fail(x.badReply(errors.New("it is not JSON-RPC; check the server's url")))
+	case ctx.Err() != nil:
+		x.abort(ctx, ctx.Err())
+	default:
+		if mcpwire.MediaType(contentType) != mcpwire.TypeJSON {
+			contentType = "text/plain; charset=utf-8" // never a page on the gateway's origin
+		}
+		if err != nil {
+			reply.data = []byte(http.StatusText(status))
+			contentType = "text/plain; charset=utf-8"
+		}
+		x.copyHeader(resp)
+		x.write(status, contentType, reply.data)
+	}
+}
+
+// isBroken reports whether a status with no JSON-RPC answer means that the
+// server is down or wrongly declared. Other statuses are the client's to see:
+// by those it finds out which revision and streams a server supports.
+func (x *exchange) isBroken(status int) bool {
+	missing := status == http.StatusNotFound || status == http.StatusMethodNotAllowed
+	return status/100 != 2 && status/100 != 4 || missing && x.msg.IsRequest() && x.msg.Method != "server/discover"
+}
+
+// abort answers a call whose exchange with the server broke off.
+func (x *exchange) abort(ctx context.Context, err error) {
+	if x.r.Context().Err() == nil {
+		x.fail(x.explain(ctx, err))
+	}
+}
+
+// explain turns the reason why an exchange broke off into an error for the client.
+func (x *exchange) explain(ctx context.Context, err error) *mcpwire.Error {
+	const mayHaveRun = ". The call may have run; check before you repeat it"
+	cause := context.Cause(ctx)
+	if refusal, ok := errors.AsType[*enforce.Refusal](cause); ok {
+		return rpcError(refusal)
+	}
+	switch {
+	case errors.Is(cause, errSilent):
+		e := x.upstreamError(reasonTimeout, fmt.Sprintf("it sent nothing for %s, which is its timeout%s", x.silence(), mayHaveRun), nil)
+		e.Code = mcpwire.CodeUpstreamTimeout
+		return e
+	case errors.Is(err, mcpwire.ErrTooLarge):
+		return x.badReply(fmt.Errorf("it is larger than the limit of %d bytes; ask for less", x.Limits.ReplyBytes))
+	case upstream.NeverSent(err):
+		return x.upstreamError(string(enforce.UpstreamUnavailable), upstream.Describe(err)+". The call was not sent; try again later", err)
+	}
+	return x.upstreamError(string(enforce.UpstreamUnavailable), "the connection ended before it answered"+mayHaveRun, err)
+}
+
+func (x *exchange) badReply(err error) *mcpwire.Error {
+	return x.upstreamError(reasonBadReply, "its reply was withheld: "+err.Error(), nil)
+}
+
+// upstreamError logs a server's failure, with its cause, and words it for the
+// client, without.
+func (x *exchange) upstreamError(reason, what string, cause error) *mcpwire.Error {
+	s := x.call.Session
+	x.Log.Warn("upstream failed", "host", s.Host, "server", s.Server, "reason", reason, "detail", what, "cause", cause, "decision_id", x.permit.DecisionID)
+	return &mcpwire.Error{
+		Code:    mcpwire.CodeUpstreamFailed,
+		Message: fmt.Sprintf("upstream failed: server %q: %s.", s.Server, what),
+		Data:    mcpwire.ErrorData{Reason: reason, DecisionID: x.permit.DecisionID, PolicyVersion: x.permit.PolicyVersion},
+	}
+}

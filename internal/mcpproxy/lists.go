@@ -1,0 +1,100 @@
+package mcpproxy
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
+)
+
+// listKeys says where in its result each listing method has its list.
+var listKeys = map[string]string{
+	"tools/list":               "tools",
+	"prompts/list":             "prompts",
+	"resources/list":           "resources",
+	"resources/templates/list": "resourceTemplates",
+	"tasks/list":               "tasks",
+}
+
+var listNames = slices.Sorted(maps.Values(listKeys))
+
+// maxListTTL is the longest, in milliseconds, that a client may keep a
+// filtered list, which the next change of policy can outdate.
+const maxListTTL = 5000
+
+// filterList returns the entries of result[key] that the caller may see, or
+// nil for a list that is the same for everyone. nextCursor is left alone, even
+// where a page ends up empty.
+func (x *exchange) filterList(ctx context.Context, key string, result mcpwire.Object) (jsontext.Value, error) {
+	view := x.permit.View()
+	if key == "tools" {
+		entries, tools, err := mcpwire.ParseTools(result.Get(key))
+		if err != nil {
+			return nil, err
+		}
+		if x.permit.Origin().Method == "tools/list" {
+			x.permit.SawTools(tools, x.msg.IsRequest() && !x.msg.Paged && !result.Has("nextCursor"))
+		}
+		kept := keep(entries, func(i int) bool { return view.ListsTool(tools[i]) })
+		if view.ListsAll() && len(kept) == len(entries) {
+			return nil, nil
+		}
+		return encodeArray(kept), nil
+	}
+
+	entries, err := mcpwire.ParseArray(result.Get(key))
+	switch {
+	case err != nil && result.Has(key):
+		return nil, fmt.Errorf("its %q is not a list", key)
+	case key == "tasks":
+		entries = keep(entries, func(i int) bool {
+			task, _ := mcpwire.ParseObject(entries[i])
+			id, ok := task.String("taskId")
+			return ok && task.Unambiguous("taskId") == nil && x.permit.SeesTask(ctx, id)
+		})
+	case view.ListsAll():
+		return nil, nil
+	case !view.MayRead():
+		entries = nil
+	}
+	return encodeArray(entries), nil
+}
+
+func keep(entries []jsontext.Value, wanted func(i int) bool) (kept []jsontext.Value) {
+	for i, entry := range entries {
+		if wanted(i) {
+			kept = append(kept, entry)
+		}
+	}
+	return kept
+}
+
+func encodeArray(entries []jsontext.Value) jsontext.Value {
+	out := []byte{'['}
+	for i, entry := range entries {
+		if i > 0 {
+			out = append(out, ',')
+		}
+		out = append(out, entry...)
+	}
+	return append(out, ']')
+}
+
+// markPrivate keeps caches from serving one identity's list to another. An
+// absent cacheScope means public.
+func (x *exchange) markPrivate(result mcpwire.Object) mcpwire.Object {
+	if !x.stateless() && result.Get("cacheScope") == nil && result.Get("ttlMs") == nil {
+		return result
+	}
+	if ttl, err := strconv.ParseFloat(string(result.Get("ttlMs")), 64); err != nil {
+		result = result.With("ttlMs", jsontext.Value("0"))
+	} else if ttl > maxListTTL {
+		result = result.With("ttlMs", jsontext.Value(strconv.Itoa(maxListTTL)))
+	}
+	return result.With("cacheScope", jsontext.Value(`"private"`))
+}

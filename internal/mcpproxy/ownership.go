@@ -1,0 +1,87 @@
+package mcpproxy
+
+import (
+	"encoding/base64"
+	"net/http"
+	"strconv"
+	"strings"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// Transport session ids and event ids belong to the principal that they were
+// given to. Both are opaque to clients, so each goes out behind a MAC that
+// names its owner, and must come back with it. Nothing is stored, and they
+// survive a restart.
+
+const (
+	purposeSession = "transport session"
+	purposeEvent   = "event id"
+
+	reasonUnknownSession policy.Reason = "transport_session_unknown"
+	reasonUnknownEvent   policy.Reason = "event_id_unknown"
+)
+
+func (x *exchange) owned(purpose, value string) []string {
+	s := x.call.Session
+	address := ""
+	if srv, ok := x.host.Server(s.Server); ok {
+		address = srv.URL
+	}
+	return []string{purpose, s.Host, s.Server, strconv.FormatUint(s.Born, 10), address, s.Principal(), value}
+}
+
+func (x *exchange) seal(purpose, value string) string {
+	return x.Key.Tag(x.owned(purpose, value)...) + "." + value
+}
+
+func (x *exchange) unseal(purpose string, header []string) (value string, ok bool) {
+	tag, value, _ := strings.Cut(header[0], ".")
+	return value, len(header) == 1 && x.Key.HasTag(tag, x.owned(purpose, value)...)
+}
+
+// sealEvent also names the call that the stream answers. A resumed stream is
+// then decided and filtered as that call, whatever it replays.
+func (x *exchange) sealEvent(id string) string {
+	origin, encode := x.permit.Origin(), base64.RawURLEncoding.EncodeToString
+	return x.seal(purposeEvent, encode([]byte(origin.Method))+"."+encode([]byte(origin.Tool))+"."+id)
+}
+
+func (x *exchange) unsealEvent(header []string) bool {
+	value, ok := x.unseal(purposeEvent, header)
+	parts := strings.SplitN(value, ".", 3)
+	if !ok || len(parts) != 3 {
+		return false
+	}
+	method, _ := base64.RawURLEncoding.DecodeString(parts[0])
+	tool, _ := base64.RawURLEncoding.DecodeString(parts[1])
+	x.call.Resumes, x.lastEvent = &enforce.Action{Method: string(method), Tool: string(tool)}, parts[2]
+	return true
+}
+
+// checkOwnership gives a foreign id the same answer as a stale one.
+func (x *exchange) checkOwnership() bool {
+	if header := x.r.Header[mcpwire.HeaderSession]; len(header) > 0 && header[0] != "" {
+		var ok bool
+		if x.transportSession, ok = x.unseal(purposeSession, header); !ok {
+			x.Checkpoint.Reject(&x.call, reasonUnknownSession, "")
+			x.writeSessionGone()
+			return false
+		}
+	}
+	header := x.r.Header[mcpwire.HeaderLastEventID]
+	if x.r.Method == http.MethodGet && len(header) > 0 && header[0] != "" && !x.unsealEvent(header) {
+		x.Checkpoint.Reject(&x.call, reasonUnknownEvent, "")
+		x.writeProblem(http.StatusNotFound, reasonUnknownEvent, "you have no stream with that Last-Event-ID. Open a new one.")
+		return false
+	}
+	return true
+}
+
+// writeSessionGone answers 404, which makes clients initialize again. The body
+// is not a JSON-RPC error, or the Go SDK would take it for the call's answer.
+func (x *exchange) writeSessionGone() {
+	x.writeProblem(http.StatusNotFound, reasonUnknownSession, "session not found. Send initialize, with no Mcp-Session-Id, to start a new one.")
+}

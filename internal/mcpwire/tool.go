@@ -1,0 +1,86 @@
+package mcpwire
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// digested are the members of a tool that its digest covers: all that a model
+// reads. Changing this list changes every pin.
+var digested = []string{"name", "title", "description", "inputSchema", "outputSchema", "annotations"}
+
+// ParseTools reads the "tools" array of a tools/list result. It returns each
+// element as written, and its definition.
+func ParseTools(list jsontext.Value) ([]jsontext.Value, []*policy.Tool, error) {
+	if list.Kind() == jsontext.KindNull {
+		return nil, nil, nil
+	}
+	elements, err := ParseArray(list)
+	if err != nil {
+		return nil, nil, fmt.Errorf("tools: %w", errNotArray)
+	}
+	if len(elements) > policy.MaxTools {
+		return nil, nil, fmt.Errorf("more than %d tools", policy.MaxTools)
+	}
+	tools := make([]*policy.Tool, len(elements))
+	for i, element := range elements {
+		def, err := parseTool(element)
+		if err != nil {
+			return nil, nil, fmt.Errorf("tool %d: %w", i+1, err)
+		}
+		tools[i] = policy.NewTool(def)
+	}
+	return elements, tools, nil
+}
+
+func parseTool(data jsontext.Value) (def policy.Definition, err error) {
+	tool, err := ParseObject(data)
+	if err != nil {
+		return def, errNotObject
+	}
+	if err := tool.Unambiguous("name", "title", "description", "annotations"); err != nil {
+		return def, err
+	}
+	if def.Name, _ = tool.String("name"); def.Name == "" || len(def.Name) > policy.MaxToolNameLength {
+		return def, fmt.Errorf("its name is not a string of 1 to %d bytes", policy.MaxToolNameLength)
+	}
+	def.Description, _ = tool.String("description")
+	annotations, err := child(tool, "annotations")
+	if err != nil {
+		return def, err
+	}
+	def.Hints = policy.Hints{ReadOnly: hint(annotations, "readOnlyHint"), Destructive: hint(annotations, "destructiveHint")}
+	def.Digest, err = digest(tool)
+	return def, err
+}
+
+func hint(annotations Object, name string) *bool {
+	kind := annotations.Get(name).Kind()
+	if kind != jsontext.KindTrue && kind != jsontext.KindFalse {
+		return nil
+	}
+	return new(kind == jsontext.KindTrue)
+}
+
+// digest hashes a tool in the canonical form of RFC 8785, except that integers
+// keep all their digits. A null member counts as an absent one.
+func digest(tool Object) (string, error) {
+	var covered Object
+	for _, m := range tool {
+		if m.Value.Kind() != jsontext.KindNull && resembled(m.Name, digested) != "" {
+			covered = append(covered, m)
+		}
+	}
+	canonical := covered.Encode()
+	if canonical.Canonicalize(jsontext.CanonicalizeRawInts(false), jsontext.AllowInvalidUTF8(true)) != nil {
+		return "", errors.New("it gives a key twice")
+	}
+	sum := sha256.Sum256(canonical)
+	return "sha256:" + hex.EncodeToString(sum[:]), nil
+}

@@ -1,0 +1,130 @@
+package session
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
+)
+
+const (
+	keyPrefix = "session/"
+	// retention is how long a session can still be listed after its end.
+	retention = 7 * policy.Day
+)
+
+// Manager holds every session in memory and writes through to the store.
+type Manager struct {
+	store store.Store
+
+	write    sync.Mutex // orders changes
+	watchers []func()
+
+	mu   sync.RWMutex
+	byID map[string]*Session
+}
+
+// Open loads the stored sessions.
+func Open(ctx context.Context, st store.Store) (*Manager, error) {
+	m := &Manager{store: st, byID: map[string]*Session{}}
+	return m, st.View(ctx, func(r store.Reader) error {
+		return store.Each(r, keyPrefix, func(_ string, s *Session) error {
+			m.byID[s.ID] = s
+			return nil
+		})
+	})
+}
+
+// OnChange has fn called after sessions have changed, before the change returns.
+func (m *Manager) OnChange(fn func()) {
+	m.write.Lock()
+	defer m.write.Unlock()
+	m.watchers = append(m.watchers, fn)
+}
+
+// Get returns a session in any state, or nil.
+func (m *Manager) Get(id string) *Session {
+	m.mu.RLock()
+	defer m.mu.RUnlock()
+	return m.byID[id]
+}
+
+// List returns the sessions that match, oldest first.
+func (m *Manager) List(match func(*Session) bool) []*Session {
+	m.mu.RLock()
+	all := slices.Collect(maps.Values(m.byID))
+	m.mu.RUnlock()
+	found := slices.DeleteFunc(all, func(s *Session) bool { return !match(s) })
+	slices.SortFunc(found, func(a, b *Session) int {
+		return cmp.Or(a.CreatedAt.Compare(b.CreatedAt), cmp.Compare(a.ID, b.ID))
+	})
+	return found
+}
+
+// NewID returns an id for a session.
+func NewID() string { return rand.Text() }
+
+// Create stores a new session.
+func (m *Manager) Create(ctx context.Context, s *Session) error {
+	m.write.Lock()
+	defer m.write.Unlock()
+	return m.save(ctx, s)
+}
+
+// Revoke ends the sessions that match and are not revoked yet, and returns them.
+func (m *Manager) Revoke(ctx context.Context, match func(*Session) bool) ([]*Session, error) {
+	m.write.Lock()
+	defer m.write.Unlock()
+	sessions := m.List(func(s *Session) bool { return s.RevokedAt.IsZero() && match(s) })
+	for i, s := range sessions {
+		revoked := *s
+		revoked.RevokedAt = time.Now().UTC()
+		sessions[i] = &revoked
+	}
+	if err := m.save(ctx, sessions...); err != nil {
+		return nil, err
+	}
+	for _, fn := range m.watchers {
+		fn()
+	}
+	return sessions, nil
+}
+
+func (m *Manager) save(ctx context.Context, sessions ...*Session) error {
+	err := m.store.Update(ctx, func(tx store.Tx) (err error) {
+		for _, s := range sessions {
+			err = errors.Join(err, store.Put(tx, keyPrefix+s.ID, s, s.keptUntil()))
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, s := range sessions {
+		m.byID[s.ID] = s
+	}
+	return nil
+}
+
+func (s *Session) keptUntil() time.Time {
+	if !s.RevokedAt.IsZero() {
+		return s.RevokedAt.Add(retention)
+	}
+	return s.ExpiresAt.Add(retention)
+}
+
+// Sweep forgets the sessions that have left the store.
+func (m *Manager) Sweep(now time.Time) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	maps.DeleteFunc(m.byID, func(_ string, s *Session) bool { return now.After(s.keptUntil()) })
+}

@@ -1,0 +1,127 @@
+// Package store is the daemon's durable state: an ordered key-value store with
+// transactions and expiry. Values are JSON. The keys in use:
+//
+//	meta/...              the policy version, and the check of the secret key
+//	policy/hosts/...      declared objects, at their admin API paths
+//	state/hosts/...       what the daemon learns about one; deleted along with it
+//	session/ID            sessions
+package store
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/go-json-experiment/json"
+)
+
+// Format is the version of the keys and values. A store of a later format is
+// refused, and left untouched.
+const Format = 1
+
+// ErrNotFound is returned for a key that is absent or has expired.
+var ErrNotFound = errors.New("not found")
+
+// Forever is the expiry of a value that has none.
+var Forever time.Time
+
+// Store is implemented by each backend, and checked by package storetest.
+type Store interface {
+	// View runs fn on a consistent state.
+	View(ctx context.Context, fn func(Reader) error) error
+	// Update runs fn and, unless it fails, applies its writes durably, all or
+	// none. Concurrent updates behave as if they ran one after another.
+	Update(ctx context.Context, fn func(Tx) error) error
+	Close() error
+}
+
+// Reader reads within a transaction. The values are the caller's to keep.
+type Reader interface {
+	Get(key string) ([]byte, error)
+	// Scan calls fn, in key order, for every key that starts with prefix.
+	// fn must not write.
+	Scan(prefix string, fn func(key string, value []byte) error) error
+}
+
+// Tx reads and writes within a transaction, and sees its own writes.
+type Tx interface {
+	Reader
+	Put(key string, value []byte, expires time.Time) error
+	// Delete does nothing if the key is absent.
+	Delete(key string) error
+}
+
+// StateKey is the key of run-time state about the declared object at path.
+func StateKey(path, name string) string { return "state" + path + "/" + name }
+
+// Digest makes part of a key from text that is long, untrusted or secret.
+func Digest(text string) string {
+	sum := sha256.Sum256([]byte(text))
+	return hex.EncodeToString(sum[:])
+}
+
+// Get reads and decodes one value.
+func Get[T any](r Reader, key string) (v T, err error) {
+	data, err := r.Get(key)
+	if err != nil {
+		return v, err
+	}
+	return decode[T](key, data)
+}
+
+// Each decodes every value under prefix.
+func Each[T any](r Reader, prefix string, fn func(key string, v T) error) error {
+	return r.Scan(prefix, func(key string, data []byte) error {
+		v, err := decode[T](key, data)
+		if err != nil {
+			return err
+		}
+		return fn(key, v)
+	})
+}
+
+func decode[T any](key string, data []byte) (v T, err error) {
+	if err := json.Unmarshal(data, &v); err != nil {
+		return v, fmt.Errorf("the stored record %s is damaged (%w): restore the data directory from a backup", key, err)
+	}
+	return v, nil
+}
+
+// Put encodes and writes one value.
+func Put(tx Tx, key string, v any, expires time.Time) error {
+	data, err := json.Marshal(v)
+	if err != nil {
+		return fmt.Errorf("encoding %s: %w", key, err)
+	}
+	return tx.Put(key, data, expires)
+}
+
+// Load is [Get] in a transaction of its own.
+func Load[T any](ctx context.Context, s Store, key string) (v T, err error) {
+	err = s.View(ctx, func(r Reader) error {
+		v, err = Get[T](r, key)
+		return err
+	})
+	return v, err
+}
+
+// Save is [Put] in a transaction of its own.
+func Save(ctx context.Context, s Store, key string, v any, expires time.Time) error {
+	return s.Update(ctx, func(tx Tx) error { return Put(tx, key, v, expires) })
+}
+
+// DeletePrefix deletes every key that starts with prefix.
+func DeletePrefix(tx Tx, prefix string) error {
+	var keys []string
+	err := tx.Scan(prefix, func(key string, _ []byte) error {
+		keys = append(keys, key)
+		return nil
+	})
+	for _, key := range keys {
+		err = errors.Join(err, tx.Delete(key))
+	}
+	return err
+}

@@ -1,0 +1,157 @@
+// Package token signs and verifies access tokens: JWTs in the profile of
+// RFC 9068, signed with ES256 by a key that belongs to one host.
+package token
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/golang-jwt/jwt/v5"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/secret"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
+)
+
+const (
+	// MaxLength is the longest token that is looked at.
+	MaxLength = 4096
+	tokenType = "at+jwt"
+	// maxRemembered bounds the memory of verified tokens.
+	maxRemembered = 20000
+)
+
+// Errors of [Service.Verify]. Their text is safe to show to the client.
+var (
+	ErrInvalid = errors.New("the token is not valid for this host")
+	ErrExpired = errors.New("the token has expired")
+)
+
+// Claims is the content of a token. Subject is the human, Actor the agent
+// (RFC 8693, section 4.1), and Audience the URL of one server.
+type Claims struct {
+	jwt.RegisteredClaims
+	Actor    Actor  `json:"act"`
+	ClientID string `json:"client_id"`
+	Session  string `json:"sid"`
+}
+
+// Actor is who acts for the subject.
+type Actor struct {
+	Subject string `json:"sub"`
+}
+
+// Service is safe for concurrent use.
+type Service struct {
+	store store.Store
+	key   *secret.Key
+
+	ringMu sync.Mutex
+	rings  map[string]*keyRing // by host name
+
+	// Checking a signature costs as much as proxying a call, so a token that
+	// has passed is remembered. What can change is still checked every time.
+	mu       sync.RWMutex
+	verified map[string]verified
+}
+
+type verified struct {
+	claims *Claims
+	ring   *keyRing
+}
+
+// New returns a service that makes each host's key when it is first needed.
+func New(st store.Store, key *secret.Key) *Service {
+	return &Service{store: st, key: key, rings: map[string]*keyRing{}, verified: map[string]verified{}}
+}
+
+// ResourceURL is where agents reach a server, and the audience of its tokens.
+func ResourceURL(host *policy.HostPolicy, server string) string {
+	return host.Origin + "/mcp/" + server
+}
+
+// Issue signs a token for a session.
+func (s *Service) Issue(ctx context.Context, host *policy.HostPolicy, sess *session.Session, expires time.Time) (string, error) {
+	ring, err := s.ring(ctx, host)
+	if err != nil {
+		return "", err
+	}
+	signer := ring.keys[0]
+	t := jwt.NewWithClaims(jwt.SigningMethodES256, Claims{
+		RegisteredClaims: jwt.RegisteredClaims{
+			Issuer:    host.Origin,
+			Subject:   sess.Human,
+			Audience:  jwt.ClaimStrings{ResourceURL(host, sess.Server)},
+			IssuedAt:  jwt.NewNumericDate(time.Now()),
+			ExpiresAt: jwt.NewNumericDate(expires),
+			ID:        rand.Text(),
+		},
+		Actor:    Actor{Subject: sess.Agent},
+		ClientID: sess.Agent,
+		Session:  sess.ID,
+	})
+	t.Header["kid"], t.Header["typ"] = signer.ID, tokenType
+	return t.SignedString(signer.private)
+}
+
+// Verify checks that a host issued a token and that it has not expired. It
+// says nothing about the session. The claims are shared and must not be changed.
+func (s *Service) Verify(ctx context.Context, host *policy.HostPolicy, raw string) (*Claims, error) {
+	s.mu.RLock()
+	v, ok := s.verified[raw]
+	s.mu.RUnlock()
+	if !ok || !v.ring.current(host) {
+		var err error
+		if v, err = s.verify(ctx, host, raw); err != nil {
+			return nil, err
+		}
+	}
+	switch {
+	case v.claims.Issuer != host.Origin:
+		return nil, ErrInvalid
+	case !time.Now().Before(v.claims.ExpiresAt.Time):
+		return nil, ErrExpired
+	}
+	return v.claims, nil
+}
+
+var parser = jwt.NewParser(
+	jwt.WithValidMethods([]string{jwt.SigningMethodES256.Alg()}),
+	jwt.WithStrictDecoding(),
+	jwt.WithoutClaimsValidation(), // Verify does it, on every use
+)
+
+func (s *Service) verify(ctx context.Context, host *policy.HostPolicy, raw string) (verified, error) {
+	if len(raw) > MaxLength {
+		return verified{}, ErrInvalid
+	}
+	ring, err := s.ring(ctx, host)
+	if err != nil {
+		return verified{}, fmt.Errorf("loading the keys of host %s: %w", host.Name, err)
+	}
+	v := verified{claims: new(Claims), ring: ring}
+	_, err = parser.ParseWithClaims(raw, v.claims, func(t *jwt.Token) (any, error) {
+		for _, key := range ring.keys {
+			if t.Header["kid"] == key.ID && t.Header["typ"] == tokenType {
+				return &key.private.PublicKey, nil
+			}
+		}
+		return nil, ErrInvalid
+	})
+	if err != nil || v.claims.ExpiresAt == nil {
+		return verified{}, ErrInvalid
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.verified) >= maxRemembered {
+		clear(s.verified)
+	}
+	s.verified[strings.Clone(raw)] = v
+	return v, nil
+}

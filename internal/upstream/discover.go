@@ -1,0 +1,212 @@
+package upstream
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+const (
+	sessionRevision = "2025-11-25"
+	maxPages        = 1000
+)
+
+// StatusError is an HTTP status that a server gave in place of an answer.
+type StatusError struct {
+	Status int
+}
+
+// Error says what the status means for whoever declared the server.
+func (e *StatusError) Error() string {
+	advice := ""
+	switch {
+	case e.Status == http.StatusUnauthorized || e.Status == http.StatusForbidden:
+		advice = ": it needs a credential, or refused the one in headers_wo"
+	case e.Status/100 == 3:
+		advice = ": redirects are not followed, so its url must be the final address (mind a trailing slash)"
+	case e.Status == http.StatusNotFound || e.Status == http.StatusMethodNotAllowed:
+		advice = ": its url must be a Streamable HTTP endpoint, which usually ends in /mcp"
+	}
+	return fmt.Sprintf("it answered HTTP %d%s", e.Status, advice)
+}
+
+// errRefused is a JSON-RPC error. The server's own text is left out, since it
+// could repeat a credential.
+var errRefused = errors.New("it answered with a JSON-RPC error")
+
+// ListTools asks a server for all its tools, in whichever revision it speaks.
+// It reads the definitions as the server wrote them, as the proxy does, so that
+// both arrive at the same digests.
+func (c *Client) ListTools(ctx context.Context, to Target) ([]*policy.Tool, error) {
+	d := discovery{client: c, to: to}
+	defer d.hangUp(ctx)
+	offersTools, err := d.initialize(ctx)
+	if err != nil {
+		status, _ := errors.AsType[*StatusError](err)
+		if !errors.Is(err, errRefused) && (status == nil || status.Status/100 != 4 || status.Status == http.StatusUnauthorized) {
+			return nil, err
+		}
+		d.version, offersTools = mcpwire.StatelessRevision, true
+	}
+	tools, err := d.listTools(ctx)
+	if !offersTools && err != nil && ctx.Err() == nil {
+		return nil, nil
+	}
+	return tools, err
+}
+
+// discovery is one short conversation with a server.
+type discovery struct {
+	client           *Client
+	to               Target
+	version, session string
+	lastID           int
+}
+
+var clientInfo = map[string]string{"name": "mcpgate", "version": "1"}
+
+func (d *discovery) initialize(ctx context.Context) (offersTools bool, err error) {
+	result, err := d.call(ctx, "initialize", map[string]any{"protocolVersion": sessionRevision, "capabilities": struct{}{}, "clientInfo": clientInfo})
+	if err != nil {
+		return false, err
+	}
+	d.version, _ = result.String("protocolVersion")
+	capabilities, _ := mcpwire.ParseObject(result.Get("capabilities"))
+	resp, err := d.post(ctx, map[string]any{"method": "notifications/initialized"})
+	if err != nil {
+		return false, err
+	}
+	return capabilities.Has("tools"), resp.Body.Close()
+}
+
+func (d *discovery) listTools(ctx context.Context) (all []*policy.Tool, err error) {
+	params := map[string]any{}
+	if mcpwire.IsStateless(d.version) {
+		params["_meta"] = map[string]any{
+			"io.modelcontextprotocol/protocolVersion":    d.version,
+			"io.modelcontextprotocol/clientInfo":         clientInfo,
+			"io.modelcontextprotocol/clientCapabilities": struct{}{},
+		}
+	}
+	for page := 0; page < maxPages && len(all) <= policy.MaxTools; page++ {
+		result, err := d.call(ctx, "tools/list", params)
+		if err != nil {
+			return nil, err
+		}
+		_, tools, err := mcpwire.ParseTools(result.Get("tools"))
+		if err != nil {
+			return nil, fmt.Errorf("its list cannot be read: %w", err)
+		}
+		all = append(all, tools...)
+		cursor, _ := result.String("nextCursor")
+		if cursor == "" && len(all) <= policy.MaxTools {
+			return all, nil
+		}
+		params["cursor"] = cursor
+	}
+	return nil, fmt.Errorf("it lists more than %d tools or %d pages", policy.MaxTools, maxPages)
+}
+
+func (d *discovery) header() http.Header {
+	header := http.Header{"Accept": {mcpwire.TypeJSON + ", " + mcpwire.TypeSSE}, "User-Agent": {"mcpgate"}}
+	if d.version != "" {
+		header.Set(mcpwire.HeaderVersion, d.version)
+	}
+	if d.session != "" {
+		header.Set(mcpwire.HeaderSession, d.session)
+	}
+	return header
+}
+
+func (d *discovery) post(ctx context.Context, message map[string]any) (*http.Response, error) {
+	message["jsonrpc"] = "2.0"
+	body, err := json.Marshal(message, json.Deterministic(true))
+	if err != nil {
+		return nil, err
+	}
+	header := d.header()
+	header.Set("Content-Type", mcpwire.TypeJSON)
+	if mcpwire.IsStateless(d.version) {
+		header.Set(mcpwire.HeaderMethod, fmt.Sprint(message["method"]))
+	}
+	resp, err := d.client.Send(ctx, d.to, http.MethodPost, header, body)
+	if err != nil {
+		return nil, &connectionError{err}
+	}
+	return resp, nil
+}
+
+// connectionError keeps a network error's cause but not its text, which names
+// addresses that an agent has no need to learn.
+type connectionError struct{ cause error }
+
+func (e *connectionError) Error() string { return Describe(e.cause) }
+func (e *connectionError) Unwrap() error { return e.cause }
+
+func (d *discovery) call(ctx context.Context, method string, params any) (mcpwire.Object, error) {
+	d.lastID++
+	resp, err := d.post(ctx, map[string]any{"id": d.lastID, "method": method, "params": params})
+	if err != nil {
+		return nil, err
+	}
+	defer resp.Body.Close()
+	if resp.StatusCode != http.StatusOK {
+		return nil, &StatusError{Status: resp.StatusCode}
+	}
+	if session := resp.Header.Get(mcpwire.HeaderSession); session != "" {
+		d.session = session
+	}
+	answer, err := d.readAnswer(resp)
+	if errors.Is(err, mcpwire.ErrTooLarge) {
+		return nil, fmt.Errorf("its answer is larger than the limit of %d bytes", d.client.maxReplyBytes)
+	} else if err != nil {
+		return nil, &connectionError{err}
+	}
+	if answer.Has("error") {
+		return nil, fmt.Errorf("%w to %s", errRefused, method)
+	}
+	result, err := mcpwire.ParseObject(answer.Get("result"))
+	if err != nil || result.Unambiguous("tools") != nil {
+		return nil, fmt.Errorf("its answer to %s is not MCP; check its url", method)
+	}
+	return result, nil
+}
+
+// readAnswer returns the response in a JSON or SSE body, or nil if it is not JSON.
+func (d *discovery) readAnswer(resp *http.Response) (mcpwire.Object, error) {
+	if mcpwire.MediaType(resp.Header.Get("Content-Type")) != mcpwire.TypeSSE {
+		data, err := mcpwire.ReadAll(resp.Body, resp.ContentLength, d.client.maxReplyBytes)
+		if answer, parseErr := mcpwire.ParseObject(data); parseErr == nil {
+			return answer, nil
+		}
+		return nil, err
+	}
+	events := mcpwire.NewEventReader(resp.Body, d.client.maxReplyBytes)
+	for {
+		event, err := events.Next()
+		if err != nil {
+			return nil, err
+		}
+		if message, err := mcpwire.ParseObject(event.Data); err == nil && (message.Has("result") || message.Has("error")) {
+			return message, nil
+		}
+	}
+}
+
+func (d *discovery) hangUp(ctx context.Context) {
+	if d.session == "" {
+		return
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
+	defer cancel()
+	if resp, err := d.client.Send(ctx, d.to, http.MethodDelete, d.header(), nil); err == nil {
+		resp.Body.Close()
+	}
+}
