@@ -28,8 +28,8 @@ type decisionQuery struct {
 
 func (q *decisionQuery) Validate() policy.Problems {
 	ps := q.serverQuery.Validate()
-	if q.Human == "" && q.Agent == "" {
-		ps.Check("human", errors.New("say who makes the call: set human, agent or both"), "agent")
+	if q.Human == "" && q.Agent == "" && len(q.Groups) == 0 {
+		ps.Check("human", errors.New("say who makes the call: set at least one of human, agent and idp_groups"), "agent", "idp_groups")
 	}
 	if q.Human != "" {
 		ps.Check("human", policy.CheckEmail(q.Human))
@@ -67,7 +67,7 @@ func (*decisionDataSource) Schema(_ context.Context, _ datasource.SchemaRequest,
 		Attributes: map[string]schema.Attribute{
 			"host":       requiredString("The host's name."),
 			"server":     requiredString("The server's name."),
-			"human":      optionalString("The person's email address. Set `human`, `agent` or both."),
+			"human":      optionalString("The person's email address. Set at least one of `human`, `agent` and `idp_groups`."),
 			"agent":      optionalString("The agent's verified identity."),
 			"idp_groups": optionalSet("The person's groups at the identity provider."),
 			"trust":      optionalString("The trust of the session: " + trusts + ". Omitted: `high`, which leaves the grants as the only limit."),

@@ -45,8 +45,7 @@ func remedy(code adminapi.Code, ref policy.Ref) string {
 		return fmt.Sprintf("Nothing was overwritten. To manage the existing object, import it, with this resource's own address:\n\n"+
 			"  terraform import %s.NAME %s", resourceType(ref.Kind), shellWord(ref.ID()))
 	case adminapi.Stale, adminapi.PreconditionRequired:
-		return "It has changed since Terraform last read it, and was left as it is. " +
-			"Run terraform plan again, without -refresh=false, review the difference, and apply the new plan."
+		return "The object was left as it is. Run terraform plan again, without -refresh=false, review the difference, and apply the new plan."
 	case adminapi.NotFound:
 		return "Check the names. If this configuration declares the host or the server, refer to that resource's name attribute, " +
 			"so that Terraform creates it first. If it was deleted after the plan was made, plan again."

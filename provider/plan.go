@@ -8,6 +8,7 @@ import (
 	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-go/tftypes"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminclient"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
@@ -15,6 +16,7 @@ import (
 // after apply" unless the configuration is, and asks the daemon for warnings.
 func (r *declared[T]) ModifyPlan(ctx context.Context, req resource.ModifyPlanRequest, resp *resource.ModifyPlanResponse) {
 	if req.Plan.Raw.IsNull() {
+		r.planDelete(ctx, req, resp)
 		return
 	}
 	prior := req.State.Raw
@@ -30,9 +32,25 @@ func (r *declared[T]) ModifyPlan(ctx context.Context, req resource.ModifyPlanReq
 	r.run.expect(c)
 
 	// A warning may rest on any attribute. What cannot be checked now is
-	// checked by the write.
+	// checked by the write. The daemon learns which secrets are set, but not
+	// their values, until the plan is approved.
 	if r.run.client != nil && planned.IsFullyKnown() {
-		resp.Diagnostics.Append(r.run.warn(c.after.Ref(), namesOf(planned), r.run.check(ctx, c.after))...)
+		warnings := r.run.check(ctx, r.object(withSecrets(planned, masked(req.Config.Raw))))
+		resp.Diagnostics.Append(r.run.warn(c.after.Ref(), namesOf(planned), warnings)...)
+	}
+}
+
+// planDelete takes the object's current ETag. For a resource that has left the
+// configuration, Terraform 1.11 plans the deletion before it refreshes, so after
+// any drift the ETag in the state would be stale in every new plan.
+func (r *declared[T]) planDelete(ctx context.Context, req resource.ModifyPlanRequest, resp *resource.ModifyPlanResponse) {
+	ref, ok := r.refOf(req.State, &resp.Diagnostics)
+	if !ok || r.run.client == nil {
+		return
+	}
+	// On failure the old ETag stays, and the refresh or the deletion says why.
+	if current, err := adminclient.Get[T](ctx, r.run.client, ref); err == nil {
+		resp.Diagnostics.Append(saveString(ctx, resp.Private, etagKey, current.ETag)...)
 	}
 }
 

@@ -51,3 +51,14 @@ func withSecrets(block, config tftypes.Value) tftypes.Value {
 	})
 	return merged
 }
+
+// masked returns v with a placeholder for every string in it, known or not.
+func masked(v tftypes.Value) tftypes.Value {
+	v, _ = tftypes.Transform(v, func(_ *tftypes.AttributePath, v tftypes.Value) (tftypes.Value, error) {
+		if v.Type().Is(tftypes.String) && !v.IsNull() {
+			return tftypes.NewValue(tftypes.String, "masked"), nil
+		}
+		return v, nil
+	})
+	return v
+}
