@@ -1,0 +1,44 @@
+package provider
+
+import (
+	"testing"
+
+	"github.com/hashicorp/terraform-plugin-testing/helper/resource"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+func TestHostLifecycle(t *testing.T) {
+	f := newFixture(t)
+	lifecycle[*policy.Host]{
+		ref: acme,
+		minimal: `
+			name = "acme"
+			url  = local.gateway`,
+		checkMinimal: all(
+			holds(f, &policy.Host{Name: "acme", URL: f.daemon.GatewayURL, ToolListing: policy.ListAllowed}),
+			resource.TestCheckResourceAttr("mcpgate_host.test", "tool_listing", "allowed"),
+		),
+		full: `
+			name            = "acme"
+			url             = "https://mcp.example.com"
+			tool_listing    = "all"
+			allowed_origins = ["https://chat.example.com"]`,
+		checkFull: holds(f, &policy.Host{
+			Name: "acme", URL: "https://mcp.example.com", ToolListing: policy.ListAll, AllowedOrigins: []string{"https://chat.example.com"},
+		}),
+		tamper: func(h *policy.Host) { h.AllowedOrigins = append(h.AllowedOrigins, "https://other.example.com") },
+	}.run(f)
+}
+
+func TestHostValidation(t *testing.T) {
+	testValidation(t, "mcpgate_host", `name = "acme", url = "https://mcp.example.com"`, []validation{
+		{set: `name = unknown, url = unknown, allowed_origins = [unknown]`},
+		{`name = "a/b"`, "name", "not a valid name"},
+		{`url = "http://mcp.example.com"`, "url", "use https"},
+		{`url = "https://mcp.example.com/mcp"`, "url", "no path"},
+		{`tool_listing = "some"`, "tool_listing", `"allowed" "all"`},
+		{`tool_listing = ""`, "tool_listing", "empty string"},
+		{`allowed_origins = ["*"]`, "allowed_origins", "no wildcards"},
+	})
+}
