@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
+	"strings"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -97,7 +98,8 @@ func decode(data []byte, v any) error {
 		if errors.Is(err, json.ErrUnknownName) {
 			return failure(adminapi.Invalid, "%.100q is not an attribute that this daemon knows: check the spelling, or upgrade the daemon", semantic.JSONPointer.LastToken())
 		}
-		return failure(adminapi.Invalid, "the value at %.100q has the wrong type: see /v1/openapi.yaml", semantic.JSONPointer)
+		attribute, _, _ := strings.Cut(strings.TrimPrefix(string(semantic.JSONPointer), "/"), "/")
+		return failure(adminapi.Invalid, "the value at %.100q has the wrong type: see /v1/openapi.yaml", "/"+attribute)
 	}
 	var offset int64
 	if syntactic, ok := errors.AsType[*jsontext.SyntacticError](err); ok {

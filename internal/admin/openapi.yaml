@@ -1,0 +1,699 @@
+openapi: 3.0.3
+info:
+  title: mcpgate admin API
+  version: "1"
+  license: {name: Apache-2.0}
+  description: |
+    Declares policy, and acts on sessions and the audit log. A write is in force when it is answered.
+
+    A body is JSON of at most 4 MiB. Unknown attributes and query parameters are refused. In a list
+    that limits access, `[]` admits nothing, and leaving it out sets no limit. Deleting an object
+    deletes all that it owns. The provider's documentation explains each attribute.
+security:
+  - adminToken: []
+paths:
+  /healthz:
+    get:
+      operationId: health
+      summary: The process is alive
+      security: []
+      responses:
+        "200": {$ref: "#/components/responses/Status"}
+  /readyz:
+    get:
+      operationId: ready
+      summary: The daemon should get traffic
+      security: []
+      responses:
+        "200": {$ref: "#/components/responses/Status"}
+        "503": {$ref: "#/components/responses/Status"}
+  /v1/openapi.yaml:
+    get:
+      operationId: describe
+      summary: This description
+      responses:
+        "200": {description: The description., content: {application/yaml: {}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts:
+    get:
+      operationId: listHosts
+      summary: List hosts
+      responses:
+        "200":
+          description: The hosts.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [items]
+                properties:
+                  items: {type: array, items: {$ref: "#/components/schemas/DeclaredHost"}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}:
+    parameters:
+      - $ref: "#/components/parameters/host"
+    get:
+      operationId: getHost
+      summary: Read a host
+      responses:
+        "200": {$ref: "#/components/responses/Host"}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: putHost
+      summary: Create or replace a host
+      parameters:
+        - $ref: "#/components/parameters/IfNoneMatch"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IdempotencyKey"
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Host"}}}
+      responses:
+        "200": {$ref: "#/components/responses/Host"}
+        "201": {$ref: "#/components/responses/Host"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteHost
+      summary: Delete a host
+      parameters:
+        - $ref: "#/components/parameters/IfMatch"
+      responses:
+        "204": {description: Deleted.}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/servers:
+    parameters:
+      - $ref: "#/components/parameters/host"
+    get:
+      operationId: listServers
+      summary: List servers
+      responses:
+        "200":
+          description: The servers.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [items]
+                properties:
+                  items: {type: array, items: {$ref: "#/components/schemas/DeclaredServer"}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/servers/{server}:
+    parameters:
+      - $ref: "#/components/parameters/host"
+      - $ref: "#/components/parameters/server"
+    get:
+      operationId: getServer
+      summary: Read a server
+      responses:
+        "200": {$ref: "#/components/responses/Server"}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: putServer
+      summary: Create or replace a server
+      parameters:
+        - $ref: "#/components/parameters/IfNoneMatch"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IdempotencyKey"
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Server"}}}
+      responses:
+        "200": {$ref: "#/components/responses/Server"}
+        "201": {$ref: "#/components/responses/Server"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteServer
+      summary: Delete a server
+      parameters:
+        - $ref: "#/components/parameters/IfMatch"
+      responses:
+        "204": {description: Deleted.}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/servers/{server}/grants:
+    parameters:
+      - $ref: "#/components/parameters/host"
+      - $ref: "#/components/parameters/server"
+    get:
+      operationId: listGrants
+      summary: List grants
+      responses:
+        "200":
+          description: The grants.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [items]
+                properties:
+                  items: {type: array, items: {$ref: "#/components/schemas/DeclaredGrant"}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/servers/{server}/grants/{grant}:
+    parameters:
+      - $ref: "#/components/parameters/host"
+      - $ref: "#/components/parameters/server"
+      - $ref: "#/components/parameters/grant"
+    get:
+      operationId: getGrant
+      summary: Read a grant
+      responses:
+        "200": {$ref: "#/components/responses/Grant"}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: putGrant
+      summary: Create or replace a grant
+      parameters:
+        - $ref: "#/components/parameters/IfNoneMatch"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IdempotencyKey"
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Grant"}}}
+      responses:
+        "200": {$ref: "#/components/responses/Grant"}
+        "201": {$ref: "#/components/responses/Grant"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteGrant
+      summary: Delete a grant
+      parameters:
+        - $ref: "#/components/parameters/IfMatch"
+      responses:
+        "204": {description: Deleted.}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/servers/{server}/tool-overrides:
+    parameters:
+      - $ref: "#/components/parameters/host"
+      - $ref: "#/components/parameters/server"
+    get:
+      operationId: listToolOverrides
+      summary: List tool overrides
+      responses:
+        "200":
+          description: The tool overrides.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [items]
+                properties:
+                  items: {type: array, items: {$ref: "#/components/schemas/DeclaredToolOverride"}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/servers/{server}/tool-overrides/{tool}:
+    parameters:
+      - $ref: "#/components/parameters/host"
+      - $ref: "#/components/parameters/server"
+      - $ref: "#/components/parameters/tool"
+    get:
+      operationId: getToolOverride
+      summary: Read a tool override
+      responses:
+        "200": {$ref: "#/components/responses/ToolOverride"}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: putToolOverride
+      summary: Create or replace a tool override
+      parameters:
+        - $ref: "#/components/parameters/IfNoneMatch"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IdempotencyKey"
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/ToolOverride"}}}
+      responses:
+        "200": {$ref: "#/components/responses/ToolOverride"}
+        "201": {$ref: "#/components/responses/ToolOverride"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteToolOverride
+      summary: Delete a tool override
+      parameters:
+        - $ref: "#/components/parameters/IfMatch"
+      responses:
+        "204": {description: Deleted.}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/teams:
+    parameters:
+      - $ref: "#/components/parameters/host"
+    get:
+      operationId: listTeams
+      summary: List teams
+      responses:
+        "200":
+          description: The teams.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [items]
+                properties:
+                  items: {type: array, items: {$ref: "#/components/schemas/DeclaredTeam"}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/teams/{team}:
+    parameters:
+      - $ref: "#/components/parameters/host"
+      - $ref: "#/components/parameters/team"
+    get:
+      operationId: getTeam
+      summary: Read a team
+      responses:
+        "200": {$ref: "#/components/responses/Team"}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: putTeam
+      summary: Create or replace a team
+      parameters:
+        - $ref: "#/components/parameters/IfNoneMatch"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IdempotencyKey"
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Team"}}}
+      responses:
+        "200": {$ref: "#/components/responses/Team"}
+        "201": {$ref: "#/components/responses/Team"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteTeam
+      summary: Delete a team
+      parameters:
+        - $ref: "#/components/parameters/IfMatch"
+      responses:
+        "204": {description: Deleted.}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/dynamic-mcp:
+    parameters:
+      - $ref: "#/components/parameters/host"
+    get:
+      operationId: getDynamicMCP
+      summary: Read a dynamic MCP setting
+      responses:
+        "200": {$ref: "#/components/responses/DynamicMCP"}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: putDynamicMCP
+      summary: Create or replace a dynamic MCP setting
+      parameters:
+        - $ref: "#/components/parameters/IfNoneMatch"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IdempotencyKey"
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/DynamicMCP"}}}
+      responses:
+        "200": {$ref: "#/components/responses/DynamicMCP"}
+        "201": {$ref: "#/components/responses/DynamicMCP"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteDynamicMCP
+      summary: Delete a dynamic MCP setting
+      parameters:
+        - $ref: "#/components/parameters/IfMatch"
+      responses:
+        "204": {description: Deleted.}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/check:
+    post:
+      operationId: check
+      summary: Validate an object and return its warnings, without writing it
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/CheckRequest"}}}
+      responses:
+        "200":
+          description: The object is valid.
+          content: {application/json: {schema: {$ref: "#/components/schemas/CheckResult"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/servers/{server}/tools:
+    parameters:
+      - $ref: "#/components/parameters/host"
+      - $ref: "#/components/parameters/server"
+    get:
+      operationId: listTools
+      summary: List a server's tools, classified
+      parameters:
+        - {name: refresh, in: query, description: Ask the server first., schema: {type: boolean}}
+      responses:
+        "200":
+          description: The tools, as last seen.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Tools"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/servers/{server}/decision:
+    parameters:
+      - $ref: "#/components/parameters/host"
+      - $ref: "#/components/parameters/server"
+    post:
+      operationId: decide
+      summary: Say how a call would be decided, without making it
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/DecisionRequest"}}}
+      responses:
+        "200":
+          description: The decision.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Decision"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/tokens:
+    post:
+      operationId: issueToken
+      summary: Start a session and issue its token
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/TokenRequest"}}}
+      responses:
+        "201":
+          description: The token. It cannot be read again.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Token"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/sessions:
+    get:
+      operationId: listSessions
+      summary: List the sessions that match every parameter given
+      parameters:
+        - {name: id, in: query, schema: {type: string}}
+        - {name: host, in: query, schema: {type: string}}
+        - {name: server, in: query, schema: {type: string}}
+        - {name: human, in: query, schema: {type: string}}
+        - {name: agent, in: query, schema: {type: string}}
+        - {name: all, in: query, description: Include those that ended in the last 7 days., schema: {type: boolean}}
+      responses:
+        "200": {$ref: "#/components/responses/Sessions"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/sessions/revoke:
+    post:
+      operationId: revokeSessions
+      summary: End the matching active sessions, and their open streams
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/SessionFilter"}}}
+      responses:
+        "200": {$ref: "#/components/responses/Sessions"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/audit:
+    get:
+      operationId: readAudit
+      summary: Read the newest matching records, or those after a cursor
+      parameters:
+        - {name: after, in: query, description: The cursor of an earlier answer., schema: {type: string}}
+        - {name: limit, in: query, schema: {type: integer, default: 100, minimum: 0, maximum: 100000}}
+        - {name: since, in: query, description: "An RFC 3339 time, or a duration ago such as 7d.", schema: {type: string}}
+        - {name: until, in: query, description: Like since., schema: {type: string}}
+        - {name: event, in: query, schema: {type: string}}
+        - {name: host, in: query, schema: {type: string}}
+        - {name: server, in: query, schema: {type: string}}
+        - {name: human, in: query, schema: {type: string}}
+        - {name: agent, in: query, schema: {type: string}}
+        - {name: session, in: query, schema: {type: string}}
+        - {name: method, in: query, schema: {type: string}}
+        - {name: tool, in: query, schema: {type: string}}
+        - {name: decision, in: query, schema: {type: string, enum: [allow, deny]}}
+        - {name: reason, in: query, schema: {type: string}}
+        - {name: decision_id, in: query, schema: {type: string}}
+        - {name: trace_id, in: query, schema: {type: string}}
+      responses:
+        "200":
+          description: The records, oldest first.
+          content: {application/json: {schema: {$ref: "#/components/schemas/AuditPage"}}}
+        default: {$ref: "#/components/responses/Error"}
+components:
+  securitySchemes:
+    adminToken: {type: http, scheme: bearer}
+  parameters:
+    host: {name: host, in: path, required: true, schema: {type: string}}
+    server: {name: server, in: path, required: true, schema: {type: string}}
+    grant: {name: grant, in: path, required: true, schema: {type: string}}
+    tool: {name: tool, in: path, required: true, schema: {type: string}}
+    team: {name: team, in: path, required: true, schema: {type: string}}
+    IfNoneMatch:
+      name: If-None-Match
+      in: header
+      description: Creates the object, and fails if it exists. A PUT needs either this or If-Match.
+      schema: {type: string, enum: ["*"]}
+    IfMatch:
+      name: If-Match
+      in: header
+      description: The object's ETag, or `*` for whichever it has.
+      schema: {type: string}
+    IdempotencyKey:
+      name: Idempotency-Key
+      in: header
+      description: A random value, the same in every attempt at one write. A repeat then succeeds and changes nothing.
+      schema: {type: string, maxLength: 128}
+  responses:
+    Error:
+      description: A failure. Only the code `not_found` says that an object does not exist.
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [mcpgate_error]
+            properties:
+              mcpgate_error: {$ref: "#/components/schemas/Error"}
+    Status:
+      description: '"ok", or why not.'
+      content: {application/json: {schema: {type: object, properties: {status: {type: string}}}}}
+    Sessions:
+      description: The sessions, oldest first.
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [items]
+            properties:
+              items: {type: array, items: {$ref: "#/components/schemas/Session"}}
+    Host:
+      description: The object as it is now.
+      headers: {ETag: {schema: {type: string}}}
+      content: {application/json: {schema: {$ref: "#/components/schemas/DeclaredHost"}}}
+    Server:
+      description: The object as it is now.
+      headers: {ETag: {schema: {type: string}}}
+      content: {application/json: {schema: {$ref: "#/components/schemas/DeclaredServer"}}}
+    Grant:
+      description: The object as it is now.
+      headers: {ETag: {schema: {type: string}}}
+      content: {application/json: {schema: {$ref: "#/components/schemas/DeclaredGrant"}}}
+    ToolOverride:
+      description: The object as it is now.
+      headers: {ETag: {schema: {type: string}}}
+      content: {application/json: {schema: {$ref: "#/components/schemas/DeclaredToolOverride"}}}
+    Team:
+      description: The object as it is now.
+      headers: {ETag: {schema: {type: string}}}
+      content: {application/json: {schema: {$ref: "#/components/schemas/DeclaredTeam"}}}
+    DynamicMCP:
+      description: The object as it is now.
+      headers: {ETag: {schema: {type: string}}}
+      content: {application/json: {schema: {$ref: "#/components/schemas/DeclaredDynamicMCP"}}}
+  schemas:
+    Trust: {type: string, enum: [low, medium, high]}
+    Effect: {type: string, enum: [read, write, admin, destructive]}
+    Strings: {type: array, items: {type: string}}
+    Problems:
+      type: array
+      items:
+        type: object
+        required: [field, message]
+        properties:
+          field: {type: string}
+          message: {type: string}
+          code: {type: string, description: Set on warnings.}
+    Error:
+      type: object
+      required: [code, message]
+      properties:
+        code:
+          type: string
+          enum: [not_found, no_such_route, unauthorized, invalid, too_large, already_exists, stale, precondition_required, conflict, internal]
+        message: {type: string}
+        problems: {$ref: "#/components/schemas/Problems"}
+    Host:
+      type: object
+      required: [name, url]
+      properties:
+        name: {type: string}
+        url: {type: string}
+        tool_listing: {type: string, enum: [allowed, all], default: allowed}
+        allowed_origins: {$ref: "#/components/schemas/Strings"}
+    Server:
+      type: object
+      required: [host, name, url]
+      properties:
+        host: {type: string}
+        name: {type: string}
+        url: {type: string}
+        classification: {type: string, enum: [cautious, keywords, declared], default: cautious}
+        trust_annotations: {type: boolean}
+        pinned_tools: {type: object, additionalProperties: {type: string}}
+        extra_methods: {type: object, additionalProperties: {$ref: "#/components/schemas/Effect"}}
+        timeout: {type: string}
+        disabled: {type: boolean}
+        headers: {type: object, writeOnly: true, additionalProperties: {type: string}, description: Every write replaces them.}
+        headers_version: {type: integer, format: int64}
+        header_names: {type: array, readOnly: true, items: {type: string}}
+    Grant:
+      type: object
+      required: [host, server, name, max_trust]
+      properties:
+        host: {type: string}
+        server: {type: string}
+        name: {type: string}
+        human: {type: string}
+        agent: {type: string}
+        team: {type: string}
+        max_trust: {$ref: "#/components/schemas/Trust"}
+        allowed_effects: {type: array, items: {$ref: "#/components/schemas/Effect"}}
+        allow_tools: {$ref: "#/components/schemas/Strings"}
+        deny_tools: {$ref: "#/components/schemas/Strings"}
+        tool_trust: {type: object, additionalProperties: {$ref: "#/components/schemas/Trust"}}
+        expires_at: {type: string, format: date-time}
+        disabled: {type: boolean}
+    ToolOverride:
+      type: object
+      required: [host, server, tool]
+      properties:
+        host: {type: string}
+        server: {type: string}
+        tool: {type: string}
+        trust: {$ref: "#/components/schemas/Trust"}
+        effect: {$ref: "#/components/schemas/Effect"}
+        disabled: {type: boolean}
+    Team:
+      type: object
+      required: [host, name]
+      properties:
+        host: {type: string}
+        name: {type: string}
+        members: {$ref: "#/components/schemas/Strings"}
+        idp_groups: {$ref: "#/components/schemas/Strings"}
+    DynamicMCP:
+      type: object
+      required: [host]
+      properties:
+        host: {type: string}
+        enabled: {type: boolean}
+        max_trust: {$ref: "#/components/schemas/Trust"}
+        teams: {$ref: "#/components/schemas/Strings"}
+        allowed_domains: {$ref: "#/components/schemas/Strings"}
+    Declared:
+      type: object
+      required: [object, etag]
+      properties:
+        object: {type: object}
+        etag: {type: string}
+        warnings: {$ref: "#/components/schemas/Problems"}
+    DeclaredHost:
+      allOf:
+        - $ref: "#/components/schemas/Declared"
+        - properties: {object: {$ref: "#/components/schemas/Host"}}
+    DeclaredServer:
+      allOf:
+        - $ref: "#/components/schemas/Declared"
+        - properties: {object: {$ref: "#/components/schemas/Server"}}
+    DeclaredGrant:
+      allOf:
+        - $ref: "#/components/schemas/Declared"
+        - properties: {object: {$ref: "#/components/schemas/Grant"}}
+    DeclaredToolOverride:
+      allOf:
+        - $ref: "#/components/schemas/Declared"
+        - properties: {object: {$ref: "#/components/schemas/ToolOverride"}}
+    DeclaredTeam:
+      allOf:
+        - $ref: "#/components/schemas/Declared"
+        - properties: {object: {$ref: "#/components/schemas/Team"}}
+    DeclaredDynamicMCP:
+      allOf:
+        - $ref: "#/components/schemas/Declared"
+        - properties: {object: {$ref: "#/components/schemas/DynamicMCP"}}
+    CheckRequest:
+      type: object
+      required: [kind, object]
+      properties:
+        kind: {type: string, description: The resource type without `mcpgate_`., example: tool_override}
+        object: {type: object}
+    CheckResult:
+      type: object
+      properties:
+        warnings: {$ref: "#/components/schemas/Problems"}
+    Tools:
+      type: object
+      properties:
+        known: {type: boolean, description: False until the server's tools have been seen once.}
+        tools: {type: array, items: {$ref: "#/components/schemas/Tool"}}
+        warnings: {$ref: "#/components/schemas/Problems"}
+    Tool:
+      type: object
+      properties:
+        name: {type: string}
+        description: {type: string}
+        effect: {type: string, description: Empty if the tool is unclassified.}
+        trust: {type: string}
+        why: {type: string}
+        digest: {type: string}
+        disabled: {type: boolean}
+    DecisionRequest:
+      type: object
+      properties:
+        human: {type: string}
+        agent: {type: string}
+        idp_groups: {$ref: "#/components/schemas/Strings"}
+        trust: {type: string, enum: [low, medium, high], default: high, description: The consented level.}
+        method: {type: string, default: tools/call}
+        tool: {type: string}
+    Decision:
+      type: object
+      properties:
+        allowed: {type: boolean}
+        reason: {type: string}
+        message: {type: string}
+        grant: {type: string}
+        effect: {type: string}
+        required_trust: {type: string}
+        effective_trust: {type: string}
+        policy_version: {type: string}
+        warnings: {$ref: "#/components/schemas/Problems"}
+    TokenRequest:
+      type: object
+      required: [host, server, human, agent, trust]
+      properties:
+        host: {type: string}
+        server: {type: string}
+        human: {type: string}
+        agent: {type: string}
+        trust: {$ref: "#/components/schemas/Trust"}
+        ttl: {type: string, default: 1h, description: From 1s to 1d.}
+        tools: {$ref: "#/components/schemas/Strings"}
+    Token:
+      type: object
+      properties:
+        token: {type: string}
+        url: {type: string}
+        session: {$ref: "#/components/schemas/Session"}
+        warnings: {$ref: "#/components/schemas/Problems"}
+    Session:
+      type: object
+      properties:
+        id: {type: string}
+        host: {type: string}
+        server: {type: string}
+        human: {type: string}
+        agent: {type: string}
+        trust: {$ref: "#/components/schemas/Trust"}
+        tools: {$ref: "#/components/schemas/Strings"}
+        status: {type: string, enum: [active, expired, revoked, ended]}
+        created_at: {type: string, format: date-time}
+        expires_at: {type: string, format: date-time}
+    SessionFilter:
+      type: object
+      minProperties: 1
+      properties:
+        id: {type: string}
+        host: {type: string}
+        server: {type: string}
+        human: {type: string}
+        agent: {type: string}
+    AuditPage:
+      type: object
+      properties:
+        items: {type: array, items: {type: object, description: An audit record as it is stored.}}
+        cursor: {type: string}

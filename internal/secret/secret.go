@@ -25,9 +25,6 @@ const (
 	sealFormat = 1
 )
 
-// TagLength is the length of what [Key.Tag] returns.
-const TagLength = 22
-
 // ErrWrongKey means that a value was sealed under another key or for another
 // place, or has been changed.
 var ErrWrongKey = errors.New("cannot be decrypted with this secret key")

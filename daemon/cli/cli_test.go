@@ -1,0 +1,140 @@
+package cli
+
+import (
+	"context"
+	"encoding/json"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/daemontest"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/sample"
+)
+
+func start(t *testing.T) (*daemontest.Daemon, *daemontest.Upstream) {
+	t.Helper()
+	d, up := daemontest.Start(t), daemontest.StartUpstream(t, sample.Options{})
+	d.Put(&policy.Host{Name: "acme", URL: d.GatewayURL}, &policy.Server{Host: "acme", Name: "git", URL: up.URL},
+		&policy.Grant{Host: "acme", Server: "git", Name: "alice", Human: "alice@example.com", MaxTrust: policy.Medium})
+	t.Setenv("MCPGATE_ENDPOINT", d.AdminURL)
+	t.Setenv("MCPGATE_ADMIN_TOKEN", daemontest.AdminToken)
+	return d, up
+}
+
+func run(t *testing.T, wantCode int, line string, more ...string) (stdout, stderr string) {
+	t.Helper()
+	var out, err strings.Builder
+	if code := Run(t.Context(), "1.2.3", append(strings.Fields(line), more...), &out, &err); code != wantCode {
+		t.Fatalf("%s: exit %d, want %d\n%s", line, code, wantCode, err.String())
+	}
+	return out.String(), err.String()
+}
+
+const issue = "token issue --host acme --server git --human alice@example.com --agent bot --trust high"
+
+func TestTokenThenRevoke(t *testing.T) {
+	d, up := start(t)
+	token := func(more ...string) string {
+		out, stderr := run(t, 0, issue, more...)
+		if stderr != "" || strings.Count(out, "\n") != 1 {
+			t.Errorf("printed %q and %q", out, stderr)
+		}
+		return strings.TrimSpace(out)
+	}
+	all, some, none := token(), token("--tools", "get_issue,delete_repo"), token("--tools", "")
+	for _, c := range [][3]string{
+		{all, "create_issue", "allowed"}, {some, "get_issue", "allowed"}, {some, "create_issue", "outside_scope"},
+		{some, "delete_repo", "trust_too_low"}, {none, "get_issue", "outside_scope"},
+	} {
+		if got := d.Call(up, c[0], c[1]); got != c[2] {
+			t.Errorf("%s: %s, want %s", c[1], got, c[2])
+		}
+	}
+	out, _ := run(t, 0, "session list --format json")
+	var sessions []adminapi.Session
+	if err := json.Unmarshal([]byte(out), &sessions); err != nil || len(sessions) != 3 {
+		t.Fatalf("%s: %v", out, err)
+	}
+	run(t, 0, "session revoke "+sessions[0].ID)
+	if first, second := d.Call(up, all, "get_issue"), d.Call(up, some, "get_issue"); first == "allowed" || second != "allowed" {
+		t.Errorf("after revoking the first: %s, %s", first, second)
+	}
+	if _, stderr := run(t, 0, "session revoke --human ALICE@example.com"); !strings.Contains(stderr, "Revoked 2") {
+		t.Error(stderr)
+	}
+	if out, _ := run(t, 0, "session list --format json"); out != "[]\n" {
+		t.Error(out)
+	}
+	if out, _ := run(t, 0, "session list --all"); strings.Count(out, "revoked") != 3 {
+		t.Error(out)
+	}
+}
+
+func TestMessages(t *testing.T) {
+	start(t)
+	for _, c := range []struct {
+		line string
+		code int
+		want string
+	}{
+		{"", 0, "token issue"},
+		{"--version", 0, "mcpgate 1.2.3"},
+		{"tokn", 2, "did you mean"},
+		{"token issue --host acme", 2, "--human"},
+		{"serve --max-request-size 1MB", 2, "16MiB"},
+		{issue + " --trust total", 1, "use one of"},
+		{issue + " --human bob@example.com", 0, "warning: every call with this token would be refused"},
+		{issue + " --admin-token wrong", 1, "MCPGATE_ADMIN_TOKEN"},
+		{issue + " --endpoint 127.0.0.1:8002", 1, "like http://127.0.0.1:8002"},
+		{"session revoke", 1, "say which sessions"},
+		{"audit list --decision maybe", 1, "use one of"},
+	} {
+		if out, stderr := run(t, c.code, c.line); !strings.Contains(out+stderr, c.want) {
+			t.Errorf("%s: %q, want %q", c.line, out+stderr, c.want)
+		}
+	}
+	if out, _ := run(t, 0, "serve --help"); strings.Contains(out, daemontest.AdminToken) {
+		t.Error("the help shows the token")
+	}
+}
+
+func TestAuditShowsHostileNamesAsText(t *testing.T) {
+	d, up := start(t)
+	const name = "x\x1b[2J\nallow\u202e"
+	d.Call(up, d.Token("acme", "git", "alice@example.com", "bot", policy.Low), name)
+	if out, _ := run(t, 0, "audit list --decision deny"); strings.Count(out, "\n") != 2 || !strings.Contains(out, `x\x1b[2J\nallow\u202e`) {
+		t.Errorf("got %q", out)
+	}
+	out, _ := run(t, 0, "audit list --decision deny --since 1h --format json")
+	var record struct{ Tool, Reason string }
+	if err := json.Unmarshal([]byte(out), &record); err != nil || record.Tool != name || record.Reason != "tool_unknown" {
+		t.Errorf("%s: %v", out, err)
+	}
+}
+
+func TestTailFollows(t *testing.T) {
+	d, up := start(t)
+	token := d.Token("acme", "git", "alice@example.com", "bot", policy.Low)
+	d.Call(up, token, "list_issues")
+	d.Call(up, token, "get_issue")
+	ctx, stop := context.WithCancel(t.Context())
+	out, code := new(daemontest.Buffer), make(chan int)
+	go func() {
+		code <- Run(ctx, "", strings.Fields("audit tail -n 1 --method tools/call --format json"), out, out)
+	}()
+	await := func(text string) {
+		for deadline := time.Now().Add(time.Minute); !strings.Contains(out.String(), text); time.Sleep(10 * time.Millisecond) {
+			if time.Now().After(deadline) {
+				t.Fatalf("no %s in %s", text, out)
+			}
+		}
+	}
+	await("get_issue")
+	d.Call(up, token, "delete_repo")
+	await("delete_repo")
+	if stop(); <-code != 0 || strings.Count(out.String(), "\n") != 2 {
+		t.Errorf("got %s", out)
+	}
+}
