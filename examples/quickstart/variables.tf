@@ -1,0 +1,17 @@
+variable "gateway_url" {
+  description = "Where agents reach the gateway (mcpgate serve --listen)."
+  type        = string
+  default     = "http://127.0.0.1:8001"
+}
+
+variable "admin_url" {
+  description = "Where Terraform reaches the admin API (mcpgate serve --admin-listen)."
+  type        = string
+  default     = "http://127.0.0.1:8002"
+}
+
+variable "server_url" {
+  description = "Where the gateway reaches the MCP server (examples/sample-server)."
+  type        = string
+  default     = "http://127.0.0.1:8003/mcp"
+}

@@ -1,0 +1,11 @@
+// Package e2e tests the real binaries together with Terraform and with real MCP
+// clients and servers, all on loopback. It holds only tests.
+//
+// A test begins with newWorld, which gives it a home directory of its own, or
+// with startGateway, which also runs the daemon there. The harness is in the
+// files named harness_*_test.go.
+//
+// The tests need Terraform, make, and what tools/setup.sh installs. A test
+// whose tool is missing fails and says how to get it. Under "go test -race" the
+// binaries are built with the race detector too.
+package e2e
