@@ -2,7 +2,6 @@ package provider
 
 import (
 	"context"
-	"errors"
 	"fmt"
 
 	"github.com/hashicorp/terraform-plugin-framework/datasource"
@@ -27,28 +26,7 @@ type decisionQuery struct {
 }
 
 func (q *decisionQuery) Validate() policy.Problems {
-	ps := q.serverQuery.Validate()
-	if q.Human == "" && q.Agent == "" && len(q.Groups) == 0 {
-		ps.Check("human", errors.New("say who makes the call: set at least one of human, agent and idp_groups"), "agent", "idp_groups")
-	}
-	if q.Human != "" {
-		ps.Check("human", policy.CheckEmail(q.Human))
-	}
-	if q.Agent != "" {
-		ps.Check("agent", policy.CheckAgent(q.Agent))
-	}
-	if q.Trust != "" {
-		ps.Check("trust", policy.CheckTrust(q.Trust))
-	}
-	switch callsTool := q.Method == "" || q.Method == policy.MethodCallTool; {
-	case callsTool && q.Tool == "":
-		ps.Check("tool", errors.New("say what is called: set tool, or a method such as resources/read"), "method")
-	case callsTool:
-		ps.Check("tool", policy.CheckToolName(q.Tool))
-	case q.Tool != "":
-		ps.Check("tool", fmt.Errorf("only %s calls a tool: remove tool or method", policy.MethodCallTool), "method")
-	}
-	return ps
+	return append(q.serverQuery.Validate(), q.DecisionRequest.Validate()...)
 }
 
 type decisionResult struct {

@@ -102,7 +102,7 @@ func TestBadRequestsAreExplainedAndChangeNothing(t *testing.T) {
 		{"POST /v1/sessions/revoke", `{"id":"nope"}`, 404, "session list"},
 		{"POST /v1/tokens", `{"host":"acme","server":"git","human":"a@example.com","agent":"b","trust":"low","ttl":"2d"}`, 400, "1s to 1d"},
 		{"POST /v1/tokens", `{"host":"acme","server":"no","human":"a@example.com","agent":"b","trust":"low"}`, 404, "mcpgate_server"},
-		{"POST /v1/hosts/acme/servers/git/decision", `{"tool":"get_issue"}`, 400, "by no one"},
+		{"POST /v1/hosts/acme/servers/git/decision", `{"tool":"get_issue"}`, 400, "say who makes the call"},
 	} {
 		if status, body := send(t, d, c.route, c.body, "If-None-Match", "*"); status != c.status || !strings.Contains(body, c.want) {
 			t.Errorf("%s %.80s: %d %s, want %d and %q", c.route, c.body, status, body, c.status, c.want)

@@ -497,6 +497,7 @@ components:
           field: {type: string}
           message: {type: string}
           code: {type: string, description: Set on warnings.}
+          value: {type: string, description: "The name that a warning is about, if it is about one."}
     Error:
       type: object
       required: [code, message]

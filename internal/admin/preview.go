@@ -3,7 +3,6 @@ package admin
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"net/http"
 	"slices"
@@ -112,34 +111,13 @@ func (a *API) tools(w http.ResponseWriter, r *http.Request) error {
 	return writeJSON(w, http.StatusOK, answer)
 }
 
-func validateDecision(req *adminapi.DecisionRequest) (ps policy.Problems) {
-	if req.Human == "" && req.Agent == "" && len(req.Groups) == 0 {
-		ps.Check("human", errors.New("the call is by no one: set at least one of human, agent and idp_groups"))
-	}
-	if req.Human != "" {
-		ps.Check("human", policy.CheckEmail(req.Human))
-	}
-	if req.Agent != "" {
-		ps.Check("agent", policy.CheckAgent(req.Agent))
-	}
-	policy.CheckEach(&ps, "idp_groups", req.Groups, policy.MaxListEntries, policy.CheckGroup)
-	ps.Check("trust", policy.CheckTrust(req.Trust))
-	ps.Check("method", policy.CheckToolName(req.Method))
-	if req.Method == policy.MethodCallTool {
-		ps.Check("tool", policy.CheckToolName(req.Tool))
-	} else if req.Tool != "" {
-		ps.Check("tool", errors.New("only tools/call has a tool: remove tool or method"))
-	}
-	return ps
-}
-
 func (a *API) decide(w http.ResponseWriter, r *http.Request) error {
 	var req adminapi.DecisionRequest
 	if err := readJSON(w, r, &req); err != nil {
 		return err
 	}
 	req.Trust, req.Method = cmp.Or(req.Trust, policy.High), cmp.Or(req.Method, policy.MethodCallTool)
-	if err := unlessEmpty(validateDecision(&req)); err != nil {
+	if err := unlessEmpty(req.Validate()); err != nil {
 		return err
 	}
 	to, snapshot, err := a.target(r)

@@ -3,6 +3,8 @@
 package adminapi
 
 import (
+	"errors"
+	"fmt"
 	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -76,6 +78,35 @@ type DecisionRequest struct {
 	// Method defaults to tools/call, which needs Tool.
 	Method string `json:"method,omitzero"`
 	Tool   string `json:"tool,omitzero"`
+}
+
+// Validate reports everything that is wrong with the request.
+func (r *DecisionRequest) Validate() (ps policy.Problems) {
+	if r.Human == "" && r.Agent == "" && len(r.Groups) == 0 {
+		ps.Check("human", errors.New("say who makes the call: set at least one of human, agent and idp_groups"), "agent", "idp_groups")
+	}
+	if r.Human != "" {
+		ps.Check("human", policy.CheckEmail(r.Human))
+	}
+	if r.Agent != "" {
+		ps.Check("agent", policy.CheckAgent(r.Agent))
+	}
+	policy.CheckEach(&ps, "idp_groups", r.Groups, policy.MaxListEntries, policy.CheckGroup)
+	if r.Method != "" {
+		ps.Check("method", policy.CheckToolName(r.Method))
+	}
+	if r.Trust != "" {
+		ps.Check("trust", policy.CheckTrust(r.Trust))
+	}
+	switch callsTool := r.Method == "" || r.Method == policy.MethodCallTool; {
+	case callsTool && r.Tool == "":
+		ps.Check("tool", errors.New("say what is called: set tool, or a method such as resources/read"), "method")
+	case callsTool:
+		ps.Check("tool", policy.CheckToolName(r.Tool))
+	case r.Tool != "":
+		ps.Check("tool", fmt.Errorf("only %s calls a tool: remove tool or method", policy.MethodCallTool), "method")
+	}
+	return ps
 }
 
 // Decision answers a [DecisionRequest].

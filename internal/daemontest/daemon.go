@@ -96,7 +96,7 @@ func (d *Daemon) Restart() {
 }
 
 // Put creates or replaces objects, in order, and returns the warnings.
-func (d *Daemon) Put(objects ...policy.Object) (warnings policy.Problems) {
+func (d *Daemon) Put(objects ...policy.Object) (warnings []policy.Problem) {
 	d.t.Helper()
 	for _, obj := range objects {
 		got, err := d.Admin.Replace(context.Background(), obj)

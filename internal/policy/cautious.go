@@ -23,8 +23,9 @@ func classifyName(name string) verdict {
 		words = words[min(end+1, len(words)):]
 
 		v := classifyClause(clause)
-		if v.effect == "" && !(result.effect == Read && len(clause) == 1 && isPlural(clause[0])) {
-			v = saysNothing // a verb that we do not know; a lone plural is one more object
+		anotherObject := result.effect == Read && len(clause) == 1 && isPlural(clause[0])
+		if v.effect == "" && !anotherObject {
+			v = saysNothing // a verb that we do not know
 		}
 		if v.effect.Danger() > result.effect.Danger() || result == saysNothing && v.effect == Write {
 			result = v
