@@ -1,0 +1,19 @@
+package main
+
+import "context"
+
+// issueArgs is the command that gives the demo's agent its token.
+var issueArgs = []string{
+	"token", "issue", "--host", "acme", "--server", "tracker",
+	"--human", "alice@example.com", "--agent", "assistant", "--trust", "high",
+}
+
+func (d *demo) issueToken(ctx context.Context) (err error) {
+	d.out.step("Give Alice's assistant a token")
+	d.out.command("mcpgate", issueArgs...)
+	if d.token, err = d.CLI(ctx, issueArgs...); err != nil {
+		return err
+	}
+	d.out.paragraph("The token asks for high trust, but the grant to Alice's team stops at medium. The lower one counts.")
+	return nil
+}
