@@ -1,0 +1,47 @@
+# Recipes keep to POSIX sh, and this file to GNU Make 3.81, which macOS ships.
+
+# Where the programs are built, and the version that they report.
+BIN ?= bin
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
+
+GO_BUILD = CGO_ENABLED=0 go build -trimpath -ldflags "-X main.version=$(VERSION:v%=%)"
+GO_TEST = go test -race -count=1 -timeout 30m $(TESTFLAGS)
+LINT = .cache/bin/golangci-lint
+
+.DEFAULT_GOAL := build
+.PHONY: help build install demo setup test lint docs bench clean
+
+help: ## List these targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  make %-8s %s\n", $$1, $$2 }' GNUmakefile
+
+build: ## Build bin/mcpgate and bin/terraform-provider-mcpgate
+	$(GO_BUILD) -o "$(BIN)/" ./daemon/cmd/mcpgate ./provider/cmd/terraform-provider-mcpgate
+
+install: build ## Install mcpgate (into BINDIR, or Go's), and the provider where terraform init finds it
+	@tools/install.sh "$(BIN)" "$(BINDIR)"
+
+demo: build ## Apply examples/quickstart, and show a call allowed and a call refused
+	@$(GO_BUILD) -o "$(BIN)/" ./examples/sample-server ./internal/demo
+	@exec "$(BIN)/demo" examples/quickstart
+
+setup: ## Install what the tests need
+	@tools/setup.sh
+
+test: setup ## Run every test with the race detector, and check that docs/ is current
+	TF_ACC=1 $(GO_TEST) ./...
+	cd tools && $(GO_TEST) ./...
+	tools/gendocs.sh --check
+
+lint: ## Run the pinned golangci-lint over both modules
+	go -C tools build -o ../$(LINT) github.com/golangci/golangci-lint/v2/cmd/golangci-lint
+	$(LINT) run --allow-parallel-runners ./...
+	cd tools && ../$(LINT) run --allow-parallel-runners ./...
+
+docs: ## Generate docs/ from the provider's schema, templates/ and examples/
+	tools/gendocs.sh
+
+bench: build ## Measure the daemon beside a plain reverse proxy (BENCHFLAGS=-h lists the options)
+	daemon="$$(cd "$(BIN)" && pwd)/mcpgate" && go -C tools run ./bench -daemon "$$daemon" $(BENCHFLAGS)
+
+clean: ## Remove what was built or installed in the checkout
+	rm -rf bin .cache tools/node/node_modules
