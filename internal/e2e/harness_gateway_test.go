@@ -52,6 +52,13 @@ func (g *gateway) serve(listen, adminListen string, flags []string) {
 	})
 }
 
+// in returns the same gateway for use in a subtest.
+func (g *gateway) in(t *testing.T) *gateway {
+	w, sub := *g.world, *g
+	w.t, sub.world = t, &w
+	return &sub
+}
+
 // restart stops the daemon and starts another, on the same ports and data.
 func (g *gateway) restart(flags ...string) {
 	g.t.Helper()
