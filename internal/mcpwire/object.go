@@ -160,7 +160,7 @@ func (o Object) Encode() jsontext.Value {
 
 // Unambiguous checks that no other JSON parser could take a different member
 // for one of these names. Parsers differ on repeated names; some ignore letter
-// case or underscores, and some end a name at NUL.
+// case, underscores and dashes, and some end a name at NUL.
 func (o Object) Unambiguous(names ...string) error {
 	var seen uint64
 	for _, m := range o {
@@ -180,28 +180,31 @@ func (o Object) Unambiguous(names ...string) error {
 
 // resembled returns the one of names that some parser could take key for, or "".
 func resembled(key string, names []string) string {
-	cut, _, _ := strings.Cut(key, "\x00")
-	whole, cut := foldName(key), foldName(cut)
+	cut, _, hasNUL := strings.Cut(key, "\x00")
 	for _, name := range names {
-		if strings.EqualFold(whole, name) || strings.EqualFold(cut, name) {
+		if spells(key, name) || hasNUL && spells(cut, name) {
 			return name
 		}
 	}
 	return ""
 }
 
-// foldName drops NULs and inner underscores, and maps the letters that only
-// some libraries fold, such as the dotless i.
-func foldName(name string) string {
-	first := true
-	return strings.Map(func(r rune) rune {
-		if r == 0 || r == '_' && !first {
-			return -1
+// spells compares a key with an ASCII name, ignoring NULs, underscores, dashes
+// and letter case. It also folds the letters that only some libraries do, such
+// as the dotless i. A plain "meta", which clients do send, is not "_meta".
+func spells(key, name string) bool {
+	if name[0] == '_' && !strings.HasPrefix(strings.TrimLeft(key, "\x00"), "_") {
+		return false
+	}
+	for _, r := range key {
+		if r == 0 || r == '_' || r == '-' {
+			continue
 		}
-		first = false
-		if r > unicode.MaxASCII {
-			return unicode.ToLower(unicode.ToUpper(r))
+		name = strings.TrimLeft(name, "_-")
+		if name == "" || unicode.ToLower(unicode.ToUpper(r)) != unicode.ToLower(rune(name[0])) {
+			return false
 		}
-		return r
-	}, name)
+		name = name[1:]
+	}
+	return name == ""
 }

@@ -11,12 +11,20 @@ import (
 // ErrTooLarge is returned for a message that passes its size limit.
 var ErrTooLarge = errors.New("message too large")
 
+const byteOrderMark = "\uFEFF"
+
 // Event is a server-sent event, or a comment between events.
 type Event struct {
 	Comment         bool
 	Name, ID, Retry string
 	// Data is nil where the event has no data line.
 	Data []byte
+}
+
+// IsMessage reports whether MCP clients read the event's data. They skip
+// priming events, and those of other types, such as "ping".
+func (e *Event) IsMessage() bool {
+	return (e.Name == "" || e.Name == "message") && len(bytes.TrimSpace(e.Data)) > 0
 }
 
 // EventReader reads server-sent events as the HTML standard defines them.
@@ -28,7 +36,7 @@ type EventReader struct {
 	afterCR bool // a line feed that comes next ends no line
 }
 
-// NewEventReader reads events of up to limit bytes.
+// NewEventReader reads events with up to limit bytes of data.
 func NewEventReader(r io.Reader, limit int) *EventReader {
 	return &EventReader{r: bufio.NewReaderSize(r, 2048), limit: limit}
 }
@@ -38,8 +46,9 @@ func NewEventReader(r io.Reader, limit int) *EventReader {
 func (er *EventReader) Next() (Event, error) {
 	var event Event
 	for pending := false; ; {
-		line, err := er.readLine(er.limit - len(event.Data))
-		if err != nil && (!errors.Is(err, io.EOF) || len(line) == 0 && !pending) {
+		line, err := er.readLine(er.limit - len(event.Data) + len(byteOrderMark+"data: "))
+		atEnd := errors.Is(err, io.EOF)
+		if err != nil && (!atEnd || len(line) == 0 && !pending) {
 			return Event{}, err
 		}
 		name, value, _ := bytes.Cut(line, []byte(":"))
@@ -61,9 +70,11 @@ func (er *EventReader) Next() (Event, error) {
 			} else {
 				event.Data = append(event.Data, '\n')
 			}
-			event.Data, pending = append(event.Data, value...), true
+			if event.Data, pending = append(event.Data, value...), true; len(event.Data) > er.limit {
+				return Event{}, ErrTooLarge
+			}
 		}
-		if pending && (len(line) == 0 || err != nil) {
+		if pending && (len(line) == 0 || atEnd) {
 			return event, nil
 		}
 	}
@@ -103,7 +114,7 @@ func (er *EventReader) readLine(limit int) ([]byte, error) {
 func (er *EventReader) finishLine() []byte {
 	if !er.started {
 		er.started = true
-		return bytes.TrimPrefix(er.line, []byte("\uFEFF"))
+		return bytes.TrimPrefix(er.line, []byte(byteOrderMark))
 	}
 	return er.line
 }
