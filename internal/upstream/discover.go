@@ -49,17 +49,25 @@ func (c *Client) ListTools(ctx context.Context, to Target) ([]*policy.Tool, erro
 	defer d.hangUp(ctx)
 	offersTools, err := d.initialize(ctx)
 	if err != nil {
-		status, _ := errors.AsType[*StatusError](err)
-		if !errors.Is(err, errRefused) && (status == nil || status.Status/100 != 4 || status.Status == http.StatusUnauthorized) {
+		if !unsupported(err) {
 			return nil, err
 		}
 		d.version, offersTools = mcpwire.StatelessRevision, true
 	}
 	tools, err := d.listTools(ctx)
-	if !offersTools && err != nil && ctx.Err() == nil {
+	if !offersTools && unsupported(err) {
 		return nil, nil
 	}
 	return tools, err
+}
+
+// unsupported reports whether an error may be a server's way to say that it
+// lacks a method, as opposed to a failure that says nothing about it.
+func unsupported(err error) bool {
+	if e, ok := errors.AsType[*StatusError](err); ok {
+		return e.Status/100 == 4 && e.Status != http.StatusUnauthorized && e.Status != http.StatusTooManyRequests
+	}
+	return errors.Is(err, errRefused)
 }
 
 // discovery is one short conversation with a server.

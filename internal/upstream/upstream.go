@@ -68,7 +68,11 @@ func (c *Client) Send(ctx context.Context, to Target, method string, header http
 		req.GetBody = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(body)), nil }
 		req.Body, _ = req.GetBody()
 	}
-	return c.declared.RoundTrip(req.WithContext(ctx))
+	resp, err := c.declared.RoundTrip(req.WithContext(ctx))
+	if err != nil {
+		return nil, &redactedError{string(to.Redact([]byte(err.Error()))), err}
+	}
+	return resp, nil
 }
 
 // NeverSent reports whether a failure of [Client.Send] came before the server
