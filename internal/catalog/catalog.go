@@ -18,8 +18,13 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
 
-// discoveryTimeout bounds one discovery, all pages together.
-const discoveryTimeout = 10 * time.Second
+const (
+	// discoveryTimeout bounds one discovery, all pages together.
+	discoveryTimeout = 10 * time.Second
+	// retryPause is how long calls go by the old list after a discovery has
+	// failed, so that they do not each wait for another failure.
+	retryPause = 15 * time.Second
+)
 
 // Lister asks a server for its tools.
 type Lister interface {
@@ -58,8 +63,9 @@ type shelf struct {
 	edit  sync.Mutex              // orders changes to tools, and their saving
 
 	// The shelf is stale while changes, which counts signs that the server's
-	// list has changed, is ahead of what the last discovery covered.
+	// list has changed, is ahead of what the last good discovery covered.
 	changes, covered atomic.Uint64
+	failedAt         atomic.Pointer[time.Time] // of the last discovery, if it failed
 
 	turn    chan struct{} // held during a discovery
 	started atomic.Uint64 // discoveries begun
@@ -70,7 +76,28 @@ type shelf struct {
 	forMisses, forChanges *rate.Limiter
 }
 
-func (s *shelf) stale() bool { return s.changes.Load() != s.covered.Load() }
+// due reports whether calls must wait for a discovery.
+func (s *shelf) due() bool {
+	failedAt := s.failedAt.Load()
+	return s.changes.Load() != s.covered.Load() && (failedAt == nil || time.Since(*failedAt) >= retryPause)
+}
+
+// current returns a tool, unless it is unknown or may have changed.
+func (s *shelf) current(name string) *policy.Tool {
+	if s.due() {
+		return nil
+	}
+	return s.tools.Load().get(name)
+}
+
+// mayAsk applies the rate limits. A change waits for its turn, which keeps a
+// burst of changes from leaving an old definition in force.
+func (s *shelf) mayAsk(ctx context.Context) bool {
+	if s.due() {
+		return s.forChanges.Wait(ctx) == nil
+	}
+	return s.forMisses.Allow()
+}
 
 func (c *Catalog) shelf(srv policy.ServerPolicy) *shelf {
 	key := keyOf(srv)
@@ -86,7 +113,7 @@ func (c *Catalog) shelf(srv policy.ServerPolicy) *shelf {
 		s = &shelf{
 			turn:       make(chan struct{}, 1),
 			forMisses:  rate.NewLimiter(rate.Every(5*time.Second), 3),
-			forChanges: rate.NewLimiter(rate.Every(time.Second), 5),
+			forChanges: rate.NewLimiter(rate.Every(200*time.Millisecond), 5),
 		}
 		s.tools.Store(c.load(srv))
 		c.shelves[key] = s
@@ -101,13 +128,14 @@ func (c *Catalog) Lookup(srv policy.ServerPolicy, name string) *policy.Tool {
 
 // Find returns a tool, or nil if the server has none of that name. It asks the
 // server first if the name is new or the list has changed, and fails only
-// where nothing at all is known about the server's tools.
+// where nothing at all is known about the server's tools, or ctx has ended.
 func (c *Catalog) Find(ctx context.Context, to upstream.Target, name string) (*policy.Tool, error) {
 	s := c.shelf(to.ServerPolicy)
-	if stale, tool := s.stale(), s.tools.Load().get(name); tool != nil && !stale {
+	if tool := s.current(name); tool != nil {
 		return tool, nil
 	}
-	if err := c.Settle(ctx, to); err != nil && s.tools.Load() == nil {
+	err := c.discover(ctx, to, s, func() bool { return s.current(name) == nil && s.mayAsk(c.alive) })
+	if err != nil && (s.tools.Load() == nil || ctx.Err() != nil) {
 		return nil, err
 	}
 	return s.tools.Load().get(name), nil
@@ -122,7 +150,7 @@ func (c *Catalog) Tools(srv policy.ServerPolicy) []*policy.Tool {
 // returns why the last discovery failed, if it did.
 func (c *Catalog) Settle(ctx context.Context, to upstream.Target) error {
 	s := c.shelf(to.ServerPolicy)
-	return c.discover(ctx, to, s, func() bool { return s.stale() && s.forChanges.Allow() || s.forMisses.Allow() })
+	return c.discover(ctx, to, s, func() bool { return s.mayAsk(c.alive) })
 }
 
 // Refresh asks the server for its tools now. It is for administrators.
@@ -132,7 +160,11 @@ func (c *Catalog) Refresh(ctx context.Context, to upstream.Target) error {
 
 // Changed notes that a server's tools have changed. The next call to it waits
 // for the new list.
-func (c *Catalog) Changed(srv policy.ServerPolicy) { c.shelf(srv).changes.Add(1) }
+func (c *Catalog) Changed(srv policy.ServerPolicy) {
+	s := c.shelf(srv)
+	s.changes.Add(1)
+	s.failedAt.Store(nil) // the server is evidently up
+}
 
 // Observe takes in a page of tools on its way to a client. whole says that the
 // page is the server's entire list.
@@ -161,17 +193,20 @@ func (c *Catalog) discover(ctx context.Context, to upstream.Target, s *shelf, al
 		return s.failure
 	}
 	s.started.Add(1)
-	defer s.covered.Store(s.changes.Load())
+	changes := s.changes.Load()
 
 	// Not the caller's context: others may be waiting for this result.
 	ctx, cancel := context.WithTimeout(c.alive, discoveryTimeout)
 	defer cancel()
 	tools, err := c.lister.ListTools(ctx, to)
 	if s.failure = err; err != nil {
+		s.failedAt.Store(new(time.Now()))
 		c.log.Warn("cannot list a server's tools", "host", to.Host, "server", to.Name, "error", err, "cause", errors.Unwrap(err))
 		return err
 	}
 	c.update(to.ServerPolicy, s, func(old *toolSet) *toolSet { return old.discovered(tools, time.Now()) })
+	s.covered.Store(changes)
+	s.failedAt.Store(nil)
 	return nil
 }
 

@@ -74,7 +74,7 @@ func (ts *toolSet) discovered(tools []*policy.Tool, now time.Time) *toolSet {
 }
 
 // observed returns the set after a client was shown these tools, and whether
-// the names suggest that a discovery would find something else now.
+// they suggest that a discovery would find something else now.
 func (ts *toolSet) observed(tools []*policy.Tool, whole bool, now time.Time) (_ *toolSet, differs bool) {
 	shown := byName(tools)
 	next := make(map[string]item, len(ts.items()))
@@ -92,7 +92,7 @@ func (ts *toolSet) observed(tools []*policy.Tool, whole bool, now time.Time) (_ 
 		if !known || !old.passedAt.IsZero() {
 			it.passedAt = now
 		}
-		next[name], differs = it, differs || !known
+		next[name], differs = it, differs || !known || old.tool.Digest != it.tool.Digest
 	}
 	return &toolSet{next}, differs
 }
