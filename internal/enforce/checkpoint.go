@@ -34,6 +34,9 @@ type Checkpoint struct {
 	mu       sync.Mutex
 	open     map[*Permit]struct{}
 	draining bool
+
+	// A recheck must not return while another is still ending a call.
+	rechecking sync.Mutex
 }
 
 // Action is a method and, for a tool call, the tool's name.

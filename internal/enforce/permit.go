@@ -37,7 +37,16 @@ func (c *Checkpoint) unregister(p *Permit) bool {
 
 // Origin is the call that the replies belong to: this one, or the earlier one
 // that it continues.
-func (p *Permit) Origin() Action { return p.steps[primary(p.steps)].Action }
+// A task that a call merely mentions in its _meta does not count.
+func (p *Permit) Origin() Action {
+	switch p.call.Method {
+	case policy.MethodOpenStream, "tasks/get", "tasks/result", "tasks/update", "tasks/cancel":
+		if len(p.steps) > 1 {
+			return p.steps[1].Action
+		}
+	}
+	return p.call.Action
+}
 
 // View is what the caller may see of a server at one moment.
 type View struct {
@@ -89,6 +98,8 @@ func (c *Checkpoint) permits() []*Permit {
 // Recheck ends the open calls that would be refused now. Call it after every
 // change of policy or sessions, and as time passes, since grants expire.
 func (c *Checkpoint) Recheck() {
+	c.rechecking.Lock()
+	defer c.rechecking.Unlock()
 	for _, p := range c.permits() {
 		v := c.judge(p.call.Session, p.steps)
 		if v.Allowed && p.call.Endless && v.server.URL != p.Target.URL {
@@ -96,7 +107,11 @@ func (c *Checkpoint) Recheck() {
 		}
 		if !v.Allowed && c.unregister(p) {
 			id, _ := c.record(p.call, v) // logged, and the call ends either way
-			p.end(v.refusal(id))
+			refusal := v.refusal(id)
+			if p.Origin().Method == policy.MethodCallTool {
+				refusal.Message += " The call was under way, and may have run."
+			}
+			p.end(refusal)
 		}
 	}
 }

@@ -41,6 +41,12 @@ func (p *Permit) SeesTask(ctx context.Context, id string) bool {
 	return owned && c.judge(p.call.Session, []step{{origin, tool}}).Allowed
 }
 
+// TaskIsNew reports whether no one is known to have started a task.
+func (p *Permit) TaskIsNew(ctx context.Context, id string) bool {
+	_, err := store.Load[task](ctx, p.checkpoint.Store, taskKey(p, id))
+	return errors.Is(err, store.ErrNotFound)
+}
+
 func (c *Checkpoint) taskOrigin(ctx context.Context, p *Permit, id string) (origin Action, owned bool) {
 	t, err := store.Load[task](ctx, c.Store, taskKey(p, id))
 	if err != nil && !errors.Is(err, store.ErrNotFound) {
