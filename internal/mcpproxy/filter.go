@@ -5,10 +5,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
+	"slices"
 
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
 // messageKind is what a message from a server turned out to be.
@@ -17,26 +20,29 @@ type messageKind int
 const (
 	unreadable messageKind = iota
 	answer
-	serverRequest
+	oddAnswer     // unreadable here, but perhaps an answer to a more lenient client
+	serverRequest // one that may keep the server waiting for a person or a model
 	notification
 )
 
 // filtered is a message from a server as the client may see it.
 type filtered struct {
 	kind messageKind
-	id   jsontext.Value
 	// data is the very bytes that came in, unless policy changed something. It
 	// is nil for a message that is dropped.
 	data []byte
 }
 
-var errUnreadable = errors.New("it is not one JSON-RPC message, so it cannot be filtered")
+var (
+	errUnreadable = errors.New("it is not one JSON-RPC message, so it cannot be filtered")
+	errCutShort   = errors.New("it was cut short" + mayHaveRun)
+)
 
 // filter applies policy to one message from the server. After an error, the
 // message must not reach the client.
 func (x *exchange) filter(ctx context.Context, data []byte) (filtered, error) {
-	if len(data) == 0 {
-		return filtered{}, nil
+	if len(bytes.TrimSpace(data)) == 0 {
+		return filtered{data: data}, nil
 	}
 	message, err := mcpwire.ParseObject(data)
 	if err == nil {
@@ -48,24 +54,28 @@ func (x *exchange) filter(ctx context.Context, data []byte) (filtered, error) {
 	}
 	switch {
 	case err == nil && hasResult:
-		reply := filtered{kind: answer, id: message.Get("id"), data: data}
+		reply := filtered{kind: answer, data: data}
 		result, err := x.filterResult(ctx, message.Get("result"))
 		if result != nil {
 			reply.data = message.With("result", result).Encode()
 		}
 		return reply, err
 	case err == nil && message.Has("error"):
-		return filtered{kind: answer, data: data}, nil
-	case method != "" && message.Has("id"):
+		return filtered{kind: answer, data: x.permit.Target.Redact(data)}, nil
+	case method != "" && method != "ping" && message.Has("id"):
 		return filtered{kind: serverRequest, data: data}, nil
 	case method != "" && x.showsNotification(ctx, method, message):
 		return filtered{kind: notification, data: data}, nil
 	case method != "":
 		return filtered{kind: notification}, nil
+	case errors.Is(err, io.ErrUnexpectedEOF):
+		return filtered{}, errCutShort
 	case listKeys[x.permit.Origin().Method] != "" || bytes.Contains(data, []byte(`"tools"`)):
 		return filtered{}, errUnreadable
+	case bytes.Contains(data, []byte(`"jsonrpc"`)):
+		// Some servers write what is not quite JSON, such as NaN, and some clients read it.
+		return filtered{kind: oddAnswer, data: data}, nil
 	}
-	// Some servers write what is not quite JSON, such as NaN, and some clients read it.
 	return filtered{data: data}, nil
 }
 
@@ -81,7 +91,7 @@ func (x *exchange) showsNotification(ctx context.Context, method string, message
 		params, _ := mcpwire.ParseObject(message.Get("params"))
 		id, _ := params.String("taskId")
 		// A task can report on the stream that starts it, before its id is known here.
-		return x.msg.IsRequest() && !x.call.Endless || x.permit.SeesTask(ctx, id)
+		return x.permit.SeesTask(ctx, id) || x.msg.Method == policy.MethodCallTool && x.permit.TaskIsNew(ctx, id)
 	}
 	return true
 }
@@ -97,11 +107,11 @@ func (x *exchange) filterResult(ctx context.Context, raw jsontext.Value) (jsonte
 	if asked != "" && (err != nil || result.Get(asked) == nil) {
 		return nil, fmt.Errorf("the list has no %q", asked)
 	}
-	if asked == "" && (result.Has("content") || result.Has("contents")) {
-		return nil, nil
-	}
 	if err := x.noteTask(ctx, result); err != nil {
 		return nil, err
+	}
+	if asked == "" && (result.Has("content") || result.Has("contents")) {
+		return nil, nil
 	}
 	changed := false
 	for _, key := range listNames {
@@ -126,8 +136,12 @@ func (x *exchange) filterResult(ctx context.Context, raw jsontext.Value) (jsonte
 }
 
 // noteTask records the owner of a task that a result announces, before the
-// client can ask about it.
+// client can ask about it. Only a tool call starts one: other results may
+// mention, or merely echo, the id of someone else's.
 func (x *exchange) noteTask(ctx context.Context, result mcpwire.Object) error {
+	if x.permit.Origin().Method != policy.MethodCallTool {
+		return nil
+	}
 	task := result // as in the tasks extension of 2026-07-28
 	if resultType, _ := result.String("resultType"); resultType != "task" {
 		if !result.Has("task") {
@@ -136,7 +150,7 @@ func (x *exchange) noteTask(ctx context.Context, result mcpwire.Object) error {
 		task, _ = mcpwire.ParseObject(result.Get("task")) // as in 2025-11-25
 	}
 	id, ok := task.String("taskId")
-	if !ok {
+	if !ok || slices.Contains(x.msg.Tasks, id) {
 		return nil
 	}
 	if err := x.permit.StartedTask(ctx, id); err != nil {

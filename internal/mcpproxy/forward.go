@@ -1,7 +1,6 @@
 package mcpproxy
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -23,8 +22,11 @@ const (
 )
 
 // quickSilence caps the wait for methods that do no work, so that a client
-// hears of a stuck server before it gives up itself.
+// hears of a stuck server before it gives up itself. A server's own timeout
+// overrides it, since some are slow to start.
 const quickSilence = 30 * time.Second
+
+const mayHaveRun = ". The call may have run; check before you repeat it"
 
 var errSilent = errors.New("the server stayed silent")
 
@@ -58,12 +60,14 @@ func (x *exchange) forward(ctx context.Context, end context.CancelCauseFunc) {
 }
 
 func (x *exchange) silence() time.Duration {
-	limit := cmp.Or(x.permit.Target.Silence, x.Limits.Silence)
+	if declared := x.permit.Target.Silence; declared != 0 {
+		return declared
+	}
 	switch method := x.call.Method; {
 	case !x.msg.IsRequest(), listKeys[method] != "", method == "initialize", method == "server/discover", method == "ping":
-		return min(limit, quickSilence)
+		return min(x.Limits.Silence, quickSilence)
 	}
-	return limit
+	return x.Limits.Silence
 }
 
 // upstreamHeader passes on only what MCP needs. The client's token, cookies
@@ -125,14 +129,14 @@ func (x *exchange) relayBody(ctx context.Context, resp *http.Response, contentTy
 	status := resp.StatusCode
 	reply, err := x.filter(ctx, body)
 	switch isRPC := reply.kind == answer; {
-	case x.transportSession != "" && status == http.StatusNotFound && !(isRPC && x.stateless()),
+	case x.transportSession != "" && status == http.StatusNotFound && (!isRPC || !x.stateless()),
 		x.transportSession != "" && status == http.StatusBadRequest && len(body) < 512 && staleSession.Match(body):
 		x.writeSessionGone()
-	case !isRPC && x.isBroken(status):
+	case status/100 == 3, !isRPC && x.isBroken(status):
 		x.fail(x.upstreamError(string(enforce.UpstreamUnavailable), (&upstream.StatusError{Status: status}).Error(), nil))
 	case err != nil && status/100 == 2:
 		x.fail(x.badReply(err))
-	case !isRPC && status == http.StatusOK && x.msg.IsRequest() && (len(body) == 0 || mcpwire.MediaType(contentType) != mcpwire.TypeJSON):
+	case !isRPC && status == http.StatusOK && x.msg.IsRequest() && (reply.kind != oddAnswer || mcpwire.MediaType(contentType) != mcpwire.TypeJSON):
 		x.fail(x.badReply(errors.New("it is not JSON-RPC; check the server's url")))
 	case ctx.Err() != nil:
 		x.abort(ctx, ctx.Err())
@@ -143,6 +147,9 @@ func (x *exchange) relayBody(ctx context.Context, resp *http.Response, contentTy
 		if err != nil {
 			reply.data = []byte(http.StatusText(status))
 			contentType = "text/plain; charset=utf-8"
+		}
+		if status/100 != 2 {
+			reply.data = x.permit.Target.Redact(reply.data)
 		}
 		x.copyHeader(resp)
 		x.write(status, contentType, reply.data)
@@ -160,13 +167,13 @@ func (x *exchange) isBroken(status int) bool {
 // abort answers a call whose exchange with the server broke off.
 func (x *exchange) abort(ctx context.Context, err error) {
 	if x.r.Context().Err() == nil {
+		x.cancelUpstream(ctx, x.awaitedID())
 		x.fail(x.explain(ctx, err))
 	}
 }
 
 // explain turns the reason why an exchange broke off into an error for the client.
 func (x *exchange) explain(ctx context.Context, err error) *mcpwire.Error {
-	const mayHaveRun = ". The call may have run; check before you repeat it"
 	cause := context.Cause(ctx)
 	if refusal, ok := errors.AsType[*enforce.Refusal](cause); ok {
 		return rpcError(refusal)
@@ -178,7 +185,7 @@ func (x *exchange) explain(ctx context.Context, err error) *mcpwire.Error {
 		return e
 	case errors.Is(err, mcpwire.ErrTooLarge):
 		return x.badReply(fmt.Errorf("it is larger than the limit of %d bytes; ask for less", x.Limits.ReplyBytes))
-	case upstream.NeverSent(err):
+	case upstream.NeverSent(err) && x.call.Resumes == nil:
 		return x.upstreamError(string(enforce.UpstreamUnavailable), upstream.Describe(err)+". The call was not sent; try again later", err)
 	}
 	return x.upstreamError(string(enforce.UpstreamUnavailable), "the connection ended before it answered"+mayHaveRun, err)

@@ -37,8 +37,9 @@ func (x *exchange) filterList(ctx context.Context, key string, result mcpwire.Ob
 		if err != nil {
 			return nil, err
 		}
-		if x.permit.Origin().Method == "tools/list" {
-			x.permit.SawTools(tools, x.msg.IsRequest() && !x.msg.Paged && !result.Has("nextCursor"))
+		// Not a resumed list: replaying an old one would bring back old definitions.
+		if x.msg.Method == "tools/list" {
+			x.permit.SawTools(tools, !x.msg.Paged && !result.Has("nextCursor"))
 		}
 		kept := keep(entries, func(i int) bool { return view.ListsTool(tools[i]) })
 		if view.ListsAll() && len(kept) == len(entries) {

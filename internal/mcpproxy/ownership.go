@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/go-json-experiment/json/jsontext"
+
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
@@ -26,11 +28,7 @@ const (
 
 func (x *exchange) owned(purpose, value string) []string {
 	s := x.call.Session
-	address := ""
-	if srv, ok := x.host.Server(s.Server); ok {
-		address = srv.URL
-	}
-	return []string{purpose, s.Host, s.Server, strconv.FormatUint(s.Born, 10), address, s.Principal(), value}
+	return []string{purpose, s.Host, s.Server, strconv.FormatUint(s.Born, 10), x.address, s.Principal(), value}
 }
 
 func (x *exchange) seal(purpose, value string) string {
@@ -43,37 +41,45 @@ func (x *exchange) unseal(purpose string, header []string) (value string, ok boo
 }
 
 // sealEvent also names the call that the stream answers. A resumed stream is
-// then decided and filtered as that call, whatever it replays.
-func (x *exchange) sealEvent(id string) string {
+// then decided and filtered as that call, whatever it replays. owed is the id
+// of the request while it has no answer, so that a refusal can be that answer.
+func (x *exchange) sealEvent(id string, owed jsontext.Value) string {
 	origin, encode := x.permit.Origin(), base64.RawURLEncoding.EncodeToString
-	return x.seal(purposeEvent, encode([]byte(origin.Method))+"."+encode([]byte(origin.Tool))+"."+id)
+	return x.seal(purposeEvent, encode([]byte(origin.Method))+"."+encode([]byte(origin.Tool))+"."+encode(owed)+"."+id)
 }
 
 func (x *exchange) unsealEvent(header []string) bool {
 	value, ok := x.unseal(purposeEvent, header)
-	parts := strings.SplitN(value, ".", 3)
-	if !ok || len(parts) != 3 {
+	parts := strings.SplitN(value, ".", 4)
+	if !ok || len(parts) != 4 {
 		return false
 	}
 	method, _ := base64.RawURLEncoding.DecodeString(parts[0])
 	tool, _ := base64.RawURLEncoding.DecodeString(parts[1])
-	x.call.Resumes, x.lastEvent = &enforce.Action{Method: string(method), Tool: string(tool)}, parts[2]
+	x.call.Resumes, x.lastEvent = &enforce.Action{Method: string(method), Tool: string(tool)}, parts[3]
+	if parts[2] != "" {
+		x.resumedID, _ = base64.RawURLEncoding.DecodeString(parts[2])
+	}
 	return true
 }
 
 // checkOwnership gives a foreign id the same answer as a stale one.
 func (x *exchange) checkOwnership() bool {
+	// Not from x.host: the server may have moved while the body came in.
+	if srv, ok := x.Checkpoint.Registry.Snapshot().Host(x.host.Name).Server(x.call.Session.Server); ok {
+		x.address = srv.URL
+	}
 	if header := x.r.Header[mcpwire.HeaderSession]; len(header) > 0 && header[0] != "" {
 		var ok bool
 		if x.transportSession, ok = x.unseal(purposeSession, header); !ok {
-			x.Checkpoint.Reject(&x.call, reasonUnknownSession, "")
+			_ = x.Checkpoint.Reject(&x.call, reasonUnknownSession, "")
 			x.writeSessionGone()
 			return false
 		}
 	}
 	header := x.r.Header[mcpwire.HeaderLastEventID]
 	if x.r.Method == http.MethodGet && len(header) > 0 && header[0] != "" && !x.unsealEvent(header) {
-		x.Checkpoint.Reject(&x.call, reasonUnknownEvent, "")
+		_ = x.Checkpoint.Reject(&x.call, reasonUnknownEvent, "")
 		x.writeProblem(http.StatusNotFound, reasonUnknownEvent, "you have no stream with that Last-Event-ID. Open a new one.")
 		return false
 	}

@@ -11,6 +11,8 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/go-json-experiment/json/jsontext"
+
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
@@ -56,6 +58,10 @@ type exchange struct {
 	traceParent string
 	// The upstream's own forms of the Mcp-Session-Id and Last-Event-ID headers.
 	transportSession, lastEvent string
+	// address is the server's URL, to which those two are tied.
+	address string
+	// resumedID is the id of the request that a resumed stream has yet to answer.
+	resumedID jsontext.Value
 
 	permit *enforce.Permit
 }
@@ -77,6 +83,14 @@ func (p *Proxy) Serve(w http.ResponseWriter, r *http.Request, host *policy.HostP
 	defer permit.Release()
 	x.permit = permit
 	x.forward(ctx, end)
+}
+
+// awaitedID is the id of the request that the client wants answered, or nil.
+func (x *exchange) awaitedID() jsontext.Value {
+	if x.msg.IsRequest() {
+		return x.msg.ID
+	}
+	return x.resumedID
 }
 
 // stateless reports whether the client speaks 2026-07-28 or later.

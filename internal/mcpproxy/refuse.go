@@ -47,8 +47,15 @@ func (x *exchange) refuse(r *enforce.Refusal) {
 func (x *exchange) fail(e *mcpwire.Error) {
 	status := http.StatusBadRequest
 	switch {
+	case x.resumedID != nil && e.Code != mcpwire.CodeUnavailable:
+		out := x.openStream() // the only answer that a client reads of a GET
+		defer out.close()
+		out.sendError(e, x.resumedID)
+		return
 	case x.msg.IsRequest() && e.Code == mcpwire.CodeMethodNotFound && x.stateless():
 		status = http.StatusNotFound // prescribed from 2026-07-28 on
+	case x.msg.IsRequest() && e.Code == mcpwire.CodeInvalidParams && x.stateless():
+		status = http.StatusBadRequest // likewise
 	case x.msg.IsRequest():
 		status = http.StatusOK
 	case e.Code == mcpwire.CodeUpstreamFailed:

@@ -7,6 +7,9 @@ import (
 	"sync"
 	"time"
 
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
 )
 
@@ -16,7 +19,7 @@ func (x *exchange) relayStream(ctx context.Context, resp *http.Response, watchdo
 	out := x.openStream()
 	defer out.close()
 
-	owed, resumable := x.msg.IsRequest(), false
+	owed, resumable := x.awaitedID(), x.call.Resumes != nil
 	events := mcpwire.NewEventReader(resp.Body, x.Limits.ReplyBytes)
 	for waitsForClient := false; ; {
 		if x.call.Endless || waitsForClient {
@@ -29,25 +32,31 @@ func (x *exchange) relayStream(ctx context.Context, resp *http.Response, watchdo
 			err = ctx.Err() // access may have ended while the event lay in a buffer
 		}
 		if err != nil {
-			// A client can take up a stream that has event ids where it ended.
-			cut := ctx.Err() != nil || errors.Is(err, mcpwire.ErrTooLarge)
-			if owed && x.r.Context().Err() == nil && (cut || !resumable) {
-				out.send(&mcpwire.Event{Name: "message", Data: x.explain(ctx, err).Response(x.msg.ID)})
+			if owed != nil && x.r.Context().Err() == nil && (!resumable || x.isFinal(ctx, err)) {
+				x.cancelUpstream(ctx, owed)
+				out.sendError(x.explain(ctx, err), owed)
 			}
 			return
 		}
-		if len(event.Data) > 0 {
-			reply, err := x.filter(ctx, event.Data)
-			if err != nil {
-				x.withhold(out, reply, err)
-				return
-			}
+		reply, err := x.filter(ctx, event.Data)
+		switch {
+		case !event.IsMessage():
+		case err != nil && owed != nil:
+			out.sendError(x.badReply(err), owed)
+			return
+		case reply.kind == answer || reply.kind == oddAnswer:
+			owed, waitsForClient = nil, false
+		case reply.kind == serverRequest:
+			waitsForClient = true
+		}
+		// Of an event that is withheld, the client gets only what it needs to resume.
+		if event.Data != nil && (err != nil || reply.data == nil) {
+			event = mcpwire.Event{Comment: event.ID == "" && event.Retry == "", ID: event.ID, Retry: event.Retry}
+		} else {
 			event.Data = reply.data
-			owed = owed && reply.kind != answer && reply.kind != unreadable
-			waitsForClient = reply.kind == serverRequest || waitsForClient && reply.kind != answer
 		}
 		if event.ID != "" {
-			event.ID, resumable = x.sealEvent(event.ID), true
+			event.ID, resumable = x.sealEvent(event.ID, owed), true
 		}
 		if !out.send(&event) {
 			return
@@ -55,13 +64,13 @@ func (x *exchange) relayStream(ctx context.Context, resp *http.Response, watchdo
 	}
 }
 
-// withhold sends an error in place of a message that could not be filtered.
-func (x *exchange) withhold(out *stream, reply filtered, err error) {
-	id := x.msg.ID
-	if id == nil {
-		id = reply.id // on a resumed stream, only the reply tells
+// isFinal reports whether a stream that has event ids broke off for good.
+// Otherwise the client can take it up where it ended.
+func (x *exchange) isFinal(ctx context.Context, err error) bool {
+	if refusal, ok := errors.AsType[*enforce.Refusal](context.Cause(ctx)); ok && refusal.Reason == enforce.ShuttingDown {
+		return x.call.Resumes == nil
 	}
-	out.send(&mcpwire.Event{Name: "message", Data: x.badReply(err).Response(id)})
+	return ctx.Err() != nil || errors.Is(err, mcpwire.ErrTooLarge)
 }
 
 // headerDelay is how long the headers wait for a first event to share a packet with.
@@ -107,6 +116,10 @@ func (s *stream) send(event *mcpwire.Event) bool {
 	s.flushed = true
 	s.idle.Reset(s.interval)
 	return s.control.Flush() == nil
+}
+
+func (s *stream) sendError(e *mcpwire.Error, id jsontext.Value) {
+	s.send(&mcpwire.Event{Name: "message", Data: e.Response(id)})
 }
 
 func (s *stream) close() {
