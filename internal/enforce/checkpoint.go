@@ -55,6 +55,9 @@ type Call struct {
 	// Tasks are the ids of the tasks that the call refers to. They must be the
 	// caller's, and the calls that started them must still be allowed.
 	Tasks []string
+	// Answers names the server's request that the call answers, if any, as it
+	// was given to [Permit.Asked].
+	Answers string
 	// Endless marks a stream that no answer will end.
 	Endless bool
 
@@ -97,6 +100,13 @@ func (c *Checkpoint) decide(ctx context.Context, p *Permit) verdict {
 		origin, owned := c.taskOrigin(ctx, p, id)
 		if !owned {
 			return v.denied(TaskUnknown, "you have no task with that id. It may have expired.")
+		}
+		p.steps = append(p.steps, step{Action: origin})
+	}
+	if p.call.Answers != "" {
+		origin, asked := c.questionOrigin(ctx, p)
+		if !asked {
+			return v.denied(RequestUnknown, "the server has sent you no request with that id. It may have expired; make the call again.")
 		}
 		p.steps = append(p.steps, step{Action: origin})
 	}

@@ -63,7 +63,7 @@ func (x *exchange) filter(ctx context.Context, data []byte) (filtered, error) {
 	case err == nil && message.Has("error"):
 		return filtered{kind: answer, data: x.permit.Target.Redact(data)}, nil
 	case method != "" && method != "ping" && message.Has("id"):
-		return filtered{kind: serverRequest, data: data}, nil
+		return filtered{kind: serverRequest, data: data}, x.noteQuestion(ctx, message)
 	case method != "" && x.showsNotification(ctx, method, message):
 		return filtered{kind: notification, data: data}, nil
 	case method != "":

@@ -72,6 +72,7 @@ func (p *Proxy) Serve(w http.ResponseWriter, r *http.Request, host *policy.HostP
 	if !x.checkOrigin() || !x.checkHTTPMethod() || !x.identify() || !x.readMessage() || !x.checkOwnership() {
 		return
 	}
+	x.call.Answers = x.answered()
 	ctx, end := context.WithCancelCause(r.Context())
 	defer end(nil)
 

@@ -70,13 +70,11 @@ func (x *exchange) fail(e *mcpwire.Error) {
 	x.writeError(status, e)
 }
 
+// writeError repeats the id of a refused answer too, although that id is the
+// server's: the Go SDK ends its connection on an error with none.
 func (x *exchange) writeError(status int, e *mcpwire.Error) {
-	id := x.msg.ID
-	if x.call.Method == policy.MethodResponse {
-		id = nil // that id is one of the server's
-	}
 	x.w.Header().Set("Cache-Control", "no-store")
-	x.write(status, mcpwire.TypeJSON, e.Response(id))
+	x.write(status, mcpwire.TypeJSON, e.Response(x.msg.ID))
 }
 
 // challenge answers 401 as RFC 6750 says. r is nil where no token was sent.

@@ -35,15 +35,15 @@ func TestMessagesWithoutAnAnswerNeedAGrant(t *testing.T) {
 	gate, up, alice := scripted(t)
 	carol := gate.Agent(t, "carol")
 	for _, tc := range []struct {
-		method, body string
-		status       int
+		method, body, id string
+		status           int
 	}{
-		{"GET", "", 403},
-		{"DELETE", "", 403},
-		{"POST", `{"jsonrpc":"2.0","method":"notifications/cancelled","params":{"requestId":1}}`, 400},
-		{"POST", `{"jsonrpc":"2.0","id":1,"result":{}}`, 400},
+		{"GET", "", "null", 403},
+		{"DELETE", "", "null", 403},
+		{"POST", `{"jsonrpc":"2.0","method":"notifications/cancelled","params":{"requestId":1}}`, "null", 400},
+		{"POST", `{"jsonrpc":"2.0","id":1,"result":{}}`, "1", 400},
 	} {
-		if _, id := carol.Do(tc.method, tc.body).Want(tc.status, "no_grant").Failure(); id != "null" {
+		if _, id := carol.Do(tc.method, tc.body).Want(tc.status, "no_grant").Failure(); id != tc.id {
 			t.Errorf("%+v: the refusal has the id %s", tc, id)
 		}
 		up.WantReceived(t, 0)

@@ -1,0 +1,37 @@
+package enforce
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
+)
+
+// RequestUnknown is the reason for refusing an answer to something that the
+// server has not asked this caller.
+const RequestUnknown policy.Reason = "request_unknown"
+
+// questionLife is how long a client has to answer a server's request.
+const questionLife = policy.Day
+
+// questionKey has the caller in it, since a server's ids repeat between clients.
+func questionKey(p *Permit, question string) string {
+	return store.StateKey(p.Target.Ref().Path(), "questions/"+store.Digest(store.Digest(p.call.Session.Principal())+question))
+}
+
+// Asked records that the server put a request to the caller during this call.
+// An answer lets the call go on, so it is allowed only while the call would be.
+func (p *Permit) Asked(ctx context.Context, question string) error {
+	asker := task{Born: p.Target.Born, URL: p.Target.URL, Action: p.Origin()}
+	return store.Save(ctx, p.checkpoint.Store, questionKey(p, question), asker, time.Now().Add(questionLife))
+}
+
+func (c *Checkpoint) questionOrigin(ctx context.Context, p *Permit) (origin Action, asked bool) {
+	asker, err := store.Load[task](ctx, c.Store, questionKey(p, p.call.Answers))
+	if err != nil && !errors.Is(err, store.ErrNotFound) {
+		c.Log.Error("cannot read which call a server's request belongs to", "error", err)
+	}
+	return asker.Action, err == nil && asker.Born == p.Target.Born && asker.URL == p.Target.URL
+}
