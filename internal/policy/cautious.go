@@ -53,6 +53,10 @@ func classifyClause(words []string) verdict {
 			v.effect = Admin
 		}
 		switch {
+		case word == "query" && reader.effect != Read && slices.ContainsFunc(words, isLanguage):
+			v.effect = Write
+		case things[word] && i > 0 && i == len(words)-1:
+			continue
 		case v.effect == Read && (reader.effect == Read || afterPreposition && v.noun):
 			continue
 		case v.effect == Read:
@@ -88,6 +92,8 @@ func lookUpVerb(word string, object bool) verb {
 	}
 	return verb{}
 }
+
+func isLanguage(word string) bool { return languages[word] }
 
 func isOwnership(word string) bool { return word == "ownership" || word == "owner" }
 

@@ -64,6 +64,21 @@ func TestNames(t *testing.T) {
 	}
 }
 
+func TestReadingWordsThatAreNotTheVerb(t *testing.T) {
+	for effect, names := range map[Effect]string{
+		Read: `query query_metrics head_object s3_head_object get_sql_query get_row_count count_documents git_diff
+			list_change_requests get_sort_order get_upgrade_path list_check_runs get_track pods_list`,
+		Write: `mysql_query query_database querySQL raw_query abort_query frobnicate_query cherry_pick_head zero_count
+			apply_diff drain_list check_list_item uncheck_list_item list_member_signup failover_read_replica`,
+	} {
+		for name := range strings.FieldsSeq(names) {
+			if got := classifyName(name); got.effect != effect {
+				t.Errorf("%s is %+v, want %s", name, got, effect)
+			}
+		}
+	}
+}
+
 func TestHintsModesAndOverrides(t *testing.T) {
 	yes, no := new(true), new(false)
 	for _, c := range []struct {

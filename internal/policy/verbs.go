@@ -34,22 +34,27 @@ var verbs = vocabulary(map[verb]string{
 
 	{Write, false}: `create write update modify edit put insert add send execute invoke submit publish apply
 		accept acknowledge ack activate adjust allocate alter amend annotate append approve assign attach
-		authorize buy cancel change clean cleanup clone combine compact compile compress configure confirm
+		authorize buy cancel clean cleanup clone combine compact compile compress configure confirm
 		connect consume convert deactivate decline decrement dedupe deduplicate define deny dequeue detach
 		disable disconnect dismiss empty enable enqueue enroll eval evict exec expire extend fill fix
 		follow forget freeze generate hide increment init initialize install invalidate join leave make
 		manage mark materialize migrate mkdir move mute mutate notify pay persist pop populate prepend
-		promote demote provision reboot recompute refresh register reindex reject rename reorder repair replace resize
-		resolve restore resume retry revert rollback rotate save sell shuffle sort split subscribe suspend
-		swap toggle touch trim upgrade downgrade upload upsert wait withdraw`,
+		promote demote reboot recompute refresh register reindex reject rename reorder repair replace resize
+		resolve restore resume retry revert rollback rotate save sell shuffle split subscribe suspend
+		swap toggle touch trim downgrade upload upsert wait withdraw
+		abandon abort advance allow associate bump deallocate dedup deregister disassociate drain enrich evaluate
+		finalize ingest interrupt optimize redact redeem replicate reserve respond rewind seal snooze spawn
+		squash tick tune vacuum void`,
 	{Write, true}: `commit run post set patch push deploy
 		archive backup ban block book build call charge checkout click close complete copy dispatch draft
 		dump duplicate export flag fork forward import invite launch link load lock merge mount new open pause pin
 		place process queue rebase refund reply restart rollout scale schedule seed share sign star start
-		stash stop store switch sync transfer trash trigger vote watch`,
+		stash stop store switch sync transfer trash trigger vote watch
+		bookmark broadcast capture change check claim failover favorite favourite like login logout provision
+		purchase signup sort track train upgrade`,
 
-	{Read, false}: `get describe fetch find show lookup inspect retrieve`,
-	{Read, true}:  `list read search view query head`,
+	{Read, false}: `get describe fetch find show lookup inspect retrieve whoami`,
+	{Read, true}:  `list read search view query head count diff`,
 })
 
 // stems are the destructive verbs long enough to be recognised inside a
@@ -62,6 +67,13 @@ var inflections = wordSet("d ed r rs er ers ing able")
 var (
 	conjunctions = wordSet("and or then")
 	prepositions = wordSet("to as from into onto in on")
+
+	// things are reading words that end a longer name as its object far more
+	// often than as its verb. The verb is then one that we do not know.
+	things = wordSet("query head count")
+	// languages mark a query as a statement of the caller's, which can write.
+	languages = wordSet(`sql db database raw graphql gql cypher sparql gremlin cql
+		mysql mssql postgres postgresql pg sqlite mariadb duckdb bigquery snowflake clickhouse`)
 )
 
 func vocabulary(lists map[verb]string) map[string]verb {
