@@ -1,11 +1,15 @@
 package daemon
 
 import (
+	"crypto/x509"
 	"errors"
 	"fmt"
+	"net/netip"
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/textfile"
 )
 
 // Config is how a daemon is run. Its tags define the flags of "mcpgate serve",
@@ -22,14 +26,19 @@ type Config struct {
 	AdminTLSCert string `group:"TLS" placeholder:"FILE" help:"PEM certificate chain of the admin API."`
 	AdminTLSKey  string `group:"TLS" placeholder:"FILE" help:"PEM private key of the admin API."`
 
-	MaxRequestSize  Size          `group:"Limits" default:"16MiB" help:"Largest request from an agent."`
-	MaxReplySize    Size          `group:"Limits" default:"64MiB" help:"Largest single message from a server."`
-	MaxDepth        int           `group:"Limits" default:"128" help:"Deepest nesting of JSON in a request."`
-	ReadTimeout     time.Duration `group:"Limits" default:"10s" help:"Time a client gets for its headers, and for every 64 KiB of a body."`
-	UpstreamTimeout time.Duration `group:"Limits" default:"4m" help:"How long a server that owes an answer may send nothing, unless it declares its own timeout."`
-	KeepAlive       time.Duration `group:"Limits" default:"15s" help:"Idle time after which a stream gets a comment to keep it open."`
-	CatalogRefresh  time.Duration `group:"Limits" default:"5m" help:"Time between asking every server for its tools."`
-	ShutdownTimeout time.Duration `group:"Limits" default:"25s" help:"How long a shutdown waits for calls under way."`
+	TrustedProxies []Range `group:"Network" placeholder:"CIDR" help:"Proxies in front of the gateway, whose X-Forwarded-For is believed."`
+	AllowOutbound  []Range `group:"Network" placeholder:"CIDR" help:"Private ranges to which outsiders' URLs may lead: people's own servers, client documents, and the OAuth endpoints that servers advertise."`
+	OutboundCAFile string  `group:"Network" placeholder:"FILE" help:"PEM certificates to trust, besides the system's, when connecting out."`
+
+	RefreshReuseWindow time.Duration `group:"Limits" default:"30s" help:"How long a replaced refresh token is still answered. After that, using it revokes its session."`
+	MaxRequestSize     Size          `group:"Limits" default:"16MiB" help:"Largest request from an agent."`
+	MaxReplySize       Size          `group:"Limits" default:"64MiB" help:"Largest single message from a server."`
+	MaxDepth           int           `group:"Limits" default:"128" help:"Deepest nesting of JSON in a request."`
+	ReadTimeout        time.Duration `group:"Limits" default:"10s" help:"Time a client gets for its headers, and for every 64 KiB of a body."`
+	UpstreamTimeout    time.Duration `group:"Limits" default:"4m" help:"How long a server that owes an answer may send nothing, unless it declares its own timeout."`
+	KeepAlive          time.Duration `group:"Limits" default:"15s" help:"Idle time after which a stream gets a comment to keep it open."`
+	CatalogRefresh     time.Duration `group:"Limits" default:"5m" help:"Time between asking every server for its tools."`
+	ShutdownTimeout    time.Duration `group:"Limits" default:"25s" help:"How long a shutdown waits for calls under way."`
 }
 
 // maxJSONDepth is the deepest nesting that the JSON scanner can follow.
@@ -49,6 +58,9 @@ func (c *Config) validate() error {
 			problems = append(problems, fmt.Errorf("--%s must be more than zero", limit.flag))
 		}
 	}
+	if c.RefreshReuseWindow < 0 || c.RefreshReuseWindow > 5*time.Minute {
+		problems = append(problems, errors.New("--refresh-reuse-window must be from 0s to 5m"))
+	}
 	if c.MaxDepth < 2 || c.MaxDepth > maxJSONDepth {
 		problems = append(problems, fmt.Errorf("--max-depth must be from 2 to %d", maxJSONDepth))
 	}
@@ -62,6 +74,49 @@ func (c *Config) validate() error {
 		problems = append(problems, errors.New("--admin-tls-cert and --admin-tls-key go together: pass both"))
 	}
 	return errors.Join(problems...)
+}
+
+// Range is a range of addresses, written like 10.0.0.0/8, or one address.
+type Range netip.Prefix
+
+// UnmarshalText implements [encoding.TextUnmarshaler].
+func (r *Range) UnmarshalText(text []byte) error {
+	value := strings.TrimSpace(string(text))
+	prefix, err := netip.ParsePrefix(value)
+	if addr, addrErr := netip.ParseAddr(value); addrErr == nil {
+		prefix, err = addr.Unmap().Prefix(addr.Unmap().BitLen())
+	}
+	if err != nil {
+		return fmt.Errorf("%q is not an address or a range: write it like 10.1.2.3 or 10.0.0.0/8", text)
+	}
+	*r = Range(prefix.Masked())
+	return nil
+}
+
+func prefixes(ranges []Range) (all []netip.Prefix) {
+	for _, r := range ranges {
+		all = append(all, netip.Prefix(r))
+	}
+	return all
+}
+
+// outboundRoots returns nil, for the system's, unless a file adds to them.
+func (c *Config) outboundRoots() (*x509.CertPool, error) {
+	if c.OutboundCAFile == "" {
+		return nil, nil
+	}
+	pem, err := textfile.ReadSmall(c.OutboundCAFile)
+	if err != nil {
+		return nil, fmt.Errorf("cannot read --outbound-ca-file: %w", err)
+	}
+	roots, err := x509.SystemCertPool()
+	if err != nil {
+		roots = x509.NewCertPool()
+	}
+	if !roots.AppendCertsFromPEM(pem) {
+		return nil, fmt.Errorf("--outbound-ca-file %s holds no PEM certificate", c.OutboundCAFile)
+	}
+	return roots, nil
 }
 
 // Size is a number of bytes, written like 4096, 512KiB or 16MiB.

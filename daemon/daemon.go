@@ -12,12 +12,13 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/link"
+
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/admin"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/catalog"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/localdaemon"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpproxy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/registry"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/secret"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
@@ -85,16 +86,23 @@ func (d *Daemon) openCheckpoint(ctx context.Context) (err error) {
 	if c.Registry, err = registry.Open(ctx, d.store, d.key); err != nil {
 		return err
 	}
-	if c.Sessions, err = session.Open(ctx, d.store); err != nil {
+	if c.Sessions, err = session.Open(ctx, d.store, d.key, d.log); err != nil {
+		return err
+	}
+	roots, err := d.cfg.outboundRoots()
+	if err != nil {
 		return err
 	}
 	if c.Audit, err = audit.Open(filepath.Join(d.cfg.DataDir, "audit")); err != nil {
 		return err
 	}
 	alive, die := context.WithCancel(context.WithoutCancel(ctx))
-	d.upstream = upstream.New(int(d.cfg.MaxReplySize))
+	d.upstream = upstream.New(upstream.Config{
+		MaxReplyBytes: int(d.cfg.MaxReplySize), Allowed: prefixes(d.cfg.AllowOutbound), RootCAs: roots, Policy: c.Registry.Snapshot,
+	})
 	d.closers = append(d.closers, c.Audit.Close, func() error { die(); d.upstream.Close(); return nil })
 	c.Catalog = catalog.New(alive, d.store, d.upstream, d.log)
+	c.Links = &link.Manager{Store: d.store, Key: d.key, Outside: d.upstream.Outside(), Log: d.log}
 
 	c.Registry.OnChange(c.Recheck)
 	c.Sessions.OnChange(c.Recheck)
@@ -108,15 +116,11 @@ func (d *Daemon) openListeners(context.Context) error {
 		return err
 	}
 	c, cfg := d.checkpoint, &d.cfg
-	proxy := &mcpproxy.Proxy{Checkpoint: c, Upstream: d.upstream, Key: d.key, Log: d.log, Limits: mcpproxy.Limits{
-		RequestBytes: int(cfg.MaxRequestSize), ReplyBytes: int(cfg.MaxReplySize), Depth: cfg.MaxDepth,
-		ReadTimeout: cfg.ReadTimeout, Silence: cfg.UpstreamTimeout, KeepAlive: cfg.KeepAlive,
-	}}
+	public, signIn := d.newGateway()
 	api := &admin.API{
 		Token: adminToken, Registry: c.Registry, Catalog: c.Catalog, Sessions: c.Sessions,
-		Tokens: c.Tokens, Audit: c.Audit, Log: d.log, Ready: d.ready,
+		Tokens: c.Tokens, SignIn: signIn, Audit: c.Audit, Log: d.log, Ready: d.ready,
 	}
-	public := &gateway{registry: c.Registry, mcp: proxy}
 	if d.gateway, err = d.listen("gateway", "--listen", cfg.Listen, cfg.TLSCert, cfg.TLSKey, public); err != nil {
 		return err
 	}

@@ -5,6 +5,11 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/consent"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/oauth"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/signin"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/web"
+
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpproxy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/registry"
 )
@@ -14,6 +19,30 @@ import (
 type gateway struct {
 	registry *registry.Registry
 	mcp      *mcpproxy.Proxy
+	site     *web.Site
+}
+
+// newGateway also returns the sign-in service, which the admin API shares.
+func (d *Daemon) newGateway() (*gateway, *signin.Service) {
+	c, cfg := d.checkpoint, &d.cfg
+	proxy := &mcpproxy.Proxy{
+		Checkpoint: c, Upstream: d.upstream, Key: d.key, MetadataURL: oauth.MetadataURL, Log: d.log,
+		Limits: mcpproxy.Limits{
+			RequestBytes: int(cfg.MaxRequestSize), ReplyBytes: int(cfg.MaxReplySize), Depth: cfg.MaxDepth,
+			ReadTimeout: cfg.ReadTimeout, Silence: cfg.UpstreamTimeout, KeepAlive: cfg.KeepAlive,
+		},
+	}
+	site := &web.Site{Registry: c.Registry, Store: d.store, Key: d.key, Audit: c.Audit, Log: d.log, TrustedProxies: prefixes(cfg.TrustedProxies)}
+	site.AddCommonRoutes()
+	signIn := signin.New(site, c.Sessions, d.upstream.Declared())
+	authorization := &oauth.Server{
+		Site: site, Sessions: c.Sessions, Tokens: c.Tokens, Outside: d.upstream.Outside(),
+		NeedsLogin: c.Links.NeedsLogin, ReuseWindow: cfg.RefreshReuseWindow,
+	}
+	authorization.AddRoutes()
+	pages := &consent.Service{Site: site, OAuth: authorization, SignIn: signIn, Sessions: c.Sessions, Catalog: c.Catalog, Links: c.Links}
+	pages.AddRoutes()
+	return &gateway{registry: c.Registry, mcp: proxy, site: site}, signIn
 }
 
 func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -26,7 +55,7 @@ func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		g.mcp.Serve(w, r, host, server)
 		return
 	}
-	http.Error(w, "Not found. Agents connect to "+host.Origin+"/mcp.", http.StatusNotFound)
+	g.site.Serve(w, r, host)
 }
 
 // mcpPath reads /mcp and /mcp/{server}, with or without a trailing slash.

@@ -60,6 +60,7 @@ func (d *Daemon) startChores(ctx context.Context, wg *sync.WaitGroup) {
 	})
 	every(10*time.Minute, "sweep expired records", func() error {
 		c.Sessions.Sweep(time.Now())
+		c.Links.Sweep(time.Now())
 		return d.store.Sweep()
 	})
 }

@@ -27,6 +27,14 @@ type commands struct {
 		List   sessionListCmd   `cmd:"" help:"List sessions."`
 		Revoke sessionRevokeCmd `cmd:"" help:"End sessions, and their open streams, at once."`
 	} `cmd:"" help:"List and revoke sessions."`
+	User struct {
+		connection
+		Invite userInviteCmd `cmd:"" help:"Print a one-time link at which a user chooses a password."`
+	} `cmd:"" help:"Invite the users that Terraform declares."`
+	Key struct {
+		connection
+		Rotate keyRotateCmd `cmd:"" help:"Give a host a new signing key now."`
+	} `cmd:"" help:"Rotate the keys that sign tokens."`
 	Audit struct {
 		connection
 		List auditListCmd `cmd:"" help:"Print the newest matching records, oldest first."`

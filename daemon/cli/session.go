@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -64,9 +65,9 @@ func printSessions(con console, f format, sessions []adminapi.Session) error {
 	if f.isJSON() {
 		return printJSON(con.out, sessions)
 	}
-	rows := [][]string{{"ID", "HOST", "SERVER", "HUMAN", "AGENT", "TRUST", "STATUS", "EXPIRES"}}
+	rows := [][]string{{"ID", "HOST", "SERVER", "HUMAN", "AGENT", "CALLS ITSELF", "TRUST", "STATUS", "EXPIRES"}}
 	for _, s := range sessions {
-		rows = append(rows, []string{s.ID, s.Host, s.Server, s.Human, s.Agent, string(s.Trust), s.Status, clock(s.ExpiresAt)})
+		rows = append(rows, []string{s.ID, s.Host, cmp.Or(s.Upstream, s.Server), s.Human, s.Agent, s.ClientName, string(s.Trust), s.Status, clock(s.ExpiresAt)})
 	}
 	return printTable(con.out, rows)
 }

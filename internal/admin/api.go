@@ -9,6 +9,8 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/signin"
+
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/catalog"
@@ -31,6 +33,7 @@ type API struct {
 	Catalog  *catalog.Catalog
 	Sessions *session.Manager
 	Tokens   *token.Service
+	SignIn   *signin.Service
 	Audit    *audit.Log
 	Log      *slog.Logger
 	// Ready says why the daemon should get no traffic, or returns nil.
@@ -54,6 +57,8 @@ func (a *API) routes() []route {
 		{http.MethodPost, v1 + "/check", a.check},
 		{http.MethodGet, server + "/tools", a.tools},
 		{http.MethodPost, server + "/decision", a.decide},
+		{http.MethodPost, v1 + pattern(policy.KindUser) + "/invitation", a.invite},
+		{http.MethodPost, v1 + pattern(policy.KindHost) + "/keys", a.rotateKey},
 		{http.MethodPost, v1 + "/tokens", a.issueToken},
 		{http.MethodGet, v1 + "/sessions", a.listSessions},
 		{http.MethodPost, v1 + "/sessions/revoke", a.revokeSessions},

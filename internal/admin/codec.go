@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/signin"
+
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -26,11 +28,12 @@ func failure(code adminapi.Code, format string, args ...any) *adminapi.Error {
 
 // sentinels gives a code to the errors of the packages below.
 var sentinels = map[error]adminapi.Code{
-	registry.ErrNotFound: adminapi.NotFound,
-	policy.ErrNoParent:   adminapi.NotFound,
-	registry.ErrExists:   adminapi.AlreadyExists,
-	registry.ErrStale:    adminapi.Stale,
-	policy.ErrConflict:   adminapi.Conflict,
+	registry.ErrNotFound:   adminapi.NotFound,
+	policy.ErrNoParent:     adminapi.NotFound,
+	registry.ErrExists:     adminapi.AlreadyExists,
+	registry.ErrStale:      adminapi.Stale,
+	signin.ErrNotInvitable: adminapi.Conflict,
+	policy.ErrConflict:     adminapi.Conflict,
 }
 
 var statuses = map[adminapi.Code]int{

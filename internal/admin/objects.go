@@ -101,6 +101,13 @@ func (o objects) put(w http.ResponseWriter, r *http.Request) error {
 	if write.Create {
 		action, status = "create", http.StatusCreated
 	}
+	if user, ok := obj.(*policy.User); ok {
+		// Only a hash of the password is kept, and apart from the policy.
+		if write.Also, err = o.SignIn.Declare(r.Context(), user); err != nil {
+			return err
+		}
+		obj = user.Redacted()
+	}
 	write.Record = o.recorder(action, ref, obj)
 	entry, err := o.Registry.Put(r.Context(), obj, write)
 	if err != nil {

@@ -311,6 +311,130 @@ paths:
       responses:
         "204": {description: Deleted.}
         default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/users:
+    parameters:
+      - $ref: "#/components/parameters/host"
+    get:
+      operationId: listUsers
+      summary: List users
+      responses:
+        "200":
+          description: The users.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [items]
+                properties:
+                  items: {type: array, items: {$ref: "#/components/schemas/DeclaredUser"}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/users/{email}:
+    parameters:
+      - $ref: "#/components/parameters/host"
+      - $ref: "#/components/parameters/email"
+    get:
+      operationId: getUser
+      summary: Read a user
+      responses:
+        "200": {$ref: "#/components/responses/User"}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: putUser
+      summary: Create or replace a user
+      parameters:
+        - $ref: "#/components/parameters/IfNoneMatch"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IdempotencyKey"
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/User"}}}
+      responses:
+        "200": {$ref: "#/components/responses/User"}
+        "201": {$ref: "#/components/responses/User"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteUser
+      summary: Delete a user
+      parameters:
+        - $ref: "#/components/parameters/IfMatch"
+      responses:
+        "204": {description: Deleted.}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/identity-providers:
+    parameters:
+      - $ref: "#/components/parameters/host"
+    get:
+      operationId: listIdentityProviders
+      summary: List identity providers
+      responses:
+        "200":
+          description: The identity providers.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [items]
+                properties:
+                  items: {type: array, items: {$ref: "#/components/schemas/DeclaredIdentityProvider"}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/identity-providers/{provider}:
+    parameters:
+      - $ref: "#/components/parameters/host"
+      - $ref: "#/components/parameters/provider"
+    get:
+      operationId: getIdentityProvider
+      summary: Read an identity provider
+      responses:
+        "200": {$ref: "#/components/responses/IdentityProvider"}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: putIdentityProvider
+      summary: Create or replace an identity provider
+      parameters:
+        - $ref: "#/components/parameters/IfNoneMatch"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IdempotencyKey"
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/IdentityProvider"}}}
+      responses:
+        "200": {$ref: "#/components/responses/IdentityProvider"}
+        "201": {$ref: "#/components/responses/IdentityProvider"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteIdentityProvider
+      summary: Delete an identity provider
+      parameters:
+        - $ref: "#/components/parameters/IfMatch"
+      responses:
+        "204": {description: Deleted.}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/users/{email}/invitation:
+    parameters:
+      - $ref: "#/components/parameters/host"
+      - $ref: "#/components/parameters/email"
+    post:
+      operationId: invite
+      summary: Make a one-time link at which a user chooses a password
+      responses:
+        "201":
+          description: The link. It replaces any earlier one, and cannot be read again.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Invitation"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/keys:
+    parameters:
+      - $ref: "#/components/parameters/host"
+    post:
+      operationId: rotateKey
+      summary: Give a host a new signing key
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/RotateRequest"}}}
+      responses:
+        "201":
+          description: The new key.
+          content: {application/json: {schema: {$ref: "#/components/schemas/SigningKey"}}}
+        default: {$ref: "#/components/responses/Error"}
   /v1/check:
     post:
       operationId: check
@@ -423,6 +547,8 @@ components:
     grant: {name: grant, in: path, required: true, schema: {type: string}}
     tool: {name: tool, in: path, required: true, schema: {type: string}}
     team: {name: team, in: path, required: true, schema: {type: string}}
+    email: {name: email, in: path, required: true, schema: {type: string}}
+    provider: {name: provider, in: path, required: true, schema: {type: string}}
     IfNoneMatch:
       name: If-None-Match
       in: header
@@ -484,6 +610,14 @@ components:
       description: The object as it is now.
       headers: {ETag: {schema: {type: string}}}
       content: {application/json: {schema: {$ref: "#/components/schemas/DeclaredDynamicMCP"}}}
+    User:
+      description: The object as it is now.
+      headers: {ETag: {schema: {type: string}}}
+      content: {application/json: {schema: {$ref: "#/components/schemas/DeclaredUser"}}}
+    IdentityProvider:
+      description: The object as it is now.
+      headers: {ETag: {schema: {type: string}}}
+      content: {application/json: {schema: {$ref: "#/components/schemas/DeclaredIdentityProvider"}}}
   schemas:
     Trust: {type: string, enum: [low, medium, high]}
     Effect: {type: string, enum: [read, write, admin, destructive]}
@@ -515,6 +649,9 @@ components:
         url: {type: string}
         tool_listing: {type: string, enum: [allowed, all], default: allowed}
         allowed_origins: {$ref: "#/components/schemas/Strings"}
+        session_idle_timeout: {type: string, default: 30d}
+        session_max_lifetime: {type: string, default: 90d}
+        access_token_lifetime: {type: string, default: 1h}
     Server:
       type: object
       required: [host, name, url]
@@ -531,6 +668,12 @@ components:
         headers: {type: object, writeOnly: true, additionalProperties: {type: string}, description: Every write replaces them.}
         headers_version: {type: integer, format: int64}
         header_names: {type: array, readOnly: true, items: {type: string}}
+        oauth_client_id: {type: string}
+        oauth_client_secret: {type: string, writeOnly: true}
+        oauth_client_secret_version: {type: integer, format: int64}
+        has_oauth_client_secret: {type: boolean, readOnly: true}
+        oauth_issuer: {type: string}
+        oauth_scopes: {$ref: "#/components/schemas/Strings"}
     Grant:
       type: object
       required: [host, server, name, max_trust]
@@ -575,6 +718,34 @@ components:
         max_trust: {$ref: "#/components/schemas/Trust"}
         teams: {$ref: "#/components/schemas/Strings"}
         allowed_domains: {$ref: "#/components/schemas/Strings"}
+    User:
+      type: object
+      required: [host, email]
+      properties:
+        host: {type: string}
+        email: {type: string}
+        disabled: {type: boolean}
+        password: {type: string, writeOnly: true}
+        password_version: {type: integer, format: int64}
+        has_password: {type: boolean, readOnly: true}
+    IdentityProvider:
+      type: object
+      required: [host, name, issuer, client_id]
+      properties:
+        host: {type: string}
+        name: {type: string}
+        type: {type: string, enum: [oidc], default: oidc}
+        display_name: {type: string}
+        issuer: {type: string}
+        client_id: {type: string}
+        scopes: {$ref: "#/components/schemas/Strings"}
+        allowed_domains: {$ref: "#/components/schemas/Strings"}
+        trust_email: {type: boolean}
+        groups_claim: {type: string, default: groups}
+        disabled: {type: boolean}
+        client_secret: {type: string, writeOnly: true}
+        client_secret_version: {type: integer, format: int64}
+        has_client_secret: {type: boolean, readOnly: true}
     Declared:
       type: object
       required: [object, etag]
@@ -606,6 +777,14 @@ components:
       allOf:
         - $ref: "#/components/schemas/Declared"
         - properties: {object: {$ref: "#/components/schemas/DynamicMCP"}}
+    DeclaredUser:
+      allOf:
+        - $ref: "#/components/schemas/Declared"
+        - properties: {object: {$ref: "#/components/schemas/User"}}
+    DeclaredIdentityProvider:
+      allOf:
+        - $ref: "#/components/schemas/Declared"
+        - properties: {object: {$ref: "#/components/schemas/IdentityProvider"}}
     CheckRequest:
       type: object
       required: [kind, object]
@@ -681,6 +860,9 @@ components:
         agent: {type: string}
         trust: {$ref: "#/components/schemas/Trust"}
         tools: {$ref: "#/components/schemas/Strings"}
+        agent_verified: {type: boolean}
+        client_name: {type: string, description: An OAuth client's own claim.}
+        upstream: {type: string, description: The origin of a server that the person brought.}
         status: {type: string, enum: [active, expired, revoked, ended]}
         created_at: {type: string, format: date-time}
         expires_at: {type: string, format: date-time}
@@ -693,6 +875,19 @@ components:
         server: {type: string}
         human: {type: string}
         agent: {type: string}
+    Invitation:
+      type: object
+      properties:
+        url: {type: string}
+        expires_at: {type: string, format: date-time}
+    RotateRequest:
+      type: object
+      properties:
+        discard: {type: boolean, description: End the tokens that older keys have signed.}
+    SigningKey:
+      type: object
+      properties:
+        id: {type: string}
     AuditPage:
       type: object
       properties:

@@ -38,8 +38,14 @@ func toolsUnknown(to upstream.Target, err error) policy.Problems {
 }
 
 // discover fills the catalogue of a server that has just been written. A
-// server that does not answer is a warning.
+// server, or an identity provider, that does not answer is a warning.
 func (a *API) discover(ctx context.Context, obj policy.Object) policy.Problems {
+	if provider, ok := obj.(*policy.IdentityProvider); ok && !provider.Disabled {
+		if err := a.SignIn.CheckProvider(ctx, provider); err != nil {
+			return policy.Problems{{Code: policy.WarnUnreachable, Field: "issuer", Message: fmt.Sprintf(
+				"no one can sign in at %q while its configuration cannot be read: %.200q. Check the issuer.", provider.Name, err)}}
+		}
+	}
 	to, ok := a.serverOf(obj)
 	if !ok || obj.Ref().Kind != policy.KindServer || to.Disabled {
 		return nil
@@ -55,7 +61,7 @@ func (a *API) lint(ctx context.Context, obj policy.Object) policy.Problems {
 		return a.Registry.Snapshot().Lint(obj, nil, time.Now())
 	}
 	run := func() policy.Problems {
-		return a.Registry.Snapshot().Lint(obj, a.Catalog.Tools(to.ServerPolicy), time.Now())
+		return a.Registry.Snapshot().Lint(obj, a.Catalog.Tools(to), time.Now())
 	}
 	warnings := run()
 	if !to.Disabled && slices.ContainsFunc(warnings, func(p policy.Problem) bool { return p.Code == policy.WarnNoSuchTool }) && a.Catalog.Settle(ctx, to) == nil {
@@ -96,7 +102,7 @@ func (a *API) tools(w http.ResponseWriter, r *http.Request) error {
 	if query.Get("refresh") == "true" && !to.Disabled {
 		answer.Warnings = toolsUnknown(to, a.Catalog.Refresh(r.Context(), to))
 	}
-	tools := a.Catalog.Tools(to.ServerPolicy)
+	tools := a.Catalog.Tools(to)
 	answer.Known = tools != nil
 	for _, tool := range tools {
 		class := to.Classify(tool)

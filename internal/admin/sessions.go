@@ -2,6 +2,8 @@ package admin
 
 import (
 	"cmp"
+	"context"
+	"errors"
 	"fmt"
 	"net/http"
 	"time"
@@ -20,8 +22,9 @@ func (a *API) status(s *session.Session) session.Status {
 
 func (a *API) describe(s *session.Session) adminapi.Session {
 	return adminapi.Session{
-		ID: s.ID, Host: s.Host, Server: s.Server, Human: s.Human, Agent: s.Agent, Trust: s.Trust, Tools: s.Scope,
-		Status: string(a.status(s)), CreatedAt: s.CreatedAt, ExpiresAt: s.ExpiresAt,
+		ID: s.ID, Host: s.Host, Server: s.Server, Human: s.Human, Trust: s.Trust, Tools: s.Scope,
+		Agent: s.Actor(), AgentVerified: s.Agent != "", ClientName: s.Consent.ClientName, Upstream: s.Upstream(),
+		Status: string(a.status(s)), CreatedAt: s.CreatedAt, ExpiresAt: s.End(a.Registry.Snapshot().Host(s.Host)),
 	}
 }
 
@@ -34,8 +37,8 @@ func (a *API) writeSessions(w http.ResponseWriter, sessions []*session.Session) 
 }
 
 func (a *API) sessionRecord(method string, s *session.Session) *audit.Record {
-	r := adminRecord(method, s.ID, a.Registry.Snapshot().Version())
-	r.Host, r.Server, r.Human, r.Agent, r.Session, r.EffectiveTrust = s.Host, s.Server, s.Human, s.Agent, s.ID, s.Trust
+	r := s.Record(audit.Admin, method)
+	r.Reason, r.Actor, r.Target, r.PolicyVersion = "admin", actor, s.ID, a.Registry.Snapshot().Version()
 	return &r
 }
 
@@ -112,5 +115,19 @@ func (a *API) revokeSessions(w http.ResponseWriter, r *http.Request) error {
 			a.Log.Error("a revocation is not in the audit log", "session", s.ID, "error", err)
 		}
 	}
+	if err := a.signOut(r.Context(), req); err != nil {
+		return err
+	}
 	return a.writeSessions(w, revoked)
+}
+
+// signOut follows the revocation of all of a person's sessions. Otherwise
+// whoever is at their browser could consent again at once.
+func (a *API) signOut(ctx context.Context, f adminapi.SessionFilter) (err error) {
+	for host := range a.Registry.Snapshot().Hosts() {
+		if f.Human != "" && f.ID+f.Server+f.Agent == "" && (f.Host == "" || f.Host == host.Name) {
+			err = errors.Join(err, a.SignIn.SignOutEverywhere(ctx, host.Name, f.Human))
+		}
+	}
+	return err
 }

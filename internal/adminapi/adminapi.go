@@ -166,17 +166,42 @@ type Token struct {
 
 // Session is one agent's access to one server on behalf of one person.
 type Session struct {
-	ID     string       `json:"id"`
-	Host   string       `json:"host"`
-	Server string       `json:"server"`
-	Human  string       `json:"human"`
-	Agent  string       `json:"agent"`
-	Trust  policy.Trust `json:"trust"`
-	Tools  []string     `json:"tools,omitzero"`
-	// Status is "active", "expired", "revoked", or "ended" once its server is deleted.
+	ID     string `json:"id"`
+	Host   string `json:"host"`
+	Server string `json:"server"`
+	Human  string `json:"human"`
+	// Agent is a verified identity, or else the id of a client that registered itself.
+	Agent         string `json:"agent"`
+	AgentVerified bool   `json:"agent_verified"`
+	// ClientName is an OAuth client's own claim.
+	ClientName string `json:"client_name,omitzero"`
+	// Upstream is the origin of a server that the person brought.
+	Upstream string       `json:"upstream,omitzero"`
+	Trust    policy.Trust `json:"trust"`
+	Tools    []string     `json:"tools,omitzero"`
+	// Status is "active", "expired", "revoked", or "ended" once its server, or its
+	// person's way to sign in, is gone.
 	Status    string    `json:"status"`
 	CreatedAt time.Time `json:"created_at"`
+	// ExpiresAt moves on while a session that a person consented to is in use.
 	ExpiresAt time.Time `json:"expires_at"`
+}
+
+// Invitation is a link at which a user can choose a password, once.
+type Invitation struct {
+	URL       policy.Secret `json:"url"`
+	ExpiresAt time.Time     `json:"expires_at"`
+}
+
+// RotateRequest asks for a new signing key.
+type RotateRequest struct {
+	// Discard ends the tokens that older keys have signed.
+	Discard bool `json:"discard,omitzero"`
+}
+
+// SigningKey answers a [RotateRequest].
+type SigningKey struct {
+	ID string `json:"id"`
 }
 
 // SessionFilter selects the sessions that match every field that is set.

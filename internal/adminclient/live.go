@@ -53,3 +53,13 @@ func (c *Client) RevokeSessions(ctx context.Context, f adminapi.SessionFilter) (
 func (c *Client) Audit(ctx context.Context, query url.Values) (adminapi.AuditPage, error) {
 	return fetch[adminapi.AuditPage](ctx, c, call{method: http.MethodGet, path: "/audit", query: query})
 }
+
+// Invite returns a link at which a user can choose a password.
+func (c *Client) Invite(ctx context.Context, host, email string) (adminapi.Invitation, error) {
+	return fetch[adminapi.Invitation](ctx, c, call{method: http.MethodPost, path: policy.KindUser.Ref(host, email).Path() + "/invitation"})
+}
+
+// RotateKey gives a host a new signing key.
+func (c *Client) RotateKey(ctx context.Context, host string, req adminapi.RotateRequest) (adminapi.SigningKey, error) {
+	return fetch[adminapi.SigningKey](ctx, c, call{method: http.MethodPost, path: policy.KindHost.Ref(host).Path() + "/keys", body: req})
+}

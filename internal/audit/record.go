@@ -24,10 +24,16 @@ const (
 	Call Event = "call"
 	// Admin is a write through the admin API.
 	Admin Event = "admin"
+	// SignIn is a person signing in or out, or setting a password.
+	SignIn Event = "signin"
+	// Consent is a person's decision about an agent, or about an upstream login.
+	Consent Event = "consent"
+	// Token is the issue, the revocation or the replay of an OAuth credential.
+	Token Event = "token"
 )
 
 // Events lists the events.
-var Events = []Event{Call, Admin}
+var Events = []Event{Call, Admin, SignIn, Consent, Token}
 
 // The values of [Record.Decision].
 const (
@@ -60,6 +66,13 @@ type Record struct {
 	PolicyVersion  string        `json:"policy_version"`
 	RequestHash    string        `json:"request_hash"`
 	TraceID        string        `json:"trace_id"`
+
+	// ClientName is what an OAuth client calls itself. No one vouches for it.
+	ClientName string `json:"client_name,omitzero"`
+	// Upstream is the origin of a server that a person brought.
+	Upstream string `json:"upstream,omitzero"`
+	// Remote is the address of a browser or an OAuth client.
+	Remote string `json:"remote,omitzero"`
 
 	// Actor is who made an admin write, Target the ID of what was written, and
 	// Object its new value without secrets.

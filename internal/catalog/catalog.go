@@ -49,13 +49,16 @@ func New(alive context.Context, st store.Store, lister Lister, log *slog.Logger)
 }
 
 // shelfKey changes when a server is declared anew or moves, so that one
-// server's tools are never taken for another's.
+// server's tools are never taken for another's. A person with their own login
+// may be shown other tools than anyone else, and has a shelf that is not stored.
 type shelfKey struct {
-	host, server, url string
-	born              uint64
+	host, server, url, person string
+	born                      uint64
 }
 
-func keyOf(srv policy.ServerPolicy) shelfKey { return shelfKey{srv.Host, srv.Name, srv.URL, srv.Born} }
+func keyOf(to upstream.Target) shelfKey {
+	return shelfKey{to.Host, to.Name, to.URL, to.Person, to.Born}
+}
 
 // shelf is one server's tools.
 type shelf struct {
@@ -74,6 +77,9 @@ type shelf struct {
 	// Names that a client makes up must not use up the discoveries that real
 	// changes need, so each has its own allowance.
 	forMisses, forChanges *rate.Limiter
+
+	// updatedAt is when the server last told its tools, in Unix seconds.
+	updatedAt atomic.Int64
 }
 
 // due reports whether calls must wait for a discovery.
@@ -99,8 +105,8 @@ func (s *shelf) mayAsk(ctx context.Context) bool {
 	return s.forMisses.Allow()
 }
 
-func (c *Catalog) shelf(srv policy.ServerPolicy) *shelf {
-	key := keyOf(srv)
+func (c *Catalog) shelf(to upstream.Target) *shelf {
+	key := keyOf(to)
 	c.mu.RLock()
 	s := c.shelves[key]
 	c.mu.RUnlock()
@@ -115,22 +121,24 @@ func (c *Catalog) shelf(srv policy.ServerPolicy) *shelf {
 			forMisses:  rate.NewLimiter(rate.Every(5*time.Second), 3),
 			forChanges: rate.NewLimiter(rate.Every(200*time.Millisecond), 5),
 		}
-		s.tools.Store(c.load(srv))
+		if to.Person == "" {
+			s.tools.Store(c.load(to.ServerPolicy))
+		}
 		c.shelves[key] = s
 	}
 	return s
 }
 
 // Lookup returns a tool as it was last seen, or nil.
-func (c *Catalog) Lookup(srv policy.ServerPolicy, name string) *policy.Tool {
-	return c.shelf(srv).tools.Load().get(name)
+func (c *Catalog) Lookup(to upstream.Target, name string) *policy.Tool {
+	return c.shelf(to).tools.Load().get(name)
 }
 
 // Find returns a tool, or nil if the server has none of that name. It asks the
 // server first if the name is new or the list has changed, and fails only
 // where nothing at all is known about the server's tools, or ctx has ended.
 func (c *Catalog) Find(ctx context.Context, to upstream.Target, name string) (*policy.Tool, error) {
-	s := c.shelf(to.ServerPolicy)
+	s := c.shelf(to)
 	if tool := s.current(name); tool != nil {
 		return tool, nil
 	}
@@ -142,35 +150,35 @@ func (c *Catalog) Find(ctx context.Context, to upstream.Target, name string) (*p
 }
 
 // Tools returns a server's tools in name order, or nil if they are unknown.
-func (c *Catalog) Tools(srv policy.ServerPolicy) []*policy.Tool {
-	return c.shelf(srv).tools.Load().sorted()
+func (c *Catalog) Tools(to upstream.Target) []*policy.Tool {
+	return c.shelf(to).tools.Load().sorted()
 }
 
 // Settle asks the server for its tools, unless it has been asked too often. It
 // returns why the last discovery failed, if it did.
 func (c *Catalog) Settle(ctx context.Context, to upstream.Target) error {
-	s := c.shelf(to.ServerPolicy)
+	s := c.shelf(to)
 	return c.discover(ctx, to, s, func() bool { return s.mayAsk(c.alive) })
 }
 
 // Refresh asks the server for its tools now. It is for administrators.
 func (c *Catalog) Refresh(ctx context.Context, to upstream.Target) error {
-	return c.discover(ctx, to, c.shelf(to.ServerPolicy), func() bool { return true })
+	return c.discover(ctx, to, c.shelf(to), func() bool { return true })
 }
 
 // Changed notes that a server's tools have changed. The next call to it waits
 // for the new list.
-func (c *Catalog) Changed(srv policy.ServerPolicy) {
-	s := c.shelf(srv)
+func (c *Catalog) Changed(to upstream.Target) {
+	s := c.shelf(to)
 	s.changes.Add(1)
 	s.failedAt.Store(nil) // the server is evidently up
 }
 
 // Observe takes in a page of tools on its way to a client. whole says that the
 // page is the server's entire list.
-func (c *Catalog) Observe(srv policy.ServerPolicy, tools []*policy.Tool, whole bool) {
-	s := c.shelf(srv)
-	c.update(srv, s, func(old *toolSet) *toolSet {
+func (c *Catalog) Observe(to upstream.Target, tools []*policy.Tool, whole bool) {
+	s := c.shelf(to)
+	c.update(to, s, func(old *toolSet) *toolSet {
 		next, differs := old.observed(tools, whole, time.Now())
 		if differs {
 			s.changes.Add(1)
@@ -201,32 +209,50 @@ func (c *Catalog) discover(ctx context.Context, to upstream.Target, s *shelf, al
 	tools, err := c.lister.ListTools(ctx, to)
 	if s.failure = err; err != nil {
 		s.failedAt.Store(new(time.Now()))
-		c.log.Warn("cannot list a server's tools", "host", to.Host, "server", to.Name, "error", err, "cause", errors.Unwrap(err))
+		level := slog.LevelWarn
+		if _, refused := upstream.Unauthorized(err); refused && to.TakesLogins() {
+			level = slog.LevelDebug // usual for a server at which people log in
+		}
+		c.log.Log(ctx, level, "cannot list a server's tools", "host", to.Host, "server", to.Name, "error", err, "cause", errors.Unwrap(err))
 		return err
 	}
-	c.update(to.ServerPolicy, s, func(old *toolSet) *toolSet { return old.discovered(tools, time.Now()) })
+	c.update(to, s, func(old *toolSet) *toolSet { return old.discovered(tools, time.Now()) })
+	if to.Person != "" && !to.IsDynamic() {
+		// Administrators get to see what anyone is shown.
+		c.Observe(upstream.Target{ServerPolicy: to.ServerPolicy}, tools, false)
+	}
 	s.covered.Store(changes)
 	s.failedAt.Store(nil)
 	return nil
 }
 
-func (c *Catalog) update(srv policy.ServerPolicy, s *shelf, change func(*toolSet) *toolSet) {
+func (c *Catalog) update(to upstream.Target, s *shelf, change func(*toolSet) *toolSet) {
 	s.edit.Lock()
 	defer s.edit.Unlock()
 	old := s.tools.Load()
 	next := change(old)
 	s.tools.Store(next)
-	if !next.sameTools(old) {
-		c.save(srv, next)
+	s.updatedAt.Store(time.Now().Unix())
+	if to.Person == "" && !next.sameTools(old) {
+		c.save(to.ServerPolicy, next)
 	}
 }
 
-// Prune forgets the servers that a snapshot no longer has.
+// Prune forgets the servers that a snapshot no longer has. People's own shelves
+// cannot be refreshed without them, so each is left for its next call to
+// refresh, and forgotten after a day with none.
 func (c *Catalog) Prune(snapshot *policy.Snapshot) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for key := range c.shelves {
-		if srv, ok := snapshot.Host(key.host).Server(key.server); !ok || keyOf(srv) != key {
+	for key, s := range c.shelves {
+		srv, keep := snapshot.Host(key.host).Server(key.server)
+		if key.person != "" {
+			s.changes.Add(1)
+			keep = time.Since(time.Unix(s.updatedAt.Load(), 0)) < policy.Day
+		} else if keep {
+			keep = keyOf(upstream.Target{ServerPolicy: srv}) == key
+		}
+		if !keep {
 			delete(c.shelves, key)
 		}
 	}

@@ -109,7 +109,7 @@ func TestUnseenNamesAskAtALimitedRate(t *testing.T) {
 		f.want("b", "unknown", 0)
 
 		f.tools = tools("a@2")
-		f.Changed(f.to.ServerPolicy) // which has an allowance of its own
+		f.Changed(f.to) // which has an allowance of its own
 		f.want("a", "2", 1)
 	})
 }
@@ -118,7 +118,7 @@ func TestEveryChangeOfABurstGovernsTheNextCall(t *testing.T) {
 	run(t, func(f *fixture) {
 		for i := range 20 {
 			f.tools = tools("a@" + strconv.Itoa(i))
-			f.Changed(f.to.ServerPolicy)
+			f.Changed(f.to)
 			f.want("a", strconv.Itoa(i), 1)
 		}
 	})
@@ -127,7 +127,7 @@ func TestEveryChangeOfABurstGovernsTheNextCall(t *testing.T) {
 func TestChangeOutlivesAFailedDiscovery(t *testing.T) {
 	run(t, func(f *fixture) {
 		f.tools, f.err = tools("a@2"), errors.New("down")
-		f.Changed(f.to.ServerPolicy)
+		f.Changed(f.to)
 		f.want("a", "1", 1)
 		f.want("a", "1", 0)
 		f.err = nil
@@ -139,7 +139,7 @@ func TestChangeOutlivesAFailedDiscovery(t *testing.T) {
 func TestWaitingCallsShareADiscovery(t *testing.T) {
 	run(t, func(f *fixture) {
 		f.tools, f.delay = tools("a@2"), time.Second
-		f.Changed(f.to.ServerPolicy)
+		f.Changed(f.to)
 		found := make(chan string)
 		for range 10 {
 			go func() { found <- f.find("a") }()
@@ -160,29 +160,29 @@ func TestChangeDuringADiscoveryIsNotLost(t *testing.T) {
 		go func() { _ = f.Refresh(f.t.Context(), f.to) }()
 		synctest.Wait()
 		f.tools = tools("a@2")
-		f.Changed(f.to.ServerPolicy)
+		f.Changed(f.to)
 		f.want("a", "2", 2)
 	})
 }
 
 func TestPassingLists(t *testing.T) {
 	run(t, func(f *fixture) {
-		f.Observe(f.to.ServerPolicy, tools("a@1"), true)
-		f.Observe(f.to.ServerPolicy, nil, false)
+		f.Observe(f.to, tools("a@1"), true)
+		f.Observe(f.to, nil, false)
 		f.want("a", "1", 0)
 
-		f.Observe(f.to.ServerPolicy, tools("a@outdated"), true)
+		f.Observe(f.to, tools("a@outdated"), true)
 		f.want("a", "1", 1)
 
-		f.Observe(f.to.ServerPolicy, tools("shown_to_clients@1"), false)
+		f.Observe(f.to, tools("shown_to_clients@1"), false)
 		f.want("shown_to_clients", "1", 1)
 
 		f.tools = nil
-		f.Observe(f.to.ServerPolicy, tools("shown_to_clients@1"), true)
+		f.Observe(f.to, tools("shown_to_clients@1"), true)
 		f.want("a", "unknown", 1)
 
 		time.Sleep(7 * policy.Day)
-		f.Changed(f.to.ServerPolicy)
+		f.Changed(f.to)
 		f.want("shown_to_clients", "unknown", 1)
 	})
 }
@@ -191,7 +191,7 @@ func TestRiskierNamesakeCounts(t *testing.T) {
 	run(t, func(f *fixture) {
 		risky := policy.NewTool(policy.Definition{Name: "a", Digest: "risky", Hints: policy.Hints{Destructive: new(true)}})
 		for _, f.tools = range [][]*policy.Tool{{risky, tools("a")[0]}, {tools("a")[0], risky}} {
-			f.Changed(f.to.ServerPolicy)
+			f.Changed(f.to)
 			f.want("a", "risky", 1)
 		}
 	})
@@ -206,7 +206,7 @@ func TestStoredToolsServeOnlyTheSameServer(t *testing.T) {
 		for _, f.to = range []upstream.Target{target("http://localhost/two", 1), target("http://localhost/one", 2)} {
 			f.want("a", "error", 1)
 		}
-		f.Observe(f.to.ServerPolicy, tools("a@2"), true)
+		f.Observe(f.to, tools("a@2"), true)
 		f.want("a", "2", 0)
 	})
 }

@@ -5,9 +5,12 @@ package enforce
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"sync"
 	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/link"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/catalog"
@@ -25,6 +28,7 @@ type Checkpoint struct {
 	Sessions *session.Manager
 	Tokens   *token.Service
 	Catalog  *catalog.Catalog
+	Links    *link.Manager
 	Audit    *audit.Log
 	Store    store.Store
 	Log      *slog.Logger
@@ -92,7 +96,12 @@ func (c *Checkpoint) decide(ctx context.Context, p *Permit) verdict {
 	if !v.Allowed && v.Reason != policy.ToolUnknown {
 		return v
 	}
-	p.Target = upstream.Target{ServerPolicy: v.server}
+	var err error
+	if p.Target, err = c.Links.Target(ctx, v.server, p.call.Session.Human); errors.Is(err, link.ErrLoginNeeded) {
+		return v.denied(LoginRequired, loginSentence)
+	} else if err != nil {
+		return v.denied(UpstreamUnavailable, err.Error()+". The call was not sent; try again later.")
+	}
 	for _, id := range p.call.Tasks {
 		origin, owned := c.taskOrigin(ctx, p, id)
 		if !owned {
@@ -102,8 +111,10 @@ func (c *Checkpoint) decide(ctx context.Context, p *Permit) verdict {
 	}
 	for i := range p.steps {
 		if s := &p.steps[i]; s.Method == policy.MethodCallTool {
-			var err error
-			if s.tool, err = c.Catalog.Find(ctx, p.Target, s.Tool); err != nil {
+			s.tool, err = c.Catalog.Find(ctx, p.Target, s.Tool)
+			if challenge, refused := upstream.Unauthorized(err); refused && p.Unauthorized(ctx, challenge) != nil {
+				return v.denied(LoginRequired, loginSentence)
+			} else if err != nil {
 				return v.denied(UpstreamUnavailable, "the server's tools cannot be listed, because "+err.Error()+". The call was not sent; try again later.")
 			}
 		}

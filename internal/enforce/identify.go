@@ -25,7 +25,7 @@ func (c *Checkpoint) Identify(ctx context.Context, host *policy.HostPolicy, serv
 		return &Refusal{Reason: InvalidToken, Message: err.Error() + ". Sign in again, or get a new token."}
 	}
 	sess := c.Sessions.Get(claims.Session)
-	if sess == nil || sess.Host != host.Name || sess.Human != claims.Subject || sess.Agent != claims.Actor.Subject {
+	if sess == nil || sess.Host != host.Name || sess.Human != claims.Subject || sess.Actor() != claims.Actor.Subject {
 		return &Refusal{Reason: InvalidToken, Message: sessionSentence(session.Ended)}
 	}
 	call.Session = sess
@@ -34,6 +34,9 @@ func (c *Checkpoint) Identify(ctx context.Context, host *policy.HostPolicy, serv
 	}
 	if server != "" && server != sess.Server {
 		return c.Reject(call, InvalidToken, "the token is for another server. Connect to "+token.ResourceURL(host, sess.Server)+", or get a token for this one.")
+	}
+	if err := c.Sessions.Touch(ctx, host, sess); err != nil {
+		c.Log.Error("cannot note that a session is in use", "session", sess.ID, "error", err)
 	}
 	return nil
 }

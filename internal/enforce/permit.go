@@ -48,6 +48,17 @@ func (p *Permit) Origin() Action {
 	return p.call.Action
 }
 
+// Unauthorized takes a server's 401. It returns a refusal if the person can
+// mend that by logging in, and nil if only an administrator can.
+func (p *Permit) Unauthorized(ctx context.Context, challenge []string) *Refusal {
+	sess := p.call.Session
+	if !p.Target.TakesLogins() || p.Target.Bearer == "" && !sess.Consented() {
+		return nil
+	}
+	p.checkpoint.Links.Refused(ctx, p.Target, sess.Human, challenge)
+	return &Refusal{Reason: LoginRequired, Message: loginSentence, DecisionID: p.DecisionID, PolicyVersion: p.PolicyVersion}
+}
+
 // View is what the caller may see of a server at one moment.
 type View struct {
 	server policy.ServerPolicy
@@ -83,11 +94,11 @@ func (v View) ListsAll() bool { return v.active && v.server.Tenant.ToolListing =
 
 // SawTools adds to the catalogue a page of tools on its way to the caller.
 func (p *Permit) SawTools(tools []*policy.Tool, whole bool) {
-	p.checkpoint.Catalog.Observe(p.Target.ServerPolicy, tools, whole)
+	p.checkpoint.Catalog.Observe(p.Target, tools, whole)
 }
 
 // SawToolsChange notes the server's word that its tools have changed.
-func (p *Permit) SawToolsChange() { p.checkpoint.Catalog.Changed(p.Target.ServerPolicy) }
+func (p *Permit) SawToolsChange() { p.checkpoint.Catalog.Changed(p.Target) }
 
 func (c *Checkpoint) permits() []*Permit {
 	c.mu.Lock()

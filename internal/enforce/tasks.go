@@ -37,7 +37,7 @@ func (p *Permit) StartedTask(ctx context.Context, id string) error {
 func (p *Permit) SeesTask(ctx context.Context, id string) bool {
 	c := p.checkpoint
 	origin, owned := c.taskOrigin(ctx, p, id)
-	tool := c.Catalog.Lookup(p.Target.ServerPolicy, origin.Tool)
+	tool := c.Catalog.Lookup(p.Target, origin.Tool)
 	return owned && c.judge(p.call.Session, []step{{origin, tool}}).Allowed
 }
 

@@ -14,6 +14,7 @@ const (
 	InvalidToken        policy.Reason = "invalid_token"
 	SessionRevoked      policy.Reason = "session_revoked"
 	SessionExpired      policy.Reason = "session_expired"
+	LoginRequired       policy.Reason = "upstream_login_required"
 	TaskUnknown         policy.Reason = "task_unknown"
 	UpstreamUnavailable policy.Reason = "upstream_unavailable"
 	ServerMoved         policy.Reason = "server_moved"
@@ -22,6 +23,7 @@ const (
 )
 
 const (
+	loginSentence    = "the server did not accept the person's login. Connect again, which takes them there if need be."
 	movedSentence    = "the server has moved to another address. Connect again."
 	shutdownSentence = "the gateway is shutting down. Connect again in a moment."
 )
@@ -53,7 +55,7 @@ func (r *Refusal) Error() string { return r.Message }
 
 // NeedsToken reports whether only a new token can help.
 func (r *Refusal) NeedsToken() bool {
-	return r.Reason == InvalidToken || r.Reason == SessionRevoked || r.Reason == SessionExpired
+	return r.Reason == InvalidToken || r.Reason == SessionRevoked || r.Reason == SessionExpired || r.Reason == LoginRequired
 }
 
 // verdict is a decision with what it was made on.
@@ -90,13 +92,10 @@ func (c *Checkpoint) record(call *Call, v verdict) (string, error) {
 		tool = strings.ToValidUTF8(tool[:policy.MaxToolNameLength], "") + "…"
 	}
 	s := call.Session
-	r := audit.Record{
-		Event: audit.Call, Host: s.Host, Server: s.Server, Method: call.Method, Tool: tool,
-		Human: s.Human, Agent: s.Agent, Session: s.ID,
-		Decision: audit.Deny, Reason: v.Reason, Grant: v.Grant,
-		Effect: v.Effect, RequiredTrust: v.Required, EffectiveTrust: v.Effective,
-		PolicyVersion: v.version, RequestHash: call.RequestHash, TraceID: call.TraceID,
-	}
+	r := s.Record(audit.Call, call.Method)
+	r.Tool, r.Decision, r.Reason, r.Grant = tool, audit.Deny, v.Reason, v.Grant
+	r.Effect, r.RequiredTrust, r.EffectiveTrust = v.Effect, v.Required, v.Effective
+	r.PolicyVersion, r.RequestHash, r.TraceID = v.version, call.RequestHash, call.TraceID
 	if v.Allowed {
 		r.Decision = audit.Allow
 	}

@@ -47,8 +47,7 @@ func (x *exchange) forward(ctx context.Context, end context.CancelCauseFunc) {
 	contentType := resp.Header.Get("Content-Type")
 	switch encoding := resp.Header.Get("Content-Encoding"); {
 	case resp.StatusCode == http.StatusUnauthorized || resp.StatusCode == http.StatusForbidden:
-		// Not 401: signing in again cannot mend the gateway's own credential.
-		x.fail(x.upstreamError(reasonUnauthorized, fmt.Sprintf("it refused the gateway's credential (HTTP %d). Ask an administrator to check the server's headers_wo", resp.StatusCode), nil))
+		x.unauthorized(ctx, resp)
 	case encoding != "" && encoding != "identity":
 		x.fail(x.upstreamError(reasonBadReply, "it compressed its reply unasked", nil))
 	case resp.StatusCode == http.StatusOK && mcpwire.MediaType(contentType) == mcpwire.TypeSSE:
@@ -57,6 +56,24 @@ func (x *exchange) forward(ctx context.Context, end context.CancelCauseFunc) {
 	default:
 		x.relayBody(ctx, resp, contentType)
 	}
+}
+
+// unauthorized answers 401 only where a new login can help. It cannot mend the
+// gateway's own credential, and would send the person round in circles.
+func (x *exchange) unauthorized(ctx context.Context, resp *http.Response) {
+	if resp.StatusCode == http.StatusUnauthorized {
+		if refusal := x.permit.Unauthorized(ctx, resp.Header.Values("WWW-Authenticate")); refusal != nil {
+			x.challenge(refusal)
+			return
+		}
+	}
+	what := "it refused the gateway's credential (HTTP %d). Ask an administrator to check the server's headers_wo"
+	if x.permit.Target.Bearer != "" {
+		what = "it refused the person's login for this (HTTP %d). They may lack a permission there, or the server's oauth_scopes a scope"
+	} else if x.permit.Target.TakesLogins() {
+		what = "it asks for a credential (HTTP %d). The person can log in to it by connecting once through a browser, or an administrator can set its headers_wo"
+	}
+	x.fail(x.upstreamError(reasonUnauthorized, fmt.Sprintf(what, resp.StatusCode), nil))
 }
 
 func (x *exchange) silence() time.Duration {

@@ -9,6 +9,7 @@ import (
 	"context"
 	"log/slog"
 	"net/http"
+	"net/url"
 	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -39,8 +40,10 @@ type Proxy struct {
 	Checkpoint *enforce.Checkpoint
 	Upstream   *upstream.Client
 	Key        *secret.Key
-	Limits     Limits
-	Log        *slog.Logger
+	// MetadataURL tells a client at an endpoint where to find out how to get a token.
+	MetadataURL func(*policy.HostPolicy, *url.URL) string
+	Limits      Limits
+	Log         *slog.Logger
 }
 
 // exchange is one HTTP request and its reply.

@@ -81,7 +81,7 @@ func (x *exchange) writeError(status int, e *mcpwire.Error) {
 
 // challenge answers 401 as RFC 6750 says. r is nil where no token was sent.
 func (x *exchange) challenge(r *enforce.Refusal) {
-	value := `Bearer realm="mcpgate"`
+	value := `Bearer resource_metadata="` + x.MetadataURL(x.host, x.r.URL) + `"`
 	if r == nil {
 		r = &enforce.Refusal{Reason: "token_required", Message: "sign in, or send a token as Authorization: Bearer."}
 	} else {

@@ -4,6 +4,7 @@ import (
 	"iter"
 	"slices"
 	"strings"
+	"time"
 )
 
 // HostPolicy is one host's part of a [Snapshot]. Nothing in it refers to
@@ -14,13 +15,16 @@ type HostPolicy struct {
 	Born uint64
 	// Origin is the normal form of the host's URL.
 	Origin string
-	// Dynamic is nil where no mcpgate_dynamic_mcp is declared.
-	Dynamic *DynamicMCP
+	// The parsed forms of the host's durations.
+	IdleTimeout, MaxLifetime, TokenLifetime time.Duration
+	Dynamic                                 Declaration[*DynamicMCP]
 
 	authority string
 	origins   map[string]bool
 	servers   index[*serverRules]
 	teams     index[*Team]
+	users     index[Declaration[*User]] // by folded address
+	providers index[Declaration[*IdentityProvider]]
 	byMember  index[[]string] // team names, by folded address
 	byGroup   index[[]string] // team names, by identity-provider group
 }
@@ -71,6 +75,8 @@ func (h *HostPolicy) put(e Entry, old *Entry) {
 	switch o := e.Object.(type) {
 	case *Host:
 		h.Host, h.Born = o, e.Born
+		h.IdleTimeout, h.MaxLifetime = duration(o.SessionIdleTimeout), duration(o.SessionMaxLifetime)
+		h.TokenLifetime = duration(o.AccessTokenLifetime)
 		h.Origin, _ = CanonicalOrigin(o.URL)
 		_, authority, _ := strings.Cut(h.Origin, "://")
 		h.authority = authorityKey(authority)
@@ -88,7 +94,11 @@ func (h *HostPolicy) put(e Entry, old *Entry) {
 		h.teams = h.teams.with(o.Name, o)
 		h.editTeam(o, func(teams []string) []string { return append(slices.Clip(teams), o.Name) })
 	case *DynamicMCP:
-		h.Dynamic = o
+		h.Dynamic = Declaration[*DynamicMCP]{o, e.Born}
+	case *User:
+		h.users = h.users.with(FoldEmail(o.Email), Declaration[*User]{o, e.Born})
+	case *IdentityProvider:
+		h.providers = h.providers.with(o.Name, Declaration[*IdentityProvider]{o, e.Born})
 	}
 }
 
@@ -107,7 +117,11 @@ func (h *HostPolicy) remove(obj Object) {
 			return slices.DeleteFunc(slices.Clone(teams), func(name string) bool { return name == o.Name })
 		})
 	case *DynamicMCP:
-		h.Dynamic = nil
+		h.Dynamic = Declaration[*DynamicMCP]{}
+	case *User:
+		h.users = h.users.without(FoldEmail(o.Email))
+	case *IdentityProvider:
+		h.providers = h.providers.without(o.Name)
 	}
 }
 

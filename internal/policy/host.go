@@ -27,13 +27,22 @@ type Host struct {
 	ToolListing ToolListing `json:"tool_listing,omitzero"`
 	// AllowedOrigins are the web pages, besides the host's own, that may call it.
 	AllowedOrigins []string `json:"allowed_origins,omitzero"`
+	// These three govern the sessions that people consent to.
+	SessionIdleTimeout  string `json:"session_idle_timeout,omitzero"`
+	SessionMaxLifetime  string `json:"session_max_lifetime,omitzero"`
+	AccessTokenLifetime string `json:"access_token_lifetime,omitzero"`
 }
 
 // Ref implements [Object].
 func (h *Host) Ref() Ref { return KindHost.Ref(h.Name) }
 
 // SetDefaults implements [Defaulter].
-func (h *Host) SetDefaults() { h.ToolListing = cmp.Or(h.ToolListing, ListAllowed) }
+func (h *Host) SetDefaults() {
+	h.ToolListing = cmp.Or(h.ToolListing, ListAllowed)
+	h.SessionIdleTimeout = cmp.Or(h.SessionIdleTimeout, "30d")
+	h.SessionMaxLifetime = cmp.Or(h.SessionMaxLifetime, "90d")
+	h.AccessTokenLifetime = cmp.Or(h.AccessTokenLifetime, "1h")
+}
 
 // Validate implements [Object].
 func (h *Host) Validate() (ps Problems) {
@@ -44,6 +53,9 @@ func (h *Host) Validate() (ps Problems) {
 		ps.Check("url", CheckSecureURL(h.URL))
 	}
 	ps.Check("tool_listing", optional(h.ToolListing, OneOf(ToolListings)))
+	ps.Check("session_idle_timeout", optional(h.SessionIdleTimeout, DurationWithin("1s", "730d")))
+	ps.Check("session_max_lifetime", optional(h.SessionMaxLifetime, DurationWithin("1s", "730d")))
+	ps.Check("access_token_lifetime", optional(h.AccessTokenLifetime, DurationWithin("1s", "1d")))
 	CheckEach(&ps, "allowed_origins", h.AllowedOrigins, MaxListEntries, checkBrowserOrigin)
 	return ps
 }

@@ -14,6 +14,7 @@ const (
 	WarnExpired      = "expired"
 	WarnClearText    = "clear_text"
 	WarnToolsUnknown = "tools_unknown"
+	WarnUnreachable  = "unreachable"
 	WarnStillReads   = "still_reads"
 )
 
@@ -37,6 +38,10 @@ func (s *Snapshot) Lint(obj Object, tools []*Tool, now time.Time) Problems {
 		}
 	case *DynamicMCP:
 		l.lintDynamic(o)
+	case *IdentityProvider:
+		if o.AllowedDomains != nil && len(o.AllowedDomains) == 0 {
+			l.warn(WarnNoEffect, "allowed_domains", "the list is empty, so no one can sign in. Leave it out to set no limit.")
+		}
 	}
 	return l.Problems
 }

@@ -29,6 +29,14 @@ type SecretHolder interface {
 	Redacted() Object
 }
 
+// Successor is an [Object] on which sessions rest. A write that does not
+// continue the old object counts as a new declaration (see [Entry.Born]), so
+// those sessions end for good, and do not come back if it is undone.
+type Successor interface {
+	// Continues is given the object's previous value.
+	Continues(old Object) bool
+}
+
 // Public returns obj as it may be shown.
 func Public(obj Object) Object {
 	if holder, ok := obj.(SecretHolder); ok {
@@ -70,16 +78,18 @@ type Kind struct {
 
 // The kinds of object.
 var (
-	KindHost         = &Kind{"host", "hosts", nil, "host", func() Object { return new(Host) }}
-	KindServer       = &Kind{"server", "servers", KindHost, "server", func() Object { return new(Server) }}
-	KindTeam         = &Kind{"team", "teams", KindHost, "team", func() Object { return new(Team) }}
-	KindDynamicMCP   = &Kind{"dynamic_mcp", "dynamic-mcp", KindHost, "", func() Object { return new(DynamicMCP) }}
-	KindGrant        = &Kind{"grant", "grants", KindServer, "grant", func() Object { return new(Grant) }}
-	KindToolOverride = &Kind{"tool_override", "tool-overrides", KindServer, "tool", func() Object { return new(ToolOverride) }}
+	KindHost             = &Kind{"host", "hosts", nil, "host", func() Object { return new(Host) }}
+	KindServer           = &Kind{"server", "servers", KindHost, "server", func() Object { return new(Server) }}
+	KindTeam             = &Kind{"team", "teams", KindHost, "team", func() Object { return new(Team) }}
+	KindDynamicMCP       = &Kind{"dynamic_mcp", "dynamic-mcp", KindHost, "", func() Object { return new(DynamicMCP) }}
+	KindUser             = &Kind{"user", "users", KindHost, "email", func() Object { return new(User) }}
+	KindIdentityProvider = &Kind{"identity_provider", "identity-providers", KindHost, "provider", func() Object { return new(IdentityProvider) }}
+	KindGrant            = &Kind{"grant", "grants", KindServer, "grant", func() Object { return new(Grant) }}
+	KindToolOverride     = &Kind{"tool_override", "tool-overrides", KindServer, "tool", func() Object { return new(ToolOverride) }}
 )
 
 // Kinds lists every kind, parents first.
-var Kinds = []*Kind{KindHost, KindServer, KindTeam, KindDynamicMCP, KindGrant, KindToolOverride}
+var Kinds = []*Kind{KindHost, KindServer, KindTeam, KindDynamicMCP, KindUser, KindIdentityProvider, KindGrant, KindToolOverride}
 
 // KindNamed returns the kind with that name, or nil.
 func KindNamed(name string) *Kind {
@@ -107,6 +117,9 @@ func (k *Kind) Params() []string {
 func (k *Kind) Ref(names ...string) Ref {
 	r := Ref{Kind: k}
 	copy(r.names[:], names)
+	if k != nil && k.Param == "email" {
+		r.names[1] = FoldEmail(r.names[1])
+	}
 	return r
 }
 
@@ -117,7 +130,7 @@ func (k *Kind) ParseID(id string) (Ref, error) {
 	names := strings.SplitN(id, "/", len(params))
 	valid := len(names) == len(params)
 	for i, name := range names {
-		if name == "" || strings.Contains(name, "/") && params[i] != KindToolOverride.Param {
+		if name == "" || strings.Contains(name, "/") && params[i] != KindToolOverride.Param && params[i] != KindUser.Param {
 			valid = false
 		}
 	}

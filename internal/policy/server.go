@@ -34,6 +34,18 @@ type Server struct {
 	HeadersVersion *int64 `json:"headers_version,omitzero"`
 	// HeaderNames is read-only: the names in Headers, sorted.
 	HeaderNames []string `json:"header_names,omitzero"`
+
+	// OAuthClientID is the gateway's client at the server's authorization
+	// server. Without one, the gateway registers itself.
+	OAuthClientID string `json:"oauth_client_id,omitzero"`
+	// OAuthClientSecret is write-only.
+	OAuthClientSecret        Secret `json:"oauth_client_secret,omitzero"`
+	OAuthClientSecretVersion *int64 `json:"oauth_client_secret_version,omitzero"`
+	// HasOAuthClientSecret is read-only.
+	HasOAuthClientSecret bool `json:"has_oauth_client_secret,omitzero"`
+	// OAuthIssuer and OAuthScopes replace what the server advertises.
+	OAuthIssuer string   `json:"oauth_issuer,omitzero"`
+	OAuthScopes []string `json:"oauth_scopes,omitzero"`
 }
 
 // Ref implements [Object].
@@ -42,7 +54,7 @@ func (s *Server) Ref() Ref { return KindServer.Ref(s.Host, s.Name) }
 // SetDefaults implements [Defaulter].
 func (s *Server) SetDefaults() {
 	s.Classification = cmp.Or(s.Classification, Cautious)
-	s.HeaderNames = nil
+	s.HeaderNames, s.HasOAuthClientSecret = nil, s.OAuthClientSecret != ""
 	if len(s.Headers) > 0 {
 		s.HeaderNames = sortedKeys(s.Headers)
 	}
@@ -51,7 +63,7 @@ func (s *Server) SetDefaults() {
 // Redacted implements [SecretHolder].
 func (s *Server) Redacted() Object {
 	public := *s
-	public.Headers = nil
+	public.Headers, public.OAuthClientSecret = nil, ""
 	return &public
 }
 
@@ -66,8 +78,28 @@ func (s *Server) Validate() (ps Problems) {
 	checkMap(&ps, "pinned_tools", s.PinnedTools, MaxTools, CheckToolName, checkDigest)
 	checkMap(&ps, "extra_methods", s.ExtraMethods, MaxListEntries, checkExtraMethod, OneOf(Effects))
 	checkMap(&ps, "headers", s.Headers, MaxHeaders, headerNameCheck(), checkSecret)
+	ps.Check("oauth_client_id", optional(s.OAuthClientID, checkShortText))
+	ps.Check("oauth_client_secret", checkSecret(s.OAuthClientSecret))
+	ps.Check("oauth_issuer", optional(s.OAuthIssuer, checkIssuer))
+	CheckEach(&ps, "oauth_scopes", s.OAuthScopes, maxScopes, checkScope)
+	if s.OAuthClientSecret != "" && s.OAuthClientID == "" {
+		ps.Check("oauth_client_secret", errors.New("a secret belongs to a client: set oauth_client_id too"), "oauth_client_id")
+	}
+	for name := range s.Headers {
+		if s.declaresOAuth() && strings.EqualFold(name, "Authorization") {
+			ps.Check("headers", errors.New("a shared Authorization header leaves no room for each person's login: remove it, or the oauth_ attributes"))
+		}
+	}
 	return ps
 }
+
+func (s *Server) declaresOAuth() bool {
+	return s.OAuthClientID != "" || s.OAuthIssuer != "" || s.OAuthScopes != nil
+}
+
+// TakesLogins reports whether a 401 from the server asks for the person's own
+// login. Otherwise it means that the shared credential is bad.
+func (s *Server) TakesLogins() bool { return len(s.Headers) == 0 || s.declaresOAuth() }
 
 func checkExtraMethod(method string) error {
 	for known := range methods {

@@ -76,7 +76,7 @@ func CheckAgent(s string) error {
 }
 
 // CheckGroup checks the name of a group at an identity provider.
-func CheckGroup(s string) error { return checkText(s, MaxTextLength) }
+func CheckGroup(s string) error { return checkShortText(s) }
 
 // CheckEmail checks a person's address.
 func CheckEmail(s string) error {
@@ -104,6 +104,8 @@ func FoldEmail(s string) string {
 		return r
 	}, s)
 }
+
+func checkShortText(s string) error { return checkText(s, MaxTextLength) }
 
 func checkDigest(s string) error {
 	if !digestPattern.MatchString(s) {

@@ -56,6 +56,8 @@ type Write struct {
 	// Key is the same in every attempt at one write. If the object's last
 	// write had it, the write has happened already, and succeeds.
 	Key string
+	// Also, if set, makes more changes in the write's transaction.
+	Also func(store.Tx) error
 	// Record is called with the new policy version just before the write is
 	// committed. If it fails, so does the write.
 	Record func(version string) error
@@ -86,7 +88,7 @@ func (r *Registry) Put(ctx context.Context, obj policy.Object, w Write) (*policy
 		return nil, err
 	}
 	entry := policy.Entry{Object: obj, Revision: now.Revision() + 1, Born: now.Revision() + 1}
-	if old != nil {
+	if successor, ok := obj.(policy.Successor); old != nil && (!ok || successor.Continues(old.Object)) {
 		entry.Born = old.Born
 	}
 	next, err := now.With(entry)
@@ -117,6 +119,9 @@ func (r *Registry) commit(ctx context.Context, next *policy.Snapshot, w Write, c
 	next = next.At(next.Revision() + 1)
 	err := r.store.Update(ctx, func(tx store.Tx) error {
 		err := errors.Join(change(tx), store.Put(tx, revisionKey, next.Revision(), store.Forever))
+		if err == nil && w.Also != nil {
+			err = w.Also(tx)
+		}
 		if err != nil || w.Record == nil {
 			return err
 		}

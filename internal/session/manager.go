@@ -5,12 +5,14 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"log/slog"
 	"maps"
 	"slices"
 	"sync"
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/secret"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
@@ -20,9 +22,11 @@ const (
 	retention = 7 * policy.Day
 )
 
-// Manager holds every session in memory and writes through to the store.
+// Manager holds every session in memory and writes through to the store. There
+// they are sealed, so a record that is edited or moved does not open.
 type Manager struct {
 	store store.Store
+	key   *secret.Key
 
 	write    sync.Mutex // orders changes
 	watchers []func()
@@ -31,12 +35,17 @@ type Manager struct {
 	byID map[string]*Session
 }
 
-// Open loads the stored sessions.
-func Open(ctx context.Context, st store.Store) (*Manager, error) {
-	m := &Manager{store: st, byID: map[string]*Session{}}
+// Open loads the stored sessions. One that does not open is logged and left out.
+func Open(ctx context.Context, st store.Store, key *secret.Key, log *slog.Logger) (*Manager, error) {
+	m := &Manager{store: st, key: key, byID: map[string]*Session{}}
 	return m, st.View(ctx, func(r store.Reader) error {
-		return store.Each(r, keyPrefix, func(_ string, s *Session) error {
-			m.byID[s.ID] = s
+		return store.Each(r, keyPrefix, func(place string, sealed []byte) error {
+			s := new(Session)
+			if err := key.Open(place, sealed, s); err != nil {
+				log.Error("ignoring a stored session", "error", err)
+			} else {
+				m.byID[s.ID] = s
+			}
 			return nil
 		})
 	})
@@ -84,23 +93,35 @@ func (m *Manager) Revoke(ctx context.Context, match func(*Session) bool) ([]*Ses
 	defer m.write.Unlock()
 	sessions := m.List(func(s *Session) bool { return s.RevokedAt.IsZero() && match(s) })
 	for i, s := range sessions {
-		revoked := *s
-		revoked.RevokedAt = time.Now().UTC()
-		sessions[i] = &revoked
+		sessions[i] = s.revoked()
+	}
+	return sessions, m.change(ctx, sessions...)
+}
+
+func (s *Session) revoked() *Session {
+	revoked := *s
+	revoked.RevokedAt = time.Now().UTC()
+	return &revoked
+}
+
+// change saves sessions, and tells the watchers. The caller holds write.
+func (m *Manager) change(ctx context.Context, sessions ...*Session) error {
+	if len(sessions) == 0 {
+		return nil
 	}
 	if err := m.save(ctx, sessions...); err != nil {
-		return nil, err
+		return err
 	}
 	for _, fn := range m.watchers {
 		fn()
 	}
-	return sessions, nil
+	return nil
 }
 
 func (m *Manager) save(ctx context.Context, sessions ...*Session) error {
 	err := m.store.Update(ctx, func(tx store.Tx) (err error) {
 		for _, s := range sessions {
-			err = errors.Join(err, store.Put(tx, keyPrefix+s.ID, s, s.keptUntil()))
+			err = errors.Join(err, m.key.Put(tx, keyPrefix+s.ID, s, s.keptUntil()))
 		}
 		return err
 	})

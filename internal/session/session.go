@@ -3,12 +3,15 @@
 package session
 
 import (
+	"cmp"
+	"net/url"
 	"time"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
-// Session is immutable once it has been created.
+// Session is shared and must not be changed; a change stores a copy.
 type Session struct {
 	ID     string `json:"id"`
 	Host   string `json:"host"`
@@ -17,14 +20,53 @@ type Session struct {
 	Born uint64 `json:"born"`
 	// Human is folded with [policy.FoldEmail].
 	Human string `json:"human"`
-	// Agent is the agent's verified identity.
+	// Agent is the agent's verified identity, or "" if it has none.
 	Agent string       `json:"agent"`
 	Trust policy.Trust `json:"trust"`
-	// Scope is the ceiling on tools. Nil sets none.
+	// Scope is the ceiling on tools. Nil sets none. It never widens.
 	Scope     []string  `json:"scope,omitzero"`
 	CreatedAt time.Time `json:"created_at"`
 	ExpiresAt time.Time `json:"expires_at"`
 	RevokedAt time.Time `json:"revoked_at,omitzero"`
+	// Consent is zero in a session that an administrator started.
+	Consent Consent `json:"consent,omitzero"`
+}
+
+// Consent is what a session has that a person started in a browser.
+type Consent struct {
+	ClientID string `json:"client_id"`
+	// ClientName is the client's own claim.
+	ClientName string        `json:"client_name"`
+	Person     policy.Person `json:"person"`
+	// ServerURL is set for a server that the person brought.
+	ServerURL string    `json:"server_url,omitzero"`
+	GivenAt   time.Time `json:"given_at"`
+	UsedAt    time.Time `json:"used_at"`
+}
+
+// Consented reports whether a person started the session in a browser.
+func (s *Session) Consented() bool { return s.Consent.ClientID != "" }
+
+// Actor names the agent in tokens, lists and the audit log: its verified
+// identity, or else the id that the gateway gave its client.
+func (s *Session) Actor() string { return cmp.Or(s.Agent, s.Consent.ClientID) }
+
+// Upstream is the origin of a server that the person brought. The rest of such
+// a URL is often a secret.
+func (s *Session) Upstream() string {
+	if s.Consent.ServerURL == "" {
+		return ""
+	}
+	u, _ := url.Parse(s.Consent.ServerURL)
+	return u.Scheme + "://" + u.Host
+}
+
+// Record begins an audit record about the session.
+func (s *Session) Record(event audit.Event, method string) audit.Record {
+	return audit.Record{
+		Event: event, Method: method, Decision: audit.Allow, Host: s.Host, Server: s.Server, Upstream: s.Upstream(),
+		Human: s.Human, Agent: s.Actor(), ClientName: s.Consent.ClientName, Session: s.ID, EffectiveTrust: s.Trust,
+	}
 }
 
 // Status is the state of a session. Only an active one may be used.
@@ -35,33 +77,64 @@ const (
 	Active  Status = "active"
 	Revoked Status = "revoked"
 	Expired Status = "expired"
-	// Ended means that the session's server, or its host, has been deleted.
+	// Ended means that what the session rests on is gone: its server, or the
+	// way in which its person signed in.
 	Ended Status = "ended"
 )
 
+// End is when the session expires unless it is used. A host's limits cut it
+// short as soon as they are lowered. host may be nil.
+func (s *Session) End(host *policy.HostPolicy) time.Time {
+	if host != nil && s.Consented() {
+		return earlier(s.ExpiresAt, s.Consent.end(host))
+	}
+	return s.ExpiresAt
+}
+
+func (c *Consent) end(host *policy.HostPolicy) time.Time {
+	return earlier(c.GivenAt.Add(host.MaxLifetime), c.UsedAt.Add(host.IdleTimeout))
+}
+
+func earlier(a, b time.Time) time.Time {
+	if b.Before(a) {
+		return b
+	}
+	return a
+}
+
 // Resolve returns the session's state under a policy and, if it is active, its server.
 func (s *Session) Resolve(snapshot *policy.Snapshot, now time.Time) (policy.ServerPolicy, Status) {
-	srv, declared := snapshot.Host(s.Host).Server(s.Server)
-	switch {
-	case !s.RevokedAt.IsZero():
+	host := snapshot.Host(s.Host)
+	if !s.RevokedAt.IsZero() {
 		return policy.ServerPolicy{}, Revoked
-	case !now.Before(s.ExpiresAt):
-		return policy.ServerPolicy{}, Expired
-	case !declared || srv.Born != s.Born:
-		return policy.ServerPolicy{}, Ended
 	}
-	return srv, Active
+	if !now.Before(s.End(host)) {
+		return policy.ServerPolicy{}, Expired
+	}
+	if srv, ok := s.Target(host); ok && srv.Born == s.Born && (!s.Consented() || host.Recognises(&s.Consent.Person)) {
+		return srv, Active
+	}
+	return policy.ServerPolicy{}, Ended
+}
+
+// Target returns the session's server as a host declares or allows it now.
+func (s *Session) Target(host *policy.HostPolicy) (policy.ServerPolicy, bool) {
+	if s.Consent.ServerURL == "" || host == nil {
+		return host.Server(s.Server)
+	}
+	srv, err := host.DynamicServer(new(s.Subject()), s.Consent.ServerURL)
+	return srv, err == nil
 }
 
 // Subject is the session as policy sees it.
 func (s *Session) Subject() policy.Subject {
-	return policy.Subject{Human: s.Human, Agent: s.Agent, Trust: s.Trust, Scope: s.Scope}
+	return policy.Subject{Human: s.Human, Agent: s.Agent, Groups: s.Consent.Person.Groups, Trust: s.Trust, Scope: s.Scope}
 }
 
 // Principal identifies who owns what the session opens upstream: transport
 // sessions, streams and tasks. It outlives a token, so that an agent with a
 // new one can carry on.
-func (s *Session) Principal() string { return s.Human + "\x00" + s.Agent }
+func (s *Session) Principal() string { return s.Human + "\x00" + s.Actor() }
 
 // Filter selects the sessions that match every field that is set.
 type Filter struct{ ID, Host, Server, Human, Agent string }
@@ -70,5 +143,5 @@ type Filter struct{ ID, Host, Server, Human, Agent string }
 func (f Filter) Matches(s *Session) bool {
 	is := func(want, have string) bool { return want == "" || want == have }
 	return is(f.ID, s.ID) && is(f.Host, s.Host) && is(f.Server, s.Server) &&
-		is(policy.FoldEmail(f.Human), s.Human) && is(f.Agent, s.Agent)
+		is(policy.FoldEmail(f.Human), s.Human) && is(f.Agent, s.Actor())
 }

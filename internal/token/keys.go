@@ -7,6 +7,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"strconv"
+	"sync/atomic"
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
@@ -18,6 +19,8 @@ type keyRing struct {
 	host string
 	born uint64
 	keys []signingKey
+	// replaced is set once the host has another ring.
+	replaced atomic.Bool
 }
 
 type signingKey struct {
@@ -31,7 +34,7 @@ type signingKey struct {
 
 // current reports whether this is the ring that a host uses now.
 func (r *keyRing) current(host *policy.HostPolicy) bool {
-	return r != nil && r.host == host.Name && r.born == host.Born
+	return r != nil && r.host == host.Name && r.born == host.Born && !r.replaced.Load()
 }
 
 func newSigningKey() (signingKey, error) {
@@ -64,26 +67,23 @@ func (s *Service) editRing(ctx context.Context, host *policy.HostPolicy, edit fu
 	ring := &keyRing{host: host.Name, born: host.Born}
 	place := store.StateKey(host.Ref().Path(), "keys/"+strconv.FormatUint(host.Born, 10))
 	err := s.store.Update(ctx, func(tx store.Tx) error {
-		sealed, err := store.Get[[]byte](tx, place)
-		if err == nil {
-			err = s.key.Open(place, sealed, &ring.keys)
-		}
+		err := s.key.Get(tx, place, &ring.keys)
 		if err != nil && !errors.Is(err, store.ErrNotFound) {
 			return err
 		}
 		if ring.keys, err = edit(ring.keys); err != nil {
 			return err
 		}
-		if sealed, err = s.key.Seal(place, ring.keys); err != nil {
-			return err
-		}
-		return store.Put(tx, place, sealed, store.Forever)
+		return s.key.Put(tx, place, ring.keys, store.Forever)
 	})
 	for i := 0; i < len(ring.keys) && err == nil; i++ {
 		ring.keys[i].private, err = ecdsa.ParseRawPrivateKey(elliptic.P256(), ring.keys[i].Scalar)
 	}
 	if err != nil {
 		return nil, err
+	}
+	if old := s.rings[host.Name]; old != nil {
+		old.replaced.Store(true)
 	}
 	s.rings[host.Name] = ring
 	return ring, nil

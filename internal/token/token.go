@@ -34,7 +34,7 @@ var (
 )
 
 // Claims is the content of a token. Subject is the human, Actor the agent
-// (RFC 8693, section 4.1), and Audience the URL of one server.
+// (RFC 8693, section 4.1), and Audience the two URLs of one server.
 type Claims struct {
 	jwt.RegisteredClaims
 	Actor    Actor  `json:"act"`
@@ -78,7 +78,7 @@ func ResourceURL(host *policy.HostPolicy, server string) string {
 
 // Issue signs a token for a session.
 func (s *Service) Issue(ctx context.Context, host *policy.HostPolicy, sess *session.Session, expires time.Time) (string, error) {
-	ring, err := s.ring(ctx, host)
+	ring, err := s.signingRing(ctx, host)
 	if err != nil {
 		return "", err
 	}
@@ -87,13 +87,13 @@ func (s *Service) Issue(ctx context.Context, host *policy.HostPolicy, sess *sess
 		RegisteredClaims: jwt.RegisteredClaims{
 			Issuer:    host.Origin,
 			Subject:   sess.Human,
-			Audience:  jwt.ClaimStrings{ResourceURL(host, sess.Server)},
+			Audience:  jwt.ClaimStrings{ResourceURL(host, sess.Server), host.Origin + "/mcp"},
 			IssuedAt:  jwt.NewNumericDate(time.Now()),
 			ExpiresAt: jwt.NewNumericDate(expires),
 			ID:        rand.Text(),
 		},
-		Actor:    Actor{Subject: sess.Agent},
-		ClientID: sess.Agent,
+		Actor:    Actor{Subject: sess.Actor()},
+		ClientID: sess.Actor(),
 		Session:  sess.ID,
 	})
 	t.Header["kid"], t.Header["typ"] = signer.ID, tokenType

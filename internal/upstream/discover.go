@@ -21,6 +21,16 @@ const (
 // StatusError is an HTTP status that a server gave in place of an answer.
 type StatusError struct {
 	Status int
+	// Challenge is the WWW-Authenticate header.
+	Challenge []string
+}
+
+// Unauthorized reports whether an error is a server's 401, and returns its challenge.
+func Unauthorized(err error) (challenge []string, ok bool) {
+	if e, isStatus := errors.AsType[*StatusError](err); isStatus && e.Status == http.StatusUnauthorized {
+		return e.Challenge, true
+	}
+	return nil, false
 }
 
 // Error says what the status means for whoever declared the server.
@@ -28,7 +38,7 @@ func (e *StatusError) Error() string {
 	advice := ""
 	switch {
 	case e.Status == http.StatusUnauthorized || e.Status == http.StatusForbidden:
-		advice = ": it needs a credential, or refused the one in headers_wo"
+		advice = ": it needs each person's own login, or a credential in headers_wo that it accepts"
 	case e.Status/100 == 3:
 		advice = ": redirects are not followed, so its url must be the final address (mind a trailing slash)"
 	case e.Status == http.StatusNotFound || e.Status == http.StatusMethodNotAllowed:
@@ -166,14 +176,14 @@ func (d *discovery) call(ctx context.Context, method string, params any) (mcpwir
 	}
 	defer resp.Body.Close()
 	if resp.StatusCode != http.StatusOK {
-		return nil, &StatusError{Status: resp.StatusCode}
+		return nil, &StatusError{Status: resp.StatusCode, Challenge: resp.Header.Values("WWW-Authenticate")}
 	}
 	if session := resp.Header.Get(mcpwire.HeaderSession); session != "" {
 		d.session = session
 	}
 	answer, err := d.readAnswer(resp)
 	if errors.Is(err, mcpwire.ErrTooLarge) {
-		return nil, fmt.Errorf("its answer is larger than the limit of %d bytes", d.client.maxReplyBytes)
+		return nil, fmt.Errorf("its answer is larger than the limit of %d bytes", d.client.cfg.MaxReplyBytes)
 	} else if err != nil {
 		return nil, &connectionError{err}
 	}
@@ -190,13 +200,13 @@ func (d *discovery) call(ctx context.Context, method string, params any) (mcpwir
 // readAnswer returns the response in a JSON or SSE body, or nil if it is not JSON.
 func (d *discovery) readAnswer(resp *http.Response) (mcpwire.Object, error) {
 	if mcpwire.MediaType(resp.Header.Get("Content-Type")) != mcpwire.TypeSSE {
-		data, err := mcpwire.ReadAll(resp.Body, resp.ContentLength, d.client.maxReplyBytes)
+		data, err := mcpwire.ReadAll(resp.Body, resp.ContentLength, d.client.cfg.MaxReplyBytes)
 		if answer, parseErr := mcpwire.ParseObject(data); parseErr == nil {
 			return answer, nil
 		}
 		return nil, err
 	}
-	events := mcpwire.NewEventReader(resp.Body, d.client.maxReplyBytes)
+	events := mcpwire.NewEventReader(resp.Body, d.client.cfg.MaxReplyBytes)
 	for {
 		event, err := events.Next()
 		if err != nil {

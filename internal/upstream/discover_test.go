@@ -27,7 +27,7 @@ func target(url string) upstream.Target {
 const credential = "shared-credential"
 
 func listTools(t *testing.T, url string) ([]*policy.Tool, error) {
-	client := upstream.New(1 << 10)
+	client := upstream.New(upstream.Config{MaxReplyBytes: 1 << 10})
 	defer client.Close()
 	return client.ListTools(t.Context(), target(url))
 }

@@ -2,6 +2,8 @@ package upstream
 
 import (
 	"bytes"
+	"maps"
+	"slices"
 	"strings"
 )
 
@@ -11,7 +13,7 @@ const minSecretLength = 8
 // Redact blanks the server's credential, with or without its scheme, in a text
 // that the server wrote. Errors often quote the request that caused them.
 func (t Target) Redact(text []byte) []byte {
-	for _, value := range t.Headers {
+	for _, value := range append(slices.Collect(maps.Values(t.Headers)), t.Bearer) {
 		whole := strings.TrimSpace(string(value))
 		for _, secret := range [...]string{whole, whole[strings.LastIndexByte(whole, ' ')+1:]} {
 			if len(secret) >= minSecretLength {

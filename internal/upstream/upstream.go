@@ -6,10 +6,12 @@ import (
 	"bytes"
 	"context"
 	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"io"
 	"net"
 	"net/http"
+	"net/netip"
 	"syscall"
 	"time"
 
@@ -18,29 +20,45 @@ import (
 
 const connectTimeout = 10 * time.Second
 
+// Config is how a [Client] reaches out.
+type Config struct {
+	// MaxReplyBytes limits the replies that the client reads for itself.
+	MaxReplyBytes int
+	// Allowed are the private ranges to which outsiders' URLs may lead.
+	Allowed []netip.Prefix
+	// RootCAs vouch for servers. Nil means the system's.
+	RootCAs *x509.CertPool
+	// Policy returns the policy in force.
+	Policy func() *policy.Snapshot
+}
+
 // Client sends requests to MCP servers. It never follows a redirect, which
 // would carry a credential, or an authorized call, to another address.
 type Client struct {
-	declared      *http.Transport
-	maxReplyBytes int
+	cfg Config
+	// Only declared may use a proxy, which would hide the address from the guard.
+	declared, outside *http.Transport
+	dynamic           dynamicPools
 }
 
-// New returns a client that reads replies of up to maxReplyBytes for itself.
-func New(maxReplyBytes int) *Client {
-	declared := newTransport((&net.Dialer{Timeout: connectTimeout}).DialContext)
-	declared.Proxy = http.ProxyFromEnvironment
-	return &Client{declared: declared, maxReplyBytes: maxReplyBytes}
+// New returns a client.
+func New(cfg Config) *Client {
+	c := &Client{cfg: cfg}
+	c.declared = c.newTransport(&net.Dialer{Timeout: connectTimeout})
+	c.declared.Proxy = http.ProxyFromEnvironment
+	c.outside = c.newTransport(guardedDialer(cfg.Allowed, nil))
+	return c
 }
 
-func newTransport(dial func(context.Context, string, string) (net.Conn, error)) *http.Transport {
+func (c *Client) newTransport(dialer *net.Dialer) *http.Transport {
 	// HTTP/1.1 only. There, net/http repeats a POST only if it wrote none of
 	// it; over HTTP/2 it also repeats one that the server reset after reading.
 	protocols := new(http.Protocols)
 	protocols.SetHTTP1(true)
 	return &http.Transport{
 		Protocols:              protocols,
-		DialContext:            dial,
-		TLSClientConfig:        &tls.Config{MinVersion: tls.VersionTLS12},
+		DialContext:            dialer.DialContext,
+		TLSClientConfig:        &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: c.cfg.RootCAs},
 		TLSHandshakeTimeout:    connectTimeout,
 		MaxIdleConns:           1024,
 		MaxIdleConnsPerHost:    256,
@@ -51,11 +69,21 @@ func newTransport(dial func(context.Context, string, string) (net.Conn, error)) 
 }
 
 // Close drops the idle connections.
-func (c *Client) Close() { c.declared.CloseIdleConnections() }
+func (c *Client) Close() {
+	c.declared.CloseIdleConnections()
+	c.outside.CloseIdleConnections()
+	c.dynamic.mu.Lock()
+	defer c.dynamic.mu.Unlock()
+	c.dynamic.reset(nil)
+}
 
 // Target is a server as one caller reaches it.
 type Target struct {
 	policy.ServerPolicy
+	// Person is set where what the server shows is for that person alone.
+	Person string
+	// Bearer is the person's own token, if they have logged in to the server.
+	Bearer policy.Secret
 }
 
 // Send makes one request, with the server's credential added to header.
@@ -63,12 +91,19 @@ func (c *Client) Send(ctx context.Context, to Target, method string, header http
 	for name, value := range to.Headers {
 		header.Set(name, string(value))
 	}
+	if to.Bearer != "" {
+		header.Set("Authorization", "Bearer "+string(to.Bearer))
+	}
+	transport := c.declared
+	if to.IsDynamic() {
+		transport = c.dynamicTransport(to.Host)
+	}
 	req := &http.Request{Method: method, URL: to.Endpoint, Header: header, ContentLength: int64(len(body))}
 	if len(body) > 0 {
 		req.GetBody = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(body)), nil }
 		req.Body, _ = req.GetBody()
 	}
-	resp, err := c.declared.RoundTrip(req.WithContext(ctx))
+	resp, err := transport.RoundTrip(req.WithContext(ctx))
 	if err != nil {
 		return nil, &redactedError{string(to.Redact([]byte(err.Error()))), err}
 	}
@@ -89,6 +124,10 @@ func Describe(err error) string {
 	_, badCertificate := errors.AsType[*tls.CertificateVerificationError](err)
 	netErr, isNet := errors.AsType[net.Error](err)
 	switch {
+	case errors.Is(err, ErrPrivateAddress):
+		return ErrPrivateAddress.Error()
+	case errors.Is(err, policy.ErrDeclared):
+		return policy.ErrDeclared.Error()
 	case unresolved:
 		return "its name does not resolve"
 	case badCertificate:

@@ -1,0 +1,154 @@
+package oauth
+
+import (
+	"cmp"
+	"crypto/rand"
+	"errors"
+	"net/http"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/web"
+)
+
+const (
+	codeLife      = 5 * time.Minute
+	maxQueryBytes = 8 << 10
+)
+
+var challengePattern = regexp.MustCompile(`^[A-Za-z0-9_-]{43}$`)
+
+// Authorization is a valid authorization request.
+type Authorization struct {
+	Client *Client
+	// RedirectURI is one that the client registered.
+	RedirectURI string
+	// Server is the one that the client asked for, or "".
+	Server string
+	// Hint is the URL of a server to preselect, or "".
+	Hint string
+
+	state, challenge string
+}
+
+// WithAuthorization wraps a page of the authorization endpoint. It checks the
+// request in the query, and passes on only a valid one.
+func (s *Server) WithAuthorization(handle func(*web.Request, *Authorization) error) web.Handler {
+	return func(r *web.Request) error {
+		query := r.URL.Query()
+		a, err := s.readClient(r, query)
+		if refusal, ok := errors.AsType[*Error](err); ok {
+			// The redirect URI is not verified, so the error stays here.
+			return &web.Problem{Status: http.StatusBadRequest, Title: "This app cannot connect", Message: web.Sentence(refusal)}
+		} else if err != nil {
+			return err
+		}
+		if refusal := a.readRest(r, query); refusal != nil {
+			return a.Refuse(r, refusal.Code, refusal.Description)
+		}
+		return handle(r, a)
+	}
+}
+
+func (s *Server) readClient(r *web.Request, query url.Values) (*Authorization, error) {
+	if len(r.URL.RawQuery) > 2*maxQueryBytes || len(query["client_id"]) > 1 || len(query["redirect_uri"]) > 1 {
+		return nil, failure(invalidRequest, "the app's request is too long, or repeats client_id or redirect_uri; report this to its maker")
+	}
+	client, err := s.findClient(r, query.Get("client_id"))
+	if err != nil {
+		return nil, err
+	}
+	a := &Authorization{Client: client, RedirectURI: query.Get("redirect_uri"), state: query.Get("state")}
+	if a.RedirectURI == "" && len(client.RedirectURIs) == 1 {
+		a.RedirectURI = client.RedirectURIs[0]
+	}
+	if !slices.ContainsFunc(client.RedirectURIs, func(uri string) bool { return redirectMatches(uri, a.RedirectURI) }) {
+		return nil, failure(invalidRequest, "the redirect_uri is not one that this app registered, so you were not sent there; remove this server from the app and add it again")
+	}
+	return a, nil
+}
+
+// readRest ignores scope: the person, not the client, chooses what is given.
+func (a *Authorization) readRest(r *web.Request, query url.Values) *Error {
+	for _, name := range []string{"response_type", "state", "code_challenge", "code_challenge_method"} {
+		if len(query[name]) > 1 {
+			return failure(invalidRequest, "%s is repeated", name)
+		}
+	}
+	a.challenge = strings.TrimSuffix(query.Get("code_challenge"), "=")
+	switch {
+	case query.Get("response_type") != "code":
+		return failure("unsupported_response_type", "response_type must be code")
+	case query.Get("code_challenge_method") != "S256" || !challengePattern.MatchString(a.challenge):
+		return failure(invalidRequest, "PKCE is required: send a code_challenge, with code_challenge_method S256")
+	case len(a.state) > maxQueryBytes/2:
+		a.state = ""
+		return failure(invalidRequest, "state is limited to %d bytes", maxQueryBytes/2)
+	case query.Get("prompt") == "none":
+		return failure("interaction_required", "the person is always asked")
+	}
+	res, refusal := readResources(r, query["resource"])
+	a.Server, a.Hint = res.server, cmp.Or(query.Get(hintParam), res.hint)
+	return refusal
+}
+
+// readResources reads the resource parameters, which may be absent but must agree.
+func readResources(r *web.Request, values []string) (all resource, _ *Error) {
+	for _, value := range values {
+		if value == "" {
+			continue
+		}
+		res, ok := parseResource(r.Tenant, value)
+		if !ok || res.server != "" && all.server != "" && res.server != all.server {
+			return all, failure(invalidTarget, "resource must be %s/mcp, or one server below it", r.Tenant.Origin)
+		}
+		all = resource{cmp.Or(res.server, all.server), cmp.Or(res.hint, all.hint)}
+	}
+	return all, nil
+}
+
+// Refuse sends the browser back to the client with an error.
+func (a *Authorization) Refuse(r *web.Request, code, description string) error {
+	return a.respond(r, url.Values{"error": {code}, "error_description": {description}})
+}
+
+func (a *Authorization) respond(r *web.Request, params url.Values) error {
+	params.Set("iss", r.Tenant.Origin) // RFC 9207
+	if a.state != "" {
+		params.Set("state", a.state)
+	}
+	separator := "?"
+	if strings.Contains(a.RedirectURI, "?") {
+		separator = "&"
+	}
+	return r.Redirect(a.RedirectURI + separator + strings.ReplaceAll(params.Encode(), "+", "%20"))
+}
+
+// code is the stored record of an authorization code.
+type code struct {
+	// Session is what the person consented to. It has no id yet.
+	Session     session.Session `json:"session"`
+	RedirectURI string          `json:"redirect_uri"`
+	Challenge   string          `json:"challenge"`
+	Used        bool            `json:"used,omitzero"`
+	// Started is the id of the session that the code's one use established.
+	Started string    `json:"started,omitzero"`
+	Expires time.Time `json:"expires"`
+}
+
+func codeKey(r *web.Request, value string) string { return r.StateKey("codes/" + store.Digest(value)) }
+
+// Grant sends the browser back to the client with a code for a session.
+func (s *Server) Grant(r *web.Request, a *Authorization, consented *session.Session) error {
+	value := rand.Text() + rand.Text()
+	c := code{Session: *consented, RedirectURI: a.RedirectURI, Challenge: a.challenge, Expires: time.Now().Add(codeLife)}
+	if err := s.Site.Key.Save(r.Context(), s.Site.Store, codeKey(r, value), c, c.Expires); err != nil {
+		return err
+	}
+	return a.respond(r, url.Values{"code": {value}})
+}

@@ -1,0 +1,207 @@
+package oauth
+
+import (
+	"cmp"
+	"crypto/subtle"
+	"errors"
+	"io"
+	"net/http"
+	"net/url"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"golang.org/x/oauth2"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/web"
+)
+
+// readForm reads the body of a token or revocation request. Some clients send
+// it as JSON.
+func readForm(r *web.Request) (url.Values, error) {
+	body, err := io.ReadAll(http.MaxBytesReader(r.W, r.Body, maxMetadataBytes))
+	form := url.Values{}
+	if err == nil && mcpwire.MediaType(r.Header.Get("Content-Type")) == mcpwire.TypeJSON {
+		var fields map[string]string
+		err = json.Unmarshal(body, &fields)
+		for name, value := range fields {
+			form.Set(name, value)
+		}
+	} else if err == nil {
+		form, err = url.ParseQuery(string(body))
+	}
+	if err != nil {
+		return nil, failure(invalidRequest, "the body must be application/x-www-form-urlencoded, of at most %d bytes", maxMetadataBytes)
+	}
+	for name, values := range form {
+		for _, value := range values {
+			if value != values[0] && name != "resource" {
+				return nil, failure(invalidRequest, "%.40s is repeated", name)
+			}
+		}
+	}
+	return form, nil
+}
+
+func (s *Server) token(r *web.Request) error {
+	form, err := readForm(r)
+	if err != nil {
+		return err
+	}
+	switch form.Get("grant_type") {
+	case "authorization_code":
+		return s.redeem(r, form)
+	case "refresh_token":
+		return s.refresh(r, form)
+	case "":
+		return failure(invalidRequest, "grant_type is missing")
+	}
+	return failure("unsupported_grant_type", "grant_type must be authorization_code or refresh_token")
+}
+
+var errBadCode = failure(invalidGrant, "the code is unknown, expired or used, or is another client's; start the authorization again")
+
+// redeem turns a code into a session and its tokens.
+func (s *Server) redeem(r *web.Request, form url.Values) error {
+	client, err := s.authenticate(r, form, "")
+	if err != nil {
+		return err
+	}
+	if form.Get("code") == "" {
+		return failure(invalidRequest, "code is missing")
+	}
+	key := codeKey(r, form.Get("code"))
+	c, err := s.useCode(r, key, client)
+	if err != nil {
+		return err
+	}
+	verifier := form.Get("code_verifier")
+	proven := len(verifier) >= 43 && subtle.ConstantTimeCompare([]byte(oauth2.S256ChallengeFromVerifier(verifier)), []byte(c.Challenge)) == 1
+	switch uri := form.Get("redirect_uri"); {
+	case c.Used && proven:
+		// Two parties hold the code and its verifier. Without the verifier, a
+		// code from some log must not be enough to end a session.
+		return cmp.Or[error](s.end(r, c.Started, "code_replayed"), errBadCode)
+	case c.Used:
+		return errBadCode
+	case !proven:
+		return failure(invalidGrant, "the code_verifier does not match the code_challenge, and the code is now spent; start the authorization again")
+	case uri != "" && uri != c.RedirectURI:
+		return failure(invalidGrant, "the redirect_uri differs from that of the authorization request")
+	}
+	snapshot := s.Site.Registry.Snapshot()
+	c.Session.Consent.UsedAt, c.Session.ExpiresAt = time.Now(), c.Expires
+	if _, status := c.Session.Resolve(snapshot, time.Now()); status != session.Active {
+		return failure(invalidGrant, "what the person consented to is no longer there; start the authorization again")
+	}
+	if err := checkResource(r, form, &c.Session); err != nil {
+		return err
+	}
+	sess, err := s.Sessions.Establish(r.Context(), snapshot, c.Session, func(sess *session.Session) error {
+		return record(r, sess, "token.issue", audit.Allow, "consented")
+	})
+	if err != nil {
+		return err
+	}
+	f := newFamily(sess)
+	c.Used, c.Started = true, sess.ID
+	err = s.Site.Store.Update(r.Context(), func(tx store.Tx) error {
+		return errors.Join(s.Site.Key.Put(tx, key, c, c.Expires), s.putFamily(r, tx, f), s.keepClient(r, tx, client))
+	})
+	if err != nil {
+		return err
+	}
+	return s.writeTokens(r, sess, f)
+}
+
+// useCode marks a code as used, and returns it as it was before.
+func (s *Server) useCode(r *web.Request, key string, client *Client) (c code, err error) {
+	err = s.Site.Store.Update(r.Context(), func(tx store.Tx) error {
+		err := s.Site.Key.Get(tx, key, &c)
+		if errors.Is(err, store.ErrNotFound) || err == nil && c.Session.Consent.ClientID != client.ID {
+			return errBadCode
+		} else if err != nil {
+			return err
+		}
+		used := c
+		used.Used = true
+		return s.Site.Key.Put(tx, key, used, c.Expires)
+	})
+	return c, err
+}
+
+func checkResource(r *web.Request, form url.Values, sess *session.Session) error {
+	res, refusal := readResources(r, form["resource"])
+	if refusal != nil {
+		return refusal
+	}
+	if res.server != "" && res.server != sess.Server {
+		return failure(invalidTarget, "the person consented to another server")
+	}
+	return nil
+}
+
+func (s *Server) writeTokens(r *web.Request, sess *session.Session, f *family) error {
+	lifetime := min(r.Tenant.TokenLifetime, time.Until(sess.End(r.Tenant)))
+	seconds := max(lifetime.Round(time.Second), time.Second)
+	// A token's expiry is a whole second, and must not come before expires_in says.
+	access, err := s.Tokens.Issue(r.Context(), r.Tenant, sess, time.Now().Add(seconds+time.Second-1))
+	if err != nil {
+		return err
+	}
+	r.W.Header().Set("Pragma", "no-cache")
+	return writeJSON(r, http.StatusOK, map[string]any{
+		"access_token": access, "token_type": "Bearer", "expires_in": int(seconds.Seconds()), "refresh_token": f.token(f.Generation),
+	})
+}
+
+func record(r *web.Request, sess *session.Session, method, decision string, reason policy.Reason) error {
+	rec := sess.Record(audit.Token, method)
+	rec.Decision, rec.Reason = decision, reason
+	return r.Record(rec)
+}
+
+// end revokes a session. That stands even if it cannot be recorded.
+func (s *Server) end(r *web.Request, id string, reason policy.Reason) error {
+	revoked, err := s.Sessions.Revoke(r.Context(), func(sess *session.Session) bool { return sess.ID == id })
+	for _, sess := range revoked {
+		if err := record(r, sess, "session.revoke", audit.Allow, reason); err != nil {
+			r.LogError(err)
+		}
+	}
+	return err
+}
+
+// revoke is RFC 7009. Either kind of token ends its whole session, and one
+// that is not valid, or not the client's, is no error.
+func (s *Server) revoke(r *web.Request) error {
+	form, err := readForm(r)
+	if err != nil {
+		return err
+	}
+	if form.Get("token") == "" {
+		return failure(invalidRequest, "token is missing")
+	}
+	var sessionID, clientID string
+	if claims, err := s.Tokens.Verify(r.Context(), r.Tenant, form.Get("token")); err == nil {
+		sessionID, clientID = claims.Session, claims.ClientID
+	} else if f, _, err := s.loadFamily(r, form.Get("token")); err == nil {
+		sessionID, clientID = f.Session, f.Client
+	} else if !errors.Is(err, errBadRefreshToken) {
+		return err
+	}
+	if sessionID != "" {
+		client, err := s.authenticate(r, form, clientID)
+		if err == nil && client.ID == clientID {
+			err = s.end(r, sessionID, "client_revoked")
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return writeJSON(r, http.StatusOK, struct{}{})
+}

@@ -1,0 +1,74 @@
+package policy
+
+import (
+	"iter"
+	"time"
+)
+
+// Person is someone who has signed in.
+type Person struct {
+	// Email is folded with [FoldEmail].
+	Email string `json:"email"`
+	// Provider names the identity provider that vouched, or is "" for a password.
+	Provider string `json:"provider,omitzero"`
+	// Born is that of the provider, or of the user.
+	Born   uint64   `json:"born"`
+	Groups []string `json:"groups,omitzero"`
+}
+
+// Declaration is an object with its [Entry.Born]. It is zero for none.
+type Declaration[T Object] struct {
+	Object T
+	Born   uint64
+}
+
+// User returns the user with an address, in any letter case.
+func (h *HostPolicy) User(email string) Declaration[*User] { return h.users.get(FoldEmail(email)) }
+
+// HasUsers reports whether anyone can sign in with a password.
+func (h *HostPolicy) HasUsers() bool {
+	for user := range h.users.under("") {
+		if !user.Object.Disabled {
+			return true
+		}
+	}
+	return false
+}
+
+// Provider returns an identity provider.
+func (h *HostPolicy) Provider(name string) Declaration[*IdentityProvider] {
+	return h.providers.get(name)
+}
+
+// Providers yields the identity providers in name order.
+func (h *HostPolicy) Providers() iter.Seq[Declaration[*IdentityProvider]] {
+	return h.providers.under("")
+}
+
+// Recognises reports whether what a person signed in with still vouches for
+// them. A disabled user is locked out however they signed in.
+func (h *HostPolicy) Recognises(p *Person) bool {
+	user := h.users.get(p.Email)
+	if user.Object != nil && user.Object.Disabled {
+		return false
+	}
+	if p.Provider == "" {
+		return user.Object != nil && user.Born == p.Born
+	}
+	provider := h.providers.get(p.Provider)
+	return provider.Object != nil && provider.Born == p.Born && provider.Object.Admits(p.Email)
+}
+
+// Ceiling is the highest trust that any grant gives a subject on the server,
+// or "" if the subject has no use of it.
+func (s *ServerPolicy) Ceiling(sub *Subject, now time.Time) (ceiling Trust) {
+	if s.serverRules == nil || s.Disabled {
+		return ""
+	}
+	for _, g := range s.appendGrants(nil, sub, now) {
+		if g.AllowedEffects == nil || len(g.AllowedEffects) > 0 {
+			ceiling = higherTrust(ceiling, g.MaxTrust)
+		}
+	}
+	return ceiling
+}

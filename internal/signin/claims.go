@@ -1,0 +1,87 @@
+package signin
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// claims is what an identity provider says about a person.
+type claims map[string]any
+
+// at returns a claim. A name that is no claim itself is read as a path, such as
+// Keycloak's "realm_access.roles".
+func (c claims) at(name string) any {
+	if value, ok := c[name]; ok {
+		return value
+	}
+	outer, rest, nested := strings.Cut(name, ".")
+	if inner, ok := c[outer].(map[string]any); ok && nested {
+		return claims(inner).at(rest)
+	}
+	return nil
+}
+
+// vouches reports whether the provider has verified the address. Entra says so
+// in xms_edov, and Cognito writes its booleans as strings.
+func (c claims) vouches(trustSilence bool) bool {
+	for _, name := range []string{"email_verified", "xms_edov"} {
+		if value := c[name]; value != nil {
+			return value == true || value == "true" || value == "1"
+		}
+	}
+	return trustSilence
+}
+
+// unvouched is why a person who did sign in at the provider is not let in.
+type unvouched struct {
+	reason  policy.Reason
+	message string
+}
+
+const googleIssuer = "https://accounts.google.com"
+
+// readPerson decides who the claims are about. After a refusal, the person has
+// an address only if the provider vouched for it.
+func readPerson(declared policy.Declaration[*policy.IdentityProvider], c claims) (policy.Person, *unvouched) {
+	p, name := declared.Object, displayName(declared.Object)
+	email, _ := c["email"].(string)
+	if policy.CheckEmail(email) != nil {
+		return policy.Person{}, &unvouched{"email_missing", name + " did not give an email address for you. Ask an administrator to release the email claim."}
+	}
+	email = policy.FoldEmail(email)
+	// Google verifies an outside address once, and lets the account keep it
+	// after the mailbox has changed hands. It answers only for Gmail and for
+	// Workspace accounts, which have "hd".
+	leftGoogle := strings.TrimSuffix(p.Issuer, "/") == googleIssuer && c["hd"] == nil && !strings.HasSuffix(email, "@gmail.com")
+	if !c.vouches(p.TrustEmail) || leftGoogle {
+		return policy.Person{}, &unvouched{"email_unverified", fmt.Sprintf("%s does not vouch for %s. Verify the address there, or ask an administrator.", name, email)}
+	}
+	person := policy.Person{Email: email, Provider: p.Name, Born: declared.Born}
+	if !p.Admits(email) {
+		return person, &unvouched{"domain_not_allowed", fmt.Sprintf("%s cannot sign in here with %s. Use your work account.", email, name)}
+	}
+	person.Groups = stringsOf(c.at(p.GroupsClaim))
+	// A part of someone's groups will not do: a missing one may be what denies them a tool.
+	if overflowed := c.at("_claim_names."+p.GroupsClaim) != nil && person.Groups == nil; overflowed || len(person.Groups) > policy.MaxListEntries {
+		return person, &unvouched{"too_many_groups", "You are in more groups than " + name + " can pass on. Ask an administrator to send only the groups assigned to this application."}
+	}
+	return person, nil
+}
+
+// stringsOf reads a claim that is one string, or a list of them, as a sorted set.
+func stringsOf(claim any) (values []string) {
+	list, ok := claim.([]any)
+	if !ok {
+		list = []any{claim}
+	}
+	for _, item := range list {
+		if s, ok := item.(string); ok && s != "" && len(s) <= policy.MaxTextLength {
+			values = append(values, s)
+		}
+	}
+	slices.Sort(values)
+	return slices.Compact(values)
+}

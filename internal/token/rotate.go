@@ -1,0 +1,82 @@
+package token
+
+import (
+	"context"
+	"time"
+
+	"github.com/go-jose/go-jose/v4"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+const (
+	// signingLife is how long a key signs before the next one takes over.
+	signingLife = 30 * policy.Day
+	// retiredLife is how long a key still verifies after that: longer than any token lives.
+	retiredLife = 2 * policy.Day
+)
+
+// signingRing returns the host's keys, rotated if the newest is due.
+func (s *Service) signingRing(ctx context.Context, host *policy.HostPolicy) (*keyRing, error) {
+	ring, err := s.ring(ctx, host)
+	if err != nil || !due(ring.keys) && len(unexpired(ring.keys)) == len(ring.keys) {
+		return ring, err
+	}
+	s.ringMu.Lock()
+	defer s.ringMu.Unlock()
+	return s.editRing(ctx, host, func(keys []signingKey) ([]signingKey, error) {
+		if due(keys) {
+			return rotated(unexpired(keys))
+		}
+		return unexpired(keys), nil
+	})
+}
+
+func due(keys []signingKey) bool {
+	return len(keys) == 0 || time.Since(keys[0].CreatedAt) >= signingLife
+}
+
+// unexpired drops the keys that no live token can name. A key retires when the
+// one before it in the ring is created.
+func unexpired(keys []signingKey) []signingKey {
+	for i := 1; i < len(keys); i++ {
+		if time.Since(keys[i-1].CreatedAt) > retiredLife {
+			return keys[:i]
+		}
+	}
+	return keys
+}
+
+func rotated(keys []signingKey) ([]signingKey, error) {
+	key, err := newSigningKey()
+	return append([]signingKey{key}, keys...), err
+}
+
+// Rotate gives a host a new signing key now, and returns its id. With discard,
+// the old keys and all the tokens that they signed stop working at once.
+func (s *Service) Rotate(ctx context.Context, host *policy.HostPolicy, discard bool) (string, error) {
+	s.ringMu.Lock()
+	defer s.ringMu.Unlock()
+	ring, err := s.editRing(ctx, host, func(keys []signingKey) ([]signingKey, error) {
+		if discard {
+			keys = nil
+		}
+		return rotated(unexpired(keys))
+	})
+	if err != nil {
+		return "", err
+	}
+	return ring.keys[0].ID, nil
+}
+
+// PublicKeys returns the keys that verify a host's tokens.
+func (s *Service) PublicKeys(ctx context.Context, host *policy.HostPolicy) (set jose.JSONWebKeySet, err error) {
+	ring, err := s.signingRing(ctx, host)
+	if err != nil {
+		return set, err
+	}
+	for _, key := range ring.keys {
+		set.Keys = append(set.Keys, jose.JSONWebKey{Key: &key.private.PublicKey, KeyID: key.ID, Algorithm: string(jose.ES256), Use: "sig"})
+	}
+	return set, nil
+}
