@@ -31,12 +31,16 @@ func StartUpstream(t testing.TB, opts sample.Options) *Upstream {
 	t.Helper()
 	u := &Upstream{Server: sample.New(opts)}
 	u.URL = Serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		u.mu.Lock()
-		u.headers = append(u.headers, r.Header.Clone())
-		u.mu.Unlock()
+		u.record(r)
 		u.ServeHTTP(w, r)
 	})) + "/mcp"
 	return u
+}
+
+func (u *Upstream) record(r *http.Request) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	u.headers = append(u.headers, r.Header.Clone())
 }
 
 // Headers returns the headers of every request so far.
