@@ -67,6 +67,20 @@ func optionalMap(description string) schema.MapAttribute {
 	return schema.MapAttribute{ElementType: types.StringType, Optional: true, MarkdownDescription: description}
 }
 
+// secretString is a write-only string.
+func secretString(description string) schema.StringAttribute {
+	return schema.StringAttribute{
+		Optional: true, Sensitive: true, WriteOnly: true,
+		MarkdownDescription: description + " It reaches neither plan nor state, and is sent with every create and update. Adding or removing it is a change by itself.",
+	}
+}
+
+// secretPresence is the attribute that is derived from the write-only string
+// named secret. Without it, adding or removing the secret would plan nothing.
+func secretPresence(secret string) schema.BoolAttribute {
+	return schema.BoolAttribute{Computed: true, MarkdownDescription: fmt.Sprintf("Whether the daemon holds a value from `%s`.", secret)}
+}
+
 // secretVersion is the companion of the write-only attribute named secret.
 func secretVersion(secret string) schema.Int64Attribute {
 	return schema.Int64Attribute{

@@ -12,6 +12,8 @@
 //   - Validation is the type's Validate method.
 //   - An attribute that the type's SetDefaults method fills is Computed, and so
 //     is every optional bool, which defaults to false.
+//   - A write-only string has a computed companion, such as has_key, listed in
+//     the definition's derived, so that adding or removing it is a change.
 //   - id, host and server are added to the schema, and a change to any part of
 //     the ID replaces the object.
 //

@@ -110,3 +110,9 @@ func absent[T policy.Object](f *fixture, ref policy.Ref) resource.TestCheckFunc 
 		return nil
 	}
 }
+
+// defaulted returns obj with its defaults filled in.
+func defaulted[T policy.Defaulter](obj T) T {
+	obj.SetDefaults()
+	return obj
+}

@@ -38,6 +38,8 @@ func (p *mcpgateProvider) Resources(context.Context) []func() resource.Resource 
 		newGrantResource,
 		newTeamResource,
 		newDynamicMCPResource,
+		newIdentityProviderResource,
+		newUserResource,
 	}
 }
 

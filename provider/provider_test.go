@@ -41,7 +41,7 @@ func TestSettingsFromTheEnvironment(t *testing.T) {
 		resource.TestStep{PreConfig: env(daemontest.AdminToken, "", ""), Config: config, ExpectError: says("certificate signed by unknown authority")},
 		resource.TestStep{
 			PreConfig: env(daemontest.AdminToken, "", caFile), Config: config,
-			Check: holds(f, &policy.Host{Name: "acme", URL: f.daemon.GatewayURL, ToolListing: policy.ListAllowed}),
+			Check: holds(f, defaulted(&policy.Host{Name: "acme", URL: f.daemon.GatewayURL})),
 		},
 		resource.TestStep{PreConfig: env("", dir, caFile), Config: config, PlanOnly: true},
 	)

@@ -12,7 +12,8 @@ func newDynamicMCPResource() resource.Resource {
 		kind:    policy.KindDynamicMCP,
 		version: 1,
 		description: "Says whether people may bring the URL of their own MCP server to a host. A host has at most one of these. " +
-			"Without one, or once it is destroyed, only declared servers can be reached.",
+			"Without one, or once it is destroyed, only declared servers can be reached.\n\n" +
+			"~> Destroying it, or setting `enabled = false`, ends the sessions on such servers at once and for good.",
 		attributes: map[string]schema.Attribute{
 			"enabled":   schema.BoolAttribute{Required: true, MarkdownDescription: "Whether people may bring their own server."},
 			"max_trust": defaultedString(policy.Low, "The most trust that a person can give an agent on such a server: "+trusts+"."),

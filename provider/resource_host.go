@@ -21,7 +21,16 @@ func newHostResource() resource.Resource {
 				"With `allowed` it sees only those that it may call. Calls are decided the same either way."),
 			"allowed_origins": optionalSet("The origins of the web pages, besides the host's own, that may call it from a browser. " +
 				"A request with any other `Origin` header is refused. There are no wildcards."),
+			"session_idle_timeout": defaultedString("30d", "How long a session that a person consented to lasts without use, from `1s` to `730d`. "+
+				"A change applies to existing sessions too."),
+			"session_max_lifetime": defaultedString("90d", "How long such a session lasts after consent, however much it is used, from `1s` to `730d`. "+
+				"A change applies to existing sessions too."),
+			"access_token_lifetime": defaultedString("1h", "How long an OAuth access token lasts before its client must refresh it, from `1s` to `1d`. "+
+				"A revocation does not wait for it."),
 		},
-		spellings: spellings{"url": sameOrigin, "allowed_origins": sameOrigin},
+		spellings: spellings{
+			"url": sameOrigin, "allowed_origins": sameOrigin,
+			"session_idle_timeout": sameDuration, "session_max_lifetime": sameDuration, "access_token_lifetime": sameDuration,
+		},
 	})
 }

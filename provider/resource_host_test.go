@@ -16,16 +16,24 @@ func TestHostLifecycle(t *testing.T) {
 			name = "acme"
 			url  = local.gateway`,
 		checkMinimal: all(
-			holds(f, &policy.Host{Name: "acme", URL: f.daemon.GatewayURL, ToolListing: policy.ListAllowed}),
+			holds(f, &policy.Host{
+				Name: "acme", URL: f.daemon.GatewayURL, ToolListing: policy.ListAllowed,
+				SessionIdleTimeout: "30d", SessionMaxLifetime: "90d", AccessTokenLifetime: "1h",
+			}),
 			resource.TestCheckResourceAttr("mcpgate_host.test", "tool_listing", "allowed"),
 		),
 		full: `
 			name            = "acme"
 			url             = "https://mcp.example.com"
 			tool_listing    = "all"
-			allowed_origins = ["https://chat.example.com"]`,
+			allowed_origins = ["https://chat.example.com"]
+
+			session_idle_timeout  = "7d"
+			session_max_lifetime  = "14d"
+			access_token_lifetime = "10m"`,
 		checkFull: holds(f, &policy.Host{
 			Name: "acme", URL: "https://mcp.example.com", ToolListing: policy.ListAll, AllowedOrigins: []string{"https://chat.example.com"},
+			SessionIdleTimeout: "7d", SessionMaxLifetime: "14d", AccessTokenLifetime: "10m",
 		}),
 		tamper: func(h *policy.Host) { h.AllowedOrigins = append(h.AllowedOrigins, "https://other.example.com") },
 	}.run(f)
@@ -40,5 +48,8 @@ func TestHostValidation(t *testing.T) {
 		{`tool_listing = "some"`, "tool_listing", `"allowed" "all"`},
 		{`tool_listing = ""`, "tool_listing", "empty string"},
 		{`allowed_origins = ["*"]`, "allowed_origins", "no wildcards"},
+		{`session_idle_timeout = "a month"`, "session_idle_timeout", "not a positive duration"},
+		{`session_max_lifetime = "731d"`, "session_max_lifetime", "out of range"},
+		{`access_token_lifetime = "2d"`, "access_token_lifetime", "out of range"},
 	})
 }

@@ -29,7 +29,7 @@ func newServerResource() resource.Resource {
 			"extra_methods": optionalMap("JSON-RPC methods outside MCP to let through, each mapped to the effect that a grant must allow: " + effects + ". " +
 				"Any other unknown method is refused."),
 			"timeout":  optionalString("How long the server may stay silent, such as `30s` or `5m`. Omitted: the daemon's own limit."),
-			"disabled": optionalBool("Refuse every call to this server."),
+			"disabled": optionalBool("Refuse every call to this server. Its sessions are kept, and work again once it is enabled."),
 			"headers_wo": schema.MapAttribute{
 				ElementType: types.StringType,
 				Optional:    true,
@@ -45,8 +45,16 @@ func newServerResource() resource.Resource {
 				Computed:            true,
 				MarkdownDescription: "The names of the headers that the daemon sends to the server, or null if there are none.",
 			},
+			"oauth_client_id": optionalString("For a server that wants each person's own login: the gateway's client at its authorization server, " +
+				"registered with the redirect URI `https://HOST/oauth/upstream/NAME/callback`. Omitted: the gateway registers itself."),
+			"oauth_client_secret_wo":         secretString("The secret of `oauth_client_id`, which the daemon stores encrypted."),
+			"oauth_client_secret_wo_version": secretVersion("oauth_client_secret_wo"),
+			"has_oauth_client_secret":        secretPresence("oauth_client_secret_wo"),
+			"oauth_issuer": optionalString("The server's authorization server. Set it with a client secret, so that the server cannot direct the secret elsewhere. " +
+				"Omitted: the one that the server advertises."),
+			"oauth_scopes": optionalSet("The scopes to ask for when a person logs in to the server. Omitted: those that the server advertises."),
 		},
-		spellings: spellings{"url": sameURL, "timeout": sameDuration, "header_names": sameLetters},
-		derived:   map[string]string{"header_names": "headers_wo"},
+		spellings: spellings{"url": sameURL, "timeout": sameDuration, "header_names": sameLetters, "oauth_issuer": sameIssuer},
+		derived:   map[string]string{"header_names": "headers_wo", "has_oauth_client_secret": "oauth_client_secret_wo"},
 	})
 }

@@ -31,13 +31,21 @@ func TestServerLifecycle(t *testing.T) {
 			extra_methods      = { "acme/reindex" = "write" }
 			timeout            = "90s"
 			headers_wo         = { X-Api-Key = "not-a-real-key" }
-			headers_wo_version = 0`,
+			headers_wo_version = 0
+
+			oauth_client_id                = "gateway"
+			oauth_client_secret_wo         = "not-a-real-secret"
+			oauth_client_secret_wo_version = 3
+			oauth_issuer                   = "https://id.example.com"
+			oauth_scopes                   = ["issues"]`,
 		checkFull: all(
 			f.refuses("get_issue", policy.ToolChanged),
 			holds(f, &policy.Server{
 				Host: "acme", Name: "tracker", URL: f.upstream.URL, Classification: policy.Keywords, TrustAnnotations: true,
 				PinnedTools: map[string]string{"get_issue": stale}, ExtraMethods: map[string]policy.Effect{"acme/reindex": policy.Write},
 				Timeout: "90s", HeadersVersion: new(int64(0)), HeaderNames: []string{"X-Api-Key"},
+				OAuthClientID: "gateway", OAuthClientSecretVersion: new(int64(3)), HasOAuthClientSecret: true,
+				OAuthIssuer: "https://id.example.com", OAuthScopes: []string{"issues"},
 			}),
 		),
 		// The edit writes back what it read, which has no headers.
@@ -92,7 +100,12 @@ func TestServerValidation(t *testing.T) {
 		{`timeout = "2d"`, "timeout", "out of range"},
 		{`pinned_tools = { a = "abc" }`, "pinned_tools", "not a digest"},
 		{`extra_methods = { "tools/call" = "read" }`, "extra_methods", "governed by the gateway"},
+		{set: `oauth_client_id = unknown, oauth_client_secret_wo = "x"`},
+		{`oauth_issuer = "http://id.example.com"`, "oauth_issuer", "use https"},
+		{`oauth_scopes = ["read write"]`, "oauth_scopes", "not one OAuth scope"},
 		// These point at no attribute, or Terraform would quote the secret's line.
+		{`oauth_client_secret_wo = "x"`, "", "set oauth_client_id too"},
+		{`oauth_client_id = "gateway", headers_wo = { Authorization = "x" }`, "", "no room for each person's login"},
 		{`headers_wo = { Host = "x" }`, "", `Invalid headers_wo: "Host" is set by the gateway`},
 		{`headers_wo = { Authorization = null }`, "", "Invalid headers_wo: holds a null element"},
 	})

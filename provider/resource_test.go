@@ -16,7 +16,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
-var acmeElsewhere = &policy.Host{Name: "acme", URL: "https://mcp.example.com", ToolListing: policy.ListAll}
+var acmeElsewhere = defaulted(&policy.Host{Name: "acme", URL: "https://mcp.example.com", ToolListing: policy.ListAll})
 
 func TestCreateNeverOverwrites(t *testing.T) {
 	f := newFixture(t)
@@ -107,7 +107,7 @@ func TestWritesSurviveALostReply(t *testing.T) {
 		return false
 	})
 	f.test(
-		resource.TestStep{Config: f.config(hostOnly), Check: holds(f, &policy.Host{Name: "acme", URL: f.daemon.GatewayURL, ToolListing: policy.ListAllowed})},
+		resource.TestStep{Config: f.config(hostOnly), Check: holds(f, defaulted(&policy.Host{Name: "acme", URL: f.daemon.GatewayURL}))},
 		resource.TestStep{
 			Config: f.config(`
 				resource "mcpgate_host" "acme" {

@@ -5,6 +5,7 @@ import (
 	"math/big"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/hashicorp/terraform-plugin-go/tftypes"
@@ -19,6 +20,7 @@ type normalForm func(string) string
 var (
 	sameAddress  normalForm = policy.FoldEmail
 	sameLetters  normalForm = policy.FoldEmail
+	sameIssuer   normalForm = func(issuer string) string { return strings.TrimSuffix(issuer, "/") }
 	sameOrigin              = parsedForm(policy.BrowserOrigin, func(origin string) string { return origin })
 	sameURL                 = parsedForm(policy.CanonicalURL, func(url string) string { return url })
 	sameDuration            = parsedForm(policy.ParseDuration, time.Duration.String)

@@ -15,6 +15,8 @@ func TestNormalForms(t *testing.T) {
 		{sameURL, "https://MCP.example.com:443", "https://mcp.example.com/", true},
 		{sameURL, "https://mcp.example.com/mcp/", "https://mcp.example.com/mcp", false},
 		{sameURL, "https://mcp.example.com/MCP", "https://mcp.example.com/mcp", false},
+		{sameIssuer, "https://id.example.com/", "https://id.example.com", true},
+		{sameIssuer, "https://id.example.com/Acme", "https://id.example.com/acme", false},
 		{sameDuration, "1d", "24h0m0s", true},
 		{sameDuration, "1h", "1m", false},
 		{sameDuration, "soon", "never", false},

@@ -52,11 +52,12 @@ func withSecrets(block, config tftypes.Value) tftypes.Value {
 	return merged
 }
 
-// masked returns v with a placeholder for every string in it, known or not.
+// masked returns v with a placeholder for every string in it, known or not. The
+// placeholder is long enough to be a valid password.
 func masked(v tftypes.Value) tftypes.Value {
 	v, _ = tftypes.Transform(v, func(_ *tftypes.AttributePath, v tftypes.Value) (tftypes.Value, error) {
 		if v.Type().Is(tftypes.String) && !v.IsNull() {
-			return tftypes.NewValue(tftypes.String, "masked"), nil
+			return tftypes.NewValue(tftypes.String, "masked-until-apply"), nil
 		}
 		return v, nil
 	})

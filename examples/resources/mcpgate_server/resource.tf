@@ -22,3 +22,22 @@ resource "mcpgate_server" "github" {
   }
   headers_wo_version = 1 # raise it when the token changes
 }
+
+variable "crm_client_secret" {
+  type      = string
+  sensitive = true
+  ephemeral = true
+}
+
+# A server at which each person logs in for themselves. Where it lets clients
+# register, none of the oauth_ attributes is needed.
+resource "mcpgate_server" "crm" {
+  host = "acme"
+  name = "crm"
+  url  = "https://crm.example.com/mcp"
+
+  oauth_issuer                   = "https://login.crm.example.com"
+  oauth_client_id                = "mcpgate"
+  oauth_client_secret_wo         = var.crm_client_secret
+  oauth_client_secret_wo_version = 1
+}
