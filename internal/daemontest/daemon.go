@@ -4,8 +4,12 @@ package daemontest
 
 import (
 	"context"
+	"io/fs"
 	"log/slog"
 	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
 	"sync"
 	"testing"
 
@@ -73,6 +77,7 @@ func (d *Daemon) run() {
 		}
 	})
 	d.GatewayURL, d.AdminURL = running.GatewayURL(), running.AdminURL()
+	ownSites.Store(d.GatewayURL, true)
 	d.Config.Listen, d.Config.AdminListen = authority(d.GatewayURL), authority(d.AdminURL)
 	d.Admin, err = adminclient.New(adminclient.Config{Endpoint: d.AdminURL, Token: AdminToken, CAFile: d.Config.AdminTLSCert})
 	if err != nil {
@@ -141,6 +146,30 @@ func (d *Daemon) Audit(query string) []audit.Record {
 		}
 	}
 	return records
+}
+
+// WantNowhere fails the test if a secret can be read in the log or the data directory.
+func (d *Daemon) WantNowhere(secrets ...string) {
+	d.t.Helper()
+	texts := map[string]string{"the log": d.Log.String()}
+	err := filepath.WalkDir(d.Config.DataDir, func(path string, entry fs.DirEntry, err error) error {
+		if err != nil || entry.IsDir() {
+			return err
+		}
+		data, err := os.ReadFile(path)
+		texts[path] = string(data)
+		return err
+	})
+	if err != nil {
+		d.t.Fatal(err)
+	}
+	for place, text := range texts {
+		for _, secret := range secrets {
+			if strings.Contains(text, secret) {
+				d.t.Errorf("%s holds %q", place, secret)
+			}
+		}
+	}
 }
 
 // Buffer is a text buffer that is safe for concurrent use.

@@ -58,6 +58,7 @@ func StartIdP(t testing.TB) *IdP {
 	}
 	t.Cleanup(func() { _ = server.Server.Close() })
 	p.Issuer = server.Issuer()
+	ownSites.Store(server.Addr(), true)
 	return p
 }
 
