@@ -12,12 +12,11 @@ import (
 	"slices"
 	"sync/atomic"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/link"
-
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/admin"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/catalog"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/link"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/localdaemon"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/registry"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/secret"
@@ -104,7 +103,14 @@ func (d *Daemon) openCheckpoint(ctx context.Context) (err error) {
 	c.Catalog = catalog.New(alive, d.store, d.upstream, d.log)
 	c.Links = &link.Manager{Store: d.store, Key: d.key, Outside: d.upstream.Outside(), Log: d.log}
 
+	settle := func() {
+		if err := c.Sessions.Settle(alive, c.Registry.Snapshot()); err != nil {
+			d.log.Error("cannot store the end of sessions", "error", err)
+		}
+	}
+	settle() // the last run may have stopped between a change and this
 	c.Registry.OnChange(c.Recheck)
+	c.Registry.OnChange(settle)
 	c.Sessions.OnChange(c.Recheck)
 	d.checkpoint = c
 	return nil

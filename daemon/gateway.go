@@ -6,12 +6,11 @@ import (
 	"strings"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/consent"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpproxy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/oauth"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/registry"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/signin"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/web"
-
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpproxy"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/registry"
 )
 
 // gateway is the handler of the public listener. It picks the host by the Host

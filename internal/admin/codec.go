@@ -9,14 +9,13 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/signin"
-
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/registry"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/signin"
 )
 
 // maxBodyBytes limits the body of a request.

@@ -116,6 +116,9 @@ func (s *Service) allow(f *flow, srv policy.ServerPolicy) error {
 	if !ok || trust.Rank() == 0 {
 		return &web.Problem{Status: http.StatusBadRequest, Title: "The form could not be read", Message: "Nothing was granted.", Back: f.URL.RequestURI()}
 	}
+	if old := s.Sessions.Sibling(s.Site.Registry.Snapshot(), sess); old != nil && scope == nil && f.PostForm.Get("offered") == "0" {
+		scope = old.Scope // the page had no tool to tick, so the person has not widened anything
+	}
 	sess.Trust, sess.Scope = trust, scope
 	rec := sess.Record(audit.Consent, "consent.give")
 	if trust.Rank() > ceiling.Rank() {
@@ -127,9 +130,6 @@ func (s *Service) allow(f *flow, srv policy.ServerPolicy) error {
 		rec.Object, _ = json.Marshal(map[string][]string{"tools": scope}) // without it, if a name is not UTF-8
 	}
 	if err := f.Record(rec); err != nil {
-		return err
-	}
-	if err := s.Sessions.Narrow(f.Context(), s.Site.Registry.Snapshot(), sess); err != nil {
 		return err
 	}
 	return s.OAuth.Grant(f.Request, f.auth, sess)

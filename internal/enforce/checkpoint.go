@@ -10,10 +10,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/link"
-
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/catalog"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/link"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/registry"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"

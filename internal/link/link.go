@@ -108,7 +108,7 @@ var noLink = new(link)
 
 // forServer returns l if it was made for the server as it is declared now.
 func (l *link) forServer(srv policy.ServerPolicy) *link {
-	if l.Born != srv.Born || l.URL != srv.URL || !srv.TakesLogins() {
+	if l.Born != srv.Born || l.URL != srv.URL || !srv.TakesLogins() || !l.Dead && !l.Client.suits(srv) {
 		return noLink
 	}
 	return l

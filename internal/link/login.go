@@ -46,7 +46,6 @@ type Login struct {
 	URL      string `json:"url"`
 	Client   client `json:"client"`
 	Verifier string `json:"verifier"`
-	Issuer   string `json:"issuer"`
 	// SendsIssuer is set if the authorization server promises RFC 9207.
 	SendsIssuer bool `json:"sends_issuer,omitzero"`
 }
@@ -62,8 +61,8 @@ func (m *Manager) Begin(ctx context.Context, srv policy.ServerPolicy, challenge 
 	if err != nil {
 		return nil, "", err
 	}
-	c.TokenURL, c.Resource = a.TokenEndpoint, a.resource
-	login := &Login{Born: srv.Born, URL: srv.URL, Client: c, Verifier: oauth2.GenerateVerifier(), Issuer: a.Issuer, SendsIssuer: a.AuthorizationResponseIssParameterSupported}
+	c.Issuer, c.TokenURL, c.Resource = a.Issuer, a.TokenEndpoint, a.resource
+	login := &Login{Born: srv.Born, URL: srv.URL, Client: c, Verifier: oauth2.GenerateVerifier(), SendsIssuer: a.AuthorizationResponseIssParameterSupported}
 	config := oauth2.Config{
 		ClientID: c.ID, Endpoint: oauth2.Endpoint{AuthURL: a.AuthorizationEndpoint},
 		RedirectURL: ownURL(srv.Tenant, CallbackPath, srv.Name), Scopes: a.scopes,
@@ -117,9 +116,9 @@ func authStyle(method, secret string) oauth2.AuthStyle {
 // tokens. Its errors read like those of [Manager.Begin].
 func (m *Manager) Finish(ctx context.Context, srv policy.ServerPolicy, human string, login *Login, answer url.Values) error {
 	switch issuer := answer.Get("iss"); {
-	case login.Born != srv.Born || login.URL != srv.URL:
+	case login.Born != srv.Born || login.URL != srv.URL || !login.Client.suits(srv):
 		return errors.New("the server was changed meanwhile")
-	case (issuer != "" || login.SendsIssuer) && !sameIssuer(issuer, login.Issuer):
+	case (issuer != "" || login.SendsIssuer) && !sameIssuer(issuer, login.Client.Issuer):
 		return errors.New("the answer came from another authorization server")
 	case answer.Has("error"):
 		return fmt.Errorf("the login was not completed (%s)", errorCode.FindString(answer.Get("error")))
@@ -131,8 +130,10 @@ func (m *Manager) Finish(ctx context.Context, srv policy.ServerPolicy, human str
 	if err != nil {
 		return errors.New("its authorization server gave no token: " + describe(err))
 	}
-	fresh := (&link{Born: srv.Born, URL: srv.URL, Client: login.Client}).with(token)
-	if _, err := m.edit(ctx, srv, human, func(*link) *link { return fresh }); err != nil {
+	fresh := func(old *link) *link {
+		return (&link{Born: srv.Born, URL: srv.URL, Client: login.Client, Challenge: old.Challenge}).with(token)
+	}
+	if _, err := m.edit(ctx, srv, human, fresh); err != nil {
 		m.Log.Error("cannot store an upstream login", "host", srv.Host, "server", srv.Name, "error", err)
 		return errors.New("the gateway cannot store the login")
 	}

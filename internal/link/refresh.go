@@ -33,8 +33,15 @@ type client struct {
 	Secret    policy.Secret    `json:"secret,omitzero"`
 	Declared  bool             `json:"declared,omitzero"`
 	AuthStyle oauth2.AuthStyle `json:"auth_style"`
+	Issuer    string           `json:"issuer"`
 	TokenURL  string           `json:"token_url"`
 	Resource  string           `json:"resource"`
+}
+
+// suits reports whether the server's declaration allows the client's
+// authorization server, which is sent the declared secret.
+func (c *client) suits(srv policy.ServerPolicy) bool {
+	return srv.OAuthIssuer == "" || sameIssuer(c.Issuer, srv.OAuthIssuer)
 }
 
 // grant asks the token endpoint for tokens. Package clientcredentials is the
@@ -82,28 +89,30 @@ func (m *Manager) refreshIfDue(ctx context.Context, srv policy.ServerPolicy, l *
 	if !l.due() {
 		return l
 	}
-	return m.refresh(ctx, srv, l)
+	next, _ := m.refresh(ctx, srv, l)
+	return next
 }
 
-func (m *Manager) refresh(ctx context.Context, srv policy.ServerPolicy, l *link) *link {
+// refresh keeps the tokens unless the authorization server has judged them.
+func (m *Manager) refresh(ctx context.Context, srv policy.ServerPolicy, l *link) (next *link, answered bool) {
 	if l.Refresh == "" {
-		return dead(srv, l.Challenge)
+		return dead(srv, l.Challenge), true
 	}
 	// Not cancelled with the call: the answer may hold the only valid refresh token.
 	token, err := m.grant(context.WithoutCancel(ctx), srv, l.Client, url.Values{"grant_type": {"refresh_token"}, "refresh_token": {string(l.Refresh)}})
 	if err == nil {
-		return l.with(token)
+		return l.with(token), true
 	}
 	m.Log.Warn("cannot refresh an upstream login", "host", srv.Host, "server", srv.Name, "error", describe(err))
 	refused, ok := errors.AsType[*oauth2.RetrieveError](err)
 	// A declared client that is refused is the administrator's to mend, and the login may outlive that.
 	if ok && refused.Response.StatusCode < http.StatusInternalServerError && refused.Response.StatusCode != http.StatusTooManyRequests &&
 		(!l.Client.Declared || refused.ErrorCode != "invalid_client" || l.Client.ID != srv.OAuthClientID) {
-		return dead(srv, l.Challenge)
+		return dead(srv, l.Challenge), true
 	}
 	later := *l
 	later.RefreshAt = time.Now().Add(retryPause)
-	return &later
+	return &later, false
 }
 
 // Refused notes that a server answered 401 to a person's request. Their token
@@ -116,11 +125,13 @@ func (m *Manager) Refused(ctx context.Context, to upstream.Target, human string,
 		case l.Access == "" || time.Since(l.RenewedAt) < renewalGrace:
 			return dead(to.ServerPolicy, challenge)
 		}
-		next := m.refresh(ctx, to.ServerPolicy, l)
-		if next.Access == l.Access || next.Dead {
+		next, answered := m.refresh(ctx, to.ServerPolicy, l)
+		if next.Dead {
 			return dead(to.ServerPolicy, challenge)
 		}
-		next.RenewedAt = time.Now()
+		if answered {
+			next.RenewedAt = time.Now()
+		}
 		return next
 	})
 	if err != nil {

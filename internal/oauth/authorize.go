@@ -44,15 +44,24 @@ func (s *Server) WithAuthorization(handle func(*web.Request, *Authorization) err
 		a, err := s.readClient(r, query)
 		if refusal, ok := errors.AsType[*Error](err); ok {
 			// The redirect URI is not verified, so the error stays here.
-			return &web.Problem{Status: http.StatusBadRequest, Title: "This app cannot connect", Message: web.Sentence(refusal)}
+			return cannotConnect(web.Sentence(refusal))
 		} else if err != nil {
 			return err
 		}
 		if refusal := a.readRest(r, query); refusal != nil {
+			// Anyone can register any address. Going there with no click from the
+			// person would make the host an open redirector (RFC 9700, section 4.11.2).
+			if _, local := loopbackTarget(a.RedirectURI); !local {
+				return cannotConnect("The app's request was refused with " + refusal.Code + ": " + refusal.Description + ". Report this to its maker.")
+			}
 			return a.Refuse(r, refusal.Code, refusal.Description)
 		}
 		return handle(r, a)
 	}
+}
+
+func cannotConnect(message string) error {
+	return &web.Problem{Status: http.StatusBadRequest, Title: "This app cannot connect", Message: message}
 }
 
 func (s *Server) readClient(r *web.Request, query url.Values) (*Authorization, error) {
@@ -131,11 +140,12 @@ func (a *Authorization) respond(r *web.Request, params url.Values) error {
 
 // code is the stored record of an authorization code.
 type code struct {
-	// Session is what the person consented to. It has no id yet.
-	Session     session.Session `json:"session"`
-	RedirectURI string          `json:"redirect_uri"`
-	Challenge   string          `json:"challenge"`
-	Used        bool            `json:"used,omitzero"`
+	// Consent is the id of what the person consented to.
+	Consent     string `json:"consent"`
+	Client      string `json:"client"`
+	RedirectURI string `json:"redirect_uri"`
+	Challenge   string `json:"challenge"`
+	Used        bool   `json:"used,omitzero"`
 	// Started is the id of the session that the code's one use established.
 	Started string    `json:"started,omitzero"`
 	Expires time.Time `json:"expires"`
@@ -146,7 +156,11 @@ func codeKey(r *web.Request, value string) string { return r.StateKey("codes/" +
 // Grant sends the browser back to the client with a code for a session.
 func (s *Server) Grant(r *web.Request, a *Authorization, consented *session.Session) error {
 	value := rand.Text() + rand.Text()
-	c := code{Session: *consented, RedirectURI: a.RedirectURI, Challenge: a.challenge, Expires: time.Now().Add(codeLife)}
+	c := code{Client: a.Client.ID, RedirectURI: a.RedirectURI, Challenge: a.challenge, Expires: time.Now().Add(codeLife)}
+	var err error
+	if c.Consent, err = s.Sessions.Propose(r.Context(), s.Site.Registry.Snapshot(), *consented, c.Expires); err != nil {
+		return err
+	}
 	if err := s.Site.Key.Save(r.Context(), s.Site.Store, codeKey(r, value), c, c.Expires); err != nil {
 		return err
 	}

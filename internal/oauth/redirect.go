@@ -12,6 +12,8 @@ import (
 // unsafeSchemes make a browser run or open something, or send the code in clear.
 var unsafeSchemes = []string{
 	"javascript", "vbscript", "data", "file", "blob", "about", "filesystem", "view-source", "jar", "intent", "ws", "wss", "ftp",
+	// These pass for an app on the device, and open a remote page.
+	"microsoft-edge", "googlechrome", "googlechromes", "firefox", "x-safari-http", "x-safari-https",
 }
 
 // checkRedirectURI accepts https, http on loopback, and an app's private scheme.
@@ -35,14 +37,16 @@ func redirectMatches(registered, asked string) bool {
 	if registered == asked {
 		return true
 	}
-	rest := func(raw string) (string, bool) {
-		u, err := policy.ParseHTTPURL(raw)
-		if err != nil || u.Scheme != "http" || !slices.Contains([]string{"localhost", "127.0.0.1", "::1"}, u.Hostname()) {
-			return "", false
-		}
-		return u.RequestURI(), true
-	}
-	want, ok1 := rest(registered)
-	got, ok2 := rest(asked)
+	want, ok1 := loopbackTarget(registered)
+	got, ok2 := loopbackTarget(asked)
 	return ok1 && ok2 && want == got && checkRedirectURI(asked) == nil
+}
+
+// loopbackTarget returns the path and query of an http URI on loopback.
+func loopbackTarget(raw string) (string, bool) {
+	u, err := policy.ParseHTTPURL(raw)
+	if err != nil || u.Scheme != "http" || !slices.Contains([]string{"localhost", "127.0.0.1", "::1"}, u.Hostname()) {
+		return "", false
+	}
+	return u.RequestURI(), true
 }

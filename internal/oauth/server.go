@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -43,6 +44,8 @@ type Server struct {
 	ReuseWindow time.Duration
 
 	documents documentCache
+	// redeeming makes a code's second use wait for the session that it must end.
+	redeeming sync.Mutex
 }
 
 // AddRoutes adds every endpoint but that of authorization, which is a page.

@@ -2,6 +2,7 @@ package oauth
 
 import (
 	"cmp"
+	"context"
 	"crypto/subtle"
 	"errors"
 	"io"
@@ -74,6 +75,8 @@ func (s *Server) redeem(r *web.Request, form url.Values) error {
 	if form.Get("code") == "" {
 		return failure(invalidRequest, "code is missing")
 	}
+	s.redeeming.Lock()
+	defer s.redeeming.Unlock()
 	key := codeKey(r, form.Get("code"))
 	c, err := s.useCode(r, key, client)
 	if err != nil {
@@ -93,18 +96,15 @@ func (s *Server) redeem(r *web.Request, form url.Values) error {
 	case uri != "" && uri != c.RedirectURI:
 		return failure(invalidGrant, "the redirect_uri differs from that of the authorization request")
 	}
-	snapshot := s.Site.Registry.Snapshot()
-	c.Session.Consent.UsedAt, c.Session.ExpiresAt = time.Now(), c.Expires
-	if _, status := c.Session.Resolve(snapshot, time.Now()); status != session.Active {
-		return failure(invalidGrant, "what the person consented to is no longer there; start the authorization again")
-	}
-	if err := checkResource(r, form, &c.Session); err != nil {
-		return err
-	}
-	sess, err := s.Sessions.Establish(r.Context(), snapshot, c.Session, func(sess *session.Session) error {
+	sess, err := s.Sessions.Establish(r.Context(), s.Site.Registry.Snapshot(), c.Consent, func(sess *session.Session) error {
+		if err := checkResource(r, form, sess); err != nil {
+			return err
+		}
 		return record(r, sess, "token.issue", audit.Allow, "consented")
 	})
-	if err != nil {
+	if errors.Is(err, session.ErrWithdrawn) {
+		return failure(invalidGrant, "%v; start the authorization again", err)
+	} else if err != nil {
 		return err
 	}
 	f := newFamily(sess)
@@ -122,7 +122,7 @@ func (s *Server) redeem(r *web.Request, form url.Values) error {
 func (s *Server) useCode(r *web.Request, key string, client *Client) (c code, err error) {
 	err = s.Site.Store.Update(r.Context(), func(tx store.Tx) error {
 		err := s.Site.Key.Get(tx, key, &c)
-		if errors.Is(err, store.ErrNotFound) || err == nil && c.Session.Consent.ClientID != client.ID {
+		if errors.Is(err, store.ErrNotFound) || err == nil && c.Client != client.ID {
 			return errBadCode
 		} else if err != nil {
 			return err
@@ -167,7 +167,8 @@ func record(r *web.Request, sess *session.Session, method, decision string, reas
 
 // end revokes a session. That stands even if it cannot be recorded.
 func (s *Server) end(r *web.Request, id string, reason policy.Reason) error {
-	revoked, err := s.Sessions.Revoke(r.Context(), func(sess *session.Session) bool { return sess.ID == id })
+	// Not cancelled with the request: hanging up must not save a session.
+	revoked, err := s.Sessions.Revoke(context.WithoutCancel(r.Context()), func(sess *session.Session) bool { return sess.ID == id })
 	for _, sess := range revoked {
 		if err := record(r, sess, "session.revoke", audit.Allow, reason); err != nil {
 			r.LogError(err)

@@ -2,21 +2,28 @@ package session
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
 // A person has one session for each client and server. Consenting again to the
 // same or less changes that session, and every token that it has. Consenting
 // to more replaces it, so that no token handed out earlier gains anything.
 
+// isSibling reports whether two sessions are one person's, for one client and server.
+func (s *Session) isSibling(other *Session) bool {
+	return s.Consented() && other.Consent.ClientID == s.Consent.ClientID && other.Host == s.Host && other.Server == s.Server && other.Human == s.Human
+}
+
 // Sibling returns the active session that a new consent concerns, or nil.
 func (m *Manager) Sibling(snapshot *policy.Snapshot, s *Session) *Session {
 	now := time.Now()
 	found := m.List(func(other *Session) bool {
-		if other.Consent.ClientID != s.Consent.ClientID || other.Host != s.Host || other.Server != s.Server || other.Human != s.Human {
+		if !s.isSibling(other) {
 			return false
 		}
 		_, status := other.Resolve(snapshot, now)
@@ -28,30 +35,51 @@ func (m *Manager) Sibling(snapshot *policy.Snapshot, s *Session) *Session {
 	return found[len(found)-1]
 }
 
-// Narrow applies at once whatever a new consent takes away, whether or not the
-// client ever comes for its tokens.
-func (m *Manager) Narrow(ctx context.Context, snapshot *policy.Snapshot, s *Session) error {
+// Propose keeps a consent until its client comes for it, and returns its id.
+// Whatever it takes away is taken at once, whether or not the client ever comes.
+func (m *Manager) Propose(ctx context.Context, snapshot *policy.Snapshot, s Session, until time.Time) (string, error) {
 	m.write.Lock()
 	defer m.write.Unlock()
-	old := m.Sibling(snapshot, s)
-	if old == nil {
-		return nil
+	if old := m.Sibling(snapshot, &s); old != nil {
+		if err := m.change(ctx, old.narrowed(&s)); err != nil {
+			return "", err
+		}
 	}
-	narrowed := *old
-	if s.Trust.Rank() < old.Trust.Rank() {
-		narrowed.Trust = s.Trust
+	if err := m.editPending(ctx, s.isSibling, func(old *Session) *Session { return old.narrowed(&s) }); err != nil {
+		return "", err
 	}
-	narrowed.Scope = intersect(old.Scope, s.Scope)
-	return m.change(ctx, &narrowed)
+	s.ID, s.Consent.UsedAt, s.ExpiresAt = NewID(), time.Now().UTC(), until
+	return s.ID, m.key.Save(ctx, m.store, pendingPrefix+s.ID, s, until)
 }
 
-// Establish puts a consent in force and returns its session. record is called
-// with that session first; if it fails, nothing changes.
-func (m *Manager) Establish(ctx context.Context, snapshot *policy.Snapshot, s Session, record func(*Session) error) (*Session, error) {
+func (s *Session) narrowed(to *Session) *Session {
+	narrowed := *s
+	if to.Trust.Rank() < s.Trust.Rank() {
+		narrowed.Trust = to.Trust
+	}
+	narrowed.Scope = intersect(s.Scope, to.Scope)
+	return &narrowed
+}
+
+// ErrWithdrawn means that a proposed consent can no longer be put in force.
+var ErrWithdrawn = errors.New("what the person consented to has been revoked, or is no longer there")
+
+// Establish puts a proposed consent in force and returns its session. accept is
+// called with that session first; if it fails, no session changes.
+func (m *Manager) Establish(ctx context.Context, snapshot *policy.Snapshot, id string, accept func(*Session) error) (*Session, error) {
 	m.write.Lock()
 	defer m.write.Unlock()
+	var s Session
+	if err := m.key.Take(ctx, m.store, pendingPrefix+id, &s); errors.Is(err, store.ErrNotFound) {
+		return nil, ErrWithdrawn
+	} else if err != nil {
+		return nil, err
+	}
 	now := time.Now().UTC()
-	s.ID, s.CreatedAt, s.Consent.UsedAt = NewID(), now, now
+	s.CreatedAt, s.Consent.UsedAt = now, now
+	if _, status := s.Resolve(snapshot, now); status != Active {
+		return nil, ErrWithdrawn
+	}
 	s.ExpiresAt = s.Consent.end(snapshot.Host(s.Host))
 	changed := []*Session{&s}
 	if old := m.Sibling(snapshot, &s); old != nil && covers(old, &s) {
@@ -59,15 +87,16 @@ func (m *Manager) Establish(ctx context.Context, snapshot *policy.Snapshot, s Se
 	} else if old != nil {
 		changed = append(changed, old.revoked())
 	}
-	if err := record(&s); err != nil {
+	if err := accept(&s); err != nil {
 		return nil, err
 	}
 	return &s, m.change(ctx, changed...)
 }
 
-// covers reports whether next allows nothing that old does not.
+// covers reports whether next allows nothing that old does not. Other groups
+// may: they can bring a grant, or shed a deny.
 func covers(old, next *Session) bool {
-	return next.Trust.Rank() <= old.Trust.Rank() &&
+	return next.Trust.Rank() <= old.Trust.Rank() && slices.Equal(old.Consent.Person.Groups, next.Consent.Person.Groups) &&
 		(old.Scope == nil || next.Scope != nil && len(intersect(old.Scope, next.Scope)) == len(next.Scope))
 }
 
@@ -107,13 +136,36 @@ func (m *Manager) Touch(ctx context.Context, host *policy.HostPolicy, s *Session
 func (m *Manager) UpdateGroups(ctx context.Context, host string, p policy.Person) error {
 	m.write.Lock()
 	defer m.write.Unlock()
-	sessions := m.List(func(s *Session) bool {
+	outdated := func(s *Session) bool {
 		was := &s.Consent.Person
 		return s.Host == host && was.Email == p.Email && was.Provider == p.Provider && !slices.Equal(was.Groups, p.Groups)
-	})
-	for i, s := range sessions {
-		sessions[i] = new(*s)
-		sessions[i].Consent.Person.Groups = p.Groups
 	}
-	return m.change(ctx, sessions...)
+	update := func(s *Session) *Session {
+		updated := *s
+		updated.Consent.Person.Groups = p.Groups
+		return &updated
+	}
+	sessions := m.List(outdated)
+	for i, s := range sessions {
+		sessions[i] = update(s)
+	}
+	return errors.Join(m.editPending(ctx, outdated, update), m.change(ctx, sessions...))
+}
+
+// Settle makes final what a policy has done to the sessions that people
+// consented to, so that undoing the change brings none of them back.
+func (m *Manager) Settle(ctx context.Context, snapshot *policy.Snapshot) error {
+	m.write.Lock()
+	defer m.write.Unlock()
+	now := time.Now()
+	var changed []*Session
+	for _, s := range m.List(func(s *Session) bool { return s.Consented() && s.RevokedAt.IsZero() && !s.Ended }) {
+		_, status := s.Resolve(snapshot, now)
+		if end := s.End(snapshot.Host(s.Host)); status == Ended || end.Before(s.ExpiresAt) {
+			settled := *s
+			settled.Ended, settled.ExpiresAt = status == Ended, end
+			changed = append(changed, &settled)
+		}
+	}
+	return m.change(ctx, changed...)
 }

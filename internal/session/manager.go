@@ -88,6 +88,7 @@ func (m *Manager) Create(ctx context.Context, s *Session) error {
 }
 
 // Revoke ends the sessions that match and are not revoked yet, and returns them.
+// It also withdraws the pending consents that match, or that would renew one.
 func (m *Manager) Revoke(ctx context.Context, match func(*Session) bool) ([]*Session, error) {
 	m.write.Lock()
 	defer m.write.Unlock()
@@ -95,7 +96,8 @@ func (m *Manager) Revoke(ctx context.Context, match func(*Session) bool) ([]*Ses
 	for i, s := range sessions {
 		sessions[i] = s.revoked()
 	}
-	return sessions, m.change(ctx, sessions...)
+	withdrawn := func(s *Session) bool { return match(s) || slices.ContainsFunc(sessions, s.isSibling) }
+	return sessions, errors.Join(m.change(ctx, sessions...), m.editPending(ctx, withdrawn, func(*Session) *Session { return nil }))
 }
 
 func (s *Session) revoked() *Session {

@@ -28,6 +28,8 @@ type Session struct {
 	CreatedAt time.Time `json:"created_at"`
 	ExpiresAt time.Time `json:"expires_at"`
 	RevokedAt time.Time `json:"revoked_at,omitzero"`
+	// Ended is set once a policy has ended the session, whatever later ones say.
+	Ended bool `json:"ended,omitzero"`
 	// Consent is zero in a session that an administrator started.
 	Consent Consent `json:"consent,omitzero"`
 }
@@ -111,7 +113,7 @@ func (s *Session) Resolve(snapshot *policy.Snapshot, now time.Time) (policy.Serv
 	if !now.Before(s.End(host)) {
 		return policy.ServerPolicy{}, Expired
 	}
-	if srv, ok := s.Target(host); ok && srv.Born == s.Born && (!s.Consented() || host.Recognises(&s.Consent.Person)) {
+	if srv, ok := s.Target(host); ok && !s.Ended && srv.Born == s.Born && (!s.Consented() || host.Recognises(&s.Consent.Person)) {
 		return srv, Active
 	}
 	return policy.ServerPolicy{}, Ended

@@ -1,6 +1,7 @@
 package signin
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -24,15 +25,41 @@ func (c claims) at(name string) any {
 	return nil
 }
 
-// vouches reports whether the provider has verified the address. Entra says so
-// in xms_edov, and Cognito writes its booleans as strings.
+// verifications are the claims that say whether the address is verified. The second is Entra's.
+var verifications = []string{"email_verified", "xms_edov"}
+
+// vouches reports whether the provider has verified the address, and nowhere
+// says otherwise. Cognito writes its booleans as strings.
 func (c claims) vouches(trustSilence bool) bool {
-	for _, name := range []string{"email_verified", "xms_edov"} {
-		if value := c[name]; value != nil {
-			return value == true || value == "true" || value == "1"
+	vouched := trustSilence
+	for _, name := range verifications {
+		if value := c[name]; value == true || value == "true" || value == "1" {
+			vouched = true
+		} else if value != nil {
+			return false
 		}
 	}
-	return trustSilence
+	return vouched
+}
+
+func (c claims) email() string {
+	email, _ := c["email"].(string)
+	return policy.FoldEmail(email)
+}
+
+// with fills what an ID token leaves out from the userinfo endpoint's answer.
+// A verification counts only for the address that it came with.
+func (c claims) with(userinfo claims) claims {
+	all := claims{}
+	address := cmp.Or(c.email(), userinfo.email())
+	for _, source := range []claims{userinfo, c} {
+		for name, value := range source {
+			if value != nil && (source.email() == address || name != "email" && !slices.Contains(verifications, name)) {
+				all[name] = value
+			}
+		}
+	}
+	return all
 }
 
 // unvouched is why a person who did sign in at the provider is not let in.
@@ -47,11 +74,10 @@ const googleIssuer = "https://accounts.google.com"
 // an address only if the provider vouched for it.
 func readPerson(declared policy.Declaration[*policy.IdentityProvider], c claims) (policy.Person, *unvouched) {
 	p, name := declared.Object, displayName(declared.Object)
-	email, _ := c["email"].(string)
+	email := c.email()
 	if policy.CheckEmail(email) != nil {
 		return policy.Person{}, &unvouched{"email_missing", name + " did not give an email address for you. Ask an administrator to release the email claim."}
 	}
-	email = policy.FoldEmail(email)
 	// Google verifies an outside address once, and lets the account keep it
 	// after the mailbox has changed hands. It answers only for Gmail and for
 	// Workspace accounts, which have "hd".

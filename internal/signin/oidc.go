@@ -6,7 +6,6 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"maps"
 	"net/http"
 	"slices"
 	"time"
@@ -134,7 +133,7 @@ func (s *Service) fromProvider(r *web.Request) error {
 	if refusal != nil {
 		return refuse(person.Email, refusal.reason, refusal.message)
 	}
-	if err := s.sessions.UpdateGroups(r.Context(), r.Tenant.Name, person); err != nil {
+	if err := s.updateGroups(r, person); err != nil {
 		return err
 	}
 	return s.finish(r, method, person, t.Next)
@@ -166,7 +165,7 @@ func (s *Service) fetchClaims(r *web.Request, declared *policy.IdentityProvider,
 	if party, ok := signed["azp"]; id.Nonce != t.Nonce || ok && party != declared.ClientID {
 		return nil, errors.New("the ID token is for another sign-in or another client")
 	}
-	if signed["email_verified"] != nil && signed.at(declared.GroupsClaim) != nil || provider.UserInfoEndpoint() == "" {
+	if signed.email() != "" && signed["email_verified"] != nil && signed.at(declared.GroupsClaim) != nil || provider.UserInfoEndpoint() == "" {
 		return signed, nil
 	}
 	// Some providers keep their ID tokens thin, and tell the rest only here.
@@ -177,11 +176,7 @@ func (s *Service) fetchClaims(r *web.Request, declared *policy.IdentityProvider,
 	}
 	var more claims
 	if info.Subject != id.Subject || info.Claims(&more) != nil {
-		return signed, nil // OpenID Connect Core, 5.3.2: such claims must not be used
+		return nil, errors.New("its userinfo endpoint describes another person") // OpenID Connect Core, 5.3.2
 	}
-	if signed["email"] != nil && signed["email"] != more["email"] {
-		delete(more, "email_verified") // it is about another address
-	}
-	maps.Copy(more, signed)
-	return more, nil
+	return signed.with(more), nil
 }

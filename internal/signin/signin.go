@@ -9,6 +9,7 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"time"
 
@@ -127,6 +128,27 @@ func (s *Service) finish(r *web.Request, method string, person policy.Person, ne
 		return err
 	}
 	return r.Redirect(web.LocalPath(next))
+}
+
+// updateGroups gives a person's other browsers, and their sessions, the groups
+// of this sign-in. Otherwise an older browser could consent with a group that is gone.
+func (s *Service) updateGroups(r *web.Request, person policy.Person) error {
+	err := s.site.Store.Update(r.Context(), func(tx store.Tx) error {
+		outdated := map[string]browser{}
+		err := store.Each(tx, browsersKey(r.Tenant.Name, personPart(person.Email)), func(place string, sealed []byte) error {
+			var b browser
+			if s.site.Key.Open(place, sealed, &b) == nil && b.Person.Provider == person.Provider && !slices.Equal(b.Person.Groups, person.Groups) {
+				outdated[place] = b
+			}
+			return nil
+		})
+		for place, b := range outdated {
+			b.Person.Groups = person.Groups
+			err = errors.Join(err, s.site.Key.Put(tx, place, b, b.SignedInAt.Add(browserLife)))
+		}
+		return err
+	})
+	return errors.Join(err, s.sessions.UpdateGroups(r.Context(), r.Tenant.Name, person))
 }
 
 func (s *Service) signOut(r *web.Request) error {

@@ -5,6 +5,7 @@
 //	policy/hosts/...      declared objects, at their admin API paths
 //	state/hosts/...       what the daemon learns about one; deleted along with it
 //	session/ID            sessions
+//	consent/ID            consents whose clients have not yet come for their tokens
 //	throttle/...          counts of recent attempts
 package store
 

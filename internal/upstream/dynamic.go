@@ -2,9 +2,11 @@ package upstream
 
 import (
 	"context"
+	"errors"
 	"net"
 	"net/http"
 	"net/netip"
+	"slices"
 	"strconv"
 	"sync"
 	"time"
@@ -69,16 +71,25 @@ func checkNotDeclared(ctx context.Context, snapshot *policy.Snapshot, host strin
 	var lookups errgroup.Group
 	for name := range names {
 		lookups.Go(func() error {
-			addrs, _ := net.DefaultResolver.LookupNetIP(ctx, "ip", name) // a name that does not resolve has no address to protect
-			for _, addr := range addrs {
-				if sameMachine(addr, to.Addr()) {
-					return policy.ErrDeclared
-				}
-			}
-			return nil
+			addrs, err := net.DefaultResolver.LookupNetIP(ctx, "ip", name)
+			return checkApart(to.Addr(), addrs, err)
 		})
 	}
 	return lookups.Wait()
+}
+
+var errCannotCompare = errors.New("the gateway cannot tell it from a declared server, whose name cannot be looked up just now")
+
+// checkApart judges an address by the lookup of a declared server's name. A
+// name that does not exist has no address to protect; any other failure hides one.
+func checkApart(to netip.Addr, declared []netip.Addr, lookupErr error) error {
+	if dns, ok := errors.AsType[*net.DNSError](lookupErr); lookupErr != nil && (!ok || !dns.IsNotFound) {
+		return errCannotCompare
+	}
+	if slices.ContainsFunc(declared, func(addr netip.Addr) bool { return sameMachine(addr, to) }) {
+		return policy.ErrDeclared
+	}
+	return nil
 }
 
 func sameMachine(a, b netip.Addr) bool {

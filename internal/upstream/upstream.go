@@ -128,6 +128,8 @@ func Describe(err error) string {
 		return ErrPrivateAddress.Error()
 	case errors.Is(err, policy.ErrDeclared):
 		return policy.ErrDeclared.Error()
+	case errors.Is(err, errCannotCompare):
+		return errCannotCompare.Error()
 	case unresolved:
 		return "its name does not resolve"
 	case badCertificate:

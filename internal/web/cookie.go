@@ -40,7 +40,8 @@ func (r *Request) SetBrowser(value string) {
 }
 
 func (r *Request) csrfToken() string {
-	if r.Browser() == "" {
+	// Another site's POST arrives without the cookie, and a new one would sign the person out.
+	if r.Browser() == "" && r.Method != http.MethodPost {
 		r.SetBrowser(rand.Text())
 	}
 	return r.site.Key.Tag("csrf", r.Tenant.Name, r.Browser())
