@@ -7,8 +7,9 @@
 #   go run ./examples/sample-server &
 #   terraform -chdir=examples/quickstart init
 #   terraform -chdir=examples/quickstart apply
-#   mcpgate token issue --host acme --server tracker \
-#     --human alice@example.com --agent assistant --trust medium
+#   mcpgate user invite --host acme --human alice@example.com
+#
+# Choose a password at that link, and give an MCP client http://127.0.0.1:8001/mcp.
 
 terraform {
   required_version = ">= 1.11"
@@ -46,6 +47,14 @@ resource "mcpgate_tool_override" "merge" {
   server = mcpgate_server.tracker.name
   tool   = "merge_pull_request"
   trust  = "high"
+}
+
+# Alice signs in with a password, which reaches neither plan nor state. For
+# single sign-on, declare an mcpgate_identity_provider instead.
+resource "mcpgate_user" "alice" {
+  host        = mcpgate_host.acme.name
+  email       = "alice@example.com"
+  password_wo = var.alice_password
 }
 
 resource "mcpgate_team" "platform" {

@@ -15,3 +15,11 @@ variable "server_url" {
   type        = string
   default     = "http://127.0.0.1:8003/mcp"
 }
+
+variable "alice_password" {
+  description = "Alice's password, to be given on every run. Without one, she chooses her own: mcpgate user invite."
+  type        = string
+  default     = null
+  sensitive   = true
+  ephemeral   = true
+}

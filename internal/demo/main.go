@@ -74,7 +74,7 @@ func run(configDir string) error {
 			return err
 		}
 	}
-	d.out.heading("At a terminal, `make demo` stays up so that you can connect a client of your own.")
+	d.out.heading("At a terminal, `make demo` stays up so that you can sign in and connect a client.")
 	return nil
 }
 

@@ -2,8 +2,12 @@ package main
 
 import (
 	"context"
+	"crypto/rand"
 	"regexp"
 )
+
+// passwordVariable carries Alice's password to Terraform, so that no file holds it.
+const passwordVariable = "TF_VAR_alice_password"
 
 // What is shown of Terraform's output.
 var (
@@ -23,6 +27,7 @@ func (d *demo) applyPolicy(ctx context.Context) (err error) {
 	if err := d.policy.SetVariables(variables); err != nil {
 		return err
 	}
+	d.Setenv(passwordVariable, rand.Text())
 	if err := d.MirrorProvider(); err != nil {
 		return err
 	}

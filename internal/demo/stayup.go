@@ -10,14 +10,22 @@ import (
 // stayUp says how to use the running demo, and waits for Ctrl-C.
 func (d *demo) stayUp(ctx context.Context) error {
 	d.out.heading("Your turn")
-	d.out.paragraph("Connect any MCP client over Streamable HTTP. The token lasts an hour.")
+	d.out.paragraph("Give this URL to an MCP client on this machine. A browser opens: sign in, pick the tracker, and choose how far to trust the agent.")
 	d.out.blank()
-	d.out.table([]string{"URL", d.mcpURL()}, []string{"Header", "Authorization: Bearer " + d.token})
+	d.out.table([]string{"URL", d.mcpURL()}, []string{"Email", alice}, []string{"Password", d.Getenv(passwordVariable)})
+	d.out.blank()
+	d.out.paragraph("With no client at hand, this one lists the tools that you allow:")
+	d.out.blank()
+	d.out.command("npx", "-p", "mcp-remote", "mcp-remote-client", d.mcpURL())
+	d.out.blank()
+	d.out.paragraph("See and revoke Alice's agents at " + d.daemon.GatewayURL + "/agents. A client with no browser can send this header for an hour:")
+	d.out.blank()
+	d.out.text("Authorization: Bearer " + d.token)
 
 	d.out.blank()
 	d.out.paragraph("To use the CLI and Terraform against this daemon, paste into another shell:")
 	d.out.blank()
-	for _, name := range []string{"MCPGATE_ENDPOINT", "MCPGATE_ADMIN_TOKEN", "TF_CLI_CONFIG_FILE"} {
+	for _, name := range []string{"MCPGATE_ENDPOINT", "MCPGATE_ADMIN_TOKEN", "TF_CLI_CONFIG_FILE", passwordVariable} {
 		d.out.text("export " + name + "=" + shellWord(d.Getenv(name)))
 	}
 	d.out.text("export PATH=" + shellWord(d.Bin) + `:"$PATH"`)

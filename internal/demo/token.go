@@ -2,10 +2,13 @@ package main
 
 import "context"
 
+// alice is the user that examples/quickstart declares.
+const alice = "alice@example.com"
+
 // issueArgs is the command that gives the demo's agent its token.
 var issueArgs = []string{
 	"token", "issue", "--host", "acme", "--server", "tracker",
-	"--human", "alice@example.com", "--agent", "assistant", "--trust", "high",
+	"--human", alice, "--agent", "assistant", "--trust", "high",
 }
 
 func (d *demo) issueToken(ctx context.Context) (err error) {

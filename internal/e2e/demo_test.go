@@ -24,14 +24,14 @@ func TestMakeDemo(t *testing.T) {
 	out := w.make("demo")
 
 	wantText(t, strings.Join(strings.Fields(out), " "),
-		"Apply complete! Resources: 6 added",
+		"Apply complete! Resources: 7 added",
 		"it may call: create_issue, get_issue, list_issues",
 		"✓ allowed get_issue │ #42 Export drops the last row",
 		"✗ refused merge_pull_request (trust_too_low, code -31403)",
 		`│ denied: "merge_pull_request" needs high trust`,
 		"tool get_issue merge_pull_request decision allow deny reason granted trust_too_low",
 	)
-	for _, unwanted := range []string{"127.0.0.1:8001", "\x1b[", "Bearer"} {
+	for _, unwanted := range []string{"127.0.0.1:8001", "\x1b[", "Bearer", "Password"} {
 		if strings.Contains(out, unwanted) {
 			t.Errorf("unwanted %q in:\n%s", unwanted, out)
 		}
