@@ -9,10 +9,10 @@ GO_TEST = go test -race -count=1 -timeout 30m $(TESTFLAGS)
 LINT = .cache/bin/golangci-lint
 
 .DEFAULT_GOAL := build
-.PHONY: help build install demo setup test lint docs bench clean
+.PHONY: help build install demo setup test lint docs screenshot bench clean
 
 help: ## List these targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  make %-8s %s\n", $$1, $$2 }' GNUmakefile
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  make %-10s %s\n", $$1, $$2 }' GNUmakefile
 
 build: ## Build bin/mcpgate and bin/terraform-provider-mcpgate
 	$(GO_BUILD) -o "$(BIN)/" ./daemon/cmd/mcpgate ./provider/cmd/terraform-provider-mcpgate
@@ -20,7 +20,7 @@ build: ## Build bin/mcpgate and bin/terraform-provider-mcpgate
 install: build ## Install mcpgate (into BINDIR, or Go's), and the provider where terraform init finds it
 	@tools/install.sh "$(BIN)" "$(BINDIR)"
 
-demo: build ## Apply examples/quickstart, and show a call allowed and a call refused
+demo: build ## Apply examples/quickstart, show a call allowed and one refused, and let you sign in
 	@$(GO_BUILD) -o "$(BIN)/" ./examples/sample-server ./internal/demo
 	@exec "$(BIN)/demo" examples/quickstart
 
@@ -39,6 +39,9 @@ lint: ## Run the pinned golangci-lint over both modules
 
 docs: ## Generate docs/ from the provider's schema, templates/ and examples/
 	tools/gendocs.sh
+
+screenshot: setup ## Take the README's picture of the consent page again
+	go test -count=1 ./internal/e2e -run '^TestQuickstartConnectsWithOneURL$$' -readme-picture
 
 bench: build ## Measure the daemon beside a plain reverse proxy (BENCHFLAGS=-h lists the options)
 	daemon="$$(cd "$(BIN)" && pwd)/mcpgate" && go -C tools run ./bench -daemon "$$daemon" $(BENCHFLAGS)

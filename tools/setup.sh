@@ -11,6 +11,7 @@ main() {
 	# debian COMMAND PACKAGE: one line for each program that a test runs.
 	[ "$(uname -s)" = Darwin ] || debian gcc build-essential # the race detector needs cgo
 	debian npm npm
+	browser
 	node_binary
 	node_packages
 }
@@ -49,6 +50,14 @@ debian() {
 	[ -n "$apt_updated" ] || $sudo apt-get update -qq
 	apt_updated=yes
 	$sudo env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends "$2" >/dev/null
+}
+
+# browser accepts what internal/e2e/harness_browser_test.go looks for.
+browser() {
+	for name in "${CHROMIUM-}" chromium-browser google-chrome "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome"; do
+		if have "$name"; then return; fi
+	done
+	debian chromium chromium
 }
 
 recent_node() {

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"bytes"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -43,6 +44,18 @@ func TestDemoStaysUpAtATerminal(t *testing.T) {
 	check(t, err)
 	wantText(t, out, "1 changed", alice)
 	wantText(t, callForText(t.Context(), session, "merge_pull_request"), "Merged")
+
+	// The printed password outlives that apply, and is in none of the demo's files.
+	account := w.await(screen, `(?s)Email +(\S+).*Password +(\S+).*agents at\s+(\S+/agents)`)
+	b := openBrowser(t)
+	b.open(account[2])
+	b.signIn(account[0], account[1])
+	b.wantText("My agents", "assistant")
+	for _, name := range filesUnder(t, w.Getenv("TMPDIR")) {
+		if data, err := os.ReadFile(filepath.Join(w.Getenv("TMPDIR"), name)); err == nil && bytes.Contains(data, []byte(account[1])) {
+			t.Errorf("%s holds the password", name)
+		}
+	}
 
 	_, err = keyboard.WriteString("\x03") // Ctrl-C
 	check(t, err)

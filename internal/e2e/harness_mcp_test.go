@@ -59,3 +59,9 @@ func (a *agent) wantTools(want ...string) {
 		t.Errorf("listed %q, want %q", got, want)
 	}
 }
+
+// getIssue makes a call that low trust allows.
+func (a *agent) getIssue() error {
+	_, err := a.CallTool(a.g.t.Context(), &mcp.CallToolParams{Name: "get_issue"})
+	return err
+}
