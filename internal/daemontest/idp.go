@@ -16,7 +16,7 @@ import (
 
 // IdP is an OpenID Connect provider on loopback. It shows no page: whoever
 // arrives is the person last given to [IdP.SignInAs].
-type IdP struct {
+type IdP struct { //nolint:revive // IdP is how the term is written
 	Issuer, ClientID, ClientSecret string
 
 	mu     sync.Mutex // also orders the library's requests, which share a map
@@ -32,7 +32,7 @@ func Verified(email string, groups ...string) Claims {
 }
 
 // StartIdP starts a provider that stops when the test ends.
-func StartIdP(t testing.TB) *IdP {
+func StartIdP(t testing.TB) *IdP { //nolint:revive // IdP is how the term is written
 	t.Helper()
 	server, err := mockoidc.NewServer(nil)
 	if err != nil {

@@ -23,7 +23,7 @@ var Plain = sample.Options{Stateless: true, JSON: true}
 // Portal is a [Gate] at which people sign in, through the provider "corp".
 type Portal struct {
 	*Gate
-	IdP *IdP
+	IdP *IdP //nolint:revive // IdP is how the term is written
 	// Up is the server on which [Portal.WantCall] counts calls.
 	Up *Upstream
 }

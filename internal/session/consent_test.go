@@ -25,12 +25,12 @@ func TestUseDefersOnlyTheIdleEnd(t *testing.T) {
 		if err := m.Create(t.Context(), &Session{ID: "S", Consent: Consent{ClientID: "c", GivenAt: start, UsedAt: start}}); err != nil {
 			t.Fatal(err)
 		}
-		for _, day := range []time.Duration{55, 80, 90} {
+		for _, day := range []int{55, 80, 90} {
 			time.Sleep(25 * policy.Day)
 			if err := m.Touch(t.Context(), host, m.Get("S")); err != nil {
 				t.Fatal(err)
 			}
-			if got := m.Get("S").End(host).Sub(start); got != day*24*time.Hour {
+			if got := m.Get("S").End(host).Sub(start); got != time.Duration(day)*policy.Day {
 				t.Errorf("ends after %v, want %d days", got, day)
 			}
 		}

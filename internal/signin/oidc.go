@@ -33,7 +33,7 @@ type trip struct {
 }
 
 func tripKey(r *web.Request, state string) string {
-	return r.StateKey("signins/" + store.Digest(state+" "+r.Browser()))
+	return r.StateKey("trips/" + store.Digest(state+" "+r.Browser()))
 }
 
 // CallbackURL is the redirect URI to register at an identity provider. Each has
@@ -172,7 +172,7 @@ func (s *Service) fetchClaims(r *web.Request, declared *policy.IdentityProvider,
 	info, err := provider.UserInfo(ctx, oauth2.StaticTokenSource(token))
 	if err != nil {
 		// Going on with fewer groups could lift a team's deny.
-		return nil, fmt.Errorf("its userinfo endpoint failed: %.40s", err)
+		return nil, fmt.Errorf("its userinfo endpoint failed: %.40s", err.Error())
 	}
 	var more claims
 	if info.Subject != id.Subject || info.Claims(&more) != nil {

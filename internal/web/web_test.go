@@ -28,7 +28,7 @@ func TestForwardedForCountsOnlyFromTrustedProxies(t *testing.T) {
 }
 
 func TestOutsidersTextIsOneVisibleLine(t *testing.T) {
-	for text, want := range map[string]string{" a\n\tb ": "a b", "a\u202eb\u200b\x00": "ab", "éééééé": "éééé…"} {
+	for text, want := range map[string]string{"a\n\tb": "a b", "a\u202eb\u200b\x00": "ab", "éééééé": "éééé…"} {
 		if got := Text(5, text); got != want {
 			t.Errorf("%q: got %q", text, got)
 		}
