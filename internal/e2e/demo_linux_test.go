@@ -30,7 +30,7 @@ func TestDemoStaysUpAtATerminal(t *testing.T) {
 	watch.Stdin = keyboard
 	screen := w.start(watch)
 
-	connection := w.await(screen, `(?s)URL +(\S+).*Authorization: Bearer (\S+).*Press Ctrl-C`)
+	connection := w.await(screen, `(?s)URL +(http\S+).*Authorization: Bearer (\S+).*Press Ctrl-C`)
 	session, err := daemontest.Connect(t.Context(), connection[0], connection[1], nil)
 	check(t, err)
 	defer session.Close()
