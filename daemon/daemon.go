@@ -16,8 +16,8 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/catalog"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/link"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/localdaemon"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpproxy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/registry"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/secret"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
@@ -85,18 +85,32 @@ func (d *Daemon) openCheckpoint(ctx context.Context) (err error) {
 	if c.Registry, err = registry.Open(ctx, d.store, d.key); err != nil {
 		return err
 	}
-	if c.Sessions, err = session.Open(ctx, d.store); err != nil {
+	if c.Sessions, err = session.Open(ctx, d.store, d.key, d.log); err != nil {
+		return err
+	}
+	roots, err := d.cfg.outboundRoots()
+	if err != nil {
 		return err
 	}
 	if c.Audit, err = audit.Open(filepath.Join(d.cfg.DataDir, "audit")); err != nil {
 		return err
 	}
 	alive, die := context.WithCancel(context.WithoutCancel(ctx))
-	d.upstream = upstream.New(int(d.cfg.MaxReplySize))
+	d.upstream = upstream.New(upstream.Config{
+		MaxReplyBytes: int(d.cfg.MaxReplySize), Allowed: prefixes(d.cfg.AllowOutbound), RootCAs: roots, Policy: c.Registry.Snapshot,
+	})
 	d.closers = append(d.closers, c.Audit.Close, func() error { die(); d.upstream.Close(); return nil })
 	c.Catalog = catalog.New(alive, d.store, d.upstream, d.log)
+	c.Links = &link.Manager{Store: d.store, Key: d.key, Outside: d.upstream.Outside(), Log: d.log}
 
+	settle := func() {
+		if err := c.Sessions.Settle(alive, c.Registry.Snapshot()); err != nil {
+			d.log.Error("cannot store the end of sessions", "error", err)
+		}
+	}
+	settle() // the last run may have stopped between a change and this
 	c.Registry.OnChange(c.Recheck)
+	c.Registry.OnChange(settle)
 	c.Sessions.OnChange(c.Recheck)
 	d.checkpoint = c
 	return nil
@@ -108,15 +122,11 @@ func (d *Daemon) openListeners(context.Context) error {
 		return err
 	}
 	c, cfg := d.checkpoint, &d.cfg
-	proxy := &mcpproxy.Proxy{Checkpoint: c, Upstream: d.upstream, Key: d.key, Log: d.log, Limits: mcpproxy.Limits{
-		RequestBytes: int(cfg.MaxRequestSize), ReplyBytes: int(cfg.MaxReplySize), Depth: cfg.MaxDepth,
-		ReadTimeout: cfg.ReadTimeout, Silence: cfg.UpstreamTimeout, KeepAlive: cfg.KeepAlive,
-	}}
+	public, signIn := d.newGateway()
 	api := &admin.API{
 		Token: adminToken, Registry: c.Registry, Catalog: c.Catalog, Sessions: c.Sessions,
-		Tokens: c.Tokens, Audit: c.Audit, Log: d.log, Ready: d.ready,
+		Tokens: c.Tokens, SignIn: signIn, Audit: c.Audit, Log: d.log, Ready: d.ready,
 	}
-	public := &gateway{registry: c.Registry, mcp: proxy}
 	if d.gateway, err = d.listen("gateway", "--listen", cfg.Listen, cfg.TLSCert, cfg.TLSKey, public); err != nil {
 		return err
 	}

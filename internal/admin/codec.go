@@ -15,6 +15,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/registry"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/signin"
 )
 
 // maxBodyBytes limits the body of a request.
@@ -26,11 +27,12 @@ func failure(code adminapi.Code, format string, args ...any) *adminapi.Error {
 
 // sentinels gives a code to the errors of the packages below.
 var sentinels = map[error]adminapi.Code{
-	registry.ErrNotFound: adminapi.NotFound,
-	policy.ErrNoParent:   adminapi.NotFound,
-	registry.ErrExists:   adminapi.AlreadyExists,
-	registry.ErrStale:    adminapi.Stale,
-	policy.ErrConflict:   adminapi.Conflict,
+	registry.ErrNotFound:   adminapi.NotFound,
+	policy.ErrNoParent:     adminapi.NotFound,
+	registry.ErrExists:     adminapi.AlreadyExists,
+	registry.ErrStale:      adminapi.Stale,
+	signin.ErrNotInvitable: adminapi.Conflict,
+	policy.ErrConflict:     adminapi.Conflict,
 }
 
 var statuses = map[adminapi.Code]int{
