@@ -81,7 +81,9 @@ func readPerson(declared policy.Declaration[*policy.IdentityProvider], c claims)
 	// Google verifies an outside address once, and lets the account keep it
 	// after the mailbox has changed hands. It answers only for Gmail and for
 	// Workspace accounts, which have "hd".
-	leftGoogle := strings.TrimSuffix(p.Issuer, "/") == googleIssuer && c["hd"] == nil && !strings.HasSuffix(email, "@gmail.com")
+	workspace, _ := c["hd"].(string)
+	gmail := strings.HasSuffix(email, "@gmail.com") || strings.HasSuffix(email, "@googlemail.com")
+	leftGoogle := strings.TrimSuffix(p.Issuer, "/") == googleIssuer && workspace == "" && !gmail
 	if !c.vouches(p.TrustEmail) || leftGoogle {
 		return policy.Person{}, &unvouched{"email_unverified", fmt.Sprintf("%s does not vouch for %s. Verify the address there, or ask an administrator.", name, email)}
 	}
