@@ -1,6 +1,7 @@
 package signin_test
 
 import (
+	"fmt"
 	"net/http"
 	"slices"
 	"strings"
@@ -102,6 +103,25 @@ func TestGuessingIsThrottled(t *testing.T) {
 			attempt(p, from("192.0.2.1"), "alice", password).Want(c.elsewhere)
 		})
 	}
+}
+
+func TestGuessesAddUpPerNetworkAndPerAccount(t *testing.T) {
+	p := daemontest.StartPortal(t, func(config *daemon.Config) { config.TrustedProxies = daemontest.Loopback })
+	p.Put(user("alice", password), user("bob", password))
+	from := func(network int) *daemontest.Browser {
+		return daemontest.NewBrowser(t).With("X-Forwarded-For", fmt.Sprint("192.0.2.", network))
+	}
+	for i := range 30 {
+		attempt(p, from(100), fmt.Sprint("nobody", i), "a guess").Want(http.StatusUnauthorized)
+	}
+	attempt(p, from(100), "alice", password).Want(http.StatusTooManyRequests)
+	attempt(p, from(101), "alice", password).Want(http.StatusOK)
+
+	for i := range 50 {
+		attempt(p, from(i), "alice", "a guess").Want(http.StatusUnauthorized)
+	}
+	attempt(p, from(101), "alice", password).Want(http.StatusTooManyRequests)
+	attempt(p, from(101), "bob", password).Want(http.StatusOK)
 }
 
 func TestInvitations(t *testing.T) {
