@@ -3,6 +3,7 @@ package oauth
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"net/http"
 	"slices"
 	"strings"
@@ -23,7 +24,9 @@ import (
 const (
 	documentLife = 5 * time.Minute
 	// staleLife is how long a document serves while its host cannot be reached.
-	staleLife    = policy.Day
+	staleLife = policy.Day
+	// outagePause is how long such a host is left alone before the next try.
+	outagePause  = time.Minute
 	maxDocuments = 256
 )
 
@@ -76,6 +79,8 @@ type documentCache struct {
 type document struct {
 	data    []byte
 	fetched time.Time
+	// failed is when its host last gave no answer.
+	failed time.Time
 }
 
 func (c *documentCache) get(url string) document {
@@ -87,17 +92,35 @@ func (c *documentCache) get(url string) document {
 func (c *documentCache) put(url string, d document) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.byURL == nil || len(c.byURL) >= maxDocuments {
+	if c.byURL == nil {
 		c.byURL = map[string]document{}
 	}
-	c.byURL[url] = d
+	if c.byURL[url] = d; len(c.byURL) > maxDocuments {
+		byAge := func(a, b string) int { return c.byURL[a].fetched.Compare(c.byURL[b].fetched) }
+		delete(c.byURL, slices.MinFunc(slices.Collect(maps.Keys(c.byURL)), byAge))
+	}
+}
+
+func (c *documentCache) drop(url string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	delete(c.byURL, url)
+}
+
+func (c *documentCache) noteFailure(url string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if d, ok := c.byURL[url]; ok {
+		d.failed = time.Now()
+		c.byURL[url] = d
+	}
 }
 
 // fetch returns a client's document or key set, no older than maxAge if its
 // host answers. Strangers can ask for any URL, so fetches are throttled.
 func (s *Server) fetch(r *web.Request, url string, maxAge time.Duration) ([]byte, error) {
 	cached := s.documents.get(url)
-	if time.Since(cached.fetched) < maxAge {
+	if age := time.Since(cached.fetched); age < maxAge || age < staleLife && time.Since(cached.failed) < outagePause {
 		return cached.data, nil
 	}
 	if err := throttle.Take(r.Context(), s.Site.Store, r.PerNetwork("client documents", throttle.Limit{Count: 60, Window: time.Minute})); err != nil {
@@ -107,12 +130,18 @@ func (s *Server) fetch(r *web.Request, url string, maxAge time.Duration) ([]byte
 	status, answered := errors.AsType[*upstream.StatusError](err)
 	switch {
 	case err == nil:
-		s.documents.put(url, document{data, time.Now()})
+		s.documents.put(url, document{data: data, fetched: time.Now()})
 		return data, nil
 	case answered && status.Status < http.StatusInternalServerError && status.Status != http.StatusTooManyRequests:
-		s.documents.put(url, document{})
+		s.documents.drop(url)
 		return nil, failure(invalidClient, "%s answered HTTP %d, and must answer 200 with no redirect", url, status.Status)
+	case errors.Is(err, upstream.ErrOversized):
+		s.documents.drop(url)
+		return nil, failure(invalidClient, "%s cannot be used, because %v", url, err)
 	case time.Since(cached.fetched) < staleLife:
+		if r.Context().Err() == nil { // hanging up must not keep a withdrawn document alive
+			s.documents.noteFailure(url)
+		}
 		return cached.data, nil
 	case answered:
 		err = fmt.Errorf("it answered HTTP %d", status.Status)

@@ -41,6 +41,9 @@ func (c *Client) Outside() *http.Client { return newHTTPClient(c.outside) }
 // Declared returns the client for URLs that an administrator declared.
 func (c *Client) Declared() *http.Client { return newHTTPClient(c.declared) }
 
+// ErrOversized is why [Get] refuses a document that was served.
+var ErrOversized = errors.New("it is larger than the limit")
+
 // Get fetches a JSON document of up to limit bytes. Its errors are safe to show.
 func Get(ctx context.Context, client *http.Client, url string, limit int) ([]byte, error) {
 	req, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
@@ -59,7 +62,7 @@ func Get(ctx context.Context, client *http.Client, url string, limit int) ([]byt
 	}
 	data, err := mcpwire.ReadAll(resp.Body, resp.ContentLength, limit)
 	if errors.Is(err, mcpwire.ErrTooLarge) {
-		return nil, fmt.Errorf("it is larger than the limit of %d bytes", limit)
+		return nil, fmt.Errorf("%w of %d bytes", ErrOversized, limit)
 	} else if err != nil {
 		return nil, &connectionError{err}
 	}
