@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"crypto/rand"
 	"errors"
+	"html/template"
 	"net/http"
 	"net/url"
 	"regexp"
@@ -44,7 +45,7 @@ func (s *Server) WithAuthorization(handle func(*web.Request, *Authorization) err
 		a, err := s.readClient(r, query)
 		if refusal, ok := errors.AsType[*Error](err); ok {
 			// The redirect URI is not verified, so the error stays here.
-			return cannotConnect(web.Sentence(refusal))
+			return unverified(r, refusal)
 		} else if err != nil {
 			return err
 		}
@@ -52,7 +53,7 @@ func (s *Server) WithAuthorization(handle func(*web.Request, *Authorization) err
 			// Anyone can register any address. Going there with no click from the
 			// person would make the host an open redirector (RFC 9700, section 4.11.2).
 			if _, local := loopbackTarget(a.RedirectURI); !local {
-				return cannotConnect("The app's request was refused with " + refusal.Code + ": " + refusal.Description + ". Report this to its maker.")
+				return a.offerReturn(r, refusal)
 			}
 			return a.Refuse(r, refusal.Code, refusal.Description)
 		}
@@ -60,8 +61,31 @@ func (s *Server) WithAuthorization(handle func(*web.Request, *Authorization) err
 	}
 }
 
-func cannotConnect(message string) error {
+func cannotConnect(message string) *web.Problem {
 	return &web.Problem{Status: http.StatusBadRequest, Title: "This app cannot connect", Message: message}
+}
+
+// unverified is the page for a client, or a redirect URI, that is not known to be good.
+func unverified(r *web.Request, refusal *Error) error {
+	problem := cannotConnect(web.Sentence(refusal))
+	if refusal.Status == http.StatusServiceUnavailable {
+		problem.Status, problem.Back = refusal.Status, r.URL.RequestURI()
+		problem.Message = "The app's identity cannot be checked just now: " + refusal.Description + ". Try again in a few minutes."
+	} else if !strings.Contains(refusal.Description, "; ") { // advice follows a semicolon
+		problem.Message += " Report this to the app's maker."
+	}
+	return problem
+}
+
+// offerReturn shows an error, with a link that takes it to the client.
+func (a *Authorization) offerReturn(r *web.Request, refusal *Error) error {
+	problem := cannotConnect("The app's request was refused with " + refusal.Code + ": " + refusal.Description + ". Report this to its maker.")
+	u, _ := url.Parse(a.RedirectURI)
+	if problem.LeaveTo = u.Host; u.Scheme != "https" && u.Scheme != "http" {
+		problem.LeaveTo = u.Scheme + "://"
+	}
+	problem.Leave = template.URL(a.location(r, errorParams(refusal.Code, refusal.Description))) //nolint:gosec // checkRedirectURI has passed its scheme
+	return problem
 }
 
 func (s *Server) readClient(r *web.Request, query url.Values) (*Authorization, error) {
@@ -123,10 +147,18 @@ func readResources(r *web.Request, values []string) (all resource, _ *Error) {
 
 // Refuse sends the browser back to the client with an error.
 func (a *Authorization) Refuse(r *web.Request, code, description string) error {
-	return a.respond(r, url.Values{"error": {code}, "error_description": {description}})
+	return a.respond(r, errorParams(code, description))
+}
+
+func errorParams(code, description string) url.Values {
+	return url.Values{"error": {code}, "error_description": {description}}
 }
 
 func (a *Authorization) respond(r *web.Request, params url.Values) error {
+	return r.Redirect(a.location(r, params))
+}
+
+func (a *Authorization) location(r *web.Request, params url.Values) string {
 	params.Set("iss", r.Tenant.Origin) // RFC 9207
 	if a.state != "" {
 		params.Set("state", a.state)
@@ -135,7 +167,7 @@ func (a *Authorization) respond(r *web.Request, params url.Values) error {
 	if strings.Contains(a.RedirectURI, "?") {
 		separator = "&"
 	}
-	return r.Redirect(a.RedirectURI + separator + strings.ReplaceAll(params.Encode(), "+", "%20"))
+	return a.RedirectURI + separator + strings.ReplaceAll(params.Encode(), "+", "%20")
 }
 
 // code is the stored record of an authorization code.

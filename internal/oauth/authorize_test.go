@@ -3,6 +3,8 @@ package oauth_test
 import (
 	"fmt"
 	"net/http"
+	"net/url"
+	"strings"
 	"testing"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/daemontest"
@@ -30,6 +32,22 @@ func TestBadAuthorizationRequests(t *testing.T) {
 			t.Errorf("%q: %s", bad, back.Location())
 		}
 		alice.Get(remote.AuthorizeURL(append(bad[1:], "redirect_uri", remoteURI)...)).Want(http.StatusBadRequest, bad[0])
+	}
+}
+
+func TestAnErrorReachesARemoteClientByAClick(t *testing.T) {
+	p := daemontest.StartPortal(t)
+	b := daemontest.NewBrowser(t).Stepping()
+	for uri, name := range map[string]string{"https://app.example/cb": "app.example", "cursor://editor/cb": "cursor://"} {
+		c := daemontest.NewClient(t, p.GatewayURL, p.Register(`{"redirect_uris":["`+uri+`"]}`).Field("client_id"))
+		links := b.Get(c.AuthorizeURL("redirect_uri", uri, "response_type", "token")).Want(http.StatusBadRequest, "Return to "+name).All("main")[0].All("a")
+		to, query, _ := strings.Cut(links[len(links)-1].Attr("href"), "?")
+		if got, _ := url.ParseQuery(query); to != uri || got.Get("error") != "unsupported_response_type" || got.Get("state") != "a state" || got.Get("iss") != p.GatewayURL {
+			t.Errorf("%s: the link is %s?%s", uri, to, query)
+		}
+		if page := b.Get(c.AuthorizeURL("redirect_uri", uri+"/other", "response_type", "token")); strings.Contains(page.Body, uri) {
+			t.Errorf("%s: an unregistered URI is on the page", uri)
+		}
 	}
 }
 

@@ -85,6 +85,9 @@ func TestClientDocuments(t *testing.T) {
 	} {
 		daemontest.NewClient(t, p.GatewayURL, id).Ask(alice).Want(http.StatusBadRequest, why)
 	}
+	daemontest.NewClient(t, p.GatewayURL, pub.URL+"/absent").Ask(alice).Want(http.StatusBadRequest, "Report this")
+	pub.mux.HandleFunc("/down", func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusBadGateway) })
+	daemontest.NewClient(t, p.GatewayURL, pub.URL+"/down").Ask(alice).Want(http.StatusServiceUnavailable, "502", "Try again")
 }
 
 func TestAGrantsAgentMatchesOnlyAVerifiedIdentity(t *testing.T) {

@@ -5,6 +5,7 @@ package web
 import (
 	"context"
 	"errors"
+	"html/template"
 	"log/slog"
 	"net/http"
 	"net/netip"
@@ -104,6 +105,9 @@ type Problem struct {
 	Message string
 	// Back, if set, is a local path at which to try again.
 	Back string
+	// Leave, if set, is a link to another site or app, which LeaveTo names.
+	Leave   template.URL
+	LeaveTo string
 }
 
 // Error returns the message.
