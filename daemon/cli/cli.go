@@ -4,9 +4,12 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"strings"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/plain"
 
 	"github.com/alecthomas/kong"
 
@@ -17,7 +20,16 @@ import (
 type commands struct {
 	Version kong.VersionFlag `env:"-" help:"Print the version."`
 
-	Serve serveCmd `cmd:"" help:"Run the gateway and its admin API."`
+	Serve   serveCmd   `cmd:"" help:"Run the gateway and its admin API."`
+	Diff    diffCmd    `cmd:"" help:"Show what a Terraform plan does to who can call what."`
+	Explain explainCmd `cmd:"" help:"Say why a call is allowed or refused, who can call a tool, or what someone can call."`
+	Export  exportCmd  `cmd:"" help:"Print the live policy as HCL with import blocks."`
+	Suggest suggestCmd `cmd:"" help:"Print least-privilege grants from what was really used, and list unused grants."`
+	Tools   struct {
+		connection
+		Lock toolsLockCmd `cmd:"" help:"Write the servers' present tools to a lock file."`
+		Diff toolsDiffCmd `cmd:"" help:"Show how the servers' tools differ from their pins."`
+	} `cmd:"" help:"Pin tools' definitions."`
 	Token struct {
 		connection
 		Issue tokenIssueCmd `cmd:"" help:"Start a session and print its token."`
@@ -51,18 +63,21 @@ type connection struct {
 }
 
 // AfterApply gives the chosen command a client of the daemon.
-func (c *connection) AfterApply(k *kong.Context) error {
-	return k.BindToProvider(func() (*adminclient.Client, error) {
-		return adminclient.New(adminclient.Config{Endpoint: c.Endpoint, Token: c.AdminToken, DataDir: c.DataDir, CAFile: c.CAFile})
-	})
+func (c *connection) AfterApply(k *kong.Context) error { return k.BindToProvider(c.client) }
+
+func (c *connection) client() (*adminclient.Client, error) {
+	return adminclient.New(adminclient.Config{Endpoint: c.Endpoint, Token: c.AdminToken, DataDir: c.DataDir, CAFile: c.CAFile})
 }
 
 // console is where a command writes: results to out, all else to err.
-type console struct{ out, err io.Writer }
+type console struct {
+	in       io.Reader
+	out, err io.Writer
+}
 
 func (c console) warn(warnings policy.Problems) {
 	for _, w := range warnings {
-		fmt.Fprintln(c.err, "warning:", printable(w.Message))
+		fmt.Fprintln(c.err, "warning:", plain.Line(w.Message))
 	}
 }
 
@@ -70,13 +85,19 @@ func (c console) warn(warnings policy.Problems) {
 const (
 	exitFailure = 1
 	exitUsage   = 2
+	exitFinding = 3
 )
+
+// finding is the error of a command that worked, and found what it was told to fail on.
+type finding string
+
+func (f finding) Error() string { return string(f) }
 
 // exit is how the parser ends a run after --help or --version.
 type exit int
 
 // Run runs one command line and returns its exit code.
-func Run(ctx context.Context, version string, args []string, stdout, stderr io.Writer) (code int) {
+func Run(ctx context.Context, version string, args []string, stdin io.Reader, stdout, stderr io.Writer) (code int) {
 	defer func() {
 		switch r := recover().(type) {
 		case nil:
@@ -95,19 +116,22 @@ func Run(ctx context.Context, version string, args []string, stdout, stderr io.W
 		kong.Writers(stdout, stderr),
 		kong.Exit(func(code int) { panic(exit(code)) }),
 		kong.BindTo(ctx, (*context.Context)(nil)),
-		kong.Bind(console{stdout, stderr}),
+		kong.Bind(console{stdin, stdout, stderr}),
 	)
 	if len(args) == 0 || args[0] == "help" {
 		args = append(args[min(len(args), 1):], "--help")
 	}
 	command, err := parser.Parse(args)
 	if err != nil {
-		fmt.Fprintf(stderr, "mcpgate: %s\nAdd --help to see the commands and flags.\n", printable(err.Error()))
+		fmt.Fprintf(stderr, "mcpgate: %s\nAdd --help to see the commands and flags.\n", plain.Line(err.Error()))
 		return exitUsage
 	}
 	if err := command.Run(); err != nil {
 		for line := range strings.SplitSeq(err.Error(), "\n") {
-			fmt.Fprintln(stderr, "mcpgate:", printable(line))
+			fmt.Fprintln(stderr, "mcpgate:", plain.Line(line))
+		}
+		if _, ok := errors.AsType[finding](err); ok {
+			return exitFinding
 		}
 		return exitFailure
 	}

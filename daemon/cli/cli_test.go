@@ -26,7 +26,7 @@ func start(t *testing.T) (*daemontest.Daemon, *daemontest.Upstream) {
 func run(t *testing.T, wantCode int, line string, more ...string) (stdout, stderr string) {
 	t.Helper()
 	var out, err strings.Builder
-	if code := Run(t.Context(), "1.2.3", append(strings.Fields(line), more...), &out, &err); code != wantCode {
+	if code := Run(t.Context(), "1.2.3", append(strings.Fields(line), more...), nil, &out, &err); code != wantCode {
 		t.Fatalf("%s: exit %d, want %d\n%s", line, code, wantCode, err.String())
 	}
 	return out.String(), err.String()
@@ -122,7 +122,7 @@ func TestTailFollows(t *testing.T) {
 	ctx, stop := context.WithCancel(t.Context())
 	out, code := new(daemontest.Buffer), make(chan int)
 	go func() {
-		code <- Run(ctx, "", strings.Fields("audit tail -n 1 --method tools/call --format json"), out, out)
+		code <- Run(ctx, "", strings.Fields("audit tail -n 1 --method tools/call --format json"), nil, out, out)
 	}()
 	await := func(text string) {
 		for deadline := time.Now().Add(time.Minute); !strings.Contains(out.String(), text); time.Sleep(10 * time.Millisecond) {

@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/plain"
+
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminclient"
 )
@@ -18,7 +20,7 @@ func (c *userInviteCmd) Run(ctx context.Context, client *adminclient.Client, con
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(con.err, "Give this link to %s alone. It works once, until %s.\n", printable(c.Human), clock(invitation.ExpiresAt))
+	fmt.Fprintf(con.err, "Give this link to %s alone. It works once, until %s.\n", plain.Line(c.Human), clock(invitation.ExpiresAt))
 	_, err = fmt.Fprintln(con.out, string(invitation.URL))
 	return err
 }

@@ -46,6 +46,7 @@ var statuses = map[adminapi.Code]int{
 	adminapi.Stale:                http.StatusPreconditionFailed,
 	adminapi.PreconditionRequired: http.StatusPreconditionRequired,
 	adminapi.Conflict:             http.StatusConflict,
+	adminapi.InvariantViolated:    http.StatusConflict,
 	adminapi.Internal:             http.StatusInternalServerError,
 }
 

@@ -101,14 +101,14 @@ func (o objects) put(w http.ResponseWriter, r *http.Request) error {
 	if write.Create {
 		action, status = "create", http.StatusCreated
 	}
-	if user, ok := obj.(*policy.User); ok {
+	if user, ok := obj.(*policy.User); ok && user.Password != policy.KeepSecret {
 		// Only a hash of the password is kept, and apart from the policy.
 		if write.Also, err = o.SignIn.Declare(r.Context(), user); err != nil {
 			return err
 		}
 		obj = user.Redacted()
 	}
-	write.Record = o.recorder(action, ref, obj)
+	write.Record, write.Vet = o.recorder(action, ref, obj), o.vet(ref)
 	entry, err := o.Registry.Put(r.Context(), obj, write)
 	if err != nil {
 		return err
@@ -121,7 +121,7 @@ func (o objects) put(w http.ResponseWriter, r *http.Request) error {
 
 func (o objects) delete(w http.ResponseWriter, r *http.Request) error {
 	ref := refIn(r, o.kind)
-	write := registry.Write{Matches: matcher(r.Header.Get("If-Match")), Record: o.recorder("delete", ref, nil)}
+	write := registry.Write{Matches: matcher(r.Header.Get("If-Match")), Record: o.recorder("delete", ref, nil), Vet: o.vet(ref)}
 	if err := o.Registry.Delete(r.Context(), ref, write); err != nil {
 		return err
 	}

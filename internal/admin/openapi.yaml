@@ -8,7 +8,7 @@ info:
 
     A body is JSON of at most 4 MiB. Unknown attributes and query parameters are refused. In a list
     that limits access, `[]` admits nothing, and leaving it out sets no limit. Deleting an object
-    deletes all that it owns. The provider's documentation explains each attribute.
+    deletes all that it owns. In place of a secret, `(keep the stored secret)` does that. The provider's documentation explains each attribute.
 security:
   - adminToken: []
 paths:
@@ -435,6 +435,101 @@ paths:
           description: The new key.
           content: {application/json: {schema: {$ref: "#/components/schemas/SigningKey"}}}
         default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/invariants:
+    parameters:
+      - $ref: "#/components/parameters/host"
+    get:
+      operationId: listInvariants
+      summary: List invariants
+      responses:
+        "200":
+          description: The invariants.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [items]
+                properties:
+                  items: {type: array, items: {$ref: "#/components/schemas/DeclaredInvariant"}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/invariants/{invariant}:
+    parameters:
+      - $ref: "#/components/parameters/host"
+      - $ref: "#/components/parameters/invariant"
+    get:
+      operationId: getInvariant
+      summary: Read an invariant
+      responses:
+        "200": {$ref: "#/components/responses/Invariant"}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: putInvariant
+      summary: Create or replace an invariant
+      parameters:
+        - $ref: "#/components/parameters/IfNoneMatch"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IdempotencyKey"
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Invariant"}}}
+      responses:
+        "200": {$ref: "#/components/responses/Invariant"}
+        "201": {$ref: "#/components/responses/Invariant"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteInvariant
+      summary: Delete an invariant
+      parameters:
+        - $ref: "#/components/parameters/IfMatch"
+      responses:
+        "204": {description: Deleted.}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/policy:
+    get:
+      operationId: readPolicy
+      summary: Read all that is declared, with the servers' tools
+      parameters:
+        - {name: host, in: query, schema: {type: string}}
+        - {name: server, in: query, schema: {type: string}}
+        - {name: refresh, in: query, description: Ask the servers first., schema: {type: boolean}}
+        - {name: text, in: query, description: Include the tools' definitions., schema: {type: boolean}}
+      responses:
+        "200":
+          description: The policy in force, without secrets.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Policy"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/preview:
+    post:
+      operationId: preview
+      summary: Say what some writes would change, and which invariants they would break
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/PreviewRequest"}}}
+      responses:
+        "200":
+          description: Nothing has been written.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Preview"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/usage:
+    get:
+      operationId: readUsage
+      summary: Count the recorded calls, by all that a decision reads
+      parameters:
+        - {name: since, in: query, description: "An RFC 3339 time, or a duration ago such as 7d.", schema: {type: string}}
+        - {name: until, in: query, schema: {type: string}}
+        - {name: host, in: query, schema: {type: string}}
+        - {name: server, in: query, schema: {type: string}}
+      responses:
+        "200":
+          description: At most 500,000 different calls.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [items]
+                properties:
+                  items: {type: array, items: {$ref: "#/components/schemas/Usage"}}
+        default: {$ref: "#/components/responses/Error"}
   /v1/check:
     post:
       operationId: check
@@ -549,6 +644,7 @@ components:
     team: {name: team, in: path, required: true, schema: {type: string}}
     email: {name: email, in: path, required: true, schema: {type: string}}
     provider: {name: provider, in: path, required: true, schema: {type: string}}
+    invariant: {name: invariant, in: path, required: true, schema: {type: string}}
     IfNoneMatch:
       name: If-None-Match
       in: header
@@ -618,6 +714,10 @@ components:
       description: The object as it is now.
       headers: {ETag: {schema: {type: string}}}
       content: {application/json: {schema: {$ref: "#/components/schemas/DeclaredIdentityProvider"}}}
+    Invariant:
+      description: The object as it is now.
+      headers: {ETag: {schema: {type: string}}}
+      content: {application/json: {schema: {$ref: "#/components/schemas/DeclaredInvariant"}}}
   schemas:
     Trust: {type: string, enum: [low, medium, high]}
     Effect: {type: string, enum: [read, write, admin, destructive]}
@@ -638,7 +738,7 @@ components:
       properties:
         code:
           type: string
-          enum: [not_found, no_such_route, unauthorized, invalid, too_large, already_exists, stale, precondition_required, conflict, internal]
+          enum: [not_found, no_such_route, unauthorized, invalid, too_large, already_exists, stale, precondition_required, conflict, invariant_violated, internal]
         message: {type: string}
         problems: {$ref: "#/components/schemas/Problems"}
     Host:
@@ -746,6 +846,22 @@ components:
         client_secret: {type: string, writeOnly: true}
         client_secret_version: {type: integer, format: int64}
         has_client_secret: {type: boolean, readOnly: true}
+    Invariant:
+      type: object
+      required: [host, name]
+      properties:
+        host: {type: string}
+        name: {type: string}
+        description: {type: string}
+        humans: {$ref: "#/components/schemas/Strings"}
+        teams: {$ref: "#/components/schemas/Strings"}
+        agents: {$ref: "#/components/schemas/Strings"}
+        except_humans: {$ref: "#/components/schemas/Strings"}
+        except_teams: {$ref: "#/components/schemas/Strings"}
+        except_agents: {$ref: "#/components/schemas/Strings"}
+        servers: {$ref: "#/components/schemas/Strings"}
+        tools: {$ref: "#/components/schemas/Strings"}
+        effects: {type: array, items: {$ref: "#/components/schemas/Effect"}}
     Declared:
       type: object
       required: [object, etag]
@@ -785,6 +901,65 @@ components:
       allOf:
         - $ref: "#/components/schemas/Declared"
         - properties: {object: {$ref: "#/components/schemas/IdentityProvider"}}
+    DeclaredInvariant:
+      allOf:
+        - $ref: "#/components/schemas/Declared"
+        - properties: {object: {$ref: "#/components/schemas/Invariant"}}
+    Write:
+      type: object
+      description: An object or, with an id in its place, its deletion.
+      required: [kind]
+      properties:
+        kind: {type: string}
+        object: {type: object}
+        id: {type: string}
+    Policy:
+      type: object
+      properties:
+        revision: {type: integer, format: int64}
+        objects: {type: array, items: {$ref: "#/components/schemas/Write"}}
+        catalogues: {type: array, items: {$ref: "#/components/schemas/Catalogue"}}
+        warnings: {$ref: "#/components/schemas/Problems"}
+    Catalogue:
+      type: object
+      properties:
+        host: {type: string}
+        server: {type: string}
+        tools: {type: array, items: {$ref: "#/components/schemas/Definition"}}
+        pinned: {type: array, description: Pinned definitions that the server has replaced., items: {$ref: "#/components/schemas/Definition"}}
+        stale: {type: boolean, description: The server was asked and did not answer.}
+    Definition:
+      type: object
+      properties:
+        name: {type: string}
+        description: {type: string}
+        digest: {type: string}
+        hints: {type: object, properties: {read_only: {type: boolean}, destructive: {type: boolean}}}
+        text: {type: string, description: The canonical JSON that the digest is the hash of.}
+    PreviewRequest:
+      type: object
+      properties:
+        context: {type: array, description: Other planned writes., items: {$ref: "#/components/schemas/Write"}}
+        writes: {type: array, items: {$ref: "#/components/schemas/Write"}}
+    Preview:
+      type: object
+      properties:
+        summary: {$ref: "#/components/schemas/Strings"}
+        violations: {$ref: "#/components/schemas/Strings"}
+    Usage:
+      type: object
+      properties:
+        host: {type: string}
+        server: {type: string}
+        human: {type: string}
+        agent: {type: string}
+        trust: {type: string}
+        idp_groups: {$ref: "#/components/schemas/Strings"}
+        method: {type: string}
+        tool: {type: string}
+        allowed: {type: boolean}
+        grant: {type: string}
+        calls: {type: integer}
     CheckRequest:
       type: object
       required: [kind, object]
@@ -860,6 +1035,7 @@ components:
         agent: {type: string}
         trust: {$ref: "#/components/schemas/Trust"}
         tools: {$ref: "#/components/schemas/Strings"}
+        idp_groups: {$ref: "#/components/schemas/Strings"}
         agent_verified: {type: boolean}
         client_name: {type: string, description: An OAuth client's own claim.}
         upstream: {type: string, description: The origin of a server that the person brought.}

@@ -61,7 +61,8 @@ func TestDescriptionHasExactlyTheFields(t *testing.T) {
 		new(adminapi.Error), new(adminapi.CheckRequest), new(adminapi.CheckResult), new(adminapi.Tools), new(adminapi.Tool),
 		new(adminapi.DecisionRequest), new(adminapi.Decision), new(adminapi.TokenRequest), new(adminapi.Token),
 		new(adminapi.Session), new(adminapi.SessionFilter), new(adminapi.AuditPage),
-		new(adminapi.Invitation), new(adminapi.RotateRequest), new(adminapi.SigningKey),
+		new(adminapi.Invitation), new(adminapi.RotateRequest), new(adminapi.SigningKey), new(adminapi.Write), new(adminapi.Policy),
+		new(adminapi.Catalogue), new(policy.Definition), new(adminapi.PreviewRequest), new(adminapi.Preview), new(adminapi.Usage),
 	}
 	for _, kind := range policy.Kinds {
 		messages = append(messages, kind.New())

@@ -75,16 +75,15 @@ func (a *API) check(w http.ResponseWriter, r *http.Request) error {
 	if err := readJSON(w, r, &req); err != nil {
 		return err
 	}
-	kind := policy.KindNamed(req.Kind)
-	if kind == nil {
-		return failure(adminapi.Invalid, "%.100q is not a kind that this daemon knows: check the spelling, or upgrade the daemon", req.Kind)
-	}
-	obj := kind.New()
-	if err := decode(req.Object, obj); err != nil {
+	obj, err := readObject(req.Kind, req.Object)
+	if err != nil {
 		return err
 	}
-	if err := prepare(obj); err != nil {
-		return err
+	if server, ok := obj.(*policy.Server); ok && server.PinnedTools != nil {
+		// Drift from the pins must show in this very plan.
+		if to, declared := a.serverOf(obj); declared && to.URL == server.URL && !to.Disabled {
+			_ = a.Catalog.Refresh(r.Context(), to) // then the last known tools serve
+		}
 	}
 	return writeJSON(w, http.StatusOK, adminapi.CheckResult{Warnings: a.lint(r.Context(), obj)})
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
@@ -23,7 +24,7 @@ func (a *API) status(s *session.Session) session.Status {
 func (a *API) describe(s *session.Session) adminapi.Session {
 	return adminapi.Session{
 		ID: s.ID, Host: s.Host, Server: s.Server, Human: s.Human, Trust: s.Trust, Tools: s.Scope,
-		Agent: s.Actor(), AgentVerified: s.Agent != "", ClientName: s.Consent.ClientName, Upstream: s.Upstream(),
+		Agent: s.Actor(), AgentVerified: s.Agent != "", ClientName: s.Consent.ClientName, Upstream: s.Upstream(), Groups: s.Consent.Person.Groups,
 		Status: string(a.status(s)), CreatedAt: s.CreatedAt, ExpiresAt: s.End(a.Registry.Snapshot().Host(s.Host)),
 	}
 }
@@ -76,6 +77,13 @@ func (a *API) issueToken(w http.ResponseWriter, r *http.Request) error {
 	answer := adminapi.Token{Token: policy.Secret(signed), URL: token.ResourceURL(host, s.Server), Session: a.describe(s)}
 	if d := srv.Decide(&policy.Request{Subject: s.Subject(), Method: "initialize", Now: now}); !d.Allowed {
 		answer.Warnings = policy.Problems{{Code: policy.WarnNoEffect, Field: "human", Message: "every call with this token would be refused now: " + d.Sentence("", s.Trust)}}
+	}
+	if known := a.knownTools(srv.Ref()); known != nil {
+		for _, name := range req.Tools {
+			if !slices.ContainsFunc(known, func(t *policy.Tool) bool { return t.Name == name }) {
+				answer.Warnings = append(answer.Warnings, policy.Problem{Code: policy.WarnNoSuchTool, Field: "tools", Message: fmt.Sprintf("the server lists no tool %q; a scope takes exact names.", name)})
+			}
+		}
 	}
 	return writeJSON(w, http.StatusCreated, answer)
 }

@@ -175,6 +175,8 @@ type Session struct {
 	AgentVerified bool   `json:"agent_verified"`
 	// ClientName is an OAuth client's own claim.
 	ClientName string `json:"client_name,omitzero"`
+	// Groups are the person's at their identity provider.
+	Groups []string `json:"idp_groups,omitzero"`
 	// Upstream is the origin of a server that the person brought.
 	Upstream string       `json:"upstream,omitzero"`
 	Trust    policy.Trust `json:"trust"`

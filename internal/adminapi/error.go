@@ -22,6 +22,7 @@ const (
 	Stale                Code = "stale"
 	PreconditionRequired Code = "precondition_required"
 	Conflict             Code = "conflict"
+	InvariantViolated    Code = "invariant_violated"
 	Internal             Code = "internal"
 )
 

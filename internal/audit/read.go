@@ -3,6 +3,7 @@ package audit
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -43,10 +44,9 @@ type Filter struct {
 }
 
 // match decodes a line. One that a crash cut short matches nothing.
-func (f *Filter) match(line []byte) (at time.Time, ok bool) {
-	var r Record
+func (f *Filter) match(line []byte) (r Record, ok bool) {
 	if json.Unmarshal(line, &r) != nil {
-		return at, false
+		return Record{}, false
 	}
 	for _, pair := range [...][2]string{
 		{string(f.Event), string(r.Event)}, {f.Host, r.Host}, {f.Server, r.Server},
@@ -55,10 +55,10 @@ func (f *Filter) match(line []byte) (at time.Time, ok bool) {
 		{f.DecisionID, r.DecisionID}, {f.TraceID, r.TraceID},
 	} {
 		if pair[0] != "" && pair[0] != pair[1] {
-			return r.Time, false
+			return r, false
 		}
 	}
-	return r.Time, !r.Time.Before(f.Since) && (f.Until.IsZero() || r.Time.Before(f.Until))
+	return r, !r.Time.Before(f.Since) && (f.Until.IsZero() || r.Time.Before(f.Until))
 }
 
 // clockSlack is how far out of time order records may be before a search for
@@ -69,24 +69,43 @@ var errEnough = errors.New("enough records")
 
 // Last returns the newest matching records, oldest first, and the end of the log.
 func (l *Log) Last(ctx context.Context, f Filter, limit int) ([]jsontext.Value, Cursor, error) {
-	segments, end, err := l.extent()
+	if limit == 0 {
+		_, end, err := l.extent()
+		return nil, end, err
+	}
 	var found []jsontext.Value
-	for i := len(segments) - 1; i >= 0 && err == nil && limit > 0; i-- {
+	end, err := l.backward(ctx, f, func(_ *Record, line []byte) error {
+		if found = append(found, bytes.Clone(line)); len(found) == limit {
+			return errEnough
+		}
+		return nil
+	})
+	slices.Reverse(found)
+	return found, end, err
+}
+
+// Each calls fn with every matching record, the newest first.
+func (l *Log) Each(ctx context.Context, f Filter, fn func(*Record) error) error {
+	_, err := l.backward(ctx, f, func(r *Record, _ []byte) error { return fn(r) })
+	return err
+}
+
+func (l *Log) backward(ctx context.Context, f Filter, fn func(*Record, []byte) error) (Cursor, error) {
+	segments, end, err := l.extent()
+	for i := len(segments) - 1; i >= 0 && err == nil; i-- {
 		err = l.read(segments[i], end, func(file *io.SectionReader) error {
 			return linesBackward(file, func(line []byte) error {
-				at, ok := f.match(line)
-				if ok {
-					found = append(found, bytes.Clone(line))
-				}
-				if len(found) == limit || !at.IsZero() && f.Since.Sub(at) > clockSlack {
+				switch r, ok := f.match(line); {
+				case ok:
+					return cmp.Or(fn(&r, line), ctx.Err())
+				case !r.Time.IsZero() && f.Since.Sub(r.Time) > clockSlack:
 					return errEnough
 				}
 				return ctx.Err()
 			})
 		})
 	}
-	slices.Reverse(found)
-	return found, end, unlessEnough(err)
+	return end, unlessEnough(err)
 }
 
 // After returns the matching records that follow a cursor, and where it stopped.

@@ -67,6 +67,10 @@ type Record struct {
 	RequestHash    string        `json:"request_hash"`
 	TraceID        string        `json:"trace_id"`
 
+	// ConsentedTrust is the session's own level, before any grant lowers it.
+	ConsentedTrust policy.Trust `json:"consented_trust,omitzero"`
+	// AgentUnverified is set where Agent is only the id of a client that registered itself.
+	AgentUnverified bool `json:"agent_unverified,omitzero"`
 	// ClientName is what an OAuth client calls itself. No one vouches for it.
 	ClientName string `json:"client_name,omitzero"`
 	// Upstream is the origin of a server that a person brought.

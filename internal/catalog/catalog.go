@@ -234,7 +234,7 @@ func (c *Catalog) update(to upstream.Target, s *shelf, change func(*toolSet) *to
 	s.tools.Store(next)
 	s.updatedAt.Store(time.Now().Unix())
 	if to.Person == "" && !next.sameTools(old) {
-		c.save(to.ServerPolicy, next)
+		c.save(to.ServerPolicy, old, next)
 	}
 }
 

@@ -39,12 +39,15 @@ func (c *Catalog) load(srv policy.ServerPolicy) *toolSet {
 	return &toolSet{items}
 }
 
-func (c *Catalog) save(srv policy.ServerPolicy, ts *toolSet) {
+func (c *Catalog) save(srv policy.ServerPolicy, old, ts *toolSet) {
 	saved := stored{URL: srv.URL, Born: srv.Born}
 	for _, tool := range ts.sorted() {
 		saved.Tools = append(saved.Tools, storedTool{tool.Definition, ts.byName[tool.Name].passedAt})
 	}
-	if err := store.Save(c.alive, c.store, storeKey(srv), saved, store.Forever); err != nil {
+	err := c.store.Update(c.alive, func(tx store.Tx) error {
+		return errors.Join(store.Put(tx, storeKey(srv), saved, store.Forever), keepSuperseded(tx, srv, old, ts))
+	})
+	if err != nil {
 		c.log.Error("cannot store a catalogue", "host", srv.Host, "server", srv.Name, "error", err)
 	}
 }

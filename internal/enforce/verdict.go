@@ -96,6 +96,9 @@ func (c *Checkpoint) record(call *Call, v verdict) (string, error) {
 	r.Tool, r.Decision, r.Reason, r.Grant = tool, audit.Deny, v.Reason, v.Grant
 	r.Effect, r.RequiredTrust, r.EffectiveTrust = v.Effect, v.Required, v.Effective
 	r.PolicyVersion, r.RequestHash, r.TraceID = v.version, call.RequestHash, call.TraceID
+	if v.Rule != "" {
+		r.Rules = []string{"invariant/" + v.Rule}
+	}
 	if v.Allowed {
 		r.Decision = audit.Allow
 	}

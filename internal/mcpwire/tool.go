@@ -56,7 +56,8 @@ func parseTool(data jsontext.Value) (def policy.Definition, err error) {
 		return def, err
 	}
 	def.Hints = policy.Hints{ReadOnly: hint(annotations, "readOnlyHint"), Destructive: hint(annotations, "destructiveHint")}
-	def.Digest, err = digest(tool)
+	def.Text, err = canonical(tool)
+	def.Digest = Digest(def.Text)
 	return def, err
 }
 
@@ -68,19 +69,24 @@ func hint(annotations Object, name string) *bool {
 	return new(kind == jsontext.KindTrue)
 }
 
-// digest hashes a tool in the canonical form of RFC 8785, except that integers
+// canonical writes a tool in the form of RFC 8785, except that integers
 // keep all their digits. A null member counts as an absent one.
-func digest(tool Object) (string, error) {
+func canonical(tool Object) (string, error) {
 	var covered Object
 	for _, m := range tool {
 		if m.Value.Kind() != jsontext.KindNull && resembled(m.Name, digested) != "" {
 			covered = append(covered, m)
 		}
 	}
-	canonical := covered.Encode()
-	if canonical.Canonicalize(jsontext.CanonicalizeRawInts(false), jsontext.AllowInvalidUTF8(true)) != nil {
+	text := covered.Encode()
+	if text.Canonicalize(jsontext.CanonicalizeRawInts(false), jsontext.AllowInvalidUTF8(true)) != nil {
 		return "", errors.New("it gives a key twice")
 	}
-	sum := sha256.Sum256(canonical)
-	return "sha256:" + hex.EncodeToString(sum[:]), nil
+	return string(text), nil
+}
+
+// Digest is the pin of a tool's canonical text.
+func Digest(text string) string {
+	sum := sha256.Sum256([]byte(text))
+	return "sha256:" + hex.EncodeToString(sum[:])
 }

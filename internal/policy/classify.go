@@ -30,6 +30,8 @@ type Definition struct {
 	Description string `json:"description,omitzero"`
 	Digest      string `json:"digest"`
 	Hints       Hints  `json:"hints,omitzero"`
+	// Text is the canonical JSON that Digest is the hash of.
+	Text string `json:"text,omitzero"`
 }
 
 // Tool is a [Definition] with its inferred effects worked out once, so that a

@@ -19,14 +19,15 @@ type HostPolicy struct {
 	IdleTimeout, MaxLifetime, TokenLifetime time.Duration
 	Dynamic                                 Declaration[*DynamicMCP]
 
-	authority string
-	origins   map[string]bool
-	servers   index[*serverRules]
-	teams     index[*Team]
-	users     index[Declaration[*User]] // by folded address
-	providers index[Declaration[*IdentityProvider]]
-	byMember  index[[]string] // team names, by folded address
-	byGroup   index[[]string] // team names, by identity-provider group
+	authority  string
+	origins    map[string]bool
+	servers    index[*serverRules]
+	teams      index[*Team]
+	users      index[Declaration[*User]] // by folded address
+	providers  index[Declaration[*IdentityProvider]]
+	invariants []*invariantRule // by name
+	byMember   index[[]string]  // team names, by folded address
+	byGroup    index[[]string]  // team names, by identity-provider group
 }
 
 // AllowsOrigin reports whether a web page at origin may call the host.
@@ -95,6 +96,8 @@ func (h *HostPolicy) put(e Entry, old *Entry) {
 		h.editTeam(o, func(teams []string) []string { return append(slices.Clip(teams), o.Name) })
 	case *DynamicMCP:
 		h.Dynamic = Declaration[*DynamicMCP]{o, e.Born}
+	case *Invariant:
+		h.invariants = inserted(h.invariants, &invariantRule{o, setOf(o.Humans, FoldEmail), setOf(o.ExceptHumans, FoldEmail)})
 	case *User:
 		h.users = h.users.with(FoldEmail(o.Email), Declaration[*User]{o, e.Born})
 	case *IdentityProvider:
@@ -118,6 +121,8 @@ func (h *HostPolicy) remove(obj Object) {
 		})
 	case *DynamicMCP:
 		h.Dynamic = Declaration[*DynamicMCP]{}
+	case *Invariant:
+		h.invariants = removed(h.invariants, o)
 	case *User:
 		h.users = h.users.without(FoldEmail(o.Email))
 	case *IdentityProvider:
@@ -149,4 +154,15 @@ func editList[V any](x index[[]V], key string, edit func([]V) []V) index[[]V] {
 		return x.with(key, list)
 	}
 	return x.without(key)
+}
+
+// inserted returns a copy of a list with one more entry, in the order of their IDs.
+func inserted[T Object](list []T, entry T) []T {
+	i, _ := slices.BinarySearchFunc(list, entry.Ref().ID(), func(e T, id string) int { return strings.Compare(e.Ref().ID(), id) })
+	return slices.Insert(slices.Clone(list), i, entry)
+}
+
+// removed returns a copy of a list without an object.
+func removed[T Object](list []T, obj Object) []T {
+	return slices.DeleteFunc(slices.Clone(list), func(e T) bool { return e.Ref() == obj.Ref() })
 }

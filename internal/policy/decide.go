@@ -37,7 +37,9 @@ type Decision struct {
 	Allowed bool
 	Reason  Reason
 	// Grant is the grant that allowed or denied the call, or came closest.
-	Grant  string
+	Grant string
+	// Rule is the invariant that refused what the grant allows.
+	Rule   string
 	Effect Effect
 	// Required is the trust that the call needs, and Effective what the caller
 	// has: the lower of the grant's ceiling and the consented level.
@@ -50,20 +52,35 @@ func (s *ServerPolicy) Decide(req *Request) Decision {
 	if s.serverRules == nil || s.Disabled {
 		return Decision{Reason: ServerDisabled}
 	}
-	effect, known := methods[req.Method]
-	if !known {
-		if effect, known = s.ExtraMethods[req.Method]; !known {
-			return Decision{Reason: MethodNotAllowed}
-		}
+	if _, known := s.effectOf(req.Method); !known {
+		return Decision{Reason: MethodNotAllowed}
 	}
 	var room [8]*grantRule
 	grants := s.appendGrants(room[:0], &req.Subject, req.Now)
 	if len(grants) == 0 {
 		return Decision{Reason: NoGrant}
 	}
+	d := s.decideByGrants(req, grants)
+	for _, v := range s.Tenant.invariants {
+		if d.Allowed && v.forbids(s, req, d.Effect) {
+			d.Allowed, d.Reason, d.Rule = false, InvariantViolated, v.Name
+		}
+	}
+	return d
+}
+
+func (s *ServerPolicy) effectOf(method string) (effect Effect, known bool) {
+	if effect, known = methods[method]; !known {
+		effect, known = s.ExtraMethods[method]
+	}
+	return effect, known
+}
+
+func (s *ServerPolicy) decideByGrants(req *Request, grants []*grantRule) Decision {
 	if req.Method == MethodCallTool {
 		return s.decideTool(req, grants)
 	}
+	effect, _ := s.effectOf(req.Method)
 	need := Decision{Effect: effect}
 	if effect != noEffect {
 		need.Required = effect.DefaultTrust()

@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -14,6 +15,7 @@ const (
 	WarnExpired      = "expired"
 	WarnClearText    = "clear_text"
 	WarnToolsUnknown = "tools_unknown"
+	WarnDrift        = "pin_drift"
 	WarnUnreachable  = "unreachable"
 	WarnStillReads   = "still_reads"
 )
@@ -38,6 +40,10 @@ func (s *Snapshot) Lint(obj Object, tools []*Tool, now time.Time) Problems {
 		}
 	case *DynamicMCP:
 		l.lintDynamic(o)
+	case *Invariant:
+		for _, team := range slices.Concat(o.Teams, o.ExceptTeams) {
+			l.wantTeam("teams", team)
+		}
 	case *IdentityProvider:
 		if o.AllowedDomains != nil && len(o.AllowedDomains) == 0 {
 			l.warn(WarnNoEffect, "allowed_domains", "the list is empty, so no one can sign in. Leave it out to set no limit.")
@@ -66,6 +72,16 @@ func (l *linter) lintServer(s *Server) {
 	}
 	for _, name := range sortedKeys(s.PinnedTools) {
 		l.wantTool("pinned_tools", name, "the pin admits nothing")
+	}
+	var drifted []string
+	for _, t := range l.tools {
+		if pin, pinned := s.PinnedTools[t.Name]; len(s.PinnedTools) > 0 && pin != t.Digest {
+			drifted = append(drifted, fmt.Sprintf("%q (%s)", t.Name, map[bool]string{true: "changed", false: "new"}[pinned]))
+		}
+	}
+	if len(drifted) > 0 {
+		l.warn(WarnDrift, "pinned_tools", "server %q has drifted from its pins, so %d tool(s) are hidden and refused: %s. Review them with `mcpgate tools diff`, then pin them with `mcpgate tools lock`.",
+			s.Name, len(drifted), strings.Join(drifted[:min(len(drifted), 10)], ", "))
 	}
 }
 

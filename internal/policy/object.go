@@ -84,12 +84,13 @@ var (
 	KindDynamicMCP       = &Kind{"dynamic_mcp", "dynamic-mcp", KindHost, "", func() Object { return new(DynamicMCP) }}
 	KindUser             = &Kind{"user", "users", KindHost, "email", func() Object { return new(User) }}
 	KindIdentityProvider = &Kind{"identity_provider", "identity-providers", KindHost, "provider", func() Object { return new(IdentityProvider) }}
+	KindInvariant        = &Kind{"invariant", "invariants", KindHost, "invariant", func() Object { return new(Invariant) }}
 	KindGrant            = &Kind{"grant", "grants", KindServer, "grant", func() Object { return new(Grant) }}
 	KindToolOverride     = &Kind{"tool_override", "tool-overrides", KindServer, "tool", func() Object { return new(ToolOverride) }}
 )
 
 // Kinds lists every kind, parents first.
-var Kinds = []*Kind{KindHost, KindServer, KindTeam, KindDynamicMCP, KindUser, KindIdentityProvider, KindGrant, KindToolOverride}
+var Kinds = []*Kind{KindHost, KindServer, KindTeam, KindDynamicMCP, KindUser, KindIdentityProvider, KindGrant, KindToolOverride, KindInvariant}
 
 // KindNamed returns the kind with that name, or nil.
 func KindNamed(name string) *Kind {

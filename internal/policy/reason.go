@@ -1,6 +1,9 @@
 package policy
 
-import "fmt"
+import (
+	"fmt"
+	"slices"
+)
 
 // Reason is the stable code of a decision.
 type Reason string
@@ -19,8 +22,18 @@ const (
 	ToolNotGranted       Reason = "tool_not_granted"
 	SideEffectNotAllowed Reason = "side_effect_not_allowed"
 	TrustTooLow          Reason = "trust_too_low"
+	InvariantViolated    Reason = "invariant_violated"
 	Granted              Reason = "granted"
 )
+
+// RestsOnPolicy reports whether a refusal is one that a change of policy could
+// turn, as opposed to one of a malformed call, a dead session or its scope.
+func RestsOnPolicy(r Reason) bool {
+	return slices.Contains([]Reason{
+		ServerDisabled, NoGrant, ToolDisabled, ToolUnclassified, ToolChanged, ToolDenied,
+		ToolNotGranted, SideEffectNotAllowed, TrustTooLow, InvariantViolated,
+	}, r)
+}
 
 // Sentence tells a person, or a model, what was decided and what to do next.
 // what is the tool's name, or the method where no tool is called; consented is
@@ -52,6 +65,8 @@ func (d Decision) Sentence(what string, consented Trust) string {
 		return "no grant includes tool " + what + ". Use another tool, or ask an administrator to add it."
 	case SideEffectNotAllowed:
 		return fmt.Sprintf("%s has the effect %s, which grant %q does not allow. Ask an administrator to allow it.", what, d.Effect, d.Grant)
+	case InvariantViolated:
+		return fmt.Sprintf("invariant %q forbids %s for this person and agent. Do not retry; use another tool.", d.Rule, what)
 	case TrustTooLow:
 		remedy := fmt.Sprintf("Ask an administrator to raise max_trust on grant %q.", d.Grant)
 		if consented.Rank() < d.Required.Rank() {

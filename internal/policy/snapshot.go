@@ -55,6 +55,9 @@ func (s *Snapshot) At(revision uint64) *Snapshot {
 // Get returns an object, or nil.
 func (s *Snapshot) Get(ref Ref) *Entry { return s.entries.get(ref.Path()) }
 
+// All yields every object, owners before what they own.
+func (s *Snapshot) All() iter.Seq[*Entry] { return s.entries.under("") }
+
 // List yields the objects of one kind that parent owns, in a stable order.
 func (s *Snapshot) List(kind *Kind, parent Ref) iter.Seq[*Entry] {
 	return func(yield func(*Entry) bool) {

@@ -56,6 +56,8 @@ type Write struct {
 	// Key is the same in every attempt at one write. If the object's last
 	// write had it, the write has happened already, and succeeds.
 	Key string
+	// Vet, if set, may refuse the policy that would result.
+	Vet func(before, after *policy.Snapshot) error
 	// Also, if set, makes more changes in the write's transaction.
 	Also func(store.Tx) error
 	// Record is called with the new policy version just before the write is
@@ -87,6 +89,15 @@ func (r *Registry) Put(ctx context.Context, obj policy.Object, w Write) (*policy
 		}
 		return nil, err
 	}
+	if heir, ok := obj.(policy.Heir); ok {
+		var was policy.Object
+		if old != nil {
+			was = old.Object
+		}
+		if problems := heir.Inherit(was); len(problems) > 0 {
+			return nil, problems
+		}
+	}
 	entry := policy.Entry{Object: obj, Revision: now.Revision() + 1, Born: now.Revision() + 1}
 	if successor, ok := obj.(policy.Successor); old != nil && (!ok || successor.Continues(old.Object)) {
 		entry.Born = old.Born
@@ -116,6 +127,11 @@ func (r *Registry) Delete(ctx context.Context, ref policy.Ref, w Write) error {
 }
 
 func (r *Registry) commit(ctx context.Context, next *policy.Snapshot, w Write, change func(store.Tx) error) error {
+	if w.Vet != nil {
+		if err := w.Vet(r.Snapshot(), next); err != nil {
+			return err
+		}
+	}
 	next = next.At(next.Revision() + 1)
 	err := r.store.Update(ctx, func(tx store.Tx) error {
 		err := errors.Join(change(tx), store.Put(tx, revisionKey, next.Revision(), store.Forever))

@@ -66,6 +66,7 @@ func (s *Session) Record(event audit.Event, method string) audit.Record {
 	return audit.Record{
 		Event: event, Method: method, Decision: audit.Allow, Host: s.Host, Server: s.Server, Upstream: s.Upstream(),
 		Human: s.Human, Agent: s.Actor(), ClientName: s.Consent.ClientName, Session: s.ID, EffectiveTrust: s.Trust,
+		ConsentedTrust: s.Trust, AgentUnverified: s.Consented() && s.Agent == "",
 	}
 }
 

@@ -1,0 +1,83 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminclient"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/review"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/tfplan"
+)
+
+type diffCmd struct {
+	connection
+	Plan   string `arg:"" optional:"" default:"-" name:"plan.json" help:"The output of 'terraform show -json PLAN', or - for standard input."`
+	Format string `default:"text" enum:"text,markdown,json" help:"Print text, markdown for a pull request, or json."`
+	FailOn string `default:"never" enum:"never,gain,destructive" help:"Exit 3 on any gain, or on one of a destructive tool. What is undetermined counts as both."`
+	Replay string `placeholder:"DURATION" help:"Also decide the calls of this long ago, such as 7d, under the planned policy."`
+}
+
+func (c *diffCmd) Run(ctx context.Context, con console) error {
+	if _, err := policy.ParseDuration(c.Replay); c.Replay != "" && err != nil {
+		return fmt.Errorf("--replay: %w", err)
+	}
+	plan, err := c.readPlan(con)
+	if err != nil {
+		return err
+	}
+	client, err := c.client()
+	if err != nil {
+		return err
+	}
+	live, err := client.Policy(ctx, adminclient.PolicyQuery{Refresh: true})
+	if err != nil {
+		return err
+	}
+	for _, catalogue := range live.Catalogues {
+		if catalogue.Stale {
+			fmt.Fprintf(con.err, "warning: %s/%s did not answer, so its last known tools are used\n", catalogue.Host, catalogue.Server)
+		}
+	}
+	report := review.OfPlan(plan, live.Snapshot, live.Tools, time.Now())
+	if c.Replay != "" {
+		usage, err := client.Usage(ctx, c.Replay, "", "")
+		if err != nil {
+			return err
+		}
+		report.AddReplay(c.Replay, usage)
+	}
+	write := map[string]func(io.Writer) error{"text": report.WriteText, "markdown": report.WriteMarkdown, "json": report.WriteJSON}[c.Format]
+	if err := write(con.out); err != nil {
+		return err
+	}
+	if widest := report.Widest(); c.FailOn == "gain" && widest != "" || c.FailOn == "destructive" && widest == policy.Destructive {
+		return finding("the plan gives more access than --fail-on " + c.FailOn + " lets pass, or may")
+	}
+	return nil
+}
+
+func (c *diffCmd) readPlan(con console) (*tfplan.Plan, error) {
+	name, input := "standard input", con.in
+	if c.Plan != "-" {
+		file, err := os.Open(c.Plan)
+		if err != nil {
+			return nil, fmt.Errorf("cannot read the plan: %w", err)
+		}
+		defer file.Close()
+		name, input = c.Plan, file
+	}
+	if file, ok := input.(*os.File); ok {
+		if info, err := file.Stat(); err == nil && (info.IsDir() || info.Mode()&os.ModeCharDevice != 0) {
+			return nil, fmt.Errorf("%s holds no plan: run `terraform show -json tfplan > plan.json`, and pass plan.json", name)
+		}
+	}
+	plan, err := tfplan.Read(input)
+	if err != nil {
+		return nil, fmt.Errorf("%s %w", name, err)
+	}
+	return plan, nil
+}

@@ -1,0 +1,195 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/access"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminclient"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/plain"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/review"
+)
+
+type explainCmd struct {
+	connection
+	ID         string       `arg:"" optional:"" name:"decision-id" help:"The id that a refusal named."`
+	DecisionID string       `placeholder:"ID" help:"The same, as a flag."`
+	Host       string       `placeholder:"NAME" help:"Only on this host."`
+	Server     string       `placeholder:"NAME" help:"Only on this server."`
+	Human      string       `placeholder:"EMAIL" help:"The person."`
+	Agent      string       `placeholder:"NAME" help:"The agent's verified identity."`
+	IdpGroup   []string     `placeholder:"NAME" sep:"none" help:"A group of theirs at the identity provider. It can be repeated."`
+	Trust      policy.Trust `default:"high" enum:"low,medium,high" help:"The consented trust."`
+	Tool       string       `xor:"target" placeholder:"NAME" help:"The tool."`
+	Method     string       `xor:"target" placeholder:"NAME" help:"Or a method, such as resources/read."`
+	Format     string       `default:"text" enum:"text,table,json" help:"Print text, or json."`
+
+	scope []string
+}
+
+// Help implements [kong.HelpProvider].
+func (*explainCmd) Help() string {
+	return "With a subject and --tool, or a decision id: why that call is allowed or refused.\n\n" +
+		"With --tool alone: who can call it.\n\nWith a subject alone: what they can call."
+}
+
+func (c *explainCmd) Run(ctx context.Context, client *adminclient.Client, con console) error {
+	var record *audit.Record
+	if id := cmp.Or(c.ID, c.DecisionID); id != "" {
+		var err error
+		if record, err = c.recall(ctx, client, id); err != nil {
+			return err
+		}
+	}
+	hasSubject, hasTarget := c.Human+c.Agent != "" || c.IdpGroup != nil, c.Tool+c.Method != ""
+	if record == nil && !hasSubject && !hasTarget {
+		return errors.New("say what to explain: a decision id, a subject (--human, --agent), a --tool, or a subject and a tool")
+	}
+	if err := policy.CheckEmail(c.Human); c.Human != "" && err != nil {
+		return fmt.Errorf("--human: %w", err)
+	}
+	live, err := client.Policy(ctx, adminclient.PolicyQuery{Host: c.Host, Server: c.Server, Refresh: true})
+	switch {
+	case record != nil && (adminapi.Is(err, adminapi.NotFound) || !hasTarget || record.Event != audit.Call):
+		return c.print(con, explained{Record: record})
+	case err != nil:
+		return err
+	case record != nil || hasSubject && hasTarget:
+		return c.why(con, live, record)
+	}
+	for _, ref := range access.Servers(live.Snapshot) {
+		if live.Tools(ref) == nil {
+			fmt.Fprintf(con.err, "warning: the tools of %s are not known, so they are left out\n", ref.ID())
+		}
+	}
+	if hasTarget {
+		return c.whoCan(con, live)
+	}
+	return c.whatCan(con, live)
+}
+
+func (c *explainCmd) subject() policy.Subject {
+	return policy.Subject{Human: policy.FoldEmail(c.Human), Agent: c.Agent, Groups: c.IdpGroup, Trust: c.Trust, Scope: c.scope}
+}
+
+// recall finds a decision's record, and takes the call from it.
+func (c *explainCmd) recall(ctx context.Context, client *adminclient.Client, id string) (*audit.Record, error) {
+	page, err := client.Audit(ctx, url.Values{"decision_id": {id}, "limit": {"1"}})
+	if err != nil {
+		return nil, err
+	}
+	r := new(audit.Record)
+	if len(page.Items) == 0 || json.Unmarshal(page.Items[0], r) != nil {
+		return nil, fmt.Errorf("the audit log has no decision %q: take the id from a refusal's data.decision_id, or from `mcpgate audit list --format json`", id)
+	}
+	c.Host, c.Server, c.Human, c.Agent, c.Tool, c.Method, c.Trust = r.Host, r.Server, r.Human, r.Agent, r.Tool, "", cmp.Or(r.ConsentedTrust, c.Trust)
+	if r.AgentUnverified {
+		c.Agent = ""
+	}
+	if r.Tool == "" {
+		c.Method = r.Method
+	}
+	if r.Session == "" {
+		return r, nil
+	}
+	sessions, err := client.Sessions(ctx, adminapi.SessionFilter{ID: r.Session}, true)
+	for _, s := range sessions {
+		c.IdpGroup, c.scope = s.Groups, s.Tools
+	}
+	return r, err
+}
+
+// explained is the answer about one call.
+type explained struct {
+	// Record is what happened, if a decision id was given.
+	Record *audit.Record `json:"record,omitzero"`
+	Call   string        `json:"call,omitzero"`
+	// The explanation is under the policy in force now.
+	PolicyVersion string `json:"policy_version,omitzero"`
+	*review.Explanation
+}
+
+// target returns what the flags name on a server, and whether the server has it.
+func (c *explainCmd) target(live *adminclient.Live, server policy.Ref) (access.Target, bool) {
+	for _, tool := range live.Tools(server) {
+		if tool.Name == c.Tool {
+			return access.Target{Name: tool.Name, Tool: tool}, true
+		}
+	}
+	return access.Target{Name: cmp.Or(c.Method, policy.MethodCallTool)}, c.Method != ""
+}
+
+func (c *explainCmd) why(con console, live *adminclient.Live, record *audit.Record) error {
+	servers := access.Servers(live.Snapshot)
+	if len(servers) > 1 {
+		servers = slices.DeleteFunc(servers, func(ref policy.Ref) bool {
+			_, has := c.target(live, ref)
+			return !has
+		})
+	}
+	if len(servers) != 1 {
+		return fmt.Errorf("%d servers have %q: pass --host and --server", len(servers), cmp.Or(c.Tool, c.Method))
+	}
+	ref, what := servers[0], cmp.Or(c.Tool, c.Method)
+	if live.Tools(ref) == nil {
+		con.warn(live.Warnings)
+	}
+	srv, _ := live.Host(ref.Host()).Server(ref.Server())
+	target, _ := c.target(live, ref)
+	return c.print(con, explained{
+		Record: record, PolicyVersion: live.Version(),
+		Call:        fmt.Sprintf("%s calls %s on %s", access.NewWho(c.Human, c.Agent, c.IdpGroup...), what, ref.ID()),
+		Explanation: new(review.Explain(srv, new(target.Request(c.subject(), time.Now())), what)),
+	})
+}
+
+func (c *explainCmd) print(con console, e explained) error {
+	if c.Format == "json" {
+		return printJSON(con.out, e)
+	}
+	var lines []string
+	if r := e.Record; r != nil {
+		lines = append(lines, fmt.Sprintf("Recorded at %s, under policy version %s: %s (%s)", clock(r.Time), r.PolicyVersion, r.Decision, r.Reason),
+			"  "+strings.Join(strings.Fields(fmt.Sprintf("%s %s %s, by %s", r.Method, r.Tool, r.Target, cmp.Or(r.Actor, access.Who{Human: r.Human, Agent: r.Agent}.String()))), " "))
+		if r.Grant != "" {
+			lines = append(lines, fmt.Sprintf("  grant %s; needed %s trust, had %s", r.Grant, cmp.Or(r.RequiredTrust, "no"), r.EffectiveTrust))
+		}
+		if len(r.Rules) > 0 {
+			lines = append(lines, "  rules: "+strings.Join(r.Rules, ", "))
+		}
+		if e.Explanation != nil && e.PolicyVersion != r.PolicyVersion {
+			lines = append(lines, "", "The policy has changed since. What follows is under version "+e.PolicyVersion+", which is in force now.")
+		}
+		lines = append(lines, "")
+	}
+	if e.Explanation != nil {
+		lines = append(lines, fmt.Sprintf("%s: %s (%s)", e.Call, map[bool]string{true: "allowed", false: "refused"}[e.Allowed], e.Reason), "")
+		for _, step := range e.Steps {
+			lines = append(lines, "  "+map[bool]string{true: "✓", false: "✗"}[step.Passed]+" "+step.Text)
+			for _, detail := range step.Details {
+				lines = append(lines, "      "+detail)
+			}
+		}
+		lines = append(lines, "", "The agent is told: "+e.Message)
+		if e.Allowed {
+			lines = lines[:len(lines)-2]
+		}
+	}
+	for _, line := range lines {
+		if _, err := fmt.Fprintln(con.out, plain.Line(line)); err != nil {
+			return err
+		}
+	}
+	return nil
+}

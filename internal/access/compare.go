@@ -1,0 +1,220 @@
+package access
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// Direction is how access to one target changes.
+type Direction string
+
+// The directions. Eased and Tightened are for what can be called both before
+// and after, but on other terms.
+const (
+	Gained    Direction = "gained"
+	Eased     Direction = "eased"
+	Tightened Direction = "tightened"
+	Lost      Direction = "lost"
+)
+
+// Directions lists them, the riskiest first.
+var Directions = []Direction{Gained, Eased, Tightened, Lost}
+
+// Widens reports whether some call becomes allowed.
+func (d Direction) Widens() bool { return d == Gained || d == Eased }
+
+func direction(from, to Reach) Direction {
+	switch {
+	case to.Exceeds(from) && !from.Allowed():
+		return Gained
+	case to.Exceeds(from):
+		return Eased
+	case from.Exceeds(to) && !to.Allowed():
+		return Lost
+	case from.Exceeds(to):
+		return Tightened
+	}
+	return ""
+}
+
+// Move is a change of access to one target.
+type Move struct {
+	*Target
+	From, To *Reach
+}
+
+// Direction says which way the move goes.
+func (m Move) Direction() Direction { return direction(*m.From, *m.To) }
+
+// Effect is the more dangerous of the target's effects before and after, so
+// that a change cannot hide a tool by reclassifying it.
+func (m Move) Effect() policy.Effect {
+	if m.From.Effect.Danger() > m.To.Effect.Danger() {
+		return m.From.Effect
+	}
+	return m.To.Effect
+}
+
+// Grant is the one that allows the call afterwards, or else did before.
+func (m Move) Grant() string { return cmp.Or(m.To.Grant, m.From.Grant) }
+
+// Row is what changes, in one direction, for one class of subjects on one
+// server. A narrower class has a row only for what no wider one covers.
+type Row struct {
+	Server    policy.Ref
+	Who       Who
+	Direction Direction
+	// Moves has the most dangerous first. Rows may share it.
+	Moves []Move
+	// Team is the one through which the first move comes, if any.
+	Team string
+	// KeptBy lists some narrower classes that keep a part of what is lost.
+	KeptBy []Who
+}
+
+// Doubt is a change whose effect cannot be worked out.
+type Doubt struct {
+	Server policy.Ref
+	// Affected is whom the change concerns, if the doubt is that the server's
+	// tools are unknown. Otherwise there were too many classes to examine.
+	Affected []Who
+	// MayWiden is false only if the change can do nothing but take access away.
+	MayWiden bool
+}
+
+// Diff is the difference between two policies.
+type Diff struct {
+	Rows   []Row
+	Doubts []Doubt
+}
+
+// Compare works out whose access to which of the servers changes.
+func Compare(before, after *policy.Snapshot, servers []policy.Ref, tools Catalogue, now time.Time) (diff Diff) {
+	for _, ref := range servers {
+		known := tools(ref)
+		p := newPair(before, after, ref, known, now)
+		if !p.touched() {
+			continue
+		}
+		classes, complete := p.classes(1)
+		if known == nil {
+			diff.Doubts = append(diff.Doubts, Doubt{ref, p.affected(), p.mayWiden})
+		} else if !complete {
+			diff.Doubts = append(diff.Doubts, Doubt{ref, nil, p.mayWiden})
+		}
+		diff.Rows = append(diff.Rows, p.rows(classes)...)
+	}
+	return diff
+}
+
+func (p *pair) affected() []Who {
+	if len(p.changed.all) == 0 || p.reclassified {
+		return p.granted.sorted()
+	}
+	return p.changed.sorted()
+}
+
+// Few lists up to limit things in words: "a, b and 3 more".
+func Few[T any](things []T, limit int) string {
+	text := ""
+	for i, thing := range things {
+		switch {
+		case i == limit && len(things) > limit+1:
+			return fmt.Sprintf("%s and %d more", text, len(things)-limit)
+		case i > 0 && i == len(things)-1:
+			text += " and "
+		case i > 0:
+			text += ", "
+		}
+		text += fmt.Sprint(thing)
+	}
+	return text
+}
+
+// step is how one class fares: its reaches before and after.
+type step [2]*reaches
+
+func (p *pair) stepOf(w Who) step { return step{p.before.of(w), p.after.of(w)} }
+
+func (p *pair) rows(classes []Who) (rows []Row) {
+	known := map[string]map[Direction][]Move{} // by the steps of a class and of those wider
+	for _, w := range classes {
+		steps := []step{p.stepOf(w)}
+		for _, wider := range w.wider() {
+			steps = append(steps, p.stepOf(wider))
+		}
+		key := ""
+		for _, s := range steps {
+			key += fmt.Sprintf("%p%p", s[0], s[1])
+		}
+		if known[key] == nil {
+			known[key] = p.moves(steps[0], steps[1:])
+		}
+		for _, d := range Directions {
+			if moves := known[key][d]; moves != nil {
+				rows = append(rows, p.row(w, d, moves))
+			}
+		}
+	}
+	return rows
+}
+
+func (p *pair) moves(own step, wider []step) map[Direction][]Move {
+	moves := map[Direction][]Move{}
+	for i := range p.targets {
+		m := Move{&p.targets[i], &(*own[0])[i], &(*own[1])[i]}
+		d := m.Direction()
+		implied := func(s step) bool {
+			from, to := (*s[0])[i], (*s[1])[i]
+			if d.Widens() {
+				return direction(from, to) == d && !m.To.Exceeds(to)
+			}
+			return direction(from, to) == d && !m.From.Exceeds(from)
+		}
+		if d != "" && !slices.ContainsFunc(wider, implied) {
+			moves[d] = append(moves[d], m)
+		}
+	}
+	for _, list := range moves {
+		slices.SortStableFunc(list, func(a, b Move) int { return cmp.Compare(b.Effect().Danger(), a.Effect().Danger()) })
+	}
+	return moves
+}
+
+func (p *pair) row(w Who, d Direction, moves []Move) Row {
+	row := Row{Server: p.ref, Who: w, Direction: d, Moves: moves}
+	source := p.after.snapshot
+	if d == Lost {
+		source, row.KeptBy = p.before.snapshot, p.keptBy(w, moves)
+	}
+	if e := source.Get(policy.KindGrant.Ref(p.ref.Host(), p.ref.Server(), moves[0].Grant())); e != nil {
+		row.Team = e.Object.(*policy.Grant).Team
+	}
+	return row
+}
+
+// keptBy looks for ways around a loss: a named person who can still make the
+// call through some agent or group.
+func (p *pair) keptBy(w Who, lost []Move) (kept []Who) {
+	if w.Human == "" || !p.after.server.Exists() {
+		return nil
+	}
+	for _, other := range slices.SortedFunc(slices.Values(slices.Concat(p.granted.byHuman[w.Human], p.granted.byHuman[""])), Who.Compare) {
+		both, ok := w.join(other)
+		if !ok || both == w || slices.Contains(kept, both) || len(kept) == 5 {
+			continue
+		}
+		for i, r := range *p.after.of(other) {
+			if r.Allowed() && slices.ContainsFunc(lost, func(m Move) bool { return m.Target == &p.targets[i] }) &&
+				ReachOf(&p.after.server, both.Subject(), p.targets[i], p.after.now).Allowed() {
+				kept = append(kept, both)
+				break
+			}
+		}
+	}
+	return kept
+}

@@ -1,0 +1,45 @@
+package access
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// Op is one write to the admin API.
+type Op struct {
+	Ref policy.Ref
+	// Object is nil for a deletion.
+	Object policy.Object
+}
+
+// Apply returns the policy after the writes, in an order in which they can all
+// succeed: deletions first, then owners before what they own. It also returns
+// those that would still fail.
+func Apply(snapshot *policy.Snapshot, ops ...Op) (_ *policy.Snapshot, failed []Op) {
+	phase := func(op Op) int {
+		if op.Object == nil {
+			return -1
+		}
+		return slices.Index(policy.Kinds, op.Ref.Kind)
+	}
+	for _, op := range slices.SortedStableFunc(slices.Values(ops), func(a, b Op) int { return cmp.Compare(phase(a), phase(b)) }) {
+		if op.Object == nil {
+			snapshot = snapshot.Without(op.Ref)
+		} else if next, err := snapshot.With(policy.Entry{Object: op.Object}); err == nil {
+			snapshot = next
+		} else {
+			failed = append(failed, op)
+		}
+	}
+	return snapshot, failed
+}
+
+// Reached lists the servers whose access a write to ref can change.
+func Reached(ref policy.Ref, snapshots ...*policy.Snapshot) []policy.Ref {
+	if ref.Server() != "" {
+		return []policy.Ref{policy.KindServer.Ref(ref.Host(), ref.Server())}
+	}
+	return slices.DeleteFunc(Servers(snapshots...), func(server policy.Ref) bool { return server.Host() != ref.Host() })
+}

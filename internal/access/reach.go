@@ -1,0 +1,166 @@
+package access
+
+import (
+	"slices"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// Catalogue returns the tools of a server, or nil if they are unknown.
+type Catalogue func(server policy.Ref) []*policy.Tool
+
+// Target is something to call: a tool or, if Tool is nil, a method.
+type Target struct {
+	Name string
+	Tool *policy.Tool
+}
+
+// Request is a call of the target.
+func (t Target) Request(sub policy.Subject, now time.Time) policy.Request {
+	if t.Tool == nil {
+		return policy.Request{Subject: sub, Method: t.Name, Now: now}
+	}
+	return policy.Request{Subject: sub, Method: policy.MethodCallTool, Tool: t.Tool, Now: now}
+}
+
+// Targets lists the tools, and the methods of any of the servers.
+func Targets(tools []*policy.Tool, servers ...policy.ServerPolicy) (all []Target) {
+	for _, tool := range tools {
+		all = append(all, Target{tool.Name, tool})
+	}
+	var methods []string
+	for _, srv := range servers {
+		methods = append(methods, srv.Methods()...)
+	}
+	slices.Sort(methods)
+	for _, method := range slices.Compact(methods) {
+		all = append(all, Target{Name: method})
+	}
+	return all
+}
+
+// Reach is the terms on which someone can call something. Its zero value is
+// that they cannot.
+type Reach struct {
+	// Trust is the least consented trust that is enough.
+	Trust  policy.Trust
+	Effect policy.Effect
+	// Grant is one that allows the call.
+	Grant string
+}
+
+// Allowed reports whether the call can be made on any terms.
+func (r Reach) Allowed() bool { return r.Trust != "" }
+
+// Terms words what a call needs.
+func (r Reach) Terms() string { return string(r.Trust) + " trust" }
+
+// Exceeds reports whether some call is allowed on these terms that is not on the others.
+func (r Reach) Exceeds(o Reach) bool {
+	return r.Allowed() && (!o.Allowed() || r.Trust.Rank() < o.Trust.Rank())
+}
+
+// ReachOf decides a call at falling levels of trust, down to the least that is enough.
+func ReachOf(srv *policy.ServerPolicy, sub policy.Subject, target Target, now time.Time) (r Reach) {
+	req := target.Request(sub, now)
+	for rank := policy.High.Rank(); rank > 0; rank = r.Trust.Rank() - 1 {
+		req.Trust = policy.Trusts[rank-1]
+		d := srv.Decide(&req)
+		if !d.Allowed {
+			break
+		}
+		r = Reach{Trust: d.Required, Effect: d.Effect, Grant: d.Grant}
+	}
+	return r
+}
+
+// side is one server under one policy, with its decisions remembered.
+type side struct {
+	snapshot *policy.Snapshot
+	host     *policy.HostPolicy
+	server   policy.ServerPolicy
+	targets  []Target
+	now      time.Time
+
+	byStanding map[string]*reaches
+	byWho      map[Who]*reaches
+}
+
+// reaches has an entry for each of a side's targets.
+type reaches []Reach
+
+func newSide(snapshot *policy.Snapshot, ref policy.Ref, now time.Time) *side {
+	s := &side{snapshot: snapshot, host: snapshot.Host(ref.Host()), now: now, byStanding: map[string]*reaches{}, byWho: map[Who]*reaches{}}
+	s.server, _ = s.host.Server(ref.Server())
+	return s
+}
+
+// of returns the same pointer for subjects that are decided alike.
+func (s *side) of(w Who) *reaches {
+	if r := s.byWho[w]; r != nil {
+		return r
+	}
+	sub := w.Subject()
+	standing := s.server.Standing(&sub, s.now)
+	r := s.byStanding[standing]
+	if r == nil {
+		r = new(make(reaches, len(s.targets)))
+		for i := 0; i < len(s.targets) && standing != ""; i++ {
+			(*r)[i] = ReachOf(&s.server, sub, s.targets[i], s.now)
+		}
+		s.byStanding[standing] = r
+	}
+	s.byWho[w] = r
+	return r
+}
+
+// owned returns the objects of a kind that a server has, by identity.
+func owned[T policy.Object](snapshot *policy.Snapshot, kind *policy.Kind, server policy.Ref) map[policy.Ref]T {
+	all := map[policy.Ref]T{}
+	for e := range snapshot.List(kind, server) {
+		all[e.Object.Ref()] = e.Object.(T)
+	}
+	return all
+}
+
+// Holding is a class of subjects that can call a target.
+type Holding struct {
+	Who    Who
+	Target Target
+	Reach
+}
+
+// Holders returns who can call a target: everyone whom policy names, and the
+// widest classes of those whom it does not.
+func Holders(snapshot *policy.Snapshot, server policy.Ref, target Target, now time.Time) []Holding {
+	p := newPair(new(policy.Snapshot), snapshot, server, nil, now)
+	p.setTargets([]Target{target})
+	classes, _ := p.classes(1)
+	return p.holdings(classes, Who{})
+}
+
+// Holdings returns what a class of subjects can call on a server and, if it
+// names no agent, what more they can call through the agents that policy names.
+func Holdings(snapshot *policy.Snapshot, server policy.Ref, who Who, tools []*policy.Tool, now time.Time) []Holding {
+	p := newPair(new(policy.Snapshot), snapshot, server, tools, now)
+	var c crowd
+	c.add(who)
+	for _, w := range slices.Concat(p.granted.joins(who), p.exempt.joins(who)) {
+		c.add(Who{who.Human, w.Agent, who.groups})
+	}
+	return p.holdings(c.sorted(), who)
+}
+
+// holdings leaves out what a wider class holds, as long as that is within widest.
+func (p *pair) holdings(classes []Who, widest Who) (all []Holding) {
+	for _, w := range classes {
+		wider := slices.DeleteFunc(w.wider(), func(o Who) bool { return !widest.Includes(o) })
+		for i, r := range *p.after.of(w) {
+			if r.Allowed() && !slices.ContainsFunc(wider, func(o Who) bool { return !r.Exceeds((*p.after.of(o))[i]) }) {
+				all = append(all, Holding{w, p.targets[i], r})
+			}
+		}
+	}
+	return all
+}

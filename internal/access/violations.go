@@ -1,0 +1,114 @@
+package access
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// Violation is a counter-example to an invariant: a call that a grant allows.
+type Violation struct {
+	Invariant *policy.Invariant
+	Server    policy.Ref
+	Who       Who
+	Target    Target
+	Effect    policy.Effect
+	Grant     string
+}
+
+// String gives the counter-example.
+func (v Violation) String() string {
+	name := fmt.Sprintf("invariant %q", v.Invariant.Name)
+	if v.Invariant.Description != "" {
+		name += fmt.Sprintf(" (%s)", v.Invariant.Description)
+	}
+	return fmt.Sprintf("%s would be broken: grant %q would let %s call %q (%s) on %s", name, v.Grant, v.Who, v.Target.Name, v.Effect, v.Server.ID())
+}
+
+// Violations returns a counter-example for each invariant and server that a
+// change breaks. What was broken before, say by a tool that appeared, is no
+// fault of this change, and must not stand in the way of mending it.
+//
+// It counts only subjects that are certain to exist: it does not suppose that a
+// named person is in some group. The decision refuses those who turn out to be.
+func Violations(before, after *policy.Snapshot, servers []policy.Ref, tools Catalogue, now time.Time) (found []Violation) {
+	for _, ref := range servers {
+		if len(after.Host(ref.Host()).Invariants()) == 0 {
+			continue
+		}
+		p := newPair(before, after, ref, tools(ref), now)
+		if !p.touched() || !p.after.server.Exists() {
+			continue
+		}
+		for _, v := range p.after.host.Invariants() {
+			if !v.Covers(ref.Server()) {
+				continue
+			}
+			if violation, ok := p.violation(v, tools(ref)); ok {
+				found = append(found, violation)
+			}
+		}
+	}
+	return found
+}
+
+func (p *pair) violation(v *policy.Invariant, known []*policy.Tool) (Violation, bool) {
+	var subjects crowd
+	subjects.add(bound(v, p.after.host)...)
+	targets := slices.Concat(p.targets, p.namedTools(v, known))
+	seen := map[string]bool{}
+	for _, w := range p.granted.sorted() {
+		for _, both := range subjects.joins(w) {
+			if both.groups != "" && (both.Human != "" || len(both.Groups()) > 1) {
+				continue
+			}
+			sub := both.Subject()
+			standing := p.before.server.Standing(&sub, p.after.now) + "/" + p.after.server.Standing(&sub, p.after.now)
+			if seen[standing] {
+				continue
+			}
+			seen[standing] = true
+			for _, target := range targets {
+				req := target.Request(sub, p.after.now)
+				if d, broken := breaks(&p.after.server, &req, v.Name); broken {
+					if _, already := breaks(&p.before.server, &req, v.Name); !already {
+						return Violation{v, p.ref, both, target, d.Effect, d.Grant}, true
+					}
+				}
+			}
+		}
+	}
+	return Violation{}, false
+}
+
+func breaks(srv *policy.ServerPolicy, req *policy.Request, invariant string) (policy.Decision, bool) {
+	d := srv.Decide(req)
+	return d, d.Reason == policy.InvariantViolated && slices.Contains(srv.Forbidding(req, d.Effect), invariant)
+}
+
+// namedTools stands in for the tools of a server that has not listed them, with
+// those that an invariant or an override names.
+func (p *pair) namedTools(v *policy.Invariant, known []*policy.Tool) (targets []Target) {
+	if known != nil {
+		return nil
+	}
+	var names []string
+	if v != nil {
+		names = slices.Clone(v.Tools)
+	}
+	for _, s := range []*side{p.before, p.after} {
+		for _, o := range owned[*policy.ToolOverride](s.snapshot, policy.KindToolOverride, p.ref) {
+			names = append(names, o.Tool)
+		}
+	}
+	slices.Sort(names)
+	for _, name := range slices.Compact(names) {
+		if !strings.Contains(name, "*") {
+			targets = append(targets, Target{name, policy.NewTool(policy.Definition{Name: name})})
+		}
+	}
+	return targets
+}

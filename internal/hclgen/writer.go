@@ -1,0 +1,156 @@
+// Package hclgen writes policy as Terraform configuration.
+package hclgen
+
+import (
+	"fmt"
+	"reflect"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/hashicorp/hcl/v2"
+	"github.com/hashicorp/hcl/v2/hclsyntax"
+	"github.com/hashicorp/hcl/v2/hclwrite"
+	"github.com/zclconf/go-cty/cty"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/plain"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// writer builds one file. Values go through hclwrite, which escapes quotes and
+// template sequences.
+type writer struct {
+	file   *hclwrite.File
+	labels map[policy.Ref]string
+	taken  map[string]bool
+}
+
+func newWriter() *writer {
+	return &writer{file: hclwrite.NewEmptyFile(), labels: map[policy.Ref]string{}, taken: map[string]bool{}}
+}
+
+func (w *writer) bytes() []byte { return hclwrite.Format(w.file.Bytes()) }
+
+func (w *writer) comment(format string, args ...any) {
+	line := strings.TrimRight("# "+plain.Line(fmt.Sprintf(format, args...)), " ") + "\n"
+	w.file.Body().AppendUnstructuredTokens(hclwrite.Tokens{{Type: hclsyntax.TokenComment, Bytes: []byte(line)}})
+}
+
+var notInLabel = regexp.MustCompile(`[^a-z0-9]+`)
+
+// label returns a name for a block that no other block of its type has.
+func (w *writer) label(blockType string, parts ...string) string {
+	base := strings.Trim(notInLabel.ReplaceAllString(strings.ToLower(strings.Join(parts, "_")), "_"), "_")
+	if base == "" || base[0] <= '9' {
+		base = "_" + base
+	}
+	label := base
+	for n := 2; w.taken[blockType+"."+label]; n++ {
+		label = fmt.Sprint(base, "_", n)
+	}
+	w.taken[blockType+"."+label] = true
+	return label
+}
+
+func path(root string, attributes ...string) hcl.Traversal {
+	t := hcl.Traversal{hcl.TraverseRoot{Name: root}}
+	for _, name := range attributes {
+		t = append(t, hcl.TraverseAttr{Name: name})
+	}
+	return t
+}
+
+func resourceType(ref policy.Ref) string { return "mcpgate_" + ref.Kind.Name }
+
+// nameOf refers to an object's name if the file declares it, which also gives
+// Terraform their order.
+func (w *writer) nameOf(ref policy.Ref, name string) hclwrite.Tokens {
+	if label, ok := w.labels[ref]; ok {
+		return hclwrite.TokensForTraversal(path(resourceType(ref), label, "name"))
+	}
+	return hclwrite.TokensForValue(cty.StringVal(name))
+}
+
+// resource writes an object, leaving out what is unset or has its default.
+func (w *writer) resource(obj policy.Object) *hclwrite.Body {
+	ref := obj.Ref()
+	if _, ok := w.labels[ref]; !ok {
+		w.labels[ref] = w.label(resourceType(ref), ref.Names()...)
+	}
+	body := w.file.Body().AppendNewBlock("resource", []string{resourceType(ref), w.labels[ref]}).Body()
+	defaults := ref.Kind.New()
+	if d, ok := defaults.(policy.Defaulter); ok {
+		d.SetDefaults()
+	}
+	value := reflect.ValueOf(obj).Elem()
+	for i := range value.NumField() {
+		name, options, _ := strings.Cut(value.Type().Field(i).Tag.Get("json"), ",")
+		field := value.Field(i)
+		if options == "omitzero" && (field.IsZero() || reflect.DeepEqual(field.Interface(), reflect.ValueOf(defaults).Elem().Field(i).Interface())) {
+			continue
+		}
+		w.attribute(body, ref, name, field)
+	}
+	return body
+}
+
+func (w *writer) attribute(body *hclwrite.Body, ref policy.Ref, name string, field reflect.Value) {
+	keep := cty.StringVal(string(policy.KeepSecret))
+	switch secret, isMarker := strings.CutPrefix(name, "has_"); {
+	case isMarker:
+		body.SetAttributeValue(secret+"_wo", keep)
+	case name == "header_names":
+		headers := map[string]cty.Value{}
+		for _, header := range field.Interface().([]string) {
+			headers[header] = keep
+		}
+		body.SetAttributeValue("headers_wo", cty.ObjectVal(headers))
+	case name == "host":
+		body.SetAttributeRaw(name, w.nameOf(policy.KindHost.Ref(ref.Host()), ref.Host()))
+	case name == "server" || name == "team":
+		body.SetAttributeRaw(name, w.nameOf(policy.KindNamed(name).Ref(ref.Host(), field.String()), field.String()))
+	default:
+		body.SetAttributeRaw(strings.Replace(name, "_version", "_wo_version", 1), tokensOf(field))
+	}
+}
+
+// inlineEntries is the longest list that stays on one line.
+const inlineEntries = 4
+
+func tokensOf(v reflect.Value) hclwrite.Tokens {
+	punctuation := func(kind hclsyntax.TokenType, text string) *hclwrite.Token {
+		return &hclwrite.Token{Type: kind, Bytes: []byte(text)}
+	}
+	switch v.Kind() {
+	case reflect.Pointer:
+		return tokensOf(v.Elem())
+	case reflect.Bool:
+		return hclwrite.TokensForValue(cty.BoolVal(v.Bool()))
+	case reflect.Int, reflect.Int64:
+		return hclwrite.TokensForValue(cty.NumberIntVal(v.Int()))
+	case reflect.Slice:
+		var entries []hclwrite.Tokens
+		for i := range v.Len() {
+			entries = append(entries, tokensOf(v.Index(i)))
+		}
+		if len(entries) <= inlineEntries {
+			return hclwrite.TokensForTuple(entries)
+		}
+		tokens := hclwrite.Tokens{punctuation(hclsyntax.TokenOBrack, "["), punctuation(hclsyntax.TokenNewline, "\n")}
+		for _, entry := range entries {
+			tokens = append(append(tokens, entry...), punctuation(hclsyntax.TokenComma, ","), punctuation(hclsyntax.TokenNewline, "\n"))
+		}
+		return append(tokens, punctuation(hclsyntax.TokenCBrack, "]"))
+	case reflect.Map:
+		// Keys are always quoted: a first key "for" would begin an expression.
+		keys := v.MapKeys()
+		slices.SortFunc(keys, func(a, b reflect.Value) int { return strings.Compare(a.String(), b.String()) })
+		var entries []hclwrite.ObjectAttrTokens
+		for _, key := range keys {
+			entries = append(entries, hclwrite.ObjectAttrTokens{Name: tokensOf(key), Value: tokensOf(v.MapIndex(key))})
+		}
+		return hclwrite.TokensForObject(entries)
+	default:
+		return hclwrite.TokensForValue(cty.StringVal(v.String()))
+	}
+}

@@ -1,0 +1,100 @@
+package policy
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+)
+
+// What follows lets previews look inside the decision without repeating it.
+
+// Team returns a team, or nil.
+func (h *HostPolicy) Team(name string) *Team {
+	if h == nil {
+		return nil
+	}
+	return h.teams.get(name)
+}
+
+// Invariants returns the host's invariants in name order.
+func (h *HostPolicy) Invariants() (all []*Invariant) {
+	if h != nil {
+		for _, v := range h.invariants {
+			all = append(all, v.Invariant)
+		}
+	}
+	return all
+}
+
+// TeamsOf returns the teams that a subject is in, sorted.
+func (h *HostPolicy) TeamsOf(sub *Subject) []string {
+	teams := slices.Clone(h.byMember.get(sub.Human))
+	for _, group := range sub.Groups {
+		teams = append(teams, h.byGroup.get(group)...)
+	}
+	slices.Sort(teams)
+	return slices.Compact(teams)
+}
+
+// Exists reports whether this is a server's policy, and not the zero value.
+func (s *ServerPolicy) Exists() bool { return s.serverRules != nil }
+
+// Methods lists the methods other than tools/call by which a server's data or
+// actions are reached. Reading a resource stands for all of MCP's own.
+func (s *ServerPolicy) Methods() []string {
+	if !s.Exists() {
+		return nil
+	}
+	return append([]string{MethodReadResource}, slices.Sorted(maps.Keys(s.ExtraMethods))...)
+}
+
+func (s *ServerPolicy) sortedGrants(sub *Subject, now time.Time) []*grantRule {
+	if !s.Exists() {
+		return nil
+	}
+	grants := s.appendGrants(nil, sub, now)
+	slices.SortFunc(grants, func(a, b *grantRule) int { return cmp.Compare(a.Name, b.Name) })
+	return slices.Compact(grants)
+}
+
+// Standing is a key on which two subjects agree only if this policy decides
+// all their calls alike, given the same trust and scope.
+func (s *ServerPolicy) Standing(sub *Subject, now time.Time) string {
+	var key strings.Builder
+	for _, g := range s.sortedGrants(sub, now) {
+		key.WriteString(g.Name + " ")
+	}
+	if key.Len() == 0 {
+		return ""
+	}
+	for _, v := range s.Tenant.invariants {
+		if v.binds(s, sub) {
+			key.WriteString("!" + v.Name + " ")
+		}
+	}
+	return key.String()
+}
+
+// EachGrant returns how a request would be decided if each matching grant were
+// the only one, in name order.
+func (s *ServerPolicy) EachGrant(req *Request) (all []Decision) {
+	for _, g := range s.sortedGrants(&req.Subject, req.Now) {
+		d := s.decideByGrants(req, []*grantRule{g})
+		d.Grant = g.Name
+		all = append(all, d)
+	}
+	return all
+}
+
+// Forbidding returns the names of all the invariants that forbid a request,
+// whose decision has this effect.
+func (s *ServerPolicy) Forbidding(req *Request, effect Effect) (names []string) {
+	for _, v := range s.Tenant.invariants {
+		if v.forbids(s, req, effect) {
+			names = append(names, v.Name)
+		}
+	}
+	return names
+}

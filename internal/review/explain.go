@@ -1,0 +1,131 @@
+package review
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// Explanation walks through one decision.
+type Explanation struct {
+	Allowed bool          `json:"allowed"`
+	Reason  policy.Reason `json:"reason"`
+	Message string        `json:"message"`
+	Steps   []Step        `json:"steps"`
+}
+
+// Step is one check. The last one is the one that failed, if any did.
+type Step struct {
+	Passed  bool     `json:"passed"`
+	Text    string   `json:"text"`
+	Details []string `json:"details,omitzero"`
+}
+
+// Explain decides a request and says how each step went. what is the name of
+// the tool or method that was asked for.
+func Explain(srv policy.ServerPolicy, req *policy.Request, what string) Explanation {
+	d := srv.Decide(req)
+	e := Explanation{Allowed: d.Allowed, Reason: d.Reason, Message: d.Sentence(what, req.Trust)}
+	x := explainer{srv, req, what, d}
+	for _, check := range x.checks() {
+		failed := slices.Contains(check.reasons, d.Reason)
+		if step := check.describe(failed); step.Text != "" {
+			step.Passed = !failed
+			e.Steps = append(e.Steps, step)
+		}
+		if failed {
+			break
+		}
+	}
+	return e
+}
+
+type explainer struct {
+	srv      policy.ServerPolicy
+	req      *policy.Request
+	what     string
+	decision policy.Decision
+}
+
+// check is a step of the decision: the reasons for which it fails, and its words.
+type check struct {
+	reasons  []policy.Reason
+	describe func(failed bool) Step
+}
+
+func (x explainer) checks() []check {
+	// either words a step that has nothing more to tell. One that does not
+	// apply, and so has no words for passing, is left out.
+	either := func(reason policy.Reason, applies bool, passed, failed string) check {
+		return check{[]policy.Reason{reason}, func(didFail bool) Step {
+			if didFail {
+				return Step{Text: failed}
+			} else if applies {
+				return Step{Text: passed}
+			}
+			return Step{}
+		}}
+	}
+	isTool, exists := x.req.Method == policy.MethodCallTool, x.srv.Exists()
+	return []check{
+		either(policy.ServerDisabled, true, "the server is enabled", "the server is disabled, or not declared"),
+		either(policy.MethodNotAllowed, !isTool, "the method is known", "the method is neither MCP's nor in extra_methods"),
+		{[]policy.Reason{policy.NoGrant}, x.matching},
+		either(policy.ToolUnknown, false, "", "the server does not list "+x.what),
+		{[]policy.Reason{policy.ToolDisabled, policy.ToolUnclassified}, x.class},
+		either(policy.ToolChanged, isTool && exists && x.srv.PinnedTools != nil, "its definition equals its pin", "it has no pin, or its definition differs from it"),
+		either(policy.OutsideScope, isTool && x.req.Scope != nil, "it is inside the session's scope", "it is outside the session's scope"),
+		either(policy.ToolDenied, isTool, "no matching grant denies it", "grant "+x.decision.Grant+" has it in deny_tools, whatever other grants allow"),
+		{[]policy.Reason{policy.ToolNotGranted, policy.SideEffectNotAllowed, policy.TrustTooLow}, x.grants},
+		either(policy.InvariantViolated, exists && len(x.srv.Tenant.Invariants()) > 0, "no invariant forbids it", "invariant "+x.decision.Rule+" forbids it"),
+	}
+}
+
+func (x explainer) matching(failed bool) Step {
+	teams := "in no team"
+	if names := x.srv.Tenant.TeamsOf(&x.req.Subject); len(names) > 0 {
+		teams = "in team " + strings.Join(names, ", ")
+	}
+	if failed {
+		return Step{Text: "no enabled, unexpired grant matches the subject, who is " + teams}
+	}
+	var names []string
+	for _, d := range x.srv.EachGrant(x.req) {
+		names = append(names, d.Grant)
+	}
+	return Step{Text: fmt.Sprintf("the subject, who is %s, has %s: %s", teams, count(len(names), "grant", "grants"), strings.Join(names, ", "))}
+}
+
+func (x explainer) class(bool) Step {
+	if x.req.Tool == nil {
+		return Step{}
+	}
+	switch class := x.srv.Classify(x.req.Tool); {
+	case class.Disabled:
+		return Step{Text: "an override disables " + x.what}
+	case class.Effect == "":
+		return Step{Text: x.what + " has no effect: " + class.Why}
+	case class.TrustOverridden:
+		return Step{Text: fmt.Sprintf("%s has the effect %s (%s), and an override makes it need %s trust", x.what, class.Effect, class.Why, class.Trust)}
+	default:
+		return Step{Text: fmt.Sprintf("%s has the effect %s (%s), so it needs %s trust", x.what, class.Effect, class.Why, class.Trust)}
+	}
+}
+
+func (x explainer) grants(failed bool) Step {
+	step := Step{Text: "one grant, on its own, allows it with " + string(x.req.Trust) + " consented trust"}
+	if failed {
+		step.Text = "no grant, on its own, allows it with " + string(x.req.Trust) + " consented trust"
+	}
+	for _, d := range x.srv.EachGrant(x.req) {
+		step.Details = append(step.Details, d.Grant+": "+cmp.Or(map[policy.Reason]string{
+			policy.ToolNotGranted:       "not in its allow_tools",
+			policy.SideEffectNotAllowed: string(d.Effect) + " is not in its allowed_effects",
+			policy.TrustTooLow:          fmt.Sprintf("%s trust is needed, and this gives %s", d.Required, d.Effective),
+		}[d.Reason], fmt.Sprintf("allows it, with %s trust", d.Effective)))
+	}
+	return step
+}

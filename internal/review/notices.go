@@ -1,0 +1,231 @@
+package review
+
+import (
+	"fmt"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/access"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// change is one object before and after. Either may be nil.
+type change struct {
+	ref           policy.Ref
+	before, after policy.Object
+}
+
+func (r *Report) changes() (all []change) {
+	for e := range r.before.All() {
+		c := change{ref: e.Object.Ref(), before: e.Object}
+		if now := r.after.Get(c.ref); now != nil {
+			c.after = now.Object
+		}
+		if c.before != c.after {
+			all = append(all, c)
+		}
+	}
+	for e := range r.after.All() {
+		if r.before.Get(e.Object.Ref()) == nil {
+			all = append(all, change{ref: e.Object.Ref(), after: e.Object})
+		}
+	}
+	return all
+}
+
+// differing lists the attributes whose values differ, as Terraform names them.
+func (c change) differing(only ...string) (names []string) {
+	was, is := reflect.ValueOf(c.before).Elem(), reflect.ValueOf(c.after).Elem()
+	for i := range was.NumField() {
+		name, _, _ := strings.Cut(was.Type().Field(i).Tag.Get("json"), ",")
+		if (only == nil || slices.Contains(only, name)) && !reflect.DeepEqual(was.Field(i).Interface(), is.Field(i).Interface()) {
+			names = append(names, strings.Replace(name, "_version", "_wo_version", 1))
+		}
+	}
+	return names
+}
+
+// notice adds a finding about an object. widens is as in [Note].
+func (r *Report) notice(c change, kind string, widens policy.Effect, format string, args ...any) {
+	r.Notices = append(r.Notices, Note{Kind: kind, Host: c.ref.Host(), Server: c.ref.Server(), Widens: widens, Message: fmt.Sprintf(format, args...)})
+}
+
+// noteChanges reports what changes besides who can call which tool.
+func (r *Report) noteChanges() {
+	for _, c := range r.changes() {
+		switch c.ref.Kind {
+		case policy.KindHost:
+			r.noteHost(c)
+		case policy.KindServer:
+			r.noteServer(c)
+		case policy.KindGrant:
+			r.noteExpiry(c)
+		case policy.KindUser, policy.KindIdentityProvider:
+			r.noteSignIn(c)
+		case policy.KindDynamicMCP:
+			r.noteDynamic(c)
+		case policy.KindInvariant:
+			r.noteRestriction(c)
+		}
+	}
+	slices.SortStableFunc(r.Notices, func(a, b Note) int { return b.Widens.Danger() - a.Widens.Danger() })
+}
+
+func (r *Report) noteHost(c change) {
+	if c.before == nil || c.after == nil {
+		return
+	}
+	was, is := c.before.(*policy.Host), c.after.(*policy.Host)
+	if r.before.Host(was.Name).Origin != r.after.Host(is.Name).Origin {
+		r.notice(c, "host_url", "", "host %s moves from %s to %s, which invalidates its tokens", r.name(is.Name), r.url(was.URL), r.url(is.URL))
+	}
+	if names := slices.DeleteFunc(c.differing(), func(name string) bool { return name == "url" }); len(names) > 0 {
+		r.notice(c, "host", "", "host %s changes its %s", r.name(is.Name), access.Few(names, 6))
+	}
+}
+
+func (r *Report) noteServer(c change) {
+	id := r.name(c.ref.ID())
+	was, _ := c.before.(*policy.Server)
+	is, _ := c.after.(*policy.Server)
+	switch {
+	case was == nil:
+		r.notice(c, "server", "", "server %s is added, at %s", id, r.url(is.URL))
+	case is == nil:
+		r.notice(c, "server", "", "server %s is removed, and its sessions end", id)
+	default:
+		if was.URL != is.URL {
+			r.notice(c, "server_url", policy.Destructive, "server %s changes its URL from %s to %s: calls, and any credential, go there", id, r.url(was.URL), r.url(is.URL))
+			r.Undetermined = append(r.Undetermined, Note{Kind: "tools_unknown", Host: is.Host, Server: is.Name, Widens: policy.Destructive,
+				Message: id + ": the tools at its new URL are not known; the rest of this report supposes that they are the same"})
+		}
+		if names := c.differing("header_names", "headers_version", "oauth_client_id", "oauth_client_secret_version", "has_oauth_client_secret", "oauth_issuer", "oauth_scopes"); len(names) > 0 {
+			r.notice(c, "server_credential", "", "server %s changes its credential (%s)", id, access.Few(names, 6))
+		}
+		r.notePins(c, was, is)
+	}
+}
+
+func (r *Report) notePins(c change, was, is *policy.Server) {
+	if was.PinnedTools != nil && is.PinnedTools == nil {
+		r.notice(c, "pins", policy.Read, "server %s is no longer pinned, so new and changed tools go unreviewed", r.name(c.ref.ID()))
+	}
+	var repinned []string
+	for name, digest := range is.PinnedTools {
+		if old, ok := was.PinnedTools[name]; ok && old != digest {
+			repinned = append(repinned, name)
+		}
+	}
+	if slices.Sort(repinned); len(repinned) > 0 {
+		r.notice(c, "pins", "", "server %s pins a new definition of %s", r.name(c.ref.ID()), access.Few(tools(repinned), 5))
+	}
+}
+
+// noteExpiry reports a change that has its effect only later.
+func (r *Report) noteExpiry(c change) {
+	was, _ := c.before.(*policy.Grant)
+	is, _ := c.after.(*policy.Grant)
+	if was == nil || is == nil || is.Disabled {
+		return
+	}
+	from, _ := policy.ParseTime(was.ExpiresAt)
+	to, _ := policy.ParseTime(is.ExpiresAt)
+	if from.Equal(to) {
+		return
+	}
+	when := func(s string) string {
+		if s == "" {
+			return "never"
+		}
+		return r.name(s)
+	}
+	var widens policy.Effect
+	if later := to.IsZero() || !from.IsZero() && to.After(from); later {
+		widens = map[policy.Trust]policy.Effect{policy.Low: policy.Read, policy.Medium: policy.Write, policy.High: policy.Destructive}[is.MaxTrust]
+	} else if len(is.DenyTools) > 0 {
+		widens = policy.Destructive // its denies end with it
+	}
+	r.notice(c, "expiry", widens, "the expiry of grant %s changes from %s to %s", r.name(c.ref.ID()), when(was.ExpiresAt), when(is.ExpiresAt))
+}
+
+// noteSignIn counts a new or changed way in as a gain: whoever controls it can
+// act as the people whom it vouches for.
+func (r *Report) noteSignIn(c change) {
+	what := "sign-in: " + strings.ReplaceAll(c.ref.Kind.Name, "_", " ") + " " + r.name(c.ref.ID())
+	provider, _ := c.after.(*policy.IdentityProvider)
+	switch {
+	case c.after == nil:
+		r.notice(c, "sign_in", "", "%s is removed, and the sessions that rest on it end", what)
+	case c.before == nil && provider != nil:
+		domains := "any address"
+		if provider.AllowedDomains != nil {
+			domains = "addresses at " + r.name(strings.Join(provider.AllowedDomains, ", "))
+		}
+		r.notice(c, "sign_in", policy.Read, "%s is added: %s can vouch for %s", what, r.url(provider.Issuer), domains)
+	case c.before == nil:
+		r.notice(c, "sign_in", policy.Read, "%s is added", what)
+	case len(c.differing()) > 0:
+		widens := policy.Read
+		if reflect.ValueOf(c.after).Elem().FieldByName("Disabled").Bool() {
+			what, widens = what+", which is disabled,", ""
+		}
+		r.notice(c, "sign_in", widens, "%s changes its %s", what, access.Few(c.differing(), 6))
+	}
+}
+
+func (r *Report) noteDynamic(c change) {
+	was, _ := c.before.(*policy.DynamicMCP)
+	is, _ := c.after.(*policy.DynamicMCP)
+	host, wasOn := r.name(c.ref.Host()), was != nil && was.Enabled
+	if is == nil || !is.Enabled {
+		if wasOn {
+			r.notice(c, "dynamic_mcp", "", "dynamic MCP is turned off on %s, which ends the sessions on people's own servers", host)
+		}
+		return
+	}
+	if wasOn && len(c.differing()) == 0 {
+		return
+	}
+	who, where, verb := "everyone", "any domain", "is turned on"
+	if is.Teams != nil {
+		who = "the teams " + r.name("["+strings.Join(is.Teams, ", ")+"]")
+	}
+	if is.AllowedDomains != nil {
+		where = "the domains " + r.name("["+strings.Join(is.AllowedDomains, ", ")+"]")
+	}
+	widens := map[policy.Trust]policy.Effect{"": policy.Read, policy.Low: policy.Read, policy.Medium: policy.Write, policy.High: policy.Destructive}[is.MaxTrust]
+	if wasOn {
+		verb = "changes"
+		if is.MaxTrust.Rank() <= was.MaxTrust.Rank() && isSubset(is.Teams, was.Teams) && isSubset(is.AllowedDomains, was.AllowedDomains) {
+			widens = ""
+		}
+	}
+	r.notice(c, "dynamic_mcp", widens, "dynamic MCP %s on %s: %s may bring their own server, from %s, with up to %s trust", verb, host, who, where, is.MaxTrust)
+}
+
+// isSubset compares two lists in which nil stands for everything.
+func isSubset(part, whole []string) bool {
+	return whole == nil || part != nil && !slices.ContainsFunc(part, func(s string) bool { return !slices.Contains(whole, s) })
+}
+
+// noteRestriction reports an object that only ever refuses calls. Taking one
+// away, or changing it, counts as a gain: it may be all that stands in the way
+// of a call that no row shows.
+func (r *Report) noteRestriction(c change) {
+	what := strings.ReplaceAll(c.ref.Kind.Name, "_", " ") + " " + r.name(c.ref.ID())
+	switch {
+	case c.before == nil:
+		r.notice(c, c.ref.Kind.Name, "", "%s is added", what)
+	case c.after == nil:
+		widens := policy.Destructive
+		if r.after.Get(c.ref.Parent()) == nil {
+			widens = ""
+		}
+		r.notice(c, c.ref.Kind.Name, widens, "%s is removed", what)
+	default:
+		if names := slices.DeleteFunc(c.differing(), func(name string) bool { return name == "description" }); len(names) > 0 {
+			r.notice(c, c.ref.Kind.Name, policy.Destructive, "%s changes its %s", what, access.Few(names, 6))
+		}
+	}
+}

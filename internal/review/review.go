@@ -1,0 +1,162 @@
+// Package review turns a change of policy into what a reviewer reads: who gains
+// and loses what, what else changes, and what cannot be told.
+package review
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/access"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/tfplan"
+)
+
+// Report is the review of one change.
+type Report struct {
+	Rows []access.Row
+	// Notices are changes that are not about one subject and one tool.
+	Notices      []Note
+	Undetermined []Note
+	// Hazards are states halfway through an apply that allow too much.
+	Hazards    []Note
+	Violations []Note
+	// Replay is nil unless recorded calls were replayed.
+	Replay *Replay
+
+	before, after *policy.Snapshot
+	tools         access.Catalogue
+	now           time.Time
+	words
+}
+
+// Note is a finding in words.
+type Note struct {
+	// Kind is a stable code.
+	Kind, Host, Server, Address string
+	// Message and Remedy have their names marked; see [words].
+	Message, Remedy string
+	// Widens is the most dangerous effect that the finding may lay open, if any.
+	Widens policy.Effect
+}
+
+func newReport(before, after *policy.Snapshot, tools access.Catalogue, now time.Time) *Report {
+	return &Report{before: before, after: after, tools: tools, now: now}
+}
+
+// OfChange reviews the difference between two policies on some servers.
+func OfChange(before, after *policy.Snapshot, servers []policy.Ref, tools access.Catalogue, now time.Time) *Report {
+	r := newReport(before, after, tools, now)
+	r.compare(servers)
+	return r
+}
+
+// OfPlan reviews a plan. The live policy supplies what the plan does not know:
+// the objects of other workspaces.
+func OfPlan(plan *tfplan.Plan, live *policy.Snapshot, tools access.Catalogue, now time.Time) *Report {
+	ops := plan.Ops()
+	before, _ := access.Apply(live, plan.Prior...)
+	after, failed := access.Apply(before, ops...)
+	r := newReport(before, after, tools, now)
+	r.hide(plan.Sensitive)
+	for _, u := range plan.Unknown {
+		message := u.Why
+		if u.Address != "" {
+			message = r.name(u.Address) + ": " + message
+		}
+		r.Undetermined = append(r.Undetermined, Note{Kind: "unknown_value", Host: u.Host, Server: u.Server, Address: u.Address, Message: message, Widens: policy.Destructive})
+	}
+	r.noteUnplaced(plan, failed, live)
+	servers := access.Servers(before, after)
+	r.compare(servers)
+	r.noteChanges()
+	for _, v := range access.Violations(before, after, servers, tools, now) {
+		r.Violations = append(r.Violations, Note{Kind: "invariant", Host: v.Server.Host(), Server: v.Server.Server(), Widens: v.Effect, Message: fmt.Sprintf(
+			"invariant %s would be broken: grant %s would let %s call %s (%s) on %s",
+			r.name(v.Invariant.Name), r.name(v.Grant), r.who(v.Who), tool(v.Target.Name), v.Effect, r.name(v.Server.ID()))})
+	}
+	r.noteHazards(plan, ops)
+	return r
+}
+
+func (r *Report) compare(servers []policy.Ref) {
+	diff := access.Compare(r.before, r.after, servers, r.tools, r.now)
+	r.Rows = diff.Rows
+	for _, d := range diff.Doubts {
+		note := Note{Kind: "too_many_cases", Message: "its denies combine with agents and groups in too many ways to examine them all; split the change"}
+		if d.Affected != nil {
+			note = Note{Kind: "tools_unknown", Message: "its tools are not known, so what changes for " + r.few(d.Affected, 5) + " cannot be listed"}
+		}
+		note.Host, note.Server, note.Message = d.Server.Host(), d.Server.Server(), r.name(d.Server.ID())+": "+note.Message
+		if d.MayWiden {
+			note.Widens = policy.Destructive
+		}
+		r.Undetermined = append(r.Undetermined, note)
+	}
+}
+
+// noteUnplaced reports the writes that do not fit the live policy.
+func (r *Report) noteUnplaced(plan *tfplan.Plan, failed []access.Op, live *policy.Snapshot) {
+	unplaced, deleted := map[policy.Ref]bool{}, map[policy.Ref]bool{}
+	for _, op := range failed {
+		unplaced[op.Ref] = true
+	}
+	for _, step := range plan.Steps {
+		deleted[step.Ref] = deleted[step.Ref] || step.Object == nil
+	}
+	for _, step := range plan.Steps {
+		note := Note{Host: step.Ref.Host(), Server: step.Ref.Server(), Address: step.Address}
+		switch existing := live.Get(step.Ref); {
+		case step.Object != nil && unplaced[step.Ref]:
+			note.Kind, note.Widens = "owner_unknown", policy.Destructive
+			note.Message = r.name(step.Address) + ": what it belongs to is not known, or its URL is another host's"
+			r.Undetermined = append(r.Undetermined, note)
+		case step.Action == "create" && existing != nil && !deleted[step.Ref]:
+			note.Kind = "exists"
+			note.Message = r.name(step.Address) + " exists already, so this plan has been applied, or will fail until it is imported"
+			r.Notices = append(r.Notices, note)
+		case step.Action == "create" && deleted[step.Ref] && (step.Ref.Kind == policy.KindHost || step.Ref.Kind == policy.KindServer):
+			note.Kind = "replaced"
+			note.Message = r.name(step.Address) + " is replaced, which ends its sessions and deletes all that it owns; the next plan restores what this one does not"
+			r.Notices = append(r.Notices, note)
+		}
+	}
+}
+
+func (r *Report) noteHazards(plan *tfplan.Plan, ops []access.Op) {
+	verbs := map[string]string{"create": "created", "update": "updated", "delete": "destroyed"}
+	hazards, partial := access.Hazards(r.before, r.after, ops, plan.Precedes, r.tools, r.now)
+	for _, h := range hazards {
+		opens, closes := plan.Steps[h.Opens], plan.Steps[h.Closes]
+		r.Hazards = append(r.Hazards, Note{
+			Kind: "order", Host: h.Server.Host(), Server: h.Server.Server(), Address: opens.Address, Widens: h.Effect,
+			Message: fmt.Sprintf("once %s is %s, and until %s is %s, %s can call %s on %s in a way that neither the old nor the new policy allows",
+				r.name(opens.Address), verbs[opens.Action], r.name(closes.Address), verbs[closes.Action], r.few(h.Who, 3), access.Few(tools(h.Targets), 3), r.name(h.Server.ID())),
+			Remedy: plan.Remedy(h.Opens, h.Closes, r.name),
+		})
+	}
+	for _, ref := range partial {
+		r.Hazards = append(r.Hazards, Note{Kind: "order_not_examined", Host: ref.Host(), Server: ref.Server(),
+			Message: "so much changes on " + r.name(ref.ID()) + " that not every order of the writes was examined", Remedy: "Apply denies and overrides first, on their own."})
+	}
+}
+
+// Widest returns the most dangerous effect that the change lays open, or may.
+// It is "" for a change that only takes access away. States halfway through an
+// apply do not count.
+func (r *Report) Widest() (widest policy.Effect) {
+	consider := func(e policy.Effect) {
+		if e.Danger() > widest.Danger() {
+			widest = e
+		}
+	}
+	for _, row := range r.Rows {
+		if row.Direction.Widens() {
+			consider(row.Moves[0].Effect())
+		}
+	}
+	for _, note := range slices.Concat(r.Notices, r.Undetermined, r.Violations) {
+		consider(note.Widens)
+	}
+	return widest
+}

@@ -1,0 +1,106 @@
+package review
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/access"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// Suggestions is the least privilege that recorded calls needed.
+type Suggestions struct {
+	Grants []Suggested `json:"grants"`
+	// Unused are the grants that would have allowed none of the calls.
+	Unused []*policy.Grant `json:"unused"`
+}
+
+// Suggested is a grant for exactly what one person did with one agent.
+type Suggested struct {
+	Grant *policy.Grant `json:"grant"`
+	Calls int           `json:"calls"`
+	// Omitted are tools whose names would be read as patterns, and allow more.
+	Omitted []string `json:"omitted,omitzero"`
+}
+
+// Suggest looks only at calls that were allowed and would still be, so it never
+// suggests anything that the subject lacks now.
+func Suggest(snapshot *policy.Snapshot, tools access.Catalogue, usage []adminapi.Usage, now time.Time) (s Suggestions) {
+	byName, used := map[policy.Ref]*Suggested{}, map[policy.Ref]bool{}
+	bySubject := map[[4]string]*Suggested{}
+	for _, u := range usage {
+		srv, _ := snapshot.Host(u.Host).Server(u.Server)
+		req := u.Request(tools(policy.KindServer.Ref(u.Host, u.Server)), now)
+		d := srv.Decide(&req)
+		if !u.Allowed || !srv.Exists() {
+			continue
+		}
+		used[policy.KindGrant.Ref(u.Host, u.Server, u.Grant)] = true
+		if !d.Allowed {
+			continue
+		}
+		for _, each := range srv.EachGrant(&req) {
+			ref := policy.KindGrant.Ref(u.Host, u.Server, each.Grant)
+			used[ref] = used[ref] || each.Allowed
+		}
+		key := [4]string{u.Host, u.Server, req.Human, req.Agent}
+		if bySubject[key] == nil {
+			g := &policy.Grant{Host: u.Host, Server: u.Server, Human: req.Human, Agent: req.Agent, AllowTools: []string{}, AllowedEffects: []policy.Effect{}}
+			nameGrant(g, func() bool { return byName[g.Ref()] != nil || snapshot.Get(g.Ref()) != nil })
+			bySubject[key] = &Suggested{Grant: g}
+			byName[g.Ref()] = bySubject[key]
+		}
+		bySubject[key].add(&u, d)
+	}
+	for _, ref := range slices.SortedFunc(maps.Keys(byName), func(a, b policy.Ref) int { return cmp.Compare(a.ID(), b.ID()) }) {
+		s.Grants = append(s.Grants, *byName[ref])
+	}
+	for e := range snapshot.All() {
+		if g, ok := e.Object.(*policy.Grant); ok && !used[g.Ref()] && (g.AllowedEffects == nil || len(g.AllowedEffects) > 0) {
+			s.Unused = append(s.Unused, g)
+		}
+	}
+	return s
+}
+
+var notInName = regexp.MustCompile(`[^A-Za-z0-9]+`)
+
+func nameGrant(g *policy.Grant, taken func() bool) {
+	local, _, _ := strings.Cut(g.Human, "@")
+	base := fmt.Sprintf("%.100s", strings.Trim(notInName.ReplaceAllString("used-"+local+"-"+g.Agent, "-"), "-"))
+	g.Name = base
+	for n := 2; taken(); n++ {
+		g.Name = fmt.Sprint(base, "-", n)
+	}
+}
+
+func (s *Suggested) add(u *adminapi.Usage, d policy.Decision) {
+	g := s.Grant
+	if s.Calls += u.Calls; g.MaxTrust == "" {
+		g.MaxTrust = policy.Low
+	}
+	if u.Tool != "" && (strings.Contains(u.Tool, "*") || policy.CheckToolName(u.Tool) != nil) {
+		s.Omitted = withEntry(s.Omitted, u.Tool)
+		return
+	}
+	if u.Tool != "" {
+		g.AllowTools = withEntry(g.AllowTools, u.Tool)
+	}
+	g.AllowedEffects = withEntry(g.AllowedEffects, d.Effect)
+	if d.Required.Rank() > g.MaxTrust.Rank() {
+		g.MaxTrust = d.Required
+	}
+}
+
+func withEntry[T cmp.Ordered](sorted []T, entry T) []T {
+	if i, found := slices.BinarySearch(sorted, entry); !found {
+		return slices.Insert(sorted, i, entry)
+	}
+	return sorted
+}
