@@ -40,6 +40,7 @@ func (p *mcpgateProvider) Resources(context.Context) []func() resource.Resource 
 		newDynamicMCPResource,
 		newIdentityProviderResource,
 		newUserResource,
+		newInvariantResource,
 	}
 }
 
