@@ -100,7 +100,7 @@ func Compare(before, after *policy.Snapshot, servers []policy.Ref, tools Catalog
 		if !p.touched() {
 			continue
 		}
-		classes, complete := p.classes(1)
+		classes, complete := p.classes()
 		if known == nil {
 			diff.Doubts = append(diff.Doubts, Doubt{ref, p.affected(), p.mayWiden})
 		} else if !complete {

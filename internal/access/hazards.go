@@ -3,7 +3,6 @@ package access
 import (
 	"cmp"
 	"fmt"
-	"math/bits"
 	"slices"
 	"time"
 
@@ -17,18 +16,12 @@ type Hazard struct {
 	// Opens is the write that allows the calls, if it comes before Closes. Both
 	// are indexes into the writes.
 	Opens, Closes int
-	Who           []Who
-	Targets       []string
+	// Each of Who can call each of Targets.
+	Who     []Who
+	Targets []string
 	// Effect is the most dangerous among the targets.
 	Effect policy.Effect
 }
-
-const (
-	// exhaustive is how many writes about one subject are tried in every combination.
-	exhaustive = 8
-	// maxRelevant is how many are tried at all: each as the first, and each as the last.
-	maxRelevant = 60
-)
 
 // Hazards looks through the states that applying ops one at a time can pass.
 // precedes reports whether one write is sure to come before another. It also
@@ -36,11 +29,13 @@ const (
 func Hazards(before, after *policy.Snapshot, ops []Op, precedes func(a, b int) bool, tools Catalogue, now time.Time) (found []Hazard, partial []policy.Ref) {
 	byOwner := map[policy.Ref][]int{}
 	for i, op := range ops {
-		owner := op.Ref.Parent()
-		if op.Ref.Kind == policy.KindServer || op.Ref.Kind == policy.KindHost {
-			owner = op.Ref
+		switch op.Ref.Kind {
+		case policy.KindServer:
+			byOwner[op.Ref] = append(byOwner[op.Ref], i)
+		case policy.KindHost, policy.KindUser, policy.KindIdentityProvider, policy.KindDynamicMCP:
+		default:
+			byOwner[op.Ref.Parent()] = append(byOwner[op.Ref.Parent()], i)
 		}
-		byOwner[owner] = append(byOwner[owner], i)
 	}
 	for _, ref := range Servers(before, after) {
 		related := slices.Concat(byOwner[ref], byOwner[ref.Parent()])
@@ -48,115 +43,140 @@ func Hazards(before, after *policy.Snapshot, ops []Op, precedes func(a, b int) b
 			continue
 		}
 		p := newPair(before, after, ref, tools(ref), now)
-		if len(p.granted.all) == 0 {
-			continue
-		}
 		p.setTargets(slices.Concat(p.targets, p.namedTools(nil, tools(ref))))
-		s := newSearch(p, ops, related, precedes)
-		if !s.run() {
+		complete := true
+		for _, l := range lives(p, ops, related, precedes) {
+			s := newSearch(p, ops, l, precedes)
+			complete = s.run() && complete
+			found = append(found, s.found...)
+		}
+		if !complete {
 			partial = append(partial, ref)
 		}
-		found = append(found, s.found...)
 	}
 	slices.SortStableFunc(found, func(a, b Hazard) int { return cmp.Compare(b.Effect.Danger(), a.Effect.Danger()) })
 	return found, partial
 }
 
-// search examines one server. A call's decision rests on few of the writes:
-// those about its subject, and the override of its tool.
+// life is a part of an apply during which a server exists.
+type life struct {
+	start  *policy.Snapshot
+	writes []int
+}
+
+// lives returns the time until a server is deleted, and that after it is created.
+func lives(p *pair, ops []Op, related []int, precedes func(a, b int) bool) (all []life) {
+	deletion := slices.IndexFunc(related, func(i int) bool { return ops[i].Ref == p.ref && ops[i].Object == nil })
+	if p.before.server.Exists() {
+		all = append(all, life{p.before.snapshot, slices.DeleteFunc(slices.Clone(related), func(i int) bool {
+			return deletion >= 0 && (ops[i].Ref == p.ref || precedes(related[deletion], i) || ops[i].Object != nil && ops[i].Ref.Parent() == p.ref)
+		})})
+	}
+	if p.after.server.Exists() && (deletion >= 0 || !p.before.server.Exists()) {
+		start, _ := Apply(p.before.snapshot, Op{Ref: p.ref}, Op{p.ref.Parent(), p.after.host.Host}, Op{p.ref, p.after.server.Server})
+		all = append(all, life{start, slices.DeleteFunc(slices.Clone(related), func(i int) bool {
+			return ops[i].Ref == p.ref || ops[i].Object == nil && ops[i].Ref.Parent() == p.ref
+		})})
+	}
+	return all
+}
+
+// search examines one life of a server. A call's decision rests on few of the
+// writes: those about its subject, and the override of its tool.
 type search struct {
 	*pair
-	ops      []Op
-	precedes func(a, b int) bool
-
-	// related are the writes other than overrides, each with the subjects that it concerns.
-	related []concern
-	// overrides holds each tool's writes: at most a deletion, then a creation or update.
-	overrides map[string][]int
-	// bases are the old policy with no override written, with the first of each, and with all.
-	bases [3]*policy.Snapshot
-	found []Hazard
+	*states
+	// concerns files the writes other than overrides by the person whom they concern.
+	concerns map[string][]concern
+	// named holds the people whom a grant or an invariant names.
+	named map[string]bool
+	// ceilings allow, between them, all that any state does.
+	ceilings []*side
+	found    []Hazard
+	byKey    map[string]int // indexes into found
 }
 
 type concern struct {
-	op  int
-	who []Who
+	write int
+	who   Who
 }
 
-func newSearch(p *pair, ops []Op, related []int, precedes func(a, b int) bool) *search {
-	s := &search{pair: p, ops: ops, precedes: precedes, overrides: map[string][]int{}}
+// exposure is the targets that one order of two writes lays open to a subject.
+type exposure struct {
+	opens, closes int
+	targets       []string
+	effect        policy.Effect
+}
+
+func newSearch(p *pair, ops []Op, l life, precedes func(a, b int) bool) *search {
+	s := &search{pair: p, states: newStates(p.ref, ops, l, precedes), concerns: map[string][]concern{}, named: map[string]bool{}, byKey: map[string]int{}}
 	hosts := []*policy.HostPolicy{p.before.host, p.after.host}
-	for _, i := range related {
-		ref, who := ops[i].Ref, []Who{{}}
-		switch ref.Kind {
-		case policy.KindToolOverride:
-			tool := ref.Names()[2]
-			if s.overrides[tool] = append(s.overrides[tool], i); ops[i].Object == nil {
-				slices.Reverse(s.overrides[tool])
-			}
-			continue
-		case policy.KindGrant:
-			who = nil
-			for _, snapshot := range []*policy.Snapshot{p.before.snapshot, p.after.snapshot} {
-				if e := snapshot.Get(ref); e != nil {
-					who = append(who, grantees(e.Object.(*policy.Grant), hosts...)...)
-				}
-			}
-		case policy.KindTeam:
-			who = members(ref.Names()[1:], hosts...)
-		case policy.KindHost, policy.KindServer:
-			if ops[i].Object == nil || p.before.snapshot.Get(ref) == nil || ref.Kind == policy.KindHost {
-				continue // the states of interest lie after a creation, and before a deletion
-			}
-		case policy.KindUser, policy.KindIdentityProvider, policy.KindDynamicMCP:
-			continue
-		}
-		s.related = append(s.related, concern{i, who})
+	written, used := map[policy.Ref][]int{}, map[string]bool{}
+	for _, i := range l.writes {
+		written[ops[i].Ref] = append(written[ops[i].Ref], i)
 	}
-	var created []Op
-	for _, ref := range []policy.Ref{p.ref.Parent(), p.ref} {
-		if p.before.snapshot.Get(ref) == nil {
-			created = append(created, Op{ref, p.after.snapshot.Get(ref).Object})
+	file := func(ref policy.Ref, classes []Who) {
+		for _, i := range written[ref] {
+			for _, w := range classes {
+				s.concerns[w.Human] = append(s.concerns[w.Human], concern{i, w})
+			}
 		}
 	}
-	s.bases[0], _ = Apply(p.before.snapshot, created...)
-	for phase := 1; phase < len(s.bases); phase++ {
-		var next []Op
-		for _, writes := range s.overrides {
-			if phase <= len(writes) {
-				next = append(next, ops[writes[phase-1]])
+	c := newCeiling(p, l.start, ops, written)
+	for _, side := range []*side{p.before, p.after} {
+		for e := range side.snapshot.List(policy.KindGrant, p.ref) {
+			g := e.Object.(*policy.Grant)
+			classes := grantees(g, hosts...)
+			file(g.Ref(), classes)
+			s.named[policy.FoldEmail(g.Human)], used[g.Team] = true, true
+			if !c.addGrant(g) {
+				p.denied.add(classes...)
 			}
 		}
-		s.bases[phase], _ = Apply(s.bases[phase-1], next...)
+		for _, v := range side.host.Invariants() {
+			if !v.Covers(p.ref.Server()) {
+				continue
+			}
+			file(v.Ref(), []Who{{}})
+			for _, w := range people(slices.Concat(v.Humans, v.ExceptHumans)) {
+				s.named[w.Human] = true
+			}
+			for _, team := range slices.Concat(v.Teams, v.ExceptTeams) {
+				used[team] = true
+			}
+			if !c.addInvariant(v) {
+				p.denied.add(bound(v, hosts...)...)
+			}
+		}
 	}
+	for team := range used {
+		file(policy.KindTeam.Ref(p.ref.Host(), team), members([]string{team}, hosts...))
+		c.addTeam(team)
+	}
+	file(p.ref, []Who{{}})
+	s.ceilings = c.sides(s.phases)
 	return s
 }
 
 func (s *search) run() (complete bool) {
-	if !s.reclassified && len(s.denied.all) == 0 && !slices.ContainsFunc(s.related, func(c concern) bool { return s.ops[c.op].Ref.Kind != policy.KindGrant }) {
-		return true // grants never pool, so old and new ones together allow nothing more
+	depth := 1
+	if s.before.server.Exists() && s.after.server.Exists() {
+		depth = 2
 	}
-	classes, complete := s.classes(2)
-	byHuman := map[string][]int{} // positions in s.related
-	for i, c := range s.related {
-		for _, w := range c.who {
-			byHuman[w.Human] = append(byHuman[w.Human], i)
-		}
-	}
+	classes, complete := s.joined(s.granted.all, depth, func(Who) bool { return true })
 	known := map[string][]exposure{}
 	for _, w := range classes {
-		var relevant []int
-		for _, i := range slices.Compact(slices.Sorted(slices.Values(slices.Concat(byHuman[w.Human], byHuman[""])))) {
-			if slices.ContainsFunc(s.related[i].who, func(class Who) bool { return class.Includes(w) }) {
-				relevant = append(relevant, s.related[i].op)
-			}
+		suspects := s.suspects(w)
+		if len(suspects) == 0 {
+			continue
 		}
+		relevant := s.relevant(w)
 		if len(relevant) > exhaustive {
 			complete, relevant = false, relevant[:min(len(relevant), maxRelevant)]
 		}
-		key := s.likeness(w, relevant)
+		key := s.likeness(w)
 		if _, ok := known[key]; !ok {
-			known[key] = s.examine(w, relevant)
+			known[key] = s.examine(w, relevant, suspects)
 		}
 		for _, e := range known[key] {
 			s.note(w, e)
@@ -165,159 +185,92 @@ func (s *search) run() (complete bool) {
 	return complete
 }
 
-// likeness is a key on which two classes agree only if they pass through the same states.
-func (s *search) likeness(w Who, relevant []int) string {
-	sub := w.Subject()
-	key := fmt.Sprint(relevant)
+// beyond reports whether a reach is more than either policy gives a class on a target.
+func (s *search) beyond(w Who) func(target int, r Reach) bool {
+	was, is := *s.before.of(w), *s.after.of(w)
+	return func(t int, r Reach) bool { return r.Exceeds(was[t]) && r.Exceeds(is[t]) }
+}
+
+// suspects returns the targets that some state might lay open to a class.
+func (s *search) suspects(w Who) (targets []int) {
+	beyond := s.beyond(w)
+	for _, ceiling := range s.ceilings {
+		for t, r := range *ceiling.of(w) {
+			if beyond(t, r) {
+				targets = append(targets, t)
+			}
+		}
+	}
+	slices.Sort(targets)
+	return slices.Compact(targets)
+}
+
+// relevant returns the writes, other than overrides, that concern a class.
+func (s *search) relevant(w Who) (writes []int) {
+	for _, human := range []string{w.Human, ""} {
+		for _, c := range s.concerns[human] {
+			if c.who.Includes(w) {
+				writes = append(writes, c.write)
+			}
+		}
+	}
+	slices.Sort(writes)
+	return slices.Compact(writes)
+}
+
+// likeness is a key on which two classes agree only if every state treats them alike.
+func (s *search) likeness(w Who) string {
+	sub, key := w.Subject(), []string{"", w.Agent}
+	if s.named[w.Human] {
+		key[0] = w.Human
+	}
 	for _, side := range []*side{s.before, s.after} {
-		key += "/" + side.server.Standing(&sub, side.now)
-		if side.host != nil {
-			key += fmt.Sprint(side.host.TeamsOf(&sub))
+		if key = append(key, "/"); side.host != nil {
+			key = append(key, side.host.TeamsOf(&sub)...)
 		}
 	}
-	if slices.ContainsFunc(relevant, func(i int) bool { return s.ops[i].Ref.Kind == policy.KindTeam }) {
-		key += fmt.Sprint(w) // a grant may need the old team and its own new value
-	}
-	return key
+	return fmt.Sprintf("%q", key)
 }
 
-// exposure is one target that one order of two writes lays open.
-type exposure struct {
-	opens, closes int
-	target        string
-	effect        policy.Effect
-}
-
-// states lists the sets of n writes to try, as bit masks.
-func states(n int, sooner func(a, b int) bool) (masks []uint64) {
-	if n <= exhaustive+2 {
-		for mask := range uint64(1) << n {
-			masks = append(masks, mask)
-		}
-	}
-	for i := 0; i < n && n > exhaustive+2; i++ {
-		first, allBut := uint64(1)<<i, uint64(1)<<n-1-1<<i
-		for j := range n {
-			if sooner(j, i) {
-				first |= 1 << j
-			} else if sooner(i, j) {
-				allBut &^= 1 << j
-			}
-		}
-		masks = append(masks, first, allBut)
-	}
-	return slices.DeleteFunc(masks, func(mask uint64) bool {
-		for a := range n {
-			for b := range n {
-				if mask&(1<<b) != 0 && mask&(1<<a) == 0 && sooner(a, b) {
-					return true
-				}
-			}
-		}
-		return mask == 0 || bits.OnesCount64(mask) == n
-	})
-}
-
-func (s *search) examine(w Who, relevant []int) (exposed []exposure) {
-	sub, was, is := w.Subject(), *s.before.of(w), *s.after.of(w)
-	type stateKey struct {
-		mask  uint64
-		phase int
-	}
-	servers := map[stateKey]*policy.ServerPolicy{}
-	var shared []uint64 // the states of a target with no override to write
-	for t, target := range s.targets {
-		writes := relevant
+func (s *search) examine(w Who, relevant, suspects []int) (exposed []exposure) {
+	sub, beyond, serverIn := w.Subject(), s.beyond(w), s.servers(relevant)
+	for _, t := range suspects {
+		target, writes := s.targets[t], relevant
 		if target.Tool != nil {
 			writes = slices.Concat(relevant, s.overrides[target.Name])
 		}
-		if len(writes) < 2 {
-			continue
-		}
-		sooner := func(a, b int) bool {
-			x, y := s.ops[writes[a]], s.ops[writes[b]]
-			return x.Ref == y.Ref && x.Object == nil && y.Object != nil || s.precedes(writes[a], writes[b])
-		}
-		// opened returns the reach in a state, if it is more than either policy gives.
-		opened := func(mask uint64) Reach {
-			key := stateKey{mask & (1<<len(relevant) - 1), bits.OnesCount64(mask >> len(relevant))}
-			if servers[key] == nil {
-				servers[key] = s.state(relevant, key.mask, min(key.phase, len(s.bases)-1))
+		var effect policy.Effect
+		isOpen := func(state uint64) bool {
+			r := ReachOf(serverIn(state), sub, target, s.after.now)
+			if beyond(t, r) && r.Effect.Danger() > effect.Danger() {
+				effect = r.Effect
 			}
-			if r := ReachOf(servers[key], sub, target, s.after.now); r.Exceeds(was[t]) && r.Exceeds(is[t]) {
-				return r
+			return beyond(t, r)
+		}
+		for _, cause := range causes(s.possible(writes), len(writes), isOpen) {
+			opens, closes := writes[cause[0]], writes[cause[1]]
+			i := slices.IndexFunc(exposed, func(e exposure) bool { return e.opens == opens && e.closes == closes })
+			if i < 0 {
+				i, exposed = len(exposed), append(exposed, exposure{opens: opens, closes: closes})
 			}
-			return Reach{}
-		}
-		masks := shared
-		if len(writes) > len(relevant) {
-			masks = states(len(writes), sooner)
-		} else if shared == nil {
-			shared = states(len(writes), sooner)
-			masks = shared
-		}
-		for _, mask := range masks {
-			if r := opened(mask); r.Allowed() {
-				e := exposure{writes[pivot(mask, len(writes), true, opened)], writes[pivot(mask, len(writes), false, opened)], target.Name, r.Effect}
-				if !slices.Contains(exposed, e) && s.isCritical(mask, e, writes, opened, masks) {
-					exposed = append(exposed, e)
-				}
+			if e := &exposed[i]; effect.Danger() > e.effect.Danger() {
+				e.effect, e.targets = effect, slices.Insert(e.targets, 0, target.Name)
+			} else {
+				e.targets = append(e.targets, target.Name)
 			}
 		}
 	}
 	return exposed
 }
 
-// isCritical keeps a state's explanation if its two writes each make the
-// difference on their own, or if no state has a better one.
-func (s *search) isCritical(mask uint64, e exposure, writes []int, opened func(uint64) Reach, masks []uint64) bool {
-	flips := func(m uint64, i int) bool { return !opened(m ^ 1<<i).Allowed() }
-	if flips(mask, slices.Index(writes, e.opens)) && flips(mask, slices.Index(writes, e.closes)) {
-		return true
-	}
-	return !slices.ContainsFunc(masks, func(m uint64) bool {
-		return opened(m).Allowed() && flips(m, pivot(m, len(writes), true, opened)) && flips(m, pivot(m, len(writes), false, opened))
-	})
-}
-
-// pivot picks, among the writes that are applied or else among those that are
-// not, one whose reversal closes the opening. Failing that, it picks any.
-func pivot(mask uint64, n int, applied bool, opened func(uint64) Reach) (choice int) {
-	for i := range n {
-		if (mask&(1<<i) != 0) == applied {
-			if choice = i; !opened(mask ^ 1<<i).Allowed() {
-				break
-			}
-		}
-	}
-	return choice
-}
-
-func (s *search) state(relevant []int, mask uint64, phase int) *policy.ServerPolicy {
-	var ops []Op
-	for i, op := range relevant {
-		if mask&(1<<i) != 0 {
-			ops = append(ops, s.ops[op])
-		}
-	}
-	snapshot, _ := Apply(s.bases[phase], ops...)
-	srv, _ := snapshot.Host(s.ref.Host()).Server(s.ref.Server())
-	return &srv
-}
-
 func (s *search) note(w Who, e exposure) {
-	i := slices.IndexFunc(s.found, func(h Hazard) bool { return h.Opens == e.opens && h.Closes == e.closes })
-	if i < 0 {
-		i, s.found = len(s.found), append(s.found, Hazard{Server: s.ref, Opens: e.opens, Closes: e.closes})
+	key := fmt.Sprint(e.opens, e.closes, e.targets)
+	i, ok := s.byKey[key]
+	if !ok {
+		i, s.found = len(s.found), append(s.found, Hazard{Server: s.ref, Opens: e.opens, Closes: e.closes, Targets: e.targets, Effect: e.effect})
+		s.byKey[key] = i
 	}
-	h := &s.found[i]
-	if n := len(h.Who); n == 0 || !h.Who[n-1].Includes(w) {
+	if h := &s.found[i]; !slices.ContainsFunc(h.Who, func(wider Who) bool { return wider.Includes(w) }) {
 		h.Who = append(h.Who, w)
-	}
-	if !slices.Contains(h.Targets, e.target) {
-		h.Targets = append(h.Targets, e.target)
-	}
-	if e.effect.Danger() > h.Effect.Danger() {
-		h.Effect = e.effect
 	}
 }

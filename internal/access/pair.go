@@ -28,7 +28,7 @@ type pair struct {
 	granted, changed, denied, exempt crowd
 }
 
-func same(a, b any) bool { return a == b || reflect.DeepEqual(a, b) }
+func same(a, b any) bool { return reflect.DeepEqual(a, b) }
 
 // keysOf returns the keys of both maps, each once.
 func keysOf[V any](a, b map[policy.Ref]V) []policy.Ref {
@@ -116,23 +116,30 @@ func (p *pair) touched() bool {
 	return len(p.granted.all) > 0 && (p.reclassified || len(p.changed.all)+len(p.denied.all) > 0)
 }
 
-// classes returns subjects enough to show every difference, each joined with up
-// to depth denies. One is enough to compare two policies; a state between them
-// can differ from each by a deny of its own. It reports false if it gave up.
-func (p *pair) classes(depth int) (_ []Who, complete bool) {
-	var c crowd
-	c.add(p.changed.all...)
+// classes returns subjects enough to show every difference between the two
+// policies. It reports false if it gave up.
+func (p *pair) classes() (_ []Who, complete bool) {
+	seeds := p.changed.all
 	if p.reclassified || len(p.denied.all) > 0 {
-		c.add(p.granted.all...)
+		seeds = p.granted.all
 	}
+	// What a class gains or loses itself covers all who are also under a deny.
+	return p.joined(seeds, 1, func(w Who) bool { return len(p.exempt.all) > 0 || p.keepsAny(w) })
+}
+
+// joined returns the seeds, those that matter each joined with up to depth
+// denies. One is enough to compare two policies; a state between them can differ
+// from each by a deny of its own. It reports false if it gave up.
+func (p *pair) joined(seeds []Who, depth int, matters func(Who) bool) (_ []Who, complete bool) {
+	var c crowd
+	c.add(seeds...)
 	limit := len(c.all) + maxJoins
 	done := 0
 	for range depth {
 		round := c.all[done:]
 		done = len(c.all)
 		for _, w := range round {
-			// What w gains or loses itself covers all who are also under a deny.
-			if len(c.all) <= limit && len(p.denied.all) > 0 && (depth > 1 || len(p.exempt.all) > 0 || p.keepsAny(w)) {
+			if len(c.all) <= limit && len(p.denied.all) > 0 && matters(w) {
 				c.add(p.denied.joins(w)...)
 			}
 		}

@@ -136,7 +136,7 @@ type Holding struct {
 func Holders(snapshot *policy.Snapshot, server policy.Ref, target Target, now time.Time) []Holding {
 	p := newPair(new(policy.Snapshot), snapshot, server, nil, now)
 	p.setTargets([]Target{target})
-	classes, _ := p.classes(1)
+	classes, _ := p.classes()
 	return p.holdings(classes, Who{})
 }
 

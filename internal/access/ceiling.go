@@ -1,0 +1,99 @@
+package access
+
+import (
+	"slices"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// ceiling is a policy that allows all that any state of an apply does: it has
+// both versions of every grant and team, and only the denies and invariants that
+// hold throughout. Where it allows no more than the old or the new policy, as
+// is usual, no state has to be built.
+type ceiling struct {
+	*pair
+	start   *policy.Snapshot
+	ops     []Op
+	written map[policy.Ref][]int
+	objects []Op
+}
+
+func newCeiling(p *pair, start *policy.Snapshot, ops []Op, written map[policy.Ref][]int) *ceiling {
+	return &ceiling{pair: p, start: start, ops: ops, written: written}
+}
+
+func (c *ceiling) add(obj policy.Object) { c.objects = append(c.objects, Op{obj.Ref(), obj}) }
+
+// steady reports whether an object is there in every state, and in both policies.
+func (c *ceiling) steady(ref policy.Ref) bool {
+	return c.start.Get(ref) != nil && c.after.snapshot.Get(ref) != nil &&
+		!slices.ContainsFunc(c.written[ref], func(i int) bool { return c.ops[i].Object == nil })
+}
+
+func (c *ceiling) teamMoves(name string) bool {
+	return len(c.written[policy.KindTeam.Ref(c.ref.Host(), name)]) > 0
+}
+
+// addGrant reports whether the grant's denies, if it has any, hold throughout.
+func (c *ceiling) addGrant(g *policy.Grant) bool {
+	ref, version := g.Ref(), *g
+	holds := len(g.DenyTools) == 0 || c.steady(ref) && !c.teamMoves(g.Team) &&
+		same(denying(c.start.Get(ref).Object.(*policy.Grant)), denying(c.after.snapshot.Get(ref).Object.(*policy.Grant)))
+	if !holds {
+		version.DenyTools = nil
+	}
+	if e := c.start.Get(ref); e == nil || e.Object != policy.Object(g) {
+		version.Name += "'"
+	} else if holds {
+		return true // the start has it
+	}
+	c.add(&version)
+	return holds
+}
+
+// addInvariant reports whether the invariant holds throughout.
+func (c *ceiling) addInvariant(v *policy.Invariant) bool {
+	holds := len(c.written[v.Ref()]) == 0 && !slices.ContainsFunc(slices.Concat(v.Teams, v.ExceptTeams), c.teamMoves)
+	if !holds {
+		c.objects = append(c.objects, Op{Ref: v.Ref()})
+	}
+	return holds
+}
+
+func (c *ceiling) addTeam(name string) {
+	if !c.teamMoves(name) {
+		return
+	}
+	both := &policy.Team{Host: c.ref.Host(), Name: name}
+	for _, team := range []*policy.Team{c.before.host.Team(name), c.after.host.Team(name)} {
+		if team != nil {
+			both.Members, both.IDPGroups = append(both.Members, team.Members...), append(both.IDPGroups, team.IDPGroups...)
+		}
+	}
+	c.add(both)
+}
+
+// sides returns the ceiling under each phase of the overrides, and each version of the server.
+func (c *ceiling) sides(phases []*policy.Snapshot) (all []*side) {
+	snapshot, _ := Apply(c.start, c.objects...)
+	for _, phase := range phases {
+		was, is := owned[*policy.ToolOverride](snapshot, policy.KindToolOverride, c.ref), owned[*policy.ToolOverride](phase, policy.KindToolOverride, c.ref)
+		for _, ref := range keysOf(was, is) {
+			if is[ref] == nil {
+				snapshot = snapshot.Without(ref)
+			} else if is[ref] != was[ref] {
+				snapshot, _ = Apply(snapshot, Op{ref, is[ref]})
+			}
+		}
+		versions := []*policy.Snapshot{snapshot}
+		for _, i := range c.written[c.ref] {
+			next, _ := Apply(snapshot, c.ops[i])
+			versions = append(versions, next)
+		}
+		for _, version := range versions {
+			s := newSide(version, c.ref, c.after.now)
+			s.targets, all = c.targets, append(all, s)
+		}
+	}
+	return all
+}
