@@ -13,6 +13,7 @@ import (
 // Phrases that several descriptions share.
 var (
 	nameRule = fmt.Sprintf("Up to %d letters, digits, `.`, `_` or `-`, starting with a letter or digit.", policy.MaxNameLength)
+	keepRule = fmt.Sprintf("The value `%q` keeps the one that the daemon holds, unless the object's URL or issuer changes.", string(policy.KeepSecret))
 	trusts   = oneOf(policy.Trusts)
 	effects  = oneOf(policy.Effects)
 )
@@ -71,7 +72,7 @@ func optionalMap(description string) schema.MapAttribute {
 func secretString(description string) schema.StringAttribute {
 	return schema.StringAttribute{
 		Optional: true, Sensitive: true, WriteOnly: true,
-		MarkdownDescription: description + " It reaches neither plan nor state, and is sent with every create and update. Adding or removing it is a change by itself.",
+		MarkdownDescription: description + " It reaches neither plan nor state, and is sent with every create and update. Adding or removing it is a change by itself. " + keepRule,
 	}
 }
 

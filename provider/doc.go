@@ -18,4 +18,8 @@
 //     the ID replaces the object.
 //
 // TestSchemasMatchPolicyTypes holds every resource to them.
+//
+// The resources of one plan or apply share a [run], which collects their pending
+// changes. summary.go words the effect of each, and invariants.go holds them all
+// to the invariants.
 package provider

@@ -49,6 +49,8 @@ func remedy(code adminapi.Code, ref policy.Ref) string {
 	case adminapi.NotFound:
 		return "Check the names. If this configuration declares the host or the server, refer to that resource's name attribute, " +
 			"so that Terraform creates it first. If it was deleted after the plan was made, plan again."
+	case adminapi.InvariantViolated:
+		return orderRemedy
 	case adminapi.Unauthorized:
 		return "Set the provider's admin_token, or MCPGATE_ADMIN_TOKEN, to the token of the daemon at this endpoint."
 	}

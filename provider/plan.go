@@ -12,46 +12,71 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
-// ModifyPlan plans the object that the daemon will hold, so nothing is "known
-// after apply" unless the configuration is, and asks the daemon for warnings.
+// ModifyPlan plans a resource, and reviews what that changes.
 func (r *declared[T]) ModifyPlan(ctx context.Context, req resource.ModifyPlanRequest, resp *resource.ModifyPlanResponse) {
+	plan := r.planWrite
 	if req.Plan.Raw.IsNull() {
-		r.planDelete(ctx, req, resp)
+		plan = r.planDelete
+	}
+	end := r.run.activity.begin()
+	changes, news := plan(ctx, req, resp), false
+	for _, c := range changes {
+		// Objects whose names are unknown cannot be told apart.
+		news = r.run.expect(c) || news || c.unknown != nil
+	}
+	if !news || r.run.client == nil {
+		end()
 		return
 	}
+	resp.Diagnostics.Append(r.run.summarise(ctx, changes)...)
+	end()
+	resp.Diagnostics.Append(r.run.uphold(ctx, changes)...)
+}
+
+// planWrite plans the object that the daemon will hold, so nothing is "known
+// after apply" unless the configuration is, and asks the daemon for warnings.
+func (r *declared[T]) planWrite(ctx context.Context, req resource.ModifyPlanRequest, resp *resource.ModifyPlanResponse) (changes []change) {
 	prior := req.State.Raw
 	planned := r.spellings.keep(prior, r.complete(req.Config.Raw, req.Plan.Raw))
 	resp.Plan.Raw = planned
 
-	c := change{after: r.object(planned)}
+	after := r.object(planned)
+	c := change{ref: after.Ref(), after: after, unknown: r.unknownAttributes(planned)}
 	if !prior.IsNull() {
+		before := r.object(prior)
 		if resp.RequiresReplace = r.renamed(prior, planned); len(resp.RequiresReplace) == 0 {
-			c.before = r.object(prior)
+			c.before = before
+		} else {
+			changes = append(changes, change{ref: before.Ref(), before: before})
 		}
 	}
-	r.run.expect(c)
+	if !planned.Equal(prior) {
+		changes = append(changes, c)
+	}
 
 	// A warning may rest on any attribute. What cannot be checked now is
 	// checked by the write. The daemon learns which secrets are set, but not
 	// their values, until the plan is approved.
 	if r.run.client != nil && planned.IsFullyKnown() {
 		warnings := r.run.check(ctx, r.object(withSecrets(planned, masked(req.Config.Raw))))
-		resp.Diagnostics.Append(r.run.warn(c.after.Ref(), namesOf(planned), warnings)...)
+		resp.Diagnostics.Append(r.run.warn(c.ref, namesOf(planned), warnings)...)
 	}
+	return changes
 }
 
 // planDelete takes the object's current ETag. For a resource that has left the
 // configuration, Terraform 1.11 plans the deletion before it refreshes, so after
 // any drift the ETag in the state would be stale in every new plan.
-func (r *declared[T]) planDelete(ctx context.Context, req resource.ModifyPlanRequest, resp *resource.ModifyPlanResponse) {
+func (r *declared[T]) planDelete(ctx context.Context, req resource.ModifyPlanRequest, resp *resource.ModifyPlanResponse) []change {
 	ref, ok := r.refOf(req.State, &resp.Diagnostics)
 	if !ok || r.run.client == nil {
-		return
+		return nil
 	}
 	// On failure the old ETag stays, and the refresh or the deletion says why.
 	if current, err := adminclient.Get[T](ctx, r.run.client, ref); err == nil {
 		resp.Diagnostics.Append(saveString(ctx, resp.Private, etagKey, current.ETag)...)
 	}
+	return []change{{ref: ref, before: r.object(req.State.Raw)}}
 }
 
 // object converts a configured, planned or stored value, leaving out what is unknown.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"strconv"
 
 	"github.com/hashicorp/terraform-plugin-framework/datasource"
 	"github.com/hashicorp/terraform-plugin-framework/ephemeral"
@@ -45,7 +46,7 @@ func (p *mcpgateProvider) Resources(context.Context) []func() resource.Resource 
 }
 
 func (p *mcpgateProvider) DataSources(context.Context) []func() datasource.DataSource {
-	return []func() datasource.DataSource{newToolsDataSource, newDecisionDataSource}
+	return []func() datasource.DataSource{newToolsDataSource, newDecisionDataSource, newInventoryDataSource}
 }
 
 func (p *mcpgateProvider) EphemeralResources(context.Context) []func() ephemeral.EphemeralResource {
@@ -58,9 +59,22 @@ func (p *mcpgateProvider) Metadata(_ context.Context, _ provider.MetadataRequest
 
 // settings is the provider block.
 type settings struct {
-	Endpoint   string        `json:"endpoint,omitzero"`
-	AdminToken policy.Secret `json:"admin_token,omitzero"`
-	CAFile     string        `json:"ca_file,omitzero"`
+	Endpoint    string        `json:"endpoint,omitzero"`
+	AdminToken  policy.Secret `json:"admin_token,omitzero"`
+	CAFile      string        `json:"ca_file,omitzero"`
+	PlanSummary *bool         `json:"plan_summary,omitzero"`
+}
+
+func (s *settings) planSummary() (bool, error) {
+	if s.PlanSummary != nil {
+		return *s.PlanSummary, nil
+	}
+	text := cmp.Or(os.Getenv("MCPGATE_PLAN_SUMMARY"), "true")
+	on, err := strconv.ParseBool(text)
+	if err != nil {
+		return false, fmt.Errorf("MCPGATE_PLAN_SUMMARY is %q: set it to true or false", text)
+	}
+	return on, nil
 }
 
 func (p *mcpgateProvider) Schema(_ context.Context, _ provider.SchemaRequest, resp *provider.SchemaResponse) {
@@ -80,6 +94,11 @@ func (p *mcpgateProvider) Schema(_ context.Context, _ provider.SchemaRequest, re
 			"ca_file": schema.StringAttribute{
 				Optional:            true,
 				MarkdownDescription: "A file of PEM certificates to trust for `endpoint`, in place of the system's. Defaults to `MCPGATE_CA_FILE`.",
+			},
+			"plan_summary": schema.BoolAttribute{
+				Optional: true,
+				MarkdownDescription: "Whether a plan prints the effect of each changed grant, override and team, as a warning. " +
+					"Invariants are checked either way. Defaults to `MCPGATE_PLAN_SUMMARY`, or else `true`.",
 			},
 		},
 	}
@@ -110,6 +129,9 @@ func (p *mcpgateProvider) Configure(_ context.Context, req provider.ConfigureReq
 		DataDir:   os.Getenv("MCPGATE_DATA_DIR"),
 		UserAgent: fmt.Sprintf("terraform-provider-mcpgate/%s Terraform/%s", p.version, req.TerraformVersion),
 	})
+	if err == nil {
+		run.planSummary, err = s.planSummary()
+	}
 	if err != nil {
 		resp.Diagnostics.AddError("Cannot configure the mcpgate provider", err.Error())
 		return

@@ -38,7 +38,7 @@ func (r *declared[T]) ValidateConfig(_ context.Context, req resource.ValidateCon
 }
 
 func (r *declared[T]) Create(ctx context.Context, req resource.CreateRequest, resp *resource.CreateResponse) {
-	etag, ok := r.write("create", req.Plan, req.Config, &resp.Diagnostics, func(obj T) (adminapi.Declared[T], error) {
+	etag, ok := r.write(ctx, "create", req.Plan, req.Config, &resp.Diagnostics, func(obj T) (adminapi.Declared[T], error) {
 		return adminclient.Create(ctx, r.run.client, obj)
 	})
 	if ok {
@@ -48,7 +48,7 @@ func (r *declared[T]) Create(ctx context.Context, req resource.CreateRequest, re
 }
 
 func (r *declared[T]) Update(ctx context.Context, req resource.UpdateRequest, resp *resource.UpdateResponse) {
-	etag, ok := r.write("update", req.Plan, req.Config, &resp.Diagnostics, func(obj T) (adminapi.Declared[T], error) {
+	etag, ok := r.write(ctx, "update", req.Plan, req.Config, &resp.Diagnostics, func(obj T) (adminapi.Declared[T], error) {
 		return adminclient.Update(ctx, r.run.client, obj, loadString(ctx, req.Private, etagKey))
 	})
 	if ok {
@@ -59,14 +59,17 @@ func (r *declared[T]) Update(ctx context.Context, req resource.UpdateRequest, re
 
 // write sends the planned object with put, and returns its new ETag. A write
 // replaces the whole object, so the secrets go with every one.
-func (r *declared[T]) write(action string, plan tfsdk.Plan, config tfsdk.Config, diags *diag.Diagnostics, put func(T) (adminapi.Declared[T], error)) (etag string, ok bool) {
+func (r *declared[T]) write(ctx context.Context, action string, plan tfsdk.Plan, config tfsdk.Config, diags *diag.Diagnostics, put func(T) (adminapi.Declared[T], error)) (etag string, ok bool) {
 	obj := r.kind.New().(T)
 	if diags.Append(decodeValid(withSecrets(plan.Raw, config.Raw), obj)...); diags.HasError() || !r.run.connected(diags) {
 		return "", false
 	}
 	ref, names := obj.Ref(), namesOf(plan.Raw)
-	written, err := put(obj)
-	r.run.settle(ref)
+	var written adminapi.Declared[T]
+	err := r.run.commit(ctx, ref, func() (err error) {
+		written, err = put(obj)
+		return err
+	})
 	if err != nil {
 		diags.Append(failure(action, ref, names, err)...)
 		return "", false
@@ -86,6 +89,7 @@ func (r *declared[T]) Read(ctx context.Context, req resource.ReadRequest, resp *
 	if !ok {
 		return
 	}
+	defer r.run.activity.begin()()
 	current, err := adminclient.Get[T](ctx, r.run.client, ref)
 	switch {
 	case adminapi.Is(err, adminapi.NotFound):
@@ -103,7 +107,8 @@ func (r *declared[T]) Delete(ctx context.Context, req resource.DeleteRequest, re
 	if !ok || !r.run.connected(&resp.Diagnostics) {
 		return
 	}
-	if err := r.run.client.Delete(ctx, ref, loadString(ctx, req.Private, etagKey)); err != nil {
+	etag := loadString(ctx, req.Private, etagKey)
+	if err := r.run.commit(ctx, ref, func() error { return r.run.client.Delete(ctx, ref, etag) }); err != nil {
 		resp.Diagnostics.Append(failure("delete", ref, nil, err)...)
 	}
 }

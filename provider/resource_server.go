@@ -37,7 +37,7 @@ func newServerResource() resource.Resource {
 				WriteOnly:   true,
 				MarkdownDescription: "Headers to send with every request to the server, such as a shared credential. " +
 					"The values reach neither plan nor state, and the daemon stores them encrypted. They are sent with every create and update. " +
-					"Adding or removing a header is a change by itself; to apply only a new value, change `headers_wo_version`.",
+					"Adding or removing a header is a change by itself; to apply only a new value, change `headers_wo_version`. " + keepRule,
 			},
 			"headers_wo_version": secretVersion("headers_wo"),
 			"header_names": schema.SetAttribute{

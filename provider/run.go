@@ -1,7 +1,11 @@
 package provider
 
 import (
+	"reflect"
+	"slices"
+	"strings"
 	"sync"
+	"sync/atomic"
 
 	"github.com/hashicorp/terraform-plugin-framework/diag"
 
@@ -14,22 +18,25 @@ import (
 // change again just before it applies it.
 type run struct {
 	// client is nil while the provider's settings are unknown.
-	client *adminclient.Client
+	client      *adminclient.Client
+	planSummary bool
+
+	activity  activity
+	summaries atomic.Int64
+	// branches examines the changes that are referred to, and leaves the rest.
+	branches, leaves examination
+	liveInvariants   invariantCache
 
 	mu      sync.Mutex
 	pending map[policy.Ref]change
 	shown   map[shownWarning]bool
 }
 
-// change is a write that is planned and not yet made. The objects hold no
-// secrets, and attributes that are unknown are left out.
-type change struct {
-	// before is nil if the object is to be created.
-	before, after policy.Object
-}
-
 func newRun() *run {
-	return &run{pending: map[policy.Ref]change{}, shown: map[shownWarning]bool{}}
+	return &run{
+		pending: map[policy.Ref]change{}, shown: map[shownWarning]bool{},
+		liveInvariants: invariantCache{byHost: map[string][]*policy.Invariant{}},
+	}
 }
 
 // connected reports whether the daemon can be called, and adds an error if not.
@@ -44,10 +51,33 @@ func (r *run) connected(diags *diag.Diagnostics) bool {
 
 // expect records a planned write. Terraform plans an object before those that
 // refer to it, so they can allow for what the daemon has not been told yet.
-func (r *run) expect(c change) {
+// It reports whether that is news: a replacement is planned twice.
+func (r *run) expect(c change) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.pending[c.after.Ref()] = c
+	earlier, seen := r.pending[c.ref]
+	if seen && c.after == nil && earlier.after != nil {
+		// The object passes from one resource to another.
+		c.after, c.unknown = earlier.after, earlier.unknown
+	}
+	if c.before == nil {
+		c.before = earlier.before
+	}
+	r.pending[c.ref] = c
+	return !seen || !reflect.DeepEqual(c, earlier)
+}
+
+// changes returns the pending changes that are wanted, in a stable order.
+func (r *run) changes(wanted func(change) bool) (found []change) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, c := range r.pending {
+		if wanted(c) {
+			found = append(found, c)
+		}
+	}
+	slices.SortFunc(found, func(a, b change) int { return strings.Compare(a.ref.Path(), b.ref.Path()) })
+	return found
 }
 
 // settle records that the planned write of an object is over.
@@ -67,11 +97,11 @@ func (r *run) pendingChange(ref policy.Ref) (change, bool) {
 // willCreate reports whether this run has yet to create an object.
 func (r *run) willCreate(ref policy.Ref) bool {
 	c, ok := r.pendingChange(ref)
-	return ok && c.before == nil
+	return ok && c.before == nil && c.after != nil
 }
 
 // willMove reports whether this run has yet to give a server a new URL.
 func (r *run) willMove(host, server string) bool {
 	c, ok := r.pendingChange(policy.KindServer.Ref(host, server))
-	return ok && c.before != nil && c.before.(*policy.Server).URL != c.after.(*policy.Server).URL
+	return ok && c.before != nil && c.after != nil && c.before.(*policy.Server).URL != c.after.(*policy.Server).URL
 }

@@ -85,13 +85,28 @@ func (f *fixture) warns(config string, atPlan, atApply []string) resource.TestSt
 type warningLog struct {
 	mu    sync.Mutex
 	lines []string
+	// effects are the summaries of changes, which are kept apart.
+	effects []string
 }
 
 func (l *warningLog) add(diags []*tfprotov6.Diagnostic) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	isError := func(d *tfprotov6.Diagnostic) bool { return d.Severity != tfprotov6.DiagnosticSeverityWarning }
-	l.lines = append(l.lines, describe(slices.DeleteFunc(slices.Clone(diags), isError))...)
+	for _, line := range describe(slices.DeleteFunc(slices.Clone(diags), isError)) {
+		if strings.HasPrefix(line, ": Effect of ") {
+			l.effects = append(l.effects, line)
+		} else {
+			l.lines = append(l.lines, line)
+		}
+	}
+}
+
+func (l *warningLog) takeEffects() (effects []string) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	effects, l.effects = l.effects, nil
+	return effects
 }
 
 func (l *warningLog) take() (lines []string) {

@@ -1,0 +1,86 @@
+package provider
+
+import (
+	"context"
+	"sync"
+	"time"
+)
+
+// activity tells whether Terraform is still working on a run's other resources.
+// The protocol does not say what is to come, or when a plan is complete, so a
+// lull is the only sign.
+type activity struct {
+	mu   sync.Mutex
+	busy int
+	last time.Time
+	// attempted is set by the first write, and written counts those that succeeded.
+	attempted bool
+	written   int
+}
+
+// begin records work on a resource, until the function that it returns is called.
+func (a *activity) begin() (end func()) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.busy++
+	return func() {
+		a.mu.Lock()
+		defer a.mu.Unlock()
+		a.busy--
+		a.last = time.Now()
+	}
+}
+
+// write makes a write, and records it.
+func (a *activity) write(do func() error) error {
+	defer a.begin()()
+	a.mu.Lock()
+	a.attempted = true
+	a.mu.Unlock()
+	err := do()
+	if err == nil {
+		a.mu.Lock()
+		a.written++
+		a.mu.Unlock()
+	}
+	return err
+}
+
+// applying reports whether the run is known to be an apply. Until its first
+// write, an apply looks just like a plan.
+func (a *activity) applying() bool {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.attempted
+}
+
+func (a *activity) writes() int {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.written
+}
+
+func (a *activity) idleFor(lull time.Duration) bool {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.busy == 0 && time.Since(a.last) >= lull
+}
+
+// await waits until something has happened, and reports whether it has. It gives
+// up once the run has been idle for lull.
+func (a *activity) await(ctx context.Context, lull time.Duration, happened func() bool) bool {
+	tick := time.NewTicker(lull / 10)
+	defer tick.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return false
+		case <-tick.C:
+		}
+		if idle := a.idleFor(lull); happened() {
+			return true
+		} else if idle {
+			return false
+		}
+	}
+}

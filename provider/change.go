@@ -1,0 +1,133 @@
+package provider
+
+import (
+	"cmp"
+	"reflect"
+	"slices"
+
+	"github.com/hashicorp/terraform-plugin-go/tftypes"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/access"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// change is a write that is planned and not yet made. The objects hold no
+// secrets, and attributes that are unknown are left out.
+type change struct {
+	ref policy.Ref
+	// before is nil if the object is to be created, and after if it is to be deleted.
+	before, after policy.Object
+	// unknown lists the attributes that bear on access and are known only after apply.
+	unknown []string
+}
+
+// unknownAttributes lists what a planned value leaves open about access.
+func (d *definition) unknownAttributes(planned tftypes.Value) (names []string) {
+	serverRules := []string{"classification", "trust_annotations", "pinned_tools", "extra_methods", "disabled"}
+	for name, value := range entries(planned) {
+		bears := name != "id" && name != "description"
+		if d.kind == policy.KindHost || d.kind == policy.KindServer {
+			bears = slices.Contains(d.identity(), name) || d.kind == policy.KindServer && slices.Contains(serverRules, name)
+		}
+		if bears && !value.IsFullyKnown() {
+			names = append(names, name)
+		}
+	}
+	slices.Sort(names)
+	return names
+}
+
+// deciding returns the part of an object that decisions read, or nil if they
+// read none. A preview dials nothing, so any URL can stand in for an unknown one.
+func deciding(obj policy.Object) policy.Object {
+	switch o := obj.(type) {
+	case *policy.Host:
+		return &policy.Host{Name: o.Name, URL: cmp.Or(o.URL, "https://unknown.invalid")}
+	case *policy.Server:
+		return &policy.Server{
+			Host: o.Host, Name: o.Name, URL: cmp.Or(o.URL, "https://unknown.invalid/mcp"), Classification: o.Classification,
+			TrustAnnotations: o.TrustAnnotations, PinnedTools: o.PinnedTools, ExtraMethods: o.ExtraMethods, Disabled: o.Disabled,
+		}
+	case *policy.Grant, *policy.ToolOverride, *policy.Team, *policy.Invariant:
+		return obj
+	}
+	return nil
+}
+
+// bearsOnAccess reports whether the change can alter a decision.
+func (c change) bearsOnAccess() bool {
+	if c.ref.Kind == policy.KindHost {
+		return c.before == nil || c.after == nil
+	}
+	return c.unknown != nil || !reflect.DeepEqual(deciding(c.before), deciding(c.after))
+}
+
+// scope is the server whose access the change can alter or, if that is any, the host.
+func (c change) scope() policy.Ref {
+	if server := c.ref.Server(); server != "" {
+		return policy.KindServer.Ref(c.ref.Host(), server)
+	}
+	return policy.KindHost.Ref(c.ref.Host())
+}
+
+// reaches reports whether the change can alter access within a scope.
+func (c change) reaches(scope policy.Ref) bool {
+	return c.ref.Host() == scope.Host() && (scope.Server() == "" || c.ref.Server() == "" || c.ref.Server() == scope.Server()) && c.bearsOnAccess()
+}
+
+// referredTo reports whether other resources usually refer to the object, and
+// so cannot be planned until it has been.
+func (c change) referredTo() bool {
+	return c.ref.Kind != policy.KindGrant && c.ref.Kind != policy.KindInvariant
+}
+
+func denies(obj policy.Object) bool {
+	g, ok := obj.(*policy.Grant)
+	return ok && len(g.DenyTools) > 0
+}
+
+// selfContained reports whether the change is to a grant, and lifts no deny.
+// Grants never pool, so it cannot make another grant allow more.
+func (c change) selfContained() bool { return c.ref.Kind == policy.KindGrant && !denies(c.before) }
+
+// mayRestrict reports whether the change's unknown values could stop a call that
+// some other grant allows.
+func (c change) mayRestrict() bool {
+	if c.ref.Kind == policy.KindGrant {
+		return c.unknown != nil && (denies(c.after) || slices.Contains(c.unknown, "deny_tools"))
+	}
+	return c.unknown != nil && c.ref.Kind != policy.KindInvariant
+}
+
+// apart reports whether two changes are to grants that no one subject can match.
+func (c change) apart(other change) bool {
+	differ := func(a, b string) bool { return a != "" && b != "" && a != b }
+	for _, mine := range []policy.Object{c.before, c.after} {
+		for _, theirs := range []policy.Object{other.before, other.after} {
+			if mine == nil || theirs == nil {
+				continue
+			}
+			a, isGrant := mine.(*policy.Grant)
+			b, alsoGrant := theirs.(*policy.Grant)
+			if !isGrant || !alsoGrant || !differ(policy.FoldEmail(a.Human), policy.FoldEmail(b.Human)) && !differ(a.Agent, b.Agent) {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+// opsOf returns the writes that stand for changes in a preview. An object with
+// unknown values cannot be sent. Such a grant or invariant is taken as gone, so
+// that its old value is not blamed, and any other stays as it is.
+func opsOf(changes []change) (ops []access.Op) {
+	for _, c := range changes {
+		switch {
+		case c.unknown == nil:
+			ops = append(ops, access.Op{Ref: c.ref, Object: deciding(c.after)})
+		case c.before != nil && (c.ref.Kind == policy.KindGrant || c.ref.Kind == policy.KindInvariant):
+			ops = append(ops, access.Op{Ref: c.ref})
+		}
+	}
+	return ops
+}

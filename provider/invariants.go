@@ -1,0 +1,205 @@
+package provider
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/terraform-plugin-framework/diag"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminclient"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+const (
+	// batchLull ends the gathering of changes that are planned side by side.
+	batchLull = 50 * time.Millisecond
+	// settleLull is how long a run must be idle before a breach is taken as final.
+	settleLull = 3 * time.Second
+
+	orderRemedy = "If another change in this run mends that, name its resource in depends_on, so that Terraform takes it first. " +
+		"If that change is a deletion, or itself depends on this one, apply it first, on its own."
+)
+
+// uphold fails a plan whose changes, with those planned beside them, would break
+// an invariant. Once an apply is under way, the daemon judges each write instead.
+func (r *run) uphold(ctx context.Context, own []change) (diags diag.Diagnostics) {
+	own = slices.DeleteFunc(slices.Clone(own), func(c change) bool { return !c.bearsOnAccess() || c.ref.Host() == "" })
+	if len(own) == 0 || r.activity.applying() {
+		return nil
+	}
+	queue := &r.leaves
+	if own[0].referredTo() {
+		queue = &r.branches
+	}
+	if !queue.submit(own) {
+		return nil
+	}
+	for {
+		if !r.activity.idleFor(0) {
+			r.activity.await(ctx, batchLull, r.activity.applying)
+		}
+		for scope, batch := range byScope(queue.take()) {
+			diags.Append(r.examine(ctx, queue, scope, batch)...)
+		}
+		if queue.resign() {
+			return diags
+		}
+	}
+}
+
+// byScope groups changes by server or, where one reaches a whole host, by host.
+func byScope(changes []change) map[policy.Ref][]change {
+	groups := map[policy.Ref][]change{}
+	for _, c := range changes {
+		groups[c.scope()] = append(groups[c.scope()], c)
+	}
+	for scope, group := range groups {
+		if host := policy.KindHost.Ref(scope.Host()); scope != host && groups[host] != nil {
+			groups[host] = append(groups[host], group...)
+			delete(groups, scope)
+		}
+	}
+	return groups
+}
+
+// examine holds a batch of changes within one scope to the invariants.
+func (r *run) examine(ctx context.Context, queue *examination, scope policy.Ref, batch []change) (diags diag.Diagnostics) {
+	if r.activity.applying() {
+		return nil
+	}
+	// At first, leave out the grants that could only mend a breach.
+	alone := !slices.ContainsFunc(batch, func(c change) bool { return !c.selfContained() })
+	found, err := r.violations(ctx, scope, batch, func(c change) bool { return !alone || !c.selfContained() })
+	if len(found) > 0 {
+		if queue == &r.branches && r.othersCause(ctx, scope, batch) && r.leaves.adopt(batch) {
+			return nil
+		}
+		if r.activity.await(ctx, settleLull, r.activity.applying) {
+			return nil
+		}
+		found, err = r.violations(ctx, scope, batch, func(change) bool { return true })
+	}
+	if err != nil {
+		diags.AddWarning(fmt.Sprintf("The invariants of host %q were not checked", scope.Host()),
+			fmt.Sprintf("%s\n\nThe daemon still refuses a write that would break one.", err))
+	}
+	if len(found) == 0 {
+		return diags
+	}
+	detail := strings.Join(found, "\n\n")
+	if open := r.changes(func(c change) bool { return c.mayRestrict() && c.reaches(scope) }); len(open) > 0 {
+		diags.AddWarning(fmt.Sprintf("This plan may break an invariant on %s", scope), fmt.Sprintf(
+			"%s\n\nThat is undetermined, because %s will be fully known only after apply. The daemon refuses a write that does break it.", detail, open[0].ref))
+	} else {
+		diags.AddError("This plan would break an invariant", detail+"\n\nNarrow the grant, or change the invariant. "+orderRemedy)
+	}
+	return diags
+}
+
+// violations asks for the counter-examples in a scope, after a batch and the
+// other pending changes that matter.
+func (r *run) violations(ctx context.Context, scope policy.Ref, batch []change, matters func(change) bool) ([]string, error) {
+	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
+	defer cancel()
+	if guarded, err := r.guarded(ctx, scope); !guarded {
+		return nil, err
+	}
+	writes, others := r.split(scope, batch, matters)
+	ops := opsOf(writes)
+	if len(ops) == 0 {
+		return nil, nil
+	}
+	preview, err := r.client.Preview(ctx, opsOf(others), ops)
+	return preview.Violations, err
+}
+
+// split returns the pending changes of a batch, and the others in its scope that matter.
+func (r *run) split(scope policy.Ref, batch []change, matters func(change) bool) (own, others []change) {
+	inBatch := map[policy.Ref]bool{}
+	for _, c := range batch {
+		inBatch[c.ref] = true
+	}
+	for _, c := range r.changes(func(c change) bool { return (inBatch[c.ref] || matters(c)) && c.reaches(scope) }) {
+		if inBatch[c.ref] {
+			own = append(own, c)
+		} else {
+			others = append(others, c)
+		}
+	}
+	return own, others
+}
+
+// othersCause reports whether grants and invariants would cause a breach without a
+// batch. Their examiner is then waiting, and can take the batch over, which frees
+// Terraform to plan what refers to it: that may be the grant that mends the breach.
+func (r *run) othersCause(ctx context.Context, scope policy.Ref, batch []change) bool {
+	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
+	defer cancel()
+	_, others := r.split(scope, batch, func(c change) bool { return !c.referredTo() })
+	if len(others) == 0 {
+		return false
+	}
+	without, err := r.client.Preview(ctx, nil, opsOf(others))
+	return err == nil && len(without.Violations) > 0
+}
+
+// guarded reports whether an invariant, planned or live, covers any of a scope.
+func (r *run) guarded(ctx context.Context, scope policy.Ref) (bool, error) {
+	host := scope.Host()
+	covers := func(v *policy.Invariant) bool {
+		return v.Host == host && (scope.Server() == "" || v.Covers(scope.Server()))
+	}
+	planned := r.changes(func(c change) bool {
+		v, ok := c.after.(*policy.Invariant)
+		return ok && covers(v)
+	})
+	if len(planned) > 0 {
+		return true, nil
+	}
+	if r.willCreate(policy.KindHost.Ref(host)) {
+		return false, nil
+	}
+	live, err := r.liveInvariants.of(ctx, r.client, host)
+	return slices.ContainsFunc(live, covers), err
+}
+
+// invariantCache holds the daemon's invariants, by host.
+type invariantCache struct {
+	mu     sync.Mutex
+	byHost map[string][]*policy.Invariant
+}
+
+// of fetches a host's invariants once, and so reports a failure once.
+func (c *invariantCache) of(ctx context.Context, client *adminclient.Client, host string) ([]*policy.Invariant, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if invariants, fetched := c.byHost[host]; fetched {
+		return invariants, nil
+	}
+	c.byHost[host] = nil
+	live, err := client.Policy(ctx, adminclient.PolicyQuery{Host: host})
+	if err == nil {
+		c.byHost[host] = live.Host(host).Invariants()
+	} else if !adminapi.Is(err, adminapi.NotFound) {
+		return nil, err
+	}
+	return c.byHost[host], nil
+}
+
+// commit makes a planned write. One that an invariant refuses is tried again
+// after other writes, for as long as they keep coming: one may be what mends it.
+func (r *run) commit(ctx context.Context, ref policy.Ref, write func() error) error {
+	defer r.settle(ref)
+	for {
+		seen := r.activity.writes()
+		err := r.activity.write(write)
+		if !adminapi.Is(err, adminapi.InvariantViolated) || !r.activity.await(ctx, settleLull, func() bool { return r.activity.writes() > seen }) {
+			return err
+		}
+	}
+}

@@ -1,0 +1,78 @@
+package provider
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/hashicorp/terraform-plugin-framework/diag"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// maxSummaries is how many changes of one plan get a summary. No one reads more,
+// and each is asked with the others as context, so the limit keeps the cost linear.
+const maxSummaries = 50
+
+// summarise reports the effect of one resource's changes, the last of which
+// names it. Terraform folds warnings that share a summary line, so each has its own.
+func (r *run) summarise(ctx context.Context, own []change) (diags diag.Diagnostics) {
+	c := own[len(own)-1]
+	summarised := []*policy.Kind{policy.KindGrant, policy.KindToolOverride, policy.KindTeam}
+	if !r.planSummary || !slices.Contains(summarised, c.ref.Kind) || r.activity.applying() {
+		return nil
+	}
+	verb := "changing"
+	switch {
+	case len(own) > 1:
+		verb = "replacing " + own[0].ref.String() + " with"
+	case c.after == nil:
+		verb = "destroying"
+	case c.before == nil:
+		verb = "creating"
+	}
+	switch n := r.summaries.Add(1); {
+	case n <= maxSummaries:
+		diags.AddWarning(fmt.Sprintf("Effect of %s %s", verb, c.ref), r.effect(ctx, own))
+	case n == maxSummaries+1:
+		diags.AddWarning("Effect of further changes is not shown",
+			fmt.Sprintf("Only %d changes are summarised. Run mcpgate diff on the saved plan for the effect of all.", maxSummaries))
+	}
+	return diags
+}
+
+// effect words what some changes do, given those that are planned already.
+func (r *run) effect(ctx context.Context, own []change) string {
+	if c := own[len(own)-1]; c.unknown != nil {
+		return fmt.Sprintf("Undetermined: %s will be known only after apply.", strings.Join(c.unknown, ", "))
+	}
+	others := r.changes(func(other change) bool {
+		isOwn := slices.ContainsFunc(own, func(c change) bool { return c.ref == other.ref })
+		// With its owner already gone, every deletion would seem to change nothing.
+		removesOwner := other.after == nil && (other.ref.Kind == policy.KindHost || other.ref.Kind == policy.KindServer)
+		return !isOwn && !removesOwner && slices.ContainsFunc(own, func(c change) bool { return other.reaches(c.scope()) && !c.apart(other) })
+	})
+	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
+	defer cancel()
+	preview, err := r.client.Preview(ctx, opsOf(others), opsOf(own))
+	if err != nil {
+		return fmt.Sprintf("Undetermined: the daemon could not be asked: %s", err)
+	}
+
+	lines := preview.Summary
+	unsure := func(other change) bool {
+		return other.unknown != nil || other.ref.Kind == policy.KindServer && r.willMove(other.ref.Host(), other.ref.Server())
+	}
+	if i := slices.IndexFunc(others, unsure); i >= 0 {
+		// A finding starts with its sign. A sentence says that there is none.
+		lines = slices.DeleteFunc(lines, func(line string) bool {
+			first, _ := utf8.DecodeRuneInString(line)
+			return unicode.IsLetter(first)
+		})
+		lines = append(lines, fmt.Sprintf("Undetermined: the effect depends on %s, which will be fully known only after apply.", others[i].ref))
+	}
+	return strings.Join(lines, "\n")
+}
