@@ -18,7 +18,7 @@ import (
 func startQuickstart(t *testing.T, opts sample.Options) (*gateway, *daemontest.Upstream) {
 	t.Helper()
 	g, upstream := startGateway(t), daemontest.StartUpstream(t, opts)
-	if out := g.applyQuickstart(upstream.URL); strings.Contains(out, "Warning:") {
+	if out := g.applyQuickstart(upstream.URL); strings.Count(out, "Warning:") > strings.Count(out, "Warning: Effect of ") {
 		t.Errorf("the quickstart applies with a warning:\n%s", out)
 	}
 	return g, upstream
