@@ -138,7 +138,10 @@ func (c *explainCmd) why(con console, live *adminclient.Live, record *audit.Reco
 			return !has
 		})
 	}
-	if len(servers) != 1 {
+	if len(servers) == 0 {
+		return fmt.Errorf("no server is known to have %q: names are case-sensitive, and --server says where to look", cmp.Or(c.Tool, c.Method))
+	}
+	if len(servers) > 1 {
 		return fmt.Errorf("%d servers have %q: pass --host and --server", len(servers), cmp.Or(c.Tool, c.Method))
 	}
 	ref, what := servers[0], cmp.Or(c.Tool, c.Method)

@@ -92,7 +92,7 @@ func (c *ceiling) sides(phases []*policy.Snapshot) (all []*side) {
 		}
 		for _, version := range versions {
 			s := newSide(version, c.ref, c.after.now)
-			s.targets, all = c.targets, append(all, s)
+			s.targets, all = c.samples, append(all, s)
 		}
 	}
 	return all

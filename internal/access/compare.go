@@ -2,6 +2,7 @@ package access
 
 import (
 	"cmp"
+	"encoding/binary"
 	"fmt"
 	"slices"
 	"time"
@@ -141,32 +142,39 @@ type step [2]*reaches
 func (p *pair) stepOf(w Who) step { return step{p.before.of(w), p.after.of(w)} }
 
 func (p *pair) rows(classes []Who) (rows []Row) {
-	known := map[string]map[Direction][]Move{} // by the steps of a class and of those wider
+	known := map[string][][]Move{} // by the steps of a class and of those wider
+	ids := map[step]uint64{}
+	var steps []step
 	for _, w := range classes {
-		steps := []step{p.stepOf(w)}
+		steps = append(steps[:0], p.stepOf(w))
 		for _, wider := range w.wider() {
 			steps = append(steps, p.stepOf(wider))
 		}
-		key := ""
+		var id []byte
 		for _, s := range steps {
-			key += fmt.Sprintf("%p%p", s[0], s[1])
+			if ids[s] == 0 {
+				ids[s] = uint64(len(ids) + 1)
+			}
+			id = binary.AppendUvarint(id, ids[s])
 		}
+		key := string(id)
 		if known[key] == nil {
 			known[key] = p.moves(steps[0], steps[1:])
 		}
-		for _, d := range Directions {
-			if moves := known[key][d]; moves != nil {
-				rows = append(rows, p.row(w, d, moves))
+		for n, moves := range known[key] {
+			if moves != nil {
+				rows = append(rows, p.row(w, Directions[n], moves))
 			}
 		}
 	}
 	return rows
 }
 
-func (p *pair) moves(own step, wider []step) map[Direction][]Move {
-	moves := map[Direction][]Move{}
-	for i := range p.targets {
-		m := Move{&p.targets[i], &(*own[0])[i], &(*own[1])[i]}
+// moves returns, for each of [Directions], what changes for a class and for no wider one.
+func (p *pair) moves(own step, wider []step) [][]Move {
+	news := make([]Direction, len(p.samples))
+	for i := range news {
+		m := Move{nil, &(*own[0])[i], &(*own[1])[i]}
 		d := m.Direction()
 		implied := func(s step) bool {
 			from, to := (*s[0])[i], (*s[1])[i]
@@ -176,24 +184,34 @@ func (p *pair) moves(own step, wider []step) map[Direction][]Move {
 			return direction(from, to) == d && !m.From.Exceeds(from)
 		}
 		if d != "" && !slices.ContainsFunc(wider, implied) {
-			moves[d] = append(moves[d], m)
+			news[i] = d
 		}
 	}
-	for _, list := range moves {
-		slices.SortStableFunc(list, func(a, b Move) int { return cmp.Compare(b.Effect().Danger(), a.Effect().Danger()) })
+	var room [128]Move
+	moves := make([][]Move, len(Directions))
+	for n, d := range Directions {
+		if !slices.Contains(news, d) {
+			continue
+		}
+		list := room[:0]
+		for i, sample := range p.sampleOf {
+			if news[sample] == d {
+				list = append(list, Move{&p.targets[i], &(*own[0])[sample], &(*own[1])[sample]})
+			}
+		}
+		moves[n] = slices.Clone(list)
+		slices.SortStableFunc(moves[n], func(a, b Move) int { return cmp.Compare(b.Effect().Danger(), a.Effect().Danger()) })
 	}
 	return moves
 }
 
 func (p *pair) row(w Who, d Direction, moves []Move) Row {
 	row := Row{Server: p.ref, Who: w, Direction: d, Moves: moves}
-	source := p.after.snapshot
+	source := p.after
 	if d == Lost {
-		source, row.KeptBy = p.before.snapshot, p.keptBy(w, moves)
+		source, row.KeptBy = p.before, p.keptBy(w, moves)
 	}
-	if e := source.Get(policy.KindGrant.Ref(p.ref.Host(), p.ref.Server(), moves[0].Grant())); e != nil {
-		row.Team = e.Object.(*policy.Grant).Team
-	}
+	row.Team = source.teams[moves[0].Grant()]
 	return row
 }
 
@@ -203,14 +221,15 @@ func (p *pair) keptBy(w Who, lost []Move) (kept []Who) {
 	if w.Human == "" || !p.after.server.Exists() {
 		return nil
 	}
-	for _, other := range slices.SortedFunc(slices.Values(slices.Concat(p.granted.byHuman[w.Human], p.granted.byHuman[""])), Who.Compare) {
+	for _, other := range slices.Concat(p.granted.byHuman[w.Human], p.granted.byHuman[""]) {
 		both, ok := w.join(other)
 		if !ok || both == w || slices.Contains(kept, both) || len(kept) == 5 {
 			continue
 		}
-		for i, r := range *p.after.of(other) {
-			if r.Allowed() && slices.ContainsFunc(lost, func(m Move) bool { return m.Target == &p.targets[i] }) &&
-				ReachOf(&p.after.server, both.Subject(), p.targets[i], p.after.now).Allowed() {
+		own, theirs := *p.after.of(w), *p.after.of(other)
+		for i := range own {
+			if theirs[i].Allowed() && slices.ContainsFunc(lost, func(m Move) bool { return m.To == &own[i] }) &&
+				ReachOf(&p.after.server, both.Subject(), p.samples[i], p.after.now).Allowed() {
 				kept = append(kept, both)
 				break
 			}

@@ -37,25 +37,36 @@ func Hazards(before, after *policy.Snapshot, ops []Op, precedes func(a, b int) b
 			byOwner[op.Ref.Parent()] = append(byOwner[op.Ref.Parent()], i)
 		}
 	}
-	for _, ref := range Servers(before, after) {
-		related := slices.Concat(byOwner[ref], byOwner[ref.Parent()])
-		if len(related) < 2 {
-			continue
+	servers := slices.DeleteFunc(Servers(before, after), func(ref policy.Ref) bool { return len(byOwner[ref])+len(byOwner[ref.Parent()]) < 2 })
+	left := maxEffort
+	for n, ref := range servers {
+		if left <= 0 {
+			return sortHazards(found), append(partial, servers[n:]...)
 		}
-		p := newPair(before, after, ref, tools(ref), now)
-		p.setTargets(slices.Concat(p.targets, p.namedTools(nil, tools(ref))))
+		p, related := newPair(before, after, ref, tools(ref), now), slices.Concat(byOwner[ref], byOwner[ref.Parent()])
+		var overridden []string
+		for _, i := range byOwner[ref] {
+			if ops[i].Ref.Kind == policy.KindToolOverride {
+				overridden = append(overridden, ops[i].Ref.Names()[2])
+			}
+		}
+		p.setTargets(slices.Concat(p.targets, p.namedTools(nil, tools(ref))), overridden...)
 		complete := true
 		for _, l := range lives(p, ops, related, precedes) {
 			s := newSearch(p, ops, l, precedes)
-			complete = s.run() && complete
-			found = append(found, s.found...)
+			complete = s.run(max(left/(len(servers)-n), maxEffort/20)) && complete
+			found, left = append(found, s.found...), left-s.spent
 		}
 		if !complete {
 			partial = append(partial, ref)
 		}
 	}
-	slices.SortStableFunc(found, func(a, b Hazard) int { return cmp.Compare(b.Effect.Danger(), a.Effect.Danger()) })
-	return found, partial
+	return sortHazards(found), partial
+}
+
+func sortHazards(all []Hazard) []Hazard {
+	slices.SortStableFunc(all, func(a, b Hazard) int { return cmp.Compare(b.Effect.Danger(), a.Effect.Danger()) })
+	return all
 }
 
 // life is a part of an apply during which a server exists.
@@ -104,7 +115,7 @@ type concern struct {
 // exposure is the targets that one order of two writes lays open to a subject.
 type exposure struct {
 	opens, closes int
-	targets       []string
+	samples       []int
 	effect        policy.Effect
 }
 
@@ -144,7 +155,7 @@ func newSearch(p *pair, ops []Op, l life, precedes func(a, b int) bool) *search 
 			for _, team := range slices.Concat(v.Teams, v.ExceptTeams) {
 				used[team] = true
 			}
-			if !c.addInvariant(v) {
+			if !c.addInvariant(v) || v.Effects != nil && len(s.overrides)+len(written[p.ref]) > 0 {
 				p.denied.add(bound(v, hosts...)...)
 			}
 		}
@@ -154,18 +165,30 @@ func newSearch(p *pair, ops []Op, l life, precedes func(a, b int) bool) *search 
 		c.addTeam(team)
 	}
 	file(p.ref, []Who{{}})
-	s.ceilings = c.sides(s.phases)
+	// Grants never pool, so old and new ones together allow nothing more.
+	if len(p.denied.all)+len(s.overrides)+len(written[p.ref]) > 0 || slices.ContainsFunc(c.objects, func(op Op) bool { return op.Ref.Kind == policy.KindTeam }) {
+		s.ceilings = c.sides(s.phases)
+	}
 	return s
 }
 
-func (s *search) run() (complete bool) {
+// run reports false if it did not look at everything. It starts with the widest
+// classes, and stops when it has spent the effort.
+func (s *search) run(effort int) (complete bool) {
+	if s.ceilings == nil {
+		return true
+	}
 	depth := 1
 	if s.before.server.Exists() && s.after.server.Exists() {
 		depth = 2
 	}
-	classes, complete := s.joined(s.granted.all, depth, func(Who) bool { return true })
+	classes, complete := s.joined(s.granted.all, depth, effort, func(Who) bool { return true })
+	slices.SortStableFunc(classes, func(a, b Who) int { return a.parts() - b.parts() })
 	known := map[string][]exposure{}
 	for _, w := range classes {
+		if s.spent++; s.spent > effort {
+			return false
+		}
 		suspects := s.suspects(w)
 		if len(suspects) == 0 {
 			continue
@@ -191,7 +214,7 @@ func (s *search) beyond(w Who) func(target int, r Reach) bool {
 	return func(t int, r Reach) bool { return r.Exceeds(was[t]) && r.Exceeds(is[t]) }
 }
 
-// suspects returns the targets that some state might lay open to a class.
+// suspects returns the samples that some state might lay open to a class.
 func (s *search) suspects(w Who) (targets []int) {
 	beyond := s.beyond(w)
 	for _, ceiling := range s.ceilings {
@@ -233,9 +256,9 @@ func (s *search) likeness(w Who) string {
 }
 
 func (s *search) examine(w Who, relevant, suspects []int) (exposed []exposure) {
-	sub, beyond, serverIn := w.Subject(), s.beyond(w), s.servers(relevant)
+	sub, beyond, serverIn, shared := w.Subject(), s.beyond(w), s.servers(relevant), s.possible(relevant)
 	for _, t := range suspects {
-		target, writes := s.targets[t], relevant
+		target, writes := s.samples[t], relevant
 		if target.Tool != nil {
 			writes = slices.Concat(relevant, s.overrides[target.Name])
 		}
@@ -247,27 +270,44 @@ func (s *search) examine(w Who, relevant, suspects []int) (exposed []exposure) {
 			}
 			return beyond(t, r)
 		}
-		for _, cause := range causes(s.possible(writes), len(writes), isOpen) {
+		possible := shared
+		if len(writes) > len(relevant) {
+			possible = s.possible(writes)
+		}
+		s.spent += len(possible) / 8
+		for _, cause := range causes(possible, len(writes), isOpen) {
 			opens, closes := writes[cause[0]], writes[cause[1]]
 			i := slices.IndexFunc(exposed, func(e exposure) bool { return e.opens == opens && e.closes == closes })
 			if i < 0 {
 				i, exposed = len(exposed), append(exposed, exposure{opens: opens, closes: closes})
 			}
 			if e := &exposed[i]; effect.Danger() > e.effect.Danger() {
-				e.effect, e.targets = effect, slices.Insert(e.targets, 0, target.Name)
+				e.effect, e.samples = effect, slices.Insert(e.samples, 0, t)
 			} else {
-				e.targets = append(e.targets, target.Name)
+				e.samples = append(e.samples, t)
 			}
 		}
 	}
 	return exposed
 }
 
+// names lists the targets that some samples stand for.
+func (s *search) names(samples []int) (names []string) {
+	for _, sample := range samples {
+		for i, of := range s.sampleOf {
+			if of == sample {
+				names = append(names, s.targets[i].Name)
+			}
+		}
+	}
+	return names
+}
+
 func (s *search) note(w Who, e exposure) {
-	key := fmt.Sprint(e.opens, e.closes, e.targets)
+	key := fmt.Sprint(e.opens, e.closes, e.samples)
 	i, ok := s.byKey[key]
 	if !ok {
-		i, s.found = len(s.found), append(s.found, Hazard{Server: s.ref, Opens: e.opens, Closes: e.closes, Targets: e.targets, Effect: e.effect})
+		i, s.found = len(s.found), append(s.found, Hazard{Server: s.ref, Opens: e.opens, Closes: e.closes, Targets: s.names(e.samples), Effect: e.effect})
 		s.byKey[key] = i
 	}
 	if h := &s.found[i]; !slices.ContainsFunc(h.Who, func(wider Who) bool { return wider.Includes(w) }) {

@@ -27,6 +27,8 @@ func Apply(snapshot *policy.Snapshot, ops ...Op) (_ *policy.Snapshot, failed []O
 	for _, op := range slices.SortedStableFunc(slices.Values(ops), func(a, b Op) int { return cmp.Compare(phase(a), phase(b)) }) {
 		if op.Object == nil {
 			snapshot = snapshot.Without(op.Ref)
+		} else if e := snapshot.Get(op.Ref); e != nil && same(e.Object, op.Object) {
+			continue
 		} else if next, err := snapshot.With(policy.Entry{Object: op.Object}); err == nil {
 			snapshot = next
 		} else {

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"reflect"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
@@ -18,6 +19,10 @@ type pair struct {
 	ref           policy.Ref
 	before, after *side
 	targets       []Target
+	// samples has one of each set of targets that both policies treat alike, and
+	// sampleOf says which, for each target.
+	samples  []Target
+	sampleOf []int
 
 	// reclassified is set if the server or an override has changed, which can affect anyone.
 	reclassified bool
@@ -30,11 +35,11 @@ type pair struct {
 
 func same(a, b any) bool { return reflect.DeepEqual(a, b) }
 
-// keysOf returns the keys of both maps, each once.
+// keysOf returns the keys of both maps, each once, in order.
 func keysOf[V any](a, b map[policy.Ref]V) []policy.Ref {
 	both := maps.Clone(a)
 	maps.Copy(both, b)
-	return slices.Collect(maps.Keys(both))
+	return slices.SortedFunc(maps.Keys(both), policy.Ref.Compare)
 }
 
 func newPair(before, after *policy.Snapshot, ref policy.Ref, tools []*policy.Tool, now time.Time) *pair {
@@ -49,8 +54,21 @@ func newPair(before, after *policy.Snapshot, ref policy.Ref, tools []*policy.Too
 	return p
 }
 
-func (p *pair) setTargets(targets []Target) {
-	p.targets, p.before.targets, p.after.targets = targets, targets, targets
+// setTargets sorts the targets into sets. A tool named in apart has one of its own.
+func (p *pair) setTargets(targets []Target, apart ...string) {
+	p.targets, p.samples, p.sampleOf = targets, nil, make([]int, len(targets))
+	was, is, known := p.before.server.Treatment(), p.after.server.Treatment(), map[[2]string]int{}
+	for i, target := range targets {
+		key := [2]string{"", strconv.Itoa(i)}
+		if target.Tool != nil && !slices.Contains(apart, target.Name) {
+			key = [2]string{was(target.Tool), is(target.Tool)}
+		}
+		if _, ok := known[key]; !ok {
+			known[key], p.samples = len(p.samples), append(p.samples, target)
+		}
+		p.sampleOf[i] = known[key]
+	}
+	p.before.targets, p.after.targets = p.samples, p.samples
 }
 
 // classifying returns the part of a server's declaration that decisions read.
@@ -78,6 +96,11 @@ func (p *pair) teamChanged(name string) bool {
 
 func (p *pair) readGrants() {
 	was, is := owned[*policy.Grant](p.before.snapshot, policy.KindGrant, p.ref), owned[*policy.Grant](p.after.snapshot, policy.KindGrant, p.ref)
+	for side, grants := range map[*side]map[policy.Ref]*policy.Grant{p.before: was, p.after: is} {
+		for _, g := range grants {
+			side.teams[g.Name] = g.Team
+		}
+	}
 	for _, ref := range keysOf(was, is) {
 		for _, g := range slices.Compact([]*policy.Grant{was[ref], is[ref]}) {
 			if g == nil {
@@ -107,6 +130,8 @@ func (p *pair) readInvariants() {
 		if !slices.ContainsFunc(was, equal) || !slices.ContainsFunc(is, equal) || slices.ContainsFunc(slices.Concat(v.Teams, v.ExceptTeams), p.teamChanged) {
 			p.denied.add(bound(v, p.before.host, p.after.host)...)
 			p.mayWiden = p.mayWiden || i < len(was)
+		} else if p.reclassified && v.Effects != nil {
+			p.denied.add(bound(v, p.after.host)...) // a tool can move into it, or out
 		}
 	}
 }
@@ -124,16 +149,16 @@ func (p *pair) classes() (_ []Who, complete bool) {
 		seeds = p.granted.all
 	}
 	// What a class gains or loses itself covers all who are also under a deny.
-	return p.joined(seeds, 1, func(w Who) bool { return len(p.exempt.all) > 0 || p.keepsAny(w) })
+	return p.joined(seeds, 1, maxJoins, func(w Who) bool { return len(p.exempt.all) > 0 || p.keepsAny(w) })
 }
 
 // joined returns the seeds, those that matter each joined with up to depth
 // denies. One is enough to compare two policies; a state between them can differ
-// from each by a deny of its own. It reports false if it gave up.
-func (p *pair) joined(seeds []Who, depth int, matters func(Who) bool) (_ []Who, complete bool) {
+// from each by a deny of its own. It reports false if it gave up, for lack of room.
+func (p *pair) joined(seeds []Who, depth, room int, matters func(Who) bool) (_ []Who, complete bool) {
 	var c crowd
 	c.add(seeds...)
-	limit := len(c.all) + maxJoins
+	limit := len(c.all) + room
 	done := 0
 	for range depth {
 		round := c.all[done:]
@@ -170,6 +195,6 @@ func Servers(snapshots ...*policy.Snapshot) []policy.Ref {
 			}
 		}
 	}
-	slices.SortFunc(refs, func(a, b policy.Ref) int { return slices.Compare(a.Names(), b.Names()) })
+	slices.SortFunc(refs, policy.Ref.Compare)
 	return slices.Compact(refs)
 }

@@ -83,6 +83,8 @@ type side struct {
 	targets  []Target
 	now      time.Time
 
+	teams map[string]string // by grant
+
 	byStanding map[string]*reaches
 	byWho      map[Who]*reaches
 }
@@ -91,7 +93,7 @@ type side struct {
 type reaches []Reach
 
 func newSide(snapshot *policy.Snapshot, ref policy.Ref, now time.Time) *side {
-	s := &side{snapshot: snapshot, host: snapshot.Host(ref.Host()), now: now, byStanding: map[string]*reaches{}, byWho: map[Who]*reaches{}}
+	s := &side{snapshot: snapshot, host: snapshot.Host(ref.Host()), now: now, teams: map[string]string{}, byStanding: map[string]*reaches{}, byWho: map[Who]*reaches{}}
 	s.server, _ = s.host.Server(ref.Server())
 	return s
 }
@@ -102,12 +104,13 @@ func (s *side) of(w Who) *reaches {
 		return r
 	}
 	sub := w.Subject()
-	standing := s.server.Standing(&sub, s.now)
+	srv := s.server.For(&sub, s.now)
+	standing := srv.Standing(&sub, s.now)
 	r := s.byStanding[standing]
 	if r == nil {
 		r = new(make(reaches, len(s.targets)))
 		for i := 0; i < len(s.targets) && standing != ""; i++ {
-			(*r)[i] = ReachOf(&s.server, sub, s.targets[i], s.now)
+			(*r)[i] = ReachOf(srv, sub, s.targets[i], s.now)
 		}
 		s.byStanding[standing] = r
 	}
@@ -156,8 +159,8 @@ func Holdings(snapshot *policy.Snapshot, server policy.Ref, who Who, tools []*po
 func (p *pair) holdings(classes []Who, widest Who) (all []Holding) {
 	for _, w := range classes {
 		wider := slices.DeleteFunc(w.wider(), func(o Who) bool { return !widest.Includes(o) })
-		for i, r := range *p.after.of(w) {
-			if r.Allowed() && !slices.ContainsFunc(wider, func(o Who) bool { return !r.Exceeds((*p.after.of(o))[i]) }) {
+		for i, sample := range p.sampleOf {
+			if r := (*p.after.of(w))[sample]; r.Allowed() && !slices.ContainsFunc(wider, func(o Who) bool { return !r.Exceeds((*p.after.of(o))[sample]) }) {
 				all = append(all, Holding{w, p.targets[i], r})
 			}
 		}

@@ -13,6 +13,9 @@ const (
 	exhaustive = 8
 	// maxRelevant is how many are tried at all: each as the first, and each as the last.
 	maxRelevant = 60
+	// maxEffort bounds the search of a whole plan to about a second. Looking at
+	// one class of subjects costs 1.
+	maxEffort = 50000
 )
 
 // states builds the policies that a server passes through. A state is a bit
@@ -27,6 +30,8 @@ type states struct {
 	phases []*policy.Snapshot
 	// built holds each policy by the one before it, and the write between them.
 	built map[transition]*policy.Snapshot
+	// spent is the effort so far; see [maxEffort].
+	spent int
 }
 
 type transition struct {
@@ -73,6 +78,7 @@ func (s *states) servers(writes []int) func(state uint64) *policy.ServerPolicy {
 				if t := (transition{snapshot, write}); state&(1<<i) != 0 && (s.ops[write].Object == nil) == deletions {
 					if s.built[t] == nil {
 						s.built[t], _ = Apply(snapshot, s.ops[write])
+						s.spent += effortOf(s.ops[write])
 					}
 					snapshot = s.built[t]
 				}
@@ -82,6 +88,13 @@ func (s *states) servers(writes []int) func(state uint64) *policy.ServerPolicy {
 		known[state] = &srv
 		return &srv
 	}
+}
+
+func effortOf(op Op) int {
+	if team, ok := op.Object.(*policy.Team); ok {
+		return 4 + 2*len(team.Members)
+	}
+	return 4
 }
 
 // possible lists the states between the first write and the last that the order allows.

@@ -58,7 +58,7 @@ func Violations(before, after *policy.Snapshot, servers []policy.Ref, tools Cata
 func (p *pair) violation(v *policy.Invariant, known []*policy.Tool) (Violation, bool) {
 	var subjects crowd
 	subjects.add(bound(v, p.after.host)...)
-	targets := slices.Concat(p.targets, p.namedTools(v, known))
+	targets := slices.Concat(p.samples, p.namedTools(v, known))
 	seen := map[string]bool{}
 	for _, w := range p.granted.sorted() {
 		for _, both := range subjects.joins(w) {

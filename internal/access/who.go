@@ -63,7 +63,15 @@ func (w Who) String() string { return w.Describe(func(s string) string { return 
 // Compare orders classes, named people first.
 func (w Who) Compare(o Who) int {
 	anyone := func(w Who) int { return 1 - min(len(w.Human), 1) }
-	return cmp.Or(cmp.Compare(anyone(w), anyone(o)), cmp.Compare(w.Human, o.Human), cmp.Compare(w.Agent, o.Agent), cmp.Compare(w.groups, o.groups))
+	if w.Human != o.Human {
+		return cmp.Or(anyone(w)-anyone(o), strings.Compare(w.Human, o.Human))
+	}
+	return cmp.Or(strings.Compare(w.Agent, o.Agent), strings.Compare(w.groups, o.groups))
+}
+
+// parts counts what narrows the class.
+func (w Who) parts() int {
+	return min(len(w.Human), 1) + min(len(w.Agent), 1) + strings.Count(w.groups, "\x00")
 }
 
 // join returns the subjects that are in both classes, if there are any.

@@ -6,8 +6,8 @@ import "github.com/mcpgate/terraform-provider-mcpgate/internal/review"
 func Suggestions(s review.Suggestions, window string) []byte {
 	w := newWriter()
 	w.comment("Grants for exactly the calls that were allowed in the last %s.", window)
-	w.comment("They narrow nothing until the wider grants are removed. Keep those grants' deny_tools,")
-	w.comment("tool_trust and expiry, and mind that these no longer follow a team's membership.")
+	w.comment("They narrow nothing until the wider grants are removed. Keep those grants' deny_tools")
+	w.comment("and expiry, and mind that these no longer follow a team's membership.")
 	if len(s.Grants) == 0 {
 		w.comment("There were no such calls.")
 	}

@@ -8,13 +8,13 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"unicode"
 	"unicode/utf16"
 	"unicode/utf8"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/plain"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/textfile"
 )
@@ -75,7 +75,7 @@ func (f *File) Encode() ([]byte, error) {
 // could, as JSON escapes. They can only be inside strings.
 func escapeInvisible(data []byte) (out []byte) {
 	for _, r := range string(data) {
-		if r == '\n' || unicode.IsPrint(r) && !unicode.Is(unicode.Variation_Selector, r) {
+		if r == '\n' || plain.Visible(r) {
 			out = utf8.AppendRune(out, r)
 			continue
 		}

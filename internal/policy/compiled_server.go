@@ -10,6 +10,8 @@ import (
 type ServerPolicy struct {
 	*serverRules
 	Tenant *HostPolicy
+	// matched is set by [ServerPolicy.For].
+	matched *[]*grantRule
 }
 
 type serverRules struct {
@@ -64,6 +66,9 @@ func (s *serverRules) editGrants(g *Grant, edit func([]*grantRule) []*grantRule)
 // appendGrants appends the enabled, unexpired grants that match a subject. A
 // grant may appear more than once.
 func (s *ServerPolicy) appendGrants(found []*grantRule, sub *Subject, now time.Time) []*grantRule {
+	if s.matched != nil {
+		return append(found, *s.matched...)
+	}
 	add := func(rules []*grantRule) {
 		for _, g := range rules {
 			if !g.Disabled && (g.ExpiresAt == "" || now.Before(g.expires)) &&

@@ -59,12 +59,21 @@ func (s *ServerPolicy) sortedGrants(sub *Subject, now time.Time) []*grantRule {
 	return slices.Compact(grants)
 }
 
+// For returns the policy with one subject's grants looked up already. It serves
+// to decide many calls of that subject at that time, and no others.
+func (s *ServerPolicy) For(sub *Subject, now time.Time) *ServerPolicy {
+	narrowed := *s
+	narrowed.matched = new(s.sortedGrants(sub, now))
+	return &narrowed
+}
+
 // Standing is a key on which two subjects agree only if this policy decides
 // all their calls alike, given the same trust and scope.
 func (s *ServerPolicy) Standing(sub *Subject, now time.Time) string {
 	var key strings.Builder
 	for _, g := range s.sortedGrants(sub, now) {
-		key.WriteString(g.Name + " ")
+		key.WriteString(g.Name)
+		key.WriteByte(' ')
 	}
 	if key.Len() == 0 {
 		return ""

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/url"
+	"slices"
 	"strings"
 )
 
@@ -163,6 +164,9 @@ func (r Ref) Server() string {
 
 // ID is the import ID: the names joined by "/".
 func (r Ref) ID() string { return strings.Join(r.Names(), "/") }
+
+// Compare orders objects of one kind by their names.
+func (r Ref) Compare(o Ref) int { return slices.Compare(r.names[:], o.names[:]) }
 
 // String names the object in a message.
 func (r Ref) String() string { return fmt.Sprintf("%s %q", r.Kind.Name, r.ID()) }

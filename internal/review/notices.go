@@ -180,7 +180,7 @@ func (r *Report) noteDynamic(c change) {
 	host, wasOn := r.name(c.ref.Host()), was != nil && was.Enabled
 	if is == nil || !is.Enabled {
 		if wasOn {
-			r.notice(c, "dynamic_mcp", "", "dynamic MCP is turned off on %s, which ends the sessions on people's own servers", host)
+			r.notice(c, "dynamic_mcp", "", "dynamic MCP on %s is turned off, which ends the sessions on people's own servers", host)
 		}
 		return
 	}
@@ -201,7 +201,7 @@ func (r *Report) noteDynamic(c change) {
 			widens = ""
 		}
 	}
-	r.notice(c, "dynamic_mcp", widens, "dynamic MCP %s on %s: %s may bring their own server, from %s, with up to %s trust", verb, host, who, where, is.MaxTrust)
+	r.notice(c, "dynamic_mcp", widens, "dynamic MCP on %s %s: %s may bring their own server, from %s, with up to %s trust", host, verb, who, where, is.MaxTrust)
 }
 
 // isSubset compares two lists in which nil stands for everything.

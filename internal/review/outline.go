@@ -1,7 +1,6 @@
 package review
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -28,8 +27,8 @@ const (
 
 var directionStyles = map[access.Direction]struct{ title, sign, one, many string }{
 	access.Gained:    {"Gained", "+", "gains", "gain"},
-	access.Eased:     {"Easier to call", "+", "needs less for", "need less for"},
-	access.Tightened: {"Harder to call", "-", "needs more for", "need more for"},
+	access.Eased:     {"Easier to call", "+", "can more easily call", "can more easily call"},
+	access.Tightened: {"Harder to call", "-", "can less easily call", "can less easily call"},
 	access.Lost:      {"Lost", "-", "loses", "lose"},
 }
 
@@ -76,6 +75,12 @@ func (r *Report) verdict() string {
 	}
 	if n := len(r.Undetermined); n > 0 {
 		parts = append(parts, count(n, "change is", "changes are")+" undetermined")
+	}
+	if len(r.Hazards) > 0 && r.Hazards[0].Widens != "" {
+		if parts == nil {
+			parts = []string{"no one gains or loses a tool in the end"}
+		}
+		parts = append(parts, "more may be allowed halfway through the apply")
 	}
 	if n := len(r.Notices); n > 0 && parts == nil {
 		return "No one gains or loses a known tool, but see " + count(n, "other change", "other changes") + "."
@@ -133,158 +138,4 @@ func (r *Report) total(d access.Direction) string {
 		what += fmt.Sprintf(" (%d destructive)", destructive)
 	}
 	return strings.Join(who, " and ") + " " + verb + " " + what
-}
-
-// group is the rows that say the same of several subjects.
-type group struct {
-	access.Row
-	who []access.Who
-}
-
-func (r *Report) groups(d access.Direction) (groups []*group) {
-	type key struct {
-		server              policy.Ref
-		team, moves, keptBy string
-	}
-	byKey, fingerprints := map[key]*group{}, map[*access.Move]string{}
-	for _, row := range r.Rows {
-		if row.Direction != d {
-			continue
-		}
-		if _, ok := fingerprints[&row.Moves[0]]; !ok {
-			var b strings.Builder
-			for _, m := range row.Moves {
-				b.WriteString(m.Name + "\x00" + terms(m) + "\x00")
-			}
-			fingerprints[&row.Moves[0]] = b.String()
-		}
-		k := key{row.Server, row.Team, fingerprints[&row.Moves[0]], ""}
-		for _, w := range row.KeptBy {
-			k.keptBy += access.NewWho("", w.Agent, w.Groups()...).String()
-		}
-		if byKey[k] == nil {
-			byKey[k] = &group{Row: row}
-			groups = append(groups, byKey[k])
-		}
-		byKey[k].who = append(byKey[k].who, row.Who)
-	}
-	weight := func(g *group) int { return len(g.who) * len(leading(g.Moves)) }
-	slices.SortStableFunc(groups, func(a, b *group) int {
-		return cmp.Or(b.Moves[0].Effect().Danger()-a.Moves[0].Effect().Danger(), weight(b)-weight(a))
-	})
-	return groups
-}
-
-// leading returns the moves that have the same effect as the first.
-func leading(moves []access.Move) []access.Move {
-	if i := slices.IndexFunc(moves, func(m access.Move) bool { return m.Effect() != moves[0].Effect() }); i >= 0 {
-		return moves[:i]
-	}
-	return moves
-}
-
-// terms says how the terms of a call change, where it is allowed on both sides.
-func terms(m access.Move) string {
-	if !m.From.Allowed() || !m.To.Allowed() {
-		return ""
-	}
-	return m.From.Terms() + " → " + m.To.Terms()
-}
-
-func (r *Report) rowItems(d access.Direction) (items []item) {
-	style := directionStyles[d]
-	for _, g := range r.groups(d) {
-		subject, plural, listed := r.subject(g)
-		verb := style.one
-		if plural {
-			verb = style.many
-		}
-		what, complete := summarise(g.Moves)
-		it := item{sign: style.sign, headline: fmt.Sprintf("%s %s %s on %s", subject, verb, what, r.name(g.Server.ID()))}
-		if !listed {
-			it.details = append(it.details, "who: "+r.few(g.who, namesInDetail))
-		}
-		for moves := g.Moves; len(moves) > 0 && !complete; moves = moves[len(leading(moves)):] {
-			it.details = append(it.details, fmt.Sprintf("%s: %s", moves[0].Effect(), access.Few(targetNames(leading(moves), false), namesInDetail)))
-		}
-		if len(g.KeptBy) > 0 {
-			var ways []access.Who
-			for _, w := range g.KeptBy {
-				ways = append(ways, access.NewWho("", w.Agent, w.Groups()...))
-			}
-			it.details = append(it.details, "some of it stays open to them"+strings.ReplaceAll(" "+r.few(ways, 5), " anyone", ""))
-		}
-		items = append(items, it)
-	}
-	return items
-}
-
-// subject names a group's subjects, and reports whether that lists them all.
-func (r *Report) subject(g *group) (text string, plural, listed bool) {
-	source := r.after
-	if g.Direction == access.Lost {
-		source = r.before
-	}
-	team := source.Host(g.Server.Host()).Team(g.Team)
-	switch whole := team != nil && len(g.who) >= len(team.Members)+len(team.IDPGroups); {
-	case whole && g.Who.Agent != "":
-		return "team " + r.name(g.Team) + " via agent " + r.name(g.Who.Agent), false, false
-	case whole:
-		return "team " + r.name(g.Team), false, false
-	case len(g.who) > namesInHeadline:
-		text = r.few(g.who, namesInHeadline-1)
-	default:
-		text, listed = r.few(g.who, namesInHeadline), true
-	}
-	if team != nil {
-		text += " (team " + r.name(g.Team) + ")"
-	}
-	return text, len(g.who) > 1, listed
-}
-
-func targetNames(moves []access.Move, withEffect bool) (names []string) {
-	for _, m := range moves {
-		name, remarks := tool(m.Name), []string{}
-		if m.Tool == nil && m.Name == policy.MethodReadResource {
-			name = "resources and prompts"
-		} else if withEffect {
-			remarks = append(remarks, string(m.Effect()))
-		}
-		if t := terms(m); t != "" {
-			remarks = append(remarks, t)
-		}
-		if len(remarks) > 0 {
-			name += " (" + strings.Join(remarks, ", ") + ")"
-		}
-		names = append(names, name)
-	}
-	return names
-}
-
-// summarise words some moves: "delete_repo and 11 other destructive tools, and
-// 3 write tools". It reports whether that names them all.
-func summarise(moves []access.Move) (text string, complete bool) {
-	if len(moves) <= namesInHeadline-1 {
-		return access.Few(targetNames(moves, true), namesInHeadline), true
-	}
-	var parts []string
-	for ; len(moves) > 0; moves = moves[len(leading(moves)):] {
-		effect := string(moves[0].Effect())
-		run := slices.DeleteFunc(slices.Clone(leading(moves)), func(m access.Move) bool { return m.Tool == nil })
-		switch {
-		case len(run) == 0 && parts == nil:
-			parts = append(parts, count(len(leading(moves)), effect+" method", effect+" methods"))
-		case len(run) == 0:
-		case parts != nil:
-			parts = append(parts, count(len(run), effect+" tool", effect+" tools"))
-		case len(run) == 1:
-			parts = append(parts, tool(run[0].Name)+" ("+effect+")")
-		default:
-			parts = append(parts, tool(run[0].Name)+" and "+count(len(run)-1, "other "+effect+" tool", "other "+effect+" tools"))
-		}
-	}
-	if len(parts) == 1 {
-		return parts[0], false
-	}
-	return parts[0] + ", plus " + access.Few(parts[1:], len(parts)) + ",", false
 }

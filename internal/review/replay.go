@@ -61,6 +61,7 @@ func (r *Report) tally(calls map[TurnedCall]int) (t Turned) {
 	for call, n := range calls {
 		people[call.Human] = true
 		call.Calls, call.Human, call.Agent = n, r.mask(call.Human), r.mask(call.Agent)
+		call.Host, call.Server = r.mask(call.Host), r.mask(call.Server)
 		t.Calls, t.Rows = t.Calls+n, append(t.Rows, call)
 	}
 	slices.SortFunc(t.Rows, func(a, b TurnedCall) int { return cmp.Or(b.Calls-a.Calls, cmp.Compare(fmt.Sprint(a), fmt.Sprint(b))) })

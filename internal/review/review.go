@@ -73,7 +73,7 @@ func OfPlan(plan *tfplan.Plan, live *policy.Snapshot, tools access.Catalogue, no
 	for _, v := range access.Violations(before, after, servers, tools, now) {
 		r.Violations = append(r.Violations, Note{Kind: "invariant", Host: v.Server.Host(), Server: v.Server.Server(), Widens: v.Effect, Message: fmt.Sprintf(
 			"invariant %s would be broken: grant %s would let %s call %s (%s) on %s",
-			r.name(v.Invariant.Name), r.name(v.Grant), r.who(v.Who), tool(v.Target.Name), v.Effect, r.name(v.Server.ID()))})
+			r.name(v.Invariant.Name), r.name(v.Grant), r.who(v.Who), r.name(v.Target.Name), v.Effect, r.name(v.Server.ID()))})
 	}
 	r.noteHazards(plan, ops)
 	return r
@@ -115,6 +115,10 @@ func (r *Report) noteUnplaced(plan *tfplan.Plan, failed []access.Op, live *polic
 			note.Kind = "exists"
 			note.Message = r.name(step.Address) + " exists already, so this plan has been applied, or will fail until it is imported"
 			r.Notices = append(r.Notices, note)
+		case step.Action == "create" && step.CreatesFirst && deleted[step.Ref]:
+			note.Kind = "exists"
+			note.Message = r.name(step.Address) + " keeps its name, so create_before_destroy will fail: it exists already"
+			r.Notices = append(r.Notices, note)
 		case step.Action == "create" && deleted[step.Ref] && (step.Ref.Kind == policy.KindHost || step.Ref.Kind == policy.KindServer):
 			note.Kind = "replaced"
 			note.Message = r.name(step.Address) + " is replaced, which ends its sessions and deletes all that it owns; the next plan restores what this one does not"
@@ -130,15 +134,25 @@ func (r *Report) noteHazards(plan *tfplan.Plan, ops []access.Op) {
 		opens, closes := plan.Steps[h.Opens], plan.Steps[h.Closes]
 		r.Hazards = append(r.Hazards, Note{
 			Kind: "order", Host: h.Server.Host(), Server: h.Server.Server(), Address: opens.Address, Widens: h.Effect,
-			Message: fmt.Sprintf("once %s is %s, and until %s is %s, %s can call %s on %s in a way that neither the old nor the new policy allows",
-				r.name(opens.Address), verbs[opens.Action], r.name(closes.Address), verbs[closes.Action], r.few(h.Who, 3), access.Few(tools(h.Targets), 3), r.name(h.Server.ID())),
+			Message: fmt.Sprintf("once %s is %s, and until %s is %s, %s can call %s on %s, beyond what either policy allows",
+				r.name(opens.Address), verbs[opens.Action], r.name(closes.Address), verbs[closes.Action], r.few(h.Who, 3), access.Few(r.names(h.Targets), 3), r.name(h.Server.ID())),
 			Remedy: plan.Remedy(h.Opens, h.Closes, r.name),
 		})
 	}
-	for _, ref := range partial {
-		r.Hazards = append(r.Hazards, Note{Kind: "order_not_examined", Host: ref.Host(), Server: ref.Server(),
-			Message: "so much changes on " + r.name(ref.ID()) + " that not every order of the writes was examined", Remedy: "Apply denies and overrides first, on their own."})
+	if len(partial) == 0 {
+		return
 	}
+	note := Note{Kind: "order_not_examined", Remedy: "Apply denies and overrides first, on their own."}
+	if len(partial) == 1 {
+		note.Host, note.Server = partial[0].Host(), partial[0].Server()
+	}
+	var names []string
+	for _, ref := range partial {
+		names = append(names, r.name(ref.ID()))
+	}
+	note.Message = "so much changes on " + access.Few(names, 3) + " that not every order of the writes was examined"
+	// It must not be among the entries that a long section leaves out.
+	r.Hazards = slices.Insert(r.Hazards, min(len(r.Hazards), itemsInSection-1), note)
 }
 
 // Widest returns the most dangerous effect that the change lays open, or may.

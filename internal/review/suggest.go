@@ -33,7 +33,7 @@ type Suggested struct {
 // suggests anything that the subject lacks now.
 func Suggest(snapshot *policy.Snapshot, tools access.Catalogue, usage []adminapi.Usage, now time.Time) (s Suggestions) {
 	byName, used := map[policy.Ref]*Suggested{}, map[policy.Ref]bool{}
-	bySubject := map[[4]string]*Suggested{}
+	bySubject := map[[5]string]*Suggested{}
 	for _, u := range usage {
 		srv, _ := snapshot.Host(u.Host).Server(u.Server)
 		req := u.Request(tools(policy.KindServer.Ref(u.Host, u.Server)), now)
@@ -49,14 +49,17 @@ func Suggest(snapshot *policy.Snapshot, tools access.Catalogue, usage []adminapi
 			ref := policy.KindGrant.Ref(u.Host, u.Server, each.Grant)
 			used[ref] = used[ref] || each.Allowed
 		}
-		key := [4]string{u.Host, u.Server, req.Human, req.Agent}
+		key := [5]string{u.Host, u.Server, req.Human, req.Agent}
+		if len(srv.ExtraMethods) > 0 {
+			key[4] = d.Grant // one grant's trust with another's effect would admit a method
+		}
 		if bySubject[key] == nil {
 			g := &policy.Grant{Host: u.Host, Server: u.Server, Human: req.Human, Agent: req.Agent, AllowTools: []string{}, AllowedEffects: []policy.Effect{}}
 			nameGrant(g, func() bool { return byName[g.Ref()] != nil || snapshot.Get(g.Ref()) != nil })
 			bySubject[key] = &Suggested{Grant: g}
 			byName[g.Ref()] = bySubject[key]
 		}
-		bySubject[key].add(&u, d)
+		bySubject[key].add(&u, d, req.Tool != nil && srv.Classify(req.Tool).Trust != d.Required)
 	}
 	for _, ref := range slices.SortedFunc(maps.Keys(byName), func(a, b policy.Ref) int { return cmp.Compare(a.ID(), b.ID()) }) {
 		s.Grants = append(s.Grants, *byName[ref])
@@ -80,7 +83,8 @@ func nameGrant(g *policy.Grant, taken func() bool) {
 	}
 }
 
-func (s *Suggested) add(u *adminapi.Usage, d policy.Decision) {
+// add admits a call. raised is set if its grant asks more trust for the tool than the server does.
+func (s *Suggested) add(u *adminapi.Usage, d policy.Decision, raised bool) {
 	g := s.Grant
 	if s.Calls += u.Calls; g.MaxTrust == "" {
 		g.MaxTrust = policy.Low
@@ -91,6 +95,12 @@ func (s *Suggested) add(u *adminapi.Usage, d policy.Decision) {
 	}
 	if u.Tool != "" {
 		g.AllowTools = withEntry(g.AllowTools, u.Tool)
+	}
+	if raised {
+		if g.ToolTrust == nil {
+			g.ToolTrust = map[string]policy.Trust{}
+		}
+		g.ToolTrust[u.Tool] = d.Required
 	}
 	g.AllowedEffects = withEntry(g.AllowedEffects, d.Effect)
 	if d.Required.Rank() > g.MaxTrust.Rank() {

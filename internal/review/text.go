@@ -52,6 +52,7 @@ func wrap(b *strings.Builder, text string) {
 
 // Summary returns up to limit headlines, or the verdict if there are none.
 func (r *Report) Summary(limit int) (lines []string) {
+	limit = min(limit, itemsInSection)
 	for _, s := range r.outline() {
 		for _, it := range s.items {
 			lines = append(lines, it.sign+" "+unmarked(it.headline))

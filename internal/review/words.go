@@ -55,6 +55,13 @@ func tools(names []string) (marked []string) {
 
 func (w *words) name(s string) string { return tool(w.mask(s)) }
 
+func (w *words) names(values []string) (marked []string) {
+	for _, s := range values {
+		marked = append(marked, w.name(s))
+	}
+	return marked
+}
+
 // url leaves out the query, which is where a key would be.
 func (w *words) url(s string) string {
 	if base, _, found := strings.Cut(w.mask(s), "?"); found {

@@ -3,6 +3,7 @@ package tfplan
 import (
 	"bytes"
 	"errors"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -19,6 +20,9 @@ import (
 func isDerived(attribute string) bool {
 	return attribute == "id" || attribute == "header_names" || strings.HasPrefix(attribute, "has_")
 }
+
+// notInAttribute keeps a forged plan from putting markup in a report.
+var notInAttribute = regexp.MustCompile(`[^a-z0-9_]+|^_+`)
 
 func anyTrue(marks jsontext.Value) bool {
 	if marks.Kind() != jsontext.KindBeginObject {
@@ -39,7 +43,7 @@ func readObject(kind *policy.Kind, values, unknown jsontext.Value) (obj policy.O
 	marks, _ := mcpwire.ParseObject(unknown)
 	for _, m := range marks {
 		if !isDerived(m.Name) && anyTrue(m.Value) {
-			unknowns = append(unknowns, m.Name)
+			unknowns = append(unknowns, notInAttribute.ReplaceAllString(m.Name, ""))
 		}
 	}
 	fields := attributes[:0]

@@ -146,7 +146,22 @@ func (o *order) readModule(prefix string, m *configModule) {
 }
 
 // waitsFor reports whether one block depends on another, directly or not.
-func (o *order) waitsFor(block, other string) bool {
+func (o *order) waitsFor(block, other string) bool { return block != other && o.reach(block)[other] }
+
+// touches reports whether any part of a resource or module depends on any part of another.
+func (o *order) touches(block, other string) bool {
+	for _, from := range []string{block, block + ".<end>"} {
+		for node := range o.reach(from) {
+			if node == other || strings.HasPrefix(node, other+".") {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// reach returns all that a node depends on.
+func (o *order) reach(block string) map[string]bool {
 	reached := o.closed[block]
 	if reached == nil {
 		reached = map[string]bool{}
@@ -157,7 +172,7 @@ func (o *order) waitsFor(block, other string) bool {
 		}
 		o.closed[block] = reached
 	}
-	return reached[other] && block != other
+	return reached
 }
 
 // Precedes reports whether Terraform is sure to make one write before another.
@@ -168,10 +183,10 @@ func (p *Plan) Precedes(first, second int) bool {
 	case first == second:
 		return false
 	case a.Address == b.Address:
-		return (a.Object != nil) == a.createsFirst
+		return (a.Object != nil) == a.CreatesFirst
 	case a.Object != nil && b.Object != nil:
 		return o.waitsFor(o.blockOf(b.Address), o.blockOf(a.Address))
-	case a.Object != nil || a.createsFirst:
+	case a.Object != nil || a.CreatesFirst:
 		return false
 	}
 	// Dependents are deleted first, and deletions come before related writes.
@@ -191,9 +206,9 @@ func (p *Plan) Remedy(opens, closes int, quote func(string) string) string {
 		return "Change it in place, or rename it with a moved block, so that it is not destroyed first."
 	case p.Precedes(opens, closes):
 		return fmt.Sprintf("The dependency between them forces this order, so no depends_on can help: apply the change to %s first, on its own.", quote(b.Address))
-	case late != early && a.Object != nil && b.Object != nil:
+	case late != early && a.Object != nil && b.Object != nil && !p.order.touches(early, late):
 		return fmt.Sprintf("Add %s to %s.", dependsOn(early), quote(late))
-	case late != early && a.Object == nil && b.Object == nil:
+	case late != early && a.Object == nil && b.Object == nil && !p.order.touches(late, early):
 		return fmt.Sprintf("Deletions follow the dependencies in the state: add %s to %s and apply that, before you remove them.", dependsOn(late), quote(early))
 	}
 	return fmt.Sprintf("No depends_on can order these two: apply the change to %s first, on its own.", quote(b.Address))

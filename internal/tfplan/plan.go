@@ -43,8 +43,8 @@ type Step struct {
 	Address string
 	// Action is "create", "update" or "delete".
 	Action string
-	// createsFirst marks both halves of a create_before_destroy replacement.
-	createsFirst bool
+	// CreatesFirst marks both halves of a create_before_destroy replacement.
+	CreatesFirst bool
 }
 
 // Unknown is a change whose outcome the plan does not tell.
@@ -156,8 +156,19 @@ func (doc *document) plan() (*Plan, error) {
 	for i := range doc.ResourceChanges {
 		if c := &doc.ResourceChanges[i]; c.ours() {
 			if err := p.add(c); err != nil {
-				return nil, fmt.Errorf("has a %s that cannot be read (%w): %s", c.Address, err, howToMake)
+				return nil, fmt.Errorf("has a resource %.300s that cannot be read (%w): %s", c.Address, err, howToMake)
 			}
+		}
+	}
+	// What is created was not there, unless the plan also destroys it. Its live
+	// namesake may own objects of other workspaces, which go with it.
+	known := map[policy.Ref]bool{}
+	for _, op := range p.Prior {
+		known[op.Ref] = true
+	}
+	for _, step := range p.Steps {
+		if !known[step.Ref] {
+			p.Prior = append(p.Prior, access.Op{Ref: step.Ref})
 		}
 	}
 	return p, nil
@@ -175,7 +186,7 @@ func (p *Plan) add(c *resourceChange) error {
 		return nil
 	}
 	p.Sensitive = appendSensitive(appendSensitive(p.Sensitive, c.Change.Before, c.Change.BeforeSensitive), c.Change.After, c.Change.AfterSensitive)
-	step := Step{Address: c.Address, createsFirst: creates && deletes && actions[0] == "create"}
+	step := Step{Address: c.Address, CreatesFirst: creates && deletes && actions[0] == "create"}
 	if !creates || deletes {
 		before, doubt, err := readObject(kind, c.Change.Before, nil)
 		if err != nil {
@@ -207,7 +218,6 @@ func (p *Plan) add(c *resourceChange) error {
 	}
 	if step.Action = "update"; creates {
 		step.Action = "create"
-		p.Prior = append(p.Prior, access.Op{Ref: after.Ref()})
 	}
 	step.Op = access.Op{Ref: after.Ref(), Object: after}
 	p.Steps = append(p.Steps, step)

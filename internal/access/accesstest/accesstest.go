@@ -27,7 +27,7 @@ var (
 	Now    = time.Date(2027, 1, 1, 0, 0, 0, 0, time.UTC)
 	Server = policy.KindServer.Ref("acme", "git")
 	Humans = []string{"alice@example.com", "bob@example.com"}
-	Tools  = NewTools(toolNames...)
+	Tools  = NewTools(append([]string{"get_c", "delete_c"}, toolNames...)...)
 )
 
 var (

@@ -1,0 +1,137 @@
+package cli
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminclient"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/daemontest"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/lockfile"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/sample"
+)
+
+func wantAll(t *testing.T, got string, parts ...string) {
+	t.Helper()
+	for _, part := range parts {
+		if !strings.Contains(strings.Join(strings.Fields(got), " "), part) {
+			t.Errorf("no %q in:\n%s", part, got)
+		}
+	}
+}
+
+// trustPlan changes the trust of alice's grant.
+func trustPlan(from, to policy.Trust) string {
+	const grant = `{"host":"acme","server":"git","name":"alice","human":"alice@example.com","max_trust":%q}`
+	return fmt.Sprintf(`{"format_version":"1.2","resource_changes":[{"address":"mcpgate_grant.alice","type":"mcpgate_grant",
+		"change":{"actions":["update"],"before":`+grant+`,"after":`+grant+`}}]}`, from, to)
+}
+
+func TestDiffFailsOnAndReplays(t *testing.T) {
+	d, up := start(t)
+	token := d.Token("acme", "git", "alice@example.com", "bot", policy.High)
+	for _, tool := range []string{"create_issue", "create_issue", "get_issue", "delete_repo"} {
+		d.Call(up, token, tool)
+	}
+	for _, c := range []struct {
+		from, to policy.Trust
+		flags    string
+		code     int
+		want     string
+	}{
+		{policy.Medium, policy.High, "", 0, "alice@example.com gains delete_repo (destructive)"},
+		{policy.Medium, policy.High, "--fail-on gain", 3, "gains"},
+		{policy.Medium, policy.High, "--fail-on destructive --format markdown", 3, "`delete_repo`"},
+		{policy.Low, policy.Medium, "--fail-on gain", 3, "create_issue"},
+		{policy.Low, policy.Medium, "--fail-on destructive", 0, "create_issue"},
+		{policy.Medium, policy.Medium, "--fail-on gain", 0, "No change"},
+		{policy.Medium, policy.Low, "--fail-on gain --replay 7d", 0, "2 calls by 1 person would now be refused"},
+		{policy.Medium, policy.High, "--replay 7d", 0, "1 call by 1 person would now be allowed"},
+		{policy.Medium, policy.High, "--replay soon", 1, "--replay"},
+	} {
+		var out strings.Builder
+		if code := Run(t.Context(), "", strings.Fields("diff "+c.flags), strings.NewReader(trustPlan(c.from, c.to)), &out, &out); code != c.code {
+			t.Errorf("%+v: exit %d", c, code)
+		}
+		wantAll(t, out.String(), c.want)
+	}
+}
+
+func TestExplainAndSuggest(t *testing.T) {
+	d, up := start(t)
+	d.Put(&policy.Team{Host: "acme", Name: "ops", IDPGroups: []string{"sre"}}, &policy.Grant{Host: "acme", Server: "git", Name: "ops", Team: "ops", MaxTrust: policy.High})
+	token := d.Token("acme", "git", "alice@example.com", "bot", policy.High)
+	d.Call(up, token, "delete_repo")
+	d.Call(up, token, "get_issue")
+	id := d.Audit("tool=delete_repo")[0].DecisionID
+	for line, want := range map[string][]string{
+		"explain --human Alice@example.com --tool delete_repo":               {"refused (trust_too_low)", "alice: high trust is needed, and this gives medium"},
+		"explain --human bob@example.com --idp-group sre --tool delete_repo": {"allowed", "in team ops"},
+		"explain --human alice@example.com --tool Delete_Repo":               {"refused (tool_unknown)"},
+		"explain --human alice@example.com --method resources/read":          {"allowed"},
+		"explain " + id:                      {"deny (trust_too_low)", "✗ no grant, on its own"},
+		"explain --format json " + id:        {`"record"`, `"steps"`},
+		"explain --tool create_issue":        {"alice@example.com create_issue write medium trust alice", "anyone in group sre"},
+		"explain --human alice@example.com":  {"get_issue read low trust", "create_issue"},
+		"explain --human nobody@example.com": {"They can call nothing."},
+		"suggest":                            {`allow_tools = ["get_issue"]`, `max_trust = "low"`, "# Unused grants: # acme/git/ops"},
+	} {
+		out, _ := run(t, 0, line)
+		wantAll(t, out, want...)
+	}
+	for line, want := range map[string]string{"explain": "say what to explain", "explain nothing": "has no decision", "explain --tool nope": "case-sensitive", "suggest --since x": "--since"} {
+		_, stderr := run(t, 1, line)
+		wantAll(t, stderr, want)
+	}
+}
+
+func TestToolsLockAndDiff(t *testing.T) {
+	d := daemontest.Start(t, func(c *daemon.Config) { c.CatalogRefresh = 50 * time.Millisecond })
+	up := daemontest.StartUpstream(t, sample.Options{Stateless: true})
+	server := &policy.Server{Host: "acme", Name: "git", URL: up.URL}
+	d.Put(&policy.Host{Name: "acme", URL: d.GatewayURL}, server, &policy.Grant{Host: "acme", Server: "git", Name: "bot", Agent: "bot", MaxTrust: policy.High})
+	t.Chdir(t.TempDir())
+	tools := func(code int, line string) string {
+		t.Helper()
+		out, stderr := run(t, code, "tools "+line, against(d)...)
+		return out + stderr
+	}
+	wantAll(t, tools(1, "diff"), "no server has pins")
+	tools(0, "lock")
+	wantAll(t, tools(0, "diff --exit-code"), "Every tool equals its pin.")
+	lock, err := lockfile.Read("mcpgate.lock.json")
+	if err != nil {
+		t.Fatal(err)
+	}
+	server.PinnedTools = lock.Pins["acme/git"]
+	d.Put(server)
+
+	up.AddTool("get_issue", "Read one issue.\u3164\U000e0041", "")
+	up.AddTool("get_more", "New.", "")
+	daemontest.Eventually(t, "the timer finds the change", func() bool {
+		live, err := d.Admin.Policy(t.Context(), adminclient.PolicyQuery{})
+		return err == nil && len(live.Tools(server.Ref())) == len(server.PinnedTools)+1
+	})
+	if got := d.Call(up, d.Token("acme", "git", "a@example.com", "bot", policy.High), "get_issue"); got != "tool_changed" {
+		t.Error(got)
+	}
+	drift := []string{"get_issue has changed", `- "description": "Read one issue.",`, `+ "description": "Read one issue.\u3164\udb40\udc41",`, "get_more is new"}
+	wantAll(t, tools(3, "diff --exit-code"), drift...)
+	if err := os.Rename("mcpgate.lock.json", filepath.Join(t.TempDir(), "gone")); err != nil {
+		t.Fatal(err)
+	}
+	wantAll(t, tools(0, "diff"), drift...)
+	if warnings := d.Put(server); !slices.ContainsFunc(warnings, func(p policy.Problem) bool { return p.Code == policy.WarnDrift }) {
+		t.Errorf("%+v", warnings)
+	}
+	if err := os.WriteFile("mcpgate.lock.json", []byte("<<<<<<< HEAD\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	wantAll(t, tools(1, "lock"), "merge conflict")
+}

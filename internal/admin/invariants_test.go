@@ -1,0 +1,93 @@
+package admin_test
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/daemontest"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/sample"
+)
+
+func TestWritesThatBreakAnInvariantAreRefused(t *testing.T) {
+	d, up := daemontest.Start(t), daemontest.StartUpstream(t, sample.Options{})
+	grant := func(name string, trust policy.Trust, deny ...string) *policy.Grant {
+		return &policy.Grant{Host: "acme", Server: "git", Name: name, Human: name + "@example.com", MaxTrust: trust, DenyTools: deny}
+	}
+	team := func(name string, members ...string) *policy.Team {
+		return &policy.Team{Host: "acme", Name: name, Members: members}
+	}
+	deny := grant("dave", policy.Low, "delete_repo")
+	deny.Name = "no-dave"
+	contractors := team("contractors", "carol@example.com", "dave@example.com", "erin@example.com")
+	d.Put(&policy.Host{Name: "acme", URL: d.GatewayURL}, &policy.Server{Host: "acme", Name: "git", URL: up.URL},
+		contractors, team("trusted", "erin@example.com"), deny,
+		grant("alice", policy.High), grant("carol", policy.Medium), grant("dave", policy.High), grant("erin", policy.High),
+		&policy.Invariant{Host: "acme", Name: "never", Teams: []string{"contractors"}, ExceptTeams: []string{"trusted"}, Effects: []policy.Effect{policy.Destructive}})
+	for _, obj := range []policy.Object{
+		grant("carol", policy.High), team("contractors", "alice@example.com"), team("trusted"),
+		&policy.ToolOverride{Host: "acme", Server: "git", Tool: "delete_repo", Trust: policy.Low},
+		&policy.Invariant{Host: "acme", Name: "other", Tools: []string{"get_*"}},
+	} {
+		if _, err := d.Admin.Replace(t.Context(), obj); !adminapi.Is(err, adminapi.InvariantViolated) {
+			t.Errorf("writing %s: %v", obj.Ref(), err)
+		}
+	}
+	for _, ref := range []policy.Ref{deny.Ref(), team("trusted").Ref()} {
+		if err := d.Admin.Delete(t.Context(), ref, "*"); !adminapi.Is(err, adminapi.InvariantViolated) {
+			t.Errorf("deleting %s: %v", ref, err)
+		}
+	}
+
+	up.AddTool("purge_all", "It appears later.", "")
+	dave := d.Token("acme", "git", "dave@example.com", "bot", policy.High)
+	daemontest.Eventually(t, "the new tool is refused by the invariant", func() bool { return d.Call(up, dave, "purge_all") == "invariant_violated" })
+	session, err := daemontest.Connect(t.Context(), d.GatewayURL+"/mcp", dave, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer session.Close()
+	for tool, err := range session.Tools(t.Context(), nil) {
+		if err != nil || tool.Name == "purge_all" {
+			t.Fatal(tool, err)
+		}
+	}
+	// What is broken already stops neither an unrelated write nor one that mends it.
+	d.Put(grant("frank", policy.High), contractors, grant("dave", policy.Medium))
+	d.Delete(deny.Ref())
+	d.Delete(policy.KindHost.Ref("acme"))
+}
+
+func TestAGroupCannotBreakAnInvariant(t *testing.T) {
+	d, up := daemontest.Start(t), daemontest.StartUpstream(t, sample.Options{})
+	d.Put(&policy.Host{Name: "acme", URL: d.GatewayURL}, &policy.Server{Host: "acme", Name: "git", URL: up.URL},
+		&policy.Invariant{Host: "acme", Name: "never", Humans: []string{"carol@example.com"}, Tools: []string{"delete_*"}},
+		&policy.Team{Host: "acme", Name: "ops", IDPGroups: []string{"sre"}},
+		&policy.Grant{Host: "acme", Server: "git", Name: "ops", Team: "ops", MaxTrust: policy.High})
+	for human, want := range map[string]policy.Reason{"carol@example.com": policy.InvariantViolated, "bob@example.com": policy.Granted} {
+		got, err := d.Admin.Decide(t.Context(), "acme", "git", adminapi.DecisionRequest{Human: human, Groups: []string{"sre"}, Tool: "delete_repo"})
+		if err != nil || got.Reason != want {
+			t.Errorf("%s: %+v, %v", human, got, err)
+		}
+	}
+}
+
+func TestAKeptSecretStaysWithItsURL(t *testing.T) {
+	d, up, other := daemontest.Start(t), daemontest.StartUpstream(t, sample.Options{}), daemontest.StartUpstream(t, sample.Options{})
+	server := func(name, url string, secret policy.Secret) *policy.Server {
+		return &policy.Server{Host: "acme", Name: name, URL: url, Headers: map[string]policy.Secret{"X-Key": secret}}
+	}
+	d.Put(&policy.Host{Name: "acme", URL: d.GatewayURL}, server("git", up.URL, "hunter2"))
+	before := len(up.Headers())
+	d.Put(server("git", up.URL, policy.KeepSecret))
+	if sent := up.Headers()[before:]; len(sent) == 0 || sent[0].Get("X-Key") != "hunter2" {
+		t.Errorf("sent %v", sent)
+	}
+	for want, obj := range map[string]policy.Object{"new address": server("git", other.URL, policy.KeepSecret), "no stored secret": server("wiki", up.URL, policy.KeepSecret)} {
+		if _, err := d.Admin.Replace(t.Context(), obj); err == nil || !strings.Contains(err.Error(), want) || len(other.Headers()) > 0 {
+			t.Errorf("%v, want %q", err, want)
+		}
+	}
+	d.WantNowhere("hunter2")
+}

@@ -1,0 +1,39 @@
+package policy
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+)
+
+// Treatment returns what gives a key on which two tools agree only if this
+// policy decides all calls to them alike, for a subject with no scope. It is to
+// tools what [ServerPolicy.Standing] is to subjects.
+func (s *ServerPolicy) Treatment() func(*Tool) string {
+	if !s.Exists() {
+		return func(*Tool) string { return "" }
+	}
+	var patterns []string
+	for _, filed := range []index[[]*grantRule]{s.byHuman, s.byAgent, s.byTeam} {
+		for rules := range filed.under("") {
+			for _, g := range rules {
+				patterns = slices.AppendSeq(append(append(patterns, g.AllowTools...), g.DenyTools...), maps.Keys(g.ToolTrust))
+			}
+		}
+	}
+	for _, v := range s.Tenant.invariants {
+		patterns = append(patterns, v.Tools...)
+	}
+	slices.Sort(patterns)
+	patterns = slices.Compact(patterns)
+	return func(tool *Tool) string {
+		class := s.Classify(tool)
+		key := fmt.Appendln(nil, class.Effect, class.Trust, class.Disabled, s.MatchesPin(tool))
+		for i, pattern := range patterns {
+			if Match(pattern, tool.Name) {
+				key = fmt.Append(key, i, " ")
+			}
+		}
+		return string(key)
+	}
+}
