@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"runtime/debug"
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminclient"
@@ -25,6 +26,8 @@ func (c *diffCmd) Run(ctx context.Context, con console) error {
 	if _, err := policy.ParseDuration(c.Replay); c.Replay != "" && err != nil {
 		return fmt.Errorf("--replay: %w", err)
 	}
+	// A large plan makes much short-lived garbage: trade some memory for time.
+	defer debug.SetGCPercent(debug.SetGCPercent(200))
 	plan, err := c.readPlan(con)
 	if err != nil {
 		return err

@@ -228,7 +228,7 @@ func (p *pair) keptBy(w Who, lost []Move) (kept []Who) {
 		}
 		own, theirs := *p.after.of(w), *p.after.of(other)
 		for i := range own {
-			if theirs[i].Allowed() && slices.ContainsFunc(lost, func(m Move) bool { return m.To == &own[i] }) &&
+			if theirs[i].Allowed() && !own[i].Allowed() && slices.ContainsFunc(lost, func(m Move) bool { return m.To == &own[i] }) &&
 				ReachOf(&p.after.server, both.Subject(), p.samples[i], p.after.now).Allowed() {
 				kept = append(kept, both)
 				break

@@ -156,23 +156,30 @@ func (p *pair) classes() (_ []Who, complete bool) {
 // denies. One is enough to compare two policies; a state between them can differ
 // from each by a deny of its own. It reports false if it gave up, for lack of room.
 func (p *pair) joined(seeds []Who, depth, room int, matters func(Who) bool) (_ []Who, complete bool) {
-	var c crowd
-	c.add(seeds...)
-	limit := len(c.all) + room
-	done := 0
-	for range depth {
-		round := c.all[done:]
-		done = len(c.all)
-		for _, w := range round {
-			if len(c.all) <= limit && len(p.denied.all) > 0 && matters(w) {
-				c.add(p.denied.joins(w)...)
+	all, has := make([]Who, 0, 4*len(seeds)), make(map[Who]bool, 4*len(seeds))
+	add := func(classes []Who) {
+		for _, w := range classes {
+			if !has[w] {
+				has[w], all = true, append(all, w)
 			}
 		}
 	}
-	for i := 0; i < len(c.all) && len(c.all) <= limit; i++ {
-		c.add(p.exempt.joins(c.all[i])...)
+	add(seeds)
+	limit, done := len(all)+room, 0
+	for range depth {
+		round := all[done:]
+		done = len(all)
+		for _, w := range round {
+			if len(all) <= limit && len(p.denied.all) > 0 && matters(w) {
+				add(p.denied.joins(w))
+			}
+		}
 	}
-	return c.sorted(), len(c.all) <= limit
+	for i := 0; i < len(all) && len(all) <= limit; i++ {
+		add(p.exempt.joins(all[i]))
+	}
+	slices.SortFunc(all, Who.Compare)
+	return all, len(all) <= limit
 }
 
 func (p *pair) keepsAny(w Who) bool {

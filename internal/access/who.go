@@ -34,7 +34,10 @@ func NewWho(human, agent string, groups ...string) Who {
 
 // Groups are the identity provider's groups that the subjects are in.
 func (w Who) Groups() []string {
-	return strings.FieldsFunc(w.groups, func(r rune) bool { return r == 0 })
+	if w.groups == "" {
+		return nil
+	}
+	return strings.Split(w.groups[:len(w.groups)-1], "\x00")
 }
 
 // Subject is the least subject of the class, trusted as far as grants allow.

@@ -60,16 +60,15 @@ func TestWritesThatBreakAnInvariantAreRefused(t *testing.T) {
 }
 
 func TestAGroupCannotBreakAnInvariant(t *testing.T) {
-	d, up := daemontest.Start(t), daemontest.StartUpstream(t, sample.Options{})
-	d.Put(&policy.Host{Name: "acme", URL: d.GatewayURL}, &policy.Server{Host: "acme", Name: "git", URL: up.URL},
-		&policy.Invariant{Host: "acme", Name: "never", Humans: []string{"carol@example.com"}, Tools: []string{"delete_*"}},
-		&policy.Team{Host: "acme", Name: "ops", IDPGroups: []string{"sre"}},
-		&policy.Grant{Host: "acme", Server: "git", Name: "ops", Team: "ops", MaxTrust: policy.High})
-	for human, want := range map[string]policy.Reason{"carol@example.com": policy.InvariantViolated, "bob@example.com": policy.Granted} {
-		got, err := d.Admin.Decide(t.Context(), "acme", "git", adminapi.DecisionRequest{Human: human, Groups: []string{"sre"}, Tool: "delete_repo"})
-		if err != nil || got.Reason != want {
-			t.Errorf("%s: %+v, %v", human, got, err)
-		}
+	p := daemontest.StartPortal(t)
+	p.Put(&policy.Team{Host: "acme", Name: "ops", IDPGroups: []string{"sre"}},
+		&policy.Grant{Host: "acme", Server: "tracker", Name: "ops", Team: "ops", MaxTrust: policy.High})
+	carol, dave := p.Client().Connect(p.SignIn("carol", "sre"), "high"), p.Client().Connect(p.SignIn("dave", "sre"), "high")
+	p.Put(&policy.Invariant{Host: "acme", Name: "never", Humans: []string{"carol@example.com"}, Tools: []string{"delete_*"}})
+	p.WantCall(carol, "delete_repo", "invariant_violated")
+	p.WantCall(dave, "delete_repo", daemontest.Allowed)
+	if list := daemontest.NewAgent(t, p.GatewayURL+"/mcp", carol.Access).Request("tools/list", "{}").Text(); strings.Contains(list, "delete_repo") || !strings.Contains(list, "get_issue") {
+		t.Error(list)
 	}
 }
 

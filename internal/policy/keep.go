@@ -5,7 +5,7 @@ import (
 	"maps"
 )
 
-// KeepSecret, in place of a secret, keeps the one that is stored. It lets a
+// KeepSecret stands in place of a secret, and keeps the stored one. It lets a
 // configuration adopt an object whose secrets cannot be read back.
 const KeepSecret Secret = "(keep the stored secret)"
 

@@ -114,6 +114,14 @@ func (k *Kind) Params() []string {
 	return append(k.Parent.Params(), k.Param)
 }
 
+// depth is the length of [Kind.Params].
+func (k *Kind) depth() (n int) {
+	for ; k != nil; k = k.Parent {
+		n += min(len(k.Param), 1)
+	}
+	return n
+}
+
 // Ref identifies the object of this kind that has one name for each of
 // [Kind.Params].
 func (k *Kind) Ref(names ...string) Ref {
@@ -149,7 +157,7 @@ type Ref struct {
 }
 
 // Names returns the object's name after those of its owners.
-func (r Ref) Names() []string { return r.names[:len(r.Kind.Params())] }
+func (r Ref) Names() []string { return r.names[:r.Kind.depth()] }
 
 // Host is the name of the host that the object belongs to.
 func (r Ref) Host() string { return r.names[0] }
@@ -173,7 +181,7 @@ func (r Ref) String() string { return fmt.Sprintf("%s %q", r.Kind.Name, r.ID()) 
 
 // Parent identifies the object's owner. Its Kind is nil for a host.
 func (r Ref) Parent() Ref {
-	return r.Kind.Parent.Ref(r.names[:len(r.Kind.Parent.Params())]...)
+	return r.Kind.Parent.Ref(r.names[:r.Kind.Parent.depth()]...)
 }
 
 // Path is the object's place in the admin API and in the store, such as

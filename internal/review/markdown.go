@@ -41,8 +41,8 @@ func (r *Report) WriteMarkdown(w io.Writer) error {
 	sections := r.outline()
 	for i, s := range sections {
 		b.WriteString("\n#### " + s.title + "\n\n")
-		// Each section leaves room for those after it.
-		budget := maxComment - (len(sections)-1-i)*2000
+		// A section takes at most twice its share of the room that is left.
+		budget := b.Len() + 2*(maxComment-b.Len())/(len(sections)-i+1)
 		for j, it := range s.items {
 			entry := "- " + quoted(it.headline) + "\n"
 			for _, detail := range it.details {
