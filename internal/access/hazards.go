@@ -1,0 +1,316 @@
+package access
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// Hazard is an order of two writes in which a call is allowed for a while that
+// neither the old nor the new policy allows.
+type Hazard struct {
+	Server policy.Ref
+	// Opens is the write that allows the calls, if it comes before Closes. Both
+	// are indexes into the writes.
+	Opens, Closes int
+	// Each of Who can call each of Targets.
+	Who     []Who
+	Targets []string
+	// Effect is the most dangerous among the targets.
+	Effect policy.Effect
+}
+
+// Hazards looks through the states that applying ops one at a time can pass.
+// precedes reports whether one write is sure to come before another. It also
+// returns the servers that it could not examine in full.
+func Hazards(before, after *policy.Snapshot, ops []Op, precedes func(a, b int) bool, tools Catalogue, now time.Time) (found []Hazard, partial []policy.Ref) {
+	byOwner := map[policy.Ref][]int{}
+	for i, op := range ops {
+		switch op.Ref.Kind {
+		case policy.KindServer:
+			byOwner[op.Ref] = append(byOwner[op.Ref], i)
+		case policy.KindHost, policy.KindUser, policy.KindIdentityProvider, policy.KindDynamicMCP:
+		default:
+			byOwner[op.Ref.Parent()] = append(byOwner[op.Ref.Parent()], i)
+		}
+	}
+	servers := slices.DeleteFunc(Servers(before, after), func(ref policy.Ref) bool { return len(byOwner[ref])+len(byOwner[ref.Parent()]) < 2 })
+	left := maxEffort
+	for n, ref := range servers {
+		if left <= 0 {
+			return sortHazards(found), append(partial, servers[n:]...)
+		}
+		p, related := newPair(before, after, ref, tools(ref), now), slices.Concat(byOwner[ref], byOwner[ref.Parent()])
+		var overridden []string
+		for _, i := range byOwner[ref] {
+			if ops[i].Ref.Kind == policy.KindToolOverride {
+				overridden = append(overridden, ops[i].Ref.Names()[2])
+			}
+		}
+		p.setTargets(slices.Concat(p.targets, p.namedTools(nil, tools(ref))), overridden...)
+		complete := true
+		for _, l := range lives(p, ops, related, precedes) {
+			s := newSearch(p, ops, l, precedes)
+			complete = s.run(max(left/(len(servers)-n), maxEffort/20)) && complete
+			found, left = append(found, s.found...), left-s.spent
+		}
+		if !complete {
+			partial = append(partial, ref)
+		}
+	}
+	return sortHazards(found), partial
+}
+
+func sortHazards(all []Hazard) []Hazard {
+	slices.SortStableFunc(all, func(a, b Hazard) int { return cmp.Compare(b.Effect.Danger(), a.Effect.Danger()) })
+	return all
+}
+
+// life is a part of an apply during which a server exists.
+type life struct {
+	start  *policy.Snapshot
+	writes []int
+}
+
+// lives returns the time until a server is deleted, and that after it is created.
+func lives(p *pair, ops []Op, related []int, precedes func(a, b int) bool) (all []life) {
+	deletion := slices.IndexFunc(related, func(i int) bool { return ops[i].Ref == p.ref && ops[i].Object == nil })
+	if p.before.server.Exists() {
+		all = append(all, life{p.before.snapshot, slices.DeleteFunc(slices.Clone(related), func(i int) bool {
+			return deletion >= 0 && (ops[i].Ref == p.ref || precedes(related[deletion], i) || ops[i].Object != nil && ops[i].Ref.Parent() == p.ref)
+		})})
+	}
+	if p.after.server.Exists() && (deletion >= 0 || !p.before.server.Exists()) {
+		start, _ := Apply(p.before.snapshot, Op{Ref: p.ref}, Op{p.ref.Parent(), p.after.host.Host}, Op{p.ref, p.after.server.Server})
+		all = append(all, life{start, slices.DeleteFunc(slices.Clone(related), func(i int) bool {
+			return ops[i].Ref == p.ref || ops[i].Object == nil && ops[i].Ref.Parent() == p.ref
+		})})
+	}
+	return all
+}
+
+// search examines one life of a server. A call's decision rests on few of the
+// writes: those about its subject, and the override of its tool.
+type search struct {
+	*pair
+	*states
+	// concerns files the writes other than overrides by the person whom they concern.
+	concerns map[string][]concern
+	// named holds the people whom a grant or an invariant names.
+	named map[string]bool
+	// ceilings allow, between them, all that any state does.
+	ceilings []*side
+	found    []Hazard
+	byKey    map[string]int // indexes into found
+}
+
+type concern struct {
+	write int
+	who   Who
+}
+
+// exposure is the targets that one order of two writes lays open to a subject.
+type exposure struct {
+	opens, closes int
+	samples       []int
+	effect        policy.Effect
+}
+
+func newSearch(p *pair, ops []Op, l life, precedes func(a, b int) bool) *search {
+	s := &search{pair: p, states: newStates(p.ref, ops, l, precedes), concerns: map[string][]concern{}, named: map[string]bool{}, byKey: map[string]int{}}
+	hosts := []*policy.HostPolicy{p.before.host, p.after.host}
+	written, used := map[policy.Ref][]int{}, map[string]bool{}
+	for _, i := range l.writes {
+		written[ops[i].Ref] = append(written[ops[i].Ref], i)
+	}
+	file := func(ref policy.Ref, classes []Who) {
+		for _, i := range written[ref] {
+			for _, w := range classes {
+				s.concerns[w.Human] = append(s.concerns[w.Human], concern{i, w})
+			}
+		}
+	}
+	c := newCeiling(p, l.start, ops, written)
+	for _, side := range []*side{p.before, p.after} {
+		for e := range side.snapshot.List(policy.KindGrant, p.ref) {
+			g := e.Object.(*policy.Grant)
+			classes := grantees(g, hosts...)
+			file(g.Ref(), classes)
+			s.named[policy.FoldEmail(g.Human)], used[g.Team] = true, true
+			if !c.addGrant(g) {
+				p.denied.add(classes...)
+			}
+		}
+		for _, v := range side.host.Invariants() {
+			if !v.Covers(p.ref.Server()) {
+				continue
+			}
+			file(v.Ref(), []Who{{}})
+			for _, w := range people(slices.Concat(v.Humans, v.ExceptHumans)) {
+				s.named[w.Human] = true
+			}
+			for _, team := range slices.Concat(v.Teams, v.ExceptTeams) {
+				used[team] = true
+			}
+			if !c.addInvariant(v) || v.Effects != nil && len(s.overrides)+len(written[p.ref]) > 0 {
+				p.denied.add(bound(v, hosts...)...)
+			}
+		}
+	}
+	for team := range used {
+		file(policy.KindTeam.Ref(p.ref.Host(), team), members([]string{team}, hosts...))
+		c.addTeam(team)
+	}
+	file(p.ref, []Who{{}})
+	// Grants never pool, so old and new ones together allow nothing more.
+	if len(p.denied.all)+len(s.overrides)+len(written[p.ref]) > 0 || slices.ContainsFunc(c.objects, func(op Op) bool { return op.Ref.Kind == policy.KindTeam }) {
+		s.ceilings = c.sides(s.phases)
+	}
+	return s
+}
+
+// run reports false if it did not look at everything. It starts with the widest
+// classes, and stops when it has spent the effort.
+func (s *search) run(effort int) (complete bool) {
+	if s.ceilings == nil {
+		return true
+	}
+	depth := 1
+	if s.before.server.Exists() && s.after.server.Exists() {
+		depth = 2
+	}
+	classes, complete := s.joined(s.granted.all, depth, effort, func(Who) bool { return true })
+	slices.SortStableFunc(classes, func(a, b Who) int { return a.parts() - b.parts() })
+	known := map[string][]exposure{}
+	for _, w := range classes {
+		if s.spent++; s.spent > effort {
+			return false
+		}
+		suspects := s.suspects(w)
+		if len(suspects) == 0 {
+			continue
+		}
+		relevant := s.relevant(w)
+		if len(relevant) > exhaustive {
+			complete, relevant = false, relevant[:min(len(relevant), maxRelevant)]
+		}
+		key := s.likeness(w)
+		if _, ok := known[key]; !ok {
+			known[key] = s.examine(w, relevant, suspects)
+		}
+		for _, e := range known[key] {
+			s.note(w, e)
+		}
+	}
+	return complete
+}
+
+// beyond reports whether a reach is more than either policy gives a class on a target.
+func (s *search) beyond(w Who) func(target int, r Reach) bool {
+	was, is := *s.before.of(w), *s.after.of(w)
+	return func(t int, r Reach) bool { return r.Exceeds(was[t]) && r.Exceeds(is[t]) }
+}
+
+// suspects returns the samples that some state might lay open to a class.
+func (s *search) suspects(w Who) (targets []int) {
+	beyond := s.beyond(w)
+	for _, ceiling := range s.ceilings {
+		for t, r := range *ceiling.of(w) {
+			if beyond(t, r) {
+				targets = append(targets, t)
+			}
+		}
+	}
+	slices.Sort(targets)
+	return slices.Compact(targets)
+}
+
+// relevant returns the writes, other than overrides, that concern a class.
+func (s *search) relevant(w Who) (writes []int) {
+	for _, human := range []string{w.Human, ""} {
+		for _, c := range s.concerns[human] {
+			if c.who.Includes(w) {
+				writes = append(writes, c.write)
+			}
+		}
+	}
+	slices.Sort(writes)
+	return slices.Compact(writes)
+}
+
+// likeness is a key on which two classes agree only if every state treats them alike.
+func (s *search) likeness(w Who) string {
+	sub, key := w.Subject(), []string{"", w.Agent}
+	if s.named[w.Human] {
+		key[0] = w.Human
+	}
+	for _, side := range []*side{s.before, s.after} {
+		if key = append(key, "/"); side.host != nil {
+			key = append(key, side.host.TeamsOf(&sub)...)
+		}
+	}
+	return fmt.Sprintf("%q", key)
+}
+
+func (s *search) examine(w Who, relevant, suspects []int) (exposed []exposure) {
+	sub, beyond, serverIn, shared := w.Subject(), s.beyond(w), s.servers(relevant), s.possible(relevant)
+	for _, t := range suspects {
+		target, writes := s.samples[t], relevant
+		if target.Tool != nil {
+			writes = slices.Concat(relevant, s.overrides[target.Name])
+		}
+		var effect policy.Effect
+		isOpen := func(state uint64) bool {
+			r := ReachOf(serverIn(state), sub, target, s.after.now)
+			if beyond(t, r) && r.Effect.Danger() > effect.Danger() {
+				effect = r.Effect
+			}
+			return beyond(t, r)
+		}
+		possible := shared
+		if len(writes) > len(relevant) {
+			possible = s.possible(writes)
+		}
+		s.spent += len(possible) / 8
+		for _, cause := range causes(possible, len(writes), isOpen) {
+			opens, closes := writes[cause[0]], writes[cause[1]]
+			i := slices.IndexFunc(exposed, func(e exposure) bool { return e.opens == opens && e.closes == closes })
+			if i < 0 {
+				i, exposed = len(exposed), append(exposed, exposure{opens: opens, closes: closes})
+			}
+			if e := &exposed[i]; effect.Danger() > e.effect.Danger() {
+				e.effect, e.samples = effect, slices.Insert(e.samples, 0, t)
+			} else {
+				e.samples = append(e.samples, t)
+			}
+		}
+	}
+	return exposed
+}
+
+// names lists the targets that some samples stand for.
+func (s *search) names(samples []int) (names []string) {
+	for _, sample := range samples {
+		for i, of := range s.sampleOf {
+			if of == sample {
+				names = append(names, s.targets[i].Name)
+			}
+		}
+	}
+	return names
+}
+
+func (s *search) note(w Who, e exposure) {
+	key := fmt.Sprint(e.opens, e.closes, e.samples)
+	i, ok := s.byKey[key]
+	if !ok {
+		i, s.found = len(s.found), append(s.found, Hazard{Server: s.ref, Opens: e.opens, Closes: e.closes, Targets: s.names(e.samples), Effect: e.effect})
+		s.byKey[key] = i
+	}
+	if h := &s.found[i]; !slices.ContainsFunc(h.Who, func(wider Who) bool { return wider.Includes(w) }) {
+		h.Who = append(h.Who, w)
+	}
+}
