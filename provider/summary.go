@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"unicode"
-	"unicode/utf8"
 
 	"github.com/hashicorp/terraform-plugin-framework/diag"
 
@@ -67,11 +65,9 @@ func (r *run) effect(ctx context.Context, own []change) string {
 		return other.unknown != nil || other.ref.Kind == policy.KindServer && r.willMove(other.ref.Host(), other.ref.Server())
 	}
 	if i := slices.IndexFunc(others, unsure); i >= 0 {
-		// A finding starts with its sign. A sentence says that there is none.
-		lines = slices.DeleteFunc(lines, func(line string) bool {
-			first, _ := utf8.DecodeRuneInString(line)
-			return unicode.IsLetter(first)
-		})
+		if preview.Unchanged {
+			lines = nil
+		}
 		lines = append(lines, fmt.Sprintf("Undetermined: the effect depends on %s, which will be fully known only after apply.", others[i].ref))
 	}
 	return strings.Join(lines, "\n")

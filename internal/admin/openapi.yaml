@@ -945,6 +945,7 @@ components:
       type: object
       properties:
         summary: {$ref: "#/components/schemas/Strings"}
+        unchanged: {type: boolean}
         violations: {$ref: "#/components/schemas/Strings"}
     Usage:
       type: object

@@ -143,7 +143,8 @@ func (a *API) preview(w http.ResponseWriter, r *http.Request) error {
 			}
 		}
 	}
-	answer := adminapi.Preview{Summary: review.OfChange(before, after, servers, a.knownTools, now).Summary(summaryLines)}
+	report := review.OfChange(before, after, servers, a.knownTools, now)
+	answer := adminapi.Preview{Summary: report.Summary(summaryLines), Unchanged: report.Empty()}
 	for _, v := range access.Violations(live, after, servers, a.knownTools, now) {
 		answer.Violations = append(answer.Violations, v.String())
 	}

@@ -49,6 +49,8 @@ type PreviewRequest struct {
 type Preview struct {
 	// Summary says in a few lines what the writes change, given the context.
 	Summary []string `json:"summary"`
+	// Unchanged is set if they change nothing, and Summary only says so.
+	Unchanged bool `json:"unchanged,omitzero"`
 	// Violations are counter-examples to the invariants that the writes and the
 	// context together would break.
 	Violations []string `json:"violations"`

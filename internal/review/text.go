@@ -50,6 +50,11 @@ func wrap(b *strings.Builder, text string) {
 	b.WriteString(line + "\n")
 }
 
+// Empty reports whether there is no finding of any kind.
+func (r *Report) Empty() bool {
+	return len(r.Rows)+len(r.Notices)+len(r.Undetermined)+len(r.Hazards)+len(r.Violations) == 0
+}
+
 // Summary returns up to limit headlines, or the verdict if there are none.
 func (r *Report) Summary(limit int) (lines []string) {
 	limit = min(limit, itemsInSection)
