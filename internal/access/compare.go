@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"encoding/binary"
 	"fmt"
+	"runtime"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
@@ -90,24 +92,47 @@ type Doubt struct {
 // Diff is the difference between two policies.
 type Diff struct {
 	Rows   []Row
+	Later  []LaterGain
 	Doubts []Doubt
 }
 
+// maxWorkers bounds the servers that are compared at once, and so the memory.
+const maxWorkers = 4
+
 // Compare works out whose access to which of the servers changes.
 func Compare(before, after *policy.Snapshot, servers []policy.Ref, tools Catalogue, now time.Time) (diff Diff) {
-	for _, ref := range servers {
+	parts := make([]Diff, len(servers))
+	slots := make(chan struct{}, min(runtime.GOMAXPROCS(0), maxWorkers))
+	var workers sync.WaitGroup
+	for i, ref := range servers {
 		known := tools(ref)
-		p := newPair(before, after, ref, known, now)
-		if !p.touched() {
-			continue
-		}
-		classes, complete := p.classes()
-		if known == nil {
-			diff.Doubts = append(diff.Doubts, Doubt{ref, p.affected(), p.mayWiden})
-		} else if !complete {
-			diff.Doubts = append(diff.Doubts, Doubt{ref, nil, p.mayWiden})
-		}
-		diff.Rows = append(diff.Rows, p.rows(classes)...)
+		slots <- struct{}{}
+		workers.Go(func() {
+			parts[i] = newPair(before, after, ref, known, now).compare(known != nil)
+			<-slots
+		})
+	}
+	workers.Wait()
+	rows := make([][]Row, len(parts))
+	for i, part := range parts {
+		rows[i], diff.Later, diff.Doubts = part.Rows, append(diff.Later, part.Later...), append(diff.Doubts, part.Doubts...)
+	}
+	diff.Rows = slices.Concat(rows...)
+	return diff
+}
+
+func (p *pair) compare(toolsKnown bool) (diff Diff) {
+	if !p.touched() {
+		return diff
+	}
+	classes, complete := p.classes()
+	diff.Rows = p.rows(classes)
+	later, allTimes := p.later(diff.Rows)
+	diff.Later = later
+	if !toolsKnown {
+		diff.Doubts = []Doubt{{p.ref, p.affected(), p.mayWiden}}
+	} else if !complete || !allTimes {
+		diff.Doubts = []Doubt{{p.ref, nil, p.mayWiden}}
 	}
 	return diff
 }

@@ -69,24 +69,24 @@ func (s *ServerPolicy) appendGrants(found []*grantRule, sub *Subject, now time.T
 	if s.matched != nil {
 		return append(found, *s.matched...)
 	}
-	add := func(rules []*grantRule) {
+	add := func(rules []*grantRule, inTeam bool) {
 		for _, g := range rules {
 			if !g.Disabled && (g.ExpiresAt == "" || now.Before(g.expires)) &&
 				(g.human == "" || g.human == sub.Human) &&
 				(g.Agent == "" || g.Agent == sub.Agent) &&
-				(g.Team == "" || s.Tenant.inTeam(sub, g.Team)) {
+				(inTeam || g.Team == "" || s.Tenant.inTeam(sub, g.Team)) {
 				found = append(found, g)
 			}
 		}
 	}
-	add(s.byHuman.get(sub.Human))
-	add(s.byAgent.get(sub.Agent))
+	add(s.byHuman.get(sub.Human), false)
+	add(s.byAgent.get(sub.Agent), false)
 	for _, team := range s.Tenant.byMember.get(sub.Human) {
-		add(s.byTeam.get(team))
+		add(s.byTeam.get(team), true)
 	}
 	for _, group := range sub.Groups {
 		for _, team := range s.Tenant.byGroup.get(group) {
-			add(s.byTeam.get(team))
+			add(s.byTeam.get(team), true)
 		}
 	}
 	return found

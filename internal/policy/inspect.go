@@ -54,7 +54,10 @@ func (s *ServerPolicy) sortedGrants(sub *Subject, now time.Time) []*grantRule {
 	if !s.Exists() {
 		return nil
 	}
-	grants := s.appendGrants(nil, sub, now)
+	if s.matched != nil {
+		return *s.matched
+	}
+	grants := s.appendGrants(make([]*grantRule, 0, 4), sub, now)
 	slices.SortFunc(grants, func(a, b *grantRule) int { return cmp.Compare(a.Name, b.Name) })
 	return slices.Compact(grants)
 }

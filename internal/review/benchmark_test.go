@@ -6,8 +6,12 @@ import (
 	"flag"
 	"fmt"
 	"io"
+	"maps"
 	"os"
 	"path/filepath"
+	"reflect"
+	"slices"
+	"strings"
 	"testing"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/access"
@@ -18,39 +22,91 @@ import (
 
 var keepPlans = flag.String("keep-plans", "", "a folder for the benchmark's plans")
 
-// planJSON writes the plan that leads from one list of objects to another. Each
-// object has a block of its own, which depends on its server and its team.
-func planJSON(was, is []policy.Object) []byte {
-	type object = map[string]any
-	address := func(ref policy.Ref) string {
-		return "mcpgate_" + ref.Kind.Name + "." + notInName.ReplaceAllString(ref.ID(), "_")
+type object = map[string]any
+
+// attributes returns an object's values and sensitivity marks as Terraform
+// writes them: with a null for all that is unset, and a mark for each element.
+func attributes(obj policy.Object) (values, marks object) {
+	if obj == nil {
+		return nil, nil
 	}
-	changes, blocks, old := []object{}, []object{}, map[policy.Ref]policy.Object{}
-	add := func(ref policy.Ref, action string, before, after policy.Object) {
-		changes = append(changes, object{"address": address(ref), "mode": "managed", "type": "mcpgate_" + ref.Kind.Name,
-			"change": object{"actions": []string{action}, "before": before, "after": after, "after_unknown": object{}}})
+	values, marks = object{"id": obj.Ref().ID()}, object{}
+	for field := range reflect.TypeOf(obj).Elem().Fields() {
+		name, _, _ := strings.Cut(field.Tag.Get("json"), ",")
+		values[name] = nil
+	}
+	data, _ := json.Marshal(obj)
+	_ = json.Unmarshal(data, &values)
+	for name, value := range values {
+		if list, ok := value.([]any); ok {
+			marks[name] = make([]bool, len(list))
+		}
+	}
+	return values, marks
+}
+
+// planJSON writes the plan that leads from one list of objects to another, with
+// every section that Terraform's has. Each object has a block of its own, which
+// refers to its host, its server and its team.
+func planJSON(was, is []policy.Object) []byte {
+	label := func(ref policy.Ref) string { return notInName.ReplaceAllString(ref.ID(), "_") }
+	address := func(ref policy.Ref) string { return "mcpgate_" + ref.Kind.Name + "." + label(ref) }
+	resource := func(ref policy.Ref, rest object) object {
+		maps.Copy(rest, object{"address": address(ref), "mode": "managed", "type": "mcpgate_" + ref.Kind.Name, "name": label(ref),
+			"provider_name": "registry.terraform.io/mcpgate/mcpgate"})
+		return rest
+	}
+	needs := func(obj policy.Object) map[string]string {
+		ref, all := obj.Ref(), map[string]string{}
+		for ; ref.Kind != policy.KindHost; ref = ref.Parent() {
+			all[ref.Parent().Kind.Name] = address(ref.Parent())
+		}
+		if g, ok := obj.(*policy.Grant); ok && g.Team != "" {
+			all["team"] = address(policy.KindTeam.Ref(g.Host, g.Team))
+		}
+		return all
+	}
+	var planned, prior, blocks []object
+	changes, old := []object{}, map[policy.Ref]policy.Object{}
+	add := func(ref policy.Ref, action string, was, is policy.Object) {
+		before, beforeMarks := attributes(was)
+		after, afterMarks := attributes(is)
+		changes = append(changes, resource(ref, object{"change": object{"actions": []string{action}, "before": before, "after": after,
+			"after_unknown": object{}, "before_sensitive": beforeMarks, "after_sensitive": afterMarks}}))
+		if was != nil {
+			prior = append(prior, resource(ref, object{"schema_version": 0, "values": before, "sensitive_values": beforeMarks,
+				"depends_on": slices.Sorted(maps.Values(needs(was)))}))
+		}
+		if is == nil {
+			return
+		}
+		planned = append(planned, resource(ref, object{"schema_version": 0, "values": after, "sensitive_values": afterMarks}))
+		expressions := object{}
+		for name, value := range after {
+			if value != nil && name != "id" {
+				expressions[name] = object{"constant_value": value}
+			}
+		}
+		for name, block := range needs(is) {
+			expressions[name] = object{"references": []string{block + ".name", block}}
+		}
+		blocks = append(blocks, resource(ref, object{"schema_version": 0, "expressions": expressions}))
 	}
 	for _, obj := range was {
 		old[obj.Ref()] = obj
 	}
 	for _, obj := range is {
-		ref, needs := obj.Ref(), []string{}
-		add(ref, map[bool]string{true: "create", false: "update"}[old[ref] == nil], old[ref], obj)
-		delete(old, ref)
-		if ref.Kind != policy.KindHost {
-			needs = append(needs, address(ref.Parent()))
-		}
-		if g, ok := obj.(*policy.Grant); ok && g.Team != "" {
-			needs = append(needs, address(policy.KindTeam.Ref(g.Host, g.Team)))
-		}
-		blocks = append(blocks, object{"address": address(ref), "depends_on": needs})
+		add(obj.Ref(), map[bool]string{true: "create", false: "update"}[old[obj.Ref()] == nil], old[obj.Ref()], obj)
+		delete(old, obj.Ref())
 	}
 	for _, obj := range was {
 		if old[obj.Ref()] != nil {
 			add(obj.Ref(), "delete", obj, nil)
 		}
 	}
-	data, _ := json.Marshal(object{"format_version": "1.2", "resource_changes": changes, "configuration": object{"root_module": object{"resources": blocks}}})
+	root := func(resources []object) object { return object{"root_module": object{"resources": resources}} }
+	data, _ := json.Marshal(object{"format_version": "1.2", "planned_values": root(planned), "resource_changes": changes,
+		"prior_state": object{"values": root(prior)}, "configuration": root(blocks)})
 	return data
 }
 

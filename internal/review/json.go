@@ -73,17 +73,27 @@ func (r *Report) jsonNotes(notes []Note) (all []jsonNote) {
 func (r *Report) writeRows(out *bufio.Writer, key string, wanted func(access.Move) bool) {
 	_, _ = out.WriteString(",\n\"" + key + "\":[")
 	separator := "\n"
-	for _, row := range r.Rows {
-		var subject []byte
-		for _, m := range row.Moves {
-			if !wanted(m) {
-				continue
+	// The rows of one server share their moves, so each is encoded once.
+	encoded := map[*access.Move][][]byte{}
+	for i, row := range r.Rows {
+		if i > 0 && row.Server != r.Rows[i-1].Server {
+			clear(encoded)
+		}
+		moves, ok := encoded[&row.Moves[0]]
+		if !ok {
+			for _, m := range row.Moves {
+				if wanted(m) {
+					moves = append(moves, append(r.appendMove(make([]byte, 0, 128), m), '}'))
+				}
 			}
-			if subject == nil {
-				subject = r.encodeSubject(row)
-			}
-			line := append(append(out.AvailableBuffer(), separator...), subject...)
-			_, _ = out.Write(append(r.appendMove(line, m), '}'))
+			encoded[&row.Moves[0]] = moves
+		}
+		if moves == nil {
+			continue
+		}
+		subject := r.encodeSubject(row)
+		for _, move := range moves {
+			_, _ = out.Write(append(append(append(out.AvailableBuffer(), separator...), subject...), move...))
 			separator = ",\n"
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/access"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
@@ -93,7 +94,11 @@ func (r *Report) noteServer(c change) {
 	case was == nil:
 		r.notice(c, "server", "", "server %s is added, at %s", id, r.url(is.URL))
 	case is == nil:
-		r.notice(c, "server", "", "server %s is removed, and its sessions end", id)
+		if host := r.after.Host(was.Host); host != nil && host.Dynamic.Object != nil && host.Dynamic.Object.Enabled {
+			r.notice(c, "server", reachOfTrust[host.Dynamic.Object.MaxTrust], "server %s is removed, and its sessions end; dynamic MCP may let people bring it as their own", id)
+		} else {
+			r.notice(c, "server", "", "server %s is removed, and its sessions end", id)
+		}
 	default:
 		if was.URL != is.URL {
 			r.notice(c, "server_url", policy.Destructive, "server %s changes its URL from %s to %s: calls, and any credential, go there", id, r.url(was.URL), r.url(is.URL))
@@ -109,16 +114,62 @@ func (r *Report) noteServer(c change) {
 
 func (r *Report) notePins(c change, was, is *policy.Server) {
 	if was.PinnedTools != nil && is.PinnedTools == nil {
-		r.notice(c, "pins", policy.Read, "server %s is no longer pinned, so new and changed tools go unreviewed", r.name(c.ref.ID()))
+		r.notice(c, "pins", policy.Destructive, "server %s is no longer pinned, so new and changed tools go unreviewed", r.name(c.ref.ID()))
 	}
-	var repinned []string
+	var repinned, unseen []string
+	offered := r.tools(c.ref)
 	for name, digest := range is.PinnedTools {
-		if old, ok := was.PinnedTools[name]; ok && old != digest {
+		old, ok := was.PinnedTools[name]
+		if ok && old != digest {
 			repinned = append(repinned, name)
 		}
+		if was.PinnedTools != nil && old != digest && !slices.ContainsFunc(offered, func(t *policy.Tool) bool { return t.Name == name && t.Digest == digest }) {
+			unseen = append(unseen, name)
+		}
+	}
+	if slices.Sort(unseen); len(unseen) > 0 {
+		r.Undetermined = append(r.Undetermined, Note{Kind: "tools_unknown", Host: is.Host, Server: is.Name, Widens: policy.Destructive,
+			Message: r.name(c.ref.ID()) + ": it does not offer what is newly pinned as " + access.Few(tools(unseen), 5) + ", so who could call that is not known"})
 	}
 	if slices.Sort(repinned); len(repinned) > 0 {
 		r.notice(c, "pins", "", "server %s pins a new definition of %s", r.name(c.ref.ID()), access.Few(tools(repinned), 5))
+	}
+}
+
+// reachOfTrust is the most dangerous effect that each level allows by default.
+var reachOfTrust = map[policy.Trust]policy.Effect{"": policy.Read, policy.Low: policy.Read, policy.Medium: policy.Write, policy.High: policy.Destructive}
+
+// noteLater reports who gains what once a grant has expired.
+func (r *Report) noteLater(gains []access.LaterGain) {
+	var notes []Note
+	who := map[Note][]access.Who{}
+	for _, g := range gains {
+		what, _ := summarise(g.Moves)
+		// Until the subjects are gathered, Address holds the time.
+		note := Note{Kind: "later_gain", Host: g.Server.Host(), Server: g.Server.Server(), Widens: g.Moves[0].Effect(),
+			Address: g.From.Format(time.RFC3339), Message: what + " on " + r.name(g.Server.ID())}
+		if who[note] == nil {
+			notes = append(notes, note)
+		}
+		who[note] = append(who[note], g.Who)
+	}
+	for _, note := range notes {
+		note.Address, note.Message = "", fmt.Sprintf("from %s, %s can call %s, beyond what the old policy would allow by then", r.name(note.Address), r.few(who[note], 5), note.Message)
+		r.Notices = append(r.Notices, note)
+	}
+}
+
+// noteNewBringers reports those who join a team to which dynamic MCP is open.
+func (r *Report) noteNewBringers() {
+	for is := range r.after.Hosts() {
+		was, toggle := r.before.Host(is.Name), is.Dynamic.Object
+		if was == nil || toggle == nil || !toggle.Enabled || !reflect.DeepEqual(was.Dynamic.Object, toggle) {
+			continue // noteDynamic reports a change of the toggle itself
+		}
+		if joined := access.NewBringers(was, is); len(joined) > 0 {
+			r.notice(change{ref: toggle.Ref()}, "dynamic_mcp", reachOfTrust[toggle.MaxTrust],
+				"%s may now bring their own server to %s, with up to %s trust", r.few(joined, 5), r.name(is.Name), toggle.MaxTrust)
+		}
 	}
 }
 
@@ -142,7 +193,7 @@ func (r *Report) noteExpiry(c change) {
 	}
 	var widens policy.Effect
 	if later := to.IsZero() || !from.IsZero() && to.After(from); later {
-		widens = map[policy.Trust]policy.Effect{policy.Low: policy.Read, policy.Medium: policy.Write, policy.High: policy.Destructive}[is.MaxTrust]
+		widens = reachOfTrust[is.MaxTrust]
 	} else if len(is.DenyTools) > 0 {
 		widens = policy.Destructive // its denies end with it
 	}
@@ -162,16 +213,37 @@ func (r *Report) noteSignIn(c change) {
 		if provider.AllowedDomains != nil {
 			domains = "addresses at " + r.name(strings.Join(provider.AllowedDomains, ", "))
 		}
-		r.notice(c, "sign_in", policy.Read, "%s is added: %s can vouch for %s", what, r.url(provider.Issuer), domains)
+		r.notice(c, "sign_in", r.behindSignIn(c.after), "%s is added: %s can vouch for %s", what, r.url(provider.Issuer), domains)
 	case c.before == nil:
-		r.notice(c, "sign_in", policy.Read, "%s is added", what)
+		r.notice(c, "sign_in", r.behindSignIn(c.after), "%s is added", what)
 	case len(c.differing()) > 0:
-		widens := policy.Read
+		widens := r.behindSignIn(c.after)
 		if reflect.ValueOf(c.after).Elem().FieldByName("Disabled").Bool() {
 			what, widens = what+", which is disabled,", ""
 		}
 		r.notice(c, "sign_in", widens, "%s changes its %s", what, access.Few(c.differing(), 6))
 	}
+}
+
+// behindSignIn returns Destructive if a way to sign in leads to someone who can
+// do that much, and otherwise Read, the least that counts as a gain.
+func (r *Report) behindSignIn(way policy.Object) policy.Effect {
+	host := way.Ref().Host()
+	classes, ok := r.destroyers[host]
+	if !ok {
+		classes = access.Destroyers(r.after, access.Reached(way.Ref(), r.after), r.tools, r.now)
+		r.destroyers[host] = classes
+	}
+	user, _ := way.(*policy.User)
+	if user == nil && len(classes) > 0 {
+		return policy.Destructive
+	} else if user != nil {
+		email := policy.FoldEmail(user.Email)
+		if slices.ContainsFunc(classes, func(w access.Who) bool { return (w.Human == "" || w.Human == email) && w.Groups() == nil }) {
+			return policy.Destructive
+		}
+	}
+	return policy.Read
 }
 
 func (r *Report) noteDynamic(c change) {
@@ -194,10 +266,11 @@ func (r *Report) noteDynamic(c change) {
 	if is.AllowedDomains != nil {
 		where = "the domains " + r.name("["+strings.Join(is.AllowedDomains, ", ")+"]")
 	}
-	widens := map[policy.Trust]policy.Effect{"": policy.Read, policy.Low: policy.Read, policy.Medium: policy.Write, policy.High: policy.Destructive}[is.MaxTrust]
+	widens := reachOfTrust[is.MaxTrust]
 	if wasOn {
 		verb = "changes"
-		if is.MaxTrust.Rank() <= was.MaxTrust.Rank() && isSubset(is.Teams, was.Teams) && isSubset(is.AllowedDomains, was.AllowedDomains) {
+		if is.MaxTrust.Rank() <= was.MaxTrust.Rank() && isSubset(is.Teams, was.Teams) &&
+			len(access.NewBringers(r.before.Host(is.Host), r.after.Host(is.Host))) == 0 && isSubset(is.AllowedDomains, was.AllowedDomains) {
 			widens = ""
 		}
 	}

@@ -73,6 +73,9 @@ func (r *Report) verdict() string {
 	if slices.ContainsFunc(r.Rows, func(row access.Row) bool { return row.Direction == access.Eased || row.Direction == access.Tightened }) {
 		parts = append(parts, "the terms of some calls change")
 	}
+	if slices.ContainsFunc(r.Notices, func(n Note) bool { return n.Kind == "later_gain" }) {
+		parts = append(parts, "some access is gained once a grant expires")
+	}
 	if n := len(r.Undetermined); n > 0 {
 		parts = append(parts, count(n, "change is", "changes are")+" undetermined")
 	}

@@ -213,8 +213,8 @@ func TestEveryNotice(t *testing.T) {
 		{server("git"), nil, "", "is removed"},
 		{server("git"), edited(func(s *policy.Server) { s.URL += "?key=hunter2" }), policy.Destructive, "to https://git.example.com/mcp?…:"},
 		{server("git"), edited(func(s *policy.Server) { s.HeadersVersion = new(int64(2)) }), "", "credential (headers_wo_version)"},
-		{pinned(1), server("git"), policy.Read, "no longer pinned"},
-		{pinned(1), pinned(2), "", "pins a new definition of get_issue"},
+		{pinned(1), server("git"), policy.Destructive, "no longer pinned"},
+		{pinned(1), pinned(2), policy.Destructive, "pins a new definition of get_issue"},
 		{expiring("2030-01-01T00:00:00Z"), expiring(""), policy.Write, "to never"},
 		{expiring(""), expiring("2030-01-01T00:00:00Z"), "", "from never"},
 		{nil, idp("https://a.example.com", false), policy.Read, "can vouch for any address"},
@@ -233,6 +233,7 @@ func TestEveryNotice(t *testing.T) {
 			return slices.DeleteFunc(objects{server("base"), obj}, func(o policy.Object) bool { return o == nil })
 		}
 		r := reviewOf(t, with(c.was), with(c.is), knownTools)
+		r.Notices = slices.DeleteFunc(r.Notices, func(n Note) bool { return n.Kind == "later_gain" })
 		if len(r.Notices) != 1 || !strings.Contains(unmarked(r.Notices[0].Message), c.want) || r.Widest() != c.widest {
 			t.Errorf("want %q and %q, got %+v and %q", c.want, c.widest, r.Notices, r.Widest())
 		}

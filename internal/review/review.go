@@ -27,6 +27,8 @@ type Report struct {
 	before, after *policy.Snapshot
 	tools         access.Catalogue
 	now           time.Time
+	// destroyers remembers [access.Destroyers], by host.
+	destroyers map[string][]access.Who
 	words
 }
 
@@ -41,7 +43,7 @@ type Note struct {
 }
 
 func newReport(before, after *policy.Snapshot, tools access.Catalogue, now time.Time) *Report {
-	return &Report{before: before, after: after, tools: tools, now: now}
+	return &Report{before: before, after: after, tools: tools, now: now, destroyers: map[string][]access.Who{}}
 }
 
 // OfChange reviews the difference between two policies on some servers.
@@ -82,8 +84,10 @@ func OfPlan(plan *tfplan.Plan, live *policy.Snapshot, tools access.Catalogue, no
 func (r *Report) compare(servers []policy.Ref) {
 	diff := access.Compare(r.before, r.after, servers, r.tools, r.now)
 	r.Rows = diff.Rows
+	r.noteLater(diff.Later)
+	r.noteNewBringers()
 	for _, d := range diff.Doubts {
-		note := Note{Kind: "too_many_cases", Message: "its denies combine with agents and groups in too many ways to examine them all; split the change"}
+		note := Note{Kind: "too_many_cases", Message: "its denies and expiries combine with agents and groups in too many ways to examine them all; split the change"}
 		if d.Affected != nil {
 			note = Note{Kind: "tools_unknown", Message: "its tools are not known, so what changes for " + r.few(d.Affected, 5) + " cannot be listed"}
 		}
