@@ -39,6 +39,9 @@ type Config struct {
 	KeepAlive          time.Duration `group:"Limits" default:"15s" help:"Idle time after which a stream gets a comment to keep it open."`
 	CatalogRefresh     time.Duration `group:"Limits" default:"5m" help:"Time between asking every server for its tools."`
 	ShutdownTimeout    time.Duration `group:"Limits" default:"25s" help:"How long a shutdown waits for calls under way."`
+
+	// Clock, if set, replaces that of approvals, sequences, rate limits and rules. It is for tests.
+	Clock func() time.Time `kong:"-"`
 }
 
 // maxJSONDepth is the deepest nesting that the JSON scanner can follow.

@@ -11,6 +11,9 @@ import (
 	"path/filepath"
 	"slices"
 	"sync/atomic"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/approval"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/admin"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
@@ -109,6 +112,12 @@ func (d *Daemon) openCheckpoint(ctx context.Context) (err error) {
 		}
 	}
 	settle() // the last run may have stopped between a change and this
+	if c.Now, c.Alive, c.Outbound = d.cfg.Clock, alive, d.upstream.Guards(); c.Now == nil {
+		c.Now = time.Now
+	}
+	c.Approvals = &approval.Manager{Store: d.store, Key: d.key, Outbound: d.upstream.Declared(), Log: d.log, Now: c.Now}
+	d.closers = append(d.closers, func() error { die(); c.Approvals.Wait(); return c.Sessions.Flush(context.WithoutCancel(ctx)) })
+
 	c.Registry.OnChange(c.Recheck)
 	c.Registry.OnChange(settle)
 	c.Sessions.OnChange(c.Recheck)
@@ -125,7 +134,7 @@ func (d *Daemon) openListeners(context.Context) error {
 	public, signIn := d.newGateway()
 	api := &admin.API{
 		Token: adminToken, Registry: c.Registry, Catalog: c.Catalog, Sessions: c.Sessions,
-		Tokens: c.Tokens, SignIn: signIn, Audit: c.Audit, Log: d.log, Ready: d.ready,
+		Tokens: c.Tokens, SignIn: signIn, Approvals: c.Approvals, Audit: c.Audit, Log: d.log, Ready: d.ready,
 	}
 	if d.gateway, err = d.listen("gateway", "--listen", cfg.Listen, cfg.TLSCert, cfg.TLSKey, public); err != nil {
 		return err

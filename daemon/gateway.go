@@ -5,6 +5,8 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/approvalpage"
+
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/consent"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpproxy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/oauth"
@@ -31,7 +33,7 @@ func (d *Daemon) newGateway() (*gateway, *signin.Service) {
 			ReadTimeout: cfg.ReadTimeout, Silence: cfg.UpstreamTimeout, KeepAlive: cfg.KeepAlive,
 		},
 	}
-	site := &web.Site{Registry: c.Registry, Store: d.store, Key: d.key, Audit: c.Audit, Log: d.log, TrustedProxies: prefixes(cfg.TrustedProxies)}
+	site := &web.Site{Registry: c.Registry, Store: d.store, Key: d.key, Audit: c.Audit, Log: d.log, Now: c.Now, TrustedProxies: prefixes(cfg.TrustedProxies)}
 	site.AddCommonRoutes()
 	signIn := signin.New(site, c.Sessions, d.upstream.Declared())
 	authorization := &oauth.Server{
@@ -41,6 +43,7 @@ func (d *Daemon) newGateway() (*gateway, *signin.Service) {
 	authorization.AddRoutes()
 	pages := &consent.Service{Site: site, OAuth: authorization, SignIn: signIn, Sessions: c.Sessions, Catalog: c.Catalog, Links: c.Links}
 	pages.AddRoutes()
+	approvalpage.AddRoutes(site, signIn, c.Approvals)
 	return &gateway{registry: c.Registry, mcp: proxy, site: site}, signIn
 }
 

@@ -53,6 +53,7 @@ func (d *Daemon) startChores(ctx context.Context, wg *sync.WaitGroup) {
 	c := d.checkpoint
 	every(time.Second, "sync the audit log", c.Audit.Sync)
 	every(time.Second, "end expired streams", func() error { c.Recheck(); return nil })
+	every(10*time.Second, "store the sessions' counts", func() error { return c.Sessions.Flush(ctx) })
 	every(d.cfg.CatalogRefresh, "refresh the catalogue", func() error {
 		c.Catalog.Prune(c.Registry.Snapshot())
 		c.Catalog.RefreshAll(ctx, c.Registry.Snapshot())
@@ -60,6 +61,7 @@ func (d *Daemon) startChores(ctx context.Context, wg *sync.WaitGroup) {
 	})
 	every(10*time.Minute, "sweep expired records", func() error {
 		c.Sessions.Sweep(time.Now())
+		c.Limiter.Sweep(c.Now())
 		c.Links.Sweep(time.Now())
 		return d.store.Sweep()
 	})

@@ -39,6 +39,13 @@ type commands struct {
 		List   sessionListCmd   `cmd:"" help:"List sessions."`
 		Revoke sessionRevokeCmd `cmd:"" help:"End sessions, and their open streams, at once."`
 	} `cmd:"" help:"List and revoke sessions."`
+	Approval struct {
+		connection
+		List    approvalListCmd    `cmd:"" help:"List the requests that wait for a decision."`
+		Show    approvalShowCmd    `cmd:"" help:"Show a request with its arguments."`
+		Approve approvalApproveCmd `cmd:"" help:"Approve a request, in place of all whom its policy names."`
+		Deny    approvalDenyCmd    `cmd:"" help:"Deny a request."`
+	} `cmd:"" help:"Decide on calls that need approval."`
 	User struct {
 		connection
 		Invite userInviteCmd `cmd:"" help:"Print a one-time link at which a user chooses a password."`

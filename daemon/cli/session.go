@@ -65,9 +65,10 @@ func printSessions(con console, f format, sessions []adminapi.Session) error {
 	if f.isJSON() {
 		return printJSON(con.out, sessions)
 	}
-	rows := [][]string{{"ID", "HOST", "SERVER", "HUMAN", "AGENT", "CALLS ITSELF", "TRUST", "STATUS", "EXPIRES"}}
+	rows := [][]string{{"ID", "HOST", "SERVER", "HUMAN", "AGENT", "CALLS ITSELF", "TRUST", "STATUS", "CALLS", "READ", "WRITE", "DENIED", "EXPIRES"}}
 	for _, s := range sessions {
-		rows = append(rows, []string{s.ID, s.Host, cmp.Or(s.Upstream, s.Server), s.Human, s.Agent, s.ClientName, string(s.Trust), s.Status, clock(s.ExpiresAt)})
+		rows = append(rows, []string{s.ID, s.Host, cmp.Or(s.Upstream, s.Server), s.Human, s.Agent, s.ClientName, string(s.Trust), s.Status,
+			fmt.Sprint(s.Calls.Total), fmt.Sprint(s.Calls.Read), fmt.Sprint(s.Calls.Write), fmt.Sprint(s.Calls.Denied), clock(s.ExpiresAt)})
 	}
 	return printTable(con.out, rows)
 }

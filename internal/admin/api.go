@@ -9,6 +9,8 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/approval"
+
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/signin"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
@@ -28,14 +30,15 @@ const actor = "admin-token"
 
 // API is safe for concurrent use once its fields are set.
 type API struct {
-	Token    policy.Secret
-	Registry *registry.Registry
-	Catalog  *catalog.Catalog
-	Sessions *session.Manager
-	Tokens   *token.Service
-	SignIn   *signin.Service
-	Audit    *audit.Log
-	Log      *slog.Logger
+	Token     policy.Secret
+	Registry  *registry.Registry
+	Catalog   *catalog.Catalog
+	Sessions  *session.Manager
+	Tokens    *token.Service
+	Approvals *approval.Manager
+	SignIn    *signin.Service
+	Audit     *audit.Log
+	Log       *slog.Logger
 	// Ready says why the daemon should get no traffic, or returns nil.
 	Ready func() error
 }
@@ -65,6 +68,10 @@ func (a *API) routes() []route {
 		{http.MethodPost, v1 + "/tokens", a.issueToken},
 		{http.MethodGet, v1 + "/sessions", a.listSessions},
 		{http.MethodPost, v1 + "/sessions/revoke", a.revokeSessions},
+		{http.MethodGet, v1 + "/approvals", a.listApprovals},
+		{http.MethodGet, v1 + "/approvals/{id}", a.getApproval},
+		{http.MethodPost, v1 + "/approvals/{id}/approve", a.decideApproval(true)},
+		{http.MethodPost, v1 + "/approvals/{id}/deny", a.decideApproval(false)},
 		{http.MethodGet, v1 + "/audit", a.readAudit},
 	}
 	for _, kind := range policy.Kinds {

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/approval"
+
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -32,6 +34,8 @@ var sentinels = map[error]adminapi.Code{
 	registry.ErrExists:     adminapi.AlreadyExists,
 	registry.ErrStale:      adminapi.Stale,
 	signin.ErrNotInvitable: adminapi.Conflict,
+	approval.ErrNotFound:   adminapi.NotFound,
+	approval.ErrSettled:    adminapi.Conflict,
 	policy.ErrConflict:     adminapi.Conflict,
 }
 

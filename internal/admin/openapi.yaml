@@ -484,6 +484,349 @@ paths:
       responses:
         "204": {description: Deleted.}
         default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/entities:
+    parameters:
+      - $ref: "#/components/parameters/host"
+    get:
+      operationId: listEntities
+      summary: List entities
+      responses:
+        "200":
+          description: The entities.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [items]
+                properties:
+                  items: {type: array, items: {$ref: "#/components/schemas/DeclaredEntity"}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/entities/{entity}:
+    parameters:
+      - $ref: "#/components/parameters/host"
+      - $ref: "#/components/parameters/entity"
+    get:
+      operationId: getEntity
+      summary: Read an entity
+      responses:
+        "200": {$ref: "#/components/responses/Entity"}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: putEntity
+      summary: Create or replace an entity
+      parameters:
+        - $ref: "#/components/parameters/IfNoneMatch"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IdempotencyKey"
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Entity"}}}
+      responses:
+        "200": {$ref: "#/components/responses/Entity"}
+        "201": {$ref: "#/components/responses/Entity"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteEntity
+      summary: Delete an entity
+      parameters:
+        - $ref: "#/components/parameters/IfMatch"
+      responses:
+        "204": {description: Deleted.}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/approval-policies:
+    parameters:
+      - $ref: "#/components/parameters/host"
+    get:
+      operationId: listApprovalPolicies
+      summary: List approval policies
+      responses:
+        "200":
+          description: The approval policies.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [items]
+                properties:
+                  items: {type: array, items: {$ref: "#/components/schemas/DeclaredApprovalPolicy"}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/approval-policies/{approval_policy}:
+    parameters:
+      - $ref: "#/components/parameters/host"
+      - $ref: "#/components/parameters/approval_policy"
+    get:
+      operationId: getApprovalPolicy
+      summary: Read an approval policy
+      responses:
+        "200": {$ref: "#/components/responses/ApprovalPolicy"}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: putApprovalPolicy
+      summary: Create or replace an approval policy
+      parameters:
+        - $ref: "#/components/parameters/IfNoneMatch"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IdempotencyKey"
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/ApprovalPolicy"}}}
+      responses:
+        "200": {$ref: "#/components/responses/ApprovalPolicy"}
+        "201": {$ref: "#/components/responses/ApprovalPolicy"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteApprovalPolicy
+      summary: Delete an approval policy
+      parameters:
+        - $ref: "#/components/parameters/IfMatch"
+      responses:
+        "204": {description: Deleted.}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/rules:
+    parameters:
+      - $ref: "#/components/parameters/host"
+    get:
+      operationId: listRules
+      summary: List rules
+      responses:
+        "200":
+          description: The rules.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [items]
+                properties:
+                  items: {type: array, items: {$ref: "#/components/schemas/DeclaredRule"}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/rules/{rule}:
+    parameters:
+      - $ref: "#/components/parameters/host"
+      - $ref: "#/components/parameters/rule"
+    get:
+      operationId: getRule
+      summary: Read a rule
+      responses:
+        "200": {$ref: "#/components/responses/Rule"}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: putRule
+      summary: Create or replace a rule
+      parameters:
+        - $ref: "#/components/parameters/IfNoneMatch"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IdempotencyKey"
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Rule"}}}
+      responses:
+        "200": {$ref: "#/components/responses/Rule"}
+        "201": {$ref: "#/components/responses/Rule"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteRule
+      summary: Delete a rule
+      parameters:
+        - $ref: "#/components/parameters/IfMatch"
+      responses:
+        "204": {description: Deleted.}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/sequence-rules:
+    parameters:
+      - $ref: "#/components/parameters/host"
+    get:
+      operationId: listSequenceRules
+      summary: List sequence rules
+      responses:
+        "200":
+          description: The sequence rules.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [items]
+                properties:
+                  items: {type: array, items: {$ref: "#/components/schemas/DeclaredSequenceRule"}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/sequence-rules/{sequence_rule}:
+    parameters:
+      - $ref: "#/components/parameters/host"
+      - $ref: "#/components/parameters/sequence_rule"
+    get:
+      operationId: getSequenceRule
+      summary: Read a sequence rule
+      responses:
+        "200": {$ref: "#/components/responses/SequenceRule"}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: putSequenceRule
+      summary: Create or replace a sequence rule
+      parameters:
+        - $ref: "#/components/parameters/IfNoneMatch"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IdempotencyKey"
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/SequenceRule"}}}
+      responses:
+        "200": {$ref: "#/components/responses/SequenceRule"}
+        "201": {$ref: "#/components/responses/SequenceRule"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteSequenceRule
+      summary: Delete a sequence rule
+      parameters:
+        - $ref: "#/components/parameters/IfMatch"
+      responses:
+        "204": {description: Deleted.}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/rate-limits:
+    parameters:
+      - $ref: "#/components/parameters/host"
+    get:
+      operationId: listRateLimits
+      summary: List rate limits
+      responses:
+        "200":
+          description: The rate limits.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [items]
+                properties:
+                  items: {type: array, items: {$ref: "#/components/schemas/DeclaredRateLimit"}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/rate-limits/{rate_limit}:
+    parameters:
+      - $ref: "#/components/parameters/host"
+      - $ref: "#/components/parameters/rate_limit"
+    get:
+      operationId: getRateLimit
+      summary: Read a rate limit
+      responses:
+        "200": {$ref: "#/components/responses/RateLimit"}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: putRateLimit
+      summary: Create or replace a rate limit
+      parameters:
+        - $ref: "#/components/parameters/IfNoneMatch"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IdempotencyKey"
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/RateLimit"}}}
+      responses:
+        "200": {$ref: "#/components/responses/RateLimit"}
+        "201": {$ref: "#/components/responses/RateLimit"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteRateLimit
+      summary: Delete a rate limit
+      parameters:
+        - $ref: "#/components/parameters/IfMatch"
+      responses:
+        "204": {description: Deleted.}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/guards:
+    parameters:
+      - $ref: "#/components/parameters/host"
+    get:
+      operationId: listGuards
+      summary: List guards
+      responses:
+        "200":
+          description: The guards.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [items]
+                properties:
+                  items: {type: array, items: {$ref: "#/components/schemas/DeclaredGuard"}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/guards/{guard}:
+    parameters:
+      - $ref: "#/components/parameters/host"
+      - $ref: "#/components/parameters/guard"
+    get:
+      operationId: getGuard
+      summary: Read a guard
+      responses:
+        "200": {$ref: "#/components/responses/Guard"}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: putGuard
+      summary: Create or replace a guard
+      parameters:
+        - $ref: "#/components/parameters/IfNoneMatch"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IdempotencyKey"
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Guard"}}}
+      responses:
+        "200": {$ref: "#/components/responses/Guard"}
+        "201": {$ref: "#/components/responses/Guard"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteGuard
+      summary: Delete a guard
+      parameters:
+        - $ref: "#/components/parameters/IfMatch"
+      responses:
+        "204": {description: Deleted.}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/data-policies:
+    parameters:
+      - $ref: "#/components/parameters/host"
+    get:
+      operationId: listDataPolicies
+      summary: List data policies
+      responses:
+        "200":
+          description: The data policies.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [items]
+                properties:
+                  items: {type: array, items: {$ref: "#/components/schemas/DeclaredDataPolicy"}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/data-policies/{data_policy}:
+    parameters:
+      - $ref: "#/components/parameters/host"
+      - $ref: "#/components/parameters/data_policy"
+    get:
+      operationId: getDataPolicy
+      summary: Read a data policy
+      responses:
+        "200": {$ref: "#/components/responses/DataPolicy"}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: putDataPolicy
+      summary: Create or replace a data policy
+      parameters:
+        - $ref: "#/components/parameters/IfNoneMatch"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IdempotencyKey"
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/DataPolicy"}}}
+      responses:
+        "200": {$ref: "#/components/responses/DataPolicy"}
+        "201": {$ref: "#/components/responses/DataPolicy"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteDataPolicy
+      summary: Delete a data policy
+      parameters:
+        - $ref: "#/components/parameters/IfMatch"
+      responses:
+        "204": {description: Deleted.}
+        default: {$ref: "#/components/responses/Error"}
   /v1/policy:
     get:
       operationId: readPolicy
@@ -607,6 +950,60 @@ paths:
       responses:
         "200": {$ref: "#/components/responses/Sessions"}
         default: {$ref: "#/components/responses/Error"}
+  /v1/approvals:
+    get:
+      operationId: listApprovals
+      summary: List the pending requests for approval or elevation
+      parameters:
+        - {name: host, in: query, schema: {type: string}}
+        - {name: server, in: query, schema: {type: string}}
+        - {name: human, in: query, schema: {type: string}}
+        - {name: agent, in: query, schema: {type: string}}
+        - {name: all, in: query, description: Include those of the last day that are not pending., schema: {type: boolean}}
+      responses:
+        "200":
+          description: The requests, oldest first.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [items]
+                properties:
+                  items: {type: array, items: {$ref: "#/components/schemas/Approval"}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/approvals/{id}:
+    parameters:
+      - {name: id, in: path, required: true, schema: {type: string}}
+    get:
+      operationId: getApproval
+      summary: Read a request
+      responses:
+        "200":
+          description: The request as it is now.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Approval"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/approvals/{id}/approve:
+    parameters:
+      - {name: id, in: path, required: true, schema: {type: string}}
+    post:
+      operationId: approve
+      summary: Approve a pending request, in place of all whom its policy names
+      responses:
+        "200":
+          description: The request as it is now.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Approval"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/approvals/{id}/deny:
+    parameters:
+      - {name: id, in: path, required: true, schema: {type: string}}
+    post:
+      operationId: deny
+      summary: Deny a pending request
+      responses:
+        "200":
+          description: The request as it is now.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Approval"}}}
+        default: {$ref: "#/components/responses/Error"}
   /v1/audit:
     get:
       operationId: readAudit
@@ -645,6 +1042,13 @@ components:
     email: {name: email, in: path, required: true, schema: {type: string}}
     provider: {name: provider, in: path, required: true, schema: {type: string}}
     invariant: {name: invariant, in: path, required: true, schema: {type: string}}
+    entity: {name: entity, in: path, required: true, schema: {type: string}}
+    approval_policy: {name: approval_policy, in: path, required: true, schema: {type: string}}
+    rule: {name: rule, in: path, required: true, schema: {type: string}}
+    sequence_rule: {name: sequence_rule, in: path, required: true, schema: {type: string}}
+    rate_limit: {name: rate_limit, in: path, required: true, schema: {type: string}}
+    guard: {name: guard, in: path, required: true, schema: {type: string}}
+    data_policy: {name: data_policy, in: path, required: true, schema: {type: string}}
     IfNoneMatch:
       name: If-None-Match
       in: header
@@ -718,6 +1122,34 @@ components:
       description: The object as it is now.
       headers: {ETag: {schema: {type: string}}}
       content: {application/json: {schema: {$ref: "#/components/schemas/DeclaredInvariant"}}}
+    Entity:
+      description: The object as it is now.
+      headers: {ETag: {schema: {type: string}}}
+      content: {application/json: {schema: {$ref: "#/components/schemas/DeclaredEntity"}}}
+    ApprovalPolicy:
+      description: The object as it is now.
+      headers: {ETag: {schema: {type: string}}}
+      content: {application/json: {schema: {$ref: "#/components/schemas/DeclaredApprovalPolicy"}}}
+    Rule:
+      description: The object as it is now.
+      headers: {ETag: {schema: {type: string}}}
+      content: {application/json: {schema: {$ref: "#/components/schemas/DeclaredRule"}}}
+    SequenceRule:
+      description: The object as it is now.
+      headers: {ETag: {schema: {type: string}}}
+      content: {application/json: {schema: {$ref: "#/components/schemas/DeclaredSequenceRule"}}}
+    RateLimit:
+      description: The object as it is now.
+      headers: {ETag: {schema: {type: string}}}
+      content: {application/json: {schema: {$ref: "#/components/schemas/DeclaredRateLimit"}}}
+    Guard:
+      description: The object as it is now.
+      headers: {ETag: {schema: {type: string}}}
+      content: {application/json: {schema: {$ref: "#/components/schemas/DeclaredGuard"}}}
+    DataPolicy:
+      description: The object as it is now.
+      headers: {ETag: {schema: {type: string}}}
+      content: {application/json: {schema: {$ref: "#/components/schemas/DeclaredDataPolicy"}}}
   schemas:
     Trust: {type: string, enum: [low, medium, high]}
     Effect: {type: string, enum: [read, write, admin, destructive]}
@@ -749,6 +1181,8 @@ components:
         url: {type: string}
         tool_listing: {type: string, enum: [allowed, all], default: allowed}
         allowed_origins: {$ref: "#/components/schemas/Strings"}
+        hide_until_elevated: {type: boolean}
+        require_guard: {type: boolean}
         session_idle_timeout: {type: string, default: 30d}
         session_max_lifetime: {type: string, default: 90d}
         access_token_lifetime: {type: string, default: 1h}
@@ -760,6 +1194,8 @@ components:
         name: {type: string}
         url: {type: string}
         classification: {type: string, enum: [cautious, keywords, declared], default: cautious}
+        session_mode: {type: string, enum: [scoped, read_only], default: scoped}
+        validate_arguments: {type: boolean}
         trust_annotations: {type: boolean}
         pinned_tools: {type: object, additionalProperties: {type: string}}
         extra_methods: {type: object, additionalProperties: {$ref: "#/components/schemas/Effect"}}
@@ -788,6 +1224,10 @@ components:
         allowed_effects: {type: array, items: {$ref: "#/components/schemas/Effect"}}
         allow_tools: {$ref: "#/components/schemas/Strings"}
         deny_tools: {$ref: "#/components/schemas/Strings"}
+        allow_resources: {$ref: "#/components/schemas/Strings"}
+        deny_resources: {$ref: "#/components/schemas/Strings"}
+        allow_prompts: {$ref: "#/components/schemas/Strings"}
+        deny_prompts: {$ref: "#/components/schemas/Strings"}
         tool_trust: {type: object, additionalProperties: {$ref: "#/components/schemas/Trust"}}
         expires_at: {type: string, format: date-time}
         disabled: {type: boolean}
@@ -800,6 +1240,7 @@ components:
         tool: {type: string}
         trust: {$ref: "#/components/schemas/Trust"}
         effect: {$ref: "#/components/schemas/Effect"}
+        require_approval: {type: boolean}
         disabled: {type: boolean}
     Team:
       type: object
@@ -862,6 +1303,117 @@ components:
         servers: {$ref: "#/components/schemas/Strings"}
         tools: {$ref: "#/components/schemas/Strings"}
         effects: {type: array, items: {$ref: "#/components/schemas/Effect"}}
+    Entity:
+      type: object
+      required: [host, name, type]
+      properties:
+        host: {type: string}
+        name: {type: string}
+        type: {type: string}
+        entity_id: {type: string}
+        attributes: {type: string}
+        relationships: {type: object, additionalProperties: {$ref: "#/components/schemas/Strings"}}
+        parents: {$ref: "#/components/schemas/Strings"}
+    ApprovalPolicy:
+      type: object
+      required: [host, name]
+      properties:
+        host: {type: string}
+        name: {type: string}
+        servers: {$ref: "#/components/schemas/Strings"}
+        tools: {$ref: "#/components/schemas/Strings"}
+        effects: {type: array, items: {$ref: "#/components/schemas/Effect"}}
+        named_only: {type: boolean}
+        teams: {$ref: "#/components/schemas/Strings"}
+        requester: {type: string}
+        approvals: {type: integer}
+        step_up: {type: boolean}
+        step_up_max_age: {type: string}
+        expires_after: {type: string}
+        elevation_duration: {type: string}
+        webhook_format: {type: string}
+        webhook_url: {type: string, writeOnly: true}
+        webhook_url_version: {type: integer}
+        has_webhook_url: {type: boolean, readOnly: true}
+        webhook_secret: {type: string, writeOnly: true}
+        webhook_secret_version: {type: integer}
+        has_webhook_secret: {type: boolean, readOnly: true}
+    Rule:
+      type: object
+      required: [host, name, cedar]
+      properties:
+        host: {type: string}
+        name: {type: string}
+        cedar: {type: string}
+        message: {type: string}
+        servers: {$ref: "#/components/schemas/Strings"}
+        tools: {$ref: "#/components/schemas/Strings"}
+        entity_arguments: {type: object, additionalProperties: {type: string}}
+        action: {type: string}
+        approval_policy: {type: string}
+        log_only: {type: boolean}
+    SequenceRule:
+      type: object
+      required: [host, name]
+      properties:
+        host: {type: string}
+        name: {type: string}
+        after: {$ref: "#/components/schemas/Strings"}
+        after_effects: {type: array, items: {$ref: "#/components/schemas/Effect"}}
+        then: {$ref: "#/components/schemas/Strings"}
+        then_effects: {type: array, items: {$ref: "#/components/schemas/Effect"}}
+        action: {type: string}
+        approval_policy: {type: string}
+        window: {type: string}
+        scope: {type: string}
+    RateLimit:
+      type: object
+      required: [host, name, calls]
+      properties:
+        host: {type: string}
+        name: {type: string}
+        calls: {type: integer}
+        window: {type: string}
+        per: {$ref: "#/components/schemas/Strings"}
+        servers: {$ref: "#/components/schemas/Strings"}
+        tools: {$ref: "#/components/schemas/Strings"}
+        effects: {type: array, items: {$ref: "#/components/schemas/Effect"}}
+        teams: {$ref: "#/components/schemas/Strings"}
+    Guard:
+      type: object
+      required: [host, name, tier, url]
+      properties:
+        host: {type: string}
+        name: {type: string}
+        tier: {type: string}
+        protocol: {type: string}
+        url: {type: string}
+        timeout: {type: string}
+        servers: {$ref: "#/components/schemas/Strings"}
+        fail_closed: {type: boolean}
+        headers: {type: object, writeOnly: true, additionalProperties: {type: string}}
+        headers_version: {type: integer}
+        header_names: {type: array, readOnly: true, items: {type: string}}
+    DataPolicy:
+      type: object
+      required: [host, name]
+      properties:
+        host: {type: string}
+        name: {type: string}
+        servers: {$ref: "#/components/schemas/Strings"}
+        tools: {$ref: "#/components/schemas/Strings"}
+        teams: {$ref: "#/components/schemas/Strings"}
+        except_teams: {$ref: "#/components/schemas/Strings"}
+        force_arguments: {type: object, additionalProperties: {type: string}}
+        audit_arguments: {$ref: "#/components/schemas/Strings"}
+        mask_fields: {$ref: "#/components/schemas/Strings"}
+        drop_fields: {$ref: "#/components/schemas/Strings"}
+        rows: {type: string}
+        row_filter: {type: string}
+        max_rows: {type: integer}
+        redact_patterns: {$ref: "#/components/schemas/Strings"}
+        strip_attachments: {type: boolean}
+        allow_unstructured: {type: boolean}
     Declared:
       type: object
       required: [object, etag]
@@ -905,6 +1457,62 @@ components:
       allOf:
         - $ref: "#/components/schemas/Declared"
         - properties: {object: {$ref: "#/components/schemas/Invariant"}}
+    DeclaredEntity:
+      allOf:
+        - $ref: "#/components/schemas/Declared"
+        - properties: {object: {$ref: "#/components/schemas/Entity"}}
+    DeclaredApprovalPolicy:
+      allOf:
+        - $ref: "#/components/schemas/Declared"
+        - properties: {object: {$ref: "#/components/schemas/ApprovalPolicy"}}
+    DeclaredRule:
+      allOf:
+        - $ref: "#/components/schemas/Declared"
+        - properties: {object: {$ref: "#/components/schemas/Rule"}}
+    DeclaredSequenceRule:
+      allOf:
+        - $ref: "#/components/schemas/Declared"
+        - properties: {object: {$ref: "#/components/schemas/SequenceRule"}}
+    DeclaredRateLimit:
+      allOf:
+        - $ref: "#/components/schemas/Declared"
+        - properties: {object: {$ref: "#/components/schemas/RateLimit"}}
+    DeclaredGuard:
+      allOf:
+        - $ref: "#/components/schemas/Declared"
+        - properties: {object: {$ref: "#/components/schemas/Guard"}}
+    DeclaredDataPolicy:
+      allOf:
+        - $ref: "#/components/schemas/Declared"
+        - properties: {object: {$ref: "#/components/schemas/DataPolicy"}}
+    Approval:
+      type: object
+      properties:
+        id: {type: string}
+        kind: {type: string}
+        status: {type: string}
+        url: {type: string}
+        host: {type: string}
+        server: {type: string}
+        session: {type: string}
+        human: {type: string}
+        agent: {type: string}
+        tool: {type: string}
+        effect: {type: string}
+        arguments: {type: object}
+        because: {$ref: "#/components/schemas/Strings"}
+        approved_by: {$ref: "#/components/schemas/Strings"}
+        denied_by: {type: string}
+        created_at: {type: string, format: date-time}
+        expires_at: {type: string, format: date-time}
+        used_at: {type: string, format: date-time}
+    Calls:
+      type: object
+      properties:
+        total: {type: integer}
+        read: {type: integer}
+        write: {type: integer}
+        denied: {type: integer}
     Write:
       type: object
       description: An object or, with an id in its place, its deletion.
@@ -994,6 +1602,8 @@ components:
         idp_groups: {$ref: "#/components/schemas/Strings"}
         trust: {type: string, enum: [low, medium, high], default: high, description: The consented level.}
         method: {type: string, default: tools/call}
+        item: {type: string}
+        arguments: {type: string}
         tool: {type: string}
     Decision:
       type: object
@@ -1003,6 +1613,7 @@ components:
         message: {type: string}
         grant: {type: string}
         effect: {type: string}
+        rules: {$ref: "#/components/schemas/Strings"}
         required_trust: {type: string}
         effective_trust: {type: string}
         policy_version: {type: string}
@@ -1036,6 +1647,7 @@ components:
         trust: {$ref: "#/components/schemas/Trust"}
         tools: {$ref: "#/components/schemas/Strings"}
         idp_groups: {$ref: "#/components/schemas/Strings"}
+        calls: {$ref: "#/components/schemas/Calls"}
         agent_verified: {type: boolean}
         client_name: {type: string, description: An OAuth client's own claim.}
         upstream: {type: string, description: The origin of a server that the person brought.}

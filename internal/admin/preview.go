@@ -8,6 +8,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/review"
+
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
@@ -58,7 +60,8 @@ func (a *API) discover(ctx context.Context, obj policy.Object) policy.Problems {
 func (a *API) lint(ctx context.Context, obj policy.Object) policy.Problems {
 	to, ok := a.serverOf(obj)
 	if server, isServer := obj.(*policy.Server); !ok || isServer && server.URL != to.URL {
-		return a.Registry.Snapshot().Lint(obj, nil, time.Now())
+		snapshot := a.Registry.Snapshot()
+		return append(snapshot.Lint(obj, nil, time.Now()), snapshot.LintSelection(obj, a.knownTools)...)
 	}
 	run := func() policy.Problems {
 		return a.Registry.Snapshot().Lint(obj, a.Catalog.Tools(to), time.Now())
@@ -131,16 +134,16 @@ func (a *API) decide(w http.ResponseWriter, r *http.Request) error {
 	}
 	call := policy.Request{
 		Subject: policy.Subject{Human: policy.FoldEmail(req.Human), Agent: req.Agent, Groups: req.Groups, Trust: req.Trust},
-		Method:  req.Method, Now: time.Now(),
+		Method:  req.Method, Item: req.Item, Now: time.Now(),
 	}
 	var warnings policy.Problems
 	if req.Tool != "" && !to.Disabled {
 		call.Tool, err = a.Catalog.Find(r.Context(), to, req.Tool)
 		warnings = toolsUnknown(to, err)
 	}
-	d := to.Decide(&call)
+	d, e := to.Decide(&call), review.Explain(to.ServerPolicy, &call, cmp.Or(req.Tool, req.Item, req.Method), []byte(req.Arguments))
 	return writeJSON(w, http.StatusOK, adminapi.Decision{
-		Allowed: d.Allowed, Reason: d.Reason, Message: d.Sentence(cmp.Or(req.Tool, req.Method), req.Trust),
+		Allowed: e.Allowed, Reason: e.Reason, Message: e.Message, Rules: e.Rules,
 		Grant: d.Grant, Effect: d.Effect, RequiredTrust: d.Required, EffectiveTrust: d.Effective,
 		PolicyVersion: snapshot.Version(), Warnings: warnings,
 	})

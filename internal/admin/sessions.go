@@ -21,18 +21,19 @@ func (a *API) status(s *session.Session) session.Status {
 	return status
 }
 
-func (a *API) describe(s *session.Session) adminapi.Session {
+func (a *API) describe(ctx context.Context, s *session.Session) adminapi.Session {
 	return adminapi.Session{
 		ID: s.ID, Host: s.Host, Server: s.Server, Human: s.Human, Trust: s.Trust, Tools: s.Scope,
 		Agent: s.Actor(), AgentVerified: s.Agent != "", ClientName: s.Consent.ClientName, Upstream: s.Upstream(), Groups: s.Consent.Person.Groups,
+		Calls:  adminapi.Calls(a.Sessions.Counts(ctx, s.ID)),
 		Status: string(a.status(s)), CreatedAt: s.CreatedAt, ExpiresAt: s.End(a.Registry.Snapshot().Host(s.Host)),
 	}
 }
 
-func (a *API) writeSessions(w http.ResponseWriter, sessions []*session.Session) error {
+func (a *API) writeSessions(w http.ResponseWriter, r *http.Request, sessions []*session.Session) error {
 	var list adminapi.List[adminapi.Session]
 	for _, s := range sessions {
-		list.Items = append(list.Items, a.describe(s))
+		list.Items = append(list.Items, a.describe(r.Context(), s))
 	}
 	return writeJSON(w, http.StatusOK, list)
 }
@@ -74,7 +75,7 @@ func (a *API) issueToken(w http.ResponseWriter, r *http.Request) error {
 	if err := a.Sessions.Create(r.Context(), s); err != nil {
 		return err
 	}
-	answer := adminapi.Token{Token: policy.Secret(signed), URL: token.ResourceURL(host, s.Server), Session: a.describe(s)}
+	answer := adminapi.Token{Token: policy.Secret(signed), URL: token.ResourceURL(host, s.Server), Session: a.describe(r.Context(), s)}
 	if d := srv.Decide(&policy.Request{Subject: s.Subject(), Method: "initialize", Now: now}); !d.Allowed {
 		answer.Warnings = policy.Problems{{Code: policy.WarnNoEffect, Field: "human", Message: "every call with this token would be refused now: " + d.Sentence("", s.Trust)}}
 	}
@@ -95,7 +96,7 @@ func (a *API) listSessions(w http.ResponseWriter, r *http.Request) error {
 	}
 	filter := session.Filter{ID: q.Get("id"), Host: q.Get("host"), Server: q.Get("server"), Human: q.Get("human"), Agent: q.Get("agent")}
 	all := q.Get("all") == "true"
-	return a.writeSessions(w, a.Sessions.List(func(s *session.Session) bool {
+	return a.writeSessions(w, r, a.Sessions.List(func(s *session.Session) bool {
 		return filter.Matches(s) && (all || a.status(s) == session.Active)
 	}))
 }
@@ -126,7 +127,7 @@ func (a *API) revokeSessions(w http.ResponseWriter, r *http.Request) error {
 	if err := a.signOut(r.Context(), req); err != nil {
 		return err
 	}
-	return a.writeSessions(w, revoked)
+	return a.writeSessions(w, r, revoked)
 }
 
 // signOut follows the revocation of all of a person's sessions. Otherwise

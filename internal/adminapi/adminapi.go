@@ -78,6 +78,10 @@ type DecisionRequest struct {
 	// Method defaults to tools/call, which needs Tool.
 	Method string `json:"method,omitzero"`
 	Tool   string `json:"tool,omitzero"`
+	// Item is the URI for resources/read, or the name for prompts/get.
+	Item string `json:"item,omitzero"`
+	// Arguments is a JSON object. Without it, rules are not run.
+	Arguments string `json:"arguments,omitzero"`
 }
 
 // Validate reports everything that is wrong with the request.
@@ -95,6 +99,12 @@ func (r *DecisionRequest) Validate() (ps policy.Problems) {
 	if r.Method != "" {
 		ps.Check("method", policy.CheckToolName(r.Method))
 	}
+	if v := jsontext.Value(r.Arguments); r.Arguments != "" && (v.Kind() != jsontext.KindBeginObject || !v.IsValid()) {
+		ps.Check("arguments", errors.New("is not one JSON object: write it with jsonencode({ ... })"))
+	}
+	if r.Item != "" && r.Method != policy.MethodReadResource && r.Method != policy.MethodGetPrompt {
+		ps.Check("item", errors.New("only resources/read and prompts/get have one: set method"), "method")
+	}
 	if r.Trust != "" {
 		ps.Check("trust", policy.CheckTrust(r.Trust))
 	}
@@ -111,15 +121,17 @@ func (r *DecisionRequest) Validate() (ps policy.Problems) {
 
 // Decision answers a [DecisionRequest].
 type Decision struct {
-	Allowed        bool            `json:"allowed"`
-	Reason         policy.Reason   `json:"reason"`
-	Message        string          `json:"message"`
-	Grant          string          `json:"grant"`
-	Effect         policy.Effect   `json:"effect"`
-	RequiredTrust  policy.Trust    `json:"required_trust"`
-	EffectiveTrust policy.Trust    `json:"effective_trust"`
-	PolicyVersion  string          `json:"policy_version"`
-	Warnings       policy.Problems `json:"warnings,omitzero"`
+	Allowed        bool          `json:"allowed"`
+	Reason         policy.Reason `json:"reason"`
+	Message        string        `json:"message"`
+	Grant          string        `json:"grant"`
+	Effect         policy.Effect `json:"effect"`
+	RequiredTrust  policy.Trust  `json:"required_trust"`
+	EffectiveTrust policy.Trust  `json:"effective_trust"`
+	// Rules names the invariant, rules and data policies that took part.
+	Rules         []string        `json:"rules"`
+	PolicyVersion string          `json:"policy_version"`
+	Warnings      policy.Problems `json:"warnings,omitzero"`
 }
 
 // TokenRequest asks for a new session and its token.
@@ -181,6 +193,7 @@ type Session struct {
 	Upstream string       `json:"upstream,omitzero"`
 	Trust    policy.Trust `json:"trust"`
 	Tools    []string     `json:"tools,omitzero"`
+	Calls    Calls        `json:"calls"`
 	// Status is "active", "expired", "revoked", or "ended" once its server, or its
 	// person's way to sign in, is gone.
 	Status    string    `json:"status"`

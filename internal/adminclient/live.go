@@ -29,6 +29,11 @@ func (c *Client) IssueToken(ctx context.Context, req adminapi.TokenRequest) (adm
 
 // Sessions lists the matching sessions: the active ones, or all that are kept.
 func (c *Client) Sessions(ctx context.Context, f adminapi.SessionFilter, all bool) ([]adminapi.Session, error) {
+	list, err := fetch[adminapi.List[adminapi.Session]](ctx, c, call{method: http.MethodGet, path: "/sessions", query: filterQuery(f, all)})
+	return list.Items, err
+}
+
+func filterQuery(f adminapi.SessionFilter, all bool) url.Values {
 	query := url.Values{}
 	for name, value := range map[string]string{"id": f.ID, "host": f.Host, "server": f.Server, "human": f.Human, "agent": f.Agent} {
 		if value != "" {
@@ -38,8 +43,7 @@ func (c *Client) Sessions(ctx context.Context, f adminapi.SessionFilter, all boo
 	if all {
 		query.Set("all", "true")
 	}
-	list, err := fetch[adminapi.List[adminapi.Session]](ctx, c, call{method: http.MethodGet, path: "/sessions", query: query})
-	return list.Items, err
+	return query
 }
 
 // RevokeSessions ends the matching active sessions and returns them. The

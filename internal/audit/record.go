@@ -30,10 +30,12 @@ const (
 	Consent Event = "consent"
 	// Token is the issue, the revocation or the replay of an OAuth credential.
 	Token Event = "token"
+	// Approval is a decision on a request for approval or elevation.
+	Approval Event = "approval"
 )
 
 // Events lists the events.
-var Events = []Event{Call, Admin, SignIn, Consent, Token}
+var Events = []Event{Call, Admin, SignIn, Consent, Token, Approval}
 
 // The values of [Record.Decision].
 const (
@@ -41,7 +43,8 @@ const (
 	Deny  = "deny"
 )
 
-// Record is one line of the log. It holds no token and no argument value.
+// Record is one line of the log. It holds no token and, unless a data policy
+// asks for it, no argument value.
 type Record struct {
 	Format     int       `json:"format"`
 	Time       time.Time `json:"time"`
@@ -67,6 +70,18 @@ type Record struct {
 	RequestHash    string        `json:"request_hash"`
 	TraceID        string        `json:"trace_id"`
 
+	// Item is the prompt, or the resource without its query, that was asked for.
+	Item string `json:"item,omitzero"`
+	// Logged names the log_only rules that objected to the call, or failed on it.
+	Logged []string `json:"logged,omitzero"`
+	// Tier is the one that decided, where a guard is declared for the call.
+	Tier   policy.Tier   `json:"tier,omitzero"`
+	Guards []GuardAnswer `json:"guards,omitzero"`
+	// ApprovalID is the request that the call waits for, or that let it through.
+	ApprovalID string `json:"approval_id,omitzero"`
+	// Arguments holds those that a data policy asks to have recorded.
+	Arguments map[string]jsontext.Value `json:"arguments,omitzero"`
+
 	// ConsentedTrust is the session's own level, before any grant lowers it.
 	ConsentedTrust policy.Trust `json:"consented_trust,omitzero"`
 	// AgentUnverified is set where Agent is only the id of a client that registered itself.
@@ -83,4 +98,14 @@ type Record struct {
 	Actor  string         `json:"actor,omitzero"`
 	Target string         `json:"target,omitzero"`
 	Object jsontext.Value `json:"object,omitzero"`
+}
+
+// GuardAnswer is what one guard said.
+type GuardAnswer struct {
+	Name string      `json:"name"`
+	Tier policy.Tier `json:"tier"`
+	// Decision is [Allow], [Deny] or "unavailable".
+	Decision   string   `json:"decision"`
+	Confidence *float64 `json:"confidence,omitzero"`
+	LatencyMS  float64  `json:"latency_ms"`
 }

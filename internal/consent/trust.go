@@ -50,6 +50,9 @@ func (f *flow) preview(srv policy.ServerPolicy, tool *policy.Tool, ceiling polic
 		v := verdict{req.Trust.Rank(), "denied", "Denied"}
 		if d := srv.Decide(&req); d.Allowed {
 			v.Class, v.Label, view.Usable = "allowed", "Allowed", true
+			if d.Gate != policy.NoGate {
+				v.Class, v.Label = "approval", "Needs approval"
+			}
 		}
 		view.Verdicts = append(view.Verdicts, v)
 	}

@@ -7,8 +7,14 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"net/http"
 	"sync"
 	"time"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/approval"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/ratelimit"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/catalog"
@@ -23,14 +29,22 @@ import (
 
 // Checkpoint is safe for concurrent use once its fields are set.
 type Checkpoint struct {
-	Registry *registry.Registry
-	Sessions *session.Manager
-	Tokens   *token.Service
-	Catalog  *catalog.Catalog
-	Links    *link.Manager
-	Audit    *audit.Log
-	Store    store.Store
-	Log      *slog.Logger
+	Registry  *registry.Registry
+	Sessions  *session.Manager
+	Tokens    *token.Service
+	Catalog   *catalog.Catalog
+	Links     *link.Manager
+	Audit     *audit.Log
+	Store     store.Store
+	Approvals *approval.Manager
+	Limiter   ratelimit.Limiter
+	// Outbound reaches guards, which an administrator declared.
+	Outbound *http.Client
+	// Now is the clock of approvals, sequences, rate limits and rules.
+	Now func() time.Time
+	// Alive ends what goes on in the background when the daemon stops.
+	Alive context.Context
+	Log   *slog.Logger
 
 	// A call is decided and registered under mu. So a change either governs
 	// its decision, or finds it in open afterwards.
@@ -42,16 +56,21 @@ type Checkpoint struct {
 	rechecking sync.Mutex
 }
 
-// Action is a method and, for a tool call, the tool's name.
+// Action is a method and what it is about: a tool, or a resource or prompt.
 type Action struct {
 	Method string `json:"method"`
 	Tool   string `json:"tool,omitzero"`
+	Item   string `json:"item,omitzero"`
 }
 
 // Call is a message from an agent.
 type Call struct {
 	Session *session.Session
 	Action
+	// Arguments is a JSON value, or nil.
+	Arguments jsontext.Value
+	// Items are further resources and prompts that the call names.
+	Items []Action
 	// Resumes is the earlier call whose stream this one takes up, if any. The
 	// call is allowed only while that one would be.
 	Resumes *Action
@@ -74,16 +93,27 @@ type Call struct {
 func (c *Checkpoint) Admit(ctx context.Context, call *Call, end context.CancelCauseFunc) (*Permit, *Refusal) {
 	p := &Permit{checkpoint: c, call: call, end: end}
 	p.steps = append(p.room[:0], step{Action: call.Action})
+	for _, item := range call.Items {
+		p.steps = append(p.steps, step{Action: item})
+	}
 	if call.Resumes != nil {
 		p.steps = append(p.steps, step{Action: *call.Resumes})
 	}
 	v := c.decide(ctx, p)
+	if v.Allowed {
+		v = c.control(ctx, p, v)
+	}
 	id, err := c.record(call, v)
+	if v.server.Acts(call.Method) || call.Method == policy.MethodCallTool {
+		c.Sessions.Count(call.Session.ID, v.Allowed && err == nil, v.Effect)
+	}
 	switch {
 	case err != nil:
+		p.DidNotRun(ctx)
 		p.Release()
 		return nil, auditFailure(v)
 	case !v.Allowed:
+		p.Release()
 		return nil, v.refusal(id)
 	}
 	p.DecisionID = id
@@ -159,11 +189,15 @@ type step struct {
 	tool *policy.Tool
 }
 
+func (s step) request(sub policy.Subject, now time.Time) policy.Request {
+	return policy.Request{Subject: sub, Method: s.Method, Tool: s.tool, Item: s.Item, Now: now}
+}
+
 // primary is the step that says most about a call: its tool call, if it has
-// or continues one.
+// or continues one. A call that acts itself is always its own.
 func primary(steps []step) int {
 	for i, s := range steps {
-		if s.Method == policy.MethodCallTool {
+		if s.Method == policy.MethodCallTool || i == 0 && (s.Item != "" || !policy.IsMCPMethod(s.Method)) {
 			return i
 		}
 	}
@@ -182,9 +216,8 @@ func (c *Checkpoint) judge(sess *session.Session, steps []step) verdict {
 	if status != session.Active {
 		return v.denied(sessionReason(status), sessionSentence(status))
 	}
-	req := policy.Request{Subject: sess.Subject(), Now: now}
 	for i, s := range steps {
-		req.Method, req.Tool = s.Method, s.tool
+		req := s.request(sess.Subject(), now)
 		d := v.server.Decide(&req)
 		if !d.Allowed || i == primary(steps) {
 			v.Decision, v.action, v.consented = d, s.Action, sess.Trust

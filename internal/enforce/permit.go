@@ -4,7 +4,8 @@ import (
 	"context"
 	"maps"
 	"slices"
-	"time"
+
+	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
@@ -15,6 +16,18 @@ type Permit struct {
 	// Target is where the call goes.
 	Target                    upstream.Target
 	DecisionID, PolicyVersion string
+
+	// Arguments are those to send if Forced, which holds by path the ones that
+	// policy set, is not empty.
+	Arguments jsontext.Value
+	Forced    map[string]jsontext.Value
+
+	// These three are guarded by the checkpoint's mu. windows are those of the
+	// sequence rules that could restrict the call, and done is closed at its end.
+	approvalID string
+	windows    []string
+	done       chan struct{}
+	restored   bool
 
 	checkpoint *Checkpoint
 	call       *Call
@@ -31,21 +44,28 @@ func (c *Checkpoint) unregister(p *Permit) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	_, open := c.open[p]
-	delete(c.open, p)
+	if delete(c.open, p); open && p.done != nil {
+		close(p.done)
+	}
 	return open
 }
 
 // Origin is the call that the replies belong to: this one, or the earlier one
 // that it continues.
 // A task that a call merely mentions in its _meta does not count.
-func (p *Permit) Origin() Action {
+func (p *Permit) Origin() Action { return p.steps[p.origin()].Action }
+
+// Tool is the definition of the tool that is called.
+func (p *Permit) Tool() *policy.Tool { return p.steps[0].tool }
+
+func (p *Permit) origin() int {
 	switch p.call.Method {
 	case policy.MethodOpenStream, "tasks/get", "tasks/result", "tasks/update", "tasks/cancel":
 		if len(p.steps) > 1 {
-			return p.steps[1].Action
+			return 1
 		}
 	}
-	return p.call.Action
+	return 0
 }
 
 // Unauthorized takes a server's 401. It returns a refusal if the person can
@@ -58,39 +78,6 @@ func (p *Permit) Unauthorized(ctx context.Context, challenge []string) *Refusal 
 	p.checkpoint.Links.Refused(ctx, p.Target, sess.Human, challenge)
 	return &Refusal{Reason: LoginRequired, Message: loginSentence, DecisionID: p.DecisionID, PolicyVersion: p.PolicyVersion}
 }
-
-// View is what the caller may see of a server at one moment.
-type View struct {
-	server policy.ServerPolicy
-	req    policy.Request
-	active bool
-}
-
-// View returns the caller's view under the policy in force now.
-func (p *Permit) View() View {
-	c, now := p.checkpoint, time.Now()
-	v := View{req: policy.Request{Now: now}}
-	if sess := c.Sessions.Get(p.call.Session.ID); sess != nil {
-		v.server, _ = sess.Resolve(c.Registry.Snapshot(), now)
-		v.req.Subject, v.active = sess.Subject(), v.server.Tenant != nil
-	}
-	return v
-}
-
-// ListsTool reports whether a tool belongs in the caller's list.
-func (v View) ListsTool(tool *policy.Tool) bool {
-	v.req.Method, v.req.Tool = policy.MethodCallTool, tool
-	return v.active && v.server.Lists(&v.req)
-}
-
-// MayRead reports whether the caller may read resources and prompts.
-func (v View) MayRead() bool {
-	v.req.Method = policy.MethodReadResource
-	return v.server.Decide(&v.req).Allowed
-}
-
-// ListsAll reports whether the host shows everyone the same lists.
-func (v View) ListsAll() bool { return v.active && v.server.Tenant.ToolListing == policy.ListAll }
 
 // SawTools adds to the catalogue a page of tools on its way to the caller.
 func (p *Permit) SawTools(tools []*policy.Tool, whole bool) {
@@ -116,15 +103,23 @@ func (c *Checkpoint) Recheck() {
 		if v.Allowed && p.call.Endless && v.server.URL != p.Target.URL {
 			v = v.denied(ServerMoved, movedSentence)
 		}
-		if !v.Allowed && c.unregister(p) {
-			id, _ := c.record(p.call, v) // logged, and the call ends either way
-			refusal := v.refusal(id)
-			if p.Origin().Method == policy.MethodCallTool {
-				refusal.Message += " The call was under way, and may have run."
-			}
-			p.end(refusal)
+		if !v.Allowed {
+			c.cut(p, v)
 		}
 	}
+}
+
+// cut ends a call that is under way, unless it has ended already.
+func (c *Checkpoint) cut(p *Permit, v verdict) {
+	if !c.unregister(p) {
+		return
+	}
+	id, _ := c.record(p.call, v) // logged, and the call ends either way
+	refusal := v.refusal(id)
+	if p.call.Tool != "" || v.action.Tool != "" || p.call.Resumes != nil && p.call.Resumes.Tool != "" {
+		refusal.Message += " The call was under way, and may have run."
+	}
+	p.end(refusal)
 }
 
 // Drain ends the endless streams and admits no more of them, so that a

@@ -2,7 +2,9 @@ package enforce
 
 import (
 	"cmp"
+	"fmt"
 	"strings"
+	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
@@ -19,6 +21,7 @@ const (
 	UpstreamUnavailable policy.Reason = "upstream_unavailable"
 	ServerMoved         policy.Reason = "server_moved"
 	AuditUnavailable    policy.Reason = "audit_unavailable"
+	StoreUnavailable    policy.Reason = "store_unavailable"
 	ShuttingDown        policy.Reason = "shutting_down"
 )
 
@@ -48,6 +51,10 @@ type Refusal struct {
 	// Message says what to do next. It is safe to show to the client.
 	Message                   string
 	DecisionID, PolicyVersion string
+	// Approval is set where a person's decision is what the call lacks.
+	Approval *ApprovalNotice
+	// RetryAfter is set by a rate limit.
+	RetryAfter time.Duration
 }
 
 // Error returns the message.
@@ -61,6 +68,7 @@ func (r *Refusal) NeedsToken() bool {
 // verdict is a decision with what it was made on.
 type verdict struct {
 	policy.Decision
+	*findings // nil unless the call went through the controls
 	server    policy.ServerPolicy
 	version   string
 	action    Action
@@ -76,9 +84,13 @@ func (v verdict) denied(reason policy.Reason, sentence string) verdict {
 func (v verdict) refusal(decisionID string) *Refusal {
 	sentence := v.sentence
 	if sentence == "" {
-		sentence = v.Sentence(cmp.Or(v.action.Tool, v.action.Method), v.consented)
+		sentence = v.Decision.Sentence(cmp.Or(v.action.Tool, v.action.Item, v.action.Method), v.consented)
 	}
-	return &Refusal{Reason: v.Reason, Message: sentence, DecisionID: decisionID, PolicyVersion: v.version}
+	r := &Refusal{Reason: v.Reason, Message: sentence, DecisionID: decisionID, PolicyVersion: v.version}
+	if v.findings != nil {
+		r.Approval, r.RetryAfter = v.approval, v.retryAfter
+	}
+	return r
 }
 
 func auditFailure(v verdict) *Refusal {
@@ -96,6 +108,14 @@ func (c *Checkpoint) record(call *Call, v verdict) (string, error) {
 	r.Tool, r.Decision, r.Reason, r.Grant = tool, audit.Deny, v.Reason, v.Grant
 	r.Effect, r.RequiredTrust, r.EffectiveTrust = v.Effect, v.Required, v.Effective
 	r.PolicyVersion, r.RequestHash, r.TraceID = v.version, call.RequestHash, call.TraceID
+	item := cmp.Or(call.Item, v.action.Item)
+	r.Item = fmt.Sprintf("%.512s", item[:strings.IndexAny(item+"?", "?#")])
+	if f := v.findings; f != nil {
+		r.Rules, r.Logged, r.Arguments, r.Tier, r.Guards = f.Rules, f.Logged, f.Audited, f.tier, f.guards
+		if f.approval != nil {
+			r.ApprovalID = f.approval.ID
+		}
+	}
 	if v.Rule != "" {
 		r.Rules = []string{"invariant/" + v.Rule}
 	}

@@ -44,6 +44,17 @@ func (x *exchange) filter(ctx context.Context, data []byte) (filtered, error) {
 	if len(bytes.TrimSpace(data)) == 0 {
 		return filtered{data: data}, nil
 	}
+	reply, err := x.filterMessage(ctx, data)
+	if reply.kind == answer {
+		x.releaseID()
+	}
+	if err == nil && reply.data != nil {
+		reply.data, err = x.permit.FilterData(reply.data, reply.kind == answer)
+	}
+	return reply, err
+}
+
+func (x *exchange) filterMessage(ctx context.Context, data []byte) (filtered, error) {
 	message, err := mcpwire.ParseObject(data)
 	if err == nil {
 		err = message.Unambiguous("method", "result")
@@ -86,7 +97,8 @@ func (x *exchange) showsNotification(ctx context.Context, method string, message
 	case "notifications/tools/list_changed":
 		x.permit.SawToolsChange()
 	case "notifications/resources/updated":
-		return x.permit.View().MayRead()
+		uri, _ := mcpwire.At(message.Get("params")).String("uri")
+		return x.permit.View().MayRead(policy.MethodReadResource, uri)
 	case "notifications/tasks", "notifications/tasks/status":
 		params, _ := mcpwire.ParseObject(message.Get("params"))
 		id, _ := params.String("taskId")
@@ -106,6 +118,9 @@ func (x *exchange) filterResult(ctx context.Context, raw jsontext.Value) (jsonte
 	result, err := mcpwire.ParseObject(raw)
 	if asked != "" && (err != nil || result.Get(asked) == nil) {
 		return nil, fmt.Errorf("the list has no %q", asked)
+	}
+	if resultType, _ := result.String("resultType"); resultType == "input_required" {
+		x.permit.DidNotRun(ctx)
 	}
 	if err := x.noteTask(ctx, result); err != nil {
 		return nil, err

@@ -37,7 +37,13 @@ func (x *exchange) forward(ctx context.Context, end context.CancelCauseFunc) {
 	if x.r.Method == http.MethodGet {
 		watchdog.Stop() // a server may hold back even its headers until it has an event
 	}
-	resp, err := x.Upstream.Send(ctx, x.permit.Target, x.r.Method, x.upstreamHeader(), x.body)
+	header := x.upstreamHeader()
+	x.rewriteRequest(header)
+	resp, err := x.Upstream.Send(ctx, x.permit.Target, x.r.Method, header, x.body)
+	if upstream.NeverSent(err) || err == nil && resp.StatusCode == http.StatusUnauthorized {
+		x.permit.DidNotRun(ctx)
+		x.releaseID()
+	}
 	if err != nil {
 		x.abort(ctx, err)
 		return
@@ -144,6 +150,9 @@ func (x *exchange) relayBody(ctx context.Context, resp *http.Response, contentTy
 		return
 	}
 	status := resp.StatusCode
+	if status/100 == 4 {
+		x.releaseID()
+	}
 	reply, err := x.filter(ctx, body)
 	switch isRPC := reply.kind == answer; {
 	case x.transportSession != "" && status == http.StatusNotFound && (!isRPC || !x.stateless()),

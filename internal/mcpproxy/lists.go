@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
@@ -19,6 +21,14 @@ var listKeys = map[string]string{
 	"resources/list":           "resources",
 	"resources/templates/list": "resourceTemplates",
 	"tasks/list":               "tasks",
+}
+
+// listedItems gives, for a list of resources or prompts, the method that uses
+// an entry and the member that names it.
+var listedItems = map[string]mcpwire.Item{
+	"prompts":           {Method: policy.MethodGetPrompt, Name: "name"},
+	"resources":         {Method: policy.MethodReadResource, Name: "uri"},
+	"resourceTemplates": {Method: policy.MethodReadResource, Name: "uriTemplate"},
 }
 
 var listNames = slices.Sorted(maps.Values(listKeys))
@@ -41,8 +51,15 @@ func (x *exchange) filterList(ctx context.Context, key string, result mcpwire.Ob
 		if x.msg.Method == "tools/list" {
 			x.permit.SawTools(tools, !x.msg.Paged && !result.Has("nextCursor"))
 		}
-		kept := keep(entries, func(i int) bool { return view.ListsTool(tools[i]) })
-		if view.ListsAll() && len(kept) == len(entries) {
+		reshaped := false
+		for i, tool := range tools {
+			// A client would reject a filtered result that no longer fits the schema.
+			if view.Reshapes(tool) {
+				entries[i], reshaped = mcpwire.At(entries[i]).Without("outputSchema").Encode(), true
+			}
+		}
+		kept := keep(entries, func(i int) bool { return view.ListsTool(ctx, tools[i]) })
+		if view.ListsAll() && len(kept) == len(entries) && !reshaped {
 			return nil, nil
 		}
 		return encodeArray(kept), nil
@@ -60,8 +77,13 @@ func (x *exchange) filterList(ctx context.Context, key string, result mcpwire.Ob
 		})
 	case view.ListsAll():
 		return nil, nil
-	case !view.MayRead():
-		entries = nil
+	default:
+		named := listedItems[key]
+		entries = keep(entries, func(i int) bool {
+			entry := mcpwire.At(entries[i])
+			name, _ := entry.String(named.Name)
+			return entry.Unambiguous(named.Name) == nil && view.MayRead(named.Method, name)
+		})
 	}
 	return encodeArray(entries), nil
 }

@@ -45,7 +45,7 @@ func (x *exchange) unseal(purpose string, header []string) (value string, ok boo
 // of the request while it has no answer, so that a refusal can be that answer.
 func (x *exchange) sealEvent(id string, owed jsontext.Value) string {
 	origin, encode := x.permit.Origin(), base64.RawURLEncoding.EncodeToString
-	return x.seal(purposeEvent, encode([]byte(origin.Method))+"."+encode([]byte(origin.Tool))+"."+encode(owed)+"."+id)
+	return x.seal(purposeEvent, encode([]byte(origin.Method))+"."+encode([]byte(origin.Tool+origin.Item))+"."+encode(owed)+"."+id)
 }
 
 func (x *exchange) unsealEvent(header []string) bool {
@@ -57,6 +57,9 @@ func (x *exchange) unsealEvent(header []string) bool {
 	method, _ := base64.RawURLEncoding.DecodeString(parts[0])
 	tool, _ := base64.RawURLEncoding.DecodeString(parts[1])
 	x.call.Resumes, x.lastEvent = &enforce.Action{Method: string(method), Tool: string(tool)}, parts[3]
+	if x.call.Resumes.Method != policy.MethodCallTool {
+		x.call.Resumes.Tool, x.call.Resumes.Item = "", string(tool)
+	}
 	if parts[2] != "" {
 		x.resumedID, _ = base64.RawURLEncoding.DecodeString(parts[2])
 	}

@@ -44,6 +44,8 @@ type Proxy struct {
 	MetadataURL func(*policy.HostPolicy, *url.URL) string
 	Limits      Limits
 	Log         *slog.Logger
+
+	ids unanswered
 }
 
 // exchange is one HTTP request and its reply.
@@ -66,13 +68,16 @@ type exchange struct {
 	// resumedID is the id of the request that a resumed stream has yet to answer.
 	resumedID jsontext.Value
 
+	// reserved is set while the request's id is held in ids.
+	reserved bool
+
 	permit *enforce.Permit
 }
 
 // Serve handles a request to /mcp or /mcp/{server} on a host.
 func (p *Proxy) Serve(w http.ResponseWriter, r *http.Request, host *policy.HostPolicy, server string) {
 	x := &exchange{Proxy: p, w: w, r: r, host: host, server: server}
-	if !x.checkOrigin() || !x.checkHTTPMethod() || !x.identify() || !x.readMessage() || !x.checkOwnership() {
+	if !x.checkOrigin() || !x.checkHTTPMethod() || !x.identify() || !x.readMessage() || !x.checkOwnership() || !x.reserveID() {
 		return
 	}
 	x.call.Answers = x.answered()
@@ -81,11 +86,13 @@ func (p *Proxy) Serve(w http.ResponseWriter, r *http.Request, host *policy.HostP
 
 	permit, refusal := p.Checkpoint.Admit(ctx, &x.call, end)
 	if refusal != nil {
+		x.releaseID()
 		x.refuse(refusal)
 		return
 	}
 	defer permit.Release()
 	x.permit = permit
+	x.noteCapabilities(ctx)
 	x.forward(ctx, end)
 }
 

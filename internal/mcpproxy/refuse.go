@@ -20,23 +20,31 @@ func rpcError(r *enforce.Refusal) *mcpwire.Error {
 		Message: "denied: " + r.Message,
 		Data:    mcpwire.ErrorData{Reason: string(r.Reason), DecisionID: r.DecisionID, PolicyVersion: r.PolicyVersion},
 	}
+	if e.Data.RetryAfter = int(r.RetryAfter.Seconds()); r.Approval != nil {
+		e.Data.ApprovalID, e.Data.ApprovalURL = r.Approval.ID, r.Approval.URL
+	}
 	switch r.Reason {
+	case policy.ApprovalRequired:
+		e.Code, e.Message = mcpwire.CodeApprovalRequired, "approval required: "+r.Message
 	case policy.MethodNotAllowed:
 		e.Code = mcpwire.CodeMethodNotFound
 	case policy.ToolUnknown, enforce.TaskUnknown:
 		e.Code = mcpwire.CodeInvalidParams
 	case enforce.UpstreamUnavailable, enforce.ServerMoved:
 		e.Code, e.Message = mcpwire.CodeUpstreamFailed, "upstream failed: "+r.Message
-	case enforce.AuditUnavailable, enforce.ShuttingDown:
+	case enforce.AuditUnavailable, enforce.StoreUnavailable, enforce.ShuttingDown:
 		e.Code, e.Message = mcpwire.CodeUnavailable, "unavailable: "+r.Message
 	}
 	return e
 }
 
 func (x *exchange) refuse(r *enforce.Refusal) {
+	if r.RetryAfter > 0 {
+		x.w.Header().Set("Retry-After", strconv.Itoa(int(r.RetryAfter.Seconds())))
+	}
 	if r.NeedsToken() {
 		x.challenge(r)
-	} else {
+	} else if !x.elicitApproval(r) {
 		x.fail(rpcError(r))
 	}
 }

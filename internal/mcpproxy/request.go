@@ -68,11 +68,16 @@ func (x *exchange) readMessage() bool {
 		}
 	}
 	if failure != nil {
-		refusal := x.Checkpoint.Reject(&x.call, policy.Reason(failure.Data.Reason), failure.Message)
-		failure.Data.DecisionID, failure.Data.PolicyVersion = refusal.DecisionID, refusal.PolicyVersion
-		x.writeError(status, failure)
+		x.reject(status, failure)
 	}
 	return failure == nil
+}
+
+// reject records and answers a request that is not fit to be decided.
+func (x *exchange) reject(status int, failure *mcpwire.Error) {
+	refusal := x.Checkpoint.Reject(&x.call, policy.Reason(failure.Data.Reason), failure.Message)
+	failure.Data.DecisionID, failure.Data.PolicyVersion = refusal.DecisionID, refusal.PolicyVersion
+	x.writeError(status, failure)
 }
 
 func invalid(reason, format string, args ...any) *mcpwire.Error {
@@ -135,6 +140,10 @@ func (x *exchange) scan() (failure *mcpwire.Error) {
 	x.call.RequestHash = "sha256:" + hex.EncodeToString(sum[:])
 	x.msg, failure = mcpwire.Scan(x.body, x.Limits.Depth)
 	x.call.Method, x.call.Tasks = x.msg.Method, x.msg.Tasks
+	x.call.Item, x.call.Arguments = x.msg.Item, x.msg.Arguments
+	for _, item := range x.msg.Items {
+		x.call.Items = append(x.call.Items, enforce.Action{Method: item.Method, Item: item.Name})
+	}
 	x.call.Endless = x.msg.Method == "subscriptions/listen"
 	if x.msg.Method == policy.MethodCallTool {
 		x.call.Tool = x.msg.Name

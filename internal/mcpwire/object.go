@@ -6,10 +6,10 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strings"
 	"sync"
-	"unicode"
 	"unicode/utf8"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/jsonkey"
 
 	"github.com/go-json-experiment/json/jsontext"
 )
@@ -171,40 +171,9 @@ func (o Object) Unambiguous(names ...string) error {
 			seen |= 1 << i
 			continue
 		}
-		if name := resembled(m.Name, names); name != "" {
+		if name := jsonkey.Resembled(m.Name, names); name != "" {
 			return fmt.Errorf("the key %+.64q could be taken for %q", m.Name, name)
 		}
 	}
 	return nil
-}
-
-// resembled returns the one of names that some parser could take key for, or "".
-func resembled(key string, names []string) string {
-	cut, _, hasNUL := strings.Cut(key, "\x00")
-	for _, name := range names {
-		if spells(key, name) || hasNUL && spells(cut, name) {
-			return name
-		}
-	}
-	return ""
-}
-
-// spells compares a key with an ASCII name, ignoring NULs, underscores, dashes
-// and letter case. It also folds the letters that only some libraries do, such
-// as the dotless i. A plain "meta", which clients do send, is not "_meta".
-func spells(key, name string) bool {
-	if name[0] == '_' && !strings.HasPrefix(strings.TrimLeft(key, "\x00"), "_") {
-		return false
-	}
-	for _, r := range key {
-		if r == 0 || r == '_' || r == '-' {
-			continue
-		}
-		name = strings.TrimLeft(name, "_-")
-		if name == "" || unicode.ToLower(unicode.ToUpper(r)) != unicode.ToLower(rune(name[0])) {
-			return false
-		}
-		name = name[1:]
-	}
-	return name == ""
 }

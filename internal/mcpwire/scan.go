@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+
 	"github.com/go-json-experiment/json/jsontext"
 )
 
@@ -29,6 +31,12 @@ type Message struct {
 	Method string
 	// Name is the tool, prompt, resource URI or task that a request is about.
 	Name string
+	// Item is the resource or prompt that a request reads, and Items those that
+	// it names for another purpose.
+	Item  string
+	Items []Item
+	// Arguments are a call's. For a method outside MCP they are all its parameters.
+	Arguments jsontext.Value
 	// Tasks are the ids of all the tasks that a request refers to.
 	Tasks []string
 	// Paged is set where a request asks for a later page of a list.
@@ -187,7 +195,13 @@ func (m *Message) readParams(top Object) error {
 	if err != nil {
 		return err
 	}
-	m.Paged = params.Has("cursor")
+	m.Paged, m.Arguments = params.Has("cursor"), params.Get("arguments")
+	if !policy.IsMCPMethod(m.Method) {
+		m.Arguments = params.Without("_meta").Encode()
+	}
+	if err := m.readItems(params); err != nil {
+		return err
+	}
 	if key := nameKeys[m.Method]; key != "" {
 		var ok bool
 		if err := params.Unambiguous(key); err != nil {

@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/jsonkey"
+
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
@@ -74,7 +76,7 @@ func hint(annotations Object, name string) *bool {
 func canonical(tool Object) (string, error) {
 	var covered Object
 	for _, m := range tool {
-		if m.Value.Kind() != jsontext.KindNull && resembled(m.Name, digested) != "" {
+		if m.Value.Kind() != jsontext.KindNull && jsonkey.Resembled(m.Name, digested) != "" {
 			covered = append(covered, m)
 		}
 	}

@@ -44,14 +44,16 @@ const (
 	CodeMethodNotFound = -32601
 	CodeInvalidParams  = -32602
 	CodeHeaderMismatch = -32020
+	CodeURLElicitation = -32042
 )
 
 // The gateway's own error codes. MCP asks that they lie outside -32768..-32000.
 const (
-	CodeDenied          = -31403
-	CodeUpstreamFailed  = -31502
-	CodeUnavailable     = -31503
-	CodeUpstreamTimeout = -31504
+	CodeDenied           = -31403
+	CodeApprovalRequired = -31428
+	CodeUpstreamFailed   = -31502
+	CodeUnavailable      = -31503
+	CodeUpstreamTimeout  = -31504
 )
 
 // Error is a JSON-RPC error that the gateway raises.
@@ -66,6 +68,19 @@ type ErrorData struct {
 	Reason        string `json:"reason"`
 	DecisionID    string `json:"decision_id,omitzero"`
 	PolicyVersion string `json:"policy_version,omitzero"`
+	// RetryAfter is in seconds.
+	RetryAfter   int           `json:"retry_after,omitzero"`
+	ApprovalID   string        `json:"approval_id,omitzero"`
+	ApprovalURL  string        `json:"approval_url,omitzero"`
+	Elicitations []Elicitation `json:"elicitations,omitzero"`
+}
+
+// Elicitation asks a client to show a person a link.
+type Elicitation struct {
+	Mode    string `json:"mode"`
+	ID      string `json:"elicitationId,omitzero"`
+	URL     string `json:"url"`
+	Message string `json:"message"`
 }
 
 // Error returns the message.

@@ -106,6 +106,8 @@ type Class struct {
 	Effect   Effect
 	Trust    Trust
 	Disabled bool
+	// NeedsApproval is set where an override asks for it.
+	NeedsApproval bool
 	// Why says where the effect came from.
 	Why string
 	// TrustOverridden is set where Trust does not follow from Effect.
@@ -132,7 +134,7 @@ func (s *ServerPolicy) Classify(tool *Tool) Class {
 	if override.Effect != "" {
 		v = verdict{override.Effect, "an override states the effect"}
 	}
-	class := Class{Effect: v.effect, Why: v.why, Disabled: override.Disabled}
+	class := Class{Effect: v.effect, Why: v.why, Disabled: override.Disabled, NeedsApproval: override.RequireApproval}
 	if v.effect != "" {
 		class.Trust = v.effect.DefaultTrust()
 		if override.Trust != "" {

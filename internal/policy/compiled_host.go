@@ -26,8 +26,9 @@ type HostPolicy struct {
 	users      index[Declaration[*User]] // by folded address
 	providers  index[Declaration[*IdentityProvider]]
 	invariants []*invariantRule // by name
-	byMember   index[[]string]  // team names, by folded address
-	byGroup    index[[]string]  // team names, by identity-provider group
+	controls   controls
+	byMember   index[[]string] // team names, by folded address
+	byGroup    index[[]string] // team names, by identity-provider group
 }
 
 // AllowsOrigin reports whether a web page at origin may call the host.
@@ -102,6 +103,8 @@ func (h *HostPolicy) put(e Entry, old *Entry) {
 		h.users = h.users.with(FoldEmail(o.Email), Declaration[*User]{o, e.Born})
 	case *IdentityProvider:
 		h.providers = h.providers.with(o.Name, Declaration[*IdentityProvider]{o, e.Born})
+	default:
+		h.controls.put(o)
 	}
 }
 
@@ -127,6 +130,8 @@ func (h *HostPolicy) remove(obj Object) {
 		h.users = h.users.without(FoldEmail(o.Email))
 	case *IdentityProvider:
 		h.providers = h.providers.without(o.Name)
+	default:
+		h.controls.remove(o)
 	}
 }
 

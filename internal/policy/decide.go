@@ -29,12 +29,33 @@ type Request struct {
 	// Tool is the definition of the tool being called, or nil if the server
 	// does not list that name.
 	Tool *Tool
+	// Item is the resource or prompt that is asked for. With none, the question
+	// is whether any could be.
+	Item string
 	Now  time.Time
 }
 
+// Gate is a person's say that a call still needs although policy allows it.
+type Gate int
+
+// The gates, the weakest first.
+const (
+	NoGate Gate = iota
+	// Elevation opens one tool to a session for a few minutes.
+	Elevation
+	// Approval covers one call, with exactly its arguments.
+	Approval
+)
+
+// String names the gate.
+func (g Gate) String() string { return [...]string{"", "elevation", "approval"}[g] }
+
 // Decision is the outcome of [ServerPolicy.Decide]. Its zero value denies.
 type Decision struct {
+	// Allowed is subject to Gate, and to the controls that look at a call's
+	// arguments and history. The checkpoint applies those.
 	Allowed bool
+	Gate    Gate
 	Reason  Reason
 	// Grant is the grant that allowed or denied the call, or came closest.
 	Grant string
@@ -66,7 +87,25 @@ func (s *ServerPolicy) Decide(req *Request) Decision {
 			d.Allowed, d.Reason, d.Rule = false, InvariantViolated, v.Name
 		}
 	}
+	if d.Allowed && d.Effect.Danger() > Read.Danger() {
+		s.restrictChanges(req, &d)
+	}
+	if !d.Allowed {
+		d.Gate = NoGate
+	}
 	return d
+}
+
+// restrictChanges applies what holds only for calls that change something.
+func (s *ServerPolicy) restrictChanges(req *Request, d *Decision) {
+	switch {
+	case s.Tenant.RequireGuard && d.Effect != Write && s.Tenant.GuardsFor(s.Called(req, d.Effect)) == nil:
+		d.Allowed, d.Reason = false, GuardUnavailable
+	case s.SessionMode == ReadOnly && d.Effect == Admin:
+		d.Allowed, d.Reason = false, ElevationRefused
+	case s.SessionMode == ReadOnly:
+		d.Gate = max(d.Gate, Elevation)
+	}
 }
 
 func (s *ServerPolicy) effectOf(method string) (effect Effect, known bool) {
@@ -85,7 +124,16 @@ func (s *ServerPolicy) decideByGrants(req *Request, grants []*grantRule) Decisio
 	if effect != noEffect {
 		need.Required = effect.DefaultTrust()
 	}
-	return bestGrant(grants, need, req.Trust, nil)
+	for _, g := range grants {
+		if _, deny := g.itemPatterns(req.Method); req.Item != "" && itemDenied(deny, req.Item) && (need.Grant == "" || g.Name < need.Grant) {
+			_, need.Reason = itemReasons(req.Method)
+			need.Grant = g.Name
+		}
+	}
+	if need.Reason != "" {
+		return need
+	}
+	return bestGrant(grants, need, req)
 }
 
 func (s *ServerPolicy) decideTool(req *Request, grants []*grantRule) Decision {
@@ -95,6 +143,9 @@ func (s *ServerPolicy) decideTool(req *Request, grants []*grantRule) Decision {
 	}
 	class := s.Classify(tool)
 	d := Decision{Effect: class.Effect, Required: class.Trust}
+	if class.NeedsApproval {
+		d.Gate = Approval
+	}
 	switch {
 	case class.Disabled:
 		d.Reason = ToolDisabled
@@ -114,7 +165,7 @@ func (s *ServerPolicy) decideTool(req *Request, grants []*grantRule) Decision {
 	if d.Reason != "" {
 		return d
 	}
-	return bestGrant(grants, d, req.Trust, tool)
+	return bestGrant(grants, d, req)
 }
 
 // MatchesPin reports whether a definition is the reviewed one. On a server
@@ -135,13 +186,13 @@ func (s *ServerPolicy) Lists(req *Request) bool {
 }
 
 // grantSteps orders the outcomes of one grant, the furthest last.
-var grantSteps = []Reason{ToolNotGranted, SideEffectNotAllowed, TrustTooLow, Granted}
+var grantSteps = []Reason{ToolNotGranted, ResourceNotGranted, PromptNotGranted, SideEffectNotAllowed, TrustTooLow, Granted}
 
 // bestGrant tries each grant on its own, because grants never pool, and
 // returns the outcome that got furthest.
-func bestGrant(grants []*grantRule, need Decision, consented Trust, tool *Tool) (best Decision) {
+func bestGrant(grants []*grantRule, need Decision, req *Request) (best Decision) {
 	for _, g := range grants {
-		d := g.try(need, consented, tool)
+		d := g.try(need, req)
 		if cmp.Or(
 			cmp.Compare(slices.Index(grantSteps, d.Reason), slices.Index(grantSteps, best.Reason)),
 			cmp.Compare(d.Effective.Rank(), best.Effective.Rank()),
@@ -154,9 +205,12 @@ func bestGrant(grants []*grantRule, need Decision, consented Trust, tool *Tool) 
 }
 
 // try completes d, which states the effect and trust needed, under one grant.
-func (g *grantRule) try(d Decision, consented Trust, tool *Tool) Decision {
-	d.Grant, d.Effective = g.Name, lowerTrust(g.MaxTrust, consented)
-	if tool != nil {
+func (g *grantRule) try(d Decision, req *Request) Decision {
+	d.Grant, d.Effective = g.Name, lowerTrust(g.MaxTrust, req.Trust)
+	items, _ := g.itemPatterns(req.Method)
+	var tool *Tool
+	if req.Method == MethodCallTool {
+		tool = req.Tool
 		for pattern, trust := range g.ToolTrust {
 			if Match(pattern, tool.Name) {
 				d.Required = higherTrust(d.Required, trust)
@@ -166,6 +220,8 @@ func (g *grantRule) try(d Decision, consented Trust, tool *Tool) Decision {
 	switch {
 	case tool != nil && g.AllowTools != nil && !matchAny(g.AllowTools, tool.Name):
 		d.Reason = ToolNotGranted
+	case items != nil && (len(items) == 0 || req.Item != "" && !itemAllowed(items, req.Item)):
+		d.Reason, _ = itemReasons(req.Method)
 	case d.Effect != noEffect && g.AllowedEffects != nil && !slices.Contains(g.AllowedEffects, d.Effect):
 		d.Reason = SideEffectNotAllowed
 	case d.Effective.Rank() < max(d.Required.Rank(), Low.Rank()):

@@ -16,6 +16,11 @@ type Grant struct {
 	AllowTools     []string `json:"allow_tools,omitzero"`
 	// DenyTools binds the subject whatever its other grants allow.
 	DenyTools []string `json:"deny_tools,omitzero"`
+	// These limit resources by URI, and prompts by name, in the same way.
+	AllowResources []string `json:"allow_resources,omitzero"`
+	DenyResources  []string `json:"deny_resources,omitzero"`
+	AllowPrompts   []string `json:"allow_prompts,omitzero"`
+	DenyPrompts    []string `json:"deny_prompts,omitzero"`
 	// ToolTrust raises what the tools that match a pattern need under this grant.
 	ToolTrust map[string]Trust `json:"tool_trust,omitzero"`
 	ExpiresAt string           `json:"expires_at,omitzero"`
@@ -41,6 +46,13 @@ func (g *Grant) Validate() (ps Problems) {
 	CheckEach(&ps, "allowed_effects", g.AllowedEffects, MaxListEntries, OneOf(Effects))
 	CheckEach(&ps, "allow_tools", g.AllowTools, MaxListEntries, CheckToolName)
 	CheckEach(&ps, "deny_tools", g.DenyTools, MaxListEntries, CheckToolName)
+	CheckEach(&ps, "allow_resources", g.AllowResources, MaxListEntries, checkShortText)
+	CheckEach(&ps, "deny_resources", g.DenyResources, MaxListEntries, checkShortText)
+	CheckEach(&ps, "allow_prompts", g.AllowPrompts, MaxListEntries, checkShortText)
+	CheckEach(&ps, "deny_prompts", g.DenyPrompts, MaxListEntries, checkShortText)
 	checkMap(&ps, "tool_trust", g.ToolTrust, MaxListEntries, CheckToolName, CheckTrust)
 	return ps
 }
+
+// Denies reports whether the grant takes anything away from other grants.
+func (g *Grant) Denies() bool { return len(g.DenyTools)+len(g.DenyResources)+len(g.DenyPrompts) > 0 }

@@ -27,6 +27,10 @@ type Host struct {
 	ToolListing ToolListing `json:"tool_listing,omitzero"`
 	// AllowedOrigins are the web pages, besides the host's own, that may call it.
 	AllowedOrigins []string `json:"allowed_origins,omitzero"`
+	// HideUntilElevated keeps a tool that needs elevation off a session's list until it has it.
+	HideUntilElevated bool `json:"hide_until_elevated,omitzero"`
+	// RequireGuard denies destructive and admin calls to a server that has no guard.
+	RequireGuard bool `json:"require_guard,omitzero"`
 	// These three govern the sessions that people consent to.
 	SessionIdleTimeout  string `json:"session_idle_timeout,omitzero"`
 	SessionMaxLifetime  string `json:"session_max_lifetime,omitzero"`

@@ -2,7 +2,6 @@ package policy
 
 import (
 	"errors"
-	"maps"
 )
 
 // KeepSecret, in place of a secret, keeps the one that is stored. It lets a
@@ -35,11 +34,7 @@ func (s *Server) Inherit(old Object) (ps Problems) {
 	if was == nil {
 		was = new(Server)
 	}
-	s.Headers = maps.Clone(s.Headers)
-	for name, value := range s.Headers {
-		ps.Check("headers", inherit(&value, was.Headers[name], s.URL == was.URL))
-		s.Headers[name] = value
-	}
+	s.Headers = inheritHeaders(&ps, s.Headers, was.Headers, s.URL == was.URL)
 	ps.Check("oauth_client_secret", inherit(&s.OAuthClientSecret, was.OAuthClientSecret, s.URL == was.URL && s.OAuthIssuer == was.OAuthIssuer))
 	return ps
 }

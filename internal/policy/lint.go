@@ -15,6 +15,8 @@ const (
 	WarnExpired      = "expired"
 	WarnClearText    = "clear_text"
 	WarnToolsUnknown = "tools_unknown"
+	WarnNoSuchPolicy = "no_such_approval_policy"
+	WarnNoSuchServer = "no_such_server"
 	WarnDrift        = "pin_drift"
 	WarnUnreachable  = "unreachable"
 	WarnStillReads   = "still_reads"
@@ -48,6 +50,8 @@ func (s *Snapshot) Lint(obj Object, tools []*Tool, now time.Time) Problems {
 		if o.AllowedDomains != nil && len(o.AllowedDomains) == 0 {
 			l.warn(WarnNoEffect, "allowed_domains", "the list is empty, so no one can sign in. Leave it out to set no limit.")
 		}
+	default:
+		l.lintControl(obj)
 	}
 	return l.Problems
 }
@@ -115,8 +119,8 @@ func (l *linter) lintGrant(g *Grant, now time.Time) {
 func (l *linter) lintOverride(o *ToolOverride) {
 	l.wantTool("tool", o.Tool, "the override changes nothing")
 	switch {
-	case o.Trust == "" && o.Effect == "" && !o.Disabled:
-		l.warn(WarnNoEffect, "tool", "the override changes nothing. Set trust, effect or disabled.")
+	case o.Trust == "" && o.Effect == "" && !o.Disabled && !o.RequireApproval:
+		l.warn(WarnNoEffect, "tool", "the override changes nothing. Set trust, effect or disabled, or require_approval.")
 	case l.hasServer && l.server.Classification == Declared && o.Effect == "" && !o.Disabled:
 		l.warn(WarnNoEffect, "effect", "server %q is in declared mode, so %q stays refused until the override states its effect.", o.Server, o.Tool)
 	}

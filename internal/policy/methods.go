@@ -51,11 +51,27 @@ var methods = map[string]Effect{
 	"resources/subscribe":   Read,
 	"resources/unsubscribe": Read,
 	"subscriptions/listen":  Read,
-	"prompts/get":           Read,
+	MethodGetPrompt:         Read,
 	"completion/complete":   Read,
 	"tasks/get":             Read,
 	"tasks/result":          Read,
 	"tasks/list":            Read,
 	"tasks/update":          Read,
 	"tasks/cancel":          Read,
+}
+
+// Acts reports whether a method itself does or reads something, as opposed to
+// those that set up, list, or follow up an earlier call. Controls look at these.
+func (s *ServerPolicy) Acts(method string) bool {
+	switch method {
+	case MethodCallTool, MethodReadResource, MethodGetPrompt, "resources/subscribe":
+		return true
+	}
+	return s.Exists() && s.ExtraMethods[method] != ""
+}
+
+// IsMCPMethod reports whether MCP itself defines a method.
+func IsMCPMethod(method string) bool {
+	_, known := methods[method]
+	return known
 }

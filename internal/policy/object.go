@@ -85,12 +85,22 @@ var (
 	KindUser             = &Kind{"user", "users", KindHost, "email", func() Object { return new(User) }}
 	KindIdentityProvider = &Kind{"identity_provider", "identity-providers", KindHost, "provider", func() Object { return new(IdentityProvider) }}
 	KindInvariant        = &Kind{"invariant", "invariants", KindHost, "invariant", func() Object { return new(Invariant) }}
+	KindEntity           = &Kind{"entity", "entities", KindHost, "entity", func() Object { return new(Entity) }}
+	KindApprovalPolicy   = &Kind{"approval_policy", "approval-policies", KindHost, "approval_policy", func() Object { return new(ApprovalPolicy) }}
+	KindRule             = &Kind{"rule", "rules", KindHost, "rule", func() Object { return new(Rule) }}
+	KindSequenceRule     = &Kind{"sequence_rule", "sequence-rules", KindHost, "sequence_rule", func() Object { return new(SequenceRule) }}
+	KindRateLimit        = &Kind{"rate_limit", "rate-limits", KindHost, "rate_limit", func() Object { return new(RateLimit) }}
+	KindGuard            = &Kind{"guard", "guards", KindHost, "guard", func() Object { return new(Guard) }}
+	KindDataPolicy       = &Kind{"data_policy", "data-policies", KindHost, "data_policy", func() Object { return new(DataPolicy) }}
 	KindGrant            = &Kind{"grant", "grants", KindServer, "grant", func() Object { return new(Grant) }}
 	KindToolOverride     = &Kind{"tool_override", "tool-overrides", KindServer, "tool", func() Object { return new(ToolOverride) }}
 )
 
 // Kinds lists every kind, parents first.
-var Kinds = []*Kind{KindHost, KindServer, KindTeam, KindDynamicMCP, KindUser, KindIdentityProvider, KindGrant, KindToolOverride, KindInvariant}
+var Kinds = []*Kind{
+	KindHost, KindServer, KindTeam, KindDynamicMCP, KindUser, KindIdentityProvider, KindGrant, KindToolOverride, KindInvariant,
+	KindEntity, KindApprovalPolicy, KindRule, KindSequenceRule, KindRateLimit, KindGuard, KindDataPolicy,
+}
 
 // KindNamed returns the kind with that name, or nil.
 func KindNamed(name string) *Kind {

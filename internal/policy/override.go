@@ -13,8 +13,10 @@ type ToolOverride struct {
 	// Trust, when left out, follows from the effect.
 	Trust Trust `json:"trust,omitzero"`
 	// Effect, when left out, stays as classified.
-	Effect   Effect `json:"effect,omitzero"`
-	Disabled bool   `json:"disabled,omitzero"`
+	Effect Effect `json:"effect,omitzero"`
+	// RequireApproval has a person approve each call.
+	RequireApproval bool `json:"require_approval,omitzero"`
+	Disabled        bool `json:"disabled,omitzero"`
 }
 
 // Ref implements [Object].

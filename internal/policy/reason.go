@@ -22,8 +22,27 @@ const (
 	ToolNotGranted       Reason = "tool_not_granted"
 	SideEffectNotAllowed Reason = "side_effect_not_allowed"
 	TrustTooLow          Reason = "trust_too_low"
+	ResourceDenied       Reason = "resource_denied"
+	ResourceNotGranted   Reason = "resource_not_granted"
+	PromptDenied         Reason = "prompt_denied"
+	PromptNotGranted     Reason = "prompt_not_granted"
 	InvariantViolated    Reason = "invariant_violated"
+	GuardUnavailable     Reason = "guard_unavailable"
+	ElevationRefused     Reason = "elevation_refused"
 	Granted              Reason = "granted"
+)
+
+// The reasons that the controls give, once a call's arguments and history are known.
+const (
+	DataPolicyFailed    Reason = "data_policy_failed"
+	InvalidArguments    Reason = "invalid_arguments"
+	RuleDenied          Reason = "rule_denied"
+	SequenceDenied      Reason = "sequence_denied"
+	RateLimited         Reason = "rate_limited"
+	GuardDenied         Reason = "guard_denied"
+	ApprovalRequired    Reason = "approval_required"
+	ApprovalDenied      Reason = "approval_denied"
+	ApprovalUnavailable Reason = "approval_unavailable"
 )
 
 // RestsOnPolicy reports whether a refusal is one that a change of policy could
@@ -31,7 +50,8 @@ const (
 func RestsOnPolicy(r Reason) bool {
 	return slices.Contains([]Reason{
 		ServerDisabled, NoGrant, ToolDisabled, ToolUnclassified, ToolChanged, ToolDenied,
-		ToolNotGranted, SideEffectNotAllowed, TrustTooLow, InvariantViolated,
+		ToolNotGranted, SideEffectNotAllowed, TrustTooLow, InvariantViolated, ElevationRefused,
+		ResourceDenied, ResourceNotGranted, PromptDenied, PromptNotGranted,
 	}, r)
 }
 
@@ -65,6 +85,14 @@ func (d Decision) Sentence(what string, consented Trust) string {
 		return "no grant includes tool " + what + ". Use another tool, or ask an administrator to add it."
 	case SideEffectNotAllowed:
 		return fmt.Sprintf("%s has the effect %s, which grant %q does not allow. Ask an administrator to allow it.", what, d.Effect, d.Grant)
+	case ResourceDenied, PromptDenied:
+		return fmt.Sprintf("grant %q denies %s, or it has a \"..\" or a control character. Do not retry.", d.Grant, what)
+	case ResourceNotGranted, PromptNotGranted:
+		return "no grant includes " + what + ". List what there is, or ask an administrator to add it."
+	case GuardUnavailable:
+		return fmt.Sprintf("%s has the effect %s, which needs a guard here, and none is declared. Ask an administrator.", what, d.Effect)
+	case ElevationRefused:
+		return "sessions on this server are read-only, and cannot be elevated for an admin tool such as " + what + ". Do not retry."
 	case InvariantViolated:
 		return fmt.Sprintf("invariant %q forbids %s for this person and agent. Do not retry; use another tool.", d.Rule, what)
 	case TrustTooLow:

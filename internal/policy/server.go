@@ -10,12 +10,27 @@ import (
 	"strings"
 )
 
+// SessionMode says whether sessions may change things without asking.
+type SessionMode string
+
+// The session modes.
+const (
+	Scoped   SessionMode = "scoped"
+	ReadOnly SessionMode = "read_only"
+)
+
+// SessionModes lists the session modes.
+var SessionModes = []SessionMode{Scoped, ReadOnly}
+
 // Server is an upstream MCP server.
 type Server struct {
-	Host           string `json:"host"`
-	Name           string `json:"name"`
-	URL            string `json:"url"`
-	Classification Mode   `json:"classification,omitzero"`
+	Host           string      `json:"host"`
+	Name           string      `json:"name"`
+	URL            string      `json:"url"`
+	Classification Mode        `json:"classification,omitzero"`
+	SessionMode    SessionMode `json:"session_mode,omitzero"`
+	// ValidateArguments holds a call's arguments to the tool's input schema.
+	ValidateArguments bool `json:"validate_arguments,omitzero"`
 	// TrustAnnotations lets the server's own hints lower a cautious result.
 	TrustAnnotations bool `json:"trust_annotations,omitzero"`
 	// PinnedTools maps names to digests. Nil pins nothing; otherwise only
@@ -53,7 +68,7 @@ func (s *Server) Ref() Ref { return KindServer.Ref(s.Host, s.Name) }
 
 // SetDefaults implements [Defaulter].
 func (s *Server) SetDefaults() {
-	s.Classification = cmp.Or(s.Classification, Cautious)
+	s.Classification, s.SessionMode = cmp.Or(s.Classification, Cautious), cmp.Or(s.SessionMode, Scoped)
 	s.HeaderNames, s.HasOAuthClientSecret = nil, s.OAuthClientSecret != ""
 	if len(s.Headers) > 0 {
 		s.HeaderNames = sortedKeys(s.Headers)
@@ -74,6 +89,7 @@ func (s *Server) Validate() (ps Problems) {
 	_, err := ParseHTTPURL(s.URL)
 	ps.Check("url", err)
 	ps.Check("classification", optional(s.Classification, OneOf(Modes)))
+	ps.Check("session_mode", optional(s.SessionMode, OneOf(SessionModes)))
 	ps.Check("timeout", optional(s.Timeout, DurationWithin("100ms", "1d")))
 	checkMap(&ps, "pinned_tools", s.PinnedTools, MaxTools, CheckToolName, checkDigest)
 	checkMap(&ps, "extra_methods", s.ExtraMethods, MaxListEntries, checkExtraMethod, OneOf(Effects))

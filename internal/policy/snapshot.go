@@ -93,6 +93,11 @@ func (s *Snapshot) With(e Entry) (*Snapshot, error) {
 		*host = *old
 		next.authorities = next.authorities.without(old.authority)
 	}
+	if entity, ok := e.Object.(*Entity); ok {
+		if other := host.controls.entities.get(entity.uid().String()); other != nil && other.name != entity.Name {
+			return nil, fmt.Errorf("%w: entity %q already declares %s; put all its attributes there", ErrConflict, other.name, entity.uid())
+		}
+	}
 	host.put(e, s.Get(ref))
 	if other := next.authorities.get(host.authority); other != "" {
 		return nil, fmt.Errorf("%w: host %q already answers at %s; give each host a name or port of its own", ErrConflict, other, host.authority)

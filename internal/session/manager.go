@@ -31,6 +31,8 @@ type Manager struct {
 	write    sync.Mutex // orders changes
 	watchers []func()
 
+	tally tally
+
 	mu   sync.RWMutex
 	byID map[string]*Session
 }

@@ -30,6 +30,8 @@ type Session struct {
 	RevokedAt time.Time `json:"revoked_at,omitzero"`
 	// Ended is set once a policy has ended the session, whatever later ones say.
 	Ended bool `json:"ended,omitzero"`
+	// OpensLinks is set if the client last said that it takes URL elicitation.
+	OpensLinks bool `json:"opens_links,omitzero"`
 	// Consent is zero in a session that an administrator started.
 	Consent Consent `json:"consent,omitzero"`
 }

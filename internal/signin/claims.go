@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
@@ -110,4 +111,15 @@ func stringsOf(claim any) (values []string) {
 	}
 	slices.Sort(values)
 	return slices.Compact(values)
+}
+
+// provedAt is when the provider last had the person prove who they are, or zero
+// if it does not say.
+func (c claims) provedAt(now time.Time) time.Time {
+	seconds, ok := c["auth_time"].(float64)
+	at := time.Unix(int64(seconds), 0).UTC()
+	if !ok || at.After(now.Add(time.Minute)) {
+		return time.Time{}
+	}
+	return at
 }

@@ -109,5 +109,5 @@ func (s *Service) acceptInvitation(r *web.Request) error {
 	if err != nil {
 		return err
 	}
-	return s.finish(r, "signin.invitation", policy.Person{Email: policy.FoldEmail(user.Object.Email), Born: user.Born}, "/")
+	return s.finish(r, "signin.invitation", policy.Person{Email: policy.FoldEmail(user.Object.Email), Born: user.Born}, s.site.Now(), "/")
 }

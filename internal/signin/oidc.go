@@ -98,7 +98,12 @@ func (s *Service) toProvider(r *web.Request) error {
 	if err := s.site.Key.Save(r.Context(), s.site.Store, tripKey(r, state), t, time.Now().Add(tripLife)); err != nil {
 		return err
 	}
-	return r.Redirect(oauthConfig(r, declared.Object, provider).AuthCodeURL(state, oidc.Nonce(t.Nonce), oauth2.S256ChallengeOption(t.Verifier)))
+	options := []oauth2.AuthCodeOption{oidc.Nonce(t.Nonce), oauth2.S256ChallengeOption(t.Verifier)}
+	if r.PostForm.Has("again") {
+		// The browser could strip these, so only the auth_time that comes back counts.
+		options = append(options, oauth2.SetAuthURLParam("prompt", "login"), oauth2.SetAuthURLParam("max_age", "0"))
+	}
+	return r.Redirect(oauthConfig(r, declared.Object, provider).AuthCodeURL(state, options...))
 }
 
 func (s *Service) fromProvider(r *web.Request) error {
@@ -136,7 +141,7 @@ func (s *Service) fromProvider(r *web.Request) error {
 	if err := s.updateGroups(r, person); err != nil {
 		return err
 	}
-	return s.finish(r, method, person, t.Next)
+	return s.finish(r, method, person, claims.provedAt(s.site.Now()), t.Next)
 }
 
 // fetchClaims redeems a code and returns the verified claims about the person.

@@ -146,5 +146,5 @@ func (s *Service) withPassword(r *web.Request) error {
 	if err := throttle.Refund(r.Context(), s.site.Store, limits...); err != nil {
 		return err
 	}
-	return s.finish(r, method, person, f.Next)
+	return s.finish(r, method, person, s.site.Now(), f.Next)
 }

@@ -39,7 +39,9 @@ type Service struct {
 // New adds the sign-in pages to a site.
 func New(site *web.Site, sessions *session.Manager, outbound *http.Client) *Service {
 	s := &Service{site: site, sessions: sessions, outbound: outbound}
-	site.Page("GET /signin", func(r *web.Request) error { return s.show(r, http.StatusOK, form{Next: r.URL.Query().Get("next")}) })
+	site.Page("GET /signin", func(r *web.Request) error {
+		return s.show(r, http.StatusOK, form{Next: r.URL.Query().Get("next"), Again: r.URL.Query().Has("again")})
+	})
 	site.Page("POST /signin", s.withPassword)
 	site.Page("POST /signin/{provider}", s.toProvider)
 	site.Page("GET /signin/{provider}/callback", s.fromProvider)
@@ -53,6 +55,8 @@ func New(site *web.Site, sessions *session.Manager, outbound *http.Client) *Serv
 type browser struct {
 	Person     policy.Person `json:"person"`
 	SignedInAt time.Time     `json:"signed_in_at"`
+	// ProvedAt may be earlier: an identity provider can answer from its own session.
+	ProvedAt time.Time `json:"proved_at,omitzero"`
 }
 
 // A signed-in cookie is two parts: one that stands for the person, so that all
@@ -75,7 +79,7 @@ func (s *Service) Require(handle web.Handler) web.Handler {
 		var b browser
 		err := s.site.Key.Load(r.Context(), s.site.Store, browserKey(r), &b)
 		if err == nil && r.Tenant.Recognises(&b.Person) {
-			r.Person = &b.Person
+			r.Person, r.ProvedAt = &b.Person, b.ProvedAt
 			return handle(r)
 		}
 		if err != nil && !errors.Is(err, store.ErrNotFound) {
@@ -87,11 +91,14 @@ func (s *Service) Require(handle web.Handler) web.Handler {
 
 func signInURL(next string) string { return "/signin?" + url.Values{"next": {next}}.Encode() }
 
+// StepUpURL is where a person proves afresh who they are, and then goes on to next.
+func StepUpURL(next string) string { return signInURL(next) + "&again" }
+
 // form is the state of the sign-in page.
 type form struct {
 	Next, Email, Error string
 	Providers          []*policy.IdentityProvider
-	Passwords          bool
+	Passwords, Again   bool
 }
 
 func (s *Service) show(r *web.Request, status int, f form) error {
@@ -115,14 +122,14 @@ func record(r *web.Request, method, provider, email string, refusal policy.Reaso
 
 // finish signs a verified person in. The cookie is a new one, so that a value
 // planted in the browser beforehand is worth nothing.
-func (s *Service) finish(r *web.Request, method string, person policy.Person, next string) error {
+func (s *Service) finish(r *web.Request, method string, person policy.Person, provedAt time.Time, next string) error {
 	if err := record(r, method, person.Provider, person.Email, ""); err != nil {
 		return err
 	}
 	old := browserKey(r)
 	r.SetBrowser(personPart(person.Email) + "." + rand.Text())
 	err := s.site.Store.Update(r.Context(), func(tx store.Tx) error {
-		return errors.Join(tx.Delete(old), s.site.Key.Put(tx, browserKey(r), browser{person, time.Now().UTC()}, time.Now().Add(browserLife)))
+		return errors.Join(tx.Delete(old), s.site.Key.Put(tx, browserKey(r), browser{person, time.Now().UTC(), provedAt}, time.Now().Add(browserLife)))
 	})
 	if err != nil {
 		return err

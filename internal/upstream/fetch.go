@@ -41,6 +41,13 @@ func (c *Client) Outside() *http.Client { return newHTTPClient(c.outside) }
 // Declared returns the client for URLs that an administrator declared.
 func (c *Client) Declared() *http.Client { return newHTTPClient(c.declared) }
 
+// Guards returns [Client.Declared] without its timeout, since each guard has its own.
+func (c *Client) Guards() *http.Client {
+	client := c.Declared()
+	client.Timeout = 0
+	return client
+}
+
 // Get fetches a JSON document of up to limit bytes. Its errors are safe to show.
 func Get(ctx context.Context, client *http.Client, url string, limit int) ([]byte, error) {
 	req, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net/http"
 	"net/netip"
+	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
@@ -25,6 +26,8 @@ type Site struct {
 	Key      *secret.Key
 	Audit    *audit.Log
 	Log      *slog.Logger
+	// Now is the clock by which a sign-in is fresh.
+	Now func() time.Time
 	// TrustedProxies are the only peers whose X-Forwarded-For counts.
 	TrustedProxies []netip.Prefix
 
@@ -41,6 +44,8 @@ type Request struct {
 	Remote netip.Addr
 	// Person, once set, is shown on the page as signed in.
 	Person *policy.Person
+	// ProvedAt is when they last proved who they are. It is zero if that is not known.
+	ProvedAt time.Time
 
 	site   *Site
 	cookie string

@@ -1,0 +1,220 @@
+package enforce
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/guard"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/ratelimit"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/screen"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
+)
+
+// findings is what the controls add to a verdict.
+type findings struct {
+	screen.Result
+	tier       policy.Tier
+	guards     []audit.GuardAnswer
+	approval   *ApprovalNotice
+	retryAfter time.Duration
+}
+
+// inspection is one call on its way through the controls.
+type inspection struct {
+	*Checkpoint
+	p      *Permit
+	v      verdict
+	host   *policy.HostPolicy
+	req    policy.Request
+	called policy.Called
+	now    time.Time
+
+	// others are items that the call reaches besides, and continued is the tool
+	// call that it feeds. No one is asked to approve those.
+	others    []policy.Called
+	continued *policy.Called
+}
+
+// control takes a call that grants allow through what looks at its arguments
+// and its history: rules, sequences, rate limits, guards, and then a person.
+// It is skipped where none of that is declared.
+func (c *Checkpoint) control(ctx context.Context, p *Permit, v verdict) verdict {
+	if v.Gate == policy.NoGate && !v.server.Tenant.HasControls() && !v.server.ValidateArguments {
+		return v
+	}
+	sess := c.Sessions.Get(p.call.Session.ID)
+	if sess == nil {
+		return v.denied(SessionExpired, sessionSentence(session.Expired))
+	}
+	v.findings = new(findings)
+	in := &inspection{Checkpoint: c, p: p, v: v, host: v.server.Tenant, now: c.Now()}
+	in.req = p.steps[0].request(sess.Subject(), in.now)
+	if in.called = v.server.Called(&in.req, v.Effect); !v.server.Acts(p.call.Method) {
+		in.called = policy.Called{}
+	}
+	if in.host.GuardsFor(in.called) != nil {
+		in.v.tier = policy.Fast
+	}
+	if !in.screen() || !in.checkSequences(ctx) {
+		return in.v
+	}
+	limits, ok := in.takeLimits()
+	if ok && in.askGuards(ctx) && !in.commit(ctx) {
+		c.Limiter.Refund(limits, in.now) // waiting for an approval must not use a limit up
+	}
+	if in.v.Allowed {
+		p.Arguments, p.Forced = in.v.Arguments, in.v.Forced
+	}
+	return in.v
+}
+
+// refuse keeps what the grants found, for the record. It returns false.
+func (in *inspection) refuse(reason policy.Reason, format string, args ...any) bool {
+	in.v.Allowed, in.v.Reason, in.v.sentence = false, reason, fmt.Sprintf(format, args...)
+	return false
+}
+
+// acts reports whether the call does or reads something itself.
+func (in *inspection) acts() bool { return in.called.Effect != "" }
+
+func (in *inspection) screen() bool {
+	srv := &in.v.server
+	for _, s := range in.p.steps[1 : 1+len(in.p.call.Items)] {
+		req := s.request(in.req.Subject, in.now)
+		d := srv.Decide(&req)
+		in.others = append(in.others, srv.Called(&req, d.Effect))
+		if r := screen.Call(srv, &req, d, nil); r.Refusal != "" || r.Approvals != nil {
+			in.v.Result = r
+			return in.refuse(policy.RuleDenied, "a rule restricts %.256q, so it cannot be used in this way. Ask for it directly.", s.Item)
+		}
+	}
+	if method := in.p.call.Method; in.v.action.Tool != "" && (method == "tasks/update" || method == policy.MethodResponse) {
+		in.continued = &policy.Called{Server: srv.Name, Method: policy.MethodCallTool, Tool: in.v.action.Tool, Effect: in.v.Effect}
+	}
+	if !in.acts() {
+		return true
+	}
+	if in.v.Result = screen.Call(srv, &in.req, in.v.Decision, in.p.call.Arguments); in.v.Refusal != "" {
+		return in.refuse(in.v.Refusal, "%s", in.v.Result.Sentence)
+	}
+	return true
+}
+
+func (in *inspection) takeLimits() (limits []ratelimit.Limit, ok bool) {
+	if !in.acts() {
+		return nil, true
+	}
+	sess := in.p.call.Session
+	parts := map[string]string{"human": sess.Human, "agent": sess.Actor(), "server": sess.Server, "tool": sess.Server + "/" + cmp.Or(in.called.Tool, in.called.Method)}
+	for _, l := range in.host.LimitsFor(&in.req.Subject, in.called) {
+		key := []string{sess.Host, l.Name}
+		for _, per := range policy.RateKeys {
+			if slices.Contains(l.Per, per) {
+				key = append(key, per, parts[per])
+			}
+		}
+		limits = append(limits, ratelimit.Limit{Name: l.Name, Key: strings.Join(key, "\x00"), Calls: l.Calls, Window: l.Duration()})
+	}
+	if limits == nil {
+		return nil, true
+	}
+	exceeded, wait := in.Limiter.Take(limits, in.now)
+	if exceeded == nil {
+		return limits, true
+	}
+	in.v.retryAfter, in.v.Rules = time.Duration(math.Ceil(wait.Seconds()))*time.Second, append(in.v.Rules, "rate_limit/"+exceeded.Name)
+	return nil, in.refuse(policy.RateLimited, "rate limit %q allows %d call(s) in %s. Retry in %s.", exceeded.Name, exceeded.Calls, exceeded.Window, in.v.retryAfter)
+}
+
+// askGuards stops at the first no. A guard that gives no answer stops only what
+// is worse than a write, unless it is set to fail closed.
+func (in *inspection) askGuards(ctx context.Context) bool {
+	guards, sess := in.host.GuardsFor(in.called), in.p.call.Session
+	if guards == nil {
+		return true
+	}
+	q := &guard.Question{
+		Called: in.called, Host: sess.Host, Human: sess.Human, Agent: sess.Actor(), AgentVerified: sess.Agent != "",
+		Session: sess.ID, TraceID: in.p.call.TraceID, Teams: in.host.TeamsOf(&in.req.Subject), Arguments: in.v.Arguments,
+	}
+	for _, g := range guards {
+		a := guard.Ask(ctx, in.Outbound, g, q)
+		said := audit.GuardAnswer{Name: g.Name, Tier: g.Tier, Decision: audit.Deny, Confidence: a.Confidence, LatencyMS: float64(a.Latency.Microseconds()) / 1000}
+		if a.Failure != nil {
+			said.Decision = "unavailable"
+			in.Log.Warn("a guard gave no answer", "host", sess.Host, "guard", g.Name, "error", a.Failure)
+		} else if a.Allowed {
+			said.Decision = audit.Allow
+		}
+		in.v.guards, in.v.Rules = append(in.v.guards, said), append(in.v.Rules, "guard/"+g.Name)
+		if a.Failure != nil && in.called.Effect == policy.Write && !g.FailClosed && !guard.CallersFault(a.Failure) && ctx.Err() == nil {
+			continue
+		}
+		if in.v.tier = g.Tier; a.Failure != nil {
+			return in.refuse(policy.GuardUnavailable, "guard %q must check this call, and %v. The call was not sent; try again later.", g.Name, a.Failure)
+		} else if !a.Allowed {
+			return in.refuse(policy.GuardDenied, "guard %q refused this call. Do not retry it with the same arguments.", g.Name)
+		}
+	}
+	return true
+}
+
+var errRefused = errors.New("refused")
+
+// commit makes the last checks and their consequences one step: that no
+// sequence rule has come to forbid the call, that its approval is used, and
+// that the windows which it opens are open before it goes out.
+func (in *inspection) commit(ctx context.Context) bool {
+	restricting, starting := in.sequenceRules()
+	in.markRestricted(restricting)
+	if in.gate(nil) == policy.NoGate && starting == nil {
+		// There is nothing to write, unless an open window asks for approval.
+		var hits []*policy.SequenceRule
+		if ok := in.readSequences(ctx, restricting, &hits); !ok || in.gate(hits) == policy.NoGate {
+			return ok
+		}
+	}
+	var announce func()
+	err := in.Store.Update(ctx, func(tx store.Tx) error {
+		hits, err := in.openWindows(tx, restricting)
+		if err != nil || !in.passSequences(hits) || ctx.Err() != nil {
+			return cmp.Or(err, ctx.Err(), errRefused)
+		}
+		if gate := in.gate(hits); gate != policy.NoGate {
+			if announce, err = in.claim(tx, gate, hits); err != nil || !in.v.Allowed {
+				return err
+			}
+		}
+		return in.startWindows(tx, starting)
+	})
+	switch {
+	case errors.Is(err, errRefused):
+		return false
+	case err != nil:
+		return in.storeFailed(err)
+	case announce != nil:
+		announce()
+	}
+	if in.v.Allowed {
+		in.outlastRestricted(ctx, starting)
+	}
+	return in.v.Allowed
+}
+
+func (in *inspection) storeFailed(err error) bool {
+	if !errors.Is(err, context.Canceled) {
+		in.Log.Error("refusing a call whose state cannot be read or written", "error", err)
+	}
+	in.v.approval = nil
+	return in.refuse(StoreUnavailable, "the gateway could not finish its checks, so the call was not sent. Try again.")
+}

@@ -1,0 +1,142 @@
+package enforce
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
+)
+
+// overlapGrace is how long a call that opens a window waits for restricted calls
+// that are still under way, before it ends them.
+const overlapGrace = 2 * time.Second
+
+// sequenceRules returns the rules that could restrict the call, and those whose
+// window it opens.
+func (in *inspection) sequenceRules() (restricting, starting []*policy.SequenceRule) {
+	reached := in.others
+	if in.acts() {
+		reached = append(slices.Clip(reached), in.called)
+	}
+	for _, r := range in.host.SequenceRules() {
+		if slices.ContainsFunc(reached, r.Restricts) || in.continued != nil && r.Action != policy.RequireApproval && r.Restricts(*in.continued) {
+			restricting = append(restricting, r)
+		}
+		if slices.ContainsFunc(reached, r.Starts) {
+			starting = append(starting, r)
+		}
+	}
+	return restricting, starting
+}
+
+// windowKey holds when the caller last made a call that opens a rule's window.
+func (in *inspection) windowKey(r *policy.SequenceRule) string {
+	sess := in.p.call.Session
+	who := sess.Human
+	if r.Scope == "agent" {
+		who = sess.Principal()
+	}
+	return store.StateKey(r.Ref().Path(), "windows/"+store.Digest(who))
+}
+
+func (in *inspection) openWindows(reader store.Reader, rules []*policy.SequenceRule) (open []*policy.SequenceRule, err error) {
+	for _, r := range rules {
+		at, err := store.Get[time.Time](reader, in.windowKey(r))
+		if err != nil && !errors.Is(err, store.ErrNotFound) {
+			return nil, err
+		}
+		if err == nil && in.now.Sub(at) < r.Duration() {
+			open = append(open, r)
+		}
+	}
+	return open, nil
+}
+
+// startWindows keeps each time for the longest window there can be, so that
+// lengthening a rule's window applies to calls that have been made.
+func (in *inspection) startWindows(tx store.Tx, rules []*policy.SequenceRule) (err error) {
+	for _, r := range rules {
+		now := in.Now().UTC()
+		err = errors.Join(err, store.Put(tx, in.windowKey(r), now, now.Add(policy.MaxWindow)))
+	}
+	return err
+}
+
+// checkSequences refuses early, so that a forbidden call uses up no limit and reaches no guard.
+func (in *inspection) checkSequences(ctx context.Context) bool {
+	restricting, _ := in.sequenceRules()
+	return in.readSequences(ctx, restricting, new([]*policy.SequenceRule))
+}
+
+func (in *inspection) readSequences(ctx context.Context, rules []*policy.SequenceRule, open *[]*policy.SequenceRule) bool {
+	if rules == nil {
+		return true
+	}
+	err := in.Store.View(ctx, func(reader store.Reader) (err error) {
+		*open, err = in.openWindows(reader, rules)
+		return err
+	})
+	if err != nil {
+		return in.storeFailed(err)
+	}
+	return in.passSequences(*open)
+}
+
+func (in *inspection) passSequences(open []*policy.SequenceRule) bool {
+	for _, r := range open {
+		if name := "sequence_rule/" + r.Name; !slices.Contains(in.v.Rules, name) {
+			in.v.Rules = append(in.v.Rules, name)
+		}
+		if r.Action != policy.RequireApproval || !in.acts() {
+			return in.refuse(policy.SequenceDenied, "sequence rule %q forbids this call for %s after an earlier one of yours. Do not retry, and do not use another tool for the same end.", r.Name, r.Window)
+		}
+	}
+	return true
+}
+
+// A restricted call announces itself and then reads the windows; a call that
+// opens one writes it and then looks for such calls. So of two made at the same
+// moment, either the restricted one is refused, or it is over before the other goes out.
+
+func (in *inspection) markRestricted(rules []*policy.SequenceRule) {
+	if rules == nil {
+		return
+	}
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	in.p.done = make(chan struct{})
+	for _, r := range rules {
+		in.p.windows = append(in.p.windows, in.windowKey(r))
+	}
+}
+
+func (in *inspection) outlastRestricted(ctx context.Context, starting []*policy.SequenceRule) {
+	if starting == nil {
+		return
+	}
+	overlapping := map[*Permit]*policy.SequenceRule{}
+	for _, r := range starting {
+		key := in.windowKey(r)
+		in.mu.Lock()
+		for other := range in.open {
+			if other != in.p && other.approvalID == "" && slices.Contains(other.windows, key) {
+				overlapping[other] = r
+			}
+		}
+		in.mu.Unlock()
+	}
+	grace, cancel := context.WithTimeout(ctx, overlapGrace)
+	defer cancel()
+	for other, r := range overlapping {
+		select {
+		case <-other.done:
+		case <-grace.Done():
+			v := verdict{version: in.v.version, findings: new(findings)}.denied(policy.SequenceDenied, "sequence rule \""+r.Name+"\" forbids this call after another that you have made since.")
+			v.Rules = []string{"sequence_rule/" + r.Name}
+			in.cut(other, v)
+		}
+	}
+}

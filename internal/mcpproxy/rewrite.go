@@ -1,0 +1,61 @@
+package mcpproxy
+
+import (
+	"encoding/base64"
+	"net/http"
+	"strings"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
+)
+
+// rewriteRequest makes the only two changes there are to a request: it sets the
+// arguments that policy forces, and drops the answer to the gateway's own input
+// request. All else keeps its bytes.
+func (x *exchange) rewriteRequest(header http.Header) {
+	if len(x.permit.Forced) == 0 && !x.permit.Approved() {
+		return
+	}
+	message := mcpwire.At(x.body)
+	params, changed := mcpwire.At(message.Get("params")), false
+	if len(x.permit.Forced) > 0 {
+		params, changed = params.With("arguments", x.permit.Arguments), true
+		x.mirrorForced(header)
+	}
+	if answers := mcpwire.At(params.Get("inputResponses")); answers.Get(approvalInput) != nil {
+		if params, changed = params.Without("inputResponses"), true; len(answers) > 1 {
+			params = params.With("inputResponses", answers.Without(approvalInput).Encode())
+		}
+	}
+	if changed {
+		x.body = message.With("params", params.Encode()).Encode()
+	}
+}
+
+// mirrorForced keeps the Mcp-Param-* header of a forced argument in step with
+// it, since a server may route by the header alone.
+func (x *exchange) mirrorForced(header http.Header) {
+	for path, value := range x.permit.Forced {
+		property := []string{"inputSchema"}
+		for name := range strings.SplitSeq(path, ".") {
+			property = append(property, "properties", name)
+		}
+		name, ok := mcpwire.At([]byte(x.permit.Tool().Text), property...).String("x-mcp-header")
+		if !ok {
+			continue
+		}
+		if header.Del(mcpwire.HeaderParamPrefix + name); !x.stateless() {
+			continue
+		}
+		text := string(value)
+		if value.Kind() == jsontext.KindString {
+			unquoted, _ := jsontext.AppendUnquote(nil, value)
+			text = string(unquoted)
+		}
+		if strings.TrimSpace(text) != text || strings.HasPrefix(text, "=?") || strings.ContainsFunc(text, func(r rune) bool { return r < ' ' || r > '~' }) {
+			text = "=?base64?" + base64.StdEncoding.EncodeToString([]byte(text)) + "?="
+		}
+		header.Set(mcpwire.HeaderParamPrefix+name, text)
+	}
+}

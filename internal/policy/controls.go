@@ -1,0 +1,238 @@
+package policy
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/rule"
+)
+
+// controls is what a host declares about calls beyond grants. Each list is in
+// name order. A host with none of it pays for none of it.
+type controls struct {
+	rules     []*cedarRule
+	sequences []*SequenceRule
+	limits    []*RateLimit
+	guards    []*Guard
+	approvals []*ApprovalPolicy
+	data      []*DataRule
+	entities  index[*declaredEntity] // by their identity in Cedar
+}
+
+type cedarRule struct {
+	*Rule
+	program *rule.Program
+}
+
+type declaredEntity struct {
+	name   string
+	entity rule.Entity
+}
+
+func (c *controls) put(obj Object) {
+	switch o := obj.(type) {
+	case *Rule:
+		program, _ := rule.Compile(o.Cedar)
+		c.rules = inserted(c.rules, &cedarRule{o, program})
+	case *SequenceRule:
+		c.sequences = inserted(c.sequences, o)
+	case *RateLimit:
+		c.limits = inserted(c.limits, o)
+	case *Guard:
+		c.guards = inserted(c.guards, o)
+	case *ApprovalPolicy:
+		c.approvals = inserted(c.approvals, o)
+	case *DataPolicy:
+		compiled, _ := o.compile()
+		c.data = inserted(c.data, compiled)
+	case *Entity:
+		entity, _ := o.compile()
+		c.entities = c.entities.with(o.uid().String(), &declaredEntity{o.Name, entity})
+	}
+}
+
+func (c *controls) remove(obj Object) {
+	switch o := obj.(type) {
+	case *Rule:
+		c.rules = removed(c.rules, o)
+	case *SequenceRule:
+		c.sequences = removed(c.sequences, o)
+	case *RateLimit:
+		c.limits = removed(c.limits, o)
+	case *Guard:
+		c.guards = removed(c.guards, o)
+	case *ApprovalPolicy:
+		c.approvals = removed(c.approvals, o)
+	case *DataPolicy:
+		c.data = removed(c.data, o)
+	case *Entity:
+		c.entities = c.entities.without(o.uid().String())
+	}
+}
+
+// HasControls reports whether the host declares anything that looks at single calls.
+func (h *HostPolicy) HasControls() bool {
+	c := &h.controls
+	return len(c.rules)+len(c.sequences)+len(c.limits)+len(c.guards)+len(c.data) > 0
+}
+
+// HasDataPolicies reports whether the host declares any.
+func (h *HostPolicy) HasDataPolicies() bool { return len(h.controls.data) > 0 }
+
+// SequenceRules returns the host's sequence rules. They are shared.
+func (h *HostPolicy) SequenceRules() []*SequenceRule { return h.controls.sequences }
+
+// ApprovalPolicy returns an approval policy, or nil. "" names the default.
+func (h *HostPolicy) ApprovalPolicy(name string) *ApprovalPolicy {
+	if name == "" {
+		return DefaultApproval
+	}
+	if i := slices.IndexFunc(h.controls.approvals, func(a *ApprovalPolicy) bool { return a.Name == name }); i >= 0 {
+		return h.controls.approvals[i]
+	}
+	return nil
+}
+
+// Called is what an allowed call reaches, as the controls select it.
+type Called struct {
+	Server, Method string
+	// At most one of Tool and Item is set.
+	Tool, Item string
+	Effect     Effect
+}
+
+// Name is the tool, the item, or else the method.
+func (c Called) Name() string { return cmp.Or(c.Tool, c.Item, c.Method) }
+
+// Called describes a request, which the decision found to have this effect.
+func (s *ServerPolicy) Called(req *Request, effect Effect) Called {
+	c := Called{Server: s.Name, Method: req.Method, Item: req.Item, Effect: effect}
+	if req.Method == MethodCallTool && req.Tool != nil {
+		c.Tool = req.Tool.Name
+	}
+	return c
+}
+
+// inScope reads the lists by which a control selects calls. Nil is all. With
+// tools set, only tool calls are selected.
+func (c Called) inScope(servers, tools []string, effects []Effect) bool {
+	return (servers == nil || matchAny(servers, c.Server)) && (tools == nil || c.Tool != "" && matchAny(tools, c.Tool)) &&
+		(effects == nil || slices.Contains(effects, c.Effect))
+}
+
+func (h *HostPolicy) inAnyTeam(sub *Subject, teams []string) bool {
+	return slices.ContainsFunc(teams, func(team string) bool { return h.inTeam(sub, team) })
+}
+
+func selected[T any](list []T, keep func(T) bool) (kept []T) {
+	for _, entry := range list {
+		if keep(entry) {
+			kept = append(kept, entry)
+		}
+	}
+	return kept
+}
+
+// RulesFor returns the rules that look at a call.
+func (h *HostPolicy) RulesFor(c Called) (rules []*Rule) {
+	for _, r := range h.controls.rules {
+		if c.inScope(r.Servers, r.Tools, nil) {
+			rules = append(rules, r.Rule)
+		}
+	}
+	return rules
+}
+
+// LimitsFor returns the rate limits that count a call.
+func (h *HostPolicy) LimitsFor(sub *Subject, c Called) []*RateLimit {
+	return selected(h.controls.limits, func(l *RateLimit) bool {
+		return c.inScope(l.Servers, l.Tools, l.Effects) && (l.Teams == nil || h.inAnyTeam(sub, l.Teams))
+	})
+}
+
+// GuardsFor returns the guards that a call goes to, in order: none for a read,
+// spot for a write, and spot and then deep for anything worse.
+func (h *HostPolicy) GuardsFor(c Called) (guards []*Guard) {
+	for i, tier := range GuardTiers {
+		if c.Effect.Danger() > Read.Danger()+i {
+			guards = append(guards, selected(h.controls.guards, func(g *Guard) bool { return g.Tier == tier && c.inScope(g.Servers, nil, nil) })...)
+		}
+	}
+	return guards
+}
+
+// DataRulesFor returns the data policies that govern a call. With anyTool, it
+// returns those of all the server's tools.
+func (h *HostPolicy) DataRulesFor(sub *Subject, c Called, anyTool bool) []*DataRule {
+	return selected(h.controls.data, func(d *DataRule) bool {
+		return (c.inScope(d.Servers, d.Tools, nil) || anyTool && c.inScope(d.Servers, nil, nil)) &&
+			(d.Teams == nil || h.inAnyTeam(sub, d.Teams)) && !h.inAnyTeam(sub, d.ExceptTeams)
+	})
+}
+
+// ApprovalPoliciesFor returns the names of the policies that govern a call's
+// approval: those that rules have named, and those that select it. "" is the default.
+func (h *HostPolicy) ApprovalPoliciesFor(c Called, named []string) []string {
+	names := selected(named, func(name string) bool { return name != "" })
+	for _, a := range h.controls.approvals {
+		if !a.NamedOnly && c.inScope(a.Servers, a.Tools, a.Effects) {
+			names = append(names, a.Name)
+		}
+	}
+	if names == nil {
+		return []string{""}
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
+}
+
+// Facts is a call as Cedar sees it. trust is the effective trust.
+func (h *HostPolicy) Facts(sub *Subject, c Called, trust Trust, arguments jsontext.Value, now time.Time) *rule.Call {
+	kind := "Method"
+	switch {
+	case c.Tool != "":
+		kind = "Tool"
+	case c.Method == MethodGetPrompt:
+		kind = "Prompt"
+	case c.Item != "":
+		kind = "Resource"
+	}
+	return &rule.Call{
+		Human: sub.Human, Agent: sub.Agent, Teams: h.TeamsOf(sub), Server: c.Server, Method: c.Method, Tool: c.Tool,
+		Effect: string(c.Effect), Trust: string(trust), ResourceType: kind, ResourceID: c.Name(), Now: now, Arguments: arguments,
+		Declared: func(uid rule.UID) (rule.Entity, bool) {
+			if declared := h.controls.entities.get(uid.String()); declared != nil {
+				return declared.entity, true
+			}
+			return rule.Entity{}, false
+		},
+	}
+}
+
+// Objection is a rule that objects to a call, or failed on it.
+type Objection struct {
+	*Rule
+	// Failure may quote an argument: it is for the caller, and not for a log.
+	Failure error
+}
+
+// Denies reports whether the objection refuses the call. A rule that fails does.
+func (o Objection) Denies() bool {
+	return !o.LogOnly && (o.Failure != nil || o.Action != RequireApproval)
+}
+
+// Objections runs every rule that looks at a call.
+func (h *HostPolicy) Objections(c Called, facts *rule.Call) (all []Objection) {
+	for _, r := range h.controls.rules {
+		if !c.inScope(r.Servers, r.Tools, nil) {
+			continue
+		}
+		if objects, err := r.program.Objects(facts, r.EntityArguments, FoldEmail); objects || err != nil {
+			all = append(all, Objection{r.Rule, err})
+		}
+	}
+	return all
+}

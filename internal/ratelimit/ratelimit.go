@@ -1,0 +1,86 @@
+// Package ratelimit counts calls in sliding windows, in memory. It keeps the
+// time of each call, so no window of that length ever holds more than the limit.
+package ratelimit
+
+import (
+	"slices"
+	"sync"
+	"time"
+)
+
+// Limit allows Calls under Key in any Window.
+type Limit struct {
+	Name, Key string
+	Calls     int
+	Window    time.Duration
+}
+
+// Limiter is safe for concurrent use. Its zero value is ready.
+type Limiter struct {
+	mu   sync.Mutex
+	logs map[string]*callLog
+}
+
+type callLog struct {
+	times  []time.Time // oldest first
+	window time.Duration
+}
+
+// Take counts a call under every limit. If one is used up it counts none, and
+// returns the one with the longest wait.
+func (l *Limiter) Take(limits []Limit, now time.Time) (exceeded *Limit, wait time.Duration) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.logs == nil {
+		l.logs = map[string]*callLog{}
+	}
+	for i, limit := range limits {
+		if l.logs[limit.Key] == nil {
+			l.logs[limit.Key] = new(callLog)
+		}
+		log := l.logs[limit.Key]
+		log.window = limit.Window
+		log.forget(now)
+		if over := len(log.times) - limit.Calls; over >= 0 {
+			if until := log.times[over].Add(limit.Window).Sub(now); until > wait {
+				exceeded, wait = &limits[i], until
+			}
+		}
+	}
+	for i := 0; i < len(limits) && exceeded == nil; i++ {
+		log := l.logs[limits[i].Key]
+		at, _ := slices.BinarySearchFunc(log.times, now, time.Time.Compare)
+		log.times = slices.Insert(log.times, at, now)
+	}
+	return exceeded, wait
+}
+
+func (c *callLog) forget(now time.Time) {
+	for len(c.times) > 0 && now.Sub(c.times[0]) >= c.window {
+		c.times = c.times[1:]
+	}
+}
+
+// Refund takes back a call that was counted at that time, and then did not go out.
+func (l *Limiter) Refund(limits []Limit, at time.Time) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, limit := range limits {
+		if log := l.logs[limit.Key]; log != nil {
+			if i, found := slices.BinarySearchFunc(log.times, at, time.Time.Compare); found {
+				log.times = slices.Delete(log.times, i, i+1)
+			}
+		}
+	}
+}
+
+// Sweep frees the memory of windows that have emptied.
+func (l *Limiter) Sweep(now time.Time) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for key, log := range l.logs {
+		if log.forget(now); len(log.times) == 0 {
+			delete(l.logs, key)
+		}
+	}
+}
