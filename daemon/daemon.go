@@ -134,7 +134,7 @@ func (d *Daemon) openListeners(context.Context) error {
 	public, signIn := d.newGateway()
 	api := &admin.API{
 		Token: adminToken, Registry: c.Registry, Catalog: c.Catalog, Sessions: c.Sessions,
-		Tokens: c.Tokens, SignIn: signIn, Approvals: c.Approvals, Audit: c.Audit, Log: d.log, Ready: d.ready,
+		Tokens: c.Tokens, SignIn: signIn, Approvals: c.Approvals, Links: c.Links, Audit: c.Audit, Log: d.log, Ready: d.ready,
 	}
 	if d.gateway, err = d.listen("gateway", "--listen", cfg.Listen, cfg.TLSCert, cfg.TLSKey, public); err != nil {
 		return err

@@ -10,6 +10,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/go-json-experiment/json/jsontext"
+
 	"github.com/go-json-experiment/json"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/access"
@@ -33,6 +35,8 @@ type explainCmd struct {
 	Trust      policy.Trust `default:"high" enum:"low,medium,high" help:"The consented trust."`
 	Tool       string       `xor:"target" placeholder:"NAME" help:"The tool."`
 	Method     string       `xor:"target" placeholder:"NAME" help:"Or a method, such as resources/read."`
+	Item       string       `placeholder:"URI|NAME" help:"With that method: the resource or the prompt."`
+	Arguments  string       `placeholder:"JSON" help:"The call's arguments, so that rules can be run."`
 	Format     string       `default:"text" enum:"text,table,json" help:"Print text, or json."`
 
 	scope []string
@@ -59,7 +63,10 @@ func (c *explainCmd) Run(ctx context.Context, client *adminclient.Client, con co
 	if err := policy.CheckEmail(c.Human); c.Human != "" && err != nil {
 		return fmt.Errorf("--human: %w", err)
 	}
-	live, err := client.Policy(ctx, adminclient.PolicyQuery{Host: c.Host, Server: c.Server, Refresh: true})
+	if v := jsontext.Value(c.Arguments); c.Arguments != "" && (v.Kind() != jsontext.KindBeginObject || !v.IsValid()) {
+		return errors.New(`--arguments must be one JSON object, like '{"amount": 4800}'`)
+	}
+	live, err := client.Policy(ctx, adminclient.PolicyQuery{Host: c.Host, Server: c.Server, Refresh: true, Text: c.Arguments != ""})
 	switch {
 	case record != nil && (adminapi.Is(err, adminapi.NotFound) || !hasTarget || record.Event != audit.Call):
 		return c.print(con, explained{Record: record})
@@ -98,7 +105,7 @@ func (c *explainCmd) recall(ctx context.Context, client *adminclient.Client, id 
 		c.Agent = ""
 	}
 	if r.Tool == "" {
-		c.Method = r.Method
+		c.Method, c.Item = r.Method, r.Item
 	}
 	if r.Session == "" {
 		return r, nil
@@ -147,10 +154,12 @@ func (c *explainCmd) why(con console, live *adminclient.Live, record *audit.Reco
 	}
 	srv, _ := live.Host(ref.Host()).Server(ref.Server())
 	target, _ := c.target(live, ref)
+	req := target.Request(c.subject(), time.Now())
+	req.Item, what = c.Item, cmp.Or(c.Item, what)
 	return c.print(con, explained{
 		Record: record, PolicyVersion: live.Version(),
 		Call:        fmt.Sprintf("%s calls %s on %s", access.NewWho(c.Human, c.Agent, c.IdpGroup...), what, ref.ID()),
-		Explanation: new(review.Explain(srv, new(target.Request(c.subject(), time.Now())), what)),
+		Explanation: new(review.Explain(srv, &req, what, []byte(c.Arguments))),
 	})
 }
 
@@ -180,6 +189,9 @@ func (c *explainCmd) print(con console, e explained) error {
 			for _, detail := range step.Details {
 				lines = append(lines, "      "+detail)
 			}
+		}
+		for _, condition := range e.Conditions {
+			lines = append(lines, "  · "+condition)
 		}
 		lines = append(lines, "", "The agent is told: "+e.Message)
 		if e.Allowed {

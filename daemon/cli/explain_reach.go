@@ -20,13 +20,15 @@ type reachRow struct {
 	Effect  policy.Effect `json:"effect"`
 	// Trust is the least consented trust that is enough.
 	Trust policy.Trust `json:"trust"`
-	Grant string       `json:"grant"`
+	// Needs is "approval" or "elevation", where a person has a say.
+	Needs string `json:"needs,omitzero"`
+	Grant string `json:"grant"`
 
 	terms string
 }
 
 func newReachRow(server policy.Ref, who access.Who, target access.Target, r access.Reach) reachRow {
-	row := reachRow{Host: server.Host(), Server: server.Server(), Subject: who.String(), Method: target.Name, Effect: r.Effect, Trust: r.Trust, Grant: r.Grant, terms: r.Terms()}
+	row := reachRow{Host: server.Host(), Server: server.Server(), Subject: who.String(), Method: target.Name, Effect: r.Effect, Trust: r.Trust, Needs: r.Gate.String(), Grant: r.Grant, terms: r.Terms()}
 	if target.Tool != nil {
 		row.Tool, row.Method = target.Name, ""
 	}

@@ -37,10 +37,10 @@ func (c *ceiling) teamMoves(name string) bool {
 // addGrant reports whether the grant's denies, if it has any, hold throughout.
 func (c *ceiling) addGrant(g *policy.Grant) bool {
 	ref, version := g.Ref(), *g
-	holds := len(g.DenyTools) == 0 || c.steady(ref) && !c.teamMoves(g.Team) &&
+	holds := !g.Denies() || c.steady(ref) && !c.teamMoves(g.Team) &&
 		same(denying(c.start.Get(ref).Object.(*policy.Grant)), denying(c.after.snapshot.Get(ref).Object.(*policy.Grant)))
 	if !holds {
-		version.DenyTools = nil
+		version.DenyTools, version.DenyResources, version.DenyPrompts = nil, nil, nil
 	}
 	if e := c.start.Get(ref); e == nil || e.Object != policy.Object(g) {
 		version.Name += "'"

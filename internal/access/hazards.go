@@ -32,8 +32,7 @@ func Hazards(before, after *policy.Snapshot, ops []Op, precedes func(a, b int) b
 		switch op.Ref.Kind {
 		case policy.KindServer:
 			byOwner[op.Ref] = append(byOwner[op.Ref], i)
-		case policy.KindHost, policy.KindUser, policy.KindIdentityProvider, policy.KindDynamicMCP:
-		default:
+		case policy.KindGrant, policy.KindToolOverride, policy.KindTeam, policy.KindInvariant:
 			byOwner[op.Ref.Parent()] = append(byOwner[op.Ref.Parent()], i)
 		}
 	}

@@ -58,18 +58,21 @@ func classifying(srv policy.ServerPolicy) any {
 	if !srv.Exists() {
 		return nil
 	}
-	return &policy.Server{
+	unguarded := srv.Tenant.RequireGuard && srv.Tenant.GuardsFor(policy.Called{Server: srv.Name, Effect: policy.Destructive}) == nil
+	return []any{unguarded, srv.SessionMode == policy.ReadOnly, &policy.Server{
 		Classification: cmp.Or(srv.Classification, policy.Cautious), TrustAnnotations: srv.TrustAnnotations,
 		PinnedTools: srv.PinnedTools, ExtraMethods: srv.ExtraMethods, Disabled: srv.Disabled,
-	}
+	}}
 }
 
 // denying returns the part of a grant that says whom it denies what.
 func denying(g *policy.Grant) any {
-	if g == nil || len(g.DenyTools) == 0 {
+	if g == nil || !g.Denies() {
 		return nil
 	}
-	return &policy.Grant{Human: g.Human, Agent: g.Agent, Team: g.Team, DenyTools: g.DenyTools, ExpiresAt: g.ExpiresAt, Disabled: g.Disabled}
+	return &policy.Grant{Human: g.Human, Agent: g.Agent, Team: g.Team,
+		DenyTools: g.DenyTools, DenyResources: g.DenyResources, DenyPrompts: g.DenyPrompts,
+		ExpiresAt: g.ExpiresAt, Disabled: g.Disabled}
 }
 
 func (p *pair) teamChanged(name string) bool {
@@ -78,6 +81,9 @@ func (p *pair) teamChanged(name string) bool {
 
 func (p *pair) readGrants() {
 	was, is := owned[*policy.Grant](p.before.snapshot, policy.KindGrant, p.ref), owned[*policy.Grant](p.after.snapshot, policy.KindGrant, p.ref)
+	if items := itemTargets(slices.Concat(slices.Collect(maps.Values(was)), slices.Collect(maps.Values(is)))); items != nil {
+		p.setTargets(append(slices.DeleteFunc(p.targets, func(t Target) bool { return t.Tool == nil && t.Name == policy.MethodReadResource }), items...))
+	}
 	for _, ref := range keysOf(was, is) {
 		for _, g := range slices.Compact([]*policy.Grant{was[ref], is[ref]}) {
 			if g == nil {

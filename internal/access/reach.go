@@ -2,6 +2,7 @@ package access
 
 import (
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
@@ -14,12 +15,15 @@ type Catalogue func(server policy.Ref) []*policy.Tool
 type Target struct {
 	Name string
 	Tool *policy.Tool
+	// item, if set, is a pattern that stands for the resources or prompts which
+	// it matches. Name is then the method, a space and the pattern.
+	item string
 }
 
 // Request is a call of the target.
 func (t Target) Request(sub policy.Subject, now time.Time) policy.Request {
 	if t.Tool == nil {
-		return policy.Request{Subject: sub, Method: t.Name, Now: now}
+		return policy.Request{Subject: sub, Method: strings.TrimSuffix(t.Name, " "+t.item), Item: t.item, Now: now}
 	}
 	return policy.Request{Subject: sub, Method: policy.MethodCallTool, Tool: t.Tool, Now: now}
 }
@@ -27,7 +31,7 @@ func (t Target) Request(sub policy.Subject, now time.Time) policy.Request {
 // Targets lists the tools, and the methods of any of the servers.
 func Targets(tools []*policy.Tool, servers ...policy.ServerPolicy) (all []Target) {
 	for _, tool := range tools {
-		all = append(all, Target{tool.Name, tool})
+		all = append(all, Target{Name: tool.Name, Tool: tool})
 	}
 	var methods []string
 	for _, srv := range servers {
@@ -40,12 +44,34 @@ func Targets(tools []*policy.Tool, servers ...policy.ServerPolicy) (all []Target
 	return all
 }
 
+// itemTargets lists each pattern by which the grants limit resources and
+// prompts, and "*" for all that match none.
+func itemTargets(grants []*policy.Grant) (all []Target) {
+	var resources, prompts []string
+	limited := false
+	for _, g := range grants {
+		resources, prompts = slices.Concat(resources, g.AllowResources, g.DenyResources), slices.Concat(prompts, g.AllowPrompts, g.DenyPrompts)
+		limited = limited || g.AllowResources != nil || g.AllowPrompts != nil
+	}
+	if !limited && len(resources)+len(prompts) == 0 {
+		return nil
+	}
+	for i, patterns := range [][]string{resources, prompts} {
+		for _, pattern := range slices.Compact(slices.Sorted(slices.Values(append(patterns, "*")))) {
+			all = append(all, Target{Name: []string{policy.MethodReadResource, policy.MethodGetPrompt}[i] + " " + pattern, item: pattern})
+		}
+	}
+	return all
+}
+
 // Reach is the terms on which someone can call something. Its zero value is
 // that they cannot.
 type Reach struct {
 	// Trust is the least consented trust that is enough.
 	Trust  policy.Trust
 	Effect policy.Effect
+	// Gate is the say that a person has in each call.
+	Gate policy.Gate
 	// Grant is one that allows the call.
 	Grant string
 }
@@ -54,11 +80,16 @@ type Reach struct {
 func (r Reach) Allowed() bool { return r.Trust != "" }
 
 // Terms words what a call needs.
-func (r Reach) Terms() string { return string(r.Trust) + " trust" }
+func (r Reach) Terms() string {
+	if r.Gate != policy.NoGate {
+		return string(r.Trust) + " trust and " + r.Gate.String()
+	}
+	return string(r.Trust) + " trust"
+}
 
 // Exceeds reports whether some call is allowed on these terms that is not on the others.
 func (r Reach) Exceeds(o Reach) bool {
-	return r.Allowed() && (!o.Allowed() || r.Trust.Rank() < o.Trust.Rank())
+	return r.Allowed() && (!o.Allowed() || r.Trust.Rank() < o.Trust.Rank() || r.Gate < o.Gate)
 }
 
 // ReachOf decides a call at falling levels of trust, down to the least that is enough.
@@ -70,7 +101,7 @@ func ReachOf(srv *policy.ServerPolicy, sub policy.Subject, target Target, now ti
 		if !d.Allowed {
 			break
 		}
-		r = Reach{Trust: d.Required, Effect: d.Effect, Grant: d.Grant}
+		r = Reach{Trust: d.Required, Effect: d.Effect, Gate: d.Gate, Grant: d.Grant}
 	}
 	return r
 }

@@ -107,7 +107,7 @@ func (p *pair) namedTools(v *policy.Invariant, known []*policy.Tool) (targets []
 	slices.Sort(names)
 	for _, name := range slices.Compact(names) {
 		if !strings.Contains(name, "*") {
-			targets = append(targets, Target{name, policy.NewTool(policy.Definition{Name: name})})
+			targets = append(targets, Target{Name: name, Tool: policy.NewTool(policy.Definition{Name: name})})
 		}
 	}
 	return targets

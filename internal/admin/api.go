@@ -9,6 +9,8 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/link"
+
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/approval"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/signin"
@@ -35,6 +37,7 @@ type API struct {
 	Catalog   *catalog.Catalog
 	Sessions  *session.Manager
 	Tokens    *token.Service
+	Links     *link.Manager
 	Approvals *approval.Manager
 	SignIn    *signin.Service
 	Audit     *audit.Log

@@ -125,6 +125,14 @@ func (o objects) delete(w http.ResponseWriter, r *http.Request) error {
 	if err := o.Registry.Delete(r.Context(), ref, write); err != nil {
 		return err
 	}
+	if host := o.Registry.Snapshot().Host(ref.Host()); ref.Kind == policy.KindUser && host != nil {
+		// Whoever is given the address next must not get the upstream logins with it.
+		for srv := range host.Servers() {
+			if err := o.Links.Forget(r.Context(), srv, ref.Names()[1]); err != nil {
+				return err
+			}
+		}
+	}
 	w.WriteHeader(http.StatusNoContent)
 	return nil
 }

@@ -1565,6 +1565,7 @@ components:
         idp_groups: {$ref: "#/components/schemas/Strings"}
         method: {type: string}
         tool: {type: string}
+        item: {type: string}
         allowed: {type: boolean}
         grant: {type: string}
         calls: {type: integer}

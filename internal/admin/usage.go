@@ -17,9 +17,9 @@ const maxUsageRows = 500000
 
 // usageKey is what makes calls alike. groups is the groups, printed.
 type usageKey struct {
-	host, server, human, agent, groups, method, tool, grant string
-	trust                                                   policy.Trust
-	allowed                                                 bool
+	host, server, human, agent, groups, method, tool, item, grant string
+	trust                                                         policy.Trust
+	allowed                                                       bool
 }
 
 // usage counts the calls that reach data or act: not handshakes and lists, and
@@ -44,14 +44,14 @@ func (a *API) usage(w http.ResponseWriter, r *http.Request) error {
 		if rec.Effect == "" && rec.Tool == "" || rec.Upstream != "" || rec.Decision != audit.Allow && !policy.RestsOnPolicy(rec.Reason) {
 			return nil
 		}
-		u := adminapi.Usage{Host: rec.Host, Server: rec.Server, Human: rec.Human, Trust: rec.ConsentedTrust, Method: rec.Method, Tool: rec.Tool, Allowed: rec.Decision == audit.Allow, Grant: rec.Grant}
+		u := adminapi.Usage{Host: rec.Host, Server: rec.Server, Human: rec.Human, Trust: rec.ConsentedTrust, Method: rec.Method, Tool: rec.Tool, Item: rec.Item, Allowed: rec.Decision == audit.Allow, Grant: rec.Grant}
 		if !rec.AgentUnverified {
 			u.Agent = rec.Agent
 		}
 		if s := cmp.Or(a.Sessions.Get(rec.Session), latest[[2]string{rec.Host, rec.Human}]); s != nil {
 			u.Groups = s.Consent.Person.Groups
 		}
-		key := usageKey{u.Host, u.Server, u.Human, u.Agent, fmt.Sprintf("%q", u.Groups), u.Method, u.Tool, u.Grant, u.Trust, u.Allowed}
+		key := usageKey{u.Host, u.Server, u.Human, u.Agent, fmt.Sprintf("%q", u.Groups), u.Method, u.Tool, u.Item, u.Grant, u.Trust, u.Allowed}
 		if counts[key] == nil {
 			if len(counts) == maxUsageRows {
 				return failure(adminapi.TooLarge, "there are more than %d different calls in that time: ask for a shorter one, or for one host", maxUsageRows)

@@ -66,6 +66,7 @@ type Usage struct {
 	Groups  []string `json:"idp_groups,omitzero"`
 	Method  string   `json:"method"`
 	Tool    string   `json:"tool,omitzero"`
+	Item    string   `json:"item,omitzero"`
 	Allowed bool     `json:"allowed"`
 	Grant   string   `json:"grant,omitzero"`
 	Calls   int      `json:"calls"`
@@ -73,7 +74,7 @@ type Usage struct {
 
 // Request is the call as it would be made now, to a server with these tools.
 func (u *Usage) Request(tools []*policy.Tool, now time.Time) policy.Request {
-	req := policy.Request{Subject: policy.Subject{Human: u.Human, Agent: u.Agent, Groups: u.Groups, Trust: u.Trust}, Method: u.Method, Now: now}
+	req := policy.Request{Subject: policy.Subject{Human: u.Human, Agent: u.Agent, Groups: u.Groups, Trust: u.Trust}, Method: u.Method, Item: u.Item, Now: now}
 	if u.Tool != "" {
 		req.Method = policy.MethodCallTool
 	}

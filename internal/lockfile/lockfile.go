@@ -8,9 +8,8 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"unicode"
-	"unicode/utf16"
-	"unicode/utf8"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/plain"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -68,22 +67,7 @@ func (f *File) Pin(server policy.Ref, tools []*policy.Tool) {
 // Encode returns the file's text, which is the same for the same tools.
 func (f *File) Encode() ([]byte, error) {
 	data, err := json.Marshal(f, json.Deterministic(true), jsontext.WithIndent("  "))
-	return append(escapeInvisible(data), '\n'), err
-}
-
-// escapeInvisible writes characters that a reviewer could not see, but a model
-// could, as JSON escapes. They can only be inside strings.
-func escapeInvisible(data []byte) (out []byte) {
-	for _, r := range string(data) {
-		if r == '\n' || unicode.IsPrint(r) && !unicode.Is(unicode.Variation_Selector, r) {
-			out = utf8.AppendRune(out, r)
-			continue
-		}
-		for _, unit := range utf16.Encode([]rune{r}) {
-			out = fmt.Appendf(out, `\u%04x`, unit)
-		}
-	}
-	return out
+	return append(plain.EscapeInvisible(data), '\n'), err
 }
 
 // Write replaces the file in one step, so that a failure loses nothing.
@@ -110,5 +94,5 @@ func Readable(text string) string {
 	if text == "" || value.Canonicalize(jsontext.CanonicalizeRawInts(false)) != nil || value.Indent(jsontext.WithIndent("  ")) != nil {
 		return ""
 	}
-	return string(escapeInvisible(value)) + "\n"
+	return string(plain.EscapeInvisible(value)) + "\n"
 }

@@ -98,3 +98,38 @@ func (s *ServerPolicy) Forbidding(req *Request, effect Effect) (names []string) 
 	}
 	return names
 }
+
+// Selects reports whether a control could have a say in a call.
+func Selects(control Object, c Called) bool {
+	switch o := control.(type) {
+	case *Rule:
+		return c.inScope(o.Servers, o.Tools, nil)
+	case *SequenceRule:
+		return o.Restricts(c)
+	case *RateLimit:
+		return c.inScope(o.Servers, o.Tools, o.Effects)
+	case *Guard:
+		return c.inScope(o.Servers, nil, nil)
+	case *ApprovalPolicy:
+		return c.inScope(o.Servers, o.Tools, o.Effects)
+	case *DataPolicy:
+		return c.inScope(o.Servers, o.Tools, nil)
+	}
+	return true
+}
+
+// NamesTeam reports whether a control mentions a team.
+func NamesTeam(control Object, team string) bool {
+	quoted := `"` + team + `"`
+	switch o := control.(type) {
+	case *Rule:
+		return strings.Contains(o.Cedar, quoted)
+	case *RateLimit:
+		return slices.Contains(o.Teams, team)
+	case *ApprovalPolicy:
+		return slices.Contains(o.Teams, team)
+	case *DataPolicy:
+		return slices.Contains(o.Teams, team) || slices.Contains(o.ExceptTeams, team) || strings.Contains(o.RowFilter, quoted)
+	}
+	return false
+}

@@ -9,17 +9,18 @@ import (
 
 // The codes of warnings.
 const (
-	WarnNoSuchTool   = "no_such_tool"
-	WarnNoSuchTeam   = "no_such_team"
-	WarnNoEffect     = "no_effect"
-	WarnExpired      = "expired"
-	WarnClearText    = "clear_text"
-	WarnToolsUnknown = "tools_unknown"
-	WarnNoSuchPolicy = "no_such_approval_policy"
-	WarnNoSuchServer = "no_such_server"
-	WarnDrift        = "pin_drift"
-	WarnUnreachable  = "unreachable"
-	WarnStillReads   = "still_reads"
+	WarnNoSuchTool    = "no_such_tool"
+	WarnNoSuchTeam    = "no_such_team"
+	WarnNoEffect      = "no_effect"
+	WarnExpired       = "expired"
+	WarnClearText     = "clear_text"
+	WarnToolsUnknown  = "tools_unknown"
+	WarnNoSuchPolicy  = "no_such_approval_policy"
+	WarnNoSuchServer  = "no_such_server"
+	WarnEscapesGroups = "escapes_groups"
+	WarnDrift         = "pin_drift"
+	WarnUnreachable   = "unreachable"
+	WarnStillReads    = "still_reads"
 )
 
 // Lint finds mistakes in a valid object that would silently give or deny
@@ -46,6 +47,8 @@ func (s *Snapshot) Lint(obj Object, tools []*Tool, now time.Time) Problems {
 		for _, team := range slices.Concat(o.Teams, o.ExceptTeams) {
 			l.wantTeam("teams", team)
 		}
+	case *User:
+		l.lintUser(o)
 	case *IdentityProvider:
 		if o.AllowedDomains != nil && len(o.AllowedDomains) == 0 {
 			l.warn(WarnNoEffect, "allowed_domains", "the list is empty, so no one can sign in. Leave it out to set no limit.")
@@ -126,6 +129,22 @@ func (l *linter) lintOverride(o *ToolOverride) {
 	}
 	if l.tools == nil && l.hasServer {
 		l.warnToolsUnknown("tool")
+	}
+}
+
+// lintUser warns of a second way in for someone whose groups matter.
+func (l *linter) lintUser(u *User) {
+	if l.host == nil || u.Disabled {
+		return
+	}
+	for provider := range l.host.Providers() {
+		for range l.host.byGroup.under("") {
+			if provider.Object.Admits(u.Email) {
+				l.warn(WarnEscapesGroups, "email", "%s can also sign in at %q. With the password they have no groups, so no deny, invariant or data policy that rests on idp_groups binds them. List them in those teams' members.", u.Email, provider.Object.Name)
+				return
+			}
+			break
+		}
 	}
 }
 

@@ -15,6 +15,10 @@ type Explanation struct {
 	Reason  policy.Reason `json:"reason"`
 	Message string        `json:"message"`
 	Steps   []Step        `json:"steps"`
+	// Rules names the invariant, rules and data policies that took part.
+	Rules []string `json:"rules,omitzero"`
+	// Conditions are what else a real call meets, which cannot be told from here.
+	Conditions []string `json:"conditions,omitzero"`
 }
 
 // Step is one check. The last one is the one that failed, if any did.
@@ -25,8 +29,8 @@ type Step struct {
 }
 
 // Explain decides a request and says how each step went. what is the name of
-// the tool or method that was asked for.
-func Explain(srv policy.ServerPolicy, req *policy.Request, what string) Explanation {
+// the tool or method that was asked for. Rules are run only if there are arguments.
+func Explain(srv policy.ServerPolicy, req *policy.Request, what string, arguments []byte) Explanation {
 	d := srv.Decide(req)
 	e := Explanation{Allowed: d.Allowed, Reason: d.Reason, Message: d.Sentence(what, req.Trust)}
 	x := explainer{srv, req, what, d}
@@ -39,6 +43,12 @@ func Explain(srv policy.ServerPolicy, req *policy.Request, what string) Explanat
 		if failed {
 			break
 		}
+	}
+	if d.Rule != "" {
+		e.Rules = []string{"invariant/" + d.Rule}
+	}
+	if d.Allowed && srv.Acts(req.Method) {
+		e.addControls(x, arguments)
 	}
 	return e
 }
@@ -79,8 +89,12 @@ func (x explainer) checks() []check {
 		either(policy.ToolChanged, isTool && exists && x.srv.PinnedTools != nil, "its definition equals its pin", "it has no pin, or its definition differs from it"),
 		either(policy.OutsideScope, isTool && x.req.Scope != nil, "it is inside the session's scope", "it is outside the session's scope"),
 		either(policy.ToolDenied, isTool, "no matching grant denies it", "grant "+x.decision.Grant+" has it in deny_tools, whatever other grants allow"),
-		{[]policy.Reason{policy.ToolNotGranted, policy.SideEffectNotAllowed, policy.TrustTooLow}, x.grants},
+		either(policy.ResourceDenied, false, "", "grant "+x.decision.Grant+" has it in deny_resources"),
+		either(policy.PromptDenied, false, "", "grant "+x.decision.Grant+" has it in deny_prompts"),
+		{[]policy.Reason{policy.ToolNotGranted, policy.ResourceNotGranted, policy.PromptNotGranted, policy.SideEffectNotAllowed, policy.TrustTooLow}, x.grants},
 		either(policy.InvariantViolated, exists && len(x.srv.Tenant.Invariants()) > 0, "no invariant forbids it", "invariant "+x.decision.Rule+" forbids it"),
+		either(policy.GuardUnavailable, false, "", "the host requires a guard for this effect, and the server has none"),
+		either(policy.ElevationRefused, false, "", "the server is read-only, and no session is elevated for an admin effect"),
 	}
 }
 
@@ -123,6 +137,8 @@ func (x explainer) grants(failed bool) Step {
 	for _, d := range x.srv.EachGrant(x.req) {
 		step.Details = append(step.Details, d.Grant+": "+cmp.Or(map[policy.Reason]string{
 			policy.ToolNotGranted:       "not in its allow_tools",
+			policy.ResourceNotGranted:   "not in its allow_resources",
+			policy.PromptNotGranted:     "not in its allow_prompts",
 			policy.SideEffectNotAllowed: string(d.Effect) + " is not in its allowed_effects",
 			policy.TrustTooLow:          fmt.Sprintf("%s trust is needed, and this gives %s", d.Required, d.Effective),
 		}[d.Reason], fmt.Sprintf("allows it, with %s trust", d.Effective)))

@@ -121,9 +121,11 @@ func (r *Report) appendMove(line []byte, m access.Move) []byte {
 	field("effect", string(m.Effect()))
 	field("grant", r.mask(m.Grant()))
 	field("trust", string(cmp.Or[policy.Trust](m.To.Trust, m.From.Trust)))
+	field("needs", map[bool]policy.Gate{true: m.To.Gate, false: m.From.Gate}[m.To.Allowed()].String())
 	if both := m.From.Allowed() && m.To.Allowed(); both || m.Tool == nil {
 		field("direction", string(m.Direction()))
 		field("previous_trust", string(m.From.Trust))
+		field("previous_needs", m.From.Gate.String())
 	}
 	return line
 }

@@ -61,12 +61,18 @@ func (r *Report) noteChanges() {
 			r.noteServer(c)
 		case policy.KindGrant:
 			r.noteExpiry(c)
+			r.noteItemDenies(c)
+		case policy.KindTeam:
+			r.noteTeamInControls(c)
+		case policy.KindToolOverride:
 		case policy.KindUser, policy.KindIdentityProvider:
 			r.noteSignIn(c)
 		case policy.KindDynamicMCP:
 			r.noteDynamic(c)
 		case policy.KindInvariant:
 			r.noteRestriction(c)
+		default:
+			r.noteControl(c)
 		}
 	}
 	slices.SortStableFunc(r.Notices, func(a, b Note) int { return b.Widens.Danger() - a.Widens.Danger() })
@@ -102,6 +108,9 @@ func (r *Report) noteServer(c change) {
 		}
 		if names := c.differing("header_names", "headers_version", "oauth_client_id", "oauth_client_secret_version", "has_oauth_client_secret", "oauth_issuer", "oauth_scopes"); len(names) > 0 {
 			r.notice(c, "server_credential", "", "server %s changes its credential (%s)", id, access.Few(names, 6))
+		}
+		if was.ValidateArguments != is.ValidateArguments {
+			r.notice(c, "validate_arguments", map[bool]policy.Effect{true: policy.Read}[was.ValidateArguments], "server %s sets validate_arguments to %v", id, is.ValidateArguments)
 		}
 		r.notePins(c, was, is)
 	}
@@ -143,7 +152,7 @@ func (r *Report) noteExpiry(c change) {
 	var widens policy.Effect
 	if later := to.IsZero() || !from.IsZero() && to.After(from); later {
 		widens = map[policy.Trust]policy.Effect{policy.Low: policy.Read, policy.Medium: policy.Write, policy.High: policy.Destructive}[is.MaxTrust]
-	} else if len(is.DenyTools) > 0 {
+	} else if is.Denies() {
 		widens = policy.Destructive // its denies end with it
 	}
 	r.notice(c, "expiry", widens, "the expiry of grant %s changes from %s to %s", r.name(c.ref.ID()), when(was.ExpiresAt), when(is.ExpiresAt))
