@@ -34,7 +34,10 @@ func NewWho(human, agent string, groups ...string) Who {
 
 // Groups are the identity provider's groups that the subjects are in.
 func (w Who) Groups() []string {
-	return strings.FieldsFunc(w.groups, func(r rune) bool { return r == 0 })
+	if w.groups == "" {
+		return nil
+	}
+	return strings.Split(w.groups[:len(w.groups)-1], "\x00")
 }
 
 // Subject is the least subject of the class, trusted as far as grants allow.
@@ -63,7 +66,15 @@ func (w Who) String() string { return w.Describe(func(s string) string { return 
 // Compare orders classes, named people first.
 func (w Who) Compare(o Who) int {
 	anyone := func(w Who) int { return 1 - min(len(w.Human), 1) }
-	return cmp.Or(cmp.Compare(anyone(w), anyone(o)), cmp.Compare(w.Human, o.Human), cmp.Compare(w.Agent, o.Agent), cmp.Compare(w.groups, o.groups))
+	if w.Human != o.Human {
+		return cmp.Or(anyone(w)-anyone(o), strings.Compare(w.Human, o.Human))
+	}
+	return cmp.Or(strings.Compare(w.Agent, o.Agent), strings.Compare(w.groups, o.groups))
+}
+
+// parts counts what narrows the class.
+func (w Who) parts() int {
+	return min(len(w.Human), 1) + min(len(w.Agent), 1) + strings.Count(w.groups, "\x00")
 }
 
 // join returns the subjects that are in both classes, if there are any.

@@ -2,7 +2,6 @@ package plain
 
 import (
 	"fmt"
-	"unicode"
 	"unicode/utf16"
 	"unicode/utf8"
 
@@ -21,7 +20,7 @@ func JSON(value jsontext.Value) string {
 // a model or a server could, as escapes. They can only be inside strings.
 func EscapeInvisible(data []byte) (out []byte) {
 	for _, r := range string(data) {
-		if r == '\n' || unicode.IsPrint(r) && !unicode.In(r, unicode.Variation_Selector, unicode.Other_Default_Ignorable_Code_Point) {
+		if r == '\n' || Visible(r) {
 			out = utf8.AppendRune(out, r)
 			continue
 		}

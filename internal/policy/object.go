@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/url"
+	"slices"
 	"strings"
 )
 
@@ -123,6 +124,14 @@ func (k *Kind) Params() []string {
 	return append(k.Parent.Params(), k.Param)
 }
 
+// depth is the length of [Kind.Params].
+func (k *Kind) depth() (n int) {
+	for ; k != nil; k = k.Parent {
+		n += min(len(k.Param), 1)
+	}
+	return n
+}
+
 // Ref identifies the object of this kind that has one name for each of
 // [Kind.Params].
 func (k *Kind) Ref(names ...string) Ref {
@@ -158,7 +167,7 @@ type Ref struct {
 }
 
 // Names returns the object's name after those of its owners.
-func (r Ref) Names() []string { return r.names[:len(r.Kind.Params())] }
+func (r Ref) Names() []string { return r.names[:r.Kind.depth()] }
 
 // Host is the name of the host that the object belongs to.
 func (r Ref) Host() string { return r.names[0] }
@@ -174,12 +183,15 @@ func (r Ref) Server() string {
 // ID is the import ID: the names joined by "/".
 func (r Ref) ID() string { return strings.Join(r.Names(), "/") }
 
+// Compare orders objects of one kind by their names.
+func (r Ref) Compare(o Ref) int { return slices.Compare(r.names[:], o.names[:]) }
+
 // String names the object in a message.
 func (r Ref) String() string { return fmt.Sprintf("%s %q", r.Kind.Name, r.ID()) }
 
 // Parent identifies the object's owner. Its Kind is nil for a host.
 func (r Ref) Parent() Ref {
-	return r.Kind.Parent.Ref(r.names[:len(r.Kind.Parent.Params())]...)
+	return r.Kind.Parent.Ref(r.names[:r.Kind.Parent.depth()]...)
 }
 
 // Path is the object's place in the admin API and in the store, such as
