@@ -76,18 +76,21 @@ func classifying(srv policy.ServerPolicy) any {
 	if !srv.Exists() {
 		return nil
 	}
-	return &policy.Server{
+	unguarded := srv.Tenant.RequireGuard && srv.Tenant.GuardsFor(policy.Called{Server: srv.Name, Effect: policy.Destructive}) == nil
+	return []any{unguarded, srv.SessionMode == policy.ReadOnly, &policy.Server{
 		Classification: cmp.Or(srv.Classification, policy.Cautious), TrustAnnotations: srv.TrustAnnotations,
 		PinnedTools: srv.PinnedTools, ExtraMethods: srv.ExtraMethods, Disabled: srv.Disabled,
-	}
+	}}
 }
 
 // denying returns the part of a grant that says whom it denies what.
 func denying(g *policy.Grant) any {
-	if g == nil || len(g.DenyTools) == 0 {
+	if g == nil || !g.Denies() {
 		return nil
 	}
-	return &policy.Grant{Human: g.Human, Agent: g.Agent, Team: g.Team, DenyTools: g.DenyTools, ExpiresAt: g.ExpiresAt, Disabled: g.Disabled}
+	return &policy.Grant{Human: g.Human, Agent: g.Agent, Team: g.Team,
+		DenyTools: g.DenyTools, DenyResources: g.DenyResources, DenyPrompts: g.DenyPrompts,
+		ExpiresAt: g.ExpiresAt, Disabled: g.Disabled}
 }
 
 func (p *pair) teamChanged(name string) bool {
@@ -96,6 +99,9 @@ func (p *pair) teamChanged(name string) bool {
 
 func (p *pair) readGrants() {
 	was, is := owned[*policy.Grant](p.before.snapshot, policy.KindGrant, p.ref), owned[*policy.Grant](p.after.snapshot, policy.KindGrant, p.ref)
+	if items := itemTargets(slices.Concat(slices.Collect(maps.Values(was)), slices.Collect(maps.Values(is)))); items != nil {
+		p.setTargets(append(slices.DeleteFunc(p.targets, func(t Target) bool { return t.Tool == nil && t.Name == policy.MethodReadResource }), items...))
+	}
 	for side, grants := range map[*side]map[policy.Ref]*policy.Grant{p.before: was, p.after: is} {
 		for _, g := range grants {
 			side.teams[g.Name] = g.Team

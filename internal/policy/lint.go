@@ -9,15 +9,18 @@ import (
 
 // The codes of warnings.
 const (
-	WarnNoSuchTool   = "no_such_tool"
-	WarnNoSuchTeam   = "no_such_team"
-	WarnNoEffect     = "no_effect"
-	WarnExpired      = "expired"
-	WarnClearText    = "clear_text"
-	WarnToolsUnknown = "tools_unknown"
-	WarnDrift        = "pin_drift"
-	WarnUnreachable  = "unreachable"
-	WarnStillReads   = "still_reads"
+	WarnNoSuchTool    = "no_such_tool"
+	WarnNoSuchTeam    = "no_such_team"
+	WarnNoEffect      = "no_effect"
+	WarnExpired       = "expired"
+	WarnClearText     = "clear_text"
+	WarnToolsUnknown  = "tools_unknown"
+	WarnNoSuchPolicy  = "no_such_approval_policy"
+	WarnNoSuchServer  = "no_such_server"
+	WarnEscapesGroups = "escapes_groups"
+	WarnDrift         = "pin_drift"
+	WarnUnreachable   = "unreachable"
+	WarnStillReads    = "still_reads"
 )
 
 // Lint finds mistakes in a valid object that would silently give or deny
@@ -44,10 +47,14 @@ func (s *Snapshot) Lint(obj Object, tools []*Tool, now time.Time) Problems {
 		for _, team := range slices.Concat(o.Teams, o.ExceptTeams) {
 			l.wantTeam("teams", team)
 		}
+	case *User:
+		l.lintUser(o)
 	case *IdentityProvider:
 		if o.AllowedDomains != nil && len(o.AllowedDomains) == 0 {
 			l.warn(WarnNoEffect, "allowed_domains", "the list is empty, so no one can sign in. Leave it out to set no limit.")
 		}
+	default:
+		l.lintControl(obj)
 	}
 	return l.Problems
 }
@@ -115,13 +122,29 @@ func (l *linter) lintGrant(g *Grant, now time.Time) {
 func (l *linter) lintOverride(o *ToolOverride) {
 	l.wantTool("tool", o.Tool, "the override changes nothing")
 	switch {
-	case o.Trust == "" && o.Effect == "" && !o.Disabled:
-		l.warn(WarnNoEffect, "tool", "the override changes nothing. Set trust, effect or disabled.")
+	case o.Trust == "" && o.Effect == "" && !o.Disabled && !o.RequireApproval:
+		l.warn(WarnNoEffect, "tool", "the override changes nothing. Set trust, effect or disabled, or require_approval.")
 	case l.hasServer && l.server.Classification == Declared && o.Effect == "" && !o.Disabled:
 		l.warn(WarnNoEffect, "effect", "server %q is in declared mode, so %q stays refused until the override states its effect.", o.Server, o.Tool)
 	}
 	if l.tools == nil && l.hasServer {
 		l.warnToolsUnknown("tool")
+	}
+}
+
+// lintUser warns of a second way in for someone whose groups matter.
+func (l *linter) lintUser(u *User) {
+	if l.host == nil || u.Disabled {
+		return
+	}
+	for provider := range l.host.Providers() {
+		for range l.host.byGroup.under("") {
+			if provider.Object.Admits(u.Email) {
+				l.warn(WarnEscapesGroups, "email", "%s can also sign in at %q. With the password they have no groups, so no deny, invariant or data policy that rests on idp_groups binds them. List them in those teams' members.", u.Email, provider.Object.Name)
+				return
+			}
+			break
+		}
 	}
 }
 

@@ -28,7 +28,7 @@ func TestExplainEndsAtTheReason(t *testing.T) {
 			for _, target := range append(at.Targets(), access.Target{Name: policy.MethodCallTool}) {
 				req := target.Request(who.Subject(), at.Now)
 				req.Trust, req.Scope = trust, scope
-				d, e := srv.Decide(&req), Explain(srv, &req, target.Name)
+				d, e := srv.Decide(&req), Explain(srv, &req, target.Name, nil)
 				last, failed := e.Steps[len(e.Steps)-1], slices.IndexFunc(e.Steps, func(s Step) bool { return !s.Passed })
 				if e.Reason != d.Reason || d.Allowed != (failed < 0) ||
 					!d.Allowed && (failed != len(e.Steps)-1 || words[d.Reason] == "" || !strings.Contains(last.Text+strings.Join(last.Details, " "), words[d.Reason])) {

@@ -41,6 +41,13 @@ func (c *Client) Outside() *http.Client { return newHTTPClient(c.outside) }
 // Declared returns the client for URLs that an administrator declared.
 func (c *Client) Declared() *http.Client { return newHTTPClient(c.declared) }
 
+// Guards returns [Client.Declared] without its timeout, since each guard has its own.
+func (c *Client) Guards() *http.Client {
+	client := c.Declared()
+	client.Timeout = 0
+	return client
+}
+
 // ErrOversized is why [Get] refuses a document that was served.
 var ErrOversized = errors.New("it is larger than the limit")
 
