@@ -78,6 +78,12 @@ type shelf struct {
 	// changes need, so each has its own allowance.
 	forMisses, forChanges *rate.Limiter
 
+	// place is the shelf's key in the store, if it has one. outdated is set when
+	// that has been written, perhaps by another replica.
+	place    string
+	outdated atomic.Bool
+	writes   atomic.Uint64
+
 	// updatedAt is when the server last told its tools, in Unix seconds.
 	updatedAt atomic.Int64
 }
@@ -106,6 +112,14 @@ func (s *shelf) mayAsk(ctx context.Context) bool {
 }
 
 func (c *Catalog) shelf(to upstream.Target) *shelf {
+	s := c.shelfAt(to)
+	if s.outdated.Load() {
+		c.reload(to.ServerPolicy, s)
+	}
+	return s
+}
+
+func (c *Catalog) shelfAt(to upstream.Target) *shelf {
 	key := keyOf(to)
 	c.mu.RLock()
 	s := c.shelves[key]
@@ -122,7 +136,8 @@ func (c *Catalog) shelf(to upstream.Target) *shelf {
 			forChanges: rate.NewLimiter(rate.Every(200*time.Millisecond), 5),
 		}
 		if to.Person == "" {
-			s.tools.Store(c.load(to.ServerPolicy))
+			s.place = storeKey(to.ServerPolicy)
+			s.outdated.Store(true)
 		}
 		c.shelves[key] = s
 	}

@@ -1,7 +1,10 @@
 package catalog
 
 import (
+	"context"
 	"errors"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
@@ -50,4 +53,41 @@ func (c *Catalog) save(srv policy.ServerPolicy, old, ts *toolSet) {
 	if err != nil {
 		c.log.Error("cannot store a catalogue", "host", srv.Host, "server", srv.Name, "error", err)
 	}
+}
+
+// reload takes what is stored. The shelf stays outdated until then, so that no
+// call goes by a definition that another replica has seen replaced.
+func (c *Catalog) reload(srv policy.ServerPolicy, s *shelf) {
+	s.edit.Lock()
+	defer s.edit.Unlock()
+	for s.outdated.Load() {
+		writes := s.writes.Load()
+		if tools := c.load(srv); tools != nil {
+			s.tools.Store(tools)
+		} else if s.tools.Load() != nil {
+			s.changes.Add(1)
+		}
+		if s.outdated.Store(false); s.writes.Load() != writes {
+			s.outdated.Store(true)
+		}
+	}
+}
+
+// Follow has the catalogue take in what other replicas learn.
+func (c *Catalog) Follow(ctx context.Context) error {
+	return c.store.Follow(ctx, store.Follower{Prefix: store.StatePrefix, Lazy: true, Apply: func(entries []store.Entry, whole bool) error {
+		entries = slices.DeleteFunc(entries, func(e store.Entry) bool { return !strings.HasSuffix(e.Key, "/catalog") })
+		if !whole && len(entries) == 0 {
+			return nil
+		}
+		c.mu.RLock()
+		defer c.mu.RUnlock()
+		for _, s := range c.shelves {
+			if s.place != "" && (whole || slices.ContainsFunc(entries, func(e store.Entry) bool { return e.Key == s.place })) {
+				s.writes.Add(1)
+				s.outdated.Store(true)
+			}
+		}
+		return nil
+	}})
 }

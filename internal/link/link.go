@@ -11,6 +11,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"maps"
 	"net/http"
 	"sync"
 	"sync/atomic"
@@ -35,6 +36,8 @@ type Manager struct {
 
 	mu    sync.RWMutex
 	slots map[slotKey]*slot
+	// byStoreKey has the same slots.
+	byStoreKey map[string]*slot
 }
 
 // link is the stored record. It is immutable; a change stores a copy.
@@ -62,7 +65,6 @@ type slotKey struct{ host, server, human string }
 type slot struct {
 	current atomic.Pointer[link] // nil until loaded; empty if there is none
 	usedAt  atomic.Int64
-	turn    sync.Mutex // held while the link is loaded or changed
 }
 
 func storeKey(srv policy.ServerPolicy, human string) string {
@@ -83,11 +85,11 @@ func (m *Manager) slot(srv policy.ServerPolicy, human string) *slot {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if m.slots == nil {
-		m.slots = map[slotKey]*slot{}
+		m.slots, m.byStoreKey = map[slotKey]*slot{}, map[string]*slot{}
 	}
 	if s = m.slots[key]; s == nil {
 		s = new(slot)
-		m.slots[key] = s
+		m.slots[key], m.byStoreKey[storeKey(srv, human)] = s, s
 	}
 	s.usedAt.Store(time.Now().Unix())
 	return s
@@ -97,11 +99,28 @@ func (m *Manager) slot(srv policy.ServerPolicy, human string) *slot {
 func (m *Manager) Sweep(now time.Time) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	for key, s := range m.slots {
-		if now.Sub(time.Unix(s.usedAt.Load(), 0)) > time.Hour {
-			delete(m.slots, key)
+	idle := func(s *slot) bool { return now.Sub(time.Unix(s.usedAt.Load(), 0)) > time.Hour }
+	maps.DeleteFunc(m.slots, func(_ slotKey, s *slot) bool { return idle(s) })
+	maps.DeleteFunc(m.byStoreKey, func(_ string, s *slot) bool { return idle(s) })
+}
+
+// Follow has a link read again once it has changed in the store.
+func (m *Manager) Follow(ctx context.Context) error {
+	return m.Store.Follow(ctx, store.Follower{Prefix: store.StatePrefix, Lazy: true, Apply: func(entries []store.Entry, whole bool) error {
+		m.mu.RLock()
+		defer m.mu.RUnlock()
+		if whole {
+			for _, s := range m.slots {
+				s.current.Store(nil)
+			}
 		}
-	}
+		for _, e := range entries {
+			if s := m.byStoreKey[e.Key]; s != nil {
+				s.current.Store(nil)
+			}
+		}
+		return nil
+	}})
 }
 
 var noLink = new(link)
@@ -122,19 +141,24 @@ func (m *Manager) get(ctx context.Context, srv policy.ServerPolicy, human string
 	return m.edit(ctx, srv, human, func(l *link) *link { return l })
 }
 
-// edit replaces a link with what change makes of it, one caller at a time.
+// edit replaces a link with what change makes of it, one caller at a time
+// among all replicas, since a refresh token may be good for one use.
 func (m *Manager) edit(ctx context.Context, srv policy.ServerPolicy, human string, change func(*link) *link) (*link, error) {
 	s, key := m.slot(srv, human), storeKey(srv, human)
-	s.turn.Lock()
-	defer s.turn.Unlock()
-	if s.current.Load() == nil {
-		stored := new(link)
-		if err := m.Key.Load(ctx, m.Store, key, stored); err != nil && !errors.Is(err, store.ErrNotFound) {
+	ctx, unlock, err := m.Store.Lock(ctx, key)
+	if err != nil {
+		return nil, err
+	}
+	defer unlock()
+	old := s.current.Load()
+	if old == nil {
+		old = new(link)
+		if err := m.Key.Load(ctx, m.Store, key, old); err != nil && !errors.Is(err, store.ErrNotFound) {
 			return nil, fmt.Errorf("reading an upstream login: %w", err)
 		}
-		s.current.Store(stored)
+		s.current.Store(old)
 	}
-	old := s.current.Load().forServer(srv)
+	old = old.forServer(srv)
 	next := change(old)
 	if next == old {
 		return old, nil

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -44,8 +43,6 @@ type Server struct {
 	ReuseWindow time.Duration
 
 	documents documentCache
-	// redeeming makes a code's second use wait for the session that it must end.
-	redeeming sync.Mutex
 }
 
 // AddRoutes adds every endpoint but that of authorization, which is a page.

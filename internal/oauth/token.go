@@ -75,9 +75,13 @@ func (s *Server) redeem(r *web.Request, form url.Values) error {
 	if form.Get("code") == "" {
 		return failure(invalidRequest, "code is missing")
 	}
-	s.redeeming.Lock()
-	defer s.redeeming.Unlock()
 	key := codeKey(r, form.Get("code"))
+	// A code's second use waits for the session that it must end.
+	_, unlock, err := s.Site.Store.Lock(r.Context(), key)
+	if err != nil {
+		return err
+	}
+	defer unlock()
 	c, err := s.useCode(r, key, client)
 	if err != nil {
 		return err

@@ -2,7 +2,6 @@ package registry
 
 import (
 	"context"
-	"errors"
 	"fmt"
 
 	"github.com/go-json-experiment/json"
@@ -13,75 +12,57 @@ import (
 )
 
 const (
-	revisionKey  = "meta/policy-version"
 	recordPrefix = "policy"
+	stampKey     = "policy/version"
 )
 
-// record is a declared object as it is stored: in Object, or, if its kind can
-// hold secrets, in Sealed.
+// record is a declared object as it is stored. It is sealed, both for its
+// secrets and so that writing to the store is not enough to grant anything.
 type record struct {
 	Kind     string         `json:"kind"`
 	Revision uint64         `json:"revision"`
 	Born     uint64         `json:"born"`
 	WriteKey string         `json:"write_key,omitzero"`
-	Object   jsontext.Value `json:"object,omitzero"`
-	Sealed   []byte         `json:"sealed,omitzero"`
+	Object   jsontext.Value `json:"object"`
+}
+
+// stamp is the version of the stored policy. Revisions compare only within a
+// line, which begins with an empty store or a restore.
+type stamp struct {
+	Line     string `json:"line"`
+	Revision uint64 `json:"revision"`
 }
 
 func recordKey(ref policy.Ref) string { return recordPrefix + ref.Path() }
 
-func (r *Registry) save(tx store.Tx, e policy.Entry, writeKey string) (err error) {
+func (r *Registry) save(tx store.Tx, e policy.Entry, writeKey string) error {
 	ref := e.Object.Ref()
-	rec := record{Kind: ref.Kind.Name, Revision: e.Revision, Born: e.Born, WriteKey: writeKey}
-	if _, ok := e.Object.(policy.SecretHolder); ok {
-		rec.Sealed, err = r.key.Seal(recordKey(ref), e.Object)
-	} else {
-		rec.Object, err = json.Marshal(e.Object)
-	}
+	object, err := json.Marshal(e.Object)
 	if err != nil {
-		return err
+		return fmt.Errorf("%s cannot be encoded", ref) // err could quote a secret
 	}
-	return store.Put(tx, recordKey(ref), rec, store.Forever)
+	return r.key.Put(tx, recordKey(ref), record{ref.Kind.Name, e.Revision, e.Born, writeKey, object}, store.Forever)
 }
 
 func (r *Registry) lastWrittenBy(ctx context.Context, ref policy.Ref, writeKey string) bool {
-	rec, err := store.Load[record](ctx, r.store, recordKey(ref))
-	return err == nil && writeKey != "" && rec.WriteKey == writeKey
-}
-
-// load compiles the stored objects. Key order puts every owner first.
-func (r *Registry) load(reader store.Reader) error {
-	revision, err := store.Get[uint64](reader, revisionKey)
-	if err != nil && !errors.Is(err, store.ErrNotFound) {
-		return err
-	}
-	snapshot := new(policy.Snapshot).At(revision)
-	err = store.Each(reader, recordPrefix+"/", func(key string, rec record) error {
-		obj, err := r.decode(key, rec)
-		if err == nil {
-			snapshot, err = snapshot.With(policy.Entry{Object: obj, Revision: rec.Revision, Born: rec.Born})
-		}
-		return err
-	})
-	r.current.Store(snapshot)
-	return err
+	var rec record
+	return writeKey != "" && r.key.Load(ctx, r.store, recordKey(ref), &rec) == nil && rec.WriteKey == writeKey
 }
 
 // decode refuses a kind or attribute from a later release: it may be one that
 // denies, and running without it would allow too much.
-func (r *Registry) decode(key string, rec record) (policy.Object, error) {
+func (r *Registry) decode(e store.Entry) (policy.Entry, error) {
+	var rec record
+	if err := r.key.Decode(e, &rec); err != nil {
+		return policy.Entry{}, fmt.Errorf("%w: restore a backup", err)
+	}
 	kind := policy.KindNamed(rec.Kind)
 	if kind == nil {
-		return nil, fmt.Errorf("%s is of a kind that this mcpgate does not know (%q): upgrade mcpgate", key, rec.Kind)
-	}
-	if rec.Sealed != nil {
-		if err := r.key.Open(key, rec.Sealed, &rec.Object); err != nil {
-			return nil, err
-		}
+		return policy.Entry{}, fmt.Errorf("%s is of a kind that this mcpgate does not know (%q): upgrade mcpgate", e.Key, rec.Kind)
 	}
 	obj := kind.New()
 	if json.Unmarshal(rec.Object, obj, json.RejectUnknownMembers(true)) != nil {
-		return nil, fmt.Errorf("%s has an attribute that this mcpgate does not know: upgrade mcpgate", key)
+		return policy.Entry{}, fmt.Errorf("%s has an attribute that this mcpgate does not know: upgrade mcpgate", e.Key)
 	}
-	return obj, nil
+	return policy.Entry{Object: obj, Revision: rec.Revision, Born: rec.Born}, nil
 }

@@ -3,10 +3,12 @@
 package registry
 
 import (
+	"cmp"
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
-	"sync"
+	"log/slog"
 	"sync/atomic"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
@@ -25,26 +27,49 @@ var (
 type Registry struct {
 	store   store.Store
 	key     *secret.Key
-	current atomic.Pointer[policy.Snapshot]
-
-	mu       sync.Mutex // orders writes
-	watchers []func()
+	log     *slog.Logger
+	current atomic.Pointer[version]
+	// ahead is set while the store has an older policy than the one in force.
+	ahead             atomic.Bool
+	onChange, onWrite store.Watchers
 }
 
-// Open loads and compiles the stored policy.
-func Open(ctx context.Context, st store.Store, key *secret.Key) (*Registry, error) {
-	r := &Registry{store: st, key: key}
-	return r, st.View(ctx, r.load)
+// Open compiles the stored policy, and follows it.
+func Open(ctx context.Context, st store.Store, key *secret.Key, log *slog.Logger) (*Registry, error) {
+	r := &Registry{store: st, key: key, log: log}
+	r.current.Store(&version{Snapshot: new(policy.Snapshot)})
+	return r, st.Follow(ctx, r.follower())
 }
 
 // Snapshot returns the policy in force.
-func (r *Registry) Snapshot() *policy.Snapshot { return r.current.Load() }
+func (r *Registry) Snapshot() *policy.Snapshot { return r.current.Load().Snapshot }
 
-// OnChange has fn called after every write, before that write returns.
-func (r *Registry) OnChange(fn func()) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.watchers = append(r.watchers, fn)
+// OnChange has fn called whenever another policy has come into force, whichever
+// replica wrote it. fn must not write to the store.
+func (r *Registry) OnChange(fn func()) { r.onChange.Add(fn) }
+
+// OnWrite has fn called after each of this replica's writes, before any other can begin.
+func (r *Registry) OnWrite(fn func()) { r.onWrite.Add(fn) }
+
+// lock orders the writes of all replicas. Under it, the snapshot is the latest.
+func (r *Registry) lock(ctx context.Context) (context.Context, func(), error) {
+	ctx, unlock, err := r.store.Lock(ctx, "policy")
+	if err != nil {
+		return nil, nil, err
+	}
+	if err := r.Mend(ctx); err != nil {
+		unlock()
+		return nil, nil, err
+	}
+	return ctx, unlock, nil
+}
+
+func (r *Registry) update(ctx context.Context, fn func(store.Tx) error) error {
+	if err := r.store.Update(ctx, fn); err != nil {
+		return err
+	}
+	r.onWrite.Call()
+	return nil
 }
 
 // Write holds the conditions of a write.
@@ -79,8 +104,11 @@ func (w Write) check(ref policy.Ref, old *policy.Entry) error {
 
 // Put creates or replaces a valid object.
 func (r *Registry) Put(ctx context.Context, obj policy.Object, w Write) (*policy.Entry, error) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
+	ctx, unlock, err := r.lock(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer unlock()
 	ref, now := obj.Ref(), r.Snapshot()
 	old := now.Get(ref)
 	if err := w.check(ref, old); err != nil {
@@ -111,8 +139,11 @@ func (r *Registry) Put(ctx context.Context, obj policy.Object, w Write) (*policy
 
 // Delete removes an object, all that it owns, and the state kept about them.
 func (r *Registry) Delete(ctx context.Context, ref policy.Ref, w Write) error {
-	r.mu.Lock()
-	defer r.mu.Unlock()
+	ctx, unlock, err := r.lock(ctx)
+	if err != nil {
+		return err
+	}
+	defer unlock()
 	now := r.Snapshot()
 	if err := w.check(ref, now.Get(ref)); err != nil {
 		return err
@@ -133,8 +164,9 @@ func (r *Registry) commit(ctx context.Context, next *policy.Snapshot, w Write, c
 		}
 	}
 	next = next.At(next.Revision() + 1)
-	err := r.store.Update(ctx, func(tx store.Tx) error {
-		err := errors.Join(change(tx), store.Put(tx, revisionKey, next.Revision(), store.Forever))
+	return r.update(ctx, func(tx store.Tx) error {
+		version := stamp{cmp.Or(r.current.Load().line, rand.Text()), next.Revision()}
+		err := errors.Join(change(tx), r.key.Put(tx, stampKey, version, store.Forever))
 		if err == nil && w.Also != nil {
 			err = w.Also(tx)
 		}
@@ -143,12 +175,4 @@ func (r *Registry) commit(ctx context.Context, next *policy.Snapshot, w Write, c
 		}
 		return w.Record(next.Version())
 	})
-	if err != nil {
-		return err
-	}
-	r.current.Store(next)
-	for _, fn := range r.watchers {
-		fn()
-	}
-	return nil
 }

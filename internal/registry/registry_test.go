@@ -2,6 +2,7 @@ package registry
 
 import (
 	"errors"
+	"log/slog"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -20,7 +21,7 @@ func open(t *testing.T) *Registry {
 	}
 	t.Cleanup(func() { st.Close() })
 	key, _ := secret.Parse(secret.Generate())
-	r, err := Open(t.Context(), st, key)
+	r, err := Open(t.Context(), st, key, slog.Default())
 	if err == nil {
 		_, err = r.Put(t.Context(), &policy.Host{Name: "acme", URL: "https://example.com"}, Write{Create: true})
 	}
@@ -35,7 +36,7 @@ func TestAWriteThatCannotBeRecordedDoesNotHappen(t *testing.T) {
 	team, record := &policy.Team{Host: "acme", Name: "t"}, func(string) error { return full }
 	_, putErr := r.Put(t.Context(), team, Write{Create: true, Record: record})
 	deleteErr := r.Delete(t.Context(), policy.KindHost.Ref("acme"), Write{Record: record})
-	reopened, err := Open(t.Context(), r.store, r.key)
+	reopened, err := Open(t.Context(), r.store, r.key, slog.Default())
 	if !errors.Is(putErr, full) || !errors.Is(deleteErr, full) || err != nil {
 		t.Fatal(putErr, deleteErr, err)
 	}
@@ -52,10 +53,10 @@ func TestPolicyFromALaterReleaseIsNotHalfEnforced(t *testing.T) {
 		{Kind: "team", Object: []byte(`{"host":"acme","name":"t","except":["bob@example.com"]}`)},
 	} {
 		r := open(t)
-		if err := store.Save(t.Context(), r.store, "policy/hosts/acme/teams/t", rec, store.Forever); err != nil {
-			t.Fatal(err)
+		if err := r.key.Save(t.Context(), r.store, "policy/hosts/acme/teams/t", rec, store.Forever); err == nil || r.Snapshot().Version() != "1" {
+			t.Errorf("a running daemon took %s", rec.Object)
 		}
-		if _, err := Open(t.Context(), r.store, r.key); err == nil || !strings.Contains(err.Error(), "upgrade mcpgate") {
+		if _, err := Open(t.Context(), r.store, r.key, slog.Default()); err == nil || !strings.Contains(err.Error(), "upgrade mcpgate") {
 			t.Errorf("%s: %v", rec.Object, err)
 		}
 	}

@@ -25,6 +25,15 @@ func (k *Key) Get(r store.Reader, place string, v any) error {
 	return k.Open(place, sealed, v)
 }
 
+// Decode reads into v an entry that [Key.Put] stored.
+func (k *Key) Decode(e store.Entry, v any) error {
+	sealed, err := store.Decode[[]byte](e.Key, e.Value)
+	if err != nil {
+		return err
+	}
+	return k.Open(e.Key, sealed, v)
+}
+
 // Save is [Key.Put] in a transaction of its own.
 func (k *Key) Save(ctx context.Context, st store.Store, place string, v any, expires time.Time) error {
 	return st.Update(ctx, func(tx store.Tx) error { return k.Put(tx, place, v, expires) })

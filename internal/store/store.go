@@ -1,11 +1,14 @@
 // Package store is the daemon's durable state: an ordered key-value store with
 // transactions and expiry. Values are JSON. The keys in use:
 //
-//	meta/...              the policy version, and the check of the secret key
+//	meta/key-check        tells which secret key the store is encrypted with
+//	policy/version        the policy version
 //	policy/hosts/...      declared objects, at their admin API paths
 //	state/hosts/...       what the daemon learns about one; deleted along with it
-//	session/ID            sessions
+//	session/ID            sessions, and under session-counts/ their calls
 //	consent/ID            consents whose clients have not yet come for their tokens
+//	approval/ID           requests for approval, found through approval-slot/
+//	running/...           calls under way that a sequence rule could restrict
 //	throttle/...          counts of recent attempts
 package store
 
@@ -30,13 +33,34 @@ var ErrNotFound = errors.New("not found")
 // Forever is the expiry of a value that has none.
 var Forever time.Time
 
-// Store is implemented by each backend, and checked by package storetest.
+// ErrUnavailable is part of every error that comes from not reaching a store.
+var ErrUnavailable = errors.New("the store cannot be reached")
+
+// Store is implemented by each backend, and checked by package storetest. What
+// it promises holds among all the daemons that share it.
 type Store interface {
-	// View runs fn on a consistent state.
+	// View runs fn. Each read sees every update that has returned, so two reads
+	// may have an update between them. Update gives one state throughout.
 	View(ctx context.Context, fn func(Reader) error) error
-	// Update runs fn and, unless it fails, applies its writes durably, all or
-	// none. Concurrent updates behave as if they ran one after another.
+	// Update runs fn once and, unless it fails, applies its writes durably, all
+	// or none. Updates run one after another. This daemon's followers are up to
+	// date when fn begins, and again when Update returns.
 	Update(ctx context.Context, fn func(Tx) error) error
+	// Lock waits until no one else holds the name, and brings the followers up to
+	// date. An update under the returned context fails if the lock has been lost.
+	Lock(ctx context.Context, name string) (held context.Context, unlock func(), err error)
+
+	// Follow gives a follower what there is now, and then every change.
+	Follow(ctx context.Context, f Follower) error
+	// Sync brings the followers up to date with other daemons' updates.
+	Sync(ctx context.Context) error
+	// Fresh fails if that has not succeeded for too long. It does not wait.
+	Fresh() error
+	// Shared reports whether other daemons may use the store too.
+	Shared() bool
+
+	// Sweep frees the space of expired values, which no read returns anyway.
+	Sweep(ctx context.Context) error
 	Close() error
 }
 
@@ -45,7 +69,7 @@ type Reader interface {
 	Get(key string) ([]byte, error)
 	// Scan calls fn, in key order, for every key that starts with prefix.
 	// fn must not write.
-	Scan(prefix string, fn func(key string, value []byte) error) error
+	Scan(prefix string, fn func(Entry) error) error
 }
 
 // Tx reads and writes within a transaction, and sees its own writes.
@@ -55,6 +79,9 @@ type Tx interface {
 	// Delete does nothing if the key is absent.
 	Delete(key string) error
 }
+
+// StatePrefix starts every [StateKey].
+const StatePrefix = "state/"
 
 // StateKey is the key of run-time state about the declared object at path.
 func StateKey(path, name string) string { return "state" + path + "/" + name }
@@ -71,23 +98,24 @@ func Get[T any](r Reader, key string) (v T, err error) {
 	if err != nil {
 		return v, err
 	}
-	return decode[T](key, data)
+	return Decode[T](key, data)
 }
 
 // Each decodes every value under prefix.
 func Each[T any](r Reader, prefix string, fn func(key string, v T) error) error {
-	return r.Scan(prefix, func(key string, data []byte) error {
-		v, err := decode[T](key, data)
+	return r.Scan(prefix, func(e Entry) error {
+		v, err := Decode[T](e.Key, e.Value)
 		if err != nil {
 			return err
 		}
-		return fn(key, v)
+		return fn(e.Key, v)
 	})
 }
 
-func decode[T any](key string, data []byte) (v T, err error) {
+// Decode decodes the value at a key.
+func Decode[T any](key string, data []byte) (v T, err error) {
 	if err := json.Unmarshal(data, &v); err != nil {
-		return v, fmt.Errorf("the stored record %s is damaged (%w): restore the data directory from a backup", key, err)
+		return v, fmt.Errorf("the stored record %s is damaged (%w): restore a backup", key, err)
 	}
 	return v, nil
 }
@@ -118,8 +146,8 @@ func Save(ctx context.Context, s Store, key string, v any, expires time.Time) er
 // DeletePrefix deletes every key that starts with prefix.
 func DeletePrefix(tx Tx, prefix string) error {
 	var keys []string
-	err := tx.Scan(prefix, func(key string, _ []byte) error {
-		keys = append(keys, key)
+	err := tx.Scan(prefix, func(e Entry) error {
+		keys = append(keys, e.Key)
 		return nil
 	})
 	for _, key := range keys {

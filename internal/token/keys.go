@@ -6,8 +6,9 @@ import (
 	"crypto/elliptic"
 	"crypto/rand"
 	"errors"
+	"slices"
 	"strconv"
-	"sync/atomic"
+	"strings"
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
@@ -19,8 +20,8 @@ type keyRing struct {
 	host string
 	born uint64
 	keys []signingKey
-	// replaced is set once the host has another ring.
-	replaced atomic.Bool
+	// generation is that of the service when the ring was read.
+	generation uint64
 }
 
 type signingKey struct {
@@ -32,9 +33,23 @@ type signingKey struct {
 	private *ecdsa.PrivateKey
 }
 
-// current reports whether this is the ring that a host uses now.
-func (r *keyRing) current(host *policy.HostPolicy) bool {
-	return r != nil && r.host == host.Name && r.born == host.Born && !r.replaced.Load()
+// current reports whether a ring is the one that a host uses now.
+func (s *Service) current(r *keyRing, host *policy.HostPolicy) bool {
+	return r != nil && r.host == host.Name && r.born == host.Born && r.generation == s.generation.Load()
+}
+
+const ringName = "keys/"
+
+func ringKey(host *policy.HostPolicy) string {
+	return store.StateKey(host.Ref().Path(), ringName+strconv.FormatUint(host.Born, 10))
+}
+
+// follow outdates all rings when any has changed, which is rare.
+func (s *Service) follow(entries []store.Entry, whole bool) error {
+	if whole || slices.ContainsFunc(entries, func(e store.Entry) bool { return strings.Contains(e.Key, "/"+ringName) }) {
+		s.generation.Add(1)
+	}
+	return nil
 }
 
 func newSigningKey() (signingKey, error) {
@@ -46,45 +61,39 @@ func newSigningKey() (signingKey, error) {
 	return signingKey{ID: rand.Text(), CreatedAt: time.Now().UTC(), Scalar: scalar}, err
 }
 
+// ring returns a host's keys, and makes the first if need be.
 func (s *Service) ring(ctx context.Context, host *policy.HostPolicy) (*keyRing, error) {
 	s.ringMu.Lock()
 	defer s.ringMu.Unlock()
-	if ring := s.rings[host.Name]; ring.current(host) {
+	if ring := s.rings[host.Name]; s.current(ring, host) {
 		return ring, nil
 	}
-	return s.editRing(ctx, host, func(keys []signingKey) ([]signingKey, error) {
-		if len(keys) > 0 {
-			return keys, nil
-		}
-		key, err := newSigningKey()
-		return []signingKey{key}, err
-	})
-}
-
-// editRing replaces a host's stored keys with what edit makes of them. The
-// caller holds ringMu.
-func (s *Service) editRing(ctx context.Context, host *policy.HostPolicy, edit func([]signingKey) ([]signingKey, error)) (*keyRing, error) {
-	ring := &keyRing{host: host.Name, born: host.Born}
-	place := store.StateKey(host.Ref().Path(), "keys/"+strconv.FormatUint(host.Born, 10))
-	err := s.store.Update(ctx, func(tx store.Tx) error {
-		err := s.key.Get(tx, place, &ring.keys)
-		if err != nil && !errors.Is(err, store.ErrNotFound) {
-			return err
-		}
-		if ring.keys, err = edit(ring.keys); err != nil {
-			return err
-		}
-		return s.key.Put(tx, place, ring.keys, store.Forever)
-	})
+	ring := &keyRing{host: host.Name, born: host.Born, generation: s.generation.Load()}
+	err := s.key.Load(ctx, s.store, ringKey(host), &ring.keys)
+	if errors.Is(err, store.ErrNotFound) {
+		ring.keys, err = s.editRing(ctx, host, renewed)
+	}
 	for i := 0; i < len(ring.keys) && err == nil; i++ {
 		ring.keys[i].private, err = ecdsa.ParseRawPrivateKey(elliptic.P256(), ring.keys[i].Scalar)
 	}
 	if err != nil {
 		return nil, err
 	}
-	if old := s.rings[host.Name]; old != nil {
-		old.replaced.Store(true)
-	}
 	s.rings[host.Name] = ring
 	return ring, nil
+}
+
+// editRing replaces a host's stored keys with what edit makes of them.
+func (s *Service) editRing(ctx context.Context, host *policy.HostPolicy, edit func([]signingKey) ([]signingKey, error)) (keys []signingKey, err error) {
+	err = s.store.Update(ctx, func(tx store.Tx) error {
+		err := s.key.Get(tx, ringKey(host), &keys)
+		if err != nil && !errors.Is(err, store.ErrNotFound) {
+			return err
+		}
+		if keys, err = edit(keys); err != nil {
+			return err
+		}
+		return s.key.Put(tx, ringKey(host), keys, store.Forever)
+	})
+	return keys, err
 }

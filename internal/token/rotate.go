@@ -22,14 +22,18 @@ func (s *Service) signingRing(ctx context.Context, host *policy.HostPolicy) (*ke
 	if err != nil || !due(ring.keys) && len(unexpired(ring.keys)) == len(ring.keys) {
 		return ring, err
 	}
-	s.ringMu.Lock()
-	defer s.ringMu.Unlock()
-	return s.editRing(ctx, host, func(keys []signingKey) ([]signingKey, error) {
-		if due(keys) {
-			return rotated(unexpired(keys))
-		}
-		return unexpired(keys), nil
-	})
+	if _, err := s.editRing(ctx, host, renewed); err != nil {
+		return nil, err
+	}
+	return s.ring(ctx, host)
+}
+
+// renewed drops the keys that have expired, and adds one if that is due.
+func renewed(keys []signingKey) ([]signingKey, error) {
+	if due(keys) {
+		return rotated(unexpired(keys))
+	}
+	return unexpired(keys), nil
 }
 
 func due(keys []signingKey) bool {
@@ -55,9 +59,7 @@ func rotated(keys []signingKey) ([]signingKey, error) {
 // Rotate gives a host a new signing key now, and returns its id. With discard,
 // the old keys and all the tokens that they signed stop working at once.
 func (s *Service) Rotate(ctx context.Context, host *policy.HostPolicy, discard bool) (string, error) {
-	s.ringMu.Lock()
-	defer s.ringMu.Unlock()
-	ring, err := s.editRing(ctx, host, func(keys []signingKey) ([]signingKey, error) {
+	keys, err := s.editRing(ctx, host, func(keys []signingKey) ([]signingKey, error) {
 		if discard {
 			keys = nil
 		}
@@ -66,7 +68,7 @@ func (s *Service) Rotate(ctx context.Context, host *policy.HostPolicy, discard b
 	if err != nil {
 		return "", err
 	}
-	return ring.keys[0].ID, nil
+	return keys[0].ID, nil
 }
 
 // PublicKeys returns the keys that verify a host's tokens.

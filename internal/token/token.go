@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
@@ -54,6 +55,8 @@ type Service struct {
 
 	ringMu sync.Mutex
 	rings  map[string]*keyRing // by host name
+	// generation counts the changes to stored rings.
+	generation atomic.Uint64
 
 	// Checking a signature costs as much as proxying a call, so a token that
 	// has passed is remembered. What can change is still checked every time.
@@ -66,9 +69,10 @@ type verified struct {
 	ring   *keyRing
 }
 
-// New returns a service that makes each host's key when it is first needed.
-func New(st store.Store, key *secret.Key) *Service {
-	return &Service{store: st, key: key, rings: map[string]*keyRing{}, verified: map[string]verified{}}
+// Open returns a service that makes each host's key when it is first needed.
+func Open(ctx context.Context, st store.Store, key *secret.Key) (*Service, error) {
+	s := &Service{store: st, key: key, rings: map[string]*keyRing{}, verified: map[string]verified{}}
+	return s, st.Follow(ctx, store.Follower{Prefix: store.StatePrefix, Lazy: true, Apply: s.follow})
 }
 
 // ResourceURL is where agents reach a server, and the audience of its tokens.
@@ -106,9 +110,16 @@ func (s *Service) Verify(ctx context.Context, host *policy.HostPolicy, raw strin
 	s.mu.RLock()
 	v, ok := s.verified[raw]
 	s.mu.RUnlock()
-	if !ok || !v.ring.current(host) {
+	if !ok || !s.current(v.ring, host) {
 		var err error
-		if v, err = s.verify(ctx, host, raw); err != nil {
+		v, err = s.verify(ctx, host, raw)
+		if errors.Is(err, ErrInvalid) && s.store.Shared() {
+			// Another replica may have signed it with a key that it has only just made.
+			if err = s.store.Sync(ctx); err == nil {
+				v, err = s.verify(ctx, host, raw)
+			}
+		}
+		if err != nil {
 			return nil, err
 		}
 	}

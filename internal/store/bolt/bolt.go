@@ -1,16 +1,15 @@
 // Package bolt is the embedded store: one bbolt file, for one daemon.
 //
-// Bucket "meta" holds the format version. Bucket "data" holds each value
-// behind eight bytes: its expiry in Unix milliseconds, big-endian, or 0.
+// Bucket "meta" holds the format version, and bucket "data" what [store.Pack] returns.
 package bolt
 
 import (
 	"bytes"
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"strconv"
+	"sync"
 	"time"
 
 	"go.etcd.io/bbolt"
@@ -25,10 +24,14 @@ var (
 	formatKey  = []byte("format")
 )
 
-const expiryBytes = 8
-
 // Store implements [store.Store].
-type Store struct{ db *bbolt.DB }
+type Store struct {
+	db    *bbolt.DB
+	locks store.Locks
+
+	mu        sync.Mutex // held from an update's start until its followers know of it
+	followers []store.Follower
+}
 
 // Open opens the file at path, creating it if need be.
 func Open(path string) (*Store, error) {
@@ -42,7 +45,7 @@ func Open(path string) (*Store, error) {
 	if err := db.Update(prepare); err != nil {
 		return nil, errors.Join(fmt.Errorf("%s: %w", path, err), db.Close())
 	}
-	return &Store{db}, nil
+	return &Store{db: db}, nil
 }
 
 func prepare(tx *bbolt.Tx) error {
@@ -73,20 +76,75 @@ func (s *Store) View(_ context.Context, fn func(store.Reader) error) error {
 
 // Update implements [store.Store].
 func (s *Store) Update(_ context.Context, fn func(store.Tx) error) error {
-	return s.db.Update(func(tx *bbolt.Tx) error { return fn(begin(tx)) })
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	written := map[string]store.Entry{}
+	err := s.db.Update(func(tx *bbolt.Tx) error {
+		t := begin(tx)
+		t.written = written
+		return fn(t)
+	})
+	if err != nil {
+		return err
+	}
+	changes := store.Sorted(written)
+	for _, f := range s.followers {
+		if f.Tell(changes) != nil {
+			err = errors.Join(err, s.load(f))
+		}
+	}
+	return err
 }
+
+// Lock implements [store.Store].
+func (s *Store) Lock(ctx context.Context, name string) (context.Context, func(), error) {
+	unlock, err := s.locks.Lock(context.WithoutCancel(ctx), name)
+	return ctx, unlock, err
+}
+
+// Follow implements [store.Store].
+func (s *Store) Follow(_ context.Context, f store.Follower) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if err := s.load(f); err != nil {
+		return err
+	}
+	s.followers = append(s.followers, f)
+	return nil
+}
+
+func (s *Store) load(f store.Follower) error {
+	var all []store.Entry
+	err := s.db.View(func(tx *bbolt.Tx) (err error) {
+		all, err = f.Read(begin(tx))
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	return f.Apply(all, true)
+}
+
+// Sync implements [store.Store].
+func (*Store) Sync(context.Context) error { return nil }
+
+// Fresh implements [store.Store].
+func (*Store) Fresh() error { return nil }
+
+// Shared implements [store.Store].
+func (*Store) Shared() bool { return false }
 
 // Close implements [store.Store].
 func (s *Store) Close() error { return s.db.Close() }
 
-// Sweep frees the space of expired values, which no read returns anyway.
-func (s *Store) Sweep() error {
-	var expired [][]byte
+// Sweep implements [store.Store].
+func (s *Store) Sweep(context.Context) error {
+	var expired []string
 	err := s.db.View(func(tx *bbolt.Tx) error {
 		t := begin(tx)
-		return t.data.ForEach(func(key, stored []byte) error {
-			if !t.live(stored) {
-				expired = append(expired, bytes.Clone(key))
+		return t.data.ForEach(func(key, packed []byte) error {
+			if e := store.Unpack(string(key), packed, t.now); e.Value == nil {
+				expired = append(expired, e.Key)
 			}
 			return nil
 		})
@@ -97,8 +155,8 @@ func (s *Store) Sweep() error {
 	return s.db.Update(func(tx *bbolt.Tx) (err error) {
 		t := begin(tx)
 		for _, key := range expired {
-			if !t.live(t.data.Get(key)) { // it may have been written again since
-				err = errors.Join(err, t.data.Delete(key))
+			if _, gone := t.Get(key); gone != nil { // it may have been written again since
+				err = errors.Join(err, t.data.Delete([]byte(key)))
 			}
 		}
 		return err
@@ -106,35 +164,24 @@ func (s *Store) Sweep() error {
 }
 
 type transaction struct {
-	data *bbolt.Bucket
-	now  uint64
+	data    *bbolt.Bucket
+	now     time.Time
+	written map[string]store.Entry
 }
 
 func begin(tx *bbolt.Tx) transaction {
-	return transaction{tx.Bucket(dataBucket), uint64(time.Now().UnixMilli())}
-}
-
-func (t transaction) live(stored []byte) bool {
-	if len(stored) < expiryBytes {
-		return false
-	}
-	expires := binary.BigEndian.Uint64(stored)
-	return expires == 0 || t.now < expires
+	return transaction{data: tx.Bucket(dataBucket), now: time.Now()}
 }
 
 func (t transaction) Get(key string) ([]byte, error) {
-	stored := t.data.Get([]byte(key))
-	if !t.live(stored) {
-		return nil, store.ErrNotFound
-	}
-	return bytes.Clone(stored[expiryBytes:]), nil
+	return store.Unpack(key, t.data.Get([]byte(key)), t.now).Found()
 }
 
-func (t transaction) Scan(prefix string, fn func(string, []byte) error) error {
+func (t transaction) Scan(prefix string, fn func(store.Entry) error) error {
 	cursor, start := t.data.Cursor(), []byte(prefix)
-	for key, stored := cursor.Seek(start); key != nil && bytes.HasPrefix(key, start); key, stored = cursor.Next() {
-		if t.live(stored) {
-			if err := fn(string(key), bytes.Clone(stored[expiryBytes:])); err != nil {
+	for key, packed := cursor.Seek(start); key != nil && bytes.HasPrefix(key, start); key, packed = cursor.Next() {
+		if e := store.Unpack(string(key), packed, t.now); e.Value != nil {
+			if err := fn(e); err != nil {
 				return err
 			}
 		}
@@ -143,11 +190,12 @@ func (t transaction) Scan(prefix string, fn func(string, []byte) error) error {
 }
 
 func (t transaction) Put(key string, value []byte, expires time.Time) error {
-	stored := make([]byte, expiryBytes, expiryBytes+len(value))
-	if !expires.IsZero() {
-		binary.BigEndian.PutUint64(stored, uint64(max(expires.UnixMilli(), 1)))
-	}
-	return t.data.Put([]byte(key), append(stored, value...))
+	packed := store.Pack(value, expires)
+	t.written[key] = store.Unpack(key, packed, t.now)
+	return t.data.Put([]byte(key), packed)
 }
 
-func (t transaction) Delete(key string) error { return t.data.Delete([]byte(key)) }
+func (t transaction) Delete(key string) error {
+	t.written[key] = store.Entry{Key: key}
+	return t.data.Delete([]byte(key))
+}

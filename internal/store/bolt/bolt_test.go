@@ -49,7 +49,7 @@ func TestSweepRemovesOnlyTheExpired(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	if err := s.Sweep(); err != nil {
+	if err := s.Sweep(t.Context()); err != nil {
 		t.Fatal(err)
 	}
 	_ = s.db.View(func(tx *bbolt.Tx) error {

@@ -1,0 +1,123 @@
+package registry
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"strings"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
+)
+
+// version is a snapshot with the line of its revision.
+type version struct {
+	*policy.Snapshot
+	line string
+}
+
+func (r *Registry) follower() store.Follower {
+	return store.Follower{Prefix: recordPrefix + "/", Apply: r.follow}
+}
+
+// follow puts the stored policy in force, unless the store has lost writes, as
+// Redis can in a failover. Then the newer policy stays until [Registry.Mend].
+func (r *Registry) follow(entries []store.Entry, whole bool) error {
+	now := r.current.Load()
+	base := now
+	if whole {
+		base = &version{Snapshot: new(policy.Snapshot)}
+	} else if r.ahead.Load() {
+		return errors.New("the change is to an older policy")
+	}
+	next, err := r.compile(*base, entries)
+	if err != nil {
+		return err
+	}
+	if r.ahead.Store(next.line == now.line && next.Revision() < now.Revision()); r.ahead.Load() {
+		return nil
+	}
+	if next.line == "" && now.line != "" {
+		r.log.Error("the store has lost all its data, so nothing is allowed: restore a backup, or run terraform apply")
+	}
+	r.current.Store(&next)
+	r.onChange.Call()
+	return nil
+}
+
+// compile applies entries, whose key order puts every owner first.
+func (r *Registry) compile(v version, entries []store.Entry) (version, error) {
+	for _, e := range entries {
+		if old := v.AtPath(strings.TrimPrefix(e.Key, recordPrefix)); old != nil && e.Value == nil {
+			v.Snapshot = v.Without(old.Object.Ref())
+		}
+	}
+	for _, e := range entries {
+		switch {
+		case e.Value == nil:
+		case e.Key == stampKey:
+			var s stamp
+			if err := r.key.Decode(e, &s); err != nil {
+				return v, err
+			}
+			v = version{v.At(s.Revision), s.Line}
+		default:
+			entry, err := r.decode(e)
+			if err == nil {
+				v.Snapshot, err = v.With(entry)
+			}
+			if err != nil {
+				return v, err
+			}
+		}
+	}
+	return v, nil
+}
+
+// Mend writes the policy in force to a store that has lost part of it.
+func (r *Registry) Mend(ctx context.Context) error {
+	if !r.ahead.Load() {
+		return nil
+	}
+	return r.store.Update(ctx, func(tx store.Tx) error {
+		if !r.ahead.Load() { // another replica came first
+			return nil
+		}
+		now := r.current.Load()
+		r.log.Warn("the store has lost recent writes: storing the policy again", "policy_version", now.Version())
+		err := store.DeletePrefix(tx, recordPrefix+"/")
+		for e := range now.All() {
+			err = errors.Join(err, r.save(tx, *e, ""))
+		}
+		return errors.Join(err, r.key.Put(tx, stampKey, stamp{now.line, now.Revision()}, store.Forever))
+	})
+}
+
+// Replace lets rewrite put another policy in the store, as a restore does. That
+// policy must compile, and gets a version above both its own and the present one.
+// record is called with it, and may refuse.
+func (r *Registry) Replace(ctx context.Context, rewrite func(store.Tx) error, record func(version string) error) error {
+	ctx, unlock, err := r.lock(ctx)
+	if err != nil {
+		return err
+	}
+	defer unlock()
+	return r.update(ctx, func(tx store.Tx) error {
+		if err := rewrite(tx); err != nil {
+			return err
+		}
+		entries, err := r.follower().Read(tx)
+		if err != nil {
+			return err
+		}
+		v, err := r.compile(version{Snapshot: new(policy.Snapshot)}, entries)
+		if err != nil {
+			return err
+		}
+		next := v.At(max(v.Revision(), r.Snapshot().Revision()) + 1)
+		if err := r.key.Put(tx, stampKey, stamp{rand.Text(), next.Revision()}, store.Forever); err != nil {
+			return err
+		}
+		return record(next.Version())
+	})
+}
