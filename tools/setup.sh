@@ -11,6 +11,7 @@ main() {
 	# debian COMMAND PACKAGE: one line for each program that a test runs.
 	[ "$(uname -s)" = Darwin ] || debian gcc build-essential # the race detector needs cgo
 	debian npm npm
+	debian redis-server redis-server
 	browser
 	node_binary
 	node_packages
