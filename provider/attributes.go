@@ -89,3 +89,43 @@ func secretVersion(secret string) schema.Int64Attribute {
 		MarkdownDescription: fmt.Sprintf("Change this number to send `%s` again. Terraform keeps no copy of a write-only value, so it cannot see one change.", secret),
 	}
 }
+
+// secretHeaders is headers_wo, for a server or a guard.
+func secretHeaders(recipient string) schema.MapAttribute {
+	return schema.MapAttribute{
+		ElementType: types.StringType, Optional: true, Sensitive: true, WriteOnly: true,
+		MarkdownDescription: "Headers to send with every request to the " + recipient + ", such as a shared credential. " +
+			"The values reach neither plan nor state, and the daemon stores them encrypted. They are sent with every create and update. " +
+			"Adding or removing a header is a change by itself; to apply only a new value, change `headers_wo_version`. " + keepRule,
+	}
+}
+
+// headerNames is the attribute that is derived from [secretHeaders].
+func headerNames(recipient string) schema.SetAttribute {
+	return schema.SetAttribute{
+		ElementType: types.StringType, Computed: true,
+		MarkdownDescription: "The names of the headers that the daemon sends to the " + recipient + ", or null if there are none.",
+	}
+}
+
+// The attributes by which a control selects calls. None may be empty.
+
+func serverScope() schema.SetAttribute {
+	return optionalSet("Patterns of the servers that it covers, in which `*` stands for any run of characters. Omitted: all of the host's.")
+}
+
+func toolScope() schema.SetAttribute {
+	return optionalSet("Patterns of the tools that it covers. Omitted: all, and resources, prompts and `extra_methods` too.")
+}
+
+func effectScope() schema.SetAttribute {
+	return optionalSet("The effects that it covers, each " + effects + ". Omitted: all.")
+}
+
+func teamScope() schema.SetAttribute {
+	return optionalSet("It binds those who are in any of these teams. Omitted: anyone.")
+}
+
+func approvalPolicyName() schema.StringAttribute {
+	return optionalString("With `require_approval`, the `name` of an `mcpgate_approval_policy` that must be satisfied, besides those that select the call.")
+}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"reflect"
 	"slices"
+	"strings"
 
 	"github.com/hashicorp/terraform-plugin-go/tftypes"
 
@@ -23,7 +24,10 @@ type change struct {
 
 // unknownAttributes lists what a planned value leaves open about access.
 func (d *definition) unknownAttributes(planned tftypes.Value) (names []string) {
-	serverRules := []string{"classification", "trust_annotations", "pinned_tools", "extra_methods", "disabled"}
+	if deciding(d.kind.New()) == nil {
+		return nil
+	}
+	serverRules := []string{"classification", "session_mode", "trust_annotations", "pinned_tools", "extra_methods", "disabled"}
 	for name, value := range entries(planned) {
 		bears := name != "id" && name != "description"
 		if d.kind == policy.KindHost || d.kind == policy.KindServer {
@@ -45,7 +49,7 @@ func deciding(obj policy.Object) policy.Object {
 		return &policy.Host{Name: o.Name, URL: cmp.Or(o.URL, "https://unknown.invalid")}
 	case *policy.Server:
 		return &policy.Server{
-			Host: o.Host, Name: o.Name, URL: cmp.Or(o.URL, "https://unknown.invalid/mcp"), Classification: o.Classification,
+			Host: o.Host, Name: o.Name, URL: cmp.Or(o.URL, "https://unknown.invalid/mcp"), Classification: o.Classification, SessionMode: o.SessionMode,
 			TrustAnnotations: o.TrustAnnotations, PinnedTools: o.PinnedTools, ExtraMethods: o.ExtraMethods, Disabled: o.Disabled,
 		}
 	case *policy.Grant, *policy.ToolOverride, *policy.Team, *policy.Invariant:
@@ -83,7 +87,7 @@ func (c change) referredTo() bool {
 
 func denies(obj policy.Object) bool {
 	g, ok := obj.(*policy.Grant)
-	return ok && len(g.DenyTools) > 0
+	return ok && g.Denies()
 }
 
 // selfContained reports whether the change is to a grant, and lifts no deny.
@@ -94,7 +98,8 @@ func (c change) selfContained() bool { return c.ref.Kind == policy.KindGrant && 
 // some other grant allows.
 func (c change) mayRestrict() bool {
 	if c.ref.Kind == policy.KindGrant {
-		return c.unknown != nil && (denies(c.after) || slices.Contains(c.unknown, "deny_tools"))
+		isDeny := func(attribute string) bool { return strings.HasPrefix(attribute, "deny_") }
+		return c.unknown != nil && (denies(c.after) || slices.ContainsFunc(c.unknown, isDeny))
 	}
 	return c.unknown != nil && c.ref.Kind != policy.KindInvariant
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/hashicorp/terraform-plugin-framework/datasource"
 	"github.com/hashicorp/terraform-plugin-framework/datasource/schema"
+	"github.com/hashicorp/terraform-plugin-framework/types"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
@@ -40,8 +41,8 @@ func (*decisionDataSource) Metadata(_ context.Context, _ datasource.MetadataRequ
 
 func (*decisionDataSource) Schema(_ context.Context, _ datasource.SchemaRequest, resp *datasource.SchemaResponse) {
 	resp.Schema = schema.Schema{
-		MarkdownDescription: "How the daemon would decide a call, by the same function that decides real ones. No tool is called.\n\n" +
-			"The answer is about the policy that the daemon holds. To judge the policy that a run applies, name its grants and overrides in `depends_on`.",
+		MarkdownDescription: "How the daemon would decide a call, by the same function that decides real ones. No tool is called, and sequence rules, rate limits and guards, which depend on live state, are not consulted.\n\n" +
+			"The answer is about the policy that the daemon holds. To judge the policy that a run applies, name its grants, overrides and rules in `depends_on`.",
 		Attributes: map[string]schema.Attribute{
 			"host":       requiredString("The host's name."),
 			"server":     requiredString("The server's name."),
@@ -51,7 +52,13 @@ func (*decisionDataSource) Schema(_ context.Context, _ datasource.SchemaRequest,
 			"trust":      optionalString("The trust of the session: " + trusts + ". Omitted: `high`, which leaves the grants as the only limit."),
 			"tool":       optionalString("The tool that is called. Set `tool` or `method`."),
 			"method":     optionalString("The JSON-RPC method, such as `resources/read`. Omitted: `" + policy.MethodCallTool + "`."),
+			"item":       optionalString("The URI for `" + policy.MethodReadResource + "`, or the name for `" + policy.MethodGetPrompt + "`."),
+			"arguments":  optionalString("The call's arguments, as a JSON object from `jsonencode`. Omitted: rules are not run."),
 
+			"rules": schema.SetAttribute{
+				ElementType: types.StringType, Computed: true,
+				MarkdownDescription: "The invariant, rules and data policies that took part in the decision.",
+			},
 			"allowed":         schema.BoolAttribute{Computed: true, MarkdownDescription: "Whether the call would be allowed."},
 			"decision":        computedString("`allow` or `deny`, as in an audit record."),
 			"reason":          computedString(fmt.Sprintf("The stable reason code, such as `%s`, `%s` or `%s`.", policy.Granted, policy.NoGrant, policy.TrustTooLow)),

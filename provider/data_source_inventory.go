@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"reflect"
+	"strings"
 
 	"github.com/hashicorp/terraform-plugin-framework/datasource"
 	"github.com/hashicorp/terraform-plugin-framework/datasource/schema"
@@ -36,10 +37,8 @@ func (q *inventoryQuery) Validate() (ps policy.Problems) {
 func inventoryAttributes() map[*policy.Kind]string {
 	names := map[*policy.Kind]string{}
 	for _, kind := range policy.Kinds {
-		if kind.Param == "" {
-			names[kind] = kind.Name
-		} else if kind.Parent != nil {
-			names[kind] = kind.Name + "s"
+		if kind.Parent != nil {
+			names[kind] = strings.ReplaceAll(kind.Segment, "-", "_")
 		}
 	}
 	return names

@@ -42,6 +42,13 @@ func (p *mcpgateProvider) Resources(context.Context) []func() resource.Resource 
 		newIdentityProviderResource,
 		newUserResource,
 		newInvariantResource,
+		newApprovalPolicyResource,
+		newRuleResource,
+		newEntityResource,
+		newSequenceRuleResource,
+		newRateLimitResource,
+		newGuardResource,
+		newDataPolicyResource,
 	}
 }
 

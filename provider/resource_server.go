@@ -3,7 +3,6 @@ package provider
 import (
 	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
-	"github.com/hashicorp/terraform-plugin-framework/types"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
@@ -23,28 +22,19 @@ func newServerResource() resource.Resource {
 				"`cautious` takes the most dangerous verb in the name, and `write` if there is none. "+
 				"`keywords` matches substrings, as hosted gateways do, and takes any other name for a read. "+
 				"`declared` infers nothing, and refuses a tool until an `mcpgate_tool_override` states its effect."),
-			"trust_annotations": optionalBool("Let the server's own annotations lower a `cautious` classification. Otherwise they can only raise it."),
+			"session_mode": defaultedString(policy.Scoped, "What a session may do unasked: "+oneOf(policy.SessionModes)+". "+
+				"With `scoped` it is all that its grants allow. With `read_only`, a write or destructive call needs a person to elevate the session for that tool, and an admin call is refused."),
+			"validate_arguments": optionalBool("Refuse a call whose arguments do not fit the tool's input schema."),
+			"trust_annotations":  optionalBool("Let the server's own annotations lower a `cautious` classification. Otherwise they can only raise it."),
 			"pinned_tools": optionalMap("The reviewed tools, as a map from name to digest; see `digests` in the `mcpgate_tools` data source. " +
 				"A tool that is not in the map, or whose definition has changed, is hidden and refused. Omitted: nothing is pinned. `{}`: every tool is refused."),
 			"extra_methods": optionalMap("JSON-RPC methods outside MCP to let through, each mapped to the effect that a grant must allow: " + effects + ". " +
 				"Any other unknown method is refused."),
-			"timeout":  optionalString("How long the server may stay silent, such as `30s` or `5m`. Omitted: the daemon's own limit."),
-			"disabled": optionalBool("Refuse every call to this server. Its sessions are kept, and work again once it is enabled."),
-			"headers_wo": schema.MapAttribute{
-				ElementType: types.StringType,
-				Optional:    true,
-				Sensitive:   true,
-				WriteOnly:   true,
-				MarkdownDescription: "Headers to send with every request to the server, such as a shared credential. " +
-					"The values reach neither plan nor state, and the daemon stores them encrypted. They are sent with every create and update. " +
-					"Adding or removing a header is a change by itself; to apply only a new value, change `headers_wo_version`. " + keepRule,
-			},
+			"timeout":            optionalString("How long the server may stay silent, such as `30s` or `5m`. Omitted: the daemon's own limit."),
+			"disabled":           optionalBool("Refuse every call to this server. Its sessions are kept, and work again once it is enabled."),
+			"headers_wo":         secretHeaders("server"),
 			"headers_wo_version": secretVersion("headers_wo"),
-			"header_names": schema.SetAttribute{
-				ElementType:         types.StringType,
-				Computed:            true,
-				MarkdownDescription: "The names of the headers that the daemon sends to the server, or null if there are none.",
-			},
+			"header_names":       headerNames("server"),
 			"oauth_client_id": optionalString("For a server that wants each person's own login: the gateway's client at its authorization server, " +
 				"registered with the redirect URI `https://HOST/oauth/upstream/NAME/callback`. Omitted: the gateway registers itself."),
 			"oauth_client_secret_wo":         secretString("The secret of `oauth_client_id`, which the daemon stores encrypted."),

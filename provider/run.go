@@ -100,6 +100,12 @@ func (r *run) willCreate(ref policy.Ref) bool {
 	return ok && c.before == nil && c.after != nil
 }
 
+// anyServer reports whether a host has a server with a pending change that passes a test.
+func (r *run) anyServer(host string, test func(policy.Ref) bool) bool {
+	servers := r.changes(func(c change) bool { return c.ref.Kind == policy.KindServer && c.ref.Host() == host })
+	return slices.ContainsFunc(servers, func(c change) bool { return test(c.ref) })
+}
+
 // willMove reports whether this run has yet to give a server a new URL.
 func (r *run) willMove(host, server string) bool {
 	c, ok := r.pendingChange(policy.KindServer.Ref(host, server))

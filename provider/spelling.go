@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/go-json-experiment/json/jsontext"
 	"github.com/hashicorp/terraform-plugin-go/tftypes"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
@@ -26,6 +27,15 @@ var (
 	sameDuration            = parsedForm(policy.ParseDuration, time.Duration.String)
 	sameInstant             = parsedForm(policy.ParseTime, func(t time.Time) string { return t.UTC().Format(time.RFC3339Nano) })
 )
+
+// sameJSON disregards spacing and the order of keys. Numbers keep their digits.
+func sameJSON(text string) string {
+	v := jsontext.Value(text)
+	if v.Format(jsontext.ReorderRawObjects(true)) != nil {
+		return text
+	}
+	return string(v)
+}
 
 // parsedForm makes a normal form of a parser. What does not parse stays as it is.
 func parsedForm[T any](parse func(string) (T, error), format func(T) string) normalForm {

@@ -53,11 +53,11 @@ func withSecrets(block, config tftypes.Value) tftypes.Value {
 }
 
 // masked returns v with a placeholder for every string in it, known or not. The
-// placeholder is long enough to be a valid password.
+// placeholder is valid as a password and as a URL.
 func masked(v tftypes.Value) tftypes.Value {
 	v, _ = tftypes.Transform(v, func(_ *tftypes.AttributePath, v tftypes.Value) (tftypes.Value, error) {
 		if v.Type().Is(tftypes.String) && !v.IsNull() {
-			return tftypes.NewValue(tftypes.String, "masked-until-apply"), nil
+			return tftypes.NewValue(tftypes.String, "https://masked-until-apply.invalid"), nil
 		}
 		return v, nil
 	})

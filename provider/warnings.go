@@ -58,7 +58,15 @@ func (r *run) willMend(ref policy.Ref, w policy.Problem) bool {
 	switch w.Code {
 	case policy.WarnNoSuchTeam:
 		return r.willCreate(policy.KindTeam.Ref(ref.Host(), w.Value))
+	case policy.WarnNoSuchPolicy:
+		return r.willCreate(policy.KindApprovalPolicy.Ref(ref.Host(), w.Value))
+	case policy.WarnNoSuchServer:
+		return r.anyServer(ref.Host(), func(server policy.Ref) bool { return policy.Match(w.Value, server.Server()) && r.willCreate(server) })
 	case policy.WarnNoSuchTool, policy.WarnToolsUnknown:
+		if ref.Server() == "" {
+			// The tool may be on any server that is new, or has a new URL.
+			return r.anyServer(ref.Host(), func(server policy.Ref) bool { return r.willCreate(server) || r.willMove(ref.Host(), server.Server()) })
+		}
 		return r.willMove(ref.Host(), ref.Server())
 	}
 	return false

@@ -1,0 +1,34 @@
+package provider
+
+import (
+	"github.com/hashicorp/terraform-plugin-framework/resource"
+	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+func newGuardResource() resource.Resource {
+	return declare[*policy.Guard](definition{
+		kind:    policy.KindGuard,
+		version: 1,
+		description: "An outside service that is asked about calls that change something, once the gateway's own checks have allowed them. " +
+			"If it gives no answer, a write passes and an admin or destructive call is denied. The [guide](../guides/controls.md#guards) has the protocols.\n\n" +
+			"Destroying a guard lets its calls through unasked, unless the host sets `require_guard`.",
+		attributes: map[string]schema.Attribute{
+			"name": identifier("The guard's name, unique on its host. " + nameRule),
+			"tier": requiredString("When it is asked: " + oneOf(policy.GuardTiers) + ". " +
+				"`spot` sees every call but reads. `deep` sees admin and destructive calls, once `spot` has allowed them."),
+			"protocol": defaultedString("authzen", "How it is asked: "+oneOf(policy.GuardProtocols)+". "+
+				"`authzen` is an OpenID AuthZEN evaluation, with all the arguments. `simple` is a flat object, with their first 200 characters."),
+			"url":                requiredString("The URL that the gateway posts to, such as `https://pdp.example.com/access/v1/evaluation`."),
+			"timeout":            defaultedString("2s", "How long it has to answer, from `10ms` to `30s`."),
+			"servers":            serverScope(),
+			"fail_closed":        optionalBool("Deny a write too, when the guard gives no answer."),
+			"headers_wo":         secretHeaders("guard"),
+			"headers_wo_version": secretVersion("headers_wo"),
+			"header_names":       headerNames("guard"),
+		},
+		spellings: spellings{"url": sameURL, "timeout": sameDuration, "header_names": sameLetters},
+		derived:   map[string]string{"header_names": "headers_wo"},
+	})
+}

@@ -1,0 +1,32 @@
+package provider
+
+import (
+	"github.com/hashicorp/terraform-plugin-framework/resource"
+	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
+	"github.com/hashicorp/terraform-plugin-framework/types"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+func newRateLimitResource() resource.Resource {
+	return declare[*policy.RateLimit](definition{
+		kind:    policy.KindRateLimit,
+		version: 1,
+		description: "Allows at most `calls` in any `window`. A refusal has the reason `" + string(policy.RateLimited) + "`, and says when to retry. " +
+			"The counts are in memory, and start afresh with the daemon.",
+		attributes: map[string]schema.Attribute{
+			"name":   identifier("The limit's name, unique on its host. " + nameRule),
+			"calls":  schema.Int64Attribute{Required: true, MarkdownDescription: "How many calls are allowed, from 1 to 100,000."},
+			"window": defaultedString("1m", "The length of the sliding window, from `1s` to `1d`."),
+			"per": schema.SetAttribute{
+				ElementType: types.StringType, Optional: true, Computed: true,
+				MarkdownDescription: "What is counted apart, each " + oneOf(policy.RateKeys) + ". Every combination has its own count. `[]`: one count for all. Defaults to `[\"human\"]`.",
+			},
+			"servers": serverScope(),
+			"tools":   toolScope(),
+			"effects": effectScope(),
+			"teams":   teamScope(),
+		},
+		spellings: spellings{"window": sameDuration},
+	})
+}
