@@ -30,6 +30,7 @@ type Log struct {
 	end    Cursor   // after the last whole record
 	dirty  bool
 	closed bool
+	hooks  []func(*Record, []byte)
 }
 
 // Open opens the log in dir, creating it if need be.
@@ -119,7 +120,19 @@ func (l *Log) Write(r *Record) error {
 	if err := l.append(line.Bytes()); err != nil {
 		return fmt.Errorf("cannot write the audit log: %w", err)
 	}
+	for _, hook := range l.hooks {
+		hook(r, line.Bytes()[:line.Len()-1])
+	}
 	return nil
+}
+
+// OnRecord has fn called after every successful write, in the log's order, with
+// the record and its line, which has no newline. Writers wait for fn, so it must
+// not block or write to the log, and it must copy what it keeps.
+func (l *Log) OnRecord(fn func(r *Record, line []byte)) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.hooks = append(l.hooks, fn)
 }
 
 func (l *Log) append(line []byte) error {

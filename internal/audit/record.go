@@ -32,15 +32,34 @@ const (
 	Token Event = "token"
 	// Approval is a decision on a request for approval or elevation.
 	Approval Event = "approval"
+	// Outcome is how an allowed call ended. It has that call's DecisionID, and no Decision.
+	Outcome Event = "outcome"
 )
 
 // Events lists the events.
-var Events = []Event{Call, Admin, SignIn, Consent, Token, Approval}
+var Events = []Event{Call, Admin, SignIn, Consent, Token, Approval, Outcome}
 
 // The values of [Record.Decision].
 const (
 	Allow = "allow"
 	Deny  = "deny"
+)
+
+// Ending is the value of [Record.Outcome].
+type Ending string
+
+// The ways in which a call ends.
+const (
+	// OK is a result.
+	OK Ending = "ok"
+	// ToolError is a result with isError set.
+	ToolError Ending = "tool_error"
+	// RPCError is a JSON-RPC error from the server.
+	RPCError Ending = "rpc_error"
+	// UpstreamFailure is no answer, or one that could not be passed on.
+	UpstreamFailure Ending = "upstream_failure"
+	// Cut is a call that the gateway or the client ended before its answer.
+	Cut Ending = "cut"
 )
 
 // Record is one line of the log. It holds no token and, unless a data policy
@@ -58,7 +77,7 @@ type Record struct {
 	Human    string        `json:"human"`
 	Agent    string        `json:"agent"`
 	Session  string        `json:"session"`
-	Decision string        `json:"decision"`
+	Decision string        `json:"decision,omitzero"`
 	Reason   policy.Reason `json:"reason"`
 	Grant    string        `json:"grant"`
 	// Rules names the rules, other than grants, that took part in the decision.
@@ -98,6 +117,12 @@ type Record struct {
 	Actor  string         `json:"actor,omitzero"`
 	Target string         `json:"target,omitzero"`
 	Object jsontext.Value `json:"object,omitzero"`
+
+	// Outcome is how a call ended, Status the server's HTTP status if it sent
+	// one, and DurationMS the time since the call went out.
+	Outcome    Ending  `json:"outcome,omitzero"`
+	Status     int     `json:"status,omitzero"`
+	DurationMS float64 `json:"duration_ms,omitzero"`
 }
 
 // GuardAnswer is what one guard said.
