@@ -10,9 +10,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/go-json-experiment/json/jsontext"
-
 	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/access"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
@@ -59,6 +58,12 @@ func (c *explainCmd) Run(ctx context.Context, client *adminclient.Client, con co
 	hasSubject, hasTarget := c.Human+c.Agent != "" || c.IdpGroup != nil, c.Tool+c.Method != ""
 	if record == nil && !hasSubject && !hasTarget {
 		return errors.New("say what to explain: a decision id, a subject (--human, --agent), a --tool, or a subject and a tool")
+	}
+	if record == nil && c.Item != "" && c.Method == "" {
+		return errors.New("--item needs --method resources/read or --method prompts/get")
+	}
+	if c.Arguments != "" && record == nil && (!hasSubject || !hasTarget) {
+		return errors.New("--arguments are those of one call: give a subject (--human, --agent) and a --tool")
 	}
 	if err := policy.CheckEmail(c.Human); c.Human != "" && err != nil {
 		return fmt.Errorf("--human: %w", err)
@@ -134,7 +139,7 @@ func (c *explainCmd) target(live *adminclient.Live, server policy.Ref) (access.T
 			return access.Target{Name: tool.Name, Tool: tool}, true
 		}
 	}
-	return access.Target{Name: cmp.Or(c.Method, policy.MethodCallTool)}, c.Method != ""
+	return access.ItemTarget(cmp.Or(c.Method, policy.MethodCallTool), c.Item), c.Method != ""
 }
 
 func (c *explainCmd) why(con console, live *adminclient.Live, record *audit.Record) error {
@@ -158,7 +163,7 @@ func (c *explainCmd) why(con console, live *adminclient.Live, record *audit.Reco
 	srv, _ := live.Host(ref.Host()).Server(ref.Server())
 	target, _ := c.target(live, ref)
 	req := target.Request(c.subject(), time.Now())
-	req.Item, what = c.Item, cmp.Or(c.Item, what)
+	what = cmp.Or(c.Item, what)
 	return c.print(con, explained{
 		Record: record, PolicyVersion: live.Version(),
 		Call:        fmt.Sprintf("%s calls %s on %s", access.NewWho(c.Human, c.Agent, c.IdpGroup...), what, ref.ID()),
@@ -186,7 +191,16 @@ func (c *explainCmd) print(con console, e explained) error {
 		lines = append(lines, "")
 	}
 	if e.Explanation != nil {
-		lines = append(lines, fmt.Sprintf("%s: %s (%s)", e.Call, map[bool]string{true: "allowed", false: "refused"}[e.Allowed], e.Reason), "")
+		outcome := "refused"
+		switch {
+		case e.Allowed && len(e.Conditions) > 0:
+			outcome = "allowed, subject to the controls marked ·"
+		case e.Allowed:
+			outcome = "allowed"
+		case e.Reason == policy.ApprovalRequired:
+			outcome = "refused until approved"
+		}
+		lines = append(lines, fmt.Sprintf("%s: %s (%s)", e.Call, outcome, e.Reason), "")
 		for _, step := range e.Steps {
 			lines = append(lines, "  "+map[bool]string{true: "✓", false: "✗"}[step.Passed]+" "+step.Text)
 			for _, detail := range step.Details {

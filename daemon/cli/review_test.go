@@ -91,6 +91,50 @@ func TestExplainAndSuggest(t *testing.T) {
 	}
 }
 
+func TestExplainShowsControls(t *testing.T) {
+	d, _ := start(t)
+	create := []string{"create_issue"}
+	d.Put(&policy.Team{Host: "acme", Name: "leads", Members: []string{"lee@example.com"}},
+		&policy.Grant{Host: "acme", Server: "git", Name: "bob", Human: "bob@example.com", MaxTrust: policy.High, AllowResources: []string{"docs/*"}, DenyResources: []string{"*.key"}},
+		&policy.ToolOverride{Host: "acme", Server: "git", Tool: "delete_repo", RequireApproval: true},
+		&policy.ApprovalPolicy{Host: "acme", Name: "leads", NamedOnly: true, Teams: []string{"leads"}},
+		&policy.Entity{Host: "acme", Name: "bob", Type: "Human", EntityID: "bob@example.com", Attributes: `{"limit": 100}`},
+		&policy.Rule{Host: "acme", Name: "limit", Tools: create, Cedar: "forbid (principal, action, resource) when { context.arguments.n > principal.limit };"},
+		&policy.Rule{Host: "acme", Name: "large", Tools: create, Action: policy.RequireApproval, ApprovalPolicy: "leads",
+			Cedar: "forbid (principal, action, resource) when { context.arguments.n > 10 };"},
+		&policy.SequenceRule{Host: "acme", Name: "no-leak", After: []string{"git/get_*"}, Then: []string{"*/create_*"}},
+		&policy.RateLimit{Host: "acme", Name: "slow", Calls: 5, Tools: create},
+		&policy.Guard{Host: "acme", Name: "check", Tier: policy.Spot, URL: d.GatewayURL},
+		&policy.DataPolicy{Host: "acme", Name: "own", Tools: create, ForceArguments: map[string]string{"by": "context.human"}})
+	const bob = "explain --human bob@example.com "
+	for line, want := range map[string][]string{
+		bob + "--tool create_issue": {"allowed, subject to", "rule limit reads the arguments (deny)", "sequence rule no-leak applies for 1h",
+			"rate limit slow allows 5 calls in 1m", "guard check (spot)", "data policy own"},
+		bob + `--tool create_issue --arguments {"n":1}`:     {"allowed", `"by":"bob@example.com"`, "no rule denies"},
+		bob + `--tool create_issue --arguments {"n":11}`:    {"refused until approved", "rule large asks for approval", "leads"},
+		bob + `--tool create_issue --arguments {"n":101}`:   {"refused (rule_denied)", "limit"},
+		bob + `--tool create_issue --arguments {}`:          {"refused (rule_denied)"},
+		bob + "--tool get_issue":                            {"opens the window of sequence rule no-leak"},
+		bob + "--tool delete_repo":                          {"refused until approved", "it needs approval, from bob@example.com"},
+		bob + "--method resources/read --item docs/a":       {"allowed (granted)"},
+		bob + "--method resources/read --item docs/a.key":   {"refused (resource_denied)", "deny_resources"},
+		bob + "--method resources/read --item other":        {"refused (resource_not_granted)", "not in its allow_resources"},
+		bob + "--format json":                               {`"needs": "approval"`, `"method": "resources/read docs/*"`},
+		"explain --tool delete_repo":                        {"high trust and approval"},
+		"explain --method resources/read --item docs/a.txt": {"alice@example.com", "bob@example.com"},
+	} {
+		out, _ := run(t, 0, line)
+		wantAll(t, out, want...)
+	}
+	if out, _ := run(t, 0, "explain --method resources/read --item docs/a.key"); strings.Contains(out, "bob@") || !strings.Contains(out, "alice@") {
+		t.Error(out)
+	}
+	for line, want := range map[string]string{bob + "--item x": "needs --method", "explain --tool get_issue --arguments {}": "give a subject"} {
+		_, stderr := run(t, 1, line)
+		wantAll(t, stderr, want)
+	}
+}
+
 func TestToolsLockAndDiff(t *testing.T) {
 	d := daemontest.Start(t, func(c *daemon.Config) { c.CatalogRefresh = 50 * time.Millisecond })
 	up := daemontest.StartUpstream(t, sample.Options{Stateless: true})

@@ -238,7 +238,7 @@ func testRemedies(t *testing.T, w workspace, d *daemontest.Daemon, up *daemontes
 func testExport(t *testing.T, w workspace, d *daemontest.Daemon, up *daemontest.Upstream) {
 	const odd = `${a} %{b} "c" \ é/..`
 	all := []policy.Object{
-		&policy.Host{Name: "acme", URL: d.GatewayURL, ToolListing: policy.ListAll, AllowedOrigins: []string{"https://app.example.com"}, SessionIdleTimeout: "1h"},
+		&policy.Host{Name: "acme", URL: d.GatewayURL, ToolListing: policy.ListAll, AllowedOrigins: []string{"https://app.example.com"}, SessionIdleTimeout: "1h", HideUntilElevated: true, RequireGuard: true},
 		&policy.Server{Host: "acme", Name: "git", URL: up.URL, Headers: map[string]policy.Secret{"X-Key": "header-secret"}, HeadersVersion: new(int64(3)), ExtraMethods: map[string]policy.Effect{"for": policy.Read}},
 		&policy.Server{Host: "acme", Name: "1-wiki", URL: up.URL, OAuthClientID: "id", OAuthClientSecret: "oauth-secret", OAuthScopes: []string{"a"}, PinnedTools: map[string]string{}, Disabled: true},
 		&policy.Team{Host: "acme", Name: "eng", Members: []string{"Alice@Example.com"}, IDPGroups: []string{odd}},
@@ -249,6 +249,19 @@ func testExport(t *testing.T, w workspace, d *daemontest.Daemon, up *daemontest.
 		&policy.Grant{Host: "acme", Server: "git", Name: "a-b", Agent: odd, MaxTrust: policy.Low, AllowTools: []string{}, ToolTrust: map[string]policy.Trust{odd: policy.High}},
 		&policy.ToolOverride{Host: "acme", Server: "git", Tool: odd, Effect: policy.Read},
 		&policy.Invariant{Host: "acme", Name: "never", Teams: []string{"eng"}, Effects: []policy.Effect{policy.Destructive}},
+		&policy.Server{Host: "acme", Name: "docs", URL: up.URL, SessionMode: policy.ReadOnly, ValidateArguments: true},
+		&policy.ToolOverride{Host: "acme", Server: "docs", Tool: "create_issue", RequireApproval: true},
+		&policy.Grant{Host: "acme", Server: "docs", Name: "items", Team: "eng", MaxTrust: policy.Low, AllowResources: []string{"file:///docs/*"}, DenyResources: []string{odd}, AllowPrompts: []string{}, DenyPrompts: []string{"x"}},
+		&policy.ApprovalPolicy{Host: "acme", Name: "two", NamedOnly: true, Teams: []string{"eng"}, Approvals: 2, StepUp: true, ExpiresAfter: "1h",
+			WebhookURL: "https://hooks.example.com/url-secret", WebhookURLVersion: new(int64(1)), WebhookSecret: "a signing-secret that is long enough"},
+		&policy.Rule{Host: "acme", Name: "large", Action: policy.RequireApproval, ApprovalPolicy: "two", EntityArguments: map[string]string{"for": "Department"},
+			Cedar: "// ${a}\nforbid (principal, action, resource)\nwhen { context.arguments.note like \"%{*\" };\n"},
+		&policy.Entity{Host: "acme", Name: "alice", Type: "Human", EntityID: "alice@example.com", Attributes: `{"limit": 9007199254740993}`,
+			Relationships: map[string][]string{"manages": {"Department::42"}}, Parents: []string{"Team::eng"}},
+		&policy.SequenceRule{Host: "acme", Name: "no-leak", After: []string{"git/get_*"}, ThenEffects: []policy.Effect{policy.Write}, Window: "2h"},
+		&policy.RateLimit{Host: "acme", Name: "all", Calls: 5, Per: []string{}},
+		&policy.Guard{Host: "acme", Name: "spot", Tier: policy.Spot, URL: up.URL, Headers: map[string]policy.Secret{"X-Key": "guard-secret"}},
+		&policy.DataPolicy{Host: "acme", Name: "mask", ForceArguments: map[string]string{"a.b": "context.human"}, Rows: ".", MaxRows: 3, RedactPatterns: []string{`\d{4}`}},
 	}
 	for _, kind := range policy.Kinds {
 		if !slices.ContainsFunc(all, func(o policy.Object) bool { return o.Ref().Kind == kind }) {

@@ -3,6 +3,7 @@ package access_test
 import (
 	"os"
 	"slices"
+	"strings"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -19,8 +20,7 @@ func TestMain(m *testing.M) {
 
 var servers = []policy.Ref{at.Server}
 
-// easier reports whether a call that needs trust a is allowed where one that needs b is not.
-func easier(a, b policy.Trust) bool { return a != "" && (b == "" || a.Rank() < b.Rank()) }
+func termsOf(r access.Reach) at.Terms { return at.Terms{Trust: r.Trust, Gate: r.Gate} }
 
 // everyCall visits each subject with each target.
 func everyCall(visit func(access.Who, access.Target)) {
@@ -32,7 +32,7 @@ func everyCall(visit func(access.Who, access.Target)) {
 }
 
 func TestDiffEqualsBruteForce(t *testing.T) {
-	seen := map[access.Direction]bool{}
+	seen, gates := map[access.Direction]bool{}, map[[2]policy.Gate]bool{}
 	rapid.Check(t, func(t *rapid.T) {
 		before, after, _ := at.Change(t, at.Pick(t, 1, 2, 4, 100))
 		diff := access.Compare(before, after, servers, at.Catalogue, at.Now)
@@ -42,29 +42,65 @@ func TestDiffEqualsBruteForce(t *testing.T) {
 		for _, row := range diff.Rows {
 			seen[row.Direction] = true
 			for _, m := range row.Moves {
-				from, to := at.Least(before, row.Who, *m.Target), at.Least(after, row.Who, *m.Target)
-				if from == to || m.From.Trust != from || m.To.Trust != to || row.Direction.Widens() != easier(to, from) ||
-					(row.Direction == access.Gained) != (from == "") || (row.Direction == access.Lost) != (to == "") {
-					t.Fatalf("%s %s %s, but it goes from %q to %q", row.Who, row.Direction, m.Name, from, to)
+				from, to := at.TermsOf(before, row.Who, *m.Target), at.TermsOf(after, row.Who, *m.Target)
+				gates[[2]policy.Gate{from.Gate, to.Gate}] = true
+				if from == to || termsOf(*m.From) != from || termsOf(*m.To) != to || row.Direction.Widens() != to.Easier(from) ||
+					(row.Direction == access.Gained) != (from.Trust == "") || (row.Direction == access.Lost) != (to.Trust == "") {
+					t.Fatalf("%s %s %s, but it goes from %v to %v", row.Who, row.Direction, m.Name, from, to)
 				}
 			}
 		}
 		everyCall(func(who access.Who, target access.Target) {
-			from, to := at.Least(before, who, target), at.Least(after, who, target)
+			from, to := at.TermsOf(before, who, target), at.TermsOf(after, who, target)
 			named := who.Human != "" && who == access.NewWho(who.Human, "")
 			covers := func(row access.Row) bool {
-				return (row.Who == who || !named && row.Who.Includes(who)) && row.Direction.Widens() == easier(to, from) &&
+				return (row.Who == who || !named && row.Who.Includes(who)) && row.Direction.Widens() == to.Easier(from) &&
 					slices.ContainsFunc(row.Moves, func(m access.Move) bool {
-						return m.Name == target.Name && (easier(to, from) && !easier(to, m.To.Trust) || easier(from, to) && !easier(from, m.From.Trust))
+						return m.Name == target.Name && (to.Easier(from) && !to.Easier(termsOf(*m.To)) || from.Easier(to) && !from.Easier(termsOf(*m.From)))
 					})
 			}
 			if from != to && !slices.ContainsFunc(diff.Rows, covers) {
-				t.Fatalf("no row says that %s goes from %q to %q on %s", who, from, to, target.Name)
+				t.Fatalf("no row says that %s goes from %v to %v on %s", who, from, to, target.Name)
 			}
 		})
 	})
-	if len(seen) != len(access.Directions) {
-		t.Errorf("the generator showed only %v", seen)
+	if len(seen) != len(access.Directions) || len(gates) < 7 {
+		t.Errorf("the generator showed only %v and %v", seen, gates)
+	}
+}
+
+func TestDiffOfResourcesAndPromptsEqualsBruteForce(t *testing.T) {
+	overlaps := 0
+	rapid.Check(t, func(t *rapid.T) {
+		before, after, _ := at.ChangeWithItems(t, at.Pick(t, 1, 2, 4, 100))
+		rows := access.Compare(before, after, servers, at.Catalogue, at.Now).Rows
+		for _, row := range rows {
+			for _, m := range row.Moves {
+				if from, to := at.TermsOf(before, row.Who, *m.Target), at.TermsOf(after, row.Who, *m.Target); from == to || row.Direction.Widens() != to.Easier(from) {
+					t.Fatalf("%s %s %s, but it goes from %v to %v", row.Who, row.Direction, m.Name, from, to)
+				}
+				if strings.Contains(m.Name, " & ") {
+					overlaps++
+				}
+			}
+		}
+		for _, who := range at.Everyone() {
+			for _, item := range at.Items() {
+				from, to := at.TermsOf(before, who, item), at.TermsOf(after, who, item)
+				method, _, _ := strings.Cut(item.Name, " ")
+				standsFor := func(m access.Move) bool {
+					return m.Name == policy.MethodReadResource || strings.HasPrefix(m.Name, method+" ") && policy.Match(m.Item(), item.Item())
+				}
+				if from != to && !slices.ContainsFunc(rows, func(row access.Row) bool {
+					return row.Who.Includes(who) && row.Direction.Widens() == to.Easier(from) && slices.ContainsFunc(row.Moves, standsFor)
+				}) {
+					t.Fatalf("no row says that %s goes from %v to %v on %s", who, from, to, item.Name)
+				}
+			}
+		}
+	})
+	if overlaps == 0 {
+		t.Error("the generator showed no overlap")
 	}
 }
 
@@ -73,9 +109,9 @@ func TestUnknownToolsAreNeverNoChange(t *testing.T) {
 		before, after, _ := at.Change(t, at.Pick(t, 1, 2))
 		doubts := access.Compare(before, after, servers, func(policy.Ref) []*policy.Tool { return nil }, at.Now).Doubts
 		everyCall(func(who access.Who, target access.Target) {
-			from, to := at.Least(before, who, target), at.Least(after, who, target)
-			if from != to && (len(doubts) != 1 || easier(to, from) && !doubts[0].MayWiden) {
-				t.Fatalf("%s goes from %q to %q on %s, but the doubts are %+v", who, from, to, target.Name, doubts)
+			from, to := at.TermsOf(before, who, target), at.TermsOf(after, who, target)
+			if from != to && (len(doubts) != 1 || to.Easier(from) && !doubts[0].MayWiden) {
+				t.Fatalf("%s goes from %v to %v on %s, but the doubts are %+v", who, from, to, target.Name, doubts)
 			}
 		})
 	})
@@ -119,9 +155,9 @@ func TestHazardsEqualBruteForce(t *testing.T) {
 		}
 		var open []opening
 		everyCall(func(who access.Who, target access.Target) {
-			from, to := at.Least(before, who, target), at.Least(after, who, target)
+			from, to := at.TermsOf(before, who, target), at.TermsOf(after, who, target)
 			for state, s := range states {
-				if now := at.Least(s, who, target); easier(now, from) && easier(now, to) {
+				if now := at.TermsOf(s, who, target); now.Easier(from) && now.Easier(to) {
 					open = append(open, opening{state, who, target.Name})
 				}
 			}
@@ -201,13 +237,13 @@ func TestHoldersAndHoldingsEqualBruteForce(t *testing.T) {
 		s, _, _ := at.Change(t, 0)
 		check := func(holdings []access.Holding, asked func(access.Who, access.Target) bool) {
 			for _, h := range holdings {
-				if least := at.Least(s, h.Who, h.Target); least == "" || least != h.Trust {
-					t.Fatalf("%s needs %q for %s, not %q", h.Who, least, h.Target.Name, h.Trust)
+				if least := at.TermsOf(s, h.Who, h.Target); least.Trust == "" || least != termsOf(h.Reach) {
+					t.Fatalf("%s needs %v for %s, not %v", h.Who, least, h.Target.Name, h.Trust)
 				}
 			}
 			everyCall(func(who access.Who, target access.Target) {
-				if least := at.Least(s, who, target); least != "" && asked(who, target) && !slices.ContainsFunc(holdings, func(h access.Holding) bool {
-					return h.Target.Name == target.Name && h.Who.Includes(who) && !easier(least, h.Trust)
+				if least := at.TermsOf(s, who, target); least.Trust != "" && asked(who, target) && !slices.ContainsFunc(holdings, func(h access.Holding) bool {
+					return h.Target.Name == target.Name && h.Who.Includes(who) && !least.Easier(termsOf(h.Reach))
 				}) {
 					t.Fatalf("missed: %s can call %s", who, target.Name)
 				}

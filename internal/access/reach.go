@@ -16,16 +16,34 @@ type Target struct {
 	Name string
 	Tool *policy.Tool
 	// item, if set, is a pattern that stands for the resources or prompts which
-	// it matches. Name is then the method, a space and the pattern.
+	// it matches. Name is then the method, a space and the pattern, or the two
+	// patterns whose overlap it is.
 	item string
 }
 
 // Request is a call of the target.
 func (t Target) Request(sub policy.Subject, now time.Time) policy.Request {
-	if t.Tool == nil {
-		return policy.Request{Subject: sub, Method: strings.TrimSuffix(t.Name, " "+t.item), Item: t.item, Now: now}
+	return policy.Request{Subject: sub, Method: t.method(), Tool: t.Tool, Item: t.item, Now: now}
+}
+
+// Called is a call of the target, as controls see it.
+func (t Target) Called(server string, effect policy.Effect) policy.Called {
+	c := policy.Called{Server: server, Method: t.method(), Item: t.item, Effect: effect}
+	if t.Tool != nil {
+		c.Tool = t.Name
 	}
-	return policy.Request{Subject: sub, Method: policy.MethodCallTool, Tool: t.Tool, Now: now}
+	return c
+}
+
+func (t Target) method() string {
+	if t.Tool != nil {
+		return policy.MethodCallTool
+	}
+	if t.item == "" {
+		return t.Name
+	}
+	method, _, _ := strings.Cut(t.Name, " ")
+	return method
 }
 
 // Targets lists the tools, and the methods of any of the servers.
@@ -40,26 +58,6 @@ func Targets(tools []*policy.Tool, servers ...policy.ServerPolicy) (all []Target
 	slices.Sort(methods)
 	for _, method := range slices.Compact(methods) {
 		all = append(all, Target{Name: method})
-	}
-	return all
-}
-
-// itemTargets lists each pattern by which the grants limit resources and
-// prompts, and "*" for all that match none.
-func itemTargets(grants []*policy.Grant) (all []Target) {
-	var resources, prompts []string
-	limited := false
-	for _, g := range grants {
-		resources, prompts = slices.Concat(resources, g.AllowResources, g.DenyResources), slices.Concat(prompts, g.AllowPrompts, g.DenyPrompts)
-		limited = limited || g.AllowResources != nil || g.AllowPrompts != nil
-	}
-	if !limited && len(resources)+len(prompts) == 0 {
-		return nil
-	}
-	for i, patterns := range [][]string{resources, prompts} {
-		for _, pattern := range slices.Compact(slices.Sorted(slices.Values(append(patterns, "*")))) {
-			all = append(all, Target{Name: []string{policy.MethodReadResource, policy.MethodGetPrompt}[i] + " " + pattern, item: pattern})
-		}
 	}
 	return all
 }

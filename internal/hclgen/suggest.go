@@ -6,7 +6,7 @@ import "github.com/mcpgate/terraform-provider-mcpgate/internal/review"
 func Suggestions(s review.Suggestions, window string) []byte {
 	w := newWriter()
 	w.comment("Grants for exactly the calls that were allowed in the last %s.", window)
-	w.comment("They narrow nothing until the wider grants are removed. Keep those grants' deny_tools")
+	w.comment("They narrow nothing until the wider grants are removed. Keep those grants' denies")
 	w.comment("and expiry, and mind that these no longer follow a team's membership.")
 	if len(s.Grants) == 0 {
 		w.comment("There were no such calls.")
@@ -15,7 +15,7 @@ func Suggestions(s review.Suggestions, window string) []byte {
 		w.file.Body().AppendNewline()
 		w.comment("From %d call(s).", suggested.Calls)
 		for _, name := range suggested.Omitted {
-			w.comment("Left out, because no pattern matches it alone: %q", name)
+			w.comment("Left out, because no pattern matches it alone, or the list is full: %q", name)
 		}
 		w.resource(suggested.Grant)
 	}
@@ -24,8 +24,8 @@ func Suggestions(s review.Suggestions, window string) []byte {
 		w.comment("Unused grants:")
 	}
 	for _, g := range s.Unused {
-		if len(g.DenyTools) > 0 {
-			w.comment("  %s (it also denies tools: removing it can allow more)", g.Ref().ID())
+		if g.Denies() {
+			w.comment("  %s (it also has denies: removing it can allow more)", g.Ref().ID())
 		} else {
 			w.comment("  %s", g.Ref().ID())
 		}

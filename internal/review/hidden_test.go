@@ -12,8 +12,8 @@ import (
 // These changes alter no decision on a known tool today.
 func TestGainsThatNoRowShows(t *testing.T) {
 	const bob, soon, far = "bob@example.com", "2030-01-01T00:00:00Z", "2031-01-01T00:00:00Z"
-	bobs := func(name string, trust policy.Trust, until string, denies ...string) *policy.Grant {
-		return grant("git", name, trust, policy.Grant{Human: bob, ExpiresAt: until, DenyTools: denies})
+	toBob := func(name string, trust policy.Trust, when string, denies ...string) *policy.Grant {
+		return grant("git", name, trust, policy.Grant{Human: bob, ExpiresAt: when, DenyTools: denies})
 	}
 	pinned := func(names ...string) *policy.Server {
 		s := server("git")
@@ -26,7 +26,7 @@ func TestGainsThatNoRowShows(t *testing.T) {
 		}
 		return s
 	}
-	git, high, low := server("git"), bobs("high", policy.High, ""), bobs("low", policy.Low, "")
+	git, high, low := server("git"), toBob("high", policy.High, ""), toBob("low", policy.Low, "")
 	cheap := &policy.ToolOverride{Host: "acme", Server: "git", Tool: "delete_repo", Trust: policy.Low}
 	dynamic := &policy.DynamicMCP{Host: "acme", Enabled: true, MaxTrust: policy.Medium, Teams: []string{"eng"}}
 	idp := &policy.IdentityProvider{Host: "acme", Name: "corp", Issuer: "https://idp.example.com", ClientID: "id"}
@@ -36,16 +36,16 @@ func TestGainsThatNoRowShows(t *testing.T) {
 		widest        policy.Effect
 		want          string
 	}{
-		"a lasting grant replaces one that expires": {objects{git}, objects{bobs("temp", policy.High, soon)}, objects{high},
+		"a lasting grant replaces one that expires": {objects{git}, objects{toBob("temp", policy.High, soon)}, objects{high},
 			policy.Destructive, "from 2030-01-01T00:00:00Z, bob@example.com can call delete_repo and 2 other destructive tools"},
-		"a team outlasts a grant": {objects{git, bobs("temp", policy.Low, soon), grant("git", "eng", policy.Low, policy.Grant{Team: "eng"})},
+		"a team outlasts a grant": {objects{git, toBob("temp", policy.Low, soon), grant("git", "eng", policy.Low, policy.Grant{Team: "eng"})},
 			objects{team("eng", "al")}, objects{team("eng", "al", "bob")}, policy.Read, "bob@example.com can call get_issue"},
-		"a deny that expires replaces a lasting one": {objects{git, high}, objects{bobs("a", policy.Low, "", "delete_tag")}, objects{bobs("b", policy.Low, soon, "delete_tag")},
+		"a deny that expires replaces a lasting one": {objects{git, high}, objects{toBob("a", policy.Low, "", "delete_tag")}, objects{toBob("b", policy.Low, soon, "delete_tag")},
 			policy.Destructive, "can call delete_tag (destructive)"},
-		"a gain between two expiries": {objects{git, cheap}, objects{bobs("g", policy.Low, soon)}, objects{bobs("g", policy.Low, far)},
+		"a gain between two expiries": {objects{git, cheap}, objects{toBob("g", policy.Low, soon)}, objects{toBob("g", policy.Low, far)},
 			policy.Destructive, "can call delete_repo"},
-		"an expiring grant is renamed": {objects{git}, objects{bobs("a", policy.High, soon)}, objects{bobs("b", policy.High, soon)}, "", "No change"},
-		"a grant ends sooner":          {objects{git}, objects{high}, objects{bobs("high", policy.High, soon)}, "", "the expiry of"},
+		"an expiring grant is renamed": {objects{git}, objects{toBob("a", policy.High, soon)}, objects{toBob("b", policy.High, soon)}, "", "No change"},
+		"a grant ends sooner":          {objects{git}, objects{high}, objects{toBob("high", policy.High, soon)}, "", "the expiry of"},
 		"a team that may bring servers grows": {objects{dynamic}, objects{team("eng", "al")}, objects{team("eng", "al", "bob")},
 			policy.Write, "bob@example.com may now bring their own server"},
 		"a removed server can be brought":  {objects{dynamic}, objects{git}, nil, policy.Write, "dynamic MCP"},

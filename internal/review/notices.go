@@ -62,10 +62,7 @@ func (r *Report) noteChanges() {
 			r.noteServer(c)
 		case policy.KindGrant:
 			r.noteExpiry(c)
-			r.noteItemDenies(c)
-		case policy.KindTeam:
-			r.noteTeamInControls(c)
-		case policy.KindToolOverride:
+		case policy.KindTeam, policy.KindToolOverride:
 		case policy.KindUser, policy.KindIdentityProvider:
 			r.noteSignIn(c)
 		case policy.KindDynamicMCP:
@@ -76,7 +73,7 @@ func (r *Report) noteChanges() {
 			r.noteControl(c)
 		}
 	}
-	slices.SortStableFunc(r.Notices, func(a, b Note) int { return b.Widens.Danger() - a.Widens.Danger() })
+	slices.SortStableFunc(r.Notices, riskiestFirst)
 }
 
 func (r *Report) noteHost(c change) {
@@ -115,7 +112,11 @@ func (r *Report) noteServer(c change) {
 			r.notice(c, "server_credential", "", "server %s changes its credential (%s)", id, access.Few(names, 6))
 		}
 		if was.ValidateArguments != is.ValidateArguments {
-			r.notice(c, "validate_arguments", map[bool]policy.Effect{true: policy.Read}[was.ValidateArguments], "server %s sets validate_arguments to %v", id, is.ValidateArguments)
+			var widens policy.Effect
+			if was.ValidateArguments { // it is as a rule on all of the server
+				widens = r.worstCovered(&policy.Rule{Host: is.Host, Servers: []string{is.Name}})
+			}
+			r.notice(c, "validate_arguments", widens, "server %s sets validate_arguments to %v", id, is.ValidateArguments)
 		}
 		r.notePins(c, was, is)
 	}
@@ -212,7 +213,7 @@ func (r *Report) noteExpiry(c change) {
 // noteSignIn counts a new or changed way in as a gain: whoever controls it can
 // act as the people whom it vouches for.
 func (r *Report) noteSignIn(c change) {
-	what := "sign-in: " + strings.ReplaceAll(c.ref.Kind.Name, "_", " ") + " " + r.name(c.ref.ID())
+	what := "sign-in: " + r.title(c.ref)
 	provider, _ := c.after.(*policy.IdentityProvider)
 	switch {
 	case c.after == nil:
@@ -295,7 +296,7 @@ func isSubset(part, whole []string) bool {
 // away, or changing it, counts as a gain: it may be all that stands in the way
 // of a call that no row shows.
 func (r *Report) noteRestriction(c change) {
-	what := strings.ReplaceAll(c.ref.Kind.Name, "_", " ") + " " + r.name(c.ref.ID())
+	what := r.title(c.ref)
 	switch {
 	case c.before == nil:
 		r.notice(c, c.ref.Kind.Name, "", "%s is added", what)

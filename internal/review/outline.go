@@ -76,6 +76,9 @@ func (r *Report) verdict() string {
 	if slices.ContainsFunc(r.Notices, func(n Note) bool { return n.Kind == "later_gain" }) {
 		parts = append(parts, "some access is gained once a grant expires")
 	}
+	if n := len(slices.DeleteFunc(slices.Clone(r.Notices), func(n Note) bool { return n.Widens == "" || n.Kind == "later_gain" })); n > 0 {
+		parts = append(parts, count(n, "change", "changes")+" may allow more in other ways")
+	}
 	if n := len(r.Undetermined); n > 0 {
 		parts = append(parts, count(n, "change is", "changes are")+" undetermined")
 	}

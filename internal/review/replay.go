@@ -19,6 +19,8 @@ type Replay struct {
 	// Calls that the old policy would decide differently by now are in neither.
 	Refused Turned `json:"refused"`
 	Allowed Turned `json:"allowed"`
+	// Gated were allowed, and would now wait for a person where they did not.
+	Gated Turned `json:"gated"`
 }
 
 // Turned is the calls whose outcome turns one way.
@@ -44,16 +46,26 @@ type TurnedCall struct {
 func (r *Report) AddReplay(window string, usage []adminapi.Usage) {
 	r.Replay = &Replay{Window: window}
 	turned := map[bool]map[TurnedCall]int{true: {}, false: {}} // by whether it is now allowed
+	gated := map[TurnedCall]int{}
 	for _, u := range usage {
 		r.Replay.Calls += u.Calls
 		req := u.Request(r.tools(policy.KindServer.Ref(u.Host, u.Server)), r.now)
 		was, _ := r.before.Host(u.Host).Server(u.Server)
 		is, _ := r.after.Host(u.Host).Server(u.Server)
-		if d := is.Decide(&req); was.Decide(&req).Allowed == u.Allowed && d.Allowed != u.Allowed {
-			turned[d.Allowed][TurnedCall{u.Host, u.Server, u.Human, u.Agent, cmp.Or(u.Tool, u.Method), d.Reason, 0}] += u.Calls
+		old, d := was.Decide(&req), is.Decide(&req)
+		call := TurnedCall{u.Host, u.Server, u.Human, u.Agent, cmp.Or(u.Tool, u.Method), d.Reason, 0}
+		if d.Gate != policy.NoGate {
+			call.Reason = policy.ApprovalRequired
+		}
+		switch {
+		case old.Allowed != u.Allowed:
+		case d.Allowed != u.Allowed:
+			turned[d.Allowed][call] += u.Calls
+		case d.Gate > old.Gate:
+			gated[call] += u.Calls
 		}
 	}
-	r.Replay.Refused, r.Replay.Allowed = r.tally(turned[false]), r.tally(turned[true])
+	r.Replay.Refused, r.Replay.Allowed, r.Replay.Gated = r.tally(turned[false]), r.tally(turned[true]), r.tally(gated)
 }
 
 func (r *Report) tally(calls map[TurnedCall]int) (t Turned) {
@@ -86,8 +98,17 @@ func (r *Report) replayItems() (items []item) {
 	} else {
 		items = append(items, item{sign: " ", headline: "no call that was allowed would now be refused"})
 	}
+	if r.Replay.Gated.Calls > 0 {
+		add(r.Replay.Gated, "-", "would now wait for approval")
+	}
 	if r.Replay.Allowed.Calls > 0 {
 		add(r.Replay.Allowed, "+", "would now be allowed")
+	}
+	isControl := func(c change) bool {
+		return c.ref.Kind == policy.KindEntity || slices.Contains(controlKinds, c.ref.Kind)
+	}
+	if slices.ContainsFunc(r.changes(), isControl) {
+		items = append(items, item{sign: "?", headline: "the replay leaves out rules, sequences, rate limits, guards, approval policies and data policies, some of which change"})
 	}
 	return items
 }

@@ -5,6 +5,7 @@ package review
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/access"
@@ -29,6 +30,8 @@ type Report struct {
 	now           time.Time
 	// destroyers remembers [access.Destroyers], by host.
 	destroyers map[string][]access.Who
+	// covered remembers [Report.worstCovered].
+	covered map[policy.Object]policy.Effect
 	words
 }
 
@@ -42,8 +45,10 @@ type Note struct {
 	Widens policy.Effect
 }
 
+func riskiestFirst(a, b Note) int { return b.Widens.Danger() - a.Widens.Danger() }
+
 func newReport(before, after *policy.Snapshot, tools access.Catalogue, now time.Time) *Report {
-	return &Report{before: before, after: after, tools: tools, now: now, destroyers: map[string][]access.Who{}}
+	return &Report{before: before, after: after, tools: tools, now: now, destroyers: map[string][]access.Who{}, covered: map[policy.Object]policy.Effect{}}
 }
 
 // OfChange reviews the difference between two policies on some servers.
@@ -84,8 +89,10 @@ func OfPlan(plan *tfplan.Plan, live *policy.Snapshot, tools access.Catalogue, no
 func (r *Report) compare(servers []policy.Ref) {
 	diff := access.Compare(r.before, r.after, servers, r.tools, r.now)
 	r.Rows = diff.Rows
+	r.hidePatterns(diff)
 	r.noteLater(diff.Later)
 	r.noteNewBringers()
+	r.noteIndirect()
 	for _, d := range diff.Doubts {
 		note := Note{Kind: "too_many_cases", Message: "its denies and expiries combine with agents and groups in too many ways to examine them all; split the change"}
 		if d.Affected != nil {
@@ -96,6 +103,25 @@ func (r *Report) compare(servers []policy.Ref) {
 			note.Widens = policy.Destructive
 		}
 		r.Undetermined = append(r.Undetermined, note)
+	}
+}
+
+// hidePatterns masks the targets whose names come from the plan, and not from a server.
+func (r *Report) hidePatterns(diff access.Diff) {
+	if r.secrets == nil {
+		return
+	}
+	rows, done := slices.Clip(diff.Rows), map[*access.Target]bool{}
+	for _, gain := range diff.Later {
+		rows = append(rows, gain.Row)
+	}
+	for _, row := range rows {
+		for _, m := range row.Moves {
+			if m.Item() != "" && !done[m.Target] {
+				method, patterns, _ := strings.Cut(m.Name, " ")
+				m.Name, done[m.Target] = method+" "+r.mask(patterns), true
+			}
+		}
 	}
 }
 
@@ -131,18 +157,25 @@ func (r *Report) noteUnplaced(plan *tfplan.Plan, failed []access.Op, live *polic
 	}
 }
 
-func (r *Report) noteHazards(plan *tfplan.Plan, ops []access.Op) {
+// between starts a sentence about the time between two writes.
+func (r *Report) between(plan *tfplan.Plan, first, second int) string {
 	verbs := map[string]string{"create": "created", "update": "updated", "delete": "destroyed"}
+	a, b := plan.Steps[first], plan.Steps[second]
+	return fmt.Sprintf("once %s is %s, and until %s is %s, ", r.name(a.Address), verbs[a.Action], r.name(b.Address), verbs[b.Action])
+}
+
+func (r *Report) noteHazards(plan *tfplan.Plan, ops []access.Op) {
 	hazards, partial := access.Hazards(r.before, r.after, ops, plan.Precedes, r.tools, r.now)
 	for _, h := range hazards {
-		opens, closes := plan.Steps[h.Opens], plan.Steps[h.Closes]
 		r.Hazards = append(r.Hazards, Note{
-			Kind: "order", Host: h.Server.Host(), Server: h.Server.Server(), Address: opens.Address, Widens: h.Effect,
-			Message: fmt.Sprintf("once %s is %s, and until %s is %s, %s can call %s on %s, beyond what either policy allows",
-				r.name(opens.Address), verbs[opens.Action], r.name(closes.Address), verbs[closes.Action], r.few(h.Who, 3), access.Few(r.names(h.Targets), 3), r.name(h.Server.ID())),
+			Kind: "order", Host: h.Server.Host(), Server: h.Server.Server(), Address: plan.Steps[h.Opens].Address, Widens: h.Effect,
+			Message: r.between(plan, h.Opens, h.Closes) + fmt.Sprintf("%s can call %s on %s, beyond what either policy allows",
+				r.few(h.Who, 3), access.Few(r.names(h.Targets), 3), r.name(h.Server.ID())),
 			Remedy: plan.Remedy(h.Opens, h.Closes, r.name),
 		})
 	}
+	r.noteControlGaps(plan)
+	slices.SortStableFunc(r.Hazards, riskiestFirst)
 	if len(partial) == 0 {
 		return
 	}
@@ -163,18 +196,13 @@ func (r *Report) noteHazards(plan *tfplan.Plan, ops []access.Op) {
 // It is "" for a change that only takes access away. States halfway through an
 // apply do not count.
 func (r *Report) Widest() (widest policy.Effect) {
-	consider := func(e policy.Effect) {
-		if e.Danger() > widest.Danger() {
-			widest = e
-		}
-	}
 	for _, row := range r.Rows {
 		if row.Direction.Widens() {
-			consider(row.Moves[0].Effect())
+			widest = worse(widest, row.Moves[0].Effect())
 		}
 	}
 	for _, note := range slices.Concat(r.Notices, r.Undetermined, r.Violations) {
-		consider(note.Widens)
+		widest = worse(widest, note.Widens)
 	}
 	return widest
 }

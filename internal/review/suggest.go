@@ -25,7 +25,8 @@ type Suggestions struct {
 type Suggested struct {
 	Grant *policy.Grant `json:"grant"`
 	Calls int           `json:"calls"`
-	// Omitted are tools whose names would be read as patterns, and allow more.
+	// Omitted are the tools, resources and prompts that no entry of a list could
+	// match alone, or for which the list has no room.
 	Omitted []string `json:"omitted,omitzero"`
 }
 
@@ -54,7 +55,8 @@ func Suggest(snapshot *policy.Snapshot, tools access.Catalogue, usage []adminapi
 			key[4] = d.Grant // one grant's trust with another's effect would admit a method
 		}
 		if bySubject[key] == nil {
-			g := &policy.Grant{Host: u.Host, Server: u.Server, Human: req.Human, Agent: req.Agent, AllowTools: []string{}, AllowedEffects: []policy.Effect{}}
+			g := &policy.Grant{Host: u.Host, Server: u.Server, Human: req.Human, Agent: req.Agent,
+				AllowTools: []string{}, AllowResources: []string{}, AllowPrompts: []string{}, AllowedEffects: []policy.Effect{}}
 			nameGrant(g, func() bool { return byName[g.Ref()] != nil || snapshot.Get(g.Ref()) != nil })
 			bySubject[key] = &Suggested{Grant: g}
 			byName[g.Ref()] = bySubject[key]
@@ -89,12 +91,9 @@ func (s *Suggested) add(u *adminapi.Usage, d policy.Decision, raised bool) {
 	if s.Calls += u.Calls; g.MaxTrust == "" {
 		g.MaxTrust = policy.Low
 	}
-	if u.Tool != "" && (strings.Contains(u.Tool, "*") || policy.CheckToolName(u.Tool) != nil) {
-		s.Omitted = withEntry(s.Omitted, u.Tool)
+	if name := cmp.Or(u.Tool, u.Item); name != "" && !admit(g, u) {
+		s.Omitted = withEntry(s.Omitted, name)
 		return
-	}
-	if u.Tool != "" {
-		g.AllowTools = withEntry(g.AllowTools, u.Tool)
 	}
 	if raised {
 		if g.ToolTrust == nil {
@@ -106,6 +105,27 @@ func (s *Suggested) add(u *adminapi.Usage, d policy.Decision, raised bool) {
 	if d.Required.Rank() > g.MaxTrust.Rank() {
 		g.MaxTrust = d.Required
 	}
+}
+
+// admit adds a call's tool, resource or prompt to the grant's list of those, if it can.
+func admit(g *policy.Grant, u *adminapi.Usage) bool {
+	name, probe := cmp.Or(u.Tool, u.Item), policy.Grant{Host: g.Host, Server: g.Server, Name: g.Name, Agent: "any", MaxTrust: policy.Low}
+	var list *[]string
+	switch {
+	case u.Tool != "":
+		list, probe.AllowTools = &g.AllowTools, []string{name}
+	case u.Method == policy.MethodGetPrompt:
+		list, probe.AllowPrompts = &g.AllowPrompts, []string{name}
+	case u.Method == policy.MethodReadResource || u.Method == "resources/subscribe":
+		list, probe.AllowResources = &g.AllowResources, []string{name}
+	default:
+		return true // a completion, say, which follows from the use of what it names
+	}
+	if strings.Contains(name, "*") || len(probe.Validate()) > 0 || len(*list) == policy.MaxListEntries && !slices.Contains(*list, name) {
+		return false
+	}
+	*list = withEntry(*list, name)
+	return true
 }
 
 func withEntry[T cmp.Ordered](sorted []T, entry T) []T {

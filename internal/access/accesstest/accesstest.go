@@ -36,6 +36,7 @@ var (
 	teams     = []string{"t1", "t2"}
 	toolNames = []string{"get_a", "create_a", "delete_b"}
 	patterns  = append([]string{"*", "*_a"}, toolNames...)
+	items     = []string{"d/*", "*.key", "d/a.key", "*"}
 	digest    = fmt.Sprintf("sha256:%064d", 0)
 )
 
@@ -53,6 +54,14 @@ func Catalogue(policy.Ref) []*policy.Tool { return Tools }
 // Targets lists all that can be called under some drawn policy.
 func Targets() []access.Target {
 	return append(access.Targets(Tools), access.Target{Name: policy.MethodReadResource}, access.Target{Name: "x/run"})
+}
+
+// Items lists a resource and a prompt from each set that drawn patterns can tell apart.
+func Items() (all []access.Target) {
+	for _, item := range []string{"d/a.key", "d/b.key", "d/c", "e.key", "f"} {
+		all = append(all, access.ItemTarget(policy.MethodReadResource, item), access.ItemTarget(policy.MethodGetPrompt, item))
+	}
+	return all
 }
 
 // Everyone lists each subject that a drawn policy can tell from the others.
@@ -85,6 +94,25 @@ func Least(s *policy.Snapshot, who access.Who, target access.Target) policy.Trus
 	return ""
 }
 
+// Terms is what a call needs. Its zero value is that it cannot be made.
+type Terms struct {
+	Trust policy.Trust
+	Gate  policy.Gate
+}
+
+// TermsOf returns the least with which a call is allowed.
+func TermsOf(s *policy.Snapshot, who access.Who, target access.Target) Terms {
+	if trust := Least(s, who, target); trust != "" {
+		return Terms{trust, Decide(s, who, target, trust).Gate}
+	}
+	return Terms{}
+}
+
+// Easier reports whether some call can be made on these terms that cannot on the others.
+func (t Terms) Easier(o Terms) bool {
+	return t.Trust != "" && (o.Trust == "" || t.Trust.Rank() < o.Trust.Rank() || t.Gate < o.Gate)
+}
+
 // Pick draws one of the values.
 func Pick[T any](t *rapid.T, values ...T) T { return rapid.SampledFrom(values).Draw(t, "pick") }
 
@@ -100,11 +128,11 @@ func some[T any](t *rapid.T, odds int, values []T) []T {
 const slots = 12
 
 // draw returns the object for a slot, or nil. Slot 0 is the server.
-func draw(t *rapid.T, slot int) policy.Object {
+func draw(t *rapid.T, slot int, withItems bool) policy.Object {
 	switch {
 	case slot == 0:
 		s := &policy.Server{Host: "acme", Name: "git", URL: "https://git.example.com",
-			Classification: Pick(t, policy.Cautious, policy.Cautious, policy.Keywords, policy.Declared)}
+			Classification: Pick(t, policy.Cautious, policy.Cautious, policy.Keywords, policy.Declared), SessionMode: Pick(t, policy.Scoped, policy.Scoped, policy.ReadOnly)}
 		switch rapid.IntRange(0, 9).Draw(t, "extra") {
 		case 6:
 			s.PinnedTools = map[string]string{"get_a": digest, Pick(t, toolNames...): digest}
@@ -120,7 +148,8 @@ func draw(t *rapid.T, slot int) policy.Object {
 		return &policy.Team{Host: "acme", Name: teams[slot-1], Members: some(t, 2, Humans), IDPGroups: some(t, 2, groups)}
 	case slot <= 4:
 		return &policy.ToolOverride{Host: "acme", Server: "git", Tool: toolNames[slot-2],
-			Trust: Pick(t, "", policy.Low, policy.High), Effect: Pick(t, "", policy.Read, policy.Write), Disabled: Pick(t, false, false, false, true)}
+			Trust: Pick(t, "", policy.Low, policy.High), Effect: Pick(t, "", policy.Read, policy.Write), Disabled: Pick(t, false, false, false, true),
+			RequireApproval: Pick(t, false, false, true)}
 	case slot <= 6:
 		v := &policy.Invariant{Host: "acme", Name: fmt.Sprint("v", slot),
 			Humans: some(t, 4, Humans), Teams: some(t, 3, teams), Agents: some(t, 4, agents), Servers: some(t, 5, []string{"g*", "wiki"}),
@@ -136,6 +165,12 @@ func draw(t *rapid.T, slot int) policy.Object {
 		ExpiresAt: Pick(t, "", "", "", "2030-01-01T00:00:00Z", "2020-01-01T00:00:00Z")}
 	for _, pattern := range some(t, 4, patterns) {
 		g.ToolTrust = map[string]policy.Trust{pattern: Pick(t, policy.Trusts...)}
+	}
+	if withItems {
+		g.AllowResources, g.DenyResources, g.AllowPrompts, g.DenyPrompts = some(t, 2, items), some(t, 2, items), some(t, 4, items), some(t, 4, items)
+		if Pick(t, false, false, false, true) {
+			g.AllowPrompts = []string{}
+		}
 	}
 	if g.Human+g.Agent+g.Team == "" {
 		g.Team = "t1"
@@ -159,14 +194,23 @@ func Snapshot(objects ...policy.Object) *policy.Snapshot {
 // Change draws two policies that differ in up to edits objects, and the writes
 // that lead from one to the other. Some of those replace an object.
 func Change(t *rapid.T, edits int) (before, after *policy.Snapshot, ops []access.Op) {
+	return change(t, edits, false)
+}
+
+// ChangeWithItems is [Change] with grants that also limit resources and prompts.
+func ChangeWithItems(t *rapid.T, edits int) (before, after *policy.Snapshot, ops []access.Op) {
+	return change(t, edits, true)
+}
+
+func change(t *rapid.T, edits int, withItems bool) (before, after *policy.Snapshot, ops []access.Op) {
 	was, order := make([]policy.Object, slots), make([]int, slots)
 	for slot := range was {
-		was[slot], order[slot] = draw(t, slot), slot
+		was[slot], order[slot] = draw(t, slot, withItems), slot
 	}
 	is := slices.Clone(was)
 	for _, slot := range rapid.Permutation(order).Draw(t, "slots")[:min(edits, slots)] {
 		if Pick(t, true, true, true, false) {
-			is[slot] = draw(t, slot)
+			is[slot] = draw(t, slot, withItems)
 		}
 		replaced := slot > 0 && Pick(t, false, false, false, true)
 		if was[slot] != nil && (is[slot] == nil || replaced) {
