@@ -1,8 +1,10 @@
 package cli
 
 import (
+	"bytes"
 	"context"
 	"fmt"
+	"io"
 	"strings"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
@@ -22,7 +24,7 @@ func (c *approvalListCmd) Run(ctx context.Context, client *adminclient.Client, c
 		return err
 	}
 	if c.isJSON() {
-		return printJSON(con.out, approvals)
+		return printVisibleJSON(con.out, approvals)
 	}
 	rows := [][]string{{"ID", "KIND", "STATUS", "HUMAN", "AGENT", "SERVER", "TOOL", "EXPIRES"}}
 	for _, a := range approvals {
@@ -42,7 +44,7 @@ func (c *oneApproval) print(con console, a adminapi.Approval, err error) error {
 		return err
 	}
 	if c.isJSON() {
-		return printJSON(con.out, a)
+		return printVisibleJSON(con.out, a)
 	}
 	err = printTable(con.out, [][]string{
 		{"status", a.Status}, {"kind", a.Kind}, {"human", a.Human}, {"agent", a.Agent}, {"server", a.Host + "/" + a.Server},
@@ -74,4 +76,14 @@ func (c *approvalApproveCmd) Run(ctx context.Context, client *adminclient.Client
 func (c *approvalDenyCmd) Run(ctx context.Context, client *adminclient.Client, con console) error {
 	a, err := client.DecideApproval(ctx, c.ID, false)
 	return c.print(con, a, err)
+}
+
+// printVisibleJSON escapes what an agent could hide from an approver in its arguments.
+func printVisibleJSON(w io.Writer, v any) error {
+	var text bytes.Buffer
+	err := printJSON(&text, v)
+	if err == nil {
+		_, err = w.Write(plain.EscapeInvisible(text.Bytes()))
+	}
+	return err
 }

@@ -9,9 +9,13 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
+func (a *API) approvalStatus(r *approval.Request) approval.Status {
+	return r.StatusOn(a.Registry.Snapshot().Host(r.Host), a.Approvals.Now())
+}
+
 func (a *API) describeApproval(r *approval.Request) adminapi.Approval {
 	view := adminapi.Approval{
-		ID: r.ID, Kind: r.Kind, Status: string(r.Status(a.Approvals.Now())), Host: r.Host, Server: r.Server, Session: r.Session,
+		ID: r.ID, Kind: r.Kind, Status: string(a.approvalStatus(r)), Host: r.Host, Server: r.Server, Session: r.Session,
 		Human: r.Human, Agent: r.Agent, Tool: r.Tool, Effect: r.Effect, Arguments: r.Arguments, Because: r.Because,
 		CreatedAt: r.CreatedAt, ExpiresAt: r.ExpiresAt, UsedAt: r.UsedAt,
 	}
@@ -36,7 +40,7 @@ func (a *API) listApprovals(w http.ResponseWriter, r *http.Request) error {
 	is := func(want, have string) bool { return want == "" || want == have }
 	found, err := a.Approvals.List(r.Context(), func(req *approval.Request) bool {
 		return is(q.Get("host"), req.Host) && is(q.Get("server"), req.Server) && is(policy.FoldEmail(q.Get("human")), req.Human) &&
-			is(q.Get("agent"), req.Agent) && (q.Get("all") == "true" || req.Status(a.Approvals.Now()) == approval.Pending)
+			is(q.Get("agent"), req.Agent) && (q.Get("all") == "true" || a.approvalStatus(req) == approval.Pending)
 	})
 	if err != nil {
 		return err

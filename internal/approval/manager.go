@@ -152,7 +152,8 @@ func (m *Manager) Elevated(ctx context.Context, terms *Terms, want Request) (ele
 }
 
 // Restore makes a used approval usable again, for a call that has not run: the
-// server asked for more input, and the client must send it anew.
+// server asked for more input, and the client must send it anew. A denial
+// of the same call in the meantime stands.
 func (m *Manager) Restore(ctx context.Context, id string) error {
 	return m.Store.Update(ctx, func(tx store.Tx) error {
 		r, err := m.get(tx, id)
@@ -160,8 +161,14 @@ func (m *Manager) Restore(ctx context.Context, id string) error {
 			return err
 		}
 		slot, err := slotKey(r)
+		if err != nil {
+			return err
+		}
+		if since, err := m.current(tx, slot); err != nil || since != nil && since.Outcome == Denied {
+			return err
+		}
 		r.UsedAt = time.Time{}
-		return errors.Join(err, m.put(tx, r), store.Put(tx, slot, r.ID, r.ExpiresAt))
+		return errors.Join(m.put(tx, r), store.Put(tx, slot, r.ID, r.ExpiresAt))
 	})
 }
 

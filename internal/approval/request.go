@@ -7,7 +7,9 @@
 package approval
 
 import (
+	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -82,6 +84,24 @@ func (r *Request) Status(now time.Time) Status {
 	return r.Outcome
 }
 
+// StatusOn is [Request.Status] under a host's present policy, which may be nil.
+// A request that has lapsed with a change to it has expired.
+func (r *Request) StatusOn(host *policy.HostPolicy, now time.Time) Status {
+	if _, err := TermsFor(host, r); err != nil {
+		return r.Status(r.ExpiresAt)
+	}
+	return r.Status(now)
+}
+
+// publicName is Tool as it may be logged or announced: a resource's URI is cut
+// short, and has no query, since that is as good as an argument.
+func (r *Request) publicName() string {
+	if r.Method == policy.MethodCallTool {
+		return r.Tool
+	}
+	return fmt.Sprintf("%.512s", r.Tool[:strings.IndexAny(r.Tool+"?", "?#")])
+}
+
 // IsElevation reports whether approval opens the tool, and not just this call.
 func (r *Request) IsElevation() bool { return r.Kind == policy.Elevation.String() }
 
@@ -97,6 +117,6 @@ func (r *Request) URL(host *policy.HostPolicy) string { return host.Origin + "/a
 func (r *Request) Record(method string) audit.Record {
 	return audit.Record{
 		Event: audit.Approval, Method: method, Decision: audit.Allow, Host: r.Host, Server: r.Server, Upstream: r.Upstream,
-		Tool: r.Tool, Human: r.Human, Agent: r.Agent, Session: r.Session, Effect: r.Effect, TraceID: r.TraceID, ApprovalID: r.ID,
+		Tool: r.publicName(), Human: r.Human, Agent: r.Agent, Session: r.Session, Effect: r.Effect, TraceID: r.TraceID, ApprovalID: r.ID,
 	}
 }

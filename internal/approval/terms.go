@@ -51,14 +51,14 @@ func (t *Terms) MayApprove(person *policy.Person, requester string) bool {
 }
 
 // satisfied looks at the teams as they are now, so someone who has left one
-// since they approved no longer counts.
+// since they approved, or been disabled, no longer counts.
 func (t *Terms) satisfied(r *Request) bool {
 	var people []policy.Subject
 	for _, v := range r.Votes {
 		if v.Admin && v.Approves {
 			return true
 		}
-		if v.Approves {
+		if user := t.host.User(v.By).Object; v.Approves && (user == nil || !user.Disabled) {
 			people = append(people, policy.Subject{Human: v.By, Groups: v.Groups})
 		}
 	}

@@ -54,11 +54,11 @@ func (m *Manager) Announce(ctx context.Context, terms *Terms, r *Request) {
 func (m *Manager) Wait() { m.announcing.Wait() }
 
 func announcement(p *policy.ApprovalPolicy, terms *Terms, r *Request) any {
-	link, what := r.URL(terms.host), cmp.Or(r.Tool, r.Method)
+	link, what := r.URL(terms.host), r.publicName()
 	if p.WebhookFormat != "slack" {
 		return map[string]any{"type": "approval.requested", "timestamp": r.CreatedAt, "data": map[string]any{
 			"id": r.ID, "kind": r.Kind, "url": link, "host": r.Host, "server": r.Server, "human": r.Human, "agent": r.Agent,
-			"agent_verified": r.Verified, "method": r.Method, "tool": r.Tool, "effect": r.Effect, "expires_at": r.ExpiresAt,
+			"agent_verified": r.Verified, "method": r.Method, "tool": what, "effect": r.Effect, "expires_at": r.ExpiresAt,
 		}}
 	}
 	// In a code span with these escaped, a name is neither a mention nor a link.

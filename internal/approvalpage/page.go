@@ -45,7 +45,7 @@ func concerns(r *web.Request, req *approval.Request) bool {
 
 func (p pages) list(r *web.Request) error {
 	waiting, err := p.approvals.List(r.Context(), func(req *approval.Request) bool {
-		return req.Status(p.approvals.Now()) == approval.Pending && concerns(r, req)
+		return req.StatusOn(r.Tenant, p.approvals.Now()) == approval.Pending && concerns(r, req)
 	})
 	if err != nil {
 		return err
@@ -83,19 +83,18 @@ func (p pages) render(r *web.Request, status int, req *approval.Request, problem
 		MayApprove, MayDeny, Mine bool
 		// StepUp is where to sign in again, if the person must before they can approve.
 		StepUp string
+		// Undated is set if the time of the person's sign-in is not known.
+		Undated bool
 	}{
-		Request: req, State: req.Status(p.approvals.Now()), Error: problem, Mine: req.Human == r.Person.Email,
+		Request: req, State: req.StatusOn(r.Tenant, p.approvals.Now()), Error: problem, Mine: req.Human == r.Person.Email,
 		Name: cmp.Or(req.ClientName, req.Agent), Place: cmp.Or(req.Upstream, req.Server), Text: plain.JSON(req.Arguments),
 	}
 	view.Tool = plain.Line(req.Tool)
-	terms, err := approval.TermsFor(r.Tenant, req)
-	if err != nil && view.State == approval.Pending {
-		view.State = approval.Expired
-	} else if view.State == approval.Pending {
+	if terms, err := approval.TermsFor(r.Tenant, req); err == nil && view.State == approval.Pending {
 		view.Needs, view.Lasts = terms.Describe(req.Human), strings.Replace(terms.Elevation.String(), "m0s", " min", 1)
 		view.MayApprove, view.MayDeny = terms.MayApprove(r.Person, req.Human) && !req.HasVoted(r.Person.Email), true
 		if view.MayApprove && terms.StepUp > 0 && p.approvals.Now().Sub(r.ProvedAt) > terms.StepUp {
-			view.StepUp = signin.StepUpURL(r.URL.Path)
+			view.StepUp, view.Undated = signin.StepUpURL(r.URL.Path), r.ProvedAt.IsZero()
 		}
 	}
 	return r.Render(status, requestPage, "Approve "+web.Text(60, req.Tool), view)

@@ -112,7 +112,7 @@ func attemptLimits(r *web.Request, email string) []throttle.Limit {
 
 func (s *Service) withPassword(r *web.Request) error {
 	const method = "signin.password"
-	f := form{Next: r.PostForm.Get("next"), Email: strings.TrimSpace(r.PostForm.Get("email"))}
+	f := form{Next: r.PostForm.Get("next"), Email: strings.TrimSpace(r.PostForm.Get("email")), Again: r.PostForm.Has("again")}
 	email, password := policy.FoldEmail(f.Email), policy.Secret(r.PostForm.Get("password"))
 	if policy.CheckEmail(email) != nil || password == "" || len(password) > policy.MaxPasswordLength {
 		f.Email, f.Error = web.Text(policy.MaxEmailLength, f.Email), "Enter your email address and your password."
