@@ -84,6 +84,10 @@ func (in *inspection) claim(tx store.Tx, gate policy.Gate, open []*policy.Sequen
 		in.mu.Lock()
 		defer in.mu.Unlock()
 		in.p.approvalID = r.ID
+		// The approval answers the rules that asked for it, and no others.
+		for _, rule := range open {
+			in.p.windows = slices.DeleteFunc(in.p.windows, func(key string) bool { return key == in.windowKey(rule) })
+		}
 		return nil, nil
 	case approval.Denied:
 		in.refuse(policy.ApprovalDenied, "a person has denied this call. Do not retry it.")

@@ -46,6 +46,7 @@ func TestRecords(t *testing.T) {
 		want.Format, want.Event, want.Host, want.Server, want.Method = audit.Format, audit.Call, "acme", "tracker", "tools/call"
 		want.Human, want.Agent, want.Grant, want.EffectiveTrust = "alice@example.com", "helper", "alice", policy.Medium
 		want.PolicyVersion, want.TraceID, want.RequestHash = "5", traceID, fmt.Sprintf("sha256:%x", sha256.Sum256([]byte(body)))
+		want.ConsentedTrust = policy.High
 		want.Time, want.DecisionID, want.Session, want.Rules = got.Time, got.DecisionID, got.Session, []string{}
 		if !reflect.DeepEqual(got, want) || got.Session == "" {
 			t.Errorf("got  %+v\nwant %+v", got, want)

@@ -122,7 +122,7 @@ func (in *inspection) outlastRestricted(ctx context.Context, starting []*policy.
 		key := in.windowKey(r)
 		in.mu.Lock()
 		for other := range in.open {
-			if other != in.p && other.approvalID == "" && slices.Contains(other.windows, key) {
+			if other != in.p && slices.Contains(other.windows, key) {
 				overlapping[other] = r
 			}
 		}
