@@ -54,14 +54,16 @@ func Ask(ctx context.Context, client *http.Client, g *policy.Guard, q *Question)
 		encode, decode = simpleRequest, simpleAnswer
 	}
 	answer, err := post(ctx, client, g, encode(q))
-	if err != nil {
+	// A no counts under any status, such as 403. A yes takes a success.
+	if a = decode(answer); err != nil && (a.Failure != nil || a.Allowed) {
 		return Answer{Failure: err}
 	}
-	return decode(answer)
+	return a
 }
 
 var errNonsense = errors.New("its answer has no decision")
 
+// post returns whatever object the guard sent, along with a [StatusError].
 func post(ctx context.Context, client *http.Client, g *policy.Guard, question any) (mcpwire.Object, error) {
 	body, err := json.Marshal(question, json.Deterministic(true))
 	if err != nil {
@@ -80,9 +82,14 @@ func post(ctx context.Context, client *http.Client, g *policy.Guard, question an
 		return nil, errors.New(upstream.Describe(err))
 	}
 	defer resp.Body.Close()
+	answer, err := read(resp)
 	if resp.StatusCode/100 != 2 {
-		return nil, &StatusError{resp.StatusCode}
+		err = &StatusError{resp.StatusCode}
 	}
+	return answer, err
+}
+
+func read(resp *http.Response) (mcpwire.Object, error) {
 	data, err := mcpwire.ReadAll(resp.Body, resp.ContentLength, maxAnswerBytes)
 	if err != nil {
 		return nil, errors.New("its answer did not arrive whole, in time and within 64 KiB")
