@@ -10,8 +10,10 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/link"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/registry"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
 // maxIdempotencyKey limits the Idempotency-Key header.
@@ -122,15 +124,16 @@ func (o objects) put(w http.ResponseWriter, r *http.Request) error {
 func (o objects) delete(w http.ResponseWriter, r *http.Request) error {
 	ref := refIn(r, o.kind)
 	write := registry.Write{Matches: matcher(r.Header.Get("If-Match")), Record: o.recorder("delete", ref, nil), Vet: o.vet(ref)}
+	if ref.Kind == policy.KindUser {
+		// Whoever is given the address next must not get the upstream logins with it.
+		write.Also = func(tx store.Tx) error { return link.DeleteAll(tx, ref.Host(), ref.Names()[1]) }
+	}
 	if err := o.Registry.Delete(r.Context(), ref, write); err != nil {
 		return err
 	}
-	if host := o.Registry.Snapshot().Host(ref.Host()); ref.Kind == policy.KindUser && host != nil {
-		// Whoever is given the address next must not get the upstream logins with it.
-		for srv := range host.Servers() {
-			if err := o.Links.Forget(r.Context(), srv, ref.Names()[1]); err != nil {
-				return err
-			}
+	if ref.Kind == policy.KindUser {
+		if err := o.Links.ForgetAll(r.Context(), ref.Host(), ref.Names()[1]); err != nil {
+			return err
 		}
 	}
 	w.WriteHeader(http.StatusNoContent)
