@@ -1,6 +1,7 @@
-// Command sample-server is an MCP server to try the gateway with: a pretend
-// issue tracker whose tools change nothing. It prints every tool call that
-// reaches it.
+// Command sample-server has MCP servers to try the gateway with: a pretend issue
+// tracker at /mcp, a chat service at /chat/mcp and an expense system at
+// /expenses/mcp. Their tools change nothing. It prints every tool call that
+// reaches them.
 package main
 
 import (
@@ -23,10 +24,11 @@ func main() {
 	flag.BoolVar(&opts.JSON, "json", false, "answer with JSON in place of event streams")
 	flag.Parse()
 
-	tracker := sample.New(opts)
-	tracker.MCP.AddReceivingMiddleware(logCalls)
 	mux := http.NewServeMux()
-	mux.Handle("/mcp", tracker)
+	for path, server := range map[string]*sample.Server{"/mcp": sample.New(opts), "/chat/mcp": sample.NewChat(opts), "/expenses/mcp": sample.NewExpenses(opts)} {
+		server.MCP.AddReceivingMiddleware(logCalls)
+		mux.Handle(path, server)
+	}
 
 	socket, err := net.Listen("tcp", *listen)
 	if err != nil {

@@ -17,6 +17,7 @@ import (
 var programs = []string{
 	"./daemon/cmd/mcpgate",
 	"./provider/cmd/terraform-provider-mcpgate",
+	"./examples/guard",
 	"github.com/modelcontextprotocol/go-sdk/conformance/everything-server",
 }
 

@@ -1,8 +1,11 @@
 package e2e
 
 import (
+	"encoding/json"
+	"errors"
 	"slices"
 
+	"github.com/modelcontextprotocol/go-sdk/jsonrpc"
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/daemontest"
@@ -30,19 +33,32 @@ func (g *gateway) connect(upstream *daemontest.Upstream, token string) *agent {
 // wantCall calls a tool and expects an outcome: [allowed], or the reason of a
 // refusal. The upstream must have run the tool exactly when it is allowed.
 func (a *agent) wantCall(tool, want string) {
+	a.g.t.Helper()
+	a.wantCallWith(tool, nil, want)
+}
+
+// wantCallWith is [agent.wantCall] with arguments. It returns, as JSON, the result or the refusal.
+func (a *agent) wantCallWith(tool string, arguments any, want string) string {
 	t := a.g.t
 	t.Helper()
 	wantRan := a.upstream.Calls()
 	if want == allowed {
 		wantRan = append(wantRan, tool)
 	}
-	_, err := a.CallTool(t.Context(), &mcp.CallToolParams{Name: tool})
+	result, err := a.CallTool(t.Context(), &mcp.CallToolParams{Name: tool, Arguments: arguments})
 	if got := daemontest.Outcome(err); got != want {
-		t.Errorf("calling %s: got %s, want %s", tool, got, want)
+		t.Errorf("calling %s with %v: got %s (%v), want %s", tool, arguments, got, err, want)
 	}
 	if ran := a.upstream.Calls(); !slices.Equal(ran, wantRan) {
 		t.Errorf("after a call of %s the upstream has run %q, want %q", tool, ran, wantRan)
 	}
+	var reply any = result
+	if refusal, ok := errors.AsType[*jsonrpc.Error](err); ok {
+		reply = refusal
+	}
+	text, err := json.Marshal(reply)
+	check(t, err)
+	return string(text)
 }
 
 // wantTools expects the agent to be listed exactly these tools, in any order.

@@ -1,5 +1,6 @@
-// Package sample is a small MCP server, a pretend issue tracker with a tool of
-// every effect. The demo and the tests put it behind the gateway.
+// Package sample has small MCP servers: a pretend issue tracker with a tool of
+// every effect, a chat service and an expense system. The demo, the examples and
+// the tests put them behind the gateway.
 package sample
 
 import (
@@ -45,12 +46,24 @@ const (
 	PromptName  = "triage"
 )
 
-// New returns a sample server. None of its tools changes anything.
-func New(opts Options) *Server {
-	s := &Server{MCP: mcp.NewServer(&mcp.Implementation{Name: "sample-tracker", Version: "1.0.0"}, &mcp.ServerOptions{PageSize: opts.PageSize})}
+func newServer(name string, opts Options) *Server {
+	s := &Server{MCP: mcp.NewServer(&mcp.Implementation{Name: name, Version: "1.0.0"}, &mcp.ServerOptions{PageSize: opts.PageSize})}
 	s.Handler = mcp.NewStreamableHTTPHandler(func(*http.Request) *mcp.Server { return s.MCP },
 		&mcp.StreamableHTTPOptions{Stateless: opts.Stateless, JSONResponse: opts.JSON})
+	return s
+}
 
+// NewChat returns a pretend chat service, which sends nothing.
+func NewChat(opts Options) *Server {
+	s := newServer("sample-chat", opts)
+	s.AddTool("list_channels", "List the channels.", "#general\n#releases")
+	s.AddTool("send_message", "Send a message to everyone.", "Sent")
+	return s
+}
+
+// New returns the issue tracker. None of its tools changes anything.
+func New(opts Options) *Server {
+	s := newServer("sample-tracker", opts)
 	s.AddTool("list_issues", "List the open issues of a repository.", "#41 Login page is slow\n#42 Export drops the last row")
 	s.AddTool("get_issue", "Read one issue.", "#42 Export drops the last row (open)")
 	s.AddTool("get_secret", "Read a deployment secret.", "not-a-real-secret")
