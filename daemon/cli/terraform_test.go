@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -280,5 +281,17 @@ func testExport(t *testing.T, w workspace, d *daemontest.Daemon, up *daemontest.
 	}
 	if r := w.diff(d); !strings.Contains(r.text, "No change in who can call what.") {
 		t.Error(r.text)
+	}
+
+	// The same file makes it all afresh, and the diff can read every kind.
+	d.Delete(all[0].Ref())
+	text = regexp.MustCompile(`(?s)\nimport \{.*?\n\}`).ReplaceAllString(text, "")
+	w.write("main.tf", strings.ReplaceAll(text, string(policy.KeepSecret), "https://example.com/a-long-enough-value"))
+	w.terraform("plan", "-out=tfplan")
+	r := w.diff(d)
+	for _, kind := range []string{"entity", "approval_policy", "rule", "sequence_rule", "rate_limit", "guard", "data_policy"} {
+		if !strings.Contains(r.text, `"kind":"`+kind+`"`) || strings.Contains(r.text, "unknown_value") {
+			t.Fatalf("%s: %s", kind, r.text)
+		}
 	}
 }
