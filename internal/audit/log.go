@@ -1,127 +1,70 @@
 package audit
 
 import (
-	"bytes"
 	"crypto/rand"
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
-	"slices"
-	"strconv"
-	"strings"
 	"sync"
 	"time"
 
-	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit/chain"
 )
 
-// segmentBytes is the size at which the next file is begun.
-const segmentBytes = 64 << 20
-
-// Log is safe for concurrent use.
+// Log is one replica's chain, with its copies of other replicas'. It is safe for concurrent use.
 type Log struct {
-	dir          string
-	segmentBytes int64
+	cfg     Config
+	dir     chain.Dir
+	replica string
+	signer  signer // its lock comes after mu
+	tables  tables
+	// copying is held to change the copies, and by retention.
+	copying sync.Mutex
 
-	mu     sync.Mutex
-	file   *os.File // nil after a failure, until it can be opened again
-	end    Cursor   // after the last whole record
-	dirty  bool
-	closed bool
-	hooks  []func(*Record, []byte)
+	mu   sync.Mutex
+	file *os.File       // nil after a failure, until it can be opened again
+	end  chain.Position // after the last whole record
+	// due is when the file takes no more records. It is zero while the file has none.
+	due time.Time
+	// abandoned says that the file is not as the log left it, and must stay so.
+	abandoned bool
+	closed    bool
+	line      []byte
+	hooks     []func(*Record, []byte)
 }
 
-// Open opens the log in dir, creating it if need be.
-func Open(dir string) (*Log, error) {
-	l := &Log{dir: dir, segmentBytes: segmentBytes, end: Cursor{segment: 1}}
-	err := os.MkdirAll(dir, 0o700)
-	if err == nil {
-		var segments []int
-		if segments, err = l.segments(); len(segments) > 0 {
-			l.end.segment = segments[len(segments)-1]
-		}
-	}
-	if err == nil {
-		err = l.openSegment()
-	}
-	if err != nil {
-		return nil, fmt.Errorf("cannot open the audit log: %w", err)
-	}
-	return l, nil
-}
+// Replica is the id of this log's chain.
+func (l *Log) Replica() string { return l.replica }
 
-func (l *Log) path(segment int) string {
-	return filepath.Join(l.dir, fmt.Sprintf("%08d.jsonl", segment))
-}
+// keptLine is the size of the largest buffer that is kept between records.
+const keptLine = 64 << 10
 
-// segments lists the numbers of the log's files, in order.
-func (l *Log) segments() ([]int, error) {
-	entries, err := os.ReadDir(l.dir)
-	var numbers []int
-	for _, entry := range entries {
-		if name, ok := strings.CutSuffix(entry.Name(), ".jsonl"); ok && len(name) == 8 {
-			if n, err := strconv.Atoi(name); err == nil {
-				numbers = append(numbers, n)
-			}
-		}
-	}
-	slices.Sort(numbers)
-	return numbers, err
-}
-
-// openSegment opens the current file. If a crash cut its last line short, that
-// line is ended, so that it cannot run into the next record.
-func (l *Log) openSegment() error {
-	file, err := os.OpenFile(l.path(l.end.segment), os.O_RDWR|os.O_CREATE|os.O_APPEND, 0o600)
-	if err != nil {
-		return err
-	}
-	info, err := file.Stat()
-	if err != nil {
-		return errors.Join(err, file.Close())
-	}
-	size, last := info.Size(), []byte{'\n'}
-	if size > 0 {
-		_, err = file.ReadAt(last, size-1)
-	}
-	if err == nil && last[0] != '\n' {
-		_, err = file.WriteString("\n")
-		size++
-	}
-	if err != nil {
-		return errors.Join(err, file.Close())
-	}
-	l.file, l.end.offset = file, size
-	return nil
-}
-
-var (
-	buffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
-	// Text from clients stays on its line, and stays text in a browser.
-	encoding = json.JoinOptions(jsontext.AllowInvalidUTF8(true), jsontext.EscapeForJS(true))
-)
-
-// Write completes a record with its format, time and id, and appends it. If
-// that fails, what the record describes must not happen.
+// Write completes a record with its format, time and id, and appends it. An
+// [Outcome] keeps the id that it has. If that fails, what the record describes
+// must not happen.
 func (l *Log) Write(r *Record) error {
-	r.Format, r.Time, r.DecisionID = Format, time.Now().UTC(), rand.Text()
-	line := buffers.Get().(*bytes.Buffer)
-	defer buffers.Put(line)
-	line.Reset()
-	if err := json.MarshalWrite(line, r, encoding); err != nil {
-		return fmt.Errorf("cannot encode an audit record: %w", err)
+	if r.Format = Format; r.Event != Outcome {
+		r.DecisionID = rand.Text()
 	}
-	line.WriteByte('\n')
-
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if err := l.append(line.Bytes()); err != nil {
+	r.Time = l.cfg.Now().UTC() // under the lock, so that the log is in order of time
+	line, err := appendRecord(l.line[:0], r)
+	line, hash := chain.Append(line, l.replica, l.end.Seq+1, l.end.Hash)
+	if err == nil && len(line) > chain.MaxLine {
+		err = fmt.Errorf("it is larger than the limit of %d bytes", chain.MaxLine)
+	}
+	if err != nil {
+		return fmt.Errorf("cannot encode an audit record: %w", err)
+	}
+	if cap(line) <= keptLine {
+		l.line = line
+	}
+	if err := l.append(line, hash, r.Time); err != nil {
 		return fmt.Errorf("cannot write the audit log: %w", err)
 	}
 	for _, hook := range l.hooks {
-		hook(r, line.Bytes()[:line.Len()-1])
+		hook(r, line[:len(line)-1])
 	}
 	return nil
 }
@@ -135,28 +78,91 @@ func (l *Log) OnRecord(fn func(r *Record, line []byte)) {
 	l.hooks = append(l.hooks, fn)
 }
 
-func (l *Log) append(line []byte) error {
+func (l *Log) append(line []byte, hash chain.Hash, now time.Time) error {
+	if err := l.prepare(now); err != nil {
+		return err
+	}
+	if _, err := l.file.Write(line); err != nil {
+		return errors.Join(err, l.release()) // reopen takes back a part of a line
+	}
+	if l.due.IsZero() {
+		l.due = now.Add(l.cfg.fileSpan())
+	}
+	l.end.Offset, l.end.Seq, l.end.Hash = l.end.Offset+int64(len(line)), l.end.Seq+1, hash
+	return nil
+}
+
+// prepare leaves a file open that can take the next record.
+func (l *Log) prepare(now time.Time) error {
 	if l.closed {
 		return os.ErrClosed
 	}
-	if l.end.offset >= l.segmentBytes {
-		if err := l.release(); err != nil {
-			return err
-		}
-		l.end = Cursor{segment: l.end.segment + 1}
-	}
-	if l.file == nil {
-		if err := l.openSegment(); err != nil {
+	if l.file == nil && !l.abandoned {
+		if err := l.reopen(); err != nil {
 			return err
 		}
 	}
-	if _, err := l.file.Write(line); err != nil {
-		_ = l.file.Truncate(l.end.offset) // take back a part of a line, if we can
-		return errors.Join(err, l.release())
+	if l.abandoned || l.end.Offset >= l.cfg.FileBytes || l.isDue(now) {
+		return l.rotate()
 	}
-	l.end.offset += int64(len(line))
-	l.dirty = true
 	return nil
+}
+
+func (l *Log) isDue(now time.Time) bool { return !l.due.IsZero() && !now.Before(l.due) }
+
+// reopen opens the current file, and removes the part of a line that a failed
+// write or a crash left. No call went out on such a line.
+func (l *Log) reopen() error {
+	path := l.dir.Records(l.end.File)
+	rest, err := readAfter(path, l.end)
+	if errors.Is(err, errChanged) {
+		l.abandoned = true
+		return nil
+	}
+	if err == nil && rest > 0 {
+		err = os.Truncate(path, l.end.Offset)
+	}
+	if err == nil {
+		l.file, err = openToAppend(path)
+	}
+	return err
+}
+
+func openToAppend(path string) (*os.File, error) {
+	return os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
+}
+
+// rotate goes on to the next file. After a failure it can be called again.
+func (l *Log) rotate() error {
+	if err := l.release(); err != nil {
+		return err
+	}
+	next := l.end
+	next.File, next.Offset = next.File+1, 0
+	for sizeOf(l.dir.Records(next.File)) > 0 { // not the log's, and evidence
+		next.File++
+	}
+	if next.File > chain.MaxFile {
+		return fmt.Errorf("%s has the last number that a file can have: move it away", l.dir.Records(chain.MaxFile))
+	}
+	if err := os.MkdirAll(string(l.dir), 0o700); err != nil {
+		return err
+	}
+	if err := l.signer.turn(l.end, next); err != nil {
+		return err
+	}
+	l.end, l.due, l.abandoned = next, time.Time{}, false
+	var err error
+	l.file, err = openToAppend(l.dir.Records(next.File))
+	chain.SyncDir(string(l.dir))
+	return err
+}
+
+func sizeOf(path string) int64 {
+	if info, err := os.Stat(path); err == nil {
+		return info.Size()
+	}
+	return 0
 }
 
 // release syncs and closes the current file.
@@ -168,37 +174,54 @@ func (l *Log) release() error {
 	return errors.Join(file.Sync(), file.Close())
 }
 
-// Sync puts what has been written on disk, without holding up writers. If the
-// file has been moved or deleted, later records go to a new one.
+// Sync puts what has been written on disk and signs it, without holding up
+// writers. If the file has been moved, deleted or changed in size, later
+// records go to a new one.
 func (l *Log) Sync() error {
 	l.mu.Lock()
-	file, dirty := l.file, l.dirty
-	l.dirty = false
-	if file != nil && !isAt(file, l.path(l.end.segment)) {
-		defer l.mu.Unlock()
-		l.end = Cursor{segment: l.end.segment + 1}
-		return errors.Join(l.release(), os.MkdirAll(l.dir, 0o700))
+	var err error
+	if l.file != nil && !isAt(l.file, l.dir.Records(l.end.File), l.end.Offset) {
+		l.abandoned, err = true, l.release()
 	}
+	if now := l.cfg.Now(); !l.closed && (l.file == nil || l.isDue(now)) {
+		err = errors.Join(err, l.prepare(now))
+	}
+	file, end := l.file, l.end
 	l.mu.Unlock()
-	if file == nil || !dirty {
-		return nil
-	}
-	if err := file.Sync(); !errors.Is(err, os.ErrClosed) {
+	if file == nil || err != nil || l.signer.newest().Seq >= end.Seq {
 		return err
 	}
-	return nil
+	// A checkpoint must never reach the disk before its records.
+	if err := file.Sync(); errors.Is(err, os.ErrClosed) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	return l.signer.advance(end)
 }
 
-func isAt(file *os.File, path string) bool {
+func isAt(file *os.File, path string, size int64) bool {
 	open, err1 := file.Stat()
 	named, err2 := os.Stat(path)
-	return err1 == nil && err2 == nil && os.SameFile(open, named)
+	return err1 == nil && err2 == nil && os.SameFile(open, named) && open.Size() == size
 }
 
-// Close syncs the log. Later writes fail.
+// Checkpoint returns a checkpoint that covers every record written so far.
+func (l *Log) Checkpoint() (chain.Checkpoint, error) {
+	err := l.Sync()
+	return l.signer.newest(), err
+}
+
+// Close syncs the log and signs its end. Later writes fail, and queries go on working.
 func (l *Log) Close() error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	if l.closed {
+		return nil
+	}
 	l.closed = true
-	return l.release()
+	if err := l.release(); err != nil {
+		return err
+	}
+	return l.signer.sign(chain.Closed, l.end)
 }

@@ -1,13 +1,12 @@
 package audit
 
 import (
-	"bufio"
 	"bytes"
-	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io"
+	"io/fs"
+	"maps"
 	"os"
 	"slices"
 	"time"
@@ -15,179 +14,265 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit/chain"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit/index"
 )
-
-// Cursor is a place in the log, between two records.
-type Cursor struct {
-	segment int
-	offset  int64
-}
-
-// String returns the form that [ParseCursor] reads.
-func (c Cursor) String() string { return fmt.Sprintf("%d-%d", c.segment, c.offset) }
-
-// ParseCursor reads a cursor.
-func ParseCursor(s string) (c Cursor, err error) {
-	if _, err := fmt.Sscanf(s, "%d-%d", &c.segment, &c.offset); err != nil || c.offset < 0 || c.String() != s {
-		return c, errors.New("not a cursor: pass the one from an earlier answer")
-	}
-	return c, nil
-}
-
-// Filter selects the records that match every field that is set.
-type Filter struct {
-	Since, Until                                time.Time
-	Event                                       Event
-	Host, Server, Human, Agent, Session, Method string
-	Tool, Decision, Reason, DecisionID, TraceID string
-}
-
-// match decodes a line. One that a crash cut short matches nothing.
-func (f *Filter) match(line []byte) (r Record, ok bool) {
-	if json.Unmarshal(line, &r) != nil {
-		return Record{}, false
-	}
-	for _, pair := range [...][2]string{
-		{string(f.Event), string(r.Event)}, {f.Host, r.Host}, {f.Server, r.Server},
-		{policy.FoldEmail(f.Human), r.Human}, {f.Agent, r.Agent}, {f.Session, r.Session},
-		{f.Method, r.Method}, {f.Tool, r.Tool}, {f.Decision, r.Decision}, {f.Reason, string(r.Reason)},
-		{f.DecisionID, r.DecisionID}, {f.TraceID, r.TraceID},
-	} {
-		if pair[0] != "" && pair[0] != pair[1] {
-			return r, false
-		}
-	}
-	return r, !r.Time.Before(f.Since) && (f.Until.IsZero() || r.Time.Before(f.Until))
-}
-
-// clockSlack is how far out of time order records may be before a search for
-// those since some time stops short.
-const clockSlack = time.Hour
 
 var errEnough = errors.New("enough records")
 
-// Last returns the newest matching records, oldest first, and the end of the log.
+// Last returns the newest matching records of all replicas, oldest first, and
+// the end of the log. For a DecisionID, the decision counts before its outcome.
 func (l *Log) Last(ctx context.Context, f Filter, limit int) ([]jsontext.Value, Cursor, error) {
-	if limit == 0 {
-		_, end, err := l.extent()
-		return nil, end, err
+	sources, err := l.sources()
+	if err != nil || limit == 0 {
+		return nil, l.endOf(sources), err
 	}
 	var found []jsontext.Value
-	end, err := l.backward(ctx, f, func(_ *Record, line []byte) error {
-		if found = append(found, bytes.Clone(line)); len(found) == limit {
+	err = l.backward(ctx, sources, f, func(_ *Record, line []byte) error {
+		if found = append(found, line); len(found) == limit && f.DecisionID == "" {
 			return errEnough
 		}
 		return nil
 	})
 	slices.Reverse(found)
-	return found, end, err
+	return found[:min(len(found), limit)], l.endOf(sources), err
 }
 
-// Each calls fn with every matching record, the newest first.
+// Each calls fn with every matching record, the newest first. To count records, [Log.Count] is far quicker.
 func (l *Log) Each(ctx context.Context, f Filter, fn func(*Record) error) error {
-	_, err := l.backward(ctx, f, func(r *Record, _ []byte) error { return fn(r) })
-	return err
+	sources, err := l.sources()
+	if err != nil {
+		return err
+	}
+	return l.backward(ctx, sources, f, func(r *Record, _ []byte) error { return fn(r) })
 }
 
-func (l *Log) backward(ctx context.Context, f Filter, fn func(*Record, []byte) error) (Cursor, error) {
-	segments, end, err := l.extent()
-	for i := len(segments) - 1; i >= 0 && err == nil; i-- {
-		err = l.read(segments[i], end, func(file *io.SectionReader) error {
-			return linesBackward(file, func(line []byte) error {
-				switch r, ok := f.match(line); {
-				case ok:
-					return cmp.Or(fn(&r, line), ctx.Err())
-				case !r.Time.IsZero() && f.Since.Sub(r.Time) > clockSlack:
-					return errEnough
-				}
-				return ctx.Err()
-			})
-		})
+func (l *Log) backward(ctx context.Context, sources []*source, f Filter, fn func(*Record, []byte) error) error {
+	q, err := l.joined(ctx, sources, f)
+	if err != nil {
+		return err
 	}
-	return end, unlessEnough(err)
+	return merge(ctx, l.walkers(sources, q, true), fn)
 }
 
 // After returns the matching records that follow a cursor, and where it stopped.
 func (l *Log) After(ctx context.Context, f Filter, from Cursor, limit int) ([]jsontext.Value, Cursor, error) {
-	segments, end, err := l.extent()
+	sources, err := l.sources()
+	if err != nil || limit == 0 {
+		return nil, from, err
+	}
+	q, err := l.joined(ctx, sources, f)
+	if err != nil {
+		return nil, from, err
+	}
+	walkers, floor := l.walkers(sources, q, false), time.Unix(from.floor, 0)
+	for _, w := range walkers {
+		var known bool
+		if w.at, known = from.places[w.replica]; !known && from.floor > 0 && q.Since.Before(floor) {
+			w.query = new(*q)
+			w.query.Since = floor
+		}
+		w.files = slices.DeleteFunc(w.files, func(file int) bool { return file < w.at.file })
+	}
 	var found []jsontext.Value
-	for _, segment := range segments {
-		if segment < from.segment || err != nil || limit == 0 {
-			continue
-		}
-		if segment > from.segment {
-			from = Cursor{segment: segment}
-		}
-		err = l.read(segment, end, func(file *io.SectionReader) error {
-			lines := bufio.NewReader(io.NewSectionReader(file, from.offset, max(file.Size()-from.offset, 0)))
-			for len(found) < limit && ctx.Err() == nil {
-				line, err := lines.ReadBytes('\n')
-				if errors.Is(err, io.EOF) {
-					return nil
-				} else if err != nil {
-					return err
-				}
-				from.offset += int64(len(line))
-				if _, ok := f.match(line); ok {
-					found = append(found, line[:len(line)-1])
-				}
-			}
+	err = merge(ctx, walkers, func(_ *Record, line []byte) error {
+		if found = append(found, line); len(found) == limit {
 			return errEnough
-		})
-	}
-	return found, from, unlessEnough(err)
-}
-
-func unlessEnough(err error) error {
-	if errors.Is(err, errEnough) {
-		return nil
-	}
-	return err
-}
-
-// extent returns the files that hold whole records now, and where those end.
-func (l *Log) extent() ([]int, Cursor, error) {
-	l.mu.Lock()
-	end := l.end
-	l.mu.Unlock()
-	segments, err := l.segments()
-	return slices.DeleteFunc(segments, func(n int) bool { return n > end.segment }), end, err
-}
-
-func (l *Log) read(segment int, end Cursor, fn func(*io.SectionReader) error) error {
-	file, err := os.Open(l.path(segment))
-	if err != nil {
-		return err
-	}
-	defer file.Close()
-	info, err := file.Stat()
-	if err != nil {
-		return err
-	}
-	size := info.Size()
-	if segment == end.segment {
-		size = min(size, end.offset)
-	}
-	return fn(io.NewSectionReader(file, 0, size))
-}
-
-// linesBackward calls fn with each line, the last first.
-func linesBackward(file *io.SectionReader, fn func([]byte) error) error {
-	var rest []byte // the end of a line whose start has not been read yet
-	for end := file.Size(); end > 0; {
-		start := max(end-64<<10, 0)
-		chunk := make([]byte, end-start, int(end-start)+len(rest))
-		if _, err := file.ReadAt(chunk, start); err != nil {
-			return err
 		}
-		rest, end = append(chunk, rest...), start
-		for i := bytes.LastIndexByte(rest, '\n'); i >= 0; i = bytes.LastIndexByte(rest, '\n') {
-			if err := fn(rest[i+1:]); err != nil {
+		return nil
+	})
+	next := Cursor{floor: from.floor, places: map[string]place{}}
+	maps.Copy(next.places, from.places)
+	for _, w := range walkers {
+		// A chain that is still being copied stays under the floor until it gets there.
+		if _, known := from.places[w.replica]; known || w.taken || from.floor == 0 {
+			next.places[w.replica] = w.at
+		}
+	}
+	return found, next, err
+}
+
+// maxJoined is how many approvals of one trace, the newest, are followed.
+const maxJoined = 10000
+
+// joined makes a query, with the approvals that its trace touches.
+func (l *Log) joined(ctx context.Context, sources []*source, f Filter) (*query, error) {
+	q := newQuery(f)
+	if f.TraceID == "" {
+		return q, nil
+	}
+	q.approvals, q.approvalSums = map[string]bool{}, map[uint32]bool{}
+	search := newQuery(Filter{TraceID: f.TraceID})
+	search.onlyApprovals = true
+	return q, merge(ctx, l.walkers(sources, search, true), func(r *Record, _ []byte) error {
+		if r.ApprovalID != "" {
+			q.approvals[r.ApprovalID], q.approvalSums[index.Sum([]byte(r.ApprovalID))] = true, true
+		}
+		if len(q.approvals) == maxJoined {
+			return errEnough
+		}
+		return nil
+	})
+}
+
+// walker goes through one chain's matching records, a file at a time.
+type walker struct {
+	*source
+	tables   *tables
+	query    *query
+	backward bool
+	files    []int // those yet to be looked at
+	// hits are what is left of the file at.file, the next one last.
+	hits []hit
+	// at is the place before which a forward walk has nothing left.
+	at    place
+	taken bool
+	open  *os.File
+}
+
+// hit is a line that may match. It ends at its newline, at or before end.
+type hit struct{ time, offset, end int64 }
+
+func (l *Log) walkers(sources []*source, q *query, backward bool) (all []*walker) {
+	for _, s := range sources {
+		w := &walker{source: s, tables: &l.tables, query: q, backward: backward, files: slices.Clone(s.files)}
+		if backward {
+			slices.Reverse(w.files)
+		}
+		all = append(all, w)
+	}
+	return all
+}
+
+// merge calls fn with the walkers' records in order of time. fn may keep the line.
+func merge(ctx context.Context, walkers []*walker, fn func(*Record, []byte) error) error {
+	defer func() {
+		for _, w := range walkers {
+			w.closeFile()
+		}
+	}()
+	for {
+		var best *walker
+		for _, w := range walkers {
+			if err := w.fill(ctx); err != nil {
 				return err
 			}
-			rest = rest[:i]
+			if len(w.hits) > 0 && (best == nil || (w.next().time < best.next().time) != w.backward) {
+				best = w
+			}
+		}
+		if best == nil {
+			return nil
+		}
+		line, err := best.take()
+		var r Record
+		if err == nil && json.Unmarshal(line, &r) == nil && best.query.matches(&r) {
+			err = fn(&r, line)
+		}
+		if errors.Is(err, errEnough) {
+			return nil
+		} else if err != nil {
+			return err
 		}
 	}
-	return fn(rest)
+}
+
+func (w *walker) next() hit { return w.hits[len(w.hits)-1] }
+
+// fill goes on to the next file that has hits, if this one has no more.
+func (w *walker) fill(ctx context.Context) error {
+	for len(w.hits) == 0 && len(w.files) > 0 && ctx.Err() == nil {
+		w.closeFile()
+		if w.files[0] != w.at.file {
+			w.at = place{file: w.files[0]}
+		}
+		w.files = w.files[1:]
+		if err := w.tables.with(w.source, w.at.file, w.load); err != nil {
+			return err
+		}
+	}
+	return ctx.Err()
+}
+
+func (w *walker) load(t index.Table) error {
+	size, first := t.Summary().Size, 0
+	if w.at.file == w.last() {
+		size = min(size, w.size) // the index may have gone on since
+	}
+	if w.at.offset >= size {
+		return nil
+	}
+	if w.at.offset > 0 {
+		offsets, err := t.Offsets()
+		if err != nil {
+			return err
+		}
+		// A cursor can be inside a line of a copy that was still arriving.
+		var exact bool
+		if first, exact = slices.BinarySearch(offsets, w.at.offset); !exact && first > 0 {
+			first--
+		}
+	}
+	rows, err := w.query.rows(t, first)
+	if err != nil {
+		return err
+	}
+	if len(rows) > 0 {
+		if w.hits, err = locate(t, rows, size); err != nil {
+			return err
+		}
+	}
+	if len(w.hits) == 0 {
+		w.at.offset = size
+	} else if !w.backward {
+		slices.Reverse(w.hits)
+	}
+	return nil
+}
+
+// locate finds the rows that begin before size.
+func locate(t index.Table, rows []int32, size int64) ([]hit, error) {
+	offsets, err1 := t.Offsets()
+	times, err2 := t.Times()
+	if err := errors.Join(err1, err2); err != nil {
+		return nil, err
+	}
+	hits := make([]hit, 0, len(rows))
+	for _, row := range rows {
+		h := hit{times[row], offsets[row], t.Summary().Size}
+		if int(row)+1 < len(offsets) {
+			h.end = offsets[row+1]
+		}
+		if h.offset < size {
+			hits = append(hits, h)
+		}
+	}
+	return hits, nil
+}
+
+// take reads the next hit. The line is empty if its file has gone.
+func (w *walker) take() ([]byte, error) {
+	h := w.next()
+	w.hits, w.at.offset, w.taken = w.hits[:len(w.hits)-1], h.end, true
+	if w.open == nil {
+		var err error
+		if w.open, err = os.Open(w.dir.Records(w.at.file)); errors.Is(err, fs.ErrNotExist) {
+			w.hits = nil
+			return nil, nil
+		} else if err != nil {
+			return nil, err
+		}
+	}
+	line := make([]byte, min(h.end-h.offset, chain.MaxLine))
+	if _, err := w.open.ReadAt(line, h.offset); err != nil && !errors.Is(err, io.EOF) {
+		return nil, err
+	}
+	line, _, _ = bytes.Cut(line, []byte("\n"))
+	return line, nil
+}
+
+func (w *walker) closeFile() {
+	if w.open != nil {
+		_, w.open = w.open.Close(), nil
+	}
 }

@@ -1,7 +1,10 @@
 // Package audit is the append-only record of decisions and changes: JSON Lines
 // in numbered files. A record is handed to the operating system before the
 // call that it allows goes out, so it survives the daemon's death; the files
-// are synced to disk every second.
+// are synced to disk, and a checkpoint is signed, every second.
+//
+// This package writes and queries. Package chain has the format, verify checks
+// it, index keeps queries quick, and mirror brings other replicas' records here.
 package audit
 
 import (
@@ -9,11 +12,12 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit/chain"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
 // Format is the version of the records.
-const Format = 1
+const Format = chain.Format
 
 // Event says what a record is about.
 type Event string
@@ -62,8 +66,16 @@ const (
 	Cut Ending = "cut"
 )
 
-// Record is one line of the log. It holds no token and, unless a data policy
-// asks for it, no argument value.
+// Entry is one line of the log: a record, and its place in a replica's chain.
+type Entry struct {
+	Record
+	Replica string     `json:"replica"`
+	Seq     uint64     `json:"seq"`
+	Hash    chain.Hash `json:"hash"`
+}
+
+// Record says what happened. It holds no token and, unless a data policy asks
+// for it, no argument value. A new field needs its line in [appendRecord].
 type Record struct {
 	Format     int       `json:"format"`
 	Time       time.Time `json:"time"`
