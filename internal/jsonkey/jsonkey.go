@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"unicode"
+	"unicode/utf8"
 
 	"github.com/go-json-experiment/json/jsontext"
 )
@@ -25,7 +26,7 @@ func Resembled(key string, names []string) string {
 	return ""
 }
 
-// spells compares a key with an ASCII name, ignoring NULs, underscores, dashes
+// spells compares a key with a name, ignoring NULs, underscores, dashes
 // and letter case. It also folds the letters that only some libraries do, such
 // as the dotless i. A plain "meta", which clients do send, is not "_meta".
 func spells(key, name string) bool {
@@ -37,13 +38,17 @@ func spells(key, name string) bool {
 			continue
 		}
 		name = strings.TrimLeft(name, "_-")
-		if name == "" || unicode.ToLower(unicode.ToUpper(r)) != unicode.ToLower(rune(name[0])) {
+		first, size := utf8.DecodeRuneInString(name)
+		if name == "" || Fold(r) != Fold(first) {
 			return false
 		}
-		name = name[1:]
+		name = name[size:]
 	}
-	return name == ""
+	return strings.TrimLeft(name, "_-") == ""
 }
+
+// Fold maps all cases of a letter to one.
+func Fold(r rune) rune { return unicode.ToLower(unicode.ToUpper(r)) }
 
 // Check fails if a JSON value has, at any depth, a key that resembles one of
 // names without being one of them.

@@ -97,7 +97,7 @@ func (d *DataPolicy) compile() (_ *DataRule, ps Problems) {
 	})
 	if d.RowFilter != "" {
 		var err error
-		compiled.Keep, err = rule.CompileExpression(d.RowFilter)
+		compiled.Keep, err = rule.CompileRowFilter(d.RowFilter)
 		ps.Check("row_filter", err)
 	}
 	if d.MaxRows < 0 {

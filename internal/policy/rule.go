@@ -47,8 +47,10 @@ func (r *Rule) SetDefaults() { r.Action = cmp.Or(r.Action, Deny) }
 // Validate implements [Object].
 func (r *Rule) Validate() (ps Problems) {
 	ps.checkNamed(r.Host, r.Name)
-	_, err := rule.Compile(r.Cedar)
-	ps.Check("cedar", err)
+	program, err := rule.Compile(r.Cedar)
+	if ps.Check("cedar", err); err == nil {
+		ps.Check("cedar", program.CheckEntities(r.EntityArguments), "entity_arguments")
+	}
 	ps.Check("message", optional(r.Message, checkShortText))
 	ps.checkScope(r.Servers, r.Tools, nil)
 	checkMap(&ps, "entity_arguments", r.EntityArguments, MaxHeaders, CheckToolName, rule.CheckType)

@@ -14,6 +14,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/cedar-policy/cedar-go"
 	"github.com/cedar-policy/cedar-go/types"
@@ -31,6 +32,23 @@ type Program struct {
 	comparisons      []comparison
 	// reads are the attribute names that the text mentions.
 	reads []string
+	// entities are those that it reads of context.entities.
+	entities []string
+	// context lists what it may read of the context.
+	context []string
+}
+
+// Reads reports whether the text mentions an attribute.
+func (p *Program) Reads(name string) bool { return slices.Contains(p.reads, name) }
+
+// CheckEntities fails if the text reads one of context.entities that no argument names.
+func (p *Program) CheckEntities(entityArguments map[string]string) error {
+	for _, name := range p.entities {
+		if entityArguments[name] == "" {
+			return fmt.Errorf("context.entities has no %q: add that argument to entity_arguments", name)
+		}
+	}
+	return nil
 }
 
 var parsePosition = regexp.MustCompile(`(?s)^.*?<input>:(\d+):(\d+):? ?`)
@@ -40,7 +58,8 @@ func parse(text string, skipLines int) (cedar.PolicyList, error) {
 	if len(text) > MaxBytes {
 		return nil, fmt.Errorf("is %d bytes long and the limit is %d: split it", len(text), MaxBytes)
 	}
-	list, err := cedar.NewPolicyListFromBytes("", []byte(strings.TrimPrefix(text, "\uFEFF")))
+	text = strings.TrimPrefix(text, "\uFEFF")
+	list, err := cedar.NewPolicyListFromBytes("", []byte(text))
 	if err == nil {
 		return list, nil
 	}
@@ -49,7 +68,31 @@ func parse(text string, skipLines int) (cedar.PolicyList, error) {
 		return nil, fmt.Errorf("is not valid Cedar: %.300s", err)
 	}
 	line, _ := strconv.Atoi(m[1])
-	return nil, fmt.Errorf("line %d, column %s: not valid Cedar: %.300s", max(line-skipLines, 1), m[2], strings.TrimPrefix(err.Error(), m[0]))
+	column, _ := strconv.Atoi(m[2])
+	cause := strings.TrimPrefix(err.Error(), m[0])
+	if found := unexpected.FindStringSubmatch(cause); found != nil {
+		line, column = stepBack(text, line, column, found[1])
+		cause = fmt.Sprintf("expected %q, and found %q", found[2], found[1])
+	}
+	return nil, fmt.Errorf("line %d, column %d: not valid Cedar: %.300s", max(line-skipLines, 1), column, cause)
+}
+
+// unexpected matches the error that cedar-go places at the token after the wrong one.
+var unexpected = regexp.MustCompile(`exact got (.+) want (\S+)$`)
+
+// stepBack returns where a token last begins before a position.
+func stepBack(text string, line, column int, token string) (int, int) {
+	lines := strings.Split(text, "\n")
+	for i := min(line, len(lines)); i > 0; i-- {
+		before := lines[i-1]
+		if runes := []rune(before); i == line {
+			before = string(runes[:min(max(column-1, 0), len(runes))])
+		}
+		if at := strings.LastIndex(before, token); at >= 0 {
+			return i, utf8.RuneCountInString(before[:at]) + 1
+		}
+	}
+	return line, column
 }
 
 // Compile compiles forbid and permit statements.
@@ -61,7 +104,7 @@ func Compile(text string) (*Program, error) {
 	if len(list) == 0 {
 		return nil, errors.New("has no statement: write one like forbid (principal, action, resource) when { ... };")
 	}
-	p := new(Program)
+	p := &Program{context: append(slices.Clip(contextKeys), "entities")}
 	for _, statement := range list {
 		node, err := p.prepare(eval.PolicyToNode((*ast.Policy)(statement.AST())).AsIsNode())
 		if err != nil {
@@ -77,7 +120,14 @@ func Compile(text string) (*Program, error) {
 }
 
 // CompileExpression compiles what could stand in a when clause.
-func CompileExpression(text string) (*Program, error) {
+func CompileExpression(text string) (*Program, error) { return compileExpression(text, contextKeys) }
+
+// CompileRowFilter compiles an expression that can also read context.row.
+func CompileRowFilter(text string) (*Program, error) {
+	return compileExpression(text, append(slices.Clip(contextKeys), "row"))
+}
+
+func compileExpression(text string, context []string) (*Program, error) {
 	list, err := parse("permit (principal, action, resource) when {\n"+text+"\n};", 1)
 	if err != nil {
 		return nil, err
@@ -85,7 +135,7 @@ func CompileExpression(text string) (*Program, error) {
 	if len(list) != 1 || len(list[0].AST().Conditions) != 1 {
 		return nil, errors.New("is not one Cedar expression")
 	}
-	p := new(Program)
+	p := &Program{context: context}
 	p.expression, err = p.prepare(list[0].AST().Conditions[0].Body)
 	return p, err
 }
@@ -133,6 +183,11 @@ func (p *Program) inspect(node ast.IsNode) error {
 		return p.read(n.StrOpNode)
 	case ast.NodeTypeIs:
 		return checkType(n.Left, n.EntityType)
+	case ast.NodeTypeIsIn:
+		return checkType(n.Left, n.EntityType)
+	case ast.NodeTypeExtensionCall:
+		_, err := constant(n)
+		return err
 	case ast.NodeTypeEquals:
 		if value, ok := n.Right.(ast.NodeValue); ok {
 			if uid, ok := value.Value.(types.EntityUID); ok {
@@ -165,12 +220,20 @@ func checkType(subject ast.IsNode, entityType types.EntityType) error {
 }
 
 func (p *Program) read(n ast.StrOpNode) error {
-	if variable, ok := n.Arg.(ast.NodeTypeVariable); ok && variable.Name == "context" {
-		if !slices.Contains(contextKeys, string(n.Value)) {
-			return fmt.Errorf("context has no %q: it has %s", n.Value, strings.Join(contextKeys, ", "))
+	name := string(n.Value)
+	switch holder := n.Arg.(type) {
+	case ast.NodeTypeVariable: // no argument is read here
+		if holder.Name == "context" && !slices.Contains(p.context, name) {
+			return fmt.Errorf("context has no %q: it has %s", name, strings.Join(p.context, ", "))
 		}
-	} else if !slices.Contains(p.reads, string(n.Value)) {
-		p.reads = append(p.reads, string(n.Value))
+		return nil
+	case ast.NodeTypeAccess:
+		if variable, _ := holder.Arg.(ast.NodeTypeVariable); variable.Name == "context" && holder.Value == "entities" {
+			p.entities = append(p.entities, name)
+		}
+	}
+	if !p.Reads(name) {
+		p.reads = append(p.reads, name)
 	}
 	return nil
 }

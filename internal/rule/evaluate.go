@@ -3,6 +3,7 @@ package rule
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"maps"
 	"slices"
 	"strconv"
@@ -21,7 +22,7 @@ const (
 	typeAction = "Action"
 )
 
-var contextKeys = []string{"human", "agent", "teams", "server", "method", "tool", "effect", "trust", "arguments", "entities", "time", "hour", "weekday", "row"}
+var contextKeys = []string{"human", "agent", "teams", "server", "method", "tool", "effect", "trust", "arguments", "time", "hour", "weekday"}
 
 // Call is what rules see.
 type Call struct {
@@ -45,8 +46,11 @@ func (c *Call) baseContext() (types.RecordMap, error) {
 	var arguments types.Value = types.Record{}
 	if len(c.Arguments) > 0 && c.Arguments.Kind() != jsontext.KindNull {
 		var err error
-		if arguments, err = fromJSON(c.Arguments); err != nil || c.Arguments.Kind() != jsontext.KindBeginObject {
+		if c.Arguments.Kind() != jsontext.KindBeginObject {
 			return nil, errors.New("the arguments are not a JSON object")
+		}
+		if arguments, err = fromJSON(c.Arguments); err != nil {
+			return nil, fmt.Errorf("the arguments cannot be read: %w", err)
 		}
 	}
 	var teams []types.Value
@@ -152,6 +156,8 @@ func (p *Program) Objects(c *Call, entityArguments map[string]string, fold func(
 		}
 		if id, ok := value.(types.String); ok {
 			entities[types.String(name)] = NewUID(entityType, string(id), fold)
+		} else if value != nil { // "has" must not take it for absent
+			return false, fmt.Errorf("the argument %q must be a string or a number", name)
 		}
 	}
 	e, err := p.begin(c, types.RecordMap{"entities": types.NewRecord(entities)})

@@ -18,10 +18,19 @@ import (
 // left out. Unlike Cedar's own JSON format, no key is special: an argument
 // cannot pose as an entity.
 func fromJSON(data []byte) (types.Value, error) {
-	return readValue(jsontext.NewDecoder(bytes.NewBuffer(data)))
+	return (&reader{Decoder: jsontext.NewDecoder(bytes.NewBuffer(data))}).value()
 }
 
-func readValue(d *jsontext.Decoder) (types.Value, error) {
+// maxCollidable limits the numbers and lists within the lists of one value.
+// Their hashes are easily made to collide, and a set then takes quadratic time.
+const maxCollidable = 10_000
+
+type reader struct {
+	*jsontext.Decoder
+	collidable int
+}
+
+func (d *reader) value() (types.Value, error) {
 	token, err := d.ReadToken()
 	if err != nil {
 		return nil, errors.New("not valid JSON")
@@ -39,7 +48,12 @@ func readValue(d *jsontext.Decoder) (types.Value, error) {
 	isObject := token.Kind() == jsontext.KindBeginObject
 	var items []types.Value // an object's names and values in turn
 	for next := d.PeekKind(); next != jsontext.KindEndObject && next != jsontext.KindEndArray; next = d.PeekKind() {
-		item, err := readValue(d)
+		if !isObject && (next == jsontext.KindNumber || next == jsontext.KindBeginArray) {
+			if d.collidable++; d.collidable > maxCollidable {
+				return nil, fmt.Errorf("lists hold more than the limit of %d numbers and lists", maxCollidable)
+			}
+		}
+		item, err := d.value()
 		if err != nil {
 			return nil, err
 		}
@@ -140,7 +154,10 @@ func ParseUID(text string, fold func(string) string) (UID, error) {
 func NewEntity(uid UID, attributes string, relationships map[string][]UID, parents []UID) (Entity, error) {
 	members := types.RecordMap{}
 	if attributes != "" {
-		value, _ := fromJSON([]byte(attributes))
+		value, err := fromJSON([]byte(attributes))
+		if err != nil && jsontext.Value(attributes).IsValid() {
+			return Entity{}, err
+		}
 		record, ok := value.(types.Record)
 		if !ok || !jsontext.Value(attributes).IsValid() {
 			return Entity{}, errors.New("is not one JSON object: write it with jsonencode({ ... })")
