@@ -1,25 +1,33 @@
 package screen
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
 	"sync"
 
 	"github.com/go-json-experiment/json/jsontext"
-	"github.com/google/jsonschema-go/jsonschema"
+	"github.com/santhosh-tekuri/jsonschema/v6"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/jsonkey"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
-const maxSchemas = 4096
+const (
+	maxSchemas = 4096
+	schemaURL  = "mcp://tool/input"
+)
 
 // schema is a tool's input schema, resolved. References to other documents are
 // never fetched, and make it unusable.
 type schema struct {
-	resolved *jsonschema.Resolved
+	resolved *jsonschema.Schema
 	// names are those of its properties, at any depth.
 	names []string
 }
@@ -40,11 +48,10 @@ func schemaOf(tool *policy.Tool) *schema {
 	}
 	s := new(schema)
 	definition, _ := mcpwire.ParseObject([]byte(tool.Text))
-	var parsed jsonschema.Schema
-	if json.Unmarshal(definition.Get("inputSchema"), &parsed) == nil {
-		s.resolved, _ = parsed.Resolve(nil) // nil if it cannot be used
-		var tree any
-		_ = json.Unmarshal(definition.Get("inputSchema"), &tree) // it has just parsed
+	compiler := jsonschema.NewCompiler()
+	compiler.UseLoader(jsonschema.SchemeURLLoader{}) // the default reads files
+	if tree, err := decode(definition.Get("inputSchema")); err == nil && compiler.AddResource(schemaURL, tree) == nil {
+		s.resolved, _ = compiler.Compile(schemaURL) // nil if it cannot be used
 		s.names = propertyNames(tree, nil)
 	}
 	schemas[tool.Digest] = s
@@ -74,12 +81,39 @@ func validate(tool *policy.Tool, arguments jsontext.Value) error {
 	if s.resolved == nil {
 		return errors.New("the schema cannot be used; an administrator can turn validate_arguments off")
 	}
-	var instance any
-	if json.Unmarshal(arguments, &instance) != nil {
-		return errors.New("a number is out of range")
+	instance, err := decode(arguments)
+	if err != nil {
+		return err
 	}
 	if err := s.resolved.Validate(instance); err != nil {
-		return fmt.Errorf("%.300s", err)
+		_, causes, _ := strings.Cut(err.Error(), "\n") // the first line only names the schema
+		return fmt.Errorf("%.300s", strings.TrimPrefix(strings.Join(strings.Fields(causes), " "), "- "))
 	}
 	return jsonkey.Check(arguments, s.names)
+}
+
+// hugeExponent matches a number that would take long to write out, as exact comparison does.
+var hugeExponent = regexp.MustCompile(`[eE][-+]?[0-9]{4}`)
+
+const maxNumberBytes = 800
+
+// decode keeps numbers as text, so that they compare exactly.
+func decode(data []byte) (any, error) {
+	tree, err := jsonschema.UnmarshalJSON(bytes.NewReader(data))
+	if err != nil || hasHugeNumber(tree) {
+		return nil, errors.New("a number is too long, or its exponent too large, to compare")
+	}
+	return tree, nil
+}
+
+func hasHugeNumber(node any) bool {
+	switch node := node.(type) {
+	case json.Number:
+		return len(node) > maxNumberBytes || hugeExponent.MatchString(string(node))
+	case []any:
+		return slices.ContainsFunc(node, hasHugeNumber)
+	case map[string]any:
+		return slices.ContainsFunc(slices.Collect(maps.Values(node)), hasHugeNumber)
+	}
+	return false
 }
