@@ -49,8 +49,10 @@ func (m *Message) readCompleted(params Object) error {
 		return err
 	}
 	for _, method := range []string{policy.MethodReadResource, policy.MethodGetPrompt} {
-		if name, _ := ref.String(itemKeys[method]); name != "" {
-			if name, err = itemName(ref, itemKeys[method]); err != nil {
+		// Some clients write the unused member as an empty string.
+		if key := itemKeys[method]; ref.Has(key) && string(ref.Get(key)) != `""` {
+			name, err := itemName(ref, key)
+			if err != nil {
 				return err
 			}
 			m.Items = append(m.Items, Item{method, name})

@@ -23,7 +23,7 @@ var accepted = map[string]struct {
 	body string
 	want Message
 }{
-	"call":               {call(`{"name":"a","arguments":{"Name":1,"name":2,"n":1e999}}`), Message{ID: []byte("1"), Method: "tools/call", Name: "a"}},
+	"call":               {call(`{"name":"a","arguments":{"Name":1,"name":2,"n":1e999}}`), Message{ID: []byte("1"), Method: "tools/call", Name: "a", Arguments: []byte(`{"Name":1,"name":2,"n":1e999}`)}},
 	"escapes":            {`{"jsonrpc":"2.0","id":"\u0061","m\u0065thod":"tools\/call","params":{"n\u0061me":"\u0062"}}`, Message{ID: []byte(`"\u0061"`), Method: "tools/call", Name: "b"}},
 	"white space":        {" \r\n" + ping(" -7 ") + "\n\t", Message{ID: []byte("-7"), Method: "ping"}},
 	"64-bit id":          {ping("9007199254740993"), Message{ID: []byte("9007199254740993"), Method: "ping"}},
@@ -34,7 +34,7 @@ var accepted = map[string]struct {
 	"error":              {`{"jsonrpc":"2.0","id":1,"error":{"code":1}}`, Message{ID: []byte("1")}},
 	"result, null error": {`{"jsonrpc":"2.0","id":1,"result":{},"error":null}`, Message{ID: []byte("1")}},
 	"later page":         {request("tools/list", `{"cursor":"c"}`), Message{ID: []byte("1"), Method: "tools/list", Paged: true}},
-	"resource":           {request("resources/read", `{"uri":"a://b","_meta":{"traceparent":"t"}}`), Message{ID: []byte("1"), Method: "resources/read", Name: "a://b", TraceParent: "t"}},
+	"resource":           {request("resources/read", `{"uri":"a://b","_meta":{"traceparent":"t"}}`), Message{ID: []byte("1"), Method: "resources/read", Name: "a://b", Item: "a://b", TraceParent: "t"}},
 	"tasks":              {request("tasks/get", `{"taskId":"a","_meta":{"`+metaRelatedTask+`":{"taskId":"b"}}}`), Message{ID: []byte("1"), Method: "tasks/get", Name: "a", Tasks: []string{"a", "b"}}},
 	"listened tasks":     {request("subscriptions/listen", `{"notifications":{"taskIds":["a","b"]}}`), Message{ID: []byte("1"), Method: "subscriptions/listen", Tasks: []string{"a", "b"}}},
 }
@@ -103,6 +103,10 @@ var refused = map[int]map[string]string{
 		"task_id":               request("tasks/get", `{"taskId":"a","task_id":"b"}`),
 		"Kelvin sign":           request("tasks/get", `{"taskId":"a","tas\u212aId":"b"}`),
 		"numeric listened task": request("subscriptions/listen", `{"notifications":{"taskIds":["a",1]}}`),
+		"listed URI":            request("completion/complete", `{"ref":{"uri":["a://b"]}}`),
+		"Ref":                   request("completion/complete", `{"ref":{"name":"a"},"Ref":{}}`),
+		"numeric listened URI":  request("subscriptions/listen", `{"notifications":{"resourceSubscriptions":[1]}}`),
+		"empty URI":             request("resources/subscribe", `{"uri":""}`),
 		"nameless related task": request("ping", `{"_meta":{"`+metaRelatedTask+`":{}}}`),
 	},
 }

@@ -3,8 +3,10 @@ package policy
 import (
 	"net/url"
 	"path"
+	"regexp"
 	"slices"
 	"strings"
+	"time"
 )
 
 // An item is the resource, by URI, or the prompt, by name, that a request is about.
@@ -30,12 +32,16 @@ func itemReasons(method string) (notGranted, denied Reason) {
 	return ResourceNotGranted, ResourceDenied
 }
 
-// decoded is a URI as the most forgiving server would read it.
+var escape = regexp.MustCompile(`%[0-9A-Fa-f]{2}`)
+
+// decoded is a URI as the most forgiving server would read it. A stray percent
+// sign does not keep the rest from being decoded.
 func decoded(item string) string {
-	for range 3 {
-		if next, err := url.PathUnescape(item); err == nil {
-			item = next
-		}
+	for i := 0; i < 3 && strings.Contains(item, "%"); i++ {
+		item = escape.ReplaceAllStringFunc(item, func(escaped string) string {
+			plain, _ := url.PathUnescape(escaped) // it is well-formed
+			return plain
+		})
 	}
 	return strings.ToLower(strings.TrimSpace(strings.ReplaceAll(item, `\`, "/")))
 }
@@ -43,8 +49,28 @@ func decoded(item string) string {
 // evasive reports whether a URI could lead somewhere else than it seems to.
 func evasive(item string) bool {
 	plain := decoded(item)
-	return strings.ContainsFunc(plain, func(r rune) bool { return r < ' ' }) || strings.Contains(plain, "%2") || strings.Contains(plain, "%5c") ||
-		slices.ContainsFunc(strings.FieldsFunc(plain, func(r rune) bool { return strings.ContainsRune("/?#;:", r) }), func(segment string) bool { return segment == ".." })
+	return strings.ContainsFunc(plain, func(r rune) bool { return r < ' ' }) || escape.MatchString(plain) ||
+		slices.Contains(strings.FieldsFunc(plain, func(r rune) bool { return strings.ContainsRune("/?#;:=&", r) }), "..")
+}
+
+// authority matches a URI's scheme, slashes, user, host and port.
+var authority = regexp.MustCompile(`^([a-z][a-z0-9+.-]*:)(/*)(?:[^/?#]*@)?([^/?#]*?)\.?(?::0*(?:80|443)?)?([/?#]|$)`)
+
+// located is a decoded URI without what makes no difference to where it leads:
+// spare slashes, a user, a default port, or the host of a file.
+func located(uri string) string {
+	if m := authority.FindStringSubmatch(uri); m != nil {
+		scheme, slashes, host, rest := m[1], m[2], m[3], uri[len(m[0])-len(m[4]):]
+		switch {
+		case scheme != "file:":
+			uri = scheme + "/" + host + rest
+		case slashes == "//" && rest != "":
+			uri = scheme + rest
+		default:
+			uri = scheme + "/" + uri[len(scheme):]
+		}
+	}
+	return path.Clean(uri)
 }
 
 // itemAllowed matches exactly, since an allowance must not stretch.
@@ -58,9 +84,35 @@ func itemDenied(patterns []string, item string) bool {
 		return false
 	}
 	plain := decoded(item)
-	bare := plain[:strings.IndexAny(plain+"?", "?#")]
+	spellings := []string{plain, path.Clean(plain)}
+	for _, ends := range []string{"", "#", "?#", ";?#"} {
+		bare := plain
+		if i := strings.IndexAny(plain, ends); i >= 0 {
+			bare = plain[:i]
+		}
+		spellings = append(spellings, path.Clean(bare), located(bare))
+	}
 	return evasive(item) || slices.ContainsFunc(patterns, func(pattern string) bool {
 		pattern = decoded(pattern)
-		return Match(pattern, plain) || Match(path.Clean(pattern), path.Clean(bare))
+		forms := []string{pattern, path.Clean(pattern)}
+		// Without its user or its host, a pattern would deny more than it says.
+		if !strings.Contains(pattern, "@") && (!strings.HasPrefix(pattern, "file://") || strings.HasPrefix(pattern, "file:///")) {
+			forms = append(forms, located(pattern))
+		}
+		return slices.ContainsFunc(spellings, func(spelling string) bool { return matchAny(forms, spelling) })
 	})
+}
+
+// DeniedResources returns a test for the resources that the subject's grants
+// deny, or nil if they deny none.
+func (s *ServerPolicy) DeniedResources(sub *Subject, now time.Time) func(uri string) bool {
+	var room [8]*grantRule
+	var patterns []string
+	for _, g := range s.appendGrants(room[:0], sub, now) {
+		patterns = append(patterns, g.DenyResources...)
+	}
+	if patterns == nil {
+		return nil
+	}
+	return func(uri string) bool { return itemDenied(patterns, uri) }
 }
