@@ -28,6 +28,9 @@ func Force(rules []*policy.DataRule, facts *rule.Call) (jsontext.Value, map[stri
 			if err != nil {
 				return nil, nil, fmt.Errorf("data policy %q has no value of %q for this person", r.Name, path)
 			}
+			if facts.Method == policy.MethodGetPrompt && value.Kind() != jsontext.KindString {
+				value = quote(string(value)) // a prompt takes only strings
+			}
 			if other, ok := forced[path]; ok && !bytes.Equal(other, value) {
 				return nil, nil, fmt.Errorf("data policies force %q to different values", path)
 			}
@@ -56,7 +59,10 @@ func set(container jsontext.Value, path []string, value jsontext.Value) (jsontex
 			return nil, err
 		}
 	}
-	obj = slices.DeleteFunc(obj, func(m mcpwire.Member) bool { return m.Name != path[0] && jsonkey.Resembled(m.Name, path[:1]) != "" })
+	obj = slices.DeleteFunc(obj, func(m mcpwire.Member) bool {
+		flat := len(path) > 1 && jsonkey.Resembled(m.Name, []string{strings.Join(path, ".")}) != ""
+		return flat || m.Name != path[0] && jsonkey.Resembled(m.Name, path[:1]) != ""
+	})
 	inner, err := set(obj.Get(path[0]), path[1:], value)
 	return obj.With(path[0], inner).Encode(), err
 }

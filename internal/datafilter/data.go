@@ -8,7 +8,6 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/jsonkey"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/rule"
@@ -25,7 +24,10 @@ const (
 	// maxDepth bounds the work on one reply: each level is parsed again.
 	maxDepth = 64
 	// Hidden values are also looked for in text, if they are long enough to mean something.
+	// With more than maxEchoes of them, no prose passes.
 	minEcho, maxEchoes = 4, 1000
+	// minCopy is the length from which equal texts are not equal by chance.
+	minCopy = 32
 )
 
 var (
@@ -41,9 +43,15 @@ type filter struct {
 	// strict is set if some policy must see structure; sealed, if it must at least see text.
 	strict, sealed, strip bool
 
+	// byRows is set if some policy is about rows.
+	byRows       bool
+	masks, drops fields
+
 	// hidden collects the values of masked and dropped fields. echoes blanks them in text.
-	hidden []string
+	hidden map[string]bool
 	echoes *strings.Replacer
+	// withheld collects the prose that was taken out.
+	withheld map[string]bool
 	// singles counts, by policy, the rows that came as a reply of their own.
 	singles map[*policy.DataRule]int
 }
@@ -108,73 +116,6 @@ func each(v jsontext.Value, fn func(name string, v jsontext.Value) (jsontext.Val
 	return kept.Encode(), nil
 }
 
-// names reports whether any of the fields is the end of a path. Letter case,
-// underscores and hyphens do not count: bank_account is bankAccount.
-func names(fields []string, path []string) bool {
-	return slices.ContainsFunc(fields, func(field string) bool {
-		rest := path
-		for ; len(rest) > 0; rest = rest[:len(rest)-1] {
-			key := rest[len(rest)-1]
-			if jsonkey.Resembled(key, []string{field}) != "" {
-				return true
-			}
-			dot := strings.LastIndexByte(field, '.')
-			if dot < 0 || jsonkey.Resembled(key, []string{field[dot+1:]}) == "" {
-				break
-			}
-			field = field[:dot]
-		}
-		return false
-	})
-}
-
-// document filters a whole piece of structured data: its rows, then its fields.
-func (f *filter) document(v jsontext.Value) (_ jsontext.Value, err error) {
-	for _, r := range f.rules {
-		if r.Rows == "." {
-			v, err = f.rows(r, v, nil)
-		} else if r.Rows != "" {
-			v, err = f.rows(r, v, strings.Split(r.Rows, "."))
-		}
-		if err != nil {
-			return nil, err
-		}
-	}
-	return f.data(v, nil, 0)
-}
-
-func (f *filter) rows(r *policy.DataRule, v jsontext.Value, path []string) (jsontext.Value, error) {
-	keeps := func(row jsontext.Value, kept int) bool {
-		return (r.MaxRows == 0 || kept < r.MaxRows) && (r.Keep == nil || r.Keep.Keeps(f.facts, row))
-	}
-	switch {
-	case len(path) > 0:
-		obj, err := mcpwire.ParseObject(v)
-		if err != nil || obj.Get(path[0]) == nil || obj.Unambiguous(path[0]) != nil {
-			return nil, errNoRows
-		}
-		inner, err := f.rows(r, obj.Get(path[0]), path[1:])
-		return obj.With(path[0], inner).Encode(), err
-	case v.Kind() == jsontext.KindNull:
-		return v, nil
-	case v.Kind() == jsontext.KindBeginArray:
-		kept := 0
-		return each(v, func(_ string, row jsontext.Value) (jsontext.Value, error) {
-			if !keeps(row, kept) {
-				return nil, nil
-			}
-			kept++
-			return row, nil
-		})
-	case v.Kind() != jsontext.KindBeginObject:
-		return nil, errNoRows
-	case keeps(v, f.singles[r]):
-		f.singles[r]++
-		return v, nil
-	}
-	return jsontext.Value("{}"), nil
-}
-
 // data masks and drops fields, and redacts text, at any depth.
 func (f *filter) data(v jsontext.Value, path []string, depth int) (jsontext.Value, error) {
 	if depth > maxDepth {
@@ -187,38 +128,56 @@ func (f *filter) data(v jsontext.Value, path []string, depth int) (jsontext.Valu
 			filtered, err := f.data(inner, path, depth+1)
 			return restring(v, inner, filtered), err
 		}
+		if f.repeatsWithheld(text, path) || f.quotesField(text) {
+			return quote(Withheld), nil
+		}
 		return f.redactValue(v, text), nil
 	case jsontext.KindNumber:
 		return f.redactValue(v, string(v)), nil
 	}
 	isObject := v.Kind() == jsontext.KindBeginObject
 	return each(v, func(name string, member jsontext.Value) (jsontext.Value, error) {
-		if !isObject {
+		switch {
+		case !isObject:
 			return f.data(member, path, depth+1)
+		case (f.strip || f.sealed) && (name == "data" || name == "blob") && member.Kind() == jsontext.KindString && isAttachment(mcpwire.At(v)):
+			return quote(Withheld), nil
 		}
-		return f.field(append(slices.Clip(path), name), member, depth+1, f.data)
+		return f.field(append(slices.Clip(path), name), member, depth+1)
 	})
 }
 
-// field masks or drops one member, or else has next filter it.
-func (f *filter) field(path []string, v jsontext.Value, depth int, next func(jsontext.Value, []string, int) (jsontext.Value, error)) (jsontext.Value, error) {
+// isAttachment recognizes the copy of one in structured data.
+func isAttachment(obj mcpwire.Object) bool {
+	return obj.Has("mimeType") || obj.Has("uri") && obj.Has("blob")
+}
+
+// repeatsWithheld reports whether a string is the copy of prose that was taken
+// out. SDKs wrap what a tool prints as {"result": TEXT}. Elsewhere a short
+// string, such as "ok", may be the same by chance.
+func (f *filter) repeatsWithheld(text string, path []string) bool {
+	return f.withheld[text] && (len(text) >= minCopy || len(path) == 0 || slices.Contains([]string{"result", "content", "text"}, path[len(path)-1]))
+}
+
+// field masks, drops or else filters one member.
+func (f *filter) field(path []string, v jsontext.Value, depth int) (jsontext.Value, error) {
 	name := path[len(path)-1]
 	switch {
-	case slices.ContainsFunc(f.rules, func(r *policy.DataRule) bool { return names(r.DropFields, path) }):
+	case f.drops.match(path):
 		return nil, f.hide(v, depth)
 	case f.redactPatterns(name) != name: // a key cannot be blanked without clashing with the next
 		return nil, nil
-	case slices.ContainsFunc(f.rules, func(r *policy.DataRule) bool { return names(r.MaskFields, path) }):
+	case f.masks.match(path):
 		return quote(Masked), f.hide(v, depth)
 	}
-	return next(v, path, depth)
+	return f.data(v, path, depth)
 }
 
 // embedded returns the JSON object or array that a text is, if it is one.
 func embedded(text string) (jsontext.Value, bool) {
 	v := jsontext.Value(strings.TrimSpace(strings.TrimPrefix(text, "\uFEFF")))
 	kind := v.Kind()
-	return v, (kind == jsontext.KindBeginObject || kind == jsontext.KindBeginArray) && v.IsValid(jsontext.AllowDuplicateNames(true))
+	return v, (kind == jsontext.KindBeginObject || kind == jsontext.KindBeginArray) && v.IsValid(jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
 }
 
 // restring puts filtered JSON back into the string that held it.
@@ -245,8 +204,8 @@ func (f *filter) hide(v jsontext.Value, depth int) error {
 	default:
 		return nil
 	}
-	if len(text) >= minEcho && len(f.hidden) < maxEchoes && !slices.Contains(f.hidden, text) {
-		f.hidden = append(f.hidden, text)
+	if len(text) >= minEcho && len(f.hidden) <= maxEchoes {
+		f.hidden[text] = true
 	}
 	return nil
 }

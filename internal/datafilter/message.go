@@ -2,6 +2,7 @@ package datafilter
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 	"strings"
 
@@ -19,154 +20,190 @@ import (
 // The protocol's own members pass. Content is filtered by its type, and every
 // other member as data, so that a field which a later revision adds is not a way out.
 func Message(rules []*policy.DataRule, facts *rule.Call, message jsontext.Value) (jsontext.Value, error) {
-	f := &filter{facts: facts, singles: map[*policy.DataRule]int{}}
-	for _, r := range rules {
-		if r.FiltersReplies() {
-			f.rules = append(f.rules, r)
-			f.strict = f.strict || r.Structural() && !r.AllowUnstructured
-			f.sealed = f.sealed || (r.Structural() || len(r.Patterns) > 0) && !r.AllowUnstructured
-			f.strip = f.strip || r.StripAttachments
-		}
-	}
-	if f.rules == nil {
+	f := newFilter(rules, facts)
+	if f == nil {
 		return message, nil
 	}
 	if _, err := mcpwire.ParseObject(message); err != nil {
 		return nil, errNotJSON
 	}
-	out, err := f.envelope(message, nil, 0)
-	if err != nil || f.strict || f.hidden == nil {
+	out, err := f.message(message, 0)
+	if err != nil || len(f.withheld) == 0 && (f.strict || len(f.hidden) == 0) {
 		return out, err
 	}
-	// Prose passes, and may repeat what was hidden elsewhere: go again, knowing that.
-	var pairs []string
-	for _, value := range slices.SortedFunc(slices.Values(f.hidden), func(a, b string) int { return cmp.Compare(len(b), len(a)) }) {
-		pairs = append(pairs, value, Masked)
+	// One part may repeat what was taken out of another: go again, knowing that.
+	if f.strict = f.strict || len(f.hidden) > maxEchoes; !f.strict {
+		var pairs []string
+		for _, value := range slices.SortedFunc(maps.Keys(f.hidden), func(a, b string) int { return cmp.Compare(len(b), len(a)) }) {
+			pairs = append(pairs, value, Masked)
+		}
+		f.echoes = strings.NewReplacer(pairs...)
 	}
-	f.echoes, f.singles = strings.NewReplacer(pairs...), map[*policy.DataRule]int{}
-	return f.envelope(message, nil, 0)
+	clear(f.singles)
+	return f.message(message, 0)
 }
 
-// protocolKeys are members that carry no data, and that the exchange needs as they are.
-var protocolKeys = []string{
-	"jsonrpc", "id", "method", "code", "resultType", "isError", "role", "level", "mode", "nextCursor", "ttlMs", "cacheScope",
-	"progressToken", "progress", "total", "requestId", "requestState", "elicitationId", "maxTokens",
-	"taskId", "status", "createdAt", "lastUpdatedAt", "ttl", "pollInterval", "pollIntervalMs",
+// newFilter returns nil if no policy is about replies.
+func newFilter(rules []*policy.DataRule, facts *rule.Call) *filter {
+	if !slices.ContainsFunc(rules, (*policy.DataRule).FiltersReplies) {
+		return nil
+	}
+	f := &filter{facts: facts, singles: map[*policy.DataRule]int{}, hidden: map[string]bool{}, withheld: map[string]bool{}}
+	for _, r := range rules {
+		f.strict = f.strict || r.Structural() && !r.AllowUnstructured
+		f.sealed = f.sealed || (r.Structural() || len(r.Patterns) > 0) && !r.AllowUnstructured
+		f.strip = f.strip || r.StripAttachments
+		f.byRows = f.byRows || r.Rows != ""
+		f.masks.add(r.MaskFields)
+		f.drops.add(r.DropFields)
+	}
+	// A cap counts the rows that the other policies' filters have left.
+	rank := func(r *policy.DataRule) int {
+		if r.Keep == nil {
+			return 2
+		}
+		return min(r.MaxRows, 1)
+	}
+	f.rules = slices.SortedStableFunc(slices.Values(rules), func(a, b *policy.DataRule) int { return rank(a) - rank(b) })
+	return f
 }
 
-func (f *filter) envelope(v jsontext.Value, _ []string, depth int) (jsontext.Value, error) {
+// message filters a JSON-RPC message, or a request within a result.
+func (f *filter) message(v jsontext.Value, depth int) (jsontext.Value, error) {
+	if v.Kind() != jsontext.KindBeginObject {
+		return f.loose(v, depth)
+	}
+	return each(v, func(name string, member jsontext.Value) (jsontext.Value, error) {
+		switch {
+		case !isContainer(member) && (name == "jsonrpc" || name == "id" || name == "method"):
+			return member, nil
+		case name == "result" && !policy.IsMCPMethod(f.facts.Method) && isPlainData(member):
+			return f.document(member) // nothing in it is the protocol's
+		case name == "result" || name == "error" || name == "params":
+			return f.envelope(member, depth+1)
+		}
+		return f.loose(member, depth+1)
+	})
+}
+
+// isPlainData reports whether a result has structure, and not that of MCP's content.
+func isPlainData(result jsontext.Value) bool {
+	obj := mcpwire.At(result)
+	return isContainer(result) && obj.Get("content").Kind() != jsontext.KindBeginArray && obj.Get("contents").Kind() != jsontext.KindBeginArray
+}
+
+// protocolKeys are members that carry no data, and that the exchange needs as
+// they are. Where a name is also a common one for data, it is the protocol's
+// only beside one of the members listed.
+var protocolKeys = map[string][]string{
+	"resultType": nil, "isError": nil, "nextCursor": nil, "ttlMs": nil, "cacheScope": nil, "progressToken": nil, "requestId": nil,
+	"requestState": nil, "elicitationId": nil, "maxTokens": nil, "taskId": nil, "pollInterval": nil, "pollIntervalMs": nil,
+	"code": {"message"}, "mode": {"message"}, "role": {"content"}, "level": {"data"},
+	"progress": {"progressToken"}, "total": {"progressToken", "values"},
+	"status": {"taskId"}, "createdAt": {"taskId"}, "lastUpdatedAt": {"taskId"}, "ttl": {"taskId"},
+}
+
+// envelope filters an object that the protocol defines: a result, an error, parameters, a task.
+func (f *filter) envelope(v jsontext.Value, depth int) (jsontext.Value, error) {
 	if depth > maxDepth {
 		return nil, errTooDeep
 	}
-	if v.Kind() == jsontext.KindBeginArray {
-		return each(v, func(_ string, element jsontext.Value) (jsontext.Value, error) {
-			return f.envelope(element, nil, depth+1)
-		})
-	}
 	obj, err := mcpwire.ParseObject(v)
 	if err != nil {
-		return f.data(v, nil, depth)
+		return f.loose(v, depth)
 	}
-	asksPerson := obj.Has("requestedSchema") || obj.Has("mode")
+	asksPerson := obj.Has("requestedSchema") || obj.Has("mode") && obj.Has("url")
 	return each(v, func(name string, member jsontext.Value) (jsontext.Value, error) {
-		scalar := member.Kind() != jsontext.KindBeginObject && member.Kind() != jsontext.KindBeginArray
+		if member.Kind() == jsontext.KindNull {
+			return member, nil
+		}
 		switch name {
-		case "result", "error", "params", "task", "tasks", "messages", "completion":
-			return f.envelope(member, nil, depth+1)
-		case "inputRequests":
-			return each(member, func(_ string, request jsontext.Value) (jsontext.Value, error) {
-				return f.envelope(request, nil, depth+1)
+		case "result", "error", "task", "completion":
+			return f.envelope(member, depth+1)
+		case "tasks", "messages", "inputRequests":
+			if !isContainer(member) {
+				return f.loose(member, depth+1)
+			}
+			return each(member, func(_ string, element jsontext.Value) (jsontext.Value, error) {
+				if name == "inputRequests" {
+					return f.message(element, depth+1)
+				}
+				return f.envelope(element, depth+1)
 			})
 		case "content", "contents":
 			return f.content(member, depth+1)
 		case "structuredContent":
-			clear(f.singles) // it repeats the rows in the content, and does not add to them
-			defer clear(f.singles)
-			return f.document(member)
+			return f.structured(member)
 		case "requestedSchema":
-			return member, nil
-		case "message", "statusMessage", "data", "values":
+			return f.form(member, nil, depth+1)
+		case "message", "statusMessage", "data", "values", "systemPrompt", "toolResult":
 			if !asksPerson || name != "message" {
 				return f.loose(member, depth+1)
 			}
 		}
-		if scalar && slices.Contains(protocolKeys, name) {
+		if beside, ok := protocolKeys[name]; ok && !isContainer(member) && (beside == nil || slices.ContainsFunc(beside, obj.Has)) {
 			return member, nil
 		}
-		return f.field([]string{name}, member, depth+1, f.data)
+		return f.other(name, member, depth+1)
 	})
 }
 
-// loose filters what a server says beside its result: an error, a log line. It
-// has no rows to filter, so under a policy on rows none of it passes.
-func (f *filter) loose(v jsontext.Value, depth int) (jsontext.Value, error) {
+func (f *filter) structured(v jsontext.Value) (jsontext.Value, error) {
+	// It repeats the rows in the content, and does not add to them.
+	inContent := f.singles
+	f.singles = map[*policy.DataRule]int{}
+	defer func() { f.singles = inContent }()
 	if v.Kind() == jsontext.KindString {
 		return f.text(v)
 	}
-	if v.Kind() == jsontext.KindBeginArray && depth < maxDepth {
-		return each(v, func(_ string, element jsontext.Value) (jsontext.Value, error) { return f.loose(element, depth+1) })
-	}
-	if slices.ContainsFunc(f.rules, func(r *policy.DataRule) bool { return r.Rows != "" }) {
-		return quote(Withheld), nil
-	}
-	return f.data(v, nil, depth)
+	return f.document(v)
 }
 
-// text filters a string that is the whole of some content.
-func (f *filter) text(v jsontext.Value) (jsontext.Value, error) {
-	text := unquote(v)
-	if inner, ok := embedded(text); ok {
-		filtered, err := f.document(inner)
-		if err != nil {
-			return quote(Withheld), nil //nolint:nilerr // the rest of the reply can still be used
-		}
-		return restring(v, inner, filtered), nil
-	}
-	if f.strict && strings.TrimSpace(text) != "" {
-		return quote(Withheld), nil
-	}
-	filtered := text
-	if f.echoes != nil {
-		filtered = f.echoes.Replace(filtered)
-	}
-	if filtered = f.redactPatterns(filtered); filtered != text {
-		return quote(filtered), nil
-	}
-	return v, nil
-}
-
-// content filters a content block, a resource's contents, or a list of either.
-func (f *filter) content(v jsontext.Value, depth int) (jsontext.Value, error) {
+// form filters the schema of a question to the person. It keeps every field,
+// since the server needs the answers, but no value of a hidden one.
+func (f *filter) form(v jsontext.Value, path []string, depth int) (jsontext.Value, error) {
 	switch {
 	case depth > maxDepth:
 		return nil, errTooDeep
-	case v.Kind() == jsontext.KindBeginArray:
-		return each(v, func(_ string, block jsontext.Value) (jsontext.Value, error) { return f.content(block, depth+1) })
-	case v.Kind() != jsontext.KindBeginObject:
-		return f.loose(v, depth)
+	case v.Kind() == jsontext.KindString:
+		return f.redactValue(v, unquote(v)), nil
 	}
-	block, _ := mcpwire.ParseObject(v)
-	kind, _ := block.String("type")
-	resource, _ := mcpwire.ParseObject(block.Get("resource"))
-	binary := block.Get("data") != nil || block.Get("blob") != nil || resource.Get("blob") != nil
-	if f.sealed && binary || f.strip && (binary || kind == "resource" || kind == "resource_link") {
-		if kind == "" { // a resource's contents
-			uri, _ := block.String("uri")
-			return mcpwire.Object{{Name: "uri", Value: quote(f.redactPatterns(uri))}, {Name: "mimeType", Value: quote("text/plain")}, {Name: "text", Value: quote(Withheld)}}.Encode(), nil
-		}
-		return mcpwire.Object{{Name: "type", Value: quote("text")}, {Name: "text", Value: quote(Withheld)}}.Encode(), nil
-	}
+	hidden := len(path) > 0 && (f.masks.match(path) || f.drops.match(path))
 	return each(v, func(name string, member jsontext.Value) (jsontext.Value, error) {
-		switch isString := member.Kind() == jsontext.KindString; {
-		case name == "text":
-			return f.loose(member, depth+1)
-		case name == "resource" || name == "content":
-			return f.content(member, depth+1)
-		case isString && (name == "type" || name == "mimeType" || name == "data" || name == "blob"):
-			return member, nil
-		case isString && (name == "uri" || name == "name"):
-			return f.data(member, nil, depth+1)
+		if hidden && slices.Contains([]string{"default", "enum", "enumNames", "oneOf", "examples"}, name) {
+			return nil, nil
 		}
-		return f.field([]string{name}, member, depth+1, f.data)
+		return f.form(member, []string{name}, depth+1)
 	})
+}
+
+// rowless are the protocol's members that have structure, and no rows.
+var rowless = []string{"annotations", "icons", "notifications", "modelPreferences", "stopSequences", "tools", "toolChoice"}
+
+// other filters a member that has no treatment of its own. Under a policy on
+// rows, it is left out if it could hold some.
+func (f *filter) other(name string, v jsontext.Value, depth int) (jsontext.Value, error) {
+	if name == "_meta" && v.Kind() == jsontext.KindBeginObject && depth < maxDepth {
+		return each(v, func(key string, member jsontext.Value) (jsontext.Value, error) {
+			if key == "progressToken" || key == "io.modelcontextprotocol/related-task" || key == "io.modelcontextprotocol/subscriptionId" {
+				return member, nil
+			}
+			if f.byRows && mayHoldRows(member) && !strings.HasPrefix(key, "io.modelcontextprotocol/") {
+				return nil, nil
+			}
+			return f.field([]string{name, key}, member, depth+1)
+		})
+	}
+	if f.byRows && mayHoldRows(v) && !slices.Contains(rowless, name) {
+		return nil, nil
+	}
+	return f.field([]string{name}, v, depth)
+}
+
+func mayHoldRows(v jsontext.Value) bool {
+	if v.Kind() != jsontext.KindString {
+		return isContainer(v)
+	}
+	_, isJSON := embedded(unquote(v))
+	return isJSON
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -35,6 +36,7 @@ type filtered struct {
 
 var (
 	errUnreadable = errors.New("it is not one JSON-RPC message, so it cannot be filtered")
+	errStray      = errors.New("it answers another request, so it cannot be filtered")
 	errCutShort   = errors.New("it was cut short" + mayHaveRun)
 )
 
@@ -45,8 +47,8 @@ func (x *exchange) filter(ctx context.Context, data []byte) (filtered, error) {
 		return filtered{data: data}, nil
 	}
 	reply, err := x.filterMessage(ctx, data)
-	if reply.kind == answer {
-		x.releaseID()
+	if reply.kind == answer && x.ticket != "" && x.isAwaited(mcpwire.At(data)) {
+		x.sawAnswer()
 	}
 	if err == nil && reply.data != nil {
 		reply.data, err = x.permit.FilterData(reply.data, reply.kind == answer)
@@ -64,6 +66,8 @@ func (x *exchange) filterMessage(ctx context.Context, data []byte) (filtered, er
 		method, _ = message.String("method")
 	}
 	switch {
+	case err == nil && hasResult && x.confined() && !x.isAwaited(message):
+		return filtered{kind: answer}, errStray
 	case err == nil && hasResult:
 		reply := filtered{kind: answer, data: data}
 		result, err := x.filterResult(ctx, message.Get("result"))
@@ -102,6 +106,10 @@ func (x *exchange) showsNotification(ctx context.Context, method string, message
 	case "notifications/tasks", "notifications/tasks/status":
 		params, _ := mcpwire.ParseObject(message.Get("params"))
 		id, _ := params.String("taskId")
+		if asked := strings.HasPrefix(x.msg.Method, "tasks/") && id == x.msg.Name; !asked && x.confined() && x.permit.Target.Acts(x.permit.Origin().Method) {
+			// Another call's task would be filtered as this call is.
+			return x.msg.Method == policy.MethodCallTool && x.permit.TaskIsNew(ctx, id)
+		}
 		// A task can report on the stream that starts it, before its id is known here.
 		return x.permit.SeesTask(ctx, id) || x.msg.Method == policy.MethodCallTool && x.permit.TaskIsNew(ctx, id)
 	}
@@ -124,6 +132,9 @@ func (x *exchange) filterResult(ctx context.Context, raw jsontext.Value) (jsonte
 	}
 	if err := x.noteTask(ctx, result); err != nil {
 		return nil, err
+	}
+	if x.permit.Origin().Method == policy.MethodReadResource && result.Has("contents") {
+		return x.filterContents(result), nil
 	}
 	if asked == "" && (result.Has("content") || result.Has("contents")) {
 		return nil, nil

@@ -153,6 +153,9 @@ func (x *exchange) relayBody(ctx context.Context, resp *http.Response, contentTy
 	if status/100 == 4 {
 		x.releaseID()
 	}
+	if x.call.Resumes != nil {
+		x.ticket = "" // this is about the GET, whatever id it bears
+	}
 	reply, err := x.filter(ctx, body)
 	switch isRPC := reply.kind == answer; {
 	case x.transportSession != "" && status == http.StatusNotFound && (!isRPC || !x.stateless()),

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 
@@ -86,6 +87,23 @@ func (x *exchange) filterList(ctx context.Context, key string, result mcpwire.Ob
 		})
 	}
 	return encodeArray(entries), nil
+}
+
+// filterContents returns the result of a read, or nil if it is the same for
+// everyone. Reading a folder may bring resources that are denied by name.
+func (x *exchange) filterContents(result mcpwire.Object) jsontext.Value {
+	subject := x.call.Session.Subject()
+	denied := x.permit.Target.DeniedResources(&subject, time.Now())
+	if denied == nil && !x.host.HasDataPolicies() {
+		return nil
+	}
+	if entries, err := mcpwire.ParseArray(result.Get("contents")); denied != nil && err == nil {
+		result = result.With("contents", encodeArray(keep(entries, func(i int) bool {
+			uri, _ := mcpwire.At(entries[i]).String("uri")
+			return !denied(uri)
+		})))
+	}
+	return x.markPrivate(result).Encode()
 }
 
 func keep(entries []jsontext.Value, wanted func(i int) bool) (kept []jsontext.Value) {

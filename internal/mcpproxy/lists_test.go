@@ -15,7 +15,7 @@ func TestListsAreFiltered(t *testing.T) {
 		get   = `{ "name":"get_issue", "future":9007199254740993 }`
 		del   = `{"name":"delete_repo"}`
 		both  = `"tools":[` + del + `,` + get + `]`
-		entry = `[{"name":"a"}]`
+		entry = `[{"name":"a","uri":"a://b","uriTemplate":"a://{b}"}]`
 	)
 	for _, tc := range []struct {
 		name             string

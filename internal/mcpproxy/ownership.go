@@ -45,18 +45,19 @@ func (x *exchange) unseal(purpose string, header []string) (value string, ok boo
 // of the request while it has no answer, so that a refusal can be that answer.
 func (x *exchange) sealEvent(id string, owed jsontext.Value) string {
 	origin, encode := x.permit.Origin(), base64.RawURLEncoding.EncodeToString
-	return x.seal(purposeEvent, encode([]byte(origin.Method))+"."+encode([]byte(origin.Tool+origin.Item))+"."+encode(owed)+"."+id)
+	return x.seal(purposeEvent, encode([]byte(origin.Method))+"."+encode([]byte(origin.Tool+origin.Item))+"."+encode(owed)+"."+x.ticket+"."+id)
 }
 
 func (x *exchange) unsealEvent(header []string) bool {
 	value, ok := x.unseal(purposeEvent, header)
-	parts := strings.SplitN(value, ".", 4)
-	if !ok || len(parts) != 4 {
+	parts := strings.SplitN(value, ".", 5)
+	if !ok || len(parts) != 5 {
 		return false
 	}
 	method, _ := base64.RawURLEncoding.DecodeString(parts[0])
 	tool, _ := base64.RawURLEncoding.DecodeString(parts[1])
-	x.call.Resumes, x.lastEvent = &enforce.Action{Method: string(method), Tool: string(tool)}, parts[3]
+	x.call.Resumes, x.lastEvent = &enforce.Action{Method: string(method), Tool: string(tool)}, parts[4]
+	x.ticket = parts[3]
 	if x.call.Resumes.Method != policy.MethodCallTool {
 		x.call.Resumes.Tool, x.call.Resumes.Item = "", string(tool)
 	}

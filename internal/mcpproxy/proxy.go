@@ -68,8 +68,8 @@ type exchange struct {
 	// resumedID is the id of the request that a resumed stream has yet to answer.
 	resumedID jsontext.Value
 
-	// reserved is set while the request's id is held in ids.
-	reserved bool
+	// ticket is set while the id of the request, or of the resumed one, is held in ids.
+	ticket string
 
 	permit *enforce.Permit
 }

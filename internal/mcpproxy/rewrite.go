@@ -8,6 +8,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
 // rewriteRequest makes the only two changes there are to a request: it sets the
@@ -19,9 +20,16 @@ func (x *exchange) rewriteRequest(header http.Header) {
 	}
 	message := mcpwire.At(x.body)
 	params, changed := mcpwire.At(message.Get("params")), false
-	if len(x.permit.Forced) > 0 {
+	switch {
+	case len(x.permit.Forced) == 0:
+	case policy.IsMCPMethod(x.msg.Method):
 		params, changed = params.With("arguments", x.permit.Arguments), true
 		x.mirrorForced(header)
+	default: // all its parameters are arguments
+		meta := params.Get("_meta")
+		if params, changed = mcpwire.At(x.permit.Arguments), true; meta != nil {
+			params = params.With("_meta", meta)
+		}
 	}
 	if answers := mcpwire.At(params.Get("inputResponses")); answers.Get(approvalInput) != nil {
 		if params, changed = params.Without("inputResponses"), true; len(answers) > 1 {
@@ -36,6 +44,9 @@ func (x *exchange) rewriteRequest(header http.Header) {
 // mirrorForced keeps the Mcp-Param-* header of a forced argument in step with
 // it, since a server may route by the header alone.
 func (x *exchange) mirrorForced(header http.Header) {
+	if x.permit.Tool() == nil {
+		return
+	}
 	for path, value := range x.permit.Forced {
 		property := []string{"inputSchema"}
 		for name := range strings.SplitSeq(path, ".") {

@@ -21,7 +21,7 @@ func (x *exchange) relayStream(ctx context.Context, resp *http.Response, watchdo
 
 	owed, resumable := x.awaitedID(), x.call.Resumes != nil
 	events := mcpwire.NewEventReader(resp.Body, x.Limits.ReplyBytes)
-	for waitsForClient := false; ; {
+	for waitsForClient := false; owed != nil || !x.confined(); {
 		if x.call.Endless || waitsForClient {
 			watchdog.Stop()
 		} else {

@@ -50,7 +50,7 @@ func Call(srv *policy.ServerPolicy, req *policy.Request, d policy.Decision, argu
 		for _, d := range data {
 			r.Rules = append(r.Rules, "data_policy/"+d.Name)
 		}
-		if called.Tool != "" {
+		if called.Tool != "" || called.Method == policy.MethodGetPrompt || !policy.IsMCPMethod(called.Method) {
 			var err error
 			if r.Arguments, r.Forced, err = datafilter.Force(data, host.Facts(&req.Subject, called, d.Effective, arguments, req.Now)); err != nil {
 				refuse(policy.DataPolicyFailed, "%v. Ask an administrator.", err)
