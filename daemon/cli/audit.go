@@ -15,17 +15,26 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 )
 
+type auditCmd struct {
+	connection
+	List       auditListCmd       `cmd:"" help:"Print the newest matching records of all replicas, oldest first."`
+	Tail       auditTailCmd       `cmd:"" help:"Print the newest matching records, then follow the log."`
+	Verify     auditVerifyCmd     `cmd:"" help:"Check offline that no record in --data-dir was edited, removed, inserted or reordered."`
+	Key        auditKeyCmd        `cmd:"" help:"Print the public keys that verify the log, to keep elsewhere."`
+	Checkpoint auditCheckpointCmd `cmd:"" help:"Print each replica's newest signed checkpoint, to keep elsewhere."`
+}
+
 // auditFilter holds the flags that select audit records.
 type auditFilter struct {
 	subjectFilter
 	Session    string `placeholder:"ID" help:"Only of this session."`
-	Event      string `placeholder:"KIND" help:"Only this kind of event, such as call or admin."`
+	Event      string `placeholder:"KIND" help:"Only this kind of event, such as call, admin or outcome."`
 	Method     string `placeholder:"NAME" help:"Only this method, such as tools/call or grant.create."`
 	Tool       string `placeholder:"NAME" help:"Only calls of this tool."`
-	Decision   string `placeholder:"allow|deny" help:"Only this outcome."`
+	Decision   string `placeholder:"allow|deny" help:"Only this decision."`
 	Reason     string `placeholder:"CODE" help:"Only this reason, such as trust_too_low."`
-	DecisionID string `placeholder:"ID" help:"Only the decision that a refusal named."`
-	TraceID    string `placeholder:"ID" help:"Only this W3C trace."`
+	DecisionID string `placeholder:"ID" help:"Only this decision, such as one that a refusal named, and its outcome."`
+	TraceID    string `placeholder:"ID" help:"Only this W3C trace, with its approvals and outcomes."`
 	Since      string `placeholder:"WHEN" help:"Only from this RFC 3339 time, or this long ago: 15m, 7d."`
 	Until      string `placeholder:"WHEN" help:"Only before this time."`
 }
@@ -114,7 +123,7 @@ func printRecords(con console, f format, lines []jsontext.Value, heading bool) e
 		if r.Server != "" {
 			server += "/" + r.Server
 		}
-		rows = append(rows, []string{clock(r.Time), r.Decision, string(r.Reason), r.Human, r.Agent, server, r.Method, cmp.Or(r.Tool, r.Target)})
+		rows = append(rows, []string{clock(r.Time), cmp.Or(r.Decision, string(r.Outcome)), string(r.Reason), r.Human, r.Agent, server, r.Method, cmp.Or(r.Tool, r.Target)})
 	}
 	return printTable(con.out, rows)
 }

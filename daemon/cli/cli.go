@@ -54,11 +54,7 @@ type commands struct {
 		connection
 		Rotate keyRotateCmd `cmd:"" help:"Give a host a new signing key now."`
 	} `cmd:"" help:"Rotate the keys that sign tokens."`
-	Audit struct {
-		connection
-		List auditListCmd `cmd:"" help:"Print the newest matching records, oldest first."`
-		Tail auditTailCmd `cmd:"" help:"Print the newest matching records, then follow the log."`
-	} `cmd:"" help:"Read the audit log."`
+	Audit auditCmd `cmd:"" help:"Read and verify the audit log."`
 }
 
 // connection holds the flags that find a daemon.

@@ -1,9 +1,12 @@
+//go:build unix
+
 package audit
 
 import (
 	"flag"
 	"fmt"
 	"math/rand/v2"
+	"syscall"
 	"testing"
 	"time"
 
@@ -29,9 +32,21 @@ func call(rng *rand.Rand, n int) Record {
 	return r
 }
 
+func cpuTime() time.Duration {
+	var usage syscall.Rusage
+	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &usage)
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
+}
+
+// reportCPU adds a figure that other work on the machine does not change.
+func reportCPU(b *testing.B, before time.Duration) {
+	b.ReportMetric(float64(cpuTime()-before)/float64(b.N), "cpu-ns/op")
+}
+
 func BenchmarkWrite(b *testing.B) {
 	l, r := open(b, Config{}), call(rand.New(rand.NewPCG(1, 1)), 0)
 	b.ReportAllocs()
+	defer reportCPU(b, cpuTime())
 	for b.Loop() {
 		must(b, l.Write(&r))
 	}
@@ -47,10 +62,12 @@ func BenchmarkQueries(b *testing.B) {
 		}
 	}
 	must(b, l.Close())
-	started := time.Now()
+	started := cpuTime()
 	_, err := l.Maintain(b.Context())
 	must(b, err)
-	b.Logf("indexing took %s; a file has %d bytes, and its index %d", time.Since(started), sizeOf(l.dir.Records(1)), sizeOf(l.dir.Index(1)))
+	b.Logf("indexing took %s of CPU; a file has %d bytes, and its index %d", cpuTime()-started, sizeOf(l.dir.Records(1)), sizeOf(l.dir.Index(1)))
+
+	last(b, l, Filter{}, 1) // indexes the file that is being written
 
 	for _, tc := range []struct {
 		name   string
@@ -67,6 +84,7 @@ func BenchmarkQueries(b *testing.B) {
 		{"trace_id", Filter{TraceID: early.TraceID}},
 	} {
 		b.Run(tc.name, func(b *testing.B) {
+			defer reportCPU(b, cpuTime())
 			for b.Loop() {
 				if found, _, err := l.Last(b.Context(), tc.filter, 1000); err != nil || (len(found) == 0) != (tc.name == "no_match") {
 					b.Fatalf("%d records, %v", len(found), err)
@@ -75,6 +93,7 @@ func BenchmarkQueries(b *testing.B) {
 		})
 	}
 	b.Run("usage", func(b *testing.B) {
+		defer reportCPU(b, cpuTime())
 		for b.Loop() {
 			groups, err := l.Count(b.Context(), Filter{Event: Call}, func(string) string { return "" }, 500000)
 			must(b, err)
@@ -88,6 +107,7 @@ func BenchmarkQueries(b *testing.B) {
 		}
 	})
 	b.Run("verify", func(b *testing.B) {
+		defer reportCPU(b, cpuTime())
 		for b.Loop() {
 			reports, err := verify.Log(b.Context(), l.dir, verify.Options{Keys: chain.Keys{l.signer.newest().Key}})
 			if must(b, err); len(reports[0].Faults) > 0 || reports[0].Signed != uint64(*benchRecords) {

@@ -56,7 +56,7 @@ func numbered(prefix string, n int) (names []string) {
 	return names
 }
 
-func tools(t *testing.T, lines []jsontext.Value, err error) (names []string) {
+func tools(t testing.TB, lines []jsontext.Value, err error) (names []string) {
 	t.Helper()
 	must(t, err)
 	for _, line := range lines {
@@ -67,7 +67,7 @@ func tools(t *testing.T, lines []jsontext.Value, err error) (names []string) {
 	return names
 }
 
-func last(t *testing.T, l *Log, f Filter, limit int) []string {
+func last(t testing.TB, l *Log, f Filter, limit int) []string {
 	t.Helper()
 	lines, _, err := l.Last(t.Context(), f, limit)
 	return tools(t, lines, err)

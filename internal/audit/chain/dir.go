@@ -113,6 +113,17 @@ func (d Dir) Newest() (Checkpoint, bool) {
 	return c, err == nil
 }
 
+// NewestOfCopies returns the newest checkpoint of each copy that has one.
+func (d Dir) NewestOfCopies() (all []Checkpoint, err error) {
+	replicas, err := d.Copies()
+	for _, replica := range replicas {
+		if c, found := d.Copy(replica).Newest(); found {
+			all = append(all, c)
+		}
+	}
+	return all, err
+}
+
 const replicaLength = 16
 
 // NewReplica returns a random replica id.

@@ -31,11 +31,15 @@ func (h Hash) MarshalText() ([]byte, error) { return hex.AppendEncode(nil, h[:])
 
 // UnmarshalText implements [encoding.TextUnmarshaler]. A hash has one spelling only.
 func (h *Hash) UnmarshalText(text []byte) error {
-	if len(text) != hashLength || bytes.ContainsAny(text, "ABCDEF") {
+	var again [hashLength]byte
+	if len(text) == hashLength {
+		_, _ = hex.Decode(h[:], text) // the comparison finds an error
+		hex.Encode(again[:], h[:])
+	}
+	if !bytes.Equal(text, again[:]) {
 		return errors.New("a hash is 64 lower-case hexadecimal digits")
 	}
-	_, err := hex.Decode(h[:], text)
-	return err
+	return nil
 }
 
 const (

@@ -144,15 +144,20 @@ func skipString(line []byte, i int) int {
 	if i >= len(line) || line[i] != '"' {
 		return len(line)
 	}
-	for i++; i < len(line); i++ {
-		switch line[i] {
-		case '"':
+	for {
+		n := bytes.IndexByte(line[i+1:], '"')
+		if n < 0 {
+			return len(line)
+		}
+		i += n + 1
+		escapes := 0
+		for line[i-1-escapes] == '\\' {
+			escapes++
+		}
+		if escapes%2 == 0 {
 			return i + 1
-		case '\\':
-			i++
 		}
 	}
-	return len(line)
 }
 
 // skipValue returns the comma or brace after the value that begins at i, or len(line).
