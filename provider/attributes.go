@@ -83,8 +83,8 @@ func secretPresence(secret string) schema.BoolAttribute {
 }
 
 // secretVersion is the companion of the write-only attribute named secret.
-func secretVersion(secret string) schema.Int64Attribute {
-	return schema.Int64Attribute{
+func secretVersion(secret string) schema.NumberAttribute {
+	return schema.NumberAttribute{
 		Optional:            true,
 		MarkdownDescription: fmt.Sprintf("Change this number to send `%s` again. Terraform keeps no copy of a write-only value, so it cannot see one change.", secret),
 	}

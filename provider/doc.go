@@ -9,6 +9,7 @@
 //     "_wo": the fields "key" and "key_version" are key_wo and key_wo_version.
 //   - A slice is a set, a map is a map, and a struct is a nested attribute. Nil
 //     is null, which differs from empty.
+//   - An integer is a NumberAttribute: an Int64Attribute blames the provider for 1.5.
 //   - Validation is the type's Validate method.
 //   - An attribute that the type's SetDefaults method fills is Computed, and so
 //     is every optional bool, which defaults to false.

@@ -23,7 +23,7 @@ func newApprovalPolicyResource() resource.Resource {
 			"teams":      optionalSet("The teams whose people may approve. Omitted: only the session's own human may."),
 			"requester": optionalString("The part of the session's own human: " + oneOf(policy.Requesters) + ". " +
 				"With `required` they must be one of those who approve, and with `allowed` they count if they are in `teams`. Omitted: `excluded` if there are `teams`, and else `required`."),
-			"approvals": schema.Int64Attribute{
+			"approvals": schema.NumberAttribute{
 				Optional: true, Computed: true,
 				MarkdownDescription: "How many different people must approve, the requester included, from 1 to 10. Defaults to `1`.",
 			},

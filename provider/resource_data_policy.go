@@ -27,7 +27,7 @@ func newDataPolicyResource() resource.Resource {
 			"drop_fields":        optionalSet("Fields that are removed, named as in `mask_fields`."),
 			"rows":               optionalString("The dotted path of the reply's rows, or `.` if it is a list itself. It goes with `row_filter` or `max_rows`."),
 			"row_filter":         optionalString("A Cedar expression on `context.row` that a row must pass to be kept."),
-			"max_rows":           schema.Int64Attribute{Optional: true, MarkdownDescription: "How many rows are kept at most. Omitted: all."},
+			"max_rows":           schema.NumberAttribute{Optional: true, MarkdownDescription: "How many rows are kept at most. Omitted: all."},
 			"redact_patterns":    optionalSet("Up to 100 RE2 patterns, whose matches are blanked in every string and number."),
 			"strip_attachments":  optionalBool("Remove images, audio, blobs, embedded resources and links to resources."),
 			"allow_unstructured": optionalBool("Let prose and attachments through, although fields and rows cannot be found in them. Otherwise a policy on fields or rows withholds them."),

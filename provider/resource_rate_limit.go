@@ -16,7 +16,7 @@ func newRateLimitResource() resource.Resource {
 			"The counts are in memory, and start afresh with the daemon.",
 		attributes: map[string]schema.Attribute{
 			"name":   identifier("The limit's name, unique on its host. " + nameRule),
-			"calls":  schema.Int64Attribute{Required: true, MarkdownDescription: "How many calls are allowed, from 1 to 100,000."},
+			"calls":  schema.NumberAttribute{Required: true, MarkdownDescription: "How many calls are allowed, from 1 to 100,000."},
 			"window": defaultedString("1m", "The length of the sliding window, from `1s` to `1d`."),
 			"per": schema.SetAttribute{
 				ElementType: types.StringType, Optional: true, Computed: true,

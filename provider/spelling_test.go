@@ -20,6 +20,8 @@ func TestNormalForms(t *testing.T) {
 		{sameDuration, "1d", "24h0m0s", true},
 		{sameDuration, "1h", "1m", false},
 		{sameDuration, "soon", "never", false},
+		{sameJSON, `{"b": [1], "a": "\u0078"}`, `{"a":"x","b":[1]}`, true},
+		{sameJSON, `{"n":9007199254740992}`, `{"n":9007199254740993}`, false},
 		{sameInstant, "2027-01-31T01:00:00+01:00", "2027-01-31T00:00:00.000Z", true},
 		{sameInstant, "2027-01-31T00:00:00.5Z", "2027-01-31T00:00:00Z", false},
 	} {

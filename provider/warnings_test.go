@@ -9,6 +9,7 @@ import (
 	"github.com/hashicorp/terraform-plugin-testing/helper/resource"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/daemontest"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/sample"
 )
 
@@ -124,4 +125,17 @@ func TestAPlanIsCheckedWithoutItsSecrets(t *testing.T) {
 	if got := f.warnings.take(); len(got) == 0 || !strings.Contains(got[0], "in clear") {
 		t.Errorf("got %q, want a warning that the headers go in clear", got)
 	}
+}
+
+func TestWarningsAllowForServersAndPoliciesInTheSameRun(t *testing.T) {
+	f := newFixture(t)
+	missing := []string{`"typo" matches no server`}
+	f.test(
+		resource.TestStep{Config: f.config(hostOnly)},
+		f.warns(f.config(hostAndServer+control(policy.KindApprovalPolicy, "")+control(policy.KindRule, `
+			cedar           = "`+forbidAll+`"
+			servers         = [mcpgate_server.tracker.name, "track*", "typo"]
+			action          = "require_approval"
+			approval_policy = mcpgate_approval_policy.test.name`)), missing, missing),
+	)
 }

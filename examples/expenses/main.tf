@@ -27,6 +27,9 @@ resource "mcpgate_grant" "finance" {
   name      = "finance"
   team      = mcpgate_team.finance.name
   max_trust = "medium"
+
+  # Access comes after its restrictions, and goes before them.
+  depends_on = [mcpgate_rule.own_department, mcpgate_rule.over_limit, mcpgate_data_policy.bank_details]
 }
 
 resource "mcpgate_rule" "own_department" {

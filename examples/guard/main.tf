@@ -25,6 +25,9 @@ resource "mcpgate_grant" "alice" {
   name      = "alice"
   human     = "alice@example.com"
   max_trust = "high"
+
+  # Access comes after its restrictions, and goes before them.
+  depends_on = [mcpgate_guard.credentials, mcpgate_guard.operator]
 }
 
 # Asked about every call but a read.

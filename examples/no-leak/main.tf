@@ -40,6 +40,9 @@ resource "mcpgate_grant" "platform" {
   name      = "platform"
   team      = mcpgate_team.platform.name
   max_trust = "medium"
+
+  # Access comes after its restrictions, and goes before them.
+  depends_on = [mcpgate_sequence_rule.no_leak]
 }
 
 # But not the second within an hour of the first.
