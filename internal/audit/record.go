@@ -1,7 +1,10 @@
 // Package audit is the append-only record of decisions and changes: JSON Lines
 // in numbered files. A record is handed to the operating system before the
 // call that it allows goes out, so it survives the daemon's death; the files
-// are synced to disk every second.
+// are synced to disk, and a checkpoint is signed, every second.
+//
+// This package writes and queries. Package chain has the format, verify checks
+// it, index keeps queries quick, and mirror brings other replicas' records here.
 package audit
 
 import (
@@ -9,11 +12,12 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit/chain"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
 // Format is the version of the records.
-const Format = 1
+const Format = chain.Format
 
 // Event says what a record is about.
 type Event string
@@ -32,10 +36,12 @@ const (
 	Token Event = "token"
 	// Approval is a decision on a request for approval or elevation.
 	Approval Event = "approval"
+	// Outcome is how an allowed call ended. It has that call's DecisionID, and no Decision.
+	Outcome Event = "outcome"
 )
 
 // Events lists the events.
-var Events = []Event{Call, Admin, SignIn, Consent, Token, Approval}
+var Events = []Event{Call, Admin, SignIn, Consent, Token, Approval, Outcome}
 
 // The values of [Record.Decision].
 const (
@@ -43,8 +49,33 @@ const (
 	Deny  = "deny"
 )
 
-// Record is one line of the log. It holds no token and, unless a data policy
-// asks for it, no argument value.
+// Ending is the value of [Record.Outcome].
+type Ending string
+
+// The ways in which a call ends.
+const (
+	// OK is a result.
+	OK Ending = "ok"
+	// ToolError is a result with isError set.
+	ToolError Ending = "tool_error"
+	// RPCError is a JSON-RPC error from the server.
+	RPCError Ending = "rpc_error"
+	// UpstreamFailure is no answer, or one that could not be passed on.
+	UpstreamFailure Ending = "upstream_failure"
+	// Cut is a call that the gateway or the client ended before its answer.
+	Cut Ending = "cut"
+)
+
+// Entry is one line of the log: a record, and its place in a replica's chain.
+type Entry struct {
+	Record
+	Replica string     `json:"replica"`
+	Seq     uint64     `json:"seq"`
+	Hash    chain.Hash `json:"hash"`
+}
+
+// Record says what happened. It holds no token and, unless a data policy asks
+// for it, no argument value. A new field needs its line in [appendRecord].
 type Record struct {
 	Format     int       `json:"format"`
 	Time       time.Time `json:"time"`
@@ -58,7 +89,7 @@ type Record struct {
 	Human    string        `json:"human"`
 	Agent    string        `json:"agent"`
 	Session  string        `json:"session"`
-	Decision string        `json:"decision"`
+	Decision string        `json:"decision,omitzero"`
 	Reason   policy.Reason `json:"reason"`
 	Grant    string        `json:"grant"`
 	// Rules names the rules, other than grants, that took part in the decision.
@@ -98,6 +129,12 @@ type Record struct {
 	Actor  string         `json:"actor,omitzero"`
 	Target string         `json:"target,omitzero"`
 	Object jsontext.Value `json:"object,omitzero"`
+
+	// Outcome is how a call ended, Status the server's HTTP status if it sent
+	// one, and DurationMS the time since the call went out.
+	Outcome    Ending  `json:"outcome,omitzero"`
+	Status     int     `json:"status,omitzero"`
+	DurationMS float64 `json:"duration_ms,omitzero"`
 }
 
 // GuardAnswer is what one guard said.
