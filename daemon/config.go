@@ -4,6 +4,7 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"io"
 	"net/netip"
 	"strconv"
 	"strings"
@@ -15,11 +16,19 @@ import (
 // Config is how a daemon is run. Its tags define the flags of "mcpgate serve",
 // each of which also has an MCPGATE_ variable.
 type Config struct {
-	Listen      string `default:"127.0.0.1:8001" placeholder:"ADDR" help:"Address of the gateway, where agents connect (default: ${default})."`
-	AdminListen string `default:"127.0.0.1:8002" placeholder:"ADDR" help:"Address of the admin API (default: ${default})."`
-	DataDir     string `placeholder:"DIR" help:"Directory of the store, the audit log and generated secrets (default: mcpgate in your configuration directory)."`
-	AdminToken  string `placeholder:"TOKEN" help:"Bearer token of the admin API (default: generated in the data directory). Prefer the variable: others can see a command line."`
-	SecretKey   string `placeholder:"BASE64" help:"32 bytes that encrypt stored secrets (default: generated in the data directory). Prefer the variable."`
+	Listen       string   `default:"127.0.0.1:8001" placeholder:"ADDR" help:"Address of the gateway, where agents connect (default: ${default})."`
+	AdminListen  string   `default:"127.0.0.1:8002" placeholder:"ADDR" help:"Address of the admin API (default: ${default})."`
+	DataDir      string   `placeholder:"DIR" help:"Directory of the store, the audit log and generated secrets (default: mcpgate in your configuration directory)."`
+	AdminToken   string   `placeholder:"TOKEN" help:"Bearer token of the admin API (default: generated in the data directory). Prefer the variable: others can see a command line."`
+	SecretKey    string   `placeholder:"BASE64" help:"32 bytes that encrypt stored secrets (default: generated in the data directory). Prefer the variable."`
+	OldSecretKey []string `placeholder:"BASE64" help:"Earlier secret keys, while you change to a new one or restore an old backup. Prefer the variable."`
+
+	Redis        string        `group:"Replicas" placeholder:"URL" help:"Share all state through Redis: redis://, or rediss:// for TLS. With ?master_name=NAME, the URL is a Sentinel's."`
+	MaxStaleness time.Duration `group:"Replicas" default:"3s" help:"How long a replica that has lost Redis goes on deciding calls."`
+
+	AuditConfig
+	TelemetryConfig
+	ConsoleConfig
 
 	TLSCert      string `group:"TLS" placeholder:"FILE" help:"PEM certificate chain of the gateway. It is read again when it changes."`
 	TLSKey       string `group:"TLS" placeholder:"FILE" help:"PEM private key of the gateway."`
@@ -42,6 +51,9 @@ type Config struct {
 
 	// Clock, if set, replaces that of approvals, sequences, rate limits and rules. It is for tests.
 	Clock func() time.Time `kong:"-"`
+	// Stdout is where --audit-stdout writes, and Version what telemetry reports.
+	Stdout  io.Writer `kong:"-"`
+	Version string    `kong:"-"`
 }
 
 // maxJSONDepth is the deepest nesting that the JSON scanner can follow.
@@ -63,6 +75,12 @@ func (c *Config) validate() error {
 	}
 	if c.RefreshReuseWindow < 0 || c.RefreshReuseWindow > 5*time.Minute {
 		problems = append(problems, errors.New("--refresh-reuse-window must be from 0s to 5m"))
+	}
+	if c.Redis != "" && strings.TrimSpace(c.SecretKey) == "" {
+		problems = append(problems, errors.New("--redis needs MCPGATE_SECRET_KEY, the same on every replica: make one with `openssl rand -base64 32`"))
+	}
+	if c.Redis != "" && (c.MaxStaleness < time.Second || c.MaxStaleness > time.Minute) {
+		problems = append(problems, errors.New("--max-staleness must be from 1s to 1m"))
 	}
 	if c.MaxDepth < 2 || c.MaxDepth > maxJSONDepth {
 		problems = append(problems, fmt.Errorf("--max-depth must be from 2 to %d", maxJSONDepth))
@@ -127,16 +145,31 @@ type Size int
 
 // UnmarshalText implements [encoding.TextUnmarshaler].
 func (s *Size) UnmarshalText(text []byte) error {
-	number, unit := string(text), 1
-	for suffix, bytes := range map[string]int{"KiB": 1 << 10, "MiB": 1 << 20, "GiB": 1 << 30} {
-		if rest, ok := strings.CutSuffix(string(text), suffix); ok {
+	n, err := parseSize(string(text), 1<<30, "1GiB")
+	*s = Size(n)
+	return err
+}
+
+// DiskSize is a [Size] that can be as large as a disk.
+type DiskSize int64
+
+// UnmarshalText implements [encoding.TextUnmarshaler].
+func (s *DiskSize) UnmarshalText(text []byte) error {
+	n, err := parseSize(string(text), 1<<50, "1024TiB")
+	*s = DiskSize(n)
+	return err
+}
+
+func parseSize(text string, limit int64, limitText string) (int64, error) {
+	number, unit := text, int64(1)
+	for suffix, bytes := range map[string]int64{"KiB": 1 << 10, "MiB": 1 << 20, "GiB": 1 << 30, "TiB": 1 << 40} {
+		if rest, ok := strings.CutSuffix(text, suffix); ok {
 			number, unit = rest, bytes
 		}
 	}
-	n, err := strconv.Atoi(number)
-	if err != nil || n <= 0 || n > (1<<30)/unit {
-		return fmt.Errorf("%q is not a size of up to 1GiB: write it like 4096, 512KiB or 16MiB", text)
+	n, err := strconv.ParseInt(number, 10, 64)
+	if err != nil || n <= 0 || n > limit/unit {
+		return 0, fmt.Errorf("%q is not a size of up to %s: write it like 4096, 512KiB or 16MiB", text, limitText)
 	}
-	*s = Size(n * unit)
-	return nil
+	return n * unit, nil
 }

@@ -4,27 +4,35 @@ package daemon
 
 import (
 	"context"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"log/slog"
+	"net/http"
 	"os"
 	"path/filepath"
 	"slices"
 	"sync/atomic"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/approval"
+	goredis "github.com/redis/go-redis/v9"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/admin"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminauth"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/approval"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit/mirror"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/catalog"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/hold"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/link"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/localdaemon"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/ratelimit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/registry"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/secret"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/bolt"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/redis"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/token"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
@@ -34,7 +42,11 @@ type Daemon struct {
 	cfg Config
 	log *slog.Logger
 
-	store      *bolt.Store
+	store store.Store
+	// redis and mirror are nil where there are no replicas.
+	redis      *goredis.Client
+	mirror     *mirror.Mirror
+	roots      *x509.CertPool
 	key        *secret.Key
 	upstream   *upstream.Client
 	checkpoint *enforce.Checkpoint
@@ -48,7 +60,7 @@ type Daemon struct {
 // and later lets go of them, in [Daemon.Run].
 func Open(ctx context.Context, cfg Config, log *slog.Logger) (*Daemon, error) {
 	d := &Daemon{cfg: cfg, log: log}
-	for _, step := range []func(context.Context) error{d.openDataDir, d.openCheckpoint, d.openListeners} {
+	for _, step := range []func(context.Context) error{d.openDataDir, d.openStore, d.openCheckpoint, d.openListeners} {
 		if err := step(ctx); err != nil {
 			return nil, errors.Join(err, d.close())
 		}
@@ -62,7 +74,7 @@ func (d *Daemon) GatewayURL() string { return d.gateway.url() }
 // AdminURL is the address that the admin API is bound to.
 func (d *Daemon) AdminURL() string { return d.admin.url() }
 
-func (d *Daemon) openDataDir(ctx context.Context) (err error) {
+func (d *Daemon) openDataDir(context.Context) (err error) {
 	if err := d.cfg.validate(); err != nil {
 		return err
 	}
@@ -74,58 +86,89 @@ func (d *Daemon) openDataDir(ctx context.Context) (err error) {
 	if err := os.MkdirAll(d.cfg.DataDir, 0o700); err != nil {
 		return fmt.Errorf("cannot create the data directory: %w; pass another --data-dir", err)
 	}
-	// The store's lock comes first: it keeps a second daemon off the other files.
-	if d.store, err = bolt.Open(filepath.Join(d.cfg.DataDir, "mcpgate.db")); err != nil {
+	d.roots, err = d.cfg.outboundRoots()
+	return err
+}
+
+func (d *Daemon) openStore(ctx context.Context) error {
+	// Even with Redis: the file's lock keeps a second daemon off the directory.
+	embedded, err := bolt.Open(filepath.Join(d.cfg.DataDir, "mcpgate.db"))
+	if err != nil {
 		return err
 	}
-	d.closers = append(d.closers, d.store.Close)
-	d.key, err = d.secretKey(ctx, d.store)
+	d.store, d.closers = embedded, append(d.closers, embedded.Close)
+	if d.cfg.Redis != "" {
+		if d.redis, err = redis.Connect(d.cfg.Redis, d.roots); err != nil {
+			return err
+		}
+		d.closers = append(d.closers, d.redis.Close)
+		shared, err := redis.Open(ctx, d.redis, d.cfg.MaxStaleness, d.log)
+		if err != nil {
+			return fmt.Errorf("%w; check --redis, and that Redis runs", err)
+		}
+		d.store, d.closers = shared, append(d.closers, shared.Close)
+		if _, err := store.Load[[]byte](ctx, embedded, secret.CheckKey); err == nil {
+			d.log.Warn("the data directory has an embedded store, which --redis leaves unused: move it with mcpgate backup and mcpgate restore")
+		}
+	}
+	d.key, err = d.secretKey(ctx)
 	return err
 }
 
 func (d *Daemon) openCheckpoint(ctx context.Context) (err error) {
-	c := &enforce.Checkpoint{Store: d.store, Tokens: token.New(d.store, d.key), Log: d.log}
-	if c.Registry, err = registry.Open(ctx, d.store, d.key); err != nil {
+	c := &enforce.Checkpoint{Store: d.store, Limiter: new(ratelimit.Memory), Holds: new(hold.Memory), Now: d.cfg.Clock, Log: d.log}
+	if d.redis != nil {
+		c.Limiter, c.Holds = ratelimit.Redis{Client: d.redis}, hold.Redis{Client: d.redis}
+	}
+	if c.Now == nil {
+		c.Now = time.Now
+	}
+	// Followers are told in this order, so a session never arrives before its server.
+	if c.Registry, err = registry.Open(ctx, d.store, d.key, d.log); err != nil {
+		return err
+	}
+	if c.Tokens, err = token.Open(ctx, d.store, d.key); err != nil {
 		return err
 	}
 	if c.Sessions, err = session.Open(ctx, d.store, d.key, d.log); err != nil {
 		return err
 	}
-	roots, err := d.cfg.outboundRoots()
-	if err != nil {
+	if c.Audit, err = d.openAudit(); err != nil {
 		return err
 	}
-	if c.Audit, err = audit.Open(filepath.Join(d.cfg.DataDir, "audit")); err != nil {
-		return err
-	}
+
 	alive, die := context.WithCancel(context.WithoutCancel(ctx))
 	d.upstream = upstream.New(upstream.Config{
-		MaxReplyBytes: int(d.cfg.MaxReplySize), Allowed: prefixes(d.cfg.AllowOutbound), RootCAs: roots, Policy: c.Registry.Snapshot,
+		MaxReplyBytes: int(d.cfg.MaxReplySize), Allowed: prefixes(d.cfg.AllowOutbound), RootCAs: d.roots, Policy: c.Registry.Snapshot,
 	})
-	d.closers = append(d.closers, c.Audit.Close, func() error { die(); d.upstream.Close(); return nil })
+	c.Alive, c.Outbound = alive, d.upstream.Guards()
 	c.Catalog = catalog.New(alive, d.store, d.upstream, d.log)
 	c.Links = &link.Manager{Store: d.store, Key: d.key, Outside: d.upstream.Outside(), Log: d.log}
+	c.Approvals = &approval.Manager{Store: d.store, Key: d.key, Outbound: d.upstream.Declared(), Log: d.log, Now: c.Now}
+	d.closers = append(d.closers, func() error {
+		die()
+		c.Approvals.Wait()
+		d.upstream.Close()
+		if err := c.Sessions.Flush(context.WithoutCancel(ctx)); err != nil {
+			d.log.Warn("the sessions' last counts are lost", "error", err)
+		}
+		return nil
+	})
 
 	settle := func() {
-		if err := c.Sessions.Settle(alive, c.Registry.Snapshot()); err != nil {
+		if err := c.Sessions.Settle(alive, c.Registry.Snapshot); err != nil {
 			d.log.Error("cannot store the end of sessions", "error", err)
 		}
 	}
 	settle() // the last run may have stopped between a change and this
-	if c.Now, c.Alive, c.Outbound = d.cfg.Clock, alive, d.upstream.Guards(); c.Now == nil {
-		c.Now = time.Now
-	}
-	c.Approvals = &approval.Manager{Store: d.store, Key: d.key, Outbound: d.upstream.Declared(), Log: d.log, Now: c.Now}
-	d.closers = append(d.closers, func() error { die(); c.Approvals.Wait(); return c.Sessions.Flush(context.WithoutCancel(ctx)) })
-
 	c.Registry.OnChange(c.Recheck)
-	c.Registry.OnChange(settle)
+	c.Registry.OnWrite(settle)
 	c.Sessions.OnChange(c.Recheck)
 	d.checkpoint = c
-	return nil
+	return errors.Join(c.Catalog.Follow(ctx), c.Links.Follow(ctx), c.Follow(ctx))
 }
 
-func (d *Daemon) openListeners(context.Context) error {
+func (d *Daemon) openListeners(ctx context.Context) error {
 	adminToken, err := d.adminToken()
 	if err != nil {
 		return err
@@ -133,13 +176,21 @@ func (d *Daemon) openListeners(context.Context) error {
 	c, cfg := d.checkpoint, &d.cfg
 	public, signIn := d.newGateway()
 	api := &admin.API{
-		Token: adminToken, Registry: c.Registry, Catalog: c.Catalog, Sessions: c.Sessions,
-		Tokens: c.Tokens, SignIn: signIn, Approvals: c.Approvals, Links: c.Links, Audit: c.Audit, Log: d.log, Ready: d.ready,
+		Store: d.store, Key: d.key, Registry: c.Registry, Catalog: c.Catalog, Sessions: c.Sessions, Tokens: c.Tokens,
+		SignIn: signIn, Approvals: c.Approvals, Audit: c.Audit, Mirror: d.mirror, Log: d.log, Ready: d.ready,
+	}
+	if api.Auth, err = adminauth.Open(ctx, d.store, d.key, c.Registry, adminToken); err != nil {
+		return err
+	}
+	private := http.NewServeMux()
+	private.Handle("/", api.Handler())
+	if err := errors.Join(d.openTelemetry(ctx, public.mcp, private), d.addConsole(private, api, public.site)); err != nil {
+		return err
 	}
 	if d.gateway, err = d.listen("gateway", "--listen", cfg.Listen, cfg.TLSCert, cfg.TLSKey, public); err != nil {
 		return err
 	}
-	if d.admin, err = d.listen("admin API", "--admin-listen", cfg.AdminListen, cfg.AdminTLSCert, cfg.AdminTLSKey, api.Handler()); err != nil {
+	if d.admin, err = d.listen("admin API", "--admin-listen", cfg.AdminListen, cfg.AdminTLSCert, cfg.AdminTLSKey, private); err != nil {
 		return err
 	}
 	if cfg.AdminToken == "" {
@@ -162,7 +213,7 @@ func (d *Daemon) ready() error {
 	if d.stopping.Load() {
 		return errors.New("shutting down")
 	}
-	return nil
+	return d.store.Fresh()
 }
 
 func (d *Daemon) close() (err error) {

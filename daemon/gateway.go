@@ -6,18 +6,19 @@ import (
 	"strings"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/approvalpage"
-
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/consent"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpproxy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/oauth"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/registry"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/signin"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/web"
 )
 
 // gateway is the handler of the public listener. It picks the host by the Host
 // header, which also defeats DNS rebinding, and the adapter by the path.
 type gateway struct {
+	store    store.Store
 	registry *registry.Registry
 	mcp      *mcpproxy.Proxy
 	site     *web.Site
@@ -44,20 +45,29 @@ func (d *Daemon) newGateway() (*gateway, *signin.Service) {
 	pages := &consent.Service{Site: site, OAuth: authorization, SignIn: signIn, Sessions: c.Sessions, Catalog: c.Catalog, Links: c.Links}
 	pages.AddRoutes()
 	approvalpage.AddRoutes(site, signIn, c.Approvals)
-	return &gateway{registry: c.Registry, mcp: proxy, site: site}, signIn
+	return &gateway{store: d.store, registry: c.Registry, mcp: proxy, site: site}, signIn
 }
 
 func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	host := g.registry.Snapshot().HostFor(r.Host)
-	if host == nil {
+	server, isMCP := mcpPath(r.URL.Path)
+	// A call goes by what is in memory. Any other step may follow one at another replica.
+	if host == nil || !isMCP {
+		if g.store.Sync(r.Context()) != nil {
+			w.Header().Set("Retry-After", "1")
+			http.Error(w, "The gateway cannot reach its store. Try again in a moment.", http.StatusServiceUnavailable)
+			return
+		}
+		host = g.registry.Snapshot().HostFor(r.Host)
+	}
+	switch {
+	case host == nil:
 		http.Error(w, fmt.Sprintf("No host is declared for %.200q. Connect to the url of an mcpgate_host, spelled the same way.", r.Host), http.StatusNotFound)
-		return
-	}
-	if server, ok := mcpPath(r.URL.Path); ok {
+	case isMCP:
 		g.mcp.Serve(w, r, host, server)
-		return
+	default:
+		g.site.Serve(w, r, host)
 	}
-	g.site.Serve(w, r, host)
 }
 
 // mcpPath reads /mcp and /mcp/{server}, with or without a trailing slash.

@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"golang.org/x/sync/errgroup"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
 // Run serves until ctx ends or a listener fails. It then shuts down gracefully
@@ -44,7 +46,8 @@ func (d *Daemon) startChores(ctx context.Context, wg *sync.WaitGroup) {
 					return
 				case <-tick:
 				}
-				if err := chore(); err != nil {
+				// The store reports its own outage, once.
+				if err := chore(); err != nil && ctx.Err() == nil && !errors.Is(err, store.ErrUnavailable) {
 					d.log.Error("cannot "+name, "error", err)
 				}
 			}
@@ -53,6 +56,10 @@ func (d *Daemon) startChores(ctx context.Context, wg *sync.WaitGroup) {
 	c := d.checkpoint
 	every(time.Second, "sync the audit log", c.Audit.Sync)
 	every(time.Second, "end expired streams", func() error { c.Recheck(); return nil })
+	every(time.Second, "mend the store", func() error {
+		return errors.Join(d.key.Claim(ctx, d.store), c.Registry.Mend(ctx), c.Sessions.Mend(ctx))
+	})
+	every(10*time.Second, "maintain the audit log", func() error { return d.maintainAudit(ctx) })
 	every(10*time.Second, "store the sessions' counts", func() error { return c.Sessions.Flush(ctx) })
 	every(d.cfg.CatalogRefresh, "refresh the catalogue", func() error {
 		c.Catalog.Prune(c.Registry.Snapshot())
@@ -63,7 +70,7 @@ func (d *Daemon) startChores(ctx context.Context, wg *sync.WaitGroup) {
 		c.Sessions.Sweep(time.Now())
 		c.Limiter.Sweep(c.Now())
 		c.Links.Sweep(time.Now())
-		return d.store.Sweep()
+		return d.store.Sweep(ctx)
 	})
 }
 

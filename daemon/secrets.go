@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -17,7 +18,6 @@ import (
 
 const (
 	secretKeyFile = "secret-key"
-	keyCheckKey   = "meta/key-check"
 	// minTokenLength is the length below which an admin token is warned about.
 	minTokenLength = 16
 )
@@ -44,18 +44,13 @@ func (d *Daemon) adminToken() (policy.Secret, error) {
 }
 
 // secretKey returns the key that was given, or the one in the data directory,
-// after checking that it is the key that the store was written with.
-func (d *Daemon) secretKey(ctx context.Context, st store.Store) (*secret.Key, error) {
-	check, err := store.Load[[]byte](ctx, st, keyCheckKey)
-	fresh := errors.Is(err, store.ErrNotFound)
-	if err != nil && !fresh {
-		return nil, err
-	}
+// after checking that the store was written with it or with an old one.
+func (d *Daemon) secretKey(ctx context.Context) (_ *secret.Key, err error) {
 	path, encoded := filepath.Join(d.cfg.DataDir, secretKeyFile), d.cfg.SecretKey
 	if encoded == "" {
 		encoded, err = readOrMake(path, func() (string, error) {
-			if !fresh {
-				return "", fmt.Errorf("the store is encrypted and its key is missing: set MCPGATE_SECRET_KEY, or restore %s", path)
+			if _, err := store.Load[[]byte](ctx, d.store, secret.CheckKey); !errors.Is(err, store.ErrNotFound) && d.cfg.OldSecretKey == nil {
+				return "", cmp.Or(err, fmt.Errorf("the store is encrypted and its key is missing: set MCPGATE_SECRET_KEY, or restore %s", path))
 			}
 			return secret.Generate(), nil
 		})
@@ -63,20 +58,17 @@ func (d *Daemon) secretKey(ctx context.Context, st store.Store) (*secret.Key, er
 			return nil, err
 		}
 	}
-	key, err := secret.Parse(encoded)
+	key, err := secret.Parse(encoded, d.cfg.OldSecretKey...)
 	if err != nil {
 		return nil, err
 	}
-	if !fresh {
-		if key.Open(keyCheckKey, check, new(bool)) != nil {
-			return nil, fmt.Errorf("the secret key is not the one that this store was encrypted with: correct MCPGATE_SECRET_KEY, or %s", path)
-		}
-		return key, nil
+	if err = key.Follow(ctx, d.store); errors.Is(err, secret.ErrNotTheStoresKey) {
+		return nil, fmt.Errorf("%w: correct MCPGATE_SECRET_KEY, or %s. To change to a new key, give the store's as MCPGATE_OLD_SECRET_KEY", err, path)
 	}
-	if check, err = key.Seal(keyCheckKey, true); err != nil {
-		return nil, err
+	if err == nil && key.UsesOld() {
+		d.log.Warn("the store is still encrypted with the old secret key: once every replica has both, run mcpgate key rotate-secret")
 	}
-	return key, store.Save(ctx, st, keyCheckKey, check, store.Forever)
+	return key, err
 }
 
 // readOrMake returns the secret in a file. If there is none, it makes one that

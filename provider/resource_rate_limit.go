@@ -13,7 +13,7 @@ func newRateLimitResource() resource.Resource {
 		kind:    policy.KindRateLimit,
 		version: 1,
 		description: "Allows at most `calls` in any `window`. A refusal has the reason `" + string(policy.RateLimited) + "`, and says when to retry. " +
-			"The counts are in memory, and start afresh with the daemon.",
+			"Replicas share the counts through Redis. Without Redis they are in memory, and start afresh with the daemon.",
 		attributes: map[string]schema.Attribute{
 			"name":   identifier("The limit's name, unique on its host. " + nameRule),
 			"calls":  schema.NumberAttribute{Required: true, MarkdownDescription: "How many calls are allowed, from 1 to 100,000."},

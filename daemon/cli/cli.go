@@ -9,11 +9,10 @@ import (
 	"io"
 	"strings"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/plain"
-
 	"github.com/alecthomas/kong"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminclient"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/plain"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
@@ -52,15 +51,23 @@ type commands struct {
 	} `cmd:"" help:"Invite the users that Terraform declares."`
 	Key struct {
 		connection
-		Rotate keyRotateCmd `cmd:"" help:"Give a host a new signing key now."`
-	} `cmd:"" help:"Rotate the keys that sign tokens."`
-	Audit auditCmd `cmd:"" help:"Read and verify the audit log."`
+		Rotate       keyRotateCmd       `cmd:"" help:"Give a host a new signing key now."`
+		RotateSecret keyRotateSecretCmd `cmd:"" help:"Encrypt the store with MCPGATE_SECRET_KEY, in place of MCPGATE_OLD_SECRET_KEY."`
+	} `cmd:"" help:"Rotate the keys that sign tokens and encrypt the store."`
+	APIKey struct {
+		connection
+		Issue apiKeyIssueCmd `cmd:"" help:"Print a new secret for an API key, which ends its old one."`
+	} `cmd:"" name:"api-key" help:"Issue the API keys that Terraform declares."`
+	Whoami  whoamiCmd  `cmd:"" help:"Show whose admin credential this is, and its roles."`
+	Backup  backupCmd  `cmd:"" help:"Write a running daemon's store to a file."`
+	Restore restoreCmd `cmd:"" help:"Put a backup in force on a running daemon, whichever store it has."`
+	Audit   auditCmd   `cmd:"" help:"Read and verify the audit log."`
 }
 
 // connection holds the flags that find a daemon.
 type connection struct {
 	Endpoint   string `group:"Daemon" placeholder:"URL" help:"URL of the admin API (default: http://127.0.0.1:8002)."`
-	AdminToken string `group:"Daemon" placeholder:"TOKEN" help:"Its token (default: that of a daemon on this machine). Prefer the variable: others can see a command line."`
+	AdminToken string `group:"Daemon" placeholder:"TOKEN" help:"Its token, or an API key (default: that of a daemon on this machine). Prefer the variable: others can see a command line."`
 	DataDir    string `group:"Daemon" placeholder:"DIR" help:"Data directory to read the token from."`
 	CAFile     string `group:"Daemon" placeholder:"FILE" help:"PEM certificates that vouch for the admin API."`
 }
@@ -114,7 +121,7 @@ func Run(ctx context.Context, version string, args []string, stdin io.Reader, st
 		kong.Name("mcpgate"),
 		kong.Description("A gateway that enforces, on every MCP call, the access that Terraform declares."),
 		kong.DefaultEnvars("MCPGATE"),
-		kong.Vars{"version": "mcpgate " + version},
+		kong.Vars{"version": "mcpgate " + version, "release": version},
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
 		kong.Writers(stdout, stderr),
 		kong.Exit(func(code int) { panic(exit(code)) }),

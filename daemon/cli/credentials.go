@@ -3,11 +3,11 @@ package cli
 import (
 	"context"
 	"fmt"
-
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/plain"
+	"strings"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminclient"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/plain"
 )
 
 type userInviteCmd struct {
@@ -36,5 +36,58 @@ func (c *keyRotateCmd) Run(ctx context.Context, client *adminclient.Client, con 
 		return err
 	}
 	_, err = fmt.Fprintf(con.out, "Host %s now signs with key %s.\n", c.Host, key.ID)
+	return err
+}
+
+type keyRotateSecretCmd struct{}
+
+func (*keyRotateSecretCmd) Run(ctx context.Context, client *adminclient.Client, con console) error {
+	done, err := client.RotateSecretKey(ctx)
+	if err != nil {
+		return err
+	}
+	if done.Records == 0 {
+		_, err = fmt.Fprintln(con.out, "Everything is encrypted with MCPGATE_SECRET_KEY already. To change that key, start every replica with the new one, and with the present one as MCPGATE_OLD_SECRET_KEY.")
+		return err
+	}
+	_, err = fmt.Fprintf(con.out, "Encrypted %d records with the new key. Take a new backup, and then remove MCPGATE_OLD_SECRET_KEY.\n", done.Records)
+	return err
+}
+
+type apiKeyIssueCmd struct {
+	Name string `arg:"" help:"Name of an mcpgate_api_key that has no secret_wo."`
+}
+
+func (c *apiKeyIssueCmd) Run(ctx context.Context, client *adminclient.Client, con console) error {
+	key, err := client.IssueAPIKey(ctx, c.Name)
+	if err != nil {
+		return err
+	}
+	fmt.Fprintln(con.err, "Use this as MCPGATE_ADMIN_TOKEN. It is not shown again, and the key's earlier secret no longer works.")
+	_, err = fmt.Fprintln(con.out, string(key.Secret))
+	return err
+}
+
+type whoamiCmd struct{ connection }
+
+func (*whoamiCmd) Run(ctx context.Context, client *adminclient.Client, con console) error {
+	me, err := client.Whoami(ctx)
+	if err != nil {
+		return err
+	}
+	lines := []string{me.Name}
+	for _, held := range me.Roles {
+		where := "everywhere"
+		if held.Team != "" {
+			where = "of team " + held.Host + "/" + held.Team
+		} else if held.Host != "" {
+			where = "on " + strings.TrimSuffix(held.Host+"/"+held.Server, "/")
+		}
+		lines = append(lines, fmt.Sprintf("  %s %s", held.Role, plain.Line(where)))
+	}
+	if len(me.Roles) == 0 {
+		lines = append(lines, "  no role: declare an mcpgate_role_binding")
+	}
+	_, err = fmt.Fprintln(con.out, strings.Join(lines, "\n"))
 	return err
 }

@@ -2,46 +2,44 @@
 package admin
 
 import (
-	"crypto/sha256"
-	"crypto/subtle"
+	"context"
 	_ "embed"
 	"log/slog"
 	"net/http"
-	"strings"
-
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/link"
-
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/approval"
-
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/signin"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminauth"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/approval"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit/mirror"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/catalog"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/registry"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/secret"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/signin"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/token"
 )
 
 //go:embed openapi.yaml
 var openAPI []byte
 
-// actor is who the audit log says made a write. There is one admin credential.
-const actor = "admin-token"
-
 // API is safe for concurrent use once its fields are set.
 type API struct {
-	Token     policy.Secret
+	Auth      *adminauth.Service
+	Store     store.Store
+	Key       *secret.Key
 	Registry  *registry.Registry
 	Catalog   *catalog.Catalog
 	Sessions  *session.Manager
 	Tokens    *token.Service
-	Links     *link.Manager
 	Approvals *approval.Manager
 	SignIn    *signin.Service
 	Audit     *audit.Log
-	Log       *slog.Logger
+	// Mirror is nil where there are no replicas.
+	Mirror *mirror.Mirror
+	Log    *slog.Logger
 	// Ready says why the daemon should get no traffic, or returns nil.
 	Ready func() error
 }
@@ -49,33 +47,44 @@ type API struct {
 // route is one operation. Its handler writes a success or returns the error.
 type route struct {
 	method, path string
-	handle       func(http.ResponseWriter, *http.Request) error
+	// need is checked on the host and server in the path. With none there, the
+	// caller has it somewhere, and the handler must keep to where that is.
+	need   policy.Ability
+	handle func(http.ResponseWriter, *http.Request) error
 }
 
-// routes lists every operation. Those under /v1 need the admin token.
+// anyone is the need of a route that takes no role.
+const anyone policy.Ability = ""
+
+// routes lists every operation. Those under /v1 need a credential.
 func (a *API) routes() []route {
 	const v1 = adminapi.Prefix
 	server := v1 + pattern(policy.KindServer)
 	routes := []route{
-		{http.MethodGet, "/healthz", a.health},
-		{http.MethodGet, "/readyz", a.ready},
-		{http.MethodGet, v1 + "/openapi.yaml", a.description},
-		{http.MethodPost, v1 + "/check", a.check},
-		{http.MethodPost, v1 + "/preview", a.preview},
-		{http.MethodGet, v1 + "/policy", a.readPolicy},
-		{http.MethodGet, v1 + "/usage", a.usage},
-		{http.MethodGet, server + "/tools", a.tools},
-		{http.MethodPost, server + "/decision", a.decide},
-		{http.MethodPost, v1 + pattern(policy.KindUser) + "/invitation", a.invite},
-		{http.MethodPost, v1 + pattern(policy.KindHost) + "/keys", a.rotateKey},
-		{http.MethodPost, v1 + "/tokens", a.issueToken},
-		{http.MethodGet, v1 + "/sessions", a.listSessions},
-		{http.MethodPost, v1 + "/sessions/revoke", a.revokeSessions},
-		{http.MethodGet, v1 + "/approvals", a.listApprovals},
-		{http.MethodGet, v1 + "/approvals/{id}", a.getApproval},
-		{http.MethodPost, v1 + "/approvals/{id}/approve", a.decideApproval(true)},
-		{http.MethodPost, v1 + "/approvals/{id}/deny", a.decideApproval(false)},
-		{http.MethodGet, v1 + "/audit", a.readAudit},
+		{http.MethodGet, "/healthz", anyone, a.health},
+		{http.MethodGet, "/readyz", anyone, a.ready},
+		{http.MethodGet, v1 + "/openapi.yaml", anyone, a.description},
+		{http.MethodGet, v1 + "/whoami", anyone, a.whoami},
+		{http.MethodPost, v1 + "/check", policy.ReadPolicy, a.check},
+		{http.MethodPost, v1 + "/preview", policy.ReadPolicy, a.preview},
+		{http.MethodGet, v1 + "/policy", policy.ReadPolicy, a.readPolicy},
+		{http.MethodGet, v1 + "/usage", policy.ReadActivity, a.usage},
+		{http.MethodGet, server + "/tools", policy.ReadPolicy, a.tools},
+		{http.MethodPost, server + "/decision", policy.ReadPolicy, a.decide},
+		{http.MethodPost, v1 + pattern(policy.KindUser) + "/invitation", policy.ManageHost, a.invite},
+		{http.MethodPost, v1 + pattern(policy.KindHost) + "/keys", policy.ManageHost, a.rotateKey},
+		{http.MethodPost, v1 + pattern(policy.KindAPIKey) + "/secret", policy.ManagePlatform, a.issueAPIKey},
+		{http.MethodPost, v1 + "/tokens", policy.ManageHost, a.issueToken},
+		{http.MethodGet, v1 + "/sessions", policy.ReadActivity, a.listSessions},
+		{http.MethodPost, v1 + "/sessions/revoke", policy.RevokeSessions, a.revokeSessions},
+		{http.MethodGet, v1 + "/approvals", policy.ReadApprovals, a.listApprovals},
+		{http.MethodGet, v1 + "/approvals/{id}", policy.ReadApprovals, a.getApproval},
+		{http.MethodPost, v1 + "/approvals/{id}/approve", policy.Approve, a.decideApproval(true)},
+		{http.MethodPost, v1 + "/approvals/{id}/deny", policy.Approve, a.decideApproval(false)},
+		{http.MethodGet, v1 + "/audit", policy.ReadActivity, a.readAudit},
+		{http.MethodGet, v1 + "/backup", policy.ManagePlatform, a.backUp},
+		{http.MethodPost, v1 + "/restore", policy.ManagePlatform, a.restore},
+		{http.MethodPost, v1 + "/secret-key/rotate", policy.ManagePlatform, a.rotateSecretKey},
 	}
 	for _, kind := range policy.Kinds {
 		routes = append(routes, objects{a, kind}.routes()...)
@@ -83,12 +92,17 @@ func (a *API) routes() []route {
 	return routes
 }
 
-// Handler returns the handler of the admin listener.
+// Handler returns the handler of the API.
 func (a *API) Handler() http.Handler {
 	mux := http.NewServeMux()
 	for _, rt := range a.routes() {
 		mux.HandleFunc(rt.method+" "+rt.path, func(w http.ResponseWriter, r *http.Request) {
-			if err := rt.handle(w, r); err != nil {
+			err := authorize(r, rt.need)
+			if err == nil {
+				err = rt.handle(w, r)
+			}
+			if err != nil {
+				a.recordRefusal(r, err)
 				a.writeError(w, r, err)
 			}
 		})
@@ -101,21 +115,16 @@ func (a *API) Handler() http.Handler {
 		w.Header().Set(adminapi.VersionHeader, "1")
 		w.Header().Set("Cache-Control", "no-store")
 		w.Header().Set("X-Content-Type-Options", "nosniff")
-		if path := r.URL.EscapedPath(); path != "/healthz" && path != "/readyz" && !a.authentic(r) {
-			a.Log.Warn("admin request without the admin token", "remote", r.RemoteAddr)
-			w.Header().Set("WWW-Authenticate", `Bearer realm="mcpgate admin"`)
-			a.writeError(w, r, failure(adminapi.Unauthorized,
-				"the admin token is missing or wrong: set MCPGATE_ADMIN_TOKEN to the daemon's, and send it as Authorization: Bearer"))
-			return
+		if path := r.URL.EscapedPath(); path != "/healthz" && path != "/readyz" {
+			by, err := a.authenticate(w, r)
+			if err != nil {
+				a.writeError(w, r, err)
+				return
+			}
+			r = r.WithContext(context.WithValue(r.Context(), callerKey{}, by))
 		}
 		mux.ServeHTTP(w, r)
 	})
-}
-
-func (a *API) authentic(r *http.Request) bool {
-	scheme, bearer, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	got, want := sha256.Sum256([]byte(bearer)), sha256.Sum256([]byte(a.Token))
-	return subtle.ConstantTimeCompare(got[:], want[:]) == 1 && strings.EqualFold(scheme, "Bearer") && a.Token != ""
 }
 
 type status struct {

@@ -37,10 +37,15 @@ func (a *API) readAudit(w http.ResponseWriter, r *http.Request) error {
 	if len(problems) > 0 {
 		return problems
 	}
+	if err := Confine(caller(r), &filter); err != nil {
+		return err
+	}
 	var page adminapi.AuditPage
 	if q.Has("after") {
+		page.Warnings = incomplete(a.Mirror.Missing(filter))
 		page.Items, cursor, err = a.Audit.After(r.Context(), filter, cursor, limit)
 	} else {
+		page.Warnings = incomplete(a.Mirror.CatchUp(r.Context(), filter))
 		page.Items, cursor, err = a.Audit.Last(r.Context(), filter, limit)
 	}
 	if err != nil {
@@ -74,4 +79,19 @@ func auditFilter(q url.Values) (f audit.Filter, problems policy.Problems) {
 	}
 	f.Since, f.Until = moment("since"), moment("until")
 	return f, problems
+}
+
+// Confine limits a filter to the records that an administrator may read.
+func Confine(by policy.Authority, f *audit.Filter) error {
+	if !by.Can(policy.ReadActivity, f.Host, f.Server) {
+		f.Visible = func(host, server string) bool { return by.Can(policy.ReadActivity, host, server) }
+	}
+	return requireQueried(by, policy.ReadActivity, f.Host, f.Server)
+}
+
+func incomplete(gaps []string) (warnings policy.Problems) {
+	for _, gap := range gaps {
+		warnings = append(warnings, policy.Problem{Code: "audit_incomplete", Message: gap})
+	}
+	return warnings
 }

@@ -9,15 +9,17 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/approval"
-
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminauth"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/approval"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/backup"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/registry"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/signin"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
 // maxBodyBytes limits the body of a request.
@@ -36,6 +38,10 @@ var sentinels = map[error]adminapi.Code{
 	signin.ErrNotInvitable: adminapi.Conflict,
 	approval.ErrNotFound:   adminapi.NotFound,
 	approval.ErrSettled:    adminapi.Conflict,
+	adminauth.ErrTaken:     adminapi.Conflict,
+	adminauth.ErrDeclared:  adminapi.Conflict,
+	backup.ErrUnusable:     adminapi.Invalid,
+	store.ErrUnavailable:   adminapi.Unavailable,
 	policy.ErrConflict:     adminapi.Conflict,
 }
 
@@ -43,6 +49,8 @@ var statuses = map[adminapi.Code]int{
 	adminapi.NotFound:             http.StatusNotFound,
 	adminapi.NoSuchRoute:          http.StatusNotFound,
 	adminapi.Unauthorized:         http.StatusUnauthorized,
+	adminapi.Forbidden:            http.StatusForbidden,
+	adminapi.Unavailable:          http.StatusServiceUnavailable,
 	adminapi.Invalid:              http.StatusBadRequest,
 	adminapi.TooLarge:             http.StatusRequestEntityTooLarge,
 	adminapi.AlreadyExists:        http.StatusPreconditionFailed,

@@ -9,8 +9,8 @@ import (
 )
 
 // recordOn writes the audit record of an action on a declared object.
-func (a *API) recordOn(ref policy.Ref, method string) error {
-	record := adminRecord(method, ref.ID(), a.Registry.Snapshot().Version())
+func (a *API) recordOn(r *http.Request, ref policy.Ref, method string) error {
+	record := adminRecord(caller(r), method, ref.ID(), a.Registry.Snapshot().Version())
 	record.Host = ref.Host()
 	return a.Audit.Write(&record)
 }
@@ -25,7 +25,7 @@ func (a *API) invite(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	if err := a.recordOn(ref, "user.invite"); err != nil {
+	if err := a.recordOn(r, ref, "user.invite"); err != nil {
 		return err
 	}
 	return writeJSON(w, http.StatusCreated, adminapi.Invitation{URL: policy.Secret(link), ExpiresAt: expires})
@@ -41,7 +41,7 @@ func (a *API) rotateKey(w http.ResponseWriter, r *http.Request) error {
 	if host == nil {
 		return notFound(ref)
 	}
-	if err := a.recordOn(ref, "key.rotate"); err != nil {
+	if err := a.recordOn(r, ref, "key.rotate"); err != nil {
 		return err
 	}
 	id, err := a.Tokens.Rotate(r.Context(), host, req.Discard)
@@ -49,4 +49,13 @@ func (a *API) rotateKey(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	return writeJSON(w, http.StatusCreated, adminapi.SigningKey{ID: id})
+}
+
+func (a *API) issueAPIKey(w http.ResponseWriter, r *http.Request) error {
+	ref := refIn(r, policy.KindAPIKey)
+	issued, err := a.Auth.Issue(r.Context(), ref.ID(), func() error { return a.recordOn(r, ref, "api_key.issue") })
+	if err != nil {
+		return err
+	}
+	return writeJSON(w, http.StatusCreated, adminapi.IssuedKey{Secret: issued})
 }

@@ -37,10 +37,10 @@ func pattern(kind *policy.Kind) string {
 }
 
 func (o objects) routes() []route {
-	one := adminapi.Prefix + pattern(o.kind)
-	routes := []route{{http.MethodGet, one, o.get}, {http.MethodPut, one, o.put}, {http.MethodDelete, one, o.delete}}
+	one, write := adminapi.Prefix+pattern(o.kind), policy.ToWrite(o.kind)
+	routes := []route{{http.MethodGet, one, policy.ReadPolicy, o.get}, {http.MethodPut, one, write, o.put}, {http.MethodDelete, one, write, o.delete}}
 	if o.kind.Param != "" {
-		routes = append(routes, route{http.MethodGet, adminapi.Prefix + pattern(o.kind.Parent) + "/" + o.kind.Segment, o.list})
+		routes = append(routes, route{http.MethodGet, adminapi.Prefix + pattern(o.kind.Parent) + "/" + o.kind.Segment, policy.ReadPolicy, o.list})
 	}
 	return routes
 }
@@ -68,6 +68,9 @@ func (o objects) get(w http.ResponseWriter, r *http.Request) error {
 	if entry == nil {
 		return notFound(ref)
 	}
+	if !caller(r).CanRead(entry.Object) {
+		return forbidden(caller(r), "read "+ref.String())
+	}
 	w.Header().Set("ETag", etag(entry.Revision))
 	return writeJSON(w, http.StatusOK, declared(entry))
 }
@@ -79,7 +82,9 @@ func (o objects) list(w http.ResponseWriter, r *http.Request) error {
 	}
 	var list adminapi.List[adminapi.Declared[policy.Object]]
 	for entry := range snapshot.List(o.kind, parent) {
-		list.Items = append(list.Items, declared(entry))
+		if caller(r).CanRead(entry.Object) {
+			list.Items = append(list.Items, declared(entry))
+		}
 	}
 	return writeJSON(w, http.StatusOK, list)
 }
@@ -110,7 +115,10 @@ func (o objects) put(w http.ResponseWriter, r *http.Request) error {
 		}
 		obj = user.Redacted()
 	}
-	write.Record, write.Vet = o.recorder(action, ref, obj), o.vet(ref)
+	if key, ok := obj.(*policy.APIKey); ok && key.Secret != policy.KeepSecret {
+		write.Also, obj = o.Auth.Declare(key), key.Redacted()
+	}
+	write.Record, write.Vet = o.recorder(caller(r), action, ref, obj), o.vet(caller(r), ref)
 	entry, err := o.Registry.Put(r.Context(), obj, write)
 	if err != nil {
 		return err
@@ -123,18 +131,13 @@ func (o objects) put(w http.ResponseWriter, r *http.Request) error {
 
 func (o objects) delete(w http.ResponseWriter, r *http.Request) error {
 	ref := refIn(r, o.kind)
-	write := registry.Write{Matches: matcher(r.Header.Get("If-Match")), Record: o.recorder("delete", ref, nil), Vet: o.vet(ref)}
+	write := registry.Write{Matches: matcher(r.Header.Get("If-Match")), Record: o.recorder(caller(r), "delete", ref, nil), Vet: o.vet(caller(r), ref)}
 	if ref.Kind == policy.KindUser {
 		// Whoever is given the address next must not get the upstream logins with it.
 		write.Also = func(tx store.Tx) error { return link.DeleteAll(tx, ref.Host(), ref.Names()[1]) }
 	}
 	if err := o.Registry.Delete(r.Context(), ref, write); err != nil {
 		return err
-	}
-	if ref.Kind == policy.KindUser {
-		if err := o.Links.ForgetAll(r.Context(), ref.Host(), ref.Names()[1]); err != nil {
-			return err
-		}
 	}
 	w.WriteHeader(http.StatusNoContent)
 	return nil
@@ -183,9 +186,9 @@ func matcher(ifMatch string) func(uint64) bool {
 }
 
 // recorder returns what writes the audit record of a change. obj is nil for a deletion.
-func (o objects) recorder(action string, ref policy.Ref, obj policy.Object) func(string) error {
+func (o objects) recorder(by policy.Authority, action string, ref policy.Ref, obj policy.Object) func(string) error {
 	return func(version string) (err error) {
-		record := adminRecord(ref.Kind.Name+"."+action, ref.ID(), version)
+		record := adminRecord(by, ref.Kind.Name+"."+action, ref.ID(), version)
 		record.Host, record.Server = ref.Host(), ref.Server()
 		if obj != nil {
 			if record.Object, err = json.Marshal(policy.Public(obj), json.Deterministic(true)); err != nil {
@@ -196,6 +199,6 @@ func (o objects) recorder(action string, ref policy.Ref, obj policy.Object) func
 	}
 }
 
-func adminRecord(method, target, version string) audit.Record {
-	return audit.Record{Event: audit.Admin, Method: method, Decision: audit.Allow, Reason: "admin", Actor: actor, Target: target, PolicyVersion: version}
+func adminRecord(by policy.Authority, method, target, version string) audit.Record {
+	return audit.Record{Event: audit.Admin, Method: method, Decision: audit.Allow, Reason: "admin", Actor: by.String(), Target: target, PolicyVersion: version}
 }

@@ -29,6 +29,9 @@ func (a *API) readPolicy(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	snapshot, host, server := a.Registry.Snapshot(), q.Get("host"), q.Get("server")
+	if err := requireQueried(caller(r), policy.ReadPolicy, host, ""); err != nil {
+		return err
+	}
 	if ref := policy.KindHost.Ref(host); host != "" && snapshot.Get(ref) == nil {
 		return notFound(ref)
 	}
@@ -36,7 +39,7 @@ func (a *API) readPolicy(w http.ResponseWriter, r *http.Request) error {
 	var targets []upstream.Target
 	for e := range snapshot.All() {
 		ref := e.Object.Ref()
-		if host != "" && ref.Host() != host || server != "" && ref.Server() != "" && ref.Server() != server {
+		if host != "" && ref.Host() != host || server != "" && ref.Server() != "" && ref.Server() != server || !caller(r).CanRead(e.Object) {
 			continue
 		}
 		data, err := json.Marshal(policy.Public(e.Object), json.Deterministic(true))
@@ -98,21 +101,31 @@ func (a *API) catalogue(to upstream.Target, withText bool) (_ adminapi.Catalogue
 	return catalogue, tools != nil
 }
 
-// knownTools is the catalogue of the servers that are declared now.
-func (a *API) knownTools(ref policy.Ref) []*policy.Tool {
+// KnownTools is the catalogue of the servers that are declared now.
+func (a *API) KnownTools(ref policy.Ref) []*policy.Tool {
 	if srv, ok := a.Registry.Snapshot().Host(ref.Host()).Server(ref.Server()); ok {
 		return a.Catalog.Tools(upstream.Target{ServerPolicy: srv})
 	}
 	return nil
 }
 
-// vet returns the check that refuses a write to ref which breaks an invariant.
-func (a *API) vet(ref policy.Ref) func(before, after *policy.Snapshot) error {
+// vet returns the check that refuses a write to ref which is beyond the caller's
+// roles, as they are at that very moment, or which breaks an invariant.
+func (a *API) vet(by policy.Authority, ref policy.Ref) func(before, after *policy.Snapshot) error {
+	objectIn := func(s *policy.Snapshot) policy.Object {
+		if e := s.Get(ref); e != nil {
+			return e.Object
+		}
+		return nil
+	}
 	return func(before, after *policy.Snapshot) error {
+		if !before.AuthorityOf(by.Administrator).CanWrite(objectIn(before), objectIn(after)) {
+			return forbidden(by, "make this change to "+ref.String())
+		}
 		if len(after.Host(ref.Host()).Invariants()) == 0 {
 			return nil
 		}
-		if found := access.Violations(before, after, access.Reached(ref, after), a.knownTools, time.Now()); len(found) > 0 {
+		if found := access.Violations(before, after, access.Reached(ref, after), a.KnownTools, time.Now()); len(found) > 0 {
 			return failure(adminapi.InvariantViolated, "%s. Narrow the grant first, or change the invariant", found[0])
 		}
 		return nil
@@ -132,6 +145,14 @@ func (a *API) preview(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
+	for _, op := range slices.Concat(planned, writes) {
+		if op.Ref.Kind.IsGlobal() {
+			continue // it bears on no call, so it shows nothing
+		}
+		if err := require(caller(r), policy.ReadPolicy, op.Ref.Host(), ""); err != nil {
+			return err
+		}
+	}
 	live, now := a.Registry.Snapshot(), time.Now()
 	before, _ := access.Apply(live, planned...)
 	after, _ := access.Apply(before, writes...)
@@ -143,9 +164,9 @@ func (a *API) preview(w http.ResponseWriter, r *http.Request) error {
 			}
 		}
 	}
-	report := review.OfChange(before, after, servers, a.knownTools, now)
+	report := review.OfChange(before, after, servers, a.KnownTools, now)
 	answer := adminapi.Preview{Summary: report.Summary(summaryLines), Unchanged: report.Empty()}
-	for _, v := range access.Violations(live, after, servers, a.knownTools, now) {
+	for _, v := range access.Violations(live, after, servers, a.KnownTools, now) {
 		answer.Violations = append(answer.Violations, v.String())
 	}
 	return writeJSON(w, http.StatusOK, answer)

@@ -8,10 +8,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/review"
-
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/review"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
 
@@ -61,7 +60,7 @@ func (a *API) lint(ctx context.Context, obj policy.Object) policy.Problems {
 	to, ok := a.serverOf(obj)
 	if server, isServer := obj.(*policy.Server); !ok || isServer && server.URL != to.URL {
 		snapshot := a.Registry.Snapshot()
-		return append(snapshot.Lint(obj, nil, time.Now()), snapshot.LintSelection(obj, a.knownTools)...)
+		return append(snapshot.Lint(obj, nil, time.Now()), snapshot.LintSelection(obj, a.KnownTools)...)
 	}
 	run := func() policy.Problems {
 		return a.Registry.Snapshot().Lint(obj, a.Catalog.Tools(to), time.Now())
@@ -81,6 +80,9 @@ func (a *API) check(w http.ResponseWriter, r *http.Request) error {
 	obj, err := readObject(req.Kind, req.Object)
 	if err != nil {
 		return err
+	}
+	if !caller(r).CanRead(obj) {
+		return forbidden(caller(r), "read "+obj.Ref().String())
 	}
 	if server, ok := obj.(*policy.Server); ok && server.PinnedTools != nil {
 		// Drift from the pins must show in this very plan.

@@ -38,9 +38,9 @@ func (a *API) writeSessions(w http.ResponseWriter, r *http.Request, sessions []*
 	return writeJSON(w, http.StatusOK, list)
 }
 
-func (a *API) sessionRecord(method string, s *session.Session) *audit.Record {
+func (a *API) sessionRecord(by policy.Authority, method string, s *session.Session) *audit.Record {
 	r := s.Record(audit.Admin, method)
-	r.Reason, r.Actor, r.Target, r.PolicyVersion = "admin", actor, s.ID, a.Registry.Snapshot().Version()
+	r.Reason, r.Actor, r.Target, r.PolicyVersion = "admin", by.String(), s.ID, a.Registry.Snapshot().Version()
 	return &r
 }
 
@@ -50,6 +50,10 @@ func (a *API) issueToken(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	if err := unlessEmpty(req.Validate()); err != nil {
+		return err
+	}
+	// A token acts as any person, with their upstream login. That is not for owners.
+	if err := require(caller(r), policy.ManageHost, req.Host, ""); err != nil {
 		return err
 	}
 	host := a.Registry.Snapshot().Host(req.Host)
@@ -69,7 +73,7 @@ func (a *API) issueToken(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	if err := a.Audit.Write(a.sessionRecord("session.create", s)); err != nil {
+	if err := a.Audit.Write(a.sessionRecord(caller(r), "session.create", s)); err != nil {
 		return err
 	}
 	if err := a.Sessions.Create(r.Context(), s); err != nil {
@@ -79,7 +83,7 @@ func (a *API) issueToken(w http.ResponseWriter, r *http.Request) error {
 	if d := srv.Decide(&policy.Request{Subject: s.Subject(), Method: "initialize", Now: now}); !d.Allowed {
 		answer.Warnings = policy.Problems{{Code: policy.WarnNoEffect, Field: "human", Message: "every call with this token would be refused now: " + d.Sentence("", s.Trust)}}
 	}
-	if known := a.knownTools(srv.Ref()); known != nil {
+	if known := a.KnownTools(srv.Ref()); known != nil {
 		for _, name := range req.Tools {
 			if !slices.ContainsFunc(known, func(t *policy.Tool) bool { return t.Name == name }) {
 				answer.Warnings = append(answer.Warnings, policy.Problem{Code: policy.WarnNoSuchTool, Field: "tools", Message: fmt.Sprintf("the server lists no tool %q; a scope takes exact names.", name)})
@@ -95,9 +99,12 @@ func (a *API) listSessions(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	filter := session.Filter{ID: q.Get("id"), Host: q.Get("host"), Server: q.Get("server"), Human: q.Get("human"), Agent: q.Get("agent")}
-	all := q.Get("all") == "true"
+	by, all := caller(r), q.Get("all") == "true"
+	if err := requireQueried(by, policy.ReadActivity, filter.Host, filter.Server); err != nil {
+		return err
+	}
 	return a.writeSessions(w, r, a.Sessions.List(func(s *session.Session) bool {
-		return filter.Matches(s) && (all || a.status(s) == session.Active)
+		return filter.Matches(s) && by.Can(policy.ReadActivity, s.Host, s.Server) && (all || a.status(s) == session.Active)
 	}))
 }
 
@@ -106,35 +113,47 @@ func (a *API) revokeSessions(w http.ResponseWriter, r *http.Request) error {
 	if err := readJSON(w, r, &req); err != nil {
 		return err
 	}
-	if req == (adminapi.SessionFilter{}) {
-		return failure(adminapi.Invalid, "say which sessions to revoke: set at least one of id, host, server, human and agent")
-	}
-	if req.ID != "" && a.Sessions.Get(req.ID) == nil {
-		return failure(adminapi.NotFound, "there is no session %.100q: take the id from `mcpgate session list`", req.ID)
-	}
-	revoked, err := a.Sessions.Revoke(r.Context(), func(s *session.Session) bool {
-		return session.Filter(req).Matches(s) && a.status(s) == session.Active
-	})
+	revoked, err := a.Revoke(r.Context(), caller(r), req)
 	if err != nil {
-		return err
-	}
-	// Unlike other writes, a revocation stands even if it cannot be recorded.
-	for _, s := range revoked {
-		if err := a.Audit.Write(a.sessionRecord("session.revoke", s)); err != nil {
-			a.Log.Error("a revocation is not in the audit log", "session", s.ID, "error", err)
-		}
-	}
-	if err := a.signOut(r.Context(), req); err != nil {
 		return err
 	}
 	return a.writeSessions(w, r, revoked)
 }
 
+// Revoke ends the active sessions that match and that are the administrator's to end.
+func (a *API) Revoke(ctx context.Context, by policy.Authority, f adminapi.SessionFilter) ([]*session.Session, error) {
+	if f == (adminapi.SessionFilter{}) {
+		return nil, failure(adminapi.Invalid, "say which sessions to revoke: set at least one of id, host, server, human and agent")
+	}
+	err := requireQueried(by, policy.RevokeSessions, f.Host, f.Server)
+	if s := a.Sessions.Get(f.ID); s != nil && !by.Can(policy.RevokeSessions, s.Host, s.Server) {
+		err = forbidden(by, "revoke that session")
+	} else if s == nil && f.ID != "" {
+		err = failure(adminapi.NotFound, "there is no session %.100q: take the id from `mcpgate session list`", f.ID)
+	}
+	if err != nil {
+		return nil, err
+	}
+	revoked, err := a.Sessions.Revoke(ctx, func(s *session.Session) bool {
+		return session.Filter(f).Matches(s) && by.Can(policy.RevokeSessions, s.Host, s.Server) && a.status(s) == session.Active
+	})
+	if err != nil {
+		return nil, err
+	}
+	// Unlike other writes, a revocation stands even if it cannot be recorded.
+	for _, s := range revoked {
+		if err := a.Audit.Write(a.sessionRecord(by, "session.revoke", s)); err != nil {
+			a.Log.Error("a revocation is not in the audit log", "session", s.ID, "error", err)
+		}
+	}
+	return revoked, a.signOut(ctx, by, f)
+}
+
 // signOut follows the revocation of all of a person's sessions. Otherwise
 // whoever is at their browser could consent again at once.
-func (a *API) signOut(ctx context.Context, f adminapi.SessionFilter) (err error) {
+func (a *API) signOut(ctx context.Context, by policy.Authority, f adminapi.SessionFilter) (err error) {
 	for host := range a.Registry.Snapshot().Hosts() {
-		if f.Human != "" && f.ID+f.Server+f.Agent == "" && (f.Host == "" || f.Host == host.Name) {
+		if f.Human != "" && f.ID+f.Server+f.Agent == "" && (f.Host == "" || f.Host == host.Name) && by.Can(policy.RevokeSessions, host.Name, "") {
 			err = errors.Join(err, a.SignIn.SignOutEverywhere(ctx, host.Name, f.Human))
 		}
 	}

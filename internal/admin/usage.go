@@ -33,6 +33,9 @@ func (a *API) usage(w http.ResponseWriter, r *http.Request) error {
 	if len(problems) > 0 {
 		return problems
 	}
+	if err := Confine(caller(r), &filter); err != nil {
+		return err
+	}
 	filter.Event = audit.Call
 	latest := map[[2]string]*session.Session{}
 	for _, s := range a.Sessions.List((*session.Session).Consented) {

@@ -233,4 +233,6 @@ type AuditPage struct {
 	Items []jsontext.Value `json:"items"`
 	// Cursor, passed as "after", continues with the records that follow.
 	Cursor string `json:"cursor"`
+	// Warnings say which replicas' records may be missing.
+	Warnings policy.Problems `json:"warnings,omitzero"`
 }

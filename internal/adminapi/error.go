@@ -16,6 +16,8 @@ const (
 	// NoSuchRoute says nothing about any object.
 	NoSuchRoute          Code = "no_such_route"
 	Unauthorized         Code = "unauthorized"
+	Forbidden            Code = "forbidden"
+	Unavailable          Code = "unavailable"
 	Invalid              Code = "invalid"
 	TooLarge             Code = "too_large"
 	AlreadyExists        Code = "already_exists"

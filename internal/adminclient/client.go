@@ -126,21 +126,33 @@ func (c *Client) send(ctx context.Context, call call) ([]byte, error) {
 	}
 	resp, err := c.http.Do(req)
 	if err != nil {
-		return nil, fmt.Errorf("cannot reach the daemon at %s: %w. Check that `mcpgate serve` runs, and MCPGATE_ENDPOINT", c.endpoint, err)
+		return nil, c.unreachable(err)
 	}
 	defer resp.Body.Close()
+	if err := c.failureOf(resp); err != nil {
+		return nil, err
+	}
 	data, err := io.ReadAll(io.LimitReader(resp.Body, maxReplyBytes))
 	if err != nil {
 		return nil, fmt.Errorf("reading the answer from %s: %w", c.endpoint, err)
 	}
+	return data, nil
+}
+
+func (c *Client) unreachable(err error) error {
+	return fmt.Errorf("cannot reach the daemon at %s: %w. Check that `mcpgate serve` runs, and MCPGATE_ENDPOINT", c.endpoint, err)
+}
+
+// failureOf returns nil for a success that comes from the daemon itself.
+func (c *Client) failureOf(resp *http.Response) error {
 	if resp.StatusCode/100 == 2 && resp.Header.Get(adminapi.VersionHeader) != "" {
-		return data, nil
+		return nil
 	}
 	var failure adminapi.ErrorBody
-	if json.Unmarshal(data, &failure) == nil && failure.Error != nil {
-		return nil, failure.Error
+	if json.UnmarshalRead(io.LimitReader(resp.Body, maxReplyBytes), &failure) == nil && failure.Error != nil {
+		return failure.Error
 	}
-	return nil, c.foreignAnswer(resp.StatusCode)
+	return c.foreignAnswer(resp.StatusCode)
 }
 
 func (c *Client) newRequest(ctx context.Context, call call) (*retryablehttp.Request, error) {

@@ -8,7 +8,6 @@ import (
 	"log/slog"
 	"net/http"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
@@ -184,8 +183,9 @@ func (m *Manager) Get(ctx context.Context, id string) (r *Request, err error) {
 // List returns the requests that match, oldest first.
 func (m *Manager) List(ctx context.Context, match func(*Request) bool) (found []*Request, err error) {
 	err = m.Store.View(ctx, func(reader store.Reader) error {
-		return reader.Scan(keyPrefix, func(key string, _ []byte) error {
-			r, err := m.get(reader, strings.TrimPrefix(key, keyPrefix))
+		return reader.Scan(keyPrefix, func(e store.Entry) error {
+			r := new(Request)
+			err := m.Key.Decode(e, r)
 			if err == nil && match(r) {
 				found = append(found, r)
 			}

@@ -93,9 +93,9 @@ func (r *Request) StatusOn(host *policy.HostPolicy, now time.Time) Status {
 	return r.Status(now)
 }
 
-// publicName is Tool as it may be logged or announced: a resource's URI is cut
+// PublicName is Tool as it may be logged or announced: a resource's URI is cut
 // short, and has no query, since that is as good as an argument.
-func (r *Request) publicName() string {
+func (r *Request) PublicName() string {
 	if r.Method == policy.MethodCallTool {
 		return r.Tool
 	}
@@ -117,6 +117,6 @@ func (r *Request) URL(host *policy.HostPolicy) string { return host.Origin + "/a
 func (r *Request) Record(method string) audit.Record {
 	return audit.Record{
 		Event: audit.Approval, Method: method, Decision: audit.Allow, Host: r.Host, Server: r.Server, Upstream: r.Upstream,
-		Tool: r.publicName(), Human: r.Human, Agent: r.Agent, Session: r.Session, Effect: r.Effect, TraceID: r.TraceID, ApprovalID: r.ID,
+		Tool: r.PublicName(), Human: r.Human, Agent: r.Agent, Session: r.Session, Effect: r.Effect, TraceID: r.TraceID, ApprovalID: r.ID,
 	}
 }

@@ -54,7 +54,7 @@ func (m *Manager) Announce(ctx context.Context, terms *Terms, r *Request) {
 func (m *Manager) Wait() { m.announcing.Wait() }
 
 func announcement(p *policy.ApprovalPolicy, terms *Terms, r *Request) any {
-	link, what := r.URL(terms.host), r.publicName()
+	link, what := r.URL(terms.host), r.PublicName()
 	if p.WebhookFormat != "slack" {
 		return map[string]any{"type": "approval.requested", "timestamp": r.CreatedAt, "data": map[string]any{
 			"id": r.ID, "kind": r.Kind, "url": link, "host": r.Host, "server": r.Server, "human": r.Human, "agent": r.Agent,

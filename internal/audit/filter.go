@@ -1,6 +1,7 @@
 package audit
 
 import (
+	"errors"
 	"math"
 	"slices"
 	"time"
@@ -19,6 +20,8 @@ type Filter struct {
 	Event                                       Event
 	Host, Server, Human, Agent, Session, Method string
 	Tool, Decision, Reason, DecisionID, TraceID string
+	// Visible, if set, must accept a record's host and server.
+	Visible func(host, server string) bool
 }
 
 // query is a filter made ready.
@@ -65,7 +68,7 @@ func (q *query) matches(r *Record) bool {
 			return false
 		}
 	}
-	return (r.Event != Outcome || !q.hidesOutcomes()) &&
+	return (q.Visible == nil || q.Visible(r.Host, r.Server)) && (r.Event != Outcome || !q.hidesOutcomes()) &&
 		(q.DecisionID == "" || q.DecisionID == r.DecisionID) &&
 		(q.TraceID == "" || q.TraceID == r.TraceID || q.approvals[r.ApprovalID]) &&
 		!r.Time.Before(q.Since) && (q.Until.IsZero() || r.Time.Before(q.Until))
@@ -96,6 +99,9 @@ func (q *query) rows(t index.Table, first int) ([]int32, error) {
 		if want := q.want[field]; want != "" {
 			sel.byValue(field, want, true)
 		}
+	}
+	if q.Visible != nil {
+		sel.byPlace(q.Visible)
 	}
 	if q.hidesOutcomes() {
 		sel.byValue(index.Event, string(Outcome), false)
@@ -172,4 +178,21 @@ func (s *selection) byValue(field index.Field, value string, has bool) {
 	} else if has {
 		s.rows, s.narrowed = nil, true
 	}
+}
+
+func (s *selection) byPlace(visible func(host, server string) bool) {
+	if s.done() {
+		return
+	}
+	hosts, err1 := s.table.Column(index.Host)
+	servers, err2 := s.table.Column(index.Server)
+	s.err = errors.Join(err1, err2)
+	known := map[[2]uint32]bool{}
+	s.keep(func(row int32) bool {
+		place := [2]uint32{hosts.Codes[row], servers.Codes[row]}
+		if _, asked := known[place]; !asked {
+			known[place] = visible(hosts.Values[place[0]], servers.Values[place[1]])
+		}
+		return known[place]
+	})
 }

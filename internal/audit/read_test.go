@@ -150,11 +150,11 @@ func TestEitherTraceFindsAnApprovedCall(t *testing.T) {
 	}
 	id := records[4].DecisionID
 	must(t, l.Write(&Record{Event: Outcome, Tool: "ended", DecisionID: id, TraceID: "second", ApprovalID: "A"}))
-	for filter, want := range map[Filter]string{
+	for filter, want := range map[*Filter]string{
 		{TraceID: "first"}: "asked approved retried ended", {TraceID: "second"}: "asked approved retried ended", {TraceID: "none"}: "plain",
 		{TraceID: "second", Event: Approval}: "approved", {DecisionID: id}: "retried ended", {Event: Outcome}: "ended", {Tool: "ended"}: "",
 	} {
-		if got := strings.Join(last(t, l, filter, 10), " "); got != want {
+		if got := strings.Join(last(t, l, *filter, 10), " "); got != want {
 			t.Errorf("%+v: got %q, want %q", filter, got, want)
 		}
 	}

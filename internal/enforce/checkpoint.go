@@ -14,12 +14,12 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/approval"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/ratelimit"
-
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/catalog"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/hold"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/link"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/ratelimit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/registry"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
@@ -38,6 +38,7 @@ type Checkpoint struct {
 	Store     store.Store
 	Approvals *approval.Manager
 	Limiter   ratelimit.Limiter
+	Holds     hold.Board
 	// Outbound reaches guards, which an administrator declared.
 	Outbound *http.Client
 	// Now is the clock of approvals, sequences, rate limits and rules.
@@ -116,7 +117,7 @@ func (c *Checkpoint) Admit(ctx context.Context, call *Call, end context.CancelCa
 		p.Release()
 		return nil, v.refusal(id)
 	}
-	p.DecisionID = id
+	p.DecisionID, p.effect, p.admitted = id, v.Effect, time.Now()
 	return p, nil
 }
 
@@ -209,6 +210,9 @@ func primary(steps []step) int {
 func (c *Checkpoint) judge(sess *session.Session, steps []step) verdict {
 	snapshot, now := c.Registry.Snapshot(), time.Now()
 	v := verdict{version: snapshot.Version()}
+	if c.Store.Fresh() != nil {
+		return v.denied(StoreUnavailable, staleSentence)
+	}
 	status := session.Expired
 	if sess = c.Sessions.Get(sess.ID); sess != nil {
 		v.server, status = sess.Resolve(snapshot, now)

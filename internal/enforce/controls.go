@@ -10,13 +10,12 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
-
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/guard"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/ratelimit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/screen"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
@@ -68,9 +67,9 @@ func (c *Checkpoint) control(ctx context.Context, p *Permit, v verdict) verdict 
 	if !in.screen() || !in.checkSequences(ctx) {
 		return in.v
 	}
-	limits, ok := in.takeLimits()
+	limits, ok := in.takeLimits(ctx)
 	if ok && in.askGuards(ctx) && !in.commit(ctx) {
-		c.Limiter.Refund(limits, in.now) // waiting for an approval must not use a limit up
+		c.Limiter.Refund(ctx, limits, in.now) // waiting for an approval must not use a limit up
 	}
 	if in.v.Allowed {
 		p.Arguments, p.Forced = in.v.Arguments, in.v.Forced
@@ -110,7 +109,7 @@ func (in *inspection) screen() bool {
 	return true
 }
 
-func (in *inspection) takeLimits() (limits []ratelimit.Limit, ok bool) {
+func (in *inspection) takeLimits(ctx context.Context) (limits []ratelimit.Limit, ok bool) {
 	if !in.acts() {
 		return nil, true
 	}
@@ -128,8 +127,10 @@ func (in *inspection) takeLimits() (limits []ratelimit.Limit, ok bool) {
 	if limits == nil {
 		return nil, true
 	}
-	exceeded, wait := in.Limiter.Take(limits, in.now)
-	if exceeded == nil {
+	exceeded, wait, err := in.Limiter.Take(ctx, limits, in.now)
+	if err != nil {
+		return nil, in.storeFailed(err)
+	} else if exceeded == nil {
 		return limits, true
 	}
 	in.v.retryAfter, in.v.Rules = time.Duration(math.Ceil(wait.Seconds()))*time.Second, append(in.v.Rules, "rate_limit/"+exceeded.Name)
@@ -176,7 +177,9 @@ var errRefused = errors.New("refused")
 // that the windows which it opens are open before it goes out.
 func (in *inspection) commit(ctx context.Context) bool {
 	restricting, starting := in.sequenceRules()
-	in.markRestricted(restricting)
+	if err := in.markRestricted(ctx, restricting); err != nil {
+		return in.storeFailed(err)
+	}
 	if in.gate(nil) == policy.NoGate && starting == nil {
 		// There is nothing to write, unless an open window asks for approval.
 		var hits []*policy.SequenceRule
@@ -205,10 +208,14 @@ func (in *inspection) commit(ctx context.Context) bool {
 	case announce != nil:
 		announce()
 	}
-	if in.v.Allowed {
-		in.outlastRestricted(ctx, starting)
+	if !in.v.Allowed {
+		return false
 	}
-	return in.v.Allowed
+	if err := in.outlastRestricted(ctx, starting); err != nil {
+		in.p.DidNotRun(ctx)
+		return in.storeFailed(err)
+	}
+	return true
 }
 
 func (in *inspection) storeFailed(err error) bool {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/token"
 )
 
@@ -17,7 +18,13 @@ import (
 // the log that way.
 func (c *Checkpoint) Identify(ctx context.Context, host *policy.HostPolicy, server, bearer string, call *Call) *Refusal {
 	claims, err := c.Tokens.Verify(ctx, host, bearer)
-	if err != nil {
+	if err == nil && c.Sessions.Get(claims.Session) == nil {
+		err = c.Store.Sync(ctx) // another replica may have only just started it
+	}
+	if errors.Is(err, store.ErrUnavailable) {
+		// Not a 401, on which a client would throw a good token away.
+		return &Refusal{Reason: StoreUnavailable, Message: staleSentence}
+	} else if err != nil {
 		if !errors.Is(err, token.ErrExpired) && !errors.Is(err, token.ErrInvalid) {
 			c.Log.Error("cannot verify a token", "error", err)
 			err = token.ErrInvalid
@@ -28,7 +35,9 @@ func (c *Checkpoint) Identify(ctx context.Context, host *policy.HostPolicy, serv
 	if sess == nil || sess.Host != host.Name || sess.Human != claims.Subject || sess.Actor() != claims.Actor.Subject {
 		return &Refusal{Reason: InvalidToken, Message: sessionSentence(session.Ended)}
 	}
-	call.Session = sess
+	if call.Session = sess; c.Store.Fresh() != nil {
+		return nil // Admit refuses it, and the adapter can then answer under the request's id
+	}
 	if _, status := sess.Resolve(c.Registry.Snapshot(), time.Now()); status != session.Active {
 		return c.Reject(call, sessionReason(status), sessionSentence(status))
 	}

@@ -4,9 +4,11 @@ import (
 	"context"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
@@ -22,12 +24,17 @@ type Permit struct {
 	Arguments jsontext.Value
 	Forced    map[string]jsontext.Value
 
-	// These three are guarded by the checkpoint's mu. windows are those of the
+	// These four are guarded by the checkpoint's mu. windows are those of the
 	// sequence rules that could restrict the call, and done is closed at its end.
 	approvalID string
 	windows    []string
 	done       chan struct{}
-	restored   bool
+	markName   string
+
+	marks    []mark
+	effect   policy.Effect
+	admitted time.Time
+	restored bool
 
 	checkpoint *Checkpoint
 	call       *Call
@@ -37,7 +44,25 @@ type Permit struct {
 }
 
 // Release ends the watch over the call.
-func (p *Permit) Release() { p.checkpoint.unregister(p) }
+func (p *Permit) Release() {
+	p.checkpoint.unregister(p)
+	p.unmark(nil)
+}
+
+// Finish records how a call that acts has ended. status is the server's, or 0.
+func (p *Permit) Finish(ending audit.Ending, status int) {
+	call := p.call
+	if !p.Target.Acts(call.Method) {
+		return
+	}
+	r := call.Session.Record(audit.Outcome, call.Method)
+	r.Decision, r.EffectiveTrust, r.ConsentedTrust = "", "", ""
+	r.DecisionID, r.Tool, r.Effect, r.TraceID, r.ApprovalID = p.DecisionID, call.Tool, p.effect, call.TraceID, p.approvalID
+	r.PolicyVersion, r.Outcome, r.Status, r.DurationMS = p.PolicyVersion, ending, status, float64(time.Since(p.admitted).Microseconds())/1000
+	if err := p.checkpoint.Audit.Write(&r); err != nil {
+		p.checkpoint.Log.Error("a call's outcome is not in the audit log", "decision_id", p.DecisionID, "error", err)
+	}
+}
 
 // unregister reports whether the permit was still open.
 func (c *Checkpoint) unregister(p *Permit) bool {

@@ -10,10 +10,6 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
-// overlapGrace is how long a call that opens a window waits for restricted calls
-// that are still under way, before it ends them.
-const overlapGrace = 2 * time.Second
-
 // sequenceRules returns the rules that could restrict the call, and those whose
 // window it opens.
 func (in *inspection) sequenceRules() (restricting, starting []*policy.SequenceRule) {
@@ -95,48 +91,4 @@ func (in *inspection) passSequences(open []*policy.SequenceRule) bool {
 		}
 	}
 	return true
-}
-
-// A restricted call announces itself and then reads the windows; a call that
-// opens one writes it and then looks for such calls. So of two made at the same
-// moment, either the restricted one is refused, or it is over before the other goes out.
-
-func (in *inspection) markRestricted(rules []*policy.SequenceRule) {
-	if rules == nil {
-		return
-	}
-	in.mu.Lock()
-	defer in.mu.Unlock()
-	in.p.done = make(chan struct{})
-	for _, r := range rules {
-		in.p.windows = append(in.p.windows, in.windowKey(r))
-	}
-}
-
-func (in *inspection) outlastRestricted(ctx context.Context, starting []*policy.SequenceRule) {
-	if starting == nil {
-		return
-	}
-	overlapping := map[*Permit]*policy.SequenceRule{}
-	for _, r := range starting {
-		key := in.windowKey(r)
-		in.mu.Lock()
-		for other := range in.open {
-			if other != in.p && slices.Contains(other.windows, key) {
-				overlapping[other] = r
-			}
-		}
-		in.mu.Unlock()
-	}
-	grace, cancel := context.WithTimeout(ctx, overlapGrace)
-	defer cancel()
-	for other, r := range overlapping {
-		select {
-		case <-other.done:
-		case <-grace.Done():
-			v := verdict{version: in.v.version, findings: new(findings)}.denied(policy.SequenceDenied, "sequence rule \""+r.Name+"\" forbids this call after another that you have made since.")
-			v.Rules = []string{"sequence_rule/" + r.Name}
-			in.cut(other, v)
-		}
-	}
 }

@@ -28,6 +28,7 @@ const (
 const (
 	loginSentence    = "the server did not accept the person's login. Connect again, which takes them there if need be."
 	movedSentence    = "the server has moved to another address. Connect again."
+	staleSentence    = "the gateway has lost its store, and cannot know what is allowed now. Try again in a moment."
 	shutdownSentence = "the gateway is shutting down. Connect again in a moment."
 )
 

@@ -168,7 +168,14 @@ func (m *Manager) edit(ctx context.Context, srv policy.ServerPolicy, human strin
 	if next == noLink {
 		return next, m.Store.Update(ctx, func(tx store.Tx) error { return tx.Delete(key) })
 	}
-	return next, m.Key.Save(context.WithoutCancel(ctx), m.Store, key, next, time.Now().Add(srv.Tenant.MaxLifetime+policy.Day))
+	return next, m.Store.Update(context.WithoutCancel(ctx), func(tx store.Tx) error {
+		// A refresh must not bring back a login that was deleted while it ran.
+		if _, err := tx.Get(key); errors.Is(err, store.ErrNotFound) && old.Access != "" {
+			s.current.Store(nil)
+			return nil
+		}
+		return m.Key.Put(tx, key, next, time.Now().Add(srv.Tenant.MaxLifetime+policy.Day))
+	})
 }
 
 // Target returns a server as a person reaches it: with their own token, fresh,

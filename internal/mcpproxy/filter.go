@@ -11,6 +11,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
@@ -32,6 +33,8 @@ type filtered struct {
 	// data is the very bytes that came in, unless policy changed something. It
 	// is nil for a message that is dropped.
 	data []byte
+	// ending is set for an answer.
+	ending audit.Ending
 }
 
 var (
@@ -53,6 +56,9 @@ func (x *exchange) filter(ctx context.Context, data []byte) (filtered, error) {
 	if err == nil && reply.data != nil {
 		reply.data, err = x.permit.FilterData(reply.data, reply.kind == answer)
 	}
+	if err == nil && reply.ending != "" {
+		x.ending = reply.ending
+	}
 	return reply, err
 }
 
@@ -69,14 +75,18 @@ func (x *exchange) filterMessage(ctx context.Context, data []byte) (filtered, er
 	case err == nil && hasResult && x.confined() && !x.isAwaited(message):
 		return filtered{kind: answer}, errStray
 	case err == nil && hasResult:
-		reply := filtered{kind: answer, data: data}
-		result, err := x.filterResult(ctx, message.Get("result"))
+		reply := filtered{kind: answer, data: data, ending: audit.OK}
+		parsed, malformed := mcpwire.ParseObject(message.Get("result"))
+		if string(parsed.Get("isError")) == "true" {
+			reply.ending = audit.ToolError
+		}
+		result, err := x.filterResult(ctx, parsed, malformed == nil)
 		if result != nil {
 			reply.data = message.With("result", result).Encode()
 		}
 		return reply, err
 	case err == nil && message.Has("error"):
-		return filtered{kind: answer, data: x.permit.Target.Redact(data)}, nil
+		return filtered{kind: answer, data: x.permit.Target.Redact(data), ending: audit.RPCError}, nil
 	case method != "" && method != "ping" && message.Has("id"):
 		return filtered{kind: serverRequest, data: data}, x.noteQuestion(ctx, message)
 	case method != "" && x.showsNotification(ctx, method, message):
@@ -89,7 +99,7 @@ func (x *exchange) filterMessage(ctx context.Context, data []byte) (filtered, er
 		return filtered{}, errUnreadable
 	case bytes.Contains(data, []byte(`"jsonrpc"`)):
 		// Some servers write what is not quite JSON, such as NaN, and some clients read it.
-		return filtered{kind: oddAnswer, data: data}, nil
+		return filtered{kind: oddAnswer, data: data, ending: audit.OK}, nil
 	}
 	return filtered{data: data}, nil
 }
@@ -121,10 +131,9 @@ func (x *exchange) showsNotification(ctx context.Context, method string, message
 // Lists are known by their shape as well as by the request. Some servers route
 // an answer by its id alone, so a client that gives two requests one id could
 // have a list delivered as the answer to a ping.
-func (x *exchange) filterResult(ctx context.Context, raw jsontext.Value) (jsontext.Value, error) {
+func (x *exchange) filterResult(ctx context.Context, result mcpwire.Object, isObject bool) (jsontext.Value, error) {
 	asked := listKeys[x.permit.Origin().Method]
-	result, err := mcpwire.ParseObject(raw)
-	if asked != "" && (err != nil || result.Get(asked) == nil) {
+	if asked != "" && (!isObject || result.Get(asked) == nil) {
 		return nil, fmt.Errorf("the list has no %q", asked)
 	}
 	if resultType, _ := result.String("resultType"); resultType == "input_required" {

@@ -49,6 +49,7 @@ func (x *exchange) forward(ctx context.Context, end context.CancelCauseFunc) {
 		return
 	}
 	defer resp.Body.Close()
+	x.status = resp.StatusCode
 
 	contentType := resp.Header.Get("Content-Type")
 	switch encoding := resp.Header.Get("Content-Encoding"); {

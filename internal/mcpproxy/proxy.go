@@ -7,6 +7,7 @@ package mcpproxy
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"net/http"
 	"net/url"
@@ -14,6 +15,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
@@ -44,8 +46,6 @@ type Proxy struct {
 	MetadataURL func(*policy.HostPolicy, *url.URL) string
 	Limits      Limits
 	Log         *slog.Logger
-
-	ids unanswered
 }
 
 // exchange is one HTTP request and its reply.
@@ -68,10 +68,13 @@ type exchange struct {
 	// resumedID is the id of the request that a resumed stream has yet to answer.
 	resumedID jsontext.Value
 
-	// ticket is set while the id of the request, or of the resumed one, is held in ids.
+	// ticket is set while the id of the request, or of the resumed one, is held.
 	ticket string
 
 	permit *enforce.Permit
+	// ending is set once the server has answered, and status is its HTTP status.
+	ending audit.Ending
+	status int
 }
 
 // Serve handles a request to /mcp or /mcp/{server} on a host.
@@ -94,6 +97,17 @@ func (p *Proxy) Serve(w http.ResponseWriter, r *http.Request, host *policy.HostP
 	x.permit = permit
 	x.noteCapabilities(ctx)
 	x.forward(ctx, end)
+	permit.Finish(x.outcome(ctx), x.status)
+}
+
+func (x *exchange) outcome(ctx context.Context) audit.Ending {
+	switch {
+	case x.ending != "":
+		return x.ending
+	case ctx.Err() != nil && !errors.Is(context.Cause(ctx), errSilent):
+		return audit.Cut
+	}
+	return audit.UpstreamFailure
 }
 
 // awaitedID is the id of the request that the client wants answered, or nil.

@@ -51,7 +51,7 @@ func (x *exchange) identify() bool {
 		return false
 	}
 	if refusal := x.Checkpoint.Identify(x.r.Context(), x.host, x.server, strings.TrimSpace(bearer), &x.call); refusal != nil {
-		x.challenge(refusal)
+		x.refuse(refusal)
 		return false
 	}
 	return true

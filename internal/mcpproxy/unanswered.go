@@ -1,16 +1,15 @@
 package mcpproxy
 
 import (
-	"crypto/rand"
-	"maps"
+	"context"
 	"net/http"
 	"strconv"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
@@ -20,21 +19,6 @@ const (
 	unansweredLife = time.Hour
 	maxUnanswered  = 1000
 )
-
-// unanswered holds, for each transport session, the ids of the requests that
-// have had no answer. Some servers route an answer by its id alone. So a client
-// that used an id twice could get one tool's result as another's, and with that
-// around a data policy. It is kept only on hosts that have one.
-type unanswered struct {
-	mu        sync.Mutex
-	bySession map[string]map[string]reservation
-	swept     time.Time
-}
-
-type reservation struct {
-	ticket string
-	at     time.Time
-}
 
 // idKey is the same for ids that some server would take for one another.
 func idKey(id jsontext.Value) string {
@@ -48,45 +32,20 @@ func idKey(id jsontext.Value) string {
 	return text
 }
 
-// take returns a ticket that tells this use of the id from any other, or "".
-func (u *unanswered) take(session, id string) string {
-	u.mu.Lock()
-	defer u.mu.Unlock()
-	if now := time.Now(); now.Sub(u.swept) > time.Minute {
-		u.swept = now
-		maps.DeleteFunc(u.bySession, func(_ string, ids map[string]reservation) bool {
-			maps.DeleteFunc(ids, func(_ string, r reservation) bool { return now.Sub(r.at) > unansweredLife })
-			return len(ids) == 0
-		})
-	}
-	if u.bySession == nil {
-		u.bySession = map[string]map[string]reservation{}
-	}
-	if u.bySession[session] == nil {
-		u.bySession[session] = map[string]reservation{}
-	}
-	ids := u.bySession[session]
-	if _, taken := ids[id]; taken || len(ids) >= maxUnanswered {
-		return ""
-	}
-	ids[id] = reservation{rand.Text(), time.Now()}
-	return ids[id].ticket
-}
+// idGroup is where the transport session's unanswered ids are held.
+func (x *exchange) idGroup() string { return "request ids " + x.r.Header.Get(mcpwire.HeaderSession) }
 
-func (u *unanswered) release(session, id, ticket string) {
-	u.mu.Lock()
-	defer u.mu.Unlock()
-	if u.bySession[session][id].ticket == ticket {
-		delete(u.bySession[session], id)
-	}
-}
-
-// reserveID refuses a request whose id is still in use.
+// reserveID refuses a request whose id is still in use. Some servers route an
+// answer by its id alone. So a client that used an id twice could get one tool's
+// result as another's, and with that around a data policy.
 func (x *exchange) reserveID() bool {
 	if x.transportSession == "" || !x.msg.IsRequest() || !x.host.HasDataPolicies() {
 		return true
 	}
-	if x.ticket = x.ids.take(x.r.Header.Get(mcpwire.HeaderSession), idKey(x.msg.ID)); x.ticket == "" {
+	var err error
+	if x.ticket, err = x.Checkpoint.Holds.Take(x.r.Context(), x.idGroup(), idKey(x.msg.ID), unansweredLife, maxUnanswered); err != nil {
+		x.refuse(x.Checkpoint.Reject(&x.call, enforce.StoreUnavailable, "the gateway cannot reach its store, so the call was not sent. Try again."))
+	} else if x.ticket == "" {
 		x.reject(http.StatusBadRequest, invalid(mcpwire.ReasonInvalid, "an earlier request with this id has had no answer, or %d others have not; use a new id, or a new session", maxUnanswered))
 	}
 	return x.ticket != ""
@@ -103,7 +62,7 @@ func (x *exchange) releaseID() {
 // sawAnswer frees the id of a request that was answered.
 func (x *exchange) sawAnswer() {
 	if x.ticket != "" {
-		x.ids.release(x.r.Header.Get(mcpwire.HeaderSession), idKey(x.awaitedID()), x.ticket)
+		_ = x.Checkpoint.Holds.Release(context.WithoutCancel(x.r.Context()), x.idGroup(), idKey(x.awaitedID()), x.ticket) // or it expires
 		x.ticket = ""
 	}
 }

@@ -67,7 +67,7 @@ type Kind struct {
 	Name string
 	// Segment is the kind's part of an admin API path.
 	Segment string
-	// Parent is the kind that owns this one, or nil for hosts. Deleting an
+	// Parent is the kind that owns this one, or nil at the top. Deleting an
 	// object deletes all that it owns.
 	Parent *Kind
 	// Param names the object within its parent. It is empty where the parent
@@ -93,6 +93,8 @@ var (
 	KindRateLimit        = &Kind{"rate_limit", "rate-limits", KindHost, "rate_limit", func() Object { return new(RateLimit) }}
 	KindGuard            = &Kind{"guard", "guards", KindHost, "guard", func() Object { return new(Guard) }}
 	KindDataPolicy       = &Kind{"data_policy", "data-policies", KindHost, "data_policy", func() Object { return new(DataPolicy) }}
+	KindAPIKey           = &Kind{"api_key", "api-keys", nil, "api_key", func() Object { return new(APIKey) }}
+	KindRoleBinding      = &Kind{"role_binding", "role-bindings", nil, "role_binding", func() Object { return new(RoleBinding) }}
 	KindGrant            = &Kind{"grant", "grants", KindServer, "grant", func() Object { return new(Grant) }}
 	KindToolOverride     = &Kind{"tool_override", "tool-overrides", KindServer, "tool", func() Object { return new(ToolOverride) }}
 )
@@ -100,7 +102,7 @@ var (
 // Kinds lists every kind, parents first.
 var Kinds = []*Kind{
 	KindHost, KindServer, KindTeam, KindDynamicMCP, KindUser, KindIdentityProvider, KindGrant, KindToolOverride, KindInvariant,
-	KindEntity, KindApprovalPolicy, KindRule, KindSequenceRule, KindRateLimit, KindGuard, KindDataPolicy,
+	KindEntity, KindApprovalPolicy, KindRule, KindSequenceRule, KindRateLimit, KindGuard, KindDataPolicy, KindAPIKey, KindRoleBinding,
 }
 
 // KindNamed returns the kind with that name, or nil.
@@ -169,8 +171,16 @@ type Ref struct {
 // Names returns the object's name after those of its owners.
 func (r Ref) Names() []string { return r.names[:r.Kind.depth()] }
 
-// Host is the name of the host that the object belongs to.
-func (r Ref) Host() string { return r.names[0] }
+// Host is the name of the host that the object is or belongs to, if any.
+func (r Ref) Host() string {
+	if r.Kind.IsGlobal() {
+		return ""
+	}
+	return r.names[0]
+}
+
+// IsGlobal reports whether objects of the kind stand beside the hosts.
+func (k *Kind) IsGlobal() bool { return k != nil && k.Parent == nil && k != KindHost }
 
 // Server is the name of the server that the object is or belongs to, if any.
 func (r Ref) Server() string {
@@ -189,7 +199,7 @@ func (r Ref) Compare(o Ref) int { return slices.Compare(r.names[:], o.names[:]) 
 // String names the object in a message.
 func (r Ref) String() string { return fmt.Sprintf("%s %q", r.Kind.Name, r.ID()) }
 
-// Parent identifies the object's owner. Its Kind is nil for a host.
+// Parent identifies the object's owner. Its Kind is nil at the top.
 func (r Ref) Parent() Ref {
 	return r.Kind.Parent.Ref(r.names[:r.Kind.Parent.depth()]...)
 }

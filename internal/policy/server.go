@@ -41,6 +41,8 @@ type Server struct {
 	// Timeout replaces the daemon's limit on how long the server may stay silent.
 	Timeout  string `json:"timeout,omitzero"`
 	Disabled bool   `json:"disabled,omitzero"`
+	// OwnerTeam is the team whose owners manage the server. It grants no call.
+	OwnerTeam string `json:"owner_team,omitzero"`
 
 	// Headers go with every request to the server. They are write-only, and
 	// each write of the server replaces them.
@@ -90,6 +92,7 @@ func (s *Server) Validate() (ps Problems) {
 	ps.Check("url", err)
 	ps.Check("classification", optional(s.Classification, OneOf(Modes)))
 	ps.Check("session_mode", optional(s.SessionMode, OneOf(SessionModes)))
+	ps.Check("owner_team", optional(s.OwnerTeam, CheckName))
 	ps.Check("timeout", optional(s.Timeout, DurationWithin("100ms", "1d")))
 	checkMap(&ps, "pinned_tools", s.PinnedTools, MaxTools, CheckToolName, checkDigest)
 	checkMap(&ps, "extra_methods", s.ExtraMethods, MaxListEntries, checkExtraMethod, OneOf(Effects))

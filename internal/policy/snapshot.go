@@ -55,6 +55,9 @@ func (s *Snapshot) At(revision uint64) *Snapshot {
 // Get returns an object, or nil.
 func (s *Snapshot) Get(ref Ref) *Entry { return s.entries.get(ref.Path()) }
 
+// AtPath returns the object with a [Ref.Path], or nil.
+func (s *Snapshot) AtPath(path string) *Entry { return s.entries.get(path) }
+
 // All yields every object, owners before what they own.
 func (s *Snapshot) All() iter.Seq[*Entry] { return s.entries.under("") }
 
@@ -88,6 +91,10 @@ func (s *Snapshot) With(e Entry) (*Snapshot, error) {
 		return nil, fmt.Errorf("%s %w: create it first, and refer to its name attribute so that Terraform keeps that order", parent, ErrNoParent)
 	}
 	next := *s
+	if ref.Kind.IsGlobal() {
+		next.entries = next.entries.with(ref.Path(), &e)
+		return &next, nil
+	}
 	host := new(HostPolicy)
 	if old := s.Host(ref.Host()); old != nil {
 		*host = *old
@@ -118,6 +125,9 @@ func (s *Snapshot) Without(ref Ref) *Snapshot {
 	next.entries = next.entries.without(ref.Path())
 	for _, owned := range slices.Collect(s.entries.under(ref.Path() + "/")) {
 		next.entries = next.entries.without(owned.Object.Ref().Path())
+	}
+	if ref.Kind.IsGlobal() {
+		return &next
 	}
 	host := *s.Host(ref.Host())
 	if ref.Kind == KindHost {

@@ -1,8 +1,9 @@
-// Package ratelimit counts calls in sliding windows, in memory. It keeps the
+// Package ratelimit counts calls in sliding windows. It keeps the
 // time of each call, so no window of that length ever holds more than the limit.
 package ratelimit
 
 import (
+	"context"
 	"slices"
 	"sync"
 	"time"
@@ -15,8 +16,19 @@ type Limit struct {
 	Window    time.Duration
 }
 
-// Limiter is safe for concurrent use. Its zero value is ready.
-type Limiter struct {
+// Limiter counts calls, and is safe for concurrent use.
+type Limiter interface {
+	// Take counts a call under every limit. If one is used up it counts none, and
+	// returns the one with the longest wait.
+	Take(ctx context.Context, limits []Limit, now time.Time) (exceeded *Limit, wait time.Duration, err error)
+	// Refund takes back a call that was counted at that time, and then did not go out.
+	Refund(ctx context.Context, limits []Limit, at time.Time)
+	// Sweep frees the memory of windows that have emptied.
+	Sweep(now time.Time)
+}
+
+// Memory is the limiter of a daemon that has no replicas. Its zero value is ready.
+type Memory struct {
 	mu   sync.Mutex
 	logs map[string]*callLog
 }
@@ -26,9 +38,8 @@ type callLog struct {
 	window time.Duration
 }
 
-// Take counts a call under every limit. If one is used up it counts none, and
-// returns the one with the longest wait.
-func (l *Limiter) Take(limits []Limit, now time.Time) (exceeded *Limit, wait time.Duration) {
+// Take implements [Limiter].
+func (l *Memory) Take(_ context.Context, limits []Limit, now time.Time) (exceeded *Limit, wait time.Duration, _ error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.logs == nil {
@@ -52,7 +63,7 @@ func (l *Limiter) Take(limits []Limit, now time.Time) (exceeded *Limit, wait tim
 		at, _ := slices.BinarySearchFunc(log.times, now, time.Time.Compare)
 		log.times = slices.Insert(log.times, at, now)
 	}
-	return exceeded, wait
+	return exceeded, wait, nil
 }
 
 func (c *callLog) forget(now time.Time) {
@@ -61,8 +72,8 @@ func (c *callLog) forget(now time.Time) {
 	}
 }
 
-// Refund takes back a call that was counted at that time, and then did not go out.
-func (l *Limiter) Refund(limits []Limit, at time.Time) {
+// Refund implements [Limiter].
+func (l *Memory) Refund(_ context.Context, limits []Limit, at time.Time) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for _, limit := range limits {
@@ -74,8 +85,8 @@ func (l *Limiter) Refund(limits []Limit, at time.Time) {
 	}
 }
 
-// Sweep frees the memory of windows that have emptied.
-func (l *Limiter) Sweep(now time.Time) {
+// Sweep implements [Limiter].
+func (l *Memory) Sweep(now time.Time) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for key, log := range l.logs {

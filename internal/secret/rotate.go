@@ -13,7 +13,7 @@ import (
 const CheckKey = "meta/key-check"
 
 // ErrNotTheStoresKey means that none of the keys is the store's.
-var ErrNotTheStoresKey = errors.New("the secret key is not the one that this store is encrypted with")
+var ErrNotTheStoresKey = errors.New("the secret key is not the one that this store was encrypted with")
 
 // Follow has the key seal with whichever of its keys the store is encrypted
 // with, from now on. So replicas change over together, however they were restarted.

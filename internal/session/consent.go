@@ -38,10 +38,13 @@ func (m *Manager) Sibling(snapshot *policy.Snapshot, s *Session) *Session {
 // Propose keeps a consent until its client comes for it, and returns its id.
 // Whatever it takes away is taken at once, whether or not the client ever comes.
 func (m *Manager) Propose(ctx context.Context, snapshot *policy.Snapshot, s Session, until time.Time) (string, error) {
-	m.write.Lock()
-	defer m.write.Unlock()
+	ctx, unlock, err := m.lock(ctx)
+	if err != nil {
+		return "", err
+	}
+	defer unlock()
 	if old := m.Sibling(snapshot, &s); old != nil {
-		if err := m.change(ctx, old.narrowed(&s)); err != nil {
+		if err := m.save(ctx, old.narrowed(&s)); err != nil {
 			return "", err
 		}
 	}
@@ -67,8 +70,11 @@ var ErrWithdrawn = errors.New("what the person consented to has been revoked, or
 // Establish puts a proposed consent in force and returns its session. accept is
 // called with that session first; if it fails, no session changes.
 func (m *Manager) Establish(ctx context.Context, snapshot *policy.Snapshot, id string, accept func(*Session) error) (*Session, error) {
-	m.write.Lock()
-	defer m.write.Unlock()
+	ctx, unlock, err := m.lock(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer unlock()
 	var s Session
 	if err := m.key.Take(ctx, m.store, pendingPrefix+id, &s); errors.Is(err, store.ErrNotFound) {
 		return nil, ErrWithdrawn
@@ -90,7 +96,7 @@ func (m *Manager) Establish(ctx context.Context, snapshot *policy.Snapshot, id s
 	if err := accept(&s); err != nil {
 		return nil, err
 	}
-	return &s, m.change(ctx, changed...)
+	return &s, m.save(ctx, changed...)
 }
 
 // covers reports whether next allows nothing that old does not. Other groups
@@ -120,8 +126,11 @@ func (m *Manager) Touch(ctx context.Context, host *policy.HostPolicy, s *Session
 	if !due() {
 		return nil
 	}
-	m.write.Lock()
-	defer m.write.Unlock()
+	ctx, unlock, err := m.lock(ctx)
+	if err != nil {
+		return err
+	}
+	defer unlock()
 	if s = m.Get(s.ID); !due() {
 		return nil
 	}
@@ -134,8 +143,11 @@ func (m *Manager) Touch(ctx context.Context, host *policy.HostPolicy, s *Session
 // UpdateGroups gives a person's sessions the groups of their latest sign-in
 // at the same identity provider.
 func (m *Manager) UpdateGroups(ctx context.Context, host string, p policy.Person) error {
-	m.write.Lock()
-	defer m.write.Unlock()
+	ctx, unlock, err := m.lock(ctx)
+	if err != nil {
+		return err
+	}
+	defer unlock()
 	outdated := func(s *Session) bool {
 		was := &s.Consent.Person
 		return s.Host == host && was.Email == p.Email && was.Provider == p.Provider && !slices.Equal(was.Groups, p.Groups)
@@ -149,15 +161,19 @@ func (m *Manager) UpdateGroups(ctx context.Context, host string, p policy.Person
 	for i, s := range sessions {
 		sessions[i] = update(s)
 	}
-	return errors.Join(m.editPending(ctx, outdated, update), m.change(ctx, sessions...))
+	return errors.Join(m.editPending(ctx, outdated, update), m.save(ctx, sessions...))
 }
 
 // Settle makes final what a policy has done to the sessions that people
 // consented to, so that undoing the change brings none of them back.
-func (m *Manager) Settle(ctx context.Context, snapshot *policy.Snapshot) error {
-	m.write.Lock()
-	defer m.write.Unlock()
-	now := time.Now()
+func (m *Manager) Settle(ctx context.Context, inForce func() *policy.Snapshot) error {
+	ctx, unlock, err := m.lock(ctx)
+	if err != nil {
+		return err
+	}
+	defer unlock()
+	// Read under the lock: an older policy may lack a server that a new session has.
+	snapshot, now := inForce(), time.Now()
 	var changed []*Session
 	for _, s := range m.List(func(s *Session) bool { return s.Consented() && s.RevokedAt.IsZero() && !s.Ended }) {
 		_, status := s.Resolve(snapshot, now)
@@ -167,5 +183,5 @@ func (m *Manager) Settle(ctx context.Context, snapshot *policy.Snapshot) error {
 			changed = append(changed, &settled)
 		}
 	}
-	return m.change(ctx, changed...)
+	return m.save(ctx, changed...)
 }

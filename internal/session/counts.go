@@ -100,8 +100,11 @@ func (m *Manager) SetOpensLinks(ctx context.Context, s *Session, opens bool) err
 	if s.OpensLinks == opens {
 		return nil
 	}
-	m.write.Lock()
-	defer m.write.Unlock()
+	ctx, unlock, err := m.lock(ctx)
+	if err != nil {
+		return err
+	}
+	defer unlock()
 	if s = m.Get(s.ID); s == nil {
 		return nil
 	}

@@ -22,42 +22,35 @@ const (
 	retention = 7 * policy.Day
 )
 
-// Manager holds every session in memory and writes through to the store. There
-// they are sealed, so a record that is edited or moved does not open.
+// Manager holds every session in memory, and follows the store. There they are
+// sealed, so a record that is edited or moved does not open.
 type Manager struct {
 	store store.Store
 	key   *secret.Key
+	log   *slog.Logger
 
-	write    sync.Mutex // orders changes
-	watchers []func()
-
-	tally tally
+	watchers store.Watchers
+	tally    tally
 
 	mu   sync.RWMutex
 	byID map[string]*Session
+	// ahead has the sessions of which the store holds an older state than byID.
+	ahead map[string]bool
 }
 
 // Open loads the stored sessions. One that does not open is logged and left out.
 func Open(ctx context.Context, st store.Store, key *secret.Key, log *slog.Logger) (*Manager, error) {
-	m := &Manager{store: st, key: key, byID: map[string]*Session{}}
-	return m, st.View(ctx, func(r store.Reader) error {
-		return store.Each(r, keyPrefix, func(place string, sealed []byte) error {
-			s := new(Session)
-			if err := key.Open(place, sealed, s); err != nil {
-				log.Error("ignoring a stored session", "error", err)
-			} else {
-				m.byID[s.ID] = s
-			}
-			return nil
-		})
-	})
+	m := &Manager{store: st, key: key, log: log, byID: map[string]*Session{}, ahead: map[string]bool{}}
+	return m, st.Follow(ctx, store.Follower{Prefix: keyPrefix, Apply: m.follow})
 }
 
-// OnChange has fn called after sessions have changed, before the change returns.
-func (m *Manager) OnChange(fn func()) {
-	m.write.Lock()
-	defer m.write.Unlock()
-	m.watchers = append(m.watchers, fn)
+// OnChange has fn called after a session has lost something, whichever replica
+// changed it. fn must not write to the store.
+func (m *Manager) OnChange(fn func()) { m.watchers.Add(fn) }
+
+// lock orders the changes of all replicas. Under it, the sessions are the latest.
+func (m *Manager) lock(ctx context.Context) (context.Context, func(), error) {
+	return m.store.Lock(ctx, "sessions")
 }
 
 // Get returns a session in any state, or nil.
@@ -83,23 +76,22 @@ func (m *Manager) List(match func(*Session) bool) []*Session {
 func NewID() string { return rand.Text() }
 
 // Create stores a new session.
-func (m *Manager) Create(ctx context.Context, s *Session) error {
-	m.write.Lock()
-	defer m.write.Unlock()
-	return m.save(ctx, s)
-}
+func (m *Manager) Create(ctx context.Context, s *Session) error { return m.save(ctx, s) }
 
 // Revoke ends the sessions that match and are not revoked yet, and returns them.
 // It also withdraws the pending consents that match, or that would renew one.
 func (m *Manager) Revoke(ctx context.Context, match func(*Session) bool) ([]*Session, error) {
-	m.write.Lock()
-	defer m.write.Unlock()
+	ctx, unlock, err := m.lock(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer unlock()
 	sessions := m.List(func(s *Session) bool { return s.RevokedAt.IsZero() && match(s) })
 	for i, s := range sessions {
 		sessions[i] = s.revoked()
 	}
 	withdrawn := func(s *Session) bool { return match(s) || slices.ContainsFunc(sessions, s.isSibling) }
-	return sessions, errors.Join(m.change(ctx, sessions...), m.editPending(ctx, withdrawn, func(*Session) *Session { return nil }))
+	return sessions, errors.Join(m.save(ctx, sessions...), m.editPending(ctx, withdrawn, func(*Session) *Session { return nil }))
 }
 
 func (s *Session) revoked() *Session {
@@ -108,36 +100,21 @@ func (s *Session) revoked() *Session {
 	return &revoked
 }
 
-// change saves sessions, and tells the watchers. The caller holds write.
-func (m *Manager) change(ctx context.Context, sessions ...*Session) error {
+// save stores sessions. Unless they are new, the caller holds the lock.
+func (m *Manager) save(ctx context.Context, sessions ...*Session) error {
 	if len(sessions) == 0 {
 		return nil
 	}
-	if err := m.save(ctx, sessions...); err != nil {
-		return err
-	}
-	for _, fn := range m.watchers {
-		fn()
-	}
-	return nil
-}
-
-func (m *Manager) save(ctx context.Context, sessions ...*Session) error {
-	err := m.store.Update(ctx, func(tx store.Tx) (err error) {
+	return m.store.Update(ctx, func(tx store.Tx) (err error) {
 		for _, s := range sessions {
-			err = errors.Join(err, m.key.Put(tx, keyPrefix+s.ID, s, s.keptUntil()))
+			next := *s
+			if old := m.Get(s.ID); old != nil {
+				next.Revision = old.Revision + 1
+			}
+			err = errors.Join(err, m.key.Put(tx, keyPrefix+s.ID, &next, s.keptUntil()))
 		}
 		return err
 	})
-	if err != nil {
-		return err
-	}
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	for _, s := range sessions {
-		m.byID[s.ID] = s
-	}
-	return nil
 }
 
 func (s *Session) keptUntil() time.Time {

@@ -13,7 +13,7 @@ import (
 const pendingPrefix = "consent/"
 
 // editPending replaces the pending consents that match, and deletes those for
-// which edit returns nil. The caller holds write.
+// which edit returns nil. The caller holds the lock.
 func (m *Manager) editPending(ctx context.Context, match func(*Session) bool, edit func(*Session) *Session) error {
 	var found []*Session
 	err := m.store.View(ctx, func(r store.Reader) error {

@@ -32,6 +32,8 @@ type Session struct {
 	Ended bool `json:"ended,omitzero"`
 	// OpensLinks is set if the client last said that it takes URL elicitation.
 	OpensLinks bool `json:"opens_links,omitzero"`
+	// Revision counts the changes, so that an older record is known as such.
+	Revision uint64 `json:"revision,omitzero"`
 	// Consent is zero in a session that an administrator started.
 	Consent Consent `json:"consent,omitzero"`
 }

@@ -4,11 +4,12 @@
 //	meta/key-check        tells which secret key the store is encrypted with
 //	policy/version        the policy version
 //	policy/hosts/...      declared objects, at their admin API paths
-//	state/hosts/...       what the daemon learns about one; deleted along with it
+//	policy/api-keys/..., policy/role-bindings/...
+//	state/...             what the daemon learns about one; deleted along with it
 //	session/ID            sessions, and under session-counts/ their calls
 //	consent/ID            consents whose clients have not yet come for their tokens
 //	approval/ID           requests for approval, found through approval-slot/
-//	running/...           calls under way that a sequence rule could restrict
+//	overlap/ID            a request that replicas end the calls which a sequence rule has come to forbid
 //	throttle/...          counts of recent attempts
 package store
 
@@ -35,6 +36,14 @@ var Forever time.Time
 
 // ErrUnavailable is part of every error that comes from not reaching a store.
 var ErrUnavailable = errors.New("the store cannot be reached")
+
+// Unavailable marks an error, which may be nil, as one of those.
+func Unavailable(err error) error {
+	if err == nil || errors.Is(err, context.Canceled) {
+		return err
+	}
+	return fmt.Errorf("%w: %w", ErrUnavailable, err)
+}
 
 // Store is implemented by each backend, and checked by package storetest. What
 // it promises holds among all the daemons that share it.

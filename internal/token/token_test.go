@@ -14,6 +14,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/secret"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/bolt"
 )
 
@@ -29,7 +30,16 @@ func service(t *testing.T) *Service {
 	}
 	t.Cleanup(func() { st.Close() })
 	key, _ := secret.Parse(secret.Generate())
-	return New(st, key)
+	return open(t, st, key)
+}
+
+func open(t *testing.T, st store.Store, key *secret.Key) *Service {
+	t.Helper()
+	s, err := Open(t.Context(), st, key)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return s
 }
 
 func issue(t *testing.T, s *Service, h *policy.HostPolicy) string {
@@ -56,7 +66,7 @@ func TestATokenWorksOnItsHostUntilItExpires(t *testing.T) {
 				t.Errorf("%s: %v", name, err)
 			}
 		}
-		if _, err := New(s.store, s.key).Verify(t.Context(), acme, raw); err != nil {
+		if _, err := open(t, s.store, s.key).Verify(t.Context(), acme, raw); err != nil {
 			t.Errorf("after a restart: %v", err)
 		}
 		time.Sleep(time.Hour)

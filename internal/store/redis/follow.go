@@ -59,7 +59,7 @@ return answer`)
 func (s *Store) pull(ctx context.Context, from position) (to position, changes map[string]store.Entry, err error) {
 	answer, err := pullScript.Run(ctx, s.client, tables, cmp.Or(from.id, "+"), from.nonce, rand.Text(), store.Format).StringSlice()
 	if err != nil {
-		return to, nil, unavailable(err)
+		return to, nil, store.Unavailable(err)
 	}
 	if answer[2] == "known" {
 		changes = map[string]store.Entry{}
@@ -78,7 +78,7 @@ func (s *Store) Sync(ctx context.Context) error {
 	case s.syncing <- struct{}{}:
 		defer func() { <-s.syncing }()
 	case <-ctx.Done():
-		return unavailable(ctx.Err())
+		return store.Unavailable(ctx.Err())
 	}
 	if s.triedAt <= asked {
 		s.triedAt = time.Since(s.opened)
@@ -119,7 +119,7 @@ func (s *Store) load(ctx context.Context, followers ...store.Follower) error {
 		}
 		_, state, err := s.pull(ctx, from)
 		if err != nil || state == nil {
-			return cmp.Or(err, unavailable(errors.New("too much changed while it was read")))
+			return cmp.Or(err, store.Unavailable(errors.New("too much changed while it was read")))
 		}
 		for _, e := range all {
 			if _, changed := state[e.Key]; !changed {

@@ -9,6 +9,8 @@ import (
 	"time"
 
 	goredis "github.com/redis/go-redis/v9"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
 const (
@@ -57,7 +59,7 @@ func (s *Store) Lock(ctx context.Context, name string) (context.Context, func(),
 	defer cancel()
 	leave, err := s.locks.Lock(waiting, name)
 	if err != nil {
-		return nil, nil, unavailable(err)
+		return nil, nil, store.Unavailable(err)
 	}
 	l := &lease{key: lockPrefix + name, token: rand.Text()}
 	if err := s.acquire(waiting, l); err != nil {
@@ -95,10 +97,10 @@ func (s *Store) acquire(ctx context.Context, l *lease) error {
 		// Not cancelled halfway, which would leave the lock taken by no one.
 		got, err := acquireScript.Run(context.WithoutCancel(ctx), s.client, []string{l.key, l.key + ":next"}, l.token, leaseLife.Milliseconds()).Bool()
 		if got || err != nil {
-			return unavailable(err)
+			return store.Unavailable(err)
 		}
 		if !pause(ctx, wait) {
-			return unavailable(fmt.Errorf("waiting for another replica's lock: %w", ctx.Err()))
+			return store.Unavailable(fmt.Errorf("waiting for another replica's lock: %w", ctx.Err()))
 		}
 	}
 }

@@ -15,8 +15,6 @@ package redis
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -102,13 +100,6 @@ func (s *Store) Close() error {
 	return nil
 }
 
-func unavailable(err error) error {
-	if err == nil || errors.Is(err, context.Canceled) {
-		return err
-	}
-	return fmt.Errorf("%w: Redis: %w", store.ErrUnavailable, err)
-}
-
 var sweepScript = goredis.NewScript(`
 local keys = redis.call('ZRANGEBYSCORE', KEYS[3], '-inf', ARGV[1], 'LIMIT', 0, ARGV[2])
 if #keys > 0 then
@@ -124,7 +115,7 @@ func (s *Store) Sweep(ctx context.Context) error {
 	before := time.Now().Add(-time.Minute).UnixMilli()
 	for {
 		if n, err := sweepScript.Run(ctx, s.client, tables, before, pageSize).Int(); err != nil || n < pageSize {
-			return unavailable(err)
+			return store.Unavailable(err)
 		}
 	}
 }

@@ -102,7 +102,7 @@ func (s *Store) commit(t *transaction) error {
 	}
 	_, err := pipe.Exec(t.ctx)
 	if result.Val() == nil {
-		return unavailable(cmp.Or(result.Err(), err))
+		return store.Unavailable(cmp.Or(result.Err(), err))
 	}
 	held[len(held)-1].over.Store(true)
 	return nil
@@ -117,7 +117,7 @@ type transaction struct {
 }
 
 func (t *transaction) fail(err error) error {
-	t.failure = unavailable(err)
+	t.failure = store.Unavailable(err)
 	return t.failure
 }
 

@@ -36,8 +36,8 @@ func wantKeys(t *testing.T, s store.Store, prefix string, want ...string) {
 	t.Helper()
 	var got []string
 	must(t, s.View(t.Context(), func(r store.Reader) error {
-		return r.Scan(prefix, func(key string, _ []byte) error {
-			got = append(got, key)
+		return r.Scan(prefix, func(e store.Entry) error {
+			got = append(got, e.Key)
 			return nil
 		})
 	}))

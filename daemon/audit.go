@@ -1,0 +1,58 @@
+package daemon
+
+import (
+	"context"
+	"path/filepath"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit/mirror"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// AuditConfig is how the audit log is kept.
+type AuditConfig struct {
+	AuditFileSize Size     `group:"Audit" default:"64MiB" help:"Size at which the next file of records is begun."`
+	AuditMaxAge   Age      `group:"Audit" placeholder:"DURATION" help:"Remove files whose records are all older, like 90d (default: keep all)."`
+	AuditMaxSize  DiskSize `group:"Audit" placeholder:"SIZE" help:"Remove the oldest files beyond this size, like 50GiB (default: keep all)."`
+	AuditStdout   bool     `group:"Audit" help:"Also write each record to standard output."`
+}
+
+// Age is a duration that may be written in days.
+type Age time.Duration
+
+// UnmarshalText implements [encoding.TextUnmarshaler].
+func (a *Age) UnmarshalText(text []byte) error {
+	d, err := policy.ParseDuration(string(text))
+	*a = Age(d)
+	return err
+}
+
+func (d *Daemon) openAudit() (*audit.Log, error) {
+	cfg := &d.cfg
+	log, err := audit.Config{
+		Dir: filepath.Join(cfg.DataDir, "audit"), FileBytes: int64(cfg.AuditFileSize), MaxAge: time.Duration(cfg.AuditMaxAge), MaxBytes: int64(cfg.AuditMaxSize),
+	}.Open()
+	if err != nil {
+		return nil, err
+	}
+	if cfg.AuditStdout {
+		sink := audit.NewSink(cfg.Stdout, d.log)
+		log.OnRecord(sink.Add)
+		d.closers = append(d.closers, sink.Close)
+	}
+	if d.redis != nil {
+		d.mirror = mirror.Start(log, d.redis, d.key, d.log)
+	}
+	d.closers = append(d.closers, d.mirror.Close, log.Close)
+	return log, nil
+}
+
+// maintainAudit indexes full files, and applies retention.
+func (d *Daemon) maintainAudit(ctx context.Context) error {
+	removed, err := d.checkpoint.Audit.Maintain(ctx)
+	for _, path := range removed {
+		d.log.Info("retention removed an audit file", "file", path)
+	}
+	return err
+}

@@ -1,0 +1,143 @@
+package policy
+
+import "slices"
+
+// Ability is something that a role allows.
+type Ability string
+
+// The abilities. Their text completes "may not ...".
+const (
+	ReadPolicy     Ability = "read policy"
+	ReadActivity   Ability = "read sessions and the audit log"
+	ReadApprovals  Ability = "see requests for approval"
+	Approve        Ability = "decide on requests for approval"
+	ManageGrants   Ability = "change grants and overrides"
+	RevokeSessions Ability = "revoke sessions"
+	ManageHost     Ability = "administer the host"
+	ManagePlatform Ability = "administer the platform"
+)
+
+var ownerAbilities = []Ability{ReadPolicy, ReadActivity, ManageGrants, RevokeSessions}
+
+var abilities = map[Role][]Ability{
+	PlatformAdmin: {ReadPolicy, ReadActivity, ReadApprovals, Approve, ManageGrants, RevokeSessions, ManageHost, ManagePlatform},
+	HostAdmin:     {ReadPolicy, ReadActivity, ReadApprovals, Approve, ManageGrants, RevokeSessions, ManageHost},
+	TeamOwner:     ownerAbilities,
+	ServerOwner:   ownerAbilities,
+	Approver:      {ReadApprovals, Approve},
+	Viewer:        {ReadPolicy, ReadActivity, ReadApprovals},
+}
+
+// Administrator is who has proved themselves to the admin listener. One field is set.
+type Administrator struct {
+	// Root holds the daemon's own admin token.
+	Root   bool
+	APIKey string
+	// Person has signed in at Host.
+	Person *Person
+	Host   string
+}
+
+// String is the administrator's name in the audit log.
+func (a Administrator) String() string {
+	switch {
+	case a.Root:
+		return "admin-token"
+	case a.Person != nil:
+		return "human:" + a.Person.Email
+	}
+	return "api-key:" + a.APIKey
+}
+
+func (b *RoleBinding) binds(a Administrator) bool {
+	if p := a.Person; p != nil {
+		return b.Host == a.Host && (slices.ContainsFunc(b.Humans, func(h string) bool { return FoldEmail(h) == p.Email }) ||
+			slices.ContainsFunc(b.IDPGroups, func(g string) bool { return slices.Contains(p.Groups, g) }))
+	}
+	return slices.Contains(b.APIKeys, a.APIKey)
+}
+
+// Authority is what an administrator may do under one policy. Its zero value may do nothing.
+type Authority struct {
+	Administrator
+	Bindings []*RoleBinding
+	snapshot *Snapshot
+}
+
+// AuthorityOf collects an administrator's roles.
+func (s *Snapshot) AuthorityOf(a Administrator) Authority {
+	authority := Authority{Administrator: a, snapshot: s}
+	if a.Root {
+		authority.Bindings = []*RoleBinding{{Role: PlatformAdmin}}
+		return authority
+	}
+	for e := range s.List(KindRoleBinding, Ref{}) {
+		if b := e.Object.(*RoleBinding); b.binds(a) {
+			authority.Bindings = append(authority.Bindings, b)
+		}
+	}
+	return authority
+}
+
+// CanSomewhere reports whether any role has an ability, wherever it holds.
+func (a Authority) CanSomewhere(ability Ability) bool {
+	return slices.ContainsFunc(a.Bindings, func(b *RoleBinding) bool { return slices.Contains(abilities[b.Role], ability) })
+}
+
+// Can reports whether a role has an ability on a server. With no server, the
+// question is about the whole host; with no host, about the whole platform.
+func (a Authority) Can(ability Ability, host, server string) bool {
+	return slices.ContainsFunc(a.Bindings, func(b *RoleBinding) bool {
+		switch {
+		case !slices.Contains(abilities[b.Role], ability), b.Host != "" && b.Host != host:
+			return false
+		case ability == ReadPolicy: // an owner's plan reads the host's teams and invariants
+			return true
+		case b.Role == TeamOwner:
+			srv, ok := a.snapshot.Host(host).Server(server)
+			return ok && srv.OwnerTeam == b.Team
+		}
+		return b.Server == "" || b.Server == server
+	})
+}
+
+// placeOf is the host that an object concerns, or "" for the whole platform.
+func placeOf(obj Object) string {
+	if b, ok := obj.(*RoleBinding); ok {
+		return b.Host
+	}
+	return obj.Ref().Host()
+}
+
+// CanRead reports whether the administrator may see a declared object.
+func (a Authority) CanRead(obj Object) bool { return a.Can(ReadPolicy, placeOf(obj), "") }
+
+// ToWrite is the least that it takes to write an object of a kind.
+func ToWrite(kind *Kind) Ability {
+	switch kind {
+	case KindAPIKey:
+		return ManagePlatform
+	case KindGrant, KindToolOverride:
+		return ManageGrants
+	}
+	return ManageHost
+}
+
+// CanWrite reports whether the administrator may turn one object into another.
+// was is nil for a creation, and is for a deletion.
+func (a Authority) CanWrite(was, is Object) bool {
+	for _, obj := range []Object{was, is} {
+		if obj == nil {
+			continue
+		}
+		ref := obj.Ref()
+		need := ToWrite(ref.Kind)
+		if ref.Kind == KindHost && (was == nil || is == nil) {
+			need = ManagePlatform
+		}
+		if !a.Can(need, placeOf(obj), ref.Server()) {
+			return false
+		}
+	}
+	return true
+}
