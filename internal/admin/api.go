@@ -13,6 +13,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit/mirror"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/catalog"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/federation"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/registry"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/secret"
@@ -27,16 +28,17 @@ var openAPI []byte
 
 // API is safe for concurrent use once its fields are set.
 type API struct {
-	Auth      *adminauth.Service
-	Store     store.Store
-	Key       *secret.Key
-	Registry  *registry.Registry
-	Catalog   *catalog.Catalog
-	Sessions  *session.Manager
-	Tokens    *token.Service
-	Approvals *approval.Manager
-	SignIn    *signin.Service
-	Audit     *audit.Log
+	Auth       *adminauth.Service
+	Federation *federation.Verifier
+	Store      store.Store
+	Key        *secret.Key
+	Registry   *registry.Registry
+	Catalog    *catalog.Catalog
+	Sessions   *session.Manager
+	Tokens     *token.Service
+	Approvals  *approval.Manager
+	SignIn     *signin.Service
+	Audit      *audit.Log
 	// Mirror is nil where there are no replicas.
 	Mirror *mirror.Mirror
 	Log    *slog.Logger
@@ -65,6 +67,7 @@ func (a *API) routes() []route {
 		{http.MethodGet, "/readyz", anyone, a.ready},
 		{http.MethodGet, v1 + "/openapi.yaml", anyone, a.description},
 		{http.MethodGet, v1 + "/whoami", anyone, a.whoami},
+		{http.MethodPost, federatePath, anyone, a.federate},
 		{http.MethodPost, v1 + "/check", policy.ReadPolicy, a.check},
 		{http.MethodPost, v1 + "/preview", policy.ReadPolicy, a.preview},
 		{http.MethodGet, v1 + "/policy", policy.ReadPolicy, a.readPolicy},
@@ -115,7 +118,7 @@ func (a *API) Handler() http.Handler {
 		w.Header().Set(adminapi.VersionHeader, "1")
 		w.Header().Set("Cache-Control", "no-store")
 		w.Header().Set("X-Content-Type-Options", "nosniff")
-		if path := r.URL.EscapedPath(); path != "/healthz" && path != "/readyz" {
+		if path := r.URL.EscapedPath(); path != "/healthz" && path != "/readyz" && path != federatePath {
 			by, err := a.authenticate(w, r)
 			if err != nil {
 				a.writeError(w, r, err)

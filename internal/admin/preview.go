@@ -47,6 +47,11 @@ func (a *API) discover(ctx context.Context, obj policy.Object) policy.Problems {
 				"no one can sign in at %q while its configuration cannot be read: %.200q. Check the issuer.", provider.Name, err)}}
 		}
 	}
+	if issuer, ok := obj.(*policy.TrustedIssuer); ok && !issuer.Disabled && issuer.JWKS == "" && (issuer.JWKSURL != "" || !issuer.IsSPIFFE()) {
+		if _, err := a.Federation.Fetch(ctx, issuer); err != nil {
+			return policy.Problems{{Code: policy.WarnUnreachable, Field: "issuer", Message: fmt.Sprintf("no token of %q is accepted while its keys cannot be read: %v.", issuer.Name, err)}}
+		}
+	}
 	to, ok := a.serverOf(obj)
 	if !ok || obj.Ref().Kind != policy.KindServer || to.Disabled {
 		return nil

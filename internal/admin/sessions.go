@@ -24,7 +24,8 @@ func (a *API) status(s *session.Session) session.Status {
 func (a *API) describe(ctx context.Context, s *session.Session) adminapi.Session {
 	return adminapi.Session{
 		ID: s.ID, Host: s.Host, Server: s.Server, Human: s.Human, Trust: s.Trust, Tools: s.Scope,
-		Agent: s.Actor(), AgentVerified: s.Agent != "", ClientName: s.Consent.ClientName, Upstream: s.Upstream(), Groups: s.Consent.Person.Groups,
+		Agent: s.Actor(), AgentVerified: s.Agent != "", ClientName: s.Consent.ClientName, Upstream: s.Upstream(), Groups: s.Groups(),
+		Chain: s.Delegators(), Binding: s.Key.Method(),
 		Calls:  adminapi.Calls(a.Sessions.Counts(ctx, s.ID)),
 		Status: string(a.status(s)), CreatedAt: s.CreatedAt, ExpiresAt: s.End(a.Registry.Snapshot().Host(s.Host)),
 	}

@@ -189,6 +189,10 @@ type Session struct {
 	ClientName string `json:"client_name,omitzero"`
 	// Groups are the person's at their identity provider.
 	Groups []string `json:"idp_groups,omitzero"`
+	// Chain names the agents that delegated to this one, the first first.
+	Chain []string `json:"chain,omitzero"`
+	// Binding is "dpop" or "mtls" if its tokens are bound to a key.
+	Binding string `json:"binding,omitzero"`
 	// Upstream is the origin of a server that the person brought.
 	Upstream string       `json:"upstream,omitzero"`
 	Trust    policy.Trust `json:"trust"`

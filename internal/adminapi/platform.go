@@ -38,3 +38,14 @@ type Restored struct {
 type Reencrypted struct {
 	Records int `json:"records"`
 }
+
+// FederateRequest offers the JWT of a trusted issuer for admins.
+type FederateRequest struct {
+	Token policy.Secret `json:"token"`
+}
+
+// Credential answers a [FederateRequest]. It is used as an admin token is.
+type Credential struct {
+	Token     policy.Secret `json:"token"`
+	ExpiresAt time.Time     `json:"expires_at"`
+}

@@ -82,6 +82,9 @@ func (s *Service) owner(digest string) string {
 
 // Authenticate returns what the holder of an admin token or API key may do now.
 func (s *Service) Authenticate(credential string) (policy.Authority, bool) {
+	if sealed, ok := strings.CutPrefix(credential, jobPrefix); ok {
+		return s.authenticateJob(sealed)
+	}
 	return s.AuthenticateDigest(store.Digest(credential))
 }
 

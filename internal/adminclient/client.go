@@ -48,6 +48,7 @@ type Config struct {
 type Client struct {
 	endpoint, token, userAgent string
 	http                       *retryablehttp.Client
+	traded                     traded
 }
 
 // New checks the configuration and returns a client. It sends nothing.
@@ -120,6 +121,14 @@ func fetch[T any](ctx context.Context, c *Client, call call) (out T, err error) 
 }
 
 func (c *Client) send(ctx context.Context, call call) ([]byte, error) {
+	data, err := c.sendOnce(ctx, call)
+	if c.retrade(call, err) {
+		return c.sendOnce(ctx, call)
+	}
+	return data, err
+}
+
+func (c *Client) sendOnce(ctx context.Context, call call) ([]byte, error) {
 	req, err := c.newRequest(ctx, call)
 	if err != nil {
 		return nil, err
@@ -175,7 +184,13 @@ func (c *Client) newRequest(ctx context.Context, call call) (*retryablehttp.Requ
 	for name, values := range call.header {
 		req.Header[name] = values
 	}
-	req.Header.Set("Authorization", "Bearer "+c.token)
+	if call.path != federatePath {
+		bearer, err := c.bearer(ctx)
+		if err != nil {
+			return nil, err
+		}
+		req.Header.Set("Authorization", "Bearer "+bearer)
+	}
 	req.Header.Set("User-Agent", c.userAgent)
 	if body != nil {
 		req.Header.Set("Content-Type", "application/json")

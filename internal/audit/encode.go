@@ -51,6 +51,10 @@ func appendRecord(line []byte, r *Record) ([]byte, error) {
 	if r.AgentUnverified {
 		e.line = append(e.line, `,"agent_unverified":true`...)
 	}
+	if r.Chain != nil {
+		e.list(`,"chain":`, r.Chain)
+	}
+	e.optional(`,"binding":`, r.Binding)
 	e.optional(`,"client_name":`, r.ClientName)
 	e.optional(`,"upstream":`, r.Upstream)
 	e.optional(`,"remote":`, r.Remote)

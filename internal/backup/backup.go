@@ -51,7 +51,7 @@ type line struct {
 // leftOut reports whether a key stays out of backups. An approval or a consent
 // is good for one use, which a restore must not give it again.
 func leftOut(key string) bool {
-	return slices.ContainsFunc([]string{secret.CheckKey, "approval/", "approval-slot/", "consent/", "overlap/"},
+	return slices.ContainsFunc([]string{secret.CheckKey, "approval/", "approval-slot/", "consent/", "delegation/", "overlap/"},
 		func(prefix string) bool { return strings.HasPrefix(key, prefix) })
 }
 

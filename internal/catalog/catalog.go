@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -146,6 +147,9 @@ func (c *Catalog) shelfAt(to upstream.Target) *shelf {
 
 // Lookup returns a tool as it was last seen, or nil.
 func (c *Catalog) Lookup(to upstream.Target, name string) *policy.Tool {
+	if !to.ListsTools() {
+		return to.FixedTool(name)
+	}
 	return c.shelf(to).tools.Load().get(name)
 }
 
@@ -153,6 +157,9 @@ func (c *Catalog) Lookup(to upstream.Target, name string) *policy.Tool {
 // server first if the name is new or the list has changed, and fails only
 // where nothing at all is known about the server's tools, or ctx has ended.
 func (c *Catalog) Find(ctx context.Context, to upstream.Target, name string) (*policy.Tool, error) {
+	if !to.ListsTools() {
+		return to.FixedTool(name), nil
+	}
 	s := c.shelf(to)
 	if tool := s.current(name); tool != nil {
 		return tool, nil
@@ -166,6 +173,9 @@ func (c *Catalog) Find(ctx context.Context, to upstream.Target, name string) (*p
 
 // Tools returns a server's tools in name order, or nil if they are unknown.
 func (c *Catalog) Tools(to upstream.Target) []*policy.Tool {
+	if !to.ListsTools() {
+		return slices.Clone(to.FixedTools())
+	}
 	return c.shelf(to).tools.Load().sorted()
 }
 
@@ -205,6 +215,9 @@ func (c *Catalog) Observe(to upstream.Target, tools []*policy.Tool, whole bool) 
 // discover runs one discovery at a time. Callers that wait share the result of
 // any discovery that began after they asked.
 func (c *Catalog) discover(ctx context.Context, to upstream.Target, s *shelf, allowed func() bool) error {
+	if !to.ListsTools() {
+		return nil
+	}
 	asked := s.started.Load()
 	select {
 	case s.turn <- struct{}{}:

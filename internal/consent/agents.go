@@ -59,7 +59,7 @@ func (s *Service) showAgents(r *web.Request) error {
 		if !ok {
 			continue
 		}
-		a := agent{Session: sess, Name: sess.Agent, Label: label(srv), Scoped: sess.Scope != nil, Ends: sess.End(r.Tenant)}
+		a := agent{Session: sess, Name: sess.Actor(), Label: label(srv), Scoped: sess.Scope != nil, Ends: sess.End(r.Tenant)}
 		if sess.Consented() {
 			a.Name, a.Publisher = clientName(sess.Consent.ClientName), hostOf(sess.Agent)
 		}

@@ -68,6 +68,9 @@ func (s *Service) showTrust(f *flow, srv policy.ServerPolicy, found probed) erro
 		Level, Ceiling, Usable int
 		Levels                 []level
 		Tools                  []toolView
+		// Asked are the only tools that the client wants, and Absent those that the server lacks.
+		Asked, Absent []string
+		Limited       bool
 	}{Client: f.client(), Server: label(srv), Dynamic: srv.IsDynamic(), Level: 1, Ceiling: ceiling.Rank(), Levels: levels}
 	if f.auth.Server == "" {
 		view.Change = f.withChoice(nil)
@@ -79,7 +82,12 @@ func (s *Service) showTrust(f *flow, srv policy.ServerPolicy, found probed) erro
 	if old := s.Sessions.Sibling(s.Site.Registry.Snapshot(), f.draft(srv)); old != nil {
 		view.Again, view.Level, scope = true, min(old.Trust.Rank(), view.Ceiling), old.Scope
 	}
+	view.Limited, view.Asked, view.Absent = f.auth.Tools != nil, f.auth.Tools, slices.Clone(f.auth.Tools)
 	for _, tool := range found.tools {
+		if view.Limited && !slices.Contains(view.Asked, tool.Name) {
+			continue
+		}
+		view.Absent = slices.DeleteFunc(view.Absent, func(name string) bool { return name == tool.Name })
 		t := f.preview(srv, tool, ceiling)
 		if t.Ticked = t.Usable && (scope == nil || slices.Contains(scope, tool.Name)); t.Usable {
 			view.Usable++
@@ -121,6 +129,11 @@ func (s *Service) allow(f *flow, srv policy.ServerPolicy) error {
 	}
 	if old := s.Sessions.Sibling(s.Site.Registry.Snapshot(), sess); old != nil && scope == nil && f.PostForm.Get("offered") == "0" {
 		scope = old.Scope // the page had no tool to tick, so the person has not widened anything
+	}
+	if asked := f.auth.Tools; asked != nil {
+		// What the page could not offer is left out, unless it could offer nothing at all.
+		ticked, blind := f.PostForm["tool"], f.PostForm.Has("blind")
+		scope = slices.DeleteFunc(slices.Clone(asked), func(name string) bool { return !blind && !slices.Contains(ticked, name) })
 	}
 	sess.Trust, sess.Scope = trust, scope
 	rec := sess.Record(audit.Consent, "consent.give")

@@ -20,6 +20,10 @@ import (
 // The protocol's own members pass. Content is filtered by its type, and every
 // other member as data, so that a field which a later revision adds is not a way out.
 func Message(rules []*policy.DataRule, facts *rule.Call, message jsontext.Value) (jsontext.Value, error) {
+	return run(rules, facts, message, (*filter).message)
+}
+
+func run(rules []*policy.DataRule, facts *rule.Call, message jsontext.Value, walk func(*filter, jsontext.Value, int) (jsontext.Value, error)) (jsontext.Value, error) {
 	f := newFilter(rules, facts)
 	if f == nil {
 		return message, nil
@@ -27,7 +31,7 @@ func Message(rules []*policy.DataRule, facts *rule.Call, message jsontext.Value)
 	if _, err := mcpwire.ParseObject(message); err != nil {
 		return nil, errNotJSON
 	}
-	out, err := f.message(message, 0)
+	out, err := walk(f, message, 0)
 	if err != nil || len(f.withheld) == 0 && (f.strict || len(f.hidden) == 0) {
 		return out, err
 	}
@@ -40,7 +44,7 @@ func Message(rules []*policy.DataRule, facts *rule.Call, message jsontext.Value)
 		f.echoes = strings.NewReplacer(pairs...)
 	}
 	clear(f.singles)
-	return f.message(message, 0)
+	return walk(f, message, 0)
 }
 
 // newFilter returns nil if no policy is about replies.

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/approval"
@@ -66,6 +67,9 @@ func (in *inspection) claim(tx store.Tx, gate policy.Gate, open []*policy.Sequen
 	want := draft(in.p.call.Session, gate, in.called)
 	want.Arguments, want.TraceID = in.v.Arguments, in.p.call.TraceID
 	want.Because, want.Policies = in.reasons(open)
+	if chain := in.p.call.Session.Delegators(); chain != nil {
+		want.Because = append(want.Because, "The agent's access was handed to it by "+strings.Join(chain, ", then ")+".")
+	}
 	terms, err := approval.TermsOf(in.host, want.Policies)
 	if err != nil {
 		in.refuse(policy.ApprovalUnavailable, "%v. Ask an administrator.", err)
@@ -86,7 +90,7 @@ func (in *inspection) claim(tx store.Tx, gate policy.Gate, open []*policy.Sequen
 		in.p.approvalID = r.ID
 		// The approval answers the rules that asked for it, and no others.
 		for _, rule := range open {
-			in.p.windows = slices.DeleteFunc(in.p.windows, func(key string) bool { return key == in.windowKey(rule) })
+			in.p.windows = slices.DeleteFunc(in.p.windows, func(key string) bool { return slices.Contains(in.windowKeys(rule), key) })
 		}
 		return nil, nil
 	case approval.Denied:

@@ -19,6 +19,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/hold"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/link"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/possession"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/ratelimit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/registry"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
@@ -29,16 +30,17 @@ import (
 
 // Checkpoint is safe for concurrent use once its fields are set.
 type Checkpoint struct {
-	Registry  *registry.Registry
-	Sessions  *session.Manager
-	Tokens    *token.Service
-	Catalog   *catalog.Catalog
-	Links     *link.Manager
-	Audit     *audit.Log
-	Store     store.Store
-	Approvals *approval.Manager
-	Limiter   ratelimit.Limiter
-	Holds     hold.Board
+	Registry   *registry.Registry
+	Sessions   *session.Manager
+	Tokens     *token.Service
+	Catalog    *catalog.Catalog
+	Links      *link.Manager
+	Audit      *audit.Log
+	Store      store.Store
+	Approvals  *approval.Manager
+	Limiter    ratelimit.Limiter
+	Holds      hold.Board
+	Possession *possession.Checker
 	// Outbound reaches guards, which an administrator declared.
 	Outbound *http.Client
 	// Now is the clock of approvals, sequences, rate limits and rules.
@@ -67,10 +69,14 @@ type Action struct {
 // Call is a message from an agent.
 type Call struct {
 	Session *session.Session
+	// Protocol is that of the adapter; "" is MCP. Others put their calls in MCP's
+	// terms, and give the method for the audit log as WireMethod.
+	Protocol   policy.Protocol
+	WireMethod string
 	Action
 	// Arguments is a JSON value, or nil.
 	Arguments jsontext.Value
-	// Items are further resources and prompts that the call names.
+	// Items are further resources, prompts and tools that the call reaches.
 	Items []Action
 	// Resumes is the earlier call whose stream this one takes up, if any. The
 	// call is allowed only while that one would be.
@@ -78,6 +84,8 @@ type Call struct {
 	// Tasks are the ids of the tasks that the call refers to. They must be the
 	// caller's, and the calls that started them must still be allowed.
 	Tasks []string
+	// Claims are ids that the caller chooses. They must be new, or the caller's.
+	Claims []string
 	// Answers names the server's request that the call answers, if any, as it
 	// was given to [Permit.Asked].
 	Answers string
@@ -104,6 +112,9 @@ func (c *Checkpoint) Admit(ctx context.Context, call *Call, end context.CancelCa
 	if v.Allowed {
 		v = c.control(ctx, p, v)
 	}
+	if v.Allowed && call.Claims != nil {
+		v = c.claim(ctx, p, v)
+	}
 	id, err := c.record(call, v)
 	if v.server.Acts(call.Method) || call.Method == policy.MethodCallTool {
 		c.Sessions.Count(call.Session.ID, v.Allowed && err == nil, v.Effect)
@@ -117,7 +128,7 @@ func (c *Checkpoint) Admit(ctx context.Context, call *Call, end context.CancelCa
 		p.Release()
 		return nil, v.refusal(id)
 	}
-	p.DecisionID, p.effect, p.admitted = id, v.Effect, time.Now()
+	p.DecisionID, p.effect, p.trust, p.admitted = id, v.Effect, v.Effective, time.Now()
 	return p, nil
 }
 
@@ -170,7 +181,7 @@ func (c *Checkpoint) register(p *Permit) verdict {
 	switch {
 	case !v.Allowed:
 		return v
-	case v.server.URL != p.Target.URL:
+	case v.server.URL != p.Target.URL || !p.call.speaks(v.server):
 		return v.denied(ServerMoved, movedSentence)
 	case c.draining && p.call.Endless:
 		return v.denied(ShuttingDown, shutdownSentence)

@@ -10,6 +10,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/go-json-experiment/json/jsontext"
+
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/guard"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
@@ -48,7 +50,7 @@ type inspection struct {
 // and its history: rules, sequences, rate limits, guards, and then a person.
 // It is skipped where none of that is declared.
 func (c *Checkpoint) control(ctx context.Context, p *Permit, v verdict) verdict {
-	if v.Gate == policy.NoGate && !v.server.Tenant.HasControls() && !v.server.ValidateArguments {
+	if v.Gate == policy.NoGate && !v.server.Tenant.HasControls() && !v.server.ValidateArguments && p.call.Items == nil {
 		return v
 	}
 	sess := c.Sessions.Get(p.call.Session.ID)
@@ -92,9 +94,13 @@ func (in *inspection) screen() bool {
 		req := s.request(in.req.Subject, in.now)
 		d := srv.Decide(&req)
 		in.others = append(in.others, srv.Called(&req, d.Effect))
-		if r := screen.Call(srv, &req, d, nil); r.Refusal != "" || r.Approvals != nil {
+		var arguments jsontext.Value
+		if s.Tool != "" {
+			arguments = in.p.call.Arguments
+		}
+		if r := screen.Call(srv, &req, d, arguments); r.Refusal != "" || r.Approvals != nil || d.Gate == policy.Approval {
 			in.v.Result = r
-			return in.refuse(policy.RuleDenied, "a rule restricts %.256q, so it cannot be used in this way. Ask for it directly.", s.Item)
+			return in.refuse(policy.RuleDenied, "a rule restricts %.256q, so it cannot be used in this way. Ask for it directly.", cmp.Or(s.Item, s.Tool))
 		}
 	}
 	if method := in.p.call.Method; in.v.action.Tool != "" && (method == "tasks/update" || method == policy.MethodResponse) {
@@ -114,15 +120,20 @@ func (in *inspection) takeLimits(ctx context.Context) (limits []ratelimit.Limit,
 		return nil, true
 	}
 	sess := in.p.call.Session
-	parts := map[string]string{"human": sess.Human, "agent": sess.Actor(), "server": sess.Server, "tool": sess.Server + "/" + cmp.Or(in.called.Tool, in.called.Method)}
+	parts := map[string]string{"human": sess.Human, "server": sess.Server, "tool": sess.Server + "/" + cmp.Or(in.called.Implied, in.called.Tool, in.called.Method)}
 	for _, l := range in.host.LimitsFor(&in.req.Subject, in.called) {
-		key := []string{sess.Host, l.Name}
-		for _, per := range policy.RateKeys {
-			if slices.Contains(l.Per, per) {
-				key = append(key, per, parts[per])
+		// A delegated call counts for every agent of its chain.
+		for _, parts["agent"] = range append(sess.Delegators(), sess.Actor()) {
+			key := []string{sess.Host, l.Name}
+			for _, per := range policy.RateKeys {
+				if slices.Contains(l.Per, per) {
+					key = append(key, per, parts[per])
+				}
+			}
+			if limit := (ratelimit.Limit{Name: l.Name, Key: strings.Join(key, "\x00"), Calls: l.Calls, Window: l.Duration()}); !slices.Contains(limits, limit) {
+				limits = append(limits, limit)
 			}
 		}
-		limits = append(limits, ratelimit.Limit{Name: l.Name, Key: strings.Join(key, "\x00"), Calls: l.Calls, Window: l.Duration()})
 	}
 	if limits == nil {
 		return nil, true

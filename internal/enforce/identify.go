@@ -1,23 +1,54 @@
 package enforce
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"net/http"
+	"strings"
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/possession"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/token"
 )
 
-// Identify finds the active session behind a bearer token, for a request to a
-// host and, unless it is "", to a named server. It sets call.Session.
+// Credential is a token, and what its sender shows of the key that it may be bound to.
+type Credential struct {
+	Token string
+	// Evidence is called only for a bound token.
+	Evidence func() possession.Evidence
+}
+
+// Identify finds the active session behind a request's Authorization header, for
+// a host and, unless it is "", a named server. It sets call.Session.
+func (c *Checkpoint) Identify(r *http.Request, host *policy.HostPolicy, server string, call *Call) *Refusal {
+	values := r.Header["Authorization"]
+	if len(values) == 0 {
+		return &Refusal{Reason: TokenRequired, Message: "sign in, or send a token as Authorization: Bearer."}
+	}
+	scheme, presented, _ := strings.Cut(values[0], " ")
+	isDPoP := strings.EqualFold(scheme, "DPoP")
+	if len(values) > 1 || !isDPoP && !strings.EqualFold(scheme, "Bearer") {
+		return &Refusal{Reason: InvalidToken, Message: "send one Authorization header, with the Bearer or the DPoP scheme."}
+	}
+	return c.IdentifyBy(r.Context(), host, server, call, Credential{strings.TrimSpace(presented), func() possession.Evidence {
+		e := c.Possession.EvidenceOf(r, host.Origin)
+		if !isDPoP {
+			e.Proofs = nil // RFC 9449, section 7.2
+		}
+		return e
+	}})
+}
+
+// IdentifyBy is [Checkpoint.Identify] for a token that came some other way.
 //
 // A token that the host did not sign leaves no audit record: anyone could fill
 // the log that way.
-func (c *Checkpoint) Identify(ctx context.Context, host *policy.HostPolicy, server, bearer string, call *Call) *Refusal {
-	claims, err := c.Tokens.Verify(ctx, host, bearer)
+func (c *Checkpoint) IdentifyBy(ctx context.Context, host *policy.HostPolicy, server string, call *Call, by Credential) *Refusal {
+	claims, err := c.Tokens.Verify(ctx, host, by.Token)
 	if err == nil && c.Sessions.Get(claims.Session) == nil {
 		err = c.Store.Sync(ctx) // another replica may have only just started it
 	}
@@ -32,20 +63,47 @@ func (c *Checkpoint) Identify(ctx context.Context, host *policy.HostPolicy, serv
 		return &Refusal{Reason: InvalidToken, Message: err.Error() + ". Sign in again, or get a new token."}
 	}
 	sess := c.Sessions.Get(claims.Session)
-	if sess == nil || sess.Host != host.Name || sess.Human != claims.Subject || sess.Actor() != claims.Actor.Subject {
+	if sess == nil || sess.Host != host.Name || sess.Human != claims.Subject || sess.Actor() != claims.Actor.Subject || sess.Key != claims.Key {
 		return &Refusal{Reason: InvalidToken, Message: sessionSentence(session.Ended)}
 	}
-	if call.Session = sess; c.Store.Fresh() != nil {
+	call.Session = sess
+	if refusal := c.checkPossession(ctx, call, by); refusal != nil {
+		return refusal
+	}
+	if c.Store.Fresh() != nil {
 		return nil // Admit refuses it, and the adapter can then answer under the request's id
 	}
-	if _, status := sess.Resolve(c.Registry.Snapshot(), time.Now()); status != session.Active {
+	srv, status := sess.Resolve(c.Registry.Snapshot(), time.Now())
+	if status != session.Active {
 		return c.Reject(call, sessionReason(status), sessionSentence(status))
 	}
-	if server != "" && server != sess.Server {
+	if server != "" && server != sess.Server || !call.speaks(srv) {
 		return c.Reject(call, InvalidToken, "the token is for another server. Connect to "+token.ResourceURL(host, sess.Server)+", or get a token for this one.")
 	}
 	if err := c.Sessions.Touch(ctx, host, sess); err != nil {
 		c.Log.Error("cannot note that a session is in use", "session", sess.ID, "error", err)
 	}
 	return nil
+}
+
+func (c *Checkpoint) checkPossession(ctx context.Context, call *Call, by Credential) *Refusal {
+	if call.Session.Key == (possession.Key{}) {
+		return nil
+	}
+	err := c.Possession.Prove(ctx, call.Session.Key, by.Evidence(), by.Token)
+	switch failure, refused := errors.AsType[*possession.Error](err); {
+	case refused && failure.BadProof:
+		return c.Reject(call, InvalidProof, failure.Error()+", with the token as Authorization: DPoP.")
+	case refused:
+		return c.Reject(call, InvalidToken, failure.Error()+".")
+	case err != nil:
+		return c.Reject(call, StoreUnavailable, staleSentence)
+	}
+	return nil
+}
+
+// speaks reports whether the call came by a way that leads to the server. The
+// check API sends nothing on, so it may be asked about any.
+func (call *Call) speaks(srv policy.ServerPolicy) bool {
+	return call.Protocol == policy.Check || cmp.Or(call.Protocol, policy.MCP) == cmp.Or(srv.Protocol, policy.MCP)
 }

@@ -47,14 +47,14 @@ func (in *inspection) markRestricted(ctx context.Context, rules []*policy.Sequen
 	in.mu.Lock()
 	in.p.done, in.p.markName = make(chan struct{}), rand.Text()
 	for _, r := range rules {
-		in.p.windows = append(in.p.windows, in.windowKey(r))
+		in.p.windows = append(in.p.windows, in.windowKeys(r)...)
 	}
 	in.mu.Unlock()
 	if !in.Store.Shared() {
 		return nil
 	}
-	for _, r := range rules {
-		m := mark{window: in.windowKey(r), name: in.p.markName}
+	for _, window := range in.p.windows {
+		m := mark{window: window, name: in.p.markName}
 		var err error
 		if m.ticket, err = in.Holds.Take(ctx, m.window, m.name, markLife, math.MaxInt32); err != nil {
 			return err
@@ -101,8 +101,13 @@ func (in *inspection) outlastRestricted(ctx context.Context, starting []*policy.
 	}
 	grace, cancel := context.WithTimeout(ctx, overlapGrace)
 	defer cancel()
+	var opened []overlap
 	for _, r := range starting {
-		o := overlap{Window: in.windowKey(r), Rule: r.Name, Except: in.p.markName}
+		for _, window := range in.windowKeys(r) {
+			opened = append(opened, overlap{Window: window, Rule: r.Name, Except: in.p.markName})
+		}
+	}
+	for _, o := range opened {
 		for _, other := range in.restrictedBy(o) {
 			select {
 			case <-other.done:

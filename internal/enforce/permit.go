@@ -1,6 +1,7 @@
 package enforce
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -33,6 +34,7 @@ type Permit struct {
 
 	marks    []mark
 	effect   policy.Effect
+	trust    policy.Trust
 	admitted time.Time
 	restored bool
 
@@ -55,7 +57,7 @@ func (p *Permit) Finish(ending audit.Ending, status int) {
 	if !p.Target.Acts(call.Method) {
 		return
 	}
-	r := call.Session.Record(audit.Outcome, call.Method)
+	r := call.Session.Record(audit.Outcome, cmp.Or(call.WireMethod, call.Method))
 	r.Decision, r.EffectiveTrust, r.ConsentedTrust = "", "", ""
 	r.DecisionID, r.Tool, r.Effect, r.TraceID, r.ApprovalID = p.DecisionID, call.Tool, p.effect, call.TraceID, p.approvalID
 	r.PolicyVersion, r.Outcome, r.Status, r.DurationMS = p.PolicyVersion, ending, status, float64(time.Since(p.admitted).Microseconds())/1000

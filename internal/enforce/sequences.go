@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
@@ -28,24 +29,31 @@ func (in *inspection) sequenceRules() (restricting, starting []*policy.SequenceR
 	return restricting, starting
 }
 
-// windowKey holds when the caller last made a call that opens a rule's window.
-func (in *inspection) windowKey(r *policy.SequenceRule) string {
+// windowKeys hold when the caller last made a call that opens a rule's window. A
+// delegated call is one of every agent in its chain.
+func (in *inspection) windowKeys(r *policy.SequenceRule) (keys []string) {
 	sess := in.p.call.Session
-	who := sess.Human
-	if r.Scope == "agent" {
-		who = sess.Principal()
+	key := func(who string) string { return store.StateKey(r.Ref().Path(), "windows/"+store.Digest(who)) }
+	if r.Scope != "agent" {
+		return []string{key(sess.Human)}
 	}
-	return store.StateKey(r.Ref().Path(), "windows/"+store.Digest(who))
+	for _, actor := range append(sess.Delegators(), sess.Actor()) {
+		keys = append(keys, key(session.Principal(sess.Human, actor)))
+	}
+	return keys
 }
 
 func (in *inspection) openWindows(reader store.Reader, rules []*policy.SequenceRule) (open []*policy.SequenceRule, err error) {
 	for _, r := range rules {
-		at, err := store.Get[time.Time](reader, in.windowKey(r))
-		if err != nil && !errors.Is(err, store.ErrNotFound) {
-			return nil, err
-		}
-		if err == nil && in.now.Sub(at) < r.Duration() {
-			open = append(open, r)
+		for _, key := range in.windowKeys(r) {
+			at, err := store.Get[time.Time](reader, key)
+			if err != nil && !errors.Is(err, store.ErrNotFound) {
+				return nil, err
+			}
+			if err == nil && in.now.Sub(at) < r.Duration() {
+				open = append(open, r)
+				break
+			}
 		}
 	}
 	return open, nil
@@ -56,7 +64,9 @@ func (in *inspection) openWindows(reader store.Reader, rules []*policy.SequenceR
 func (in *inspection) startWindows(tx store.Tx, rules []*policy.SequenceRule) (err error) {
 	for _, r := range rules {
 		now := in.Now().UTC()
-		err = errors.Join(err, store.Put(tx, in.windowKey(r), now, now.Add(policy.MaxWindow)))
+		for _, key := range in.windowKeys(r) {
+			err = errors.Join(err, store.Put(tx, key, now, now.Add(policy.MaxWindow)))
+		}
 	}
 	return err
 }

@@ -54,3 +54,46 @@ func (c *Checkpoint) taskOrigin(ctx context.Context, p *Permit, id string) (orig
 	}
 	return t.Action, err == nil && t.Owner == p.call.Session.Principal() && t.Born == p.Target.Born && t.URL == p.Target.URL
 }
+
+// Adopt makes the caller the owner of the ids that have none. It reports whether
+// all of them are now the caller's.
+func (p *Permit) Adopt(ctx context.Context, ids ...string) (owned bool, err error) {
+	mine := task{Owner: p.call.Session.Principal(), Born: p.Target.Born, URL: p.Target.URL, Action: p.Origin()}
+	var unowned []string
+	look := func(r store.Reader) error {
+		owned, unowned = true, nil
+		for _, id := range ids {
+			switch t, err := store.Get[task](r, taskKey(p, id)); {
+			case errors.Is(err, store.ErrNotFound):
+				unowned = append(unowned, id)
+			case err != nil:
+				return err
+			case t.Owner != mine.Owner:
+				owned = false
+			}
+		}
+		return nil
+	}
+	if err := p.checkpoint.Store.View(ctx, look); err != nil || !owned || unowned == nil {
+		return owned && err == nil, err
+	}
+	err = p.checkpoint.Store.Update(ctx, func(tx store.Tx) error {
+		err := look(tx)
+		for i := 0; i < len(unowned) && owned && err == nil; i++ {
+			err = store.Put(tx, taskKey(p, unowned[i]), mine, time.Now().Add(taskLife))
+		}
+		return err
+	})
+	return owned && err == nil, err
+}
+
+func (c *Checkpoint) claim(ctx context.Context, p *Permit, v verdict) verdict {
+	owned, err := p.Adopt(ctx, p.call.Claims...)
+	if owned {
+		return v
+	}
+	if p.DidNotRun(ctx); err != nil {
+		return v.denied(StoreUnavailable, "the gateway could not finish its checks, so the call was not sent. Try again.")
+	}
+	return v.denied(TaskUnknown, "you have no task or context with that id. Leave it out to start a new one.")
+}

@@ -3,6 +3,7 @@ package enforce
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -13,6 +14,8 @@ import (
 
 // The reasons that come from live state, and not from policy.
 const (
+	TokenRequired       policy.Reason = "token_required"
+	InvalidProof        policy.Reason = "invalid_dpop_proof"
 	InvalidToken        policy.Reason = "invalid_token"
 	SessionRevoked      policy.Reason = "session_revoked"
 	SessionExpired      policy.Reason = "session_expired"
@@ -63,7 +66,7 @@ func (r *Refusal) Error() string { return r.Message }
 
 // NeedsToken reports whether only a new token can help.
 func (r *Refusal) NeedsToken() bool {
-	return r.Reason == InvalidToken || r.Reason == SessionRevoked || r.Reason == SessionExpired || r.Reason == LoginRequired
+	return slices.Contains([]policy.Reason{TokenRequired, InvalidToken, InvalidProof, SessionRevoked, SessionExpired, LoginRequired}, r.Reason)
 }
 
 // verdict is a decision with what it was made on.
@@ -105,7 +108,7 @@ func (c *Checkpoint) record(call *Call, v verdict) (string, error) {
 		tool = strings.ToValidUTF8(tool[:policy.MaxToolNameLength], "") + "…"
 	}
 	s := call.Session
-	r := s.Record(audit.Call, call.Method)
+	r := s.Record(audit.Call, cmp.Or(call.WireMethod, call.Method))
 	r.Tool, r.Decision, r.Reason, r.Grant = tool, audit.Deny, v.Reason, v.Grant
 	r.Effect, r.RequiredTrust, r.EffectiveTrust = v.Effect, v.Required, v.Effective
 	r.PolicyVersion, r.RequestHash, r.TraceID = v.version, call.RequestHash, call.TraceID

@@ -85,5 +85,16 @@ func (p *Permit) FilterData(message []byte, isAnswer bool) ([]byte, error) {
 		return message, nil
 	}
 	host := v.server.Tenant
-	return datafilter.Message(host.DataRulesFor(&req.Subject, called, adrift), host.Facts(&req.Subject, called, d.Effective, p.Arguments, req.Now), message)
+	rules, filter := host.DataRulesFor(&req.Subject, called, adrift), datafilter.Message
+	if p.call.Protocol == policy.A2A {
+		// A task holds the answers to earlier messages, so every method's policies apply.
+		rules, filter = host.DataRulesFor(&req.Subject, called, true), datafilter.A2AMessage
+	}
+	var err error
+	for _, facts := range host.EveryFacts(&req.Subject, called, d.Effective, p.Arguments, req.Now) {
+		if message, err = filter(rules, facts, message); err != nil {
+			return nil, err
+		}
+	}
+	return message, nil
 }

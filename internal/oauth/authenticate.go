@@ -7,11 +7,11 @@ import (
 	"net/url"
 	"time"
 
-	"github.com/go-jose/go-jose/v4"
-	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
 	"github.com/golang-jwt/jwt/v5"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/federation"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/possession"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/web"
 )
@@ -23,28 +23,40 @@ const (
 	clockLeeway      = time.Minute
 )
 
-var assertionAlgorithms = []string{"RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512", "EdDSA"}
+// presented is how a request names its client, and what it offers as proof.
+type presented struct{ id, secret, assertion string }
 
-// authenticate finds the client of a token or revocation request, and checks
-// its credential. A secret is taken from the header or the body, whichever the
-// client registered. fallbackID stands in if the request names no client.
-func (s *Server) authenticate(r *web.Request, form url.Values, fallbackID string) (*Client, error) {
-	id, secret, assertion := form.Get("client_id"), form.Get("client_secret"), form.Get("client_assertion")
+// readCredentials takes a secret from the header or the body, whichever has one.
+func readCredentials(r *web.Request, form url.Values) (presented, error) {
+	c := presented{form.Get("client_id"), form.Get("client_secret"), form.Get("client_assertion")}
 	if user, password, ok := r.BasicAuth(); ok {
 		if decoded, err := url.QueryUnescape(user); err == nil {
 			user = decoded
 		}
 		// A URL that was not encoded is cut at its colon.
-		if id != "" && id != user && !isDocumentURL(id) {
-			return nil, failure(invalidClient, "the header and the body name different clients")
+		if c.id != "" && c.id != user && !isDocumentURL(c.id) {
+			return c, failure(invalidClient, "the header and the body name different clients")
 		}
-		id, secret = cmp.Or(id, user), cmp.Or(password, secret)
+		c.id, c.secret = cmp.Or(c.id, user), cmp.Or(password, c.secret)
 	}
-	if id == "" && assertion != "" {
-		var claims jwt.RegisteredClaims
-		_, _, _ = jwt.NewParser().ParseUnverified(assertion, &claims) // only to find the keys
-		id = claims.Subject
+	if claims := federation.Peek(c.assertion); c.id == "" && claims["iss"] != nil {
+		// Only to find the keys. An assertion that another has issued names no client.
+		iss, _ := claims.GetIssuer()
+		if sub, _ := claims.GetSubject(); sub == iss {
+			c.id = sub
+		}
 	}
+	return c, nil
+}
+
+// authenticate finds the client of a token or revocation request, and checks
+// its credential. fallbackID stands in if the request names no client.
+func (s *Server) authenticate(r *web.Request, form url.Values, fallbackID string) (*Client, error) {
+	c, err := readCredentials(r, form)
+	if err != nil {
+		return nil, err
+	}
+	id, secret, assertion := c.id, c.secret, c.assertion
 	client, err := s.findClient(r, cmp.Or(id, fallbackID))
 	switch {
 	case err != nil:
@@ -57,17 +69,17 @@ func (s *Server) authenticate(r *web.Request, form url.Values, fallbackID string
 		if assertion == "" || form.Get("client_assertion_type") != assertionType {
 			return nil, failure(invalidClient, "the client must send a client_assertion of type %s", assertionType)
 		}
-		return client, s.checkAssertion(r, client, assertion)
+		return client, s.checkAssertion(r, client.ID, assertion, func(t *jwt.Token) (any, error) { return s.clientKeys(r, client, t.Header["kid"]) })
 	}
 	return client, nil
 }
 
 // checkAssertion verifies private_key_jwt (RFC 7523), and uses the assertion up.
-func (s *Server) checkAssertion(r *web.Request, client *Client, assertion string) error {
+func (s *Server) checkAssertion(r *web.Request, clientID, assertion string, keys jwt.Keyfunc) error {
 	var claims jwt.RegisteredClaims
 	origin := r.Tenant.Origin
-	_, err := jwt.ParseWithClaims(assertion, &claims, func(t *jwt.Token) (any, error) { return s.clientKeys(r, client, t.Header["kid"]) },
-		jwt.WithValidMethods(assertionAlgorithms), jwt.WithIssuer(client.ID), jwt.WithSubject(client.ID),
+	_, err := jwt.ParseWithClaims(assertion, &claims, keys,
+		jwt.WithValidMethods(possession.Algorithms), jwt.WithIssuer(clientID), jwt.WithSubject(clientID),
 		jwt.WithAudience(origin, origin+"/", origin+tokenPath, origin+revokePath),
 		jwt.WithExpirationRequired(), jwt.WithLeeway(clockLeeway))
 	if fetchFailure, ok := errors.AsType[*Error](err); ok {
@@ -78,12 +90,17 @@ func (s *Server) checkAssertion(r *web.Request, client *Client, assertion string
 	if claims.ID == "" || time.Until(claims.ExpiresAt.Time) > maxAssertionLife+clockLeeway {
 		return failure(invalidClient, "the client_assertion needs a jti, and must expire within an hour")
 	}
-	key := r.StateKey("assertions/" + store.Digest(client.ID+" "+claims.ID))
+	return s.spend(r, clientID+" "+claims.ID, claims.ExpiresAt.Time, failure(invalidClient, "the client_assertion has been used; sign a new one"))
+}
+
+// spend uses up an assertion that is good until a time.
+func (s *Server) spend(r *web.Request, id string, until time.Time, used error) error {
+	key := r.StateKey("assertions/" + store.Digest(id))
 	return s.Site.Store.Update(r.Context(), func(tx store.Tx) error {
 		if _, err := tx.Get(key); !errors.Is(err, store.ErrNotFound) {
-			return cmp.Or[error](err, failure(invalidClient, "the client_assertion has been used; sign a new one"))
+			return cmp.Or(err, used)
 		}
-		return store.Put(tx, key, true, claims.ExpiresAt.Add(clockLeeway))
+		return store.Put(tx, key, true, until.Add(2*clockLeeway))
 	})
 }
 
@@ -97,13 +114,8 @@ func (s *Server) clientKeys(r *web.Request, client *Client, kid any) (keys jwt.V
 				return keys, err
 			}
 		}
-		var set struct {
-			Keys []jsontext.Value `json:"keys"`
-		}
-		_ = json.Unmarshal(data, &set) // then there are no keys
-		for _, raw := range set.Keys {
-			var key jose.JSONWebKey
-			if key.UnmarshalJSON(raw) == nil && key.IsPublic() && key.Use != "enc" && (kid == nil || kid == key.KeyID) {
+		for _, key := range policy.ParseKeySet(data) {
+			if kid == nil || kid == key.KeyID {
 				keys.Keys = append(keys.Keys, key.Key)
 			}
 		}

@@ -33,8 +33,10 @@ type Authorization struct {
 	Server string
 	// Hint is the URL of a server to preselect, or "".
 	Hint string
+	// Tools are the only ones that the client asked for, or nil.
+	Tools []string
 
-	state, challenge string
+	state, challenge, proofKey string
 }
 
 // WithAuthorization wraps a page of the authorization endpoint. It checks the
@@ -108,7 +110,7 @@ func (s *Server) readClient(r *web.Request, query url.Values) (*Authorization, e
 
 // readRest ignores scope: the person, not the client, chooses what is given.
 func (a *Authorization) readRest(r *web.Request, query url.Values) *Error {
-	for _, name := range []string{"response_type", "state", "code_challenge", "code_challenge_method"} {
+	for _, name := range []string{"response_type", "state", "code_challenge", "code_challenge_method", "authorization_details", "dpop_jkt"} {
 		if len(query[name]) > 1 {
 			return failure(invalidRequest, "%s is repeated", name)
 		}
@@ -122,11 +124,13 @@ func (a *Authorization) readRest(r *web.Request, query url.Values) *Error {
 	case len(a.state) > maxQueryBytes/2:
 		a.state = ""
 		return failure(invalidRequest, "state is limited to %d bytes", maxQueryBytes/2)
+	case query.Has("dpop_jkt") && !challengePattern.MatchString(query.Get("dpop_jkt")):
+		return failure(invalidRequest, "dpop_jkt must be the SHA-256 thumbprint of a key")
 	case query.Get("prompt") == "none":
 		return failure("interaction_required", "the person is always asked")
 	}
-	res, refusal := readResources(r, query["resource"])
-	a.Server, a.Hint = res.server, cmp.Or(query.Get(hintParam), res.hint)
+	res, tools, refusal := readTarget(r, query)
+	a.Server, a.Hint, a.Tools, a.proofKey = res.server, cmp.Or(query.Get(hintParam), res.hint), tools, query.Get("dpop_jkt")
 	return refusal
 }
 
@@ -177,7 +181,9 @@ type code struct {
 	Client      string `json:"client"`
 	RedirectURI string `json:"redirect_uri"`
 	Challenge   string `json:"challenge"`
-	Used        bool   `json:"used,omitzero"`
+	// ProofKey is the thumbprint of the only DPoP key that may redeem it, if any.
+	ProofKey string `json:"proof_key,omitzero"`
+	Used     bool   `json:"used,omitzero"`
 	// Started is the id of the session that the code's one use established.
 	Started string    `json:"started,omitzero"`
 	Expires time.Time `json:"expires"`
@@ -188,7 +194,7 @@ func codeKey(r *web.Request, value string) string { return r.StateKey("codes/" +
 // Grant sends the browser back to the client with a code for a session.
 func (s *Server) Grant(r *web.Request, a *Authorization, consented *session.Session) error {
 	value := rand.Text() + rand.Text()
-	c := code{Client: a.Client.ID, RedirectURI: a.RedirectURI, Challenge: a.challenge, Expires: time.Now().Add(codeLife)}
+	c := code{Client: a.Client.ID, RedirectURI: a.RedirectURI, Challenge: a.challenge, ProofKey: a.proofKey, Expires: time.Now().Add(codeLife)}
 	var err error
 	if c.Consent, err = s.Sessions.Propose(r.Context(), s.Site.Registry.Snapshot(), *consented, c.Expires); err != nil {
 		return err

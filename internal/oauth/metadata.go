@@ -3,9 +3,11 @@ package oauth
 import (
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/possession"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/web"
 )
 
@@ -35,8 +37,8 @@ type resource struct {
 	hint   string
 }
 
-// parseResource accepts the host's origin, /mcp and /mcp/{server}, each with or
-// without a trailing slash.
+// parseResource accepts the host's origin, /mcp, /a2a and a server below either, each
+// with or without a trailing slash.
 func parseResource(host *policy.HostPolicy, raw string) (res resource, ok bool) {
 	u, err := policy.ParseHTTPURL(raw)
 	if err != nil {
@@ -47,10 +49,12 @@ func parseResource(host *policy.HostPolicy, raw string) (res resource, ok bool) 
 	}
 	res.hint = u.Query().Get(hintParam)
 	path := strings.TrimSuffix(u.Path, "/")
-	if path == "" || path == "/mcp" {
+	if path == "" || path == "/mcp" || path == "/a2a" {
 		return res, true
 	}
-	res.server, ok = strings.CutPrefix(path, "/mcp/")
+	if res.server, ok = strings.CutPrefix(path, "/mcp/"); !ok {
+		res.server, ok = strings.CutPrefix(path, "/a2a/")
+	}
 	return res, ok && policy.CheckName(res.server) == nil
 }
 
@@ -66,6 +70,10 @@ func resourceMetadata(r *web.Request) error {
 		"resource_name":            r.Tenant.Name,
 		"authorization_servers":    []string{r.Tenant.Origin},
 		"bearer_methods_supported": []string{"header"},
+
+		"authorization_details_types_supported":      []string{detailsType},
+		"dpop_signing_alg_values_supported":          possession.Algorithms,
+		"tls_client_certificate_bound_access_tokens": true,
 	})
 }
 
@@ -83,13 +91,18 @@ func serverMetadata(r *web.Request) error {
 
 		"response_types_supported":         []string{"code"},
 		"response_modes_supported":         []string{"query"},
-		"grant_types_supported":            grantTypes,
+		"grant_types_supported":            slices.Concat(grantTypes, []string{clientCredentials, tokenExchange, jwtBearer}),
 		"code_challenge_methods_supported": []string{"S256"},
 
-		"token_endpoint_auth_methods_supported":                 authMethods,
-		"token_endpoint_auth_signing_alg_values_supported":      assertionAlgorithms,
+		"token_endpoint_auth_methods_supported":                 append(slices.Clip(authMethods), "tls_client_auth"),
+		"token_endpoint_auth_signing_alg_values_supported":      possession.Algorithms,
 		"revocation_endpoint_auth_methods_supported":            authMethods,
-		"revocation_endpoint_auth_signing_alg_values_supported": assertionAlgorithms,
+		"revocation_endpoint_auth_signing_alg_values_supported": possession.Algorithms,
+
+		"authorization_details_types_supported":      []string{detailsType},
+		"authorization_grant_profiles_supported":     []string{"urn:ietf:params:oauth:grant-profile:id-jag"},
+		"dpop_signing_alg_values_supported":          possession.Algorithms,
+		"tls_client_certificate_bound_access_tokens": true,
 
 		"client_id_metadata_document_supported":          true,
 		"authorization_response_iss_parameter_supported": true,

@@ -11,7 +11,9 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/federation"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/possession"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/throttle"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/token"
@@ -31,9 +33,11 @@ const (
 
 // Server is safe for concurrent use once its fields are set.
 type Server struct {
-	Site     *web.Site
-	Sessions *session.Manager
-	Tokens   *token.Service
+	Site       *web.Site
+	Sessions   *session.Manager
+	Tokens     *token.Service
+	Federation *federation.Verifier
+	Possession *possession.Checker
 	// Outside fetches what clients point to. It must refuse private addresses.
 	Outside *http.Client
 	// NeedsLogin reports whether a person must log in to a server again.
@@ -69,7 +73,7 @@ func (s *Server) endpoint(method, path string, handle web.Handler) {
 			}
 		case http.MethodOptions:
 			header.Set("Access-Control-Allow-Methods", method)
-			header.Set("Access-Control-Allow-Headers", "Authorization, Content-Type, Mcp-Protocol-Version, *")
+			header.Set("Access-Control-Allow-Headers", "Authorization, Content-Type, DPoP, Mcp-Protocol-Version, *")
 			header.Set("Access-Control-Max-Age", "600")
 			r.W.WriteHeader(http.StatusNoContent)
 		default:
@@ -81,10 +85,12 @@ func (s *Server) endpoint(method, path string, handle web.Handler) {
 
 // The standard error codes that more than one endpoint gives.
 const (
-	invalidRequest = "invalid_request"
-	invalidClient  = "invalid_client"
-	invalidGrant   = "invalid_grant"
-	invalidTarget  = "invalid_target"
+	invalidRequest     = "invalid_request"
+	invalidClient      = "invalid_client"
+	invalidGrant       = "invalid_grant"
+	invalidTarget      = "invalid_target"
+	invalidScope       = "invalid_scope"
+	unauthorizedClient = "unauthorized_client"
 )
 
 // Error is an OAuth error (RFC 6749, section 5.2).
@@ -117,6 +123,10 @@ func writeError(r *web.Request, err error) {
 	if exceeded, throttled := errors.AsType[*throttle.Exceeded](err); throttled {
 		r.W.Header().Set("Retry-After", exceeded.Header())
 		e = &Error{Status: http.StatusTooManyRequests, Code: "too_many_requests", Description: exceeded.Error()}
+	} else if unproven, is := errors.AsType[*possession.Error](err); is && unproven.BadProof {
+		e = failure("invalid_dpop_proof", "%v", unproven)
+	} else if is {
+		e = failure(invalidGrant, "%v", unproven)
 	} else if !ok {
 		r.LogError(err)
 		e = &Error{Status: http.StatusInternalServerError, Code: "server_error", Description: "the gateway could not finish this; try again"}

@@ -16,8 +16,10 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/possession"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/token"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/web"
 )
 
@@ -58,10 +60,16 @@ func (s *Server) token(r *web.Request) error {
 		return s.redeem(r, form)
 	case "refresh_token":
 		return s.refresh(r, form)
+	case clientCredentials:
+		return s.clientCredentials(r, form)
+	case tokenExchange:
+		return s.exchange(r, form)
+	case jwtBearer:
+		return s.redeemGrant(r, form)
 	case "":
 		return failure(invalidRequest, "grant_type is missing")
 	}
-	return failure("unsupported_grant_type", "grant_type must be authorization_code or refresh_token")
+	return failure("unsupported_grant_type", "grant_type must be one of those in %s", serverPath)
 }
 
 var errBadCode = failure(invalidGrant, "the code is unknown, expired or used, or is another client's; start the authorization again")
@@ -100,7 +108,14 @@ func (s *Server) redeem(r *web.Request, form url.Values) error {
 	case uri != "" && uri != c.RedirectURI:
 		return failure(invalidGrant, "the redirect_uri differs from that of the authorization request")
 	}
-	sess, err := s.Sessions.Establish(r.Context(), s.Site.Registry.Snapshot(), c.Consent, func(sess *session.Session) error {
+	bound, err := s.offeredKey(r)
+	if err != nil {
+		return err
+	}
+	if c.ProofKey != "" && c.ProofKey != bound.JWK {
+		return failure(invalidGrant, "the code is bound to another DPoP key; start the authorization again")
+	}
+	sess, err := s.Sessions.Establish(r.Context(), s.Site.Registry.Snapshot(), c.Consent, bound, func(sess *session.Session) error {
 		if err := checkResource(r, form, sess); err != nil {
 			return err
 		}
@@ -149,6 +164,16 @@ func checkResource(r *web.Request, form url.Values, sess *session.Session) error
 	return nil
 }
 
+// offeredKey returns the key that a new session's tokens are to be bound to.
+func (s *Server) offeredKey(r *web.Request) (possession.Key, error) {
+	key, err := s.Possession.Offered(r.Context(), s.Possession.EvidenceOf(r.Request, r.Tenant.Origin))
+	if err == nil && key == (possession.Key{}) && r.Tenant.RequireBoundTokens {
+		err = failure("invalid_dpop_proof", "this host issues only bound tokens; send a DPoP proof or a client certificate, or connect through mcpgate connect")
+	}
+	return key, err
+}
+
+// writeTokens answers with a refresh token too, unless f is nil.
 func (s *Server) writeTokens(r *web.Request, sess *session.Session, f *family) error {
 	lifetime := min(r.Tenant.TokenLifetime, time.Until(sess.End(r.Tenant)))
 	seconds := max(lifetime.Round(time.Second), time.Second)
@@ -157,10 +182,20 @@ func (s *Server) writeTokens(r *web.Request, sess *session.Session, f *family) e
 	if err != nil {
 		return err
 	}
+	answer := map[string]any{"access_token": access, "token_type": "Bearer", "expires_in": int(seconds.Seconds())}
+	if sess.Key.JWK != "" {
+		answer["token_type"] = "DPoP"
+	}
+	if f != nil {
+		answer["refresh_token"] = f.token(f.Generation)
+	} else {
+		answer["issued_token_type"] = accessTokenType
+	}
+	if sess.Scope != nil {
+		answer["authorization_details"] = []details{{Type: detailsType, Locations: []string{token.ResourceURL(r.Tenant, sess.Server)}, Tools: sess.Scope}}
+	}
 	r.W.Header().Set("Pragma", "no-cache")
-	return writeJSON(r, http.StatusOK, map[string]any{
-		"access_token": access, "token_type": "Bearer", "expires_in": int(seconds.Seconds()), "refresh_token": f.token(f.Generation),
-	})
+	return writeJSON(r, http.StatusOK, answer)
 }
 
 func record(r *web.Request, sess *session.Session, method, decision string, reason policy.Reason) error {
@@ -199,7 +234,12 @@ func (s *Server) revoke(r *web.Request) error {
 	} else if !errors.Is(err, errBadRefreshToken) {
 		return err
 	}
-	if sessionID != "" {
+	if sess := s.Sessions.Get(sessionID); sess != nil && sess.Warrants != nil {
+		// Its one token is proof enough: ending a session takes nothing from anyone else.
+		if err := s.end(r, sessionID, "client_revoked"); err != nil {
+			return err
+		}
+	} else if sessionID != "" {
 		client, err := s.authenticate(r, form, clientID)
 		if err == nil && client.ID == clientID {
 			err = s.end(r, sessionID, "client_revoked")

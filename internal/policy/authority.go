@@ -28,11 +28,13 @@ var abilities = map[Role][]Ability{
 	Viewer:        {ReadPolicy, ReadActivity, ReadApprovals},
 }
 
-// Administrator is who has proved themselves to the admin listener. One field is set.
+// Administrator is who has proved themselves to the admin listener. It has one of its forms.
 type Administrator struct {
 	// Root holds the daemon's own admin token.
 	Root   bool
 	APIKey string
+	// Job is the subject of a token from Issuer, which is an ID.
+	Job, Issuer string
 	// Person has signed in at Host.
 	Person *Person
 	Host   string
@@ -43,6 +45,8 @@ func (a Administrator) String() string {
 	switch {
 	case a.Root:
 		return "admin-token"
+	case a.Issuer != "":
+		return "job:" + a.Issuer + ":" + a.Job
 	case a.Person != nil:
 		return "human:" + a.Person.Email
 	}
@@ -54,7 +58,7 @@ func (b *RoleBinding) binds(a Administrator) bool {
 		return b.Host == a.Host && (slices.ContainsFunc(b.Humans, func(h string) bool { return FoldEmail(h) == p.Email }) ||
 			slices.ContainsFunc(b.IDPGroups, func(g string) bool { return slices.Contains(p.Groups, g) }))
 	}
-	return slices.Contains(b.APIKeys, a.APIKey)
+	return slices.Contains(b.APIKeys, a.APIKey) || slices.Contains(b.TrustedIssuers, a.Issuer)
 }
 
 // Authority is what an administrator may do under one policy. Its zero value may do nothing.
@@ -132,7 +136,8 @@ func (a Authority) CanWrite(was, is Object) bool {
 		}
 		ref := obj.Ref()
 		need := ToWrite(ref.Kind)
-		if ref.Kind == KindHost && (was == nil || is == nil) {
+		// An issuer for admins can be bound to any role, so its host's administrator must not control it.
+		if issuer, ok := obj.(*TrustedIssuer); ok && issuer.Use == ForAdmins || ref.Kind == KindHost && (was == nil || is == nil) {
 			need = ManagePlatform
 		}
 		if !a.Can(need, placeOf(obj), ref.Server()) {

@@ -32,6 +32,10 @@ type Definition struct {
 	Hints       Hints  `json:"hints,omitzero"`
 	// Text is the canonical JSON that Digest is the hash of.
 	Text string `json:"text,omitzero"`
+	// Effect and Implies are set only where a protocol defines the tool. A call to
+	// it is also one to the tool that it implies, and must be allowed as both.
+	Effect  Effect `json:"effect,omitzero"`
+	Implies string `json:"implies,omitzero"`
 }
 
 // Tool is a [Definition] with its inferred effects worked out once, so that a
@@ -49,6 +53,10 @@ type verdict struct {
 
 // NewTool classifies a definition under every mode.
 func NewTool(def Definition) *Tool {
+	if def.Effect != "" {
+		fixed := verdict{def.Effect, "the protocol says what the method does"}
+		return &Tool{def, fixed, fixed, fixed}
+	}
 	byName := classifyName(def.Name)
 	return &Tool{
 		Definition: def,

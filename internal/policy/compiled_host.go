@@ -25,6 +25,8 @@ type HostPolicy struct {
 	teams      index[*Team]
 	users      index[Declaration[*User]] // by folded address
 	providers  index[Declaration[*IdentityProvider]]
+	agents     index[*DeclaredAgent]
+	issuers    index[Declaration[*TrustedIssuer]]
 	invariants []*invariantRule // by name
 	controls   controls
 	byMember   index[[]string] // team names, by folded address
@@ -103,6 +105,10 @@ func (h *HostPolicy) put(e Entry, old *Entry) {
 		h.users = h.users.with(FoldEmail(o.Email), Declaration[*User]{o, e.Born})
 	case *IdentityProvider:
 		h.providers = h.providers.with(o.Name, Declaration[*IdentityProvider]{o, e.Born})
+	case *Agent:
+		h.agents = h.agents.with(o.Name, declareAgent(o, e.Born))
+	case *TrustedIssuer:
+		h.issuers = h.issuers.with(o.Name, Declaration[*TrustedIssuer]{o, e.Born})
 	default:
 		h.controls.put(o)
 	}
@@ -130,6 +136,10 @@ func (h *HostPolicy) remove(obj Object) {
 		h.users = h.users.without(FoldEmail(o.Email))
 	case *IdentityProvider:
 		h.providers = h.providers.without(o.Name)
+	case *Agent:
+		h.agents = h.agents.without(o.Name)
+	case *TrustedIssuer:
+		h.issuers = h.issuers.without(o.Name)
 	default:
 		h.controls.remove(o)
 	}

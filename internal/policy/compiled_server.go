@@ -23,6 +23,7 @@ type serverRules struct {
 	// Silence is the parsed Timeout, or 0 where none is declared.
 	Silence time.Duration
 
+	actions   []*Tool
 	overrides index[*ToolOverride]
 	// A grant is filed once, under the narrowest part of its subject.
 	byHuman, byAgent, byTeam index[[]*grantRule]
@@ -37,6 +38,7 @@ type grantRule struct {
 
 func (s *serverRules) declare(server *Server, born uint64) {
 	s.Server, s.Born, s.Silence = server, born, duration(server.Timeout)
+	s.actions = actionTools(server.Actions)
 	s.Endpoint, _ = url.Parse(server.URL)
 }
 
@@ -69,11 +71,12 @@ func (s *ServerPolicy) appendGrants(found []*grantRule, sub *Subject, now time.T
 	if s.matched != nil {
 		return append(found, *s.matched...)
 	}
+	alias := s.Tenant.aliasOf(sub.Agent)
 	add := func(rules []*grantRule, inTeam bool) {
 		for _, g := range rules {
 			if !g.Disabled && (g.ExpiresAt == "" || now.Before(g.expires)) &&
 				(g.human == "" || g.human == sub.Human) &&
-				(g.Agent == "" || g.Agent == sub.Agent) &&
+				(g.Agent == "" || g.Agent == sub.Agent || g.Agent == alias) &&
 				(inTeam || g.Team == "" || s.Tenant.inTeam(sub, g.Team)) {
 				found = append(found, g)
 			}
@@ -81,6 +84,9 @@ func (s *ServerPolicy) appendGrants(found []*grantRule, sub *Subject, now time.T
 	}
 	add(s.byHuman.get(sub.Human), false)
 	add(s.byAgent.get(sub.Agent), false)
+	if alias != "" {
+		add(s.byAgent.get(alias), false)
+	}
 	for _, team := range s.Tenant.byMember.get(sub.Human) {
 		add(s.byTeam.get(team), true)
 	}

@@ -101,7 +101,9 @@ type Called struct {
 	Server, Method string
 	// At most one of Tool and Item is set.
 	Tool, Item string
-	Effect     Effect
+	// Implied is another tool that the call counts as, too.
+	Implied string
+	Effect  Effect
 }
 
 // Name is the tool, the item, or else the method.
@@ -111,7 +113,7 @@ func (c Called) Name() string { return cmp.Or(c.Tool, c.Item, c.Method) }
 func (s *ServerPolicy) Called(req *Request, effect Effect) Called {
 	c := Called{Server: s.Name, Method: req.Method, Item: req.Item, Effect: effect}
 	if req.Method == MethodCallTool && req.Tool != nil {
-		c.Tool = req.Tool.Name
+		c.Tool, c.Implied = req.Tool.Name, req.Tool.Implies
 	}
 	return c
 }
@@ -119,7 +121,7 @@ func (s *ServerPolicy) Called(req *Request, effect Effect) Called {
 // inScope reads the lists by which a control selects calls. Nil is all. With
 // tools set, only tool calls are selected.
 func (c Called) inScope(servers, tools []string, effects []Effect) bool {
-	return (servers == nil || matchAny(servers, c.Server)) && (tools == nil || c.Tool != "" && matchAny(tools, c.Tool)) &&
+	return (servers == nil || matchAny(servers, c.Server)) && (tools == nil || c.Tool != "" && matchAny(tools, c.Tool) || c.Implied != "" && matchAny(tools, c.Implied)) &&
 		(effects == nil || slices.Contains(effects, c.Effect))
 }
 
@@ -212,6 +214,20 @@ func (h *HostPolicy) Facts(sub *Subject, c Called, trust Trust, arguments jsonte
 	}
 }
 
+// EveryFacts is [HostPolicy.Facts] once for each agent of a chain, and each tool
+// that the call counts as, so that a rule about one of them binds the call.
+func (h *HostPolicy) EveryFacts(sub *Subject, c Called, trust Trust, arguments jsontext.Value, now time.Time) (all []*rule.Call) {
+	for link := range sub.Agents {
+		all = append(all, h.Facts(&link, c, trust, arguments, now))
+		if c.Implied != "" {
+			implied := c
+			implied.Tool = c.Implied
+			all = append(all, h.Facts(&link, implied, trust, arguments, now))
+		}
+	}
+	return all
+}
+
 // Objection is a rule that objects to a call, or failed on it.
 type Objection struct {
 	*Rule
@@ -225,13 +241,19 @@ func (o Objection) Denies() bool {
 }
 
 // Objections runs every rule that looks at a call.
-func (h *HostPolicy) Objections(c Called, facts *rule.Call) (all []Objection) {
+func (h *HostPolicy) Objections(c Called, facts ...*rule.Call) (all []Objection) {
 	for _, r := range h.controls.rules {
 		if !c.inScope(r.Servers, r.Tools, nil) {
 			continue
 		}
-		if objects, err := r.program.Objects(facts, r.EntityArguments, FoldEmail); objects || err != nil {
-			all = append(all, Objection{r.Rule, err})
+		var found *Objection
+		for _, call := range facts {
+			if objects, err := r.program.Objects(call, r.EntityArguments, FoldEmail); err != nil || objects && found == nil {
+				found = &Objection{r.Rule, err}
+			}
+		}
+		if found != nil {
+			all = append(all, *found)
 		}
 	}
 	return all

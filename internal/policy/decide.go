@@ -20,6 +20,21 @@ type Subject struct {
 	// Scope is the session's ceiling: the only tools that it may call, by
 	// exact name. Nil sets none.
 	Scope []string
+	// Via are the agents that handed the access on to this one, the first first.
+	// One with no verified identity is "".
+	Via []string
+	// Bearer is set if the token works for whoever holds it.
+	Bearer bool
+}
+
+// Agents yields the subject as each agent of its chain, its own agent first.
+func (s *Subject) Agents(yield func(Subject) bool) {
+	link := *s
+	link.Via = nil
+	for i := len(s.Via); yield(link) && i > 0; {
+		i--
+		link.Agent = s.Via[i]
+	}
 }
 
 // Request is a call to decide.
@@ -69,7 +84,34 @@ type Decision struct {
 
 // Decide judges a request. The first step that fails gives the reason. The
 // result does not depend on the order in which anything was declared.
+//
+// A delegated call must be one that every agent in its chain could make.
 func (s *ServerPolicy) Decide(req *Request) Decision {
+	d := s.decideAlone(req)
+	if !d.Allowed || req.Via == nil && (req.Tool == nil || req.Tool.Implies == "") {
+		return d
+	}
+	tools := []*Tool{req.Tool}
+	if req.Tool != nil && req.Tool.Implies != "" {
+		tools = append(tools, s.FixedTool(req.Tool.Implies))
+	}
+	other := *req
+	for other.Subject = range req.Agents {
+		for _, other.Tool = range tools {
+			also := s.decideAlone(&other)
+			if !also.Allowed {
+				return also
+			}
+			d.Gate, d.Effective = max(d.Gate, also.Gate), lowerTrust(d.Effective, also.Effective)
+			if also.Effect.Danger() > d.Effect.Danger() {
+				d.Effect, d.Required = also.Effect, also.Required
+			}
+		}
+	}
+	return d
+}
+
+func (s *ServerPolicy) decideAlone(req *Request) Decision {
 	if s.serverRules == nil || s.Disabled {
 		return Decision{Reason: ServerDisabled}
 	}
@@ -80,6 +122,9 @@ func (s *ServerPolicy) Decide(req *Request) Decision {
 	grants := s.appendGrants(room[:0], &req.Subject, req.Now)
 	if len(grants) == 0 {
 		return Decision{Reason: NoGrant}
+	}
+	if req.Bearer && s.Tenant.RequireBoundTokens {
+		return Decision{Reason: BindingRequired}
 	}
 	d := s.decideByGrants(req, grants)
 	for _, v := range s.Tenant.invariants {
@@ -186,7 +231,7 @@ func (s *ServerPolicy) Lists(req *Request) bool {
 }
 
 // grantSteps orders the outcomes of one grant, the furthest last.
-var grantSteps = []Reason{ToolNotGranted, ResourceNotGranted, PromptNotGranted, SideEffectNotAllowed, TrustTooLow, Granted}
+var grantSteps = []Reason{ToolNotGranted, ResourceNotGranted, PromptNotGranted, SideEffectNotAllowed, TrustTooLow, BindingRequired, Granted}
 
 // bestGrant tries each grant on its own, because grants never pool, and
 // returns the outcome that got furthest.
@@ -226,6 +271,8 @@ func (g *grantRule) try(d Decision, req *Request) Decision {
 		d.Reason = SideEffectNotAllowed
 	case d.Effective.Rank() < max(d.Required.Rank(), Low.Rank()):
 		d.Reason = TrustTooLow
+	case g.RequireBoundTokens && req.Bearer:
+		d.Reason = BindingRequired
 	default:
 		d.Allowed, d.Reason = true, Granted
 	}

@@ -23,8 +23,10 @@ type Grant struct {
 	DenyPrompts    []string `json:"deny_prompts,omitzero"`
 	// ToolTrust raises what the tools that match a pattern need under this grant.
 	ToolTrust map[string]Trust `json:"tool_trust,omitzero"`
-	ExpiresAt string           `json:"expires_at,omitzero"`
-	Disabled  bool             `json:"disabled,omitzero"`
+	// RequireBoundTokens has the grant allow nothing to a token that anyone who holds it can use.
+	RequireBoundTokens bool   `json:"require_bound_tokens,omitzero"`
+	ExpiresAt          string `json:"expires_at,omitzero"`
+	Disabled           bool   `json:"disabled,omitzero"`
 }
 
 // Ref implements [Object].

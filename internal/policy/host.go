@@ -31,6 +31,8 @@ type Host struct {
 	HideUntilElevated bool `json:"hide_until_elevated,omitzero"`
 	// RequireGuard denies destructive and admin calls to a server that has no guard.
 	RequireGuard bool `json:"require_guard,omitzero"`
+	// RequireBoundTokens refuses tokens that are not bound to a key or a certificate.
+	RequireBoundTokens bool `json:"require_bound_tokens,omitzero"`
 	// These three govern the sessions that people consent to.
 	SessionIdleTimeout  string `json:"session_idle_timeout,omitzero"`
 	SessionMaxLifetime  string `json:"session_max_lifetime,omitzero"`

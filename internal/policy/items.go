@@ -108,8 +108,10 @@ func itemDenied(patterns []string, item string) bool {
 func (s *ServerPolicy) DeniedResources(sub *Subject, now time.Time) func(uri string) bool {
 	var room [8]*grantRule
 	var patterns []string
-	for _, g := range s.appendGrants(room[:0], sub, now) {
-		patterns = append(patterns, g.DenyResources...)
+	for link := range sub.Agents {
+		for _, g := range s.appendGrants(room[:0], &link, now) {
+			patterns = append(patterns, g.DenyResources...)
+		}
 	}
 	if patterns == nil {
 		return nil

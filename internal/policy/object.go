@@ -95,6 +95,8 @@ var (
 	KindDataPolicy       = &Kind{"data_policy", "data-policies", KindHost, "data_policy", func() Object { return new(DataPolicy) }}
 	KindAPIKey           = &Kind{"api_key", "api-keys", nil, "api_key", func() Object { return new(APIKey) }}
 	KindRoleBinding      = &Kind{"role_binding", "role-bindings", nil, "role_binding", func() Object { return new(RoleBinding) }}
+	KindAgent            = &Kind{"agent", "agents", KindHost, "agent", func() Object { return new(Agent) }}
+	KindTrustedIssuer    = &Kind{"trusted_issuer", "trusted-issuers", KindHost, "trusted_issuer", func() Object { return new(TrustedIssuer) }}
 	KindGrant            = &Kind{"grant", "grants", KindServer, "grant", func() Object { return new(Grant) }}
 	KindToolOverride     = &Kind{"tool_override", "tool-overrides", KindServer, "tool", func() Object { return new(ToolOverride) }}
 )
@@ -102,7 +104,8 @@ var (
 // Kinds lists every kind, parents first.
 var Kinds = []*Kind{
 	KindHost, KindServer, KindTeam, KindDynamicMCP, KindUser, KindIdentityProvider, KindGrant, KindToolOverride, KindInvariant,
-	KindEntity, KindApprovalPolicy, KindRule, KindSequenceRule, KindRateLimit, KindGuard, KindDataPolicy, KindAPIKey, KindRoleBinding,
+	KindEntity, KindApprovalPolicy, KindRule, KindSequenceRule, KindRateLimit, KindGuard, KindDataPolicy,
+	KindTrustedIssuer, KindAgent, KindAPIKey, KindRoleBinding,
 }
 
 // KindNamed returns the kind with that name, or nil.

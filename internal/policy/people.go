@@ -48,11 +48,10 @@ func (h *HostPolicy) Providers() iter.Seq[Declaration[*IdentityProvider]] {
 // Recognises reports whether what a person signed in with still vouches for
 // them. A disabled user is locked out however they signed in.
 func (h *HostPolicy) Recognises(p *Person) bool {
-	user := h.users.get(p.Email)
-	if user.Object != nil && user.Object.Disabled {
+	if h.LocksOut(p.Email) {
 		return false
 	}
-	if p.Provider == "" {
+	if user := h.users.get(p.Email); p.Provider == "" {
 		return user.Object != nil && user.Born == p.Born
 	}
 	provider := h.providers.get(p.Provider)

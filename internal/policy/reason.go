@@ -22,6 +22,7 @@ const (
 	ToolNotGranted       Reason = "tool_not_granted"
 	SideEffectNotAllowed Reason = "side_effect_not_allowed"
 	TrustTooLow          Reason = "trust_too_low"
+	BindingRequired      Reason = "binding_required"
 	ResourceDenied       Reason = "resource_denied"
 	ResourceNotGranted   Reason = "resource_not_granted"
 	PromptDenied         Reason = "prompt_denied"
@@ -95,6 +96,8 @@ func (d Decision) Sentence(what string, consented Trust) string {
 		return "sessions on this server are read-only, and cannot be elevated for an admin tool such as " + what + ". Do not retry."
 	case InvariantViolated:
 		return fmt.Sprintf("invariant %q forbids %s for this person and agent. Do not retry; use another tool.", d.Rule, what)
+	case BindingRequired:
+		return "this takes a token that is bound to a key. Get one with DPoP or a client certificate, or connect through `mcpgate connect`."
 	case TrustTooLow:
 		remedy := fmt.Sprintf("Ask an administrator to raise max_trust on grant %q.", d.Grant)
 		if consented.Rank() < d.Required.Rank() {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 )
 
 // Role is a part in administering the gateway. No role lets anyone call a tool.
@@ -32,6 +33,8 @@ type RoleBinding struct {
 	Team   string `json:"team,omitzero"`
 
 	APIKeys []string `json:"api_keys,omitzero"`
+	// TrustedIssuers are IDs, HOST/NAME, of issuers whose use is [ForAdmins].
+	TrustedIssuers []string `json:"trusted_issuers,omitzero"`
 	// Humans and IDPGroups are people as Host signs them in.
 	Humans    []string `json:"humans,omitzero"`
 	IDPGroups []string `json:"idp_groups,omitzero"`
@@ -65,6 +68,13 @@ func (b *RoleBinding) Validate() (ps Problems) {
 		ps.Check("server", errors.New("a server belongs to a host: set host too"), "host")
 	}
 	CheckEach(&ps, "api_keys", b.APIKeys, MaxListEntries, CheckName)
+	CheckEach(&ps, "trusted_issuers", b.TrustedIssuers, MaxListEntries, func(id string) error {
+		host, name, _ := strings.Cut(id, "/")
+		if CheckName(host) != nil || CheckName(name) != nil {
+			return fmt.Errorf("%.130q is not the id of an mcpgate_trusted_issuer: write HOST/NAME", id)
+		}
+		return nil
+	})
 	CheckEach(&ps, "humans", b.Humans, MaxListEntries, CheckEmail)
 	CheckEach(&ps, "idp_groups", b.IDPGroups, MaxListEntries, CheckGroup)
 	if b.Host == "" && len(b.Humans)+len(b.IDPGroups) > 0 {

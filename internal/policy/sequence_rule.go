@@ -79,6 +79,6 @@ func (c Called) matches(patterns []string, effects []Effect) bool {
 	return (effects == nil || slices.Contains(effects, c.Effect)) &&
 		(patterns == nil || slices.ContainsFunc(patterns, func(pattern string) bool {
 			server, name, _ := strings.Cut(pattern, "/")
-			return Match(server, c.Server) && (Match(name, c.Name()) || c.Item != "" && itemDenied([]string{name}, c.Item))
+			return Match(server, c.Server) && (Match(name, c.Name()) || c.Implied != "" && Match(name, c.Implied) || c.Item != "" && itemDenied([]string{name}, c.Item))
 		}))
 }

@@ -22,13 +22,24 @@ const (
 // SessionModes lists the session modes.
 var SessionModes = []SessionMode{Scoped, ReadOnly}
 
-// Server is an upstream MCP server.
+// Server is an upstream MCP server, or another kind of service behind the checkpoint.
 type Server struct {
 	Host           string      `json:"host"`
 	Name           string      `json:"name"`
 	URL            string      `json:"url"`
 	Classification Mode        `json:"classification,omitzero"`
 	SessionMode    SessionMode `json:"session_mode,omitzero"`
+	Protocol       Protocol    `json:"protocol,omitzero"`
+	// Actions are the tools of a server whose protocol is [Check].
+	Actions []string `json:"actions,omitzero"`
+	// TransactionTokens adds a signed Txn-Token header to each call.
+	TransactionTokens bool `json:"transaction_tokens,omitzero"`
+	// SignTools adds a signed statement of its limits to each listed tool.
+	SignTools bool `json:"sign_tools,omitzero"`
+	// CACertificates vouch for the server, in place of the system's. With SPIFFEID,
+	// it must present that SVID, whatever its host name.
+	CACertificates string `json:"ca_certificates,omitzero"`
+	SPIFFEID       string `json:"spiffe_id,omitzero"`
 	// ValidateArguments holds a call's arguments to the tool's input schema.
 	ValidateArguments bool `json:"validate_arguments,omitzero"`
 	// TrustAnnotations lets the server's own hints lower a cautious result.
@@ -71,6 +82,7 @@ func (s *Server) Ref() Ref { return KindServer.Ref(s.Host, s.Name) }
 // SetDefaults implements [Defaulter].
 func (s *Server) SetDefaults() {
 	s.Classification, s.SessionMode = cmp.Or(s.Classification, Cautious), cmp.Or(s.SessionMode, Scoped)
+	s.Protocol = cmp.Or(s.Protocol, MCP)
 	s.HeaderNames, s.HasOAuthClientSecret = nil, s.OAuthClientSecret != ""
 	if len(s.Headers) > 0 {
 		s.HeaderNames = sortedKeys(s.Headers)
@@ -93,6 +105,15 @@ func (s *Server) Validate() (ps Problems) {
 	ps.Check("classification", optional(s.Classification, OneOf(Modes)))
 	ps.Check("session_mode", optional(s.SessionMode, OneOf(SessionModes)))
 	ps.Check("owner_team", optional(s.OwnerTeam, CheckName))
+	s.checkProtocol(&ps)
+	ps.Check("ca_certificates", optional(s.CACertificates, checkCertificates))
+	ps.Check("spiffe_id", optional(s.SPIFFEID, checkSPIFFEID))
+	if s.SPIFFEID != "" && s.CACertificates == "" {
+		ps.Check("spiffe_id", errors.New("an SVID is checked against its trust domain's authorities: set ca_certificates too"), "ca_certificates")
+	}
+	if s.CACertificates != "" && !strings.HasPrefix(strings.ToLower(s.URL), "https:") {
+		ps.Check("ca_certificates", errors.New("a server without TLS has no certificate to check: use an https url"), "url")
+	}
 	ps.Check("timeout", optional(s.Timeout, DurationWithin("100ms", "1d")))
 	checkMap(&ps, "pinned_tools", s.PinnedTools, MaxTools, CheckToolName, checkDigest)
 	checkMap(&ps, "extra_methods", s.ExtraMethods, MaxListEntries, checkExtraMethod, OneOf(Effects))
@@ -118,7 +139,9 @@ func (s *Server) declaresOAuth() bool {
 
 // TakesLogins reports whether a 401 from the server asks for the person's own
 // login. Otherwise it means that the shared credential is bad.
-func (s *Server) TakesLogins() bool { return len(s.Headers) == 0 || s.declaresOAuth() }
+func (s *Server) TakesLogins() bool {
+	return s.ListsTools() && (len(s.Headers) == 0 || s.declaresOAuth())
+}
 
 func checkExtraMethod(method string) error {
 	for known := range methods {
@@ -136,7 +159,7 @@ var (
 	reservedHeaders = []string{
 		"Accept", "Accept-Encoding", "Connection", "Content-Encoding", "Content-Length", "Content-Type",
 		"Expect", "Host", "Idempotency-Key", "Keep-Alive", "Last-Event-Id", "Mcp-Method", "Mcp-Name",
-		"Mcp-Protocol-Version", "Mcp-Session-Id", "Te", "Trailer", "Transfer-Encoding", "Upgrade",
+		"Mcp-Protocol-Version", "Mcp-Session-Id", "Te", "Trailer", "Transfer-Encoding", "Txn-Token", "Upgrade",
 		"X-Idempotency-Key",
 	}
 )

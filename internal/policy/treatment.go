@@ -28,7 +28,7 @@ func (s *ServerPolicy) Treatment() func(*Tool) string {
 	patterns = slices.Compact(patterns)
 	return func(tool *Tool) string {
 		class := s.Classify(tool)
-		key := fmt.Appendln(nil, class.Effect, class.Trust, class.Disabled, class.NeedsApproval, s.MatchesPin(tool))
+		key := fmt.Appendln(nil, class.Effect, class.Trust, class.Disabled, class.NeedsApproval, s.MatchesPin(tool), tool.Implies)
 		for i, pattern := range patterns {
 			if Match(pattern, tool.Name) {
 				key = fmt.Append(key, i, " ")

@@ -4,13 +4,16 @@
 package screen
 
 import (
+	"bytes"
 	"cmp"
+	"errors"
 	"fmt"
 
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/datafilter"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/rule"
 )
 
 // Result is what was found of a call that grants allow.
@@ -52,7 +55,7 @@ func Call(srv *policy.ServerPolicy, req *policy.Request, d policy.Decision, argu
 		}
 		if called.Tool != "" || called.Method == policy.MethodGetPrompt || !policy.IsMCPMethod(called.Method) {
 			var err error
-			if r.Arguments, r.Forced, err = datafilter.Force(data, host.Facts(&req.Subject, called, d.Effective, arguments, req.Now)); err != nil {
+			if r.Arguments, r.Forced, err = force(data, host.EveryFacts(&req.Subject, called, d.Effective, arguments, req.Now)); err != nil {
 				refuse(policy.DataPolicyFailed, "%v. Ask an administrator.", err)
 				return r
 			}
@@ -65,7 +68,7 @@ func Call(srv *policy.ServerPolicy, req *policy.Request, d policy.Decision, argu
 			return r
 		}
 	}
-	for _, o := range host.Objections(called, host.Facts(&req.Subject, called, d.Effective, r.Arguments, req.Now)) {
+	for _, o := range host.Objections(called, host.EveryFacts(&req.Subject, called, d.Effective, r.Arguments, req.Now)...) {
 		if o.LogOnly {
 			r.Logged = append(r.Logged, "rule/"+o.Name)
 			continue
@@ -80,4 +83,15 @@ func Call(srv *policy.ServerPolicy, req *policy.Request, d policy.Decision, argu
 		}
 	}
 	return r
+}
+
+// force fails where the agents of a chain are held to different arguments.
+func force(data []*policy.DataRule, facts []*rule.Call) (jsontext.Value, map[string]jsontext.Value, error) {
+	arguments, forced, err := datafilter.Force(data, facts[0])
+	for _, other := range facts[1:] {
+		if theirs, _, failure := datafilter.Force(data, other); err == nil && (failure != nil || !bytes.Equal(theirs, arguments)) {
+			err = cmp.Or(failure, errors.New("a data policy sets an argument differently for the agent that delegated this call"))
+		}
+	}
+	return arguments, forced, err
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/possession"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
@@ -67,9 +68,10 @@ func (s *Session) narrowed(to *Session) *Session {
 // ErrWithdrawn means that a proposed consent can no longer be put in force.
 var ErrWithdrawn = errors.New("what the person consented to has been revoked, or is no longer there")
 
-// Establish puts a proposed consent in force and returns its session. accept is
+// Establish puts a proposed consent in force, bound to a key, and returns its session.
+// accept is
 // called with that session first; if it fails, no session changes.
-func (m *Manager) Establish(ctx context.Context, snapshot *policy.Snapshot, id string, accept func(*Session) error) (*Session, error) {
+func (m *Manager) Establish(ctx context.Context, snapshot *policy.Snapshot, id string, key possession.Key, accept func(*Session) error) (*Session, error) {
 	ctx, unlock, err := m.lock(ctx)
 	if err != nil {
 		return nil, err
@@ -82,7 +84,7 @@ func (m *Manager) Establish(ctx context.Context, snapshot *policy.Snapshot, id s
 		return nil, err
 	}
 	now := time.Now().UTC()
-	s.CreatedAt, s.Consent.UsedAt = now, now
+	s.CreatedAt, s.Consent.UsedAt, s.Key = now, now, key
 	if _, status := s.Resolve(snapshot, now); status != Active {
 		return nil, ErrWithdrawn
 	}
@@ -102,7 +104,7 @@ func (m *Manager) Establish(ctx context.Context, snapshot *policy.Snapshot, id s
 // covers reports whether next allows nothing that old does not. Other groups
 // may: they can bring a grant, or shed a deny.
 func covers(old, next *Session) bool {
-	return next.Trust.Rank() <= old.Trust.Rank() && slices.Equal(old.Consent.Person.Groups, next.Consent.Person.Groups) &&
+	return next.Key == old.Key && next.Trust.Rank() <= old.Trust.Rank() && slices.Equal(old.Consent.Person.Groups, next.Consent.Person.Groups) &&
 		(old.Scope == nil || next.Scope != nil && len(intersect(old.Scope, next.Scope)) == len(next.Scope))
 }
 
@@ -164,8 +166,8 @@ func (m *Manager) UpdateGroups(ctx context.Context, host string, p policy.Person
 	return errors.Join(m.editPending(ctx, outdated, update), m.save(ctx, sessions...))
 }
 
-// Settle makes final what a policy has done to the sessions that people
-// consented to, so that undoing the change brings none of them back.
+// Settle makes final what a policy has done to the sessions of people and of
+// declared agents, so that undoing the change brings none of them back.
 func (m *Manager) Settle(ctx context.Context, inForce func() *policy.Snapshot) error {
 	ctx, unlock, err := m.lock(ctx)
 	if err != nil {
@@ -175,7 +177,7 @@ func (m *Manager) Settle(ctx context.Context, inForce func() *policy.Snapshot) e
 	// Read under the lock: an older policy may lack a server that a new session has.
 	snapshot, now := inForce(), time.Now()
 	var changed []*Session
-	for _, s := range m.List(func(s *Session) bool { return s.Consented() && s.RevokedAt.IsZero() && !s.Ended }) {
+	for _, s := range m.List(func(s *Session) bool { return (s.Consented() || s.Warrants != nil) && !s.over() }) {
 		_, status := s.Resolve(snapshot, now)
 		if end := s.End(snapshot.Host(s.Host)); status == Ended || end.Before(s.ExpiresAt) {
 			settled := *s

@@ -2,7 +2,6 @@ package session
 
 import (
 	"context"
-	"reflect"
 	"strings"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
@@ -57,7 +56,7 @@ func (m *Manager) take(id string, s *Session) bool {
 		return false
 	}
 	m.byID[id] = s
-	return old != nil && (s.over() || s.ExpiresAt.Before(old.ExpiresAt) || !reflect.DeepEqual(s.Subject(), old.Subject()))
+	return old != nil && s.hasLost(old)
 }
 
 // over reports whether the session has been ended for good.

@@ -20,6 +20,8 @@ const (
 	keyPrefix = "session/"
 	// retention is how long a session can still be listed after its end.
 	retention = 7 * policy.Day
+	// workloadRetention is that of the sessions that programs start, each with one token.
+	workloadRetention = policy.Day
 )
 
 // Manager holds every session in memory, and follows the store. There they are
@@ -106,7 +108,7 @@ func (m *Manager) save(ctx context.Context, sessions ...*Session) error {
 		return nil
 	}
 	return m.store.Update(ctx, func(tx store.Tx) (err error) {
-		for _, s := range sessions {
+		for _, s := range m.withFallen(sessions) {
 			next := *s
 			if old := m.Get(s.ID); old != nil {
 				next.Revision = old.Revision + 1
@@ -120,6 +122,9 @@ func (m *Manager) save(ctx context.Context, sessions ...*Session) error {
 func (s *Session) keptUntil() time.Time {
 	if !s.RevokedAt.IsZero() {
 		return s.RevokedAt.Add(retention)
+	}
+	if s.Warrants != nil {
+		return s.ExpiresAt.Add(workloadRetention)
 	}
 	return s.ExpiresAt.Add(retention)
 }

@@ -5,10 +5,12 @@ package session
 import (
 	"cmp"
 	"net/url"
+	"slices"
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/possession"
 )
 
 // Session is shared and must not be changed; a change stores a copy.
@@ -34,8 +36,17 @@ type Session struct {
 	OpensLinks bool `json:"opens_links,omitzero"`
 	// Revision counts the changes, so that an older record is known as such.
 	Revision uint64 `json:"revision,omitzero"`
-	// Consent is zero in a session that an administrator started.
+	// Consent is set if a person started the session. One that was delegated from
+	// such a session has only its Person and ServerURL.
 	Consent Consent `json:"consent,omitzero"`
+	// Key is what all the session's tokens are bound to.
+	Key possession.Key `json:"key,omitzero"`
+	// Warrants are the declarations that let its agents act without a browser.
+	Warrants []Warrant `json:"warrants,omitzero"`
+	// Federated is set if a trusted issuer vouched for the person.
+	Federated Federated `json:"federated,omitzero"`
+	// Chain is the sessions from which this one was delegated, the first first.
+	Chain []Link `json:"chain,omitzero"`
 }
 
 // Consent is what a session has that a person started in a browser.
@@ -55,7 +66,7 @@ func (s *Session) Consented() bool { return s.Consent.ClientID != "" }
 
 // Actor names the agent in tokens, lists and the audit log: its verified
 // identity, or else the id that the gateway gave its client.
-func (s *Session) Actor() string { return cmp.Or(s.Agent, s.Consent.ClientID) }
+func (s *Session) Actor() string { return cmp.Or(s.Agent, s.Consent.ClientID, s.Federated.ClientID) }
 
 // Upstream is the origin of a server that the person brought. The rest of such
 // a URL is often a secret.
@@ -72,7 +83,7 @@ func (s *Session) Record(event audit.Event, method string) audit.Record {
 	return audit.Record{
 		Event: event, Method: method, Decision: audit.Allow, Host: s.Host, Server: s.Server, Upstream: s.Upstream(),
 		Human: s.Human, Agent: s.Actor(), ClientName: s.Consent.ClientName, Session: s.ID, EffectiveTrust: s.Trust,
-		ConsentedTrust: s.Trust, AgentUnverified: s.Consented() && s.Agent == "",
+		ConsentedTrust: s.Trust, AgentUnverified: s.Agent == "" && s.Actor() != "", Chain: s.Delegators(), Binding: s.Key.Method(),
 	}
 }
 
@@ -84,8 +95,8 @@ const (
 	Active  Status = "active"
 	Revoked Status = "revoked"
 	Expired Status = "expired"
-	// Ended means that what the session rests on is gone: its server, or the
-	// way in which its person signed in.
+	// Ended means that what the session rests on is gone: its server, its
+	// agent's right to act, or the way in which its person signed in.
 	Ended Status = "ended"
 )
 
@@ -118,7 +129,7 @@ func (s *Session) Resolve(snapshot *policy.Snapshot, now time.Time) (policy.Serv
 	if !now.Before(s.End(host)) {
 		return policy.ServerPolicy{}, Expired
 	}
-	if srv, ok := s.Target(host); ok && !s.Ended && srv.Born == s.Born && (!s.Consented() || host.Recognises(&s.Consent.Person)) {
+	if srv, ok := s.Target(host); ok && !s.Ended && srv.Born == s.Born && s.stands(host) {
 		return srv, Active
 	}
 	return policy.ServerPolicy{}, Ended
@@ -135,13 +146,28 @@ func (s *Session) Target(host *policy.HostPolicy) (policy.ServerPolicy, bool) {
 
 // Subject is the session as policy sees it.
 func (s *Session) Subject() policy.Subject {
-	return policy.Subject{Human: s.Human, Agent: s.Agent, Groups: s.Consent.Person.Groups, Trust: s.Trust, Scope: s.Scope}
+	sub := policy.Subject{Human: s.Human, Agent: s.Agent, Groups: s.Groups(), Trust: s.Trust, Scope: s.Scope, Bearer: s.Key == possession.Key{}}
+	for _, link := range s.Chain {
+		sub.Via = append(sub.Via, link.Identity())
+	}
+	return sub
+}
+
+// Groups are the person's at whatever vouched for them.
+func (s *Session) Groups() []string {
+	if s.Federated.Groups != nil {
+		return s.Federated.Groups
+	}
+	return s.Consent.Person.Groups
 }
 
 // Principal identifies who owns what the session opens upstream: transport
 // sessions, streams and tasks. It outlives a token, so that an agent with a
 // new one can carry on.
-func (s *Session) Principal() string { return s.Human + "\x00" + s.Actor() }
+func (s *Session) Principal() string { return Principal(s.Human, s.Actor()) }
+
+// Principal is that of a human and an agent.
+func Principal(human, actor string) string { return human + "\x00" + actor }
 
 // Filter selects the sessions that match every field that is set.
 type Filter struct{ ID, Host, Server, Human, Agent string }
@@ -150,5 +176,5 @@ type Filter struct{ ID, Host, Server, Human, Agent string }
 func (f Filter) Matches(s *Session) bool {
 	is := func(want, have string) bool { return want == "" || want == have }
 	return is(f.ID, s.ID) && is(f.Host, s.Host) && is(f.Server, s.Server) &&
-		is(policy.FoldEmail(f.Human), s.Human) && is(f.Agent, s.Actor())
+		is(policy.FoldEmail(f.Human), s.Human) && (is(f.Agent, s.Actor()) || slices.Contains(s.Delegators(), f.Agent))
 }

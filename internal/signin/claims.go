@@ -7,24 +7,12 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/jwtclaims"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
 // claims is what an identity provider says about a person.
 type claims map[string]any
-
-// at returns a claim. A name that is no claim itself is read as a path, such as
-// Keycloak's "realm_access.roles".
-func (c claims) at(name string) any {
-	if value, ok := c[name]; ok {
-		return value
-	}
-	outer, rest, nested := strings.Cut(name, ".")
-	if inner, ok := c[outer].(map[string]any); ok && nested {
-		return claims(inner).at(rest)
-	}
-	return nil
-}
 
 // verifications are the claims that say whether the address is verified. The second is Entra's.
 var verifications = []string{"email_verified", "xms_edov"}
@@ -92,27 +80,11 @@ func readPerson(declared policy.Declaration[*policy.IdentityProvider], c claims)
 	if !p.Admits(email) {
 		return person, &unvouched{"domain_not_allowed", fmt.Sprintf("%s cannot sign in here with %s. Use your work account.", email, name)}
 	}
-	person.Groups = stringsOf(c.at(p.GroupsClaim))
-	// A part of someone's groups will not do: a missing one may be what denies them a tool.
-	if overflowed := c.at("_claim_names."+p.GroupsClaim) != nil && person.Groups == nil; overflowed || len(person.Groups) > policy.MaxListEntries {
+	var whole bool
+	if person.Groups, whole = jwtclaims.Groups(c, p.GroupsClaim); !whole {
 		return person, &unvouched{"too_many_groups", "You are in more groups than " + name + " can pass on. Ask an administrator to send only the groups assigned to this application."}
 	}
 	return person, nil
-}
-
-// stringsOf reads a claim that is one string, or a list of them, as a sorted set.
-func stringsOf(claim any) (values []string) {
-	list, ok := claim.([]any)
-	if !ok {
-		list = []any{claim}
-	}
-	for _, item := range list {
-		if s, ok := item.(string); ok && s != "" && len(s) <= policy.MaxTextLength {
-			values = append(values, s)
-		}
-	}
-	slices.Sort(values)
-	return slices.Compact(values)
 }
 
 // provedAt is when the provider last had the person prove who they are, or zero

@@ -13,6 +13,7 @@ import (
 	"github.com/coreos/go-oidc/v3/oidc"
 	"golang.org/x/oauth2"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/jwtclaims"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/throttle"
@@ -170,7 +171,7 @@ func (s *Service) fetchClaims(r *web.Request, declared *policy.IdentityProvider,
 	if party, ok := signed["azp"]; id.Nonce != t.Nonce || ok && party != declared.ClientID {
 		return nil, errors.New("the ID token is for another sign-in or another client")
 	}
-	if signed.email() != "" && signed["email_verified"] != nil && signed.at(declared.GroupsClaim) != nil || provider.UserInfoEndpoint() == "" {
+	if signed.email() != "" && signed["email_verified"] != nil && jwtclaims.At(signed, declared.GroupsClaim) != nil || provider.UserInfoEndpoint() == "" {
 		return signed, nil
 	}
 	// Some providers keep their ID tokens thin, and tell the rest only here.

@@ -8,6 +8,7 @@
 //	state/...             what the daemon learns about one; deleted along with it
 //	session/ID            sessions, and under session-counts/ their calls
 //	consent/ID            consents whose clients have not yet come for their tokens
+//	delegation/...        access that one agent has handed to another, until that comes for it
 //	approval/ID           requests for approval, found through approval-slot/
 //	overlap/ID            a request that replicas end the calls which a sequence rule has come to forbid
 //	throttle/...          counts of recent attempts

@@ -14,7 +14,9 @@ import (
 
 	"github.com/golang-jwt/jwt/v5"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/daemon/txntoken"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/possession"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/secret"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
@@ -22,7 +24,7 @@ import (
 
 const (
 	// MaxLength is the longest token that is looked at.
-	MaxLength = 4096
+	MaxLength = 8192
 	tokenType = "at+jwt"
 	// maxRemembered bounds the memory of verified tokens.
 	maxRemembered = 20000
@@ -38,14 +40,19 @@ var (
 // (RFC 8693, section 4.1), and Audience the two URLs of one server.
 type Claims struct {
 	jwt.RegisteredClaims
-	Actor    Actor  `json:"act"`
-	ClientID string `json:"client_id"`
-	Session  string `json:"sid"`
+	Actor    txntoken.Actor `json:"act"`
+	ClientID string         `json:"client_id"`
+	Session  string         `json:"sid"`
+	Key      possession.Key `json:"cnf,omitzero"`
 }
 
-// Actor is who acts for the subject.
-type Actor struct {
-	Subject string `json:"sub"`
+// ActorOf is a session's agent, with those that delegated to it nested inside.
+func ActorOf(sess *session.Session) txntoken.Actor {
+	var prior *txntoken.Actor
+	for _, link := range sess.Chain {
+		prior = &txntoken.Actor{Subject: link.Actor, Actor: prior}
+	}
+	return txntoken.Actor{Subject: sess.Actor(), Actor: prior}
 }
 
 // Service is safe for concurrent use.
@@ -77,17 +84,15 @@ func Open(ctx context.Context, st store.Store, key *secret.Key) (*Service, error
 
 // ResourceURL is where agents reach a server, and the audience of its tokens.
 func ResourceURL(host *policy.HostPolicy, server string) string {
+	if srv, ok := host.Server(server); ok && srv.Protocol == policy.A2A {
+		return host.Origin + "/a2a/" + server
+	}
 	return host.Origin + "/mcp/" + server
 }
 
 // Issue signs a token for a session.
 func (s *Service) Issue(ctx context.Context, host *policy.HostPolicy, sess *session.Session, expires time.Time) (string, error) {
-	ring, err := s.signingRing(ctx, host)
-	if err != nil {
-		return "", err
-	}
-	signer := ring.keys[0]
-	t := jwt.NewWithClaims(jwt.SigningMethodES256, Claims{
+	return s.Sign(ctx, host, tokenType, Claims{
 		RegisteredClaims: jwt.RegisteredClaims{
 			Issuer:    host.Origin,
 			Subject:   sess.Human,
@@ -96,12 +101,22 @@ func (s *Service) Issue(ctx context.Context, host *policy.HostPolicy, sess *sess
 			ExpiresAt: jwt.NewNumericDate(expires),
 			ID:        rand.Text(),
 		},
-		Actor:    Actor{Subject: sess.Actor()},
+		Actor:    ActorOf(sess),
 		ClientID: sess.Actor(),
 		Session:  sess.ID,
+		Key:      sess.Key,
 	})
-	t.Header["kid"], t.Header["typ"] = signer.ID, tokenType
-	return t.SignedString(signer.private)
+}
+
+// Sign signs a JWT with a host's key. Its type keeps it from passing for another kind.
+func (s *Service) Sign(ctx context.Context, host *policy.HostPolicy, typ string, claims jwt.Claims) (string, error) {
+	ring, err := s.signingRing(ctx, host)
+	if err != nil {
+		return "", err
+	}
+	t := jwt.NewWithClaims(jwt.SigningMethodES256, claims)
+	t.Header["kid"], t.Header["typ"] = ring.keys[0].ID, typ
+	return t.SignedString(ring.keys[0].private)
 }
 
 // Verify checks that a host issued a token and that it has not expired. It

@@ -12,6 +12,8 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
+	"net/url"
+	"sync"
 	"syscall"
 	"time"
 
@@ -28,6 +30,8 @@ type Config struct {
 	Allowed []netip.Prefix
 	// RootCAs vouch for servers. Nil means the system's.
 	RootCAs *x509.CertPool
+	// Certificate, if set, returns the one to present to declared servers that ask.
+	Certificate func() *tls.Certificate
 	// Policy returns the policy in force.
 	Policy func() *policy.Snapshot
 }
@@ -39,6 +43,10 @@ type Client struct {
 	// Only declared may use a proxy, which would hide the address from the guard.
 	declared, outside *http.Transport
 	dynamic           dynamicPools
+	// servers is declared with the daemon's certificate, and byTrust has a copy of
+	// it for each way in which a server says that it is to be checked.
+	servers *http.Transport
+	byTrust sync.Map
 }
 
 // New returns a client.
@@ -46,6 +54,10 @@ func New(cfg Config) *Client {
 	c := &Client{cfg: cfg}
 	c.declared = c.newTransport(&net.Dialer{Timeout: connectTimeout})
 	c.declared.Proxy = http.ProxyFromEnvironment
+	c.servers = c.declared.Clone()
+	if cfg.Certificate != nil {
+		c.servers.TLSClientConfig.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return cfg.Certificate(), nil }
+	}
 	c.outside = c.newTransport(guardedDialer(cfg.Allowed, nil))
 	return c
 }
@@ -72,6 +84,10 @@ func (c *Client) newTransport(dialer *net.Dialer) *http.Transport {
 func (c *Client) Close() {
 	c.declared.CloseIdleConnections()
 	c.outside.CloseIdleConnections()
+	c.servers.CloseIdleConnections()
+	for _, transport := range c.byTrust.Range {
+		transport.(*http.Transport).CloseIdleConnections()
+	}
 	c.dynamic.mu.Lock()
 	defer c.dynamic.mu.Unlock()
 	c.dynamic.reset(nil)
@@ -88,22 +104,23 @@ type Target struct {
 
 // Send makes one request, with the server's credential added to header.
 func (c *Client) Send(ctx context.Context, to Target, method string, header http.Header, body []byte) (*http.Response, error) {
+	return c.SendTo(ctx, to, to.Endpoint, method, header, body)
+}
+
+// SendTo is [Client.Send] for another URL at the server's origin.
+func (c *Client) SendTo(ctx context.Context, to Target, at *url.URL, method string, header http.Header, body []byte) (*http.Response, error) {
 	for name, value := range to.Headers {
 		header.Set(name, string(value))
 	}
 	if to.Bearer != "" {
 		header.Set("Authorization", "Bearer "+string(to.Bearer))
 	}
-	transport := c.declared
-	if to.IsDynamic() {
-		transport = c.dynamicTransport(to.Host)
-	}
-	req := &http.Request{Method: method, URL: to.Endpoint, Header: header, ContentLength: int64(len(body))}
+	req := &http.Request{Method: method, URL: at, Header: header, ContentLength: int64(len(body))}
 	if len(body) > 0 {
 		req.GetBody = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(body)), nil }
 		req.Body, _ = req.GetBody()
 	}
-	resp, err := transport.RoundTrip(req.WithContext(ctx))
+	resp, err := c.transportFor(to).RoundTrip(req.WithContext(ctx))
 	if err != nil {
 		return nil, &redactedError{string(to.Redact([]byte(err.Error()))), err}
 	}

@@ -1,0 +1,95 @@
+package policy
+
+import (
+	"errors"
+	"slices"
+	"strings"
+	"sync"
+)
+
+// Protocol is how agents reach a server.
+type Protocol string
+
+// The protocols.
+const (
+	MCP Protocol = "mcp"
+	// A2A is an Agent2Agent peer. Its methods are decided as its tools.
+	A2A Protocol = "a2a"
+	// Check is an application that asks the check API. Its actions are its tools.
+	Check Protocol = "check"
+)
+
+// Protocols lists the protocols.
+var Protocols = []Protocol{MCP, A2A, Check}
+
+// The A2A methods that others imply.
+const (
+	A2ASend       = "SendMessage"
+	A2ACreatePush = "CreateTaskPushNotificationConfig"
+)
+
+var a2aTools = sync.OnceValue(func() []*Tool {
+	var tools []*Tool
+	for _, def := range []Definition{
+		{Name: "CancelTask", Effect: Write, Description: "Cancel a task."},
+		{Name: A2ACreatePush, Effect: Admin, Description: "Have a task's updates sent to a URL, past the gateway."},
+		{Name: "DeleteTaskPushNotificationConfig", Effect: Write, Description: "Stop sending a task's updates to a URL."},
+		{Name: "GetExtendedAgentCard", Effect: Read, Description: "Read the agent's full description."},
+		{Name: "GetTask", Effect: Read, Description: "Read a task."},
+		{Name: "GetTaskPushNotificationConfig", Effect: Read, Description: "Read where a task's updates are sent."},
+		{Name: "ListTaskPushNotificationConfigs", Effect: Read, Description: "List where a task's updates are sent."},
+		{Name: "ListTasks", Effect: Read, Description: "List your tasks."},
+		{Name: A2ASend, Effect: Write, Description: "Send the agent a message."},
+		{Name: "SendStreamingMessage", Effect: Write, Implies: A2ASend, Description: "Send the agent a message, and stream its answer."},
+		{Name: "SubscribeToTask", Effect: Read, Implies: "GetTask", Description: "Stream a task's updates."},
+	} {
+		tools = append(tools, NewTool(def))
+	}
+	return tools
+})
+
+// ListsTools reports whether the server itself says which tools it has.
+func (s *Server) ListsTools() bool { return s.Protocol != A2A && s.Protocol != Check }
+
+// FixedTools returns, in name order, the tools of a server that lists none itself.
+func (s *serverRules) FixedTools() []*Tool {
+	if s.Protocol == A2A {
+		return a2aTools()
+	}
+	return s.actions
+}
+
+// FixedTool returns one of [serverRules.FixedTools], or nil.
+func (s *serverRules) FixedTool(name string) *Tool {
+	tools := s.FixedTools()
+	if i, ok := slices.BinarySearchFunc(tools, name, func(t *Tool, name string) int { return strings.Compare(t.Name, name) }); ok {
+		return tools[i]
+	}
+	return nil
+}
+
+func actionTools(names []string) (tools []*Tool) {
+	for _, name := range slices.Compact(slices.Sorted(slices.Values(names))) {
+		tools = append(tools, NewTool(Definition{Name: name}))
+	}
+	return tools
+}
+
+func (s *Server) checkProtocol(ps *Problems) {
+	ps.Check("protocol", optional(s.Protocol, OneOf(Protocols)))
+	CheckEach(ps, "actions", s.Actions, MaxTools, CheckToolName)
+	if (s.Protocol == Check) != (len(s.Actions) > 0) {
+		ps.Check("actions", errors.New(`lists what an application with protocol = "check" asks about: set both, or neither`), "protocol")
+	}
+	for _, own := range []struct {
+		field string
+		set   bool
+	}{
+		{"pinned_tools", s.PinnedTools != nil}, {"extra_methods", s.ExtraMethods != nil}, {"validate_arguments", s.ValidateArguments},
+		{"sign_tools", s.SignTools}, {"oauth_client_id", s.declaresOAuth()},
+	} {
+		if own.set && !s.ListsTools() {
+			ps.Check(own.field, errors.New("is for MCP servers only: remove it"), "protocol")
+		}
+	}
+}
