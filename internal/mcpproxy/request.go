@@ -67,6 +67,9 @@ func (x *exchange) readMessage() bool {
 			status, failure = http.StatusBadRequest, x.scan()
 		}
 	}
+	if failure != nil && failure.Code == mcpwire.CodeMethodNotFound {
+		status = http.StatusNotFound
+	}
 	if failure != nil {
 		x.reject(status, failure)
 	}
@@ -152,6 +155,11 @@ func (x *exchange) scan() (failure *mcpwire.Error) {
 		x.trace(x.msg.TraceParent)
 	}
 	switch {
+	case failure != nil && failure.Code == mcpwire.CodeInvalidParams && x.stateless() && x.msg.Method == "resources/subscribe":
+		// That revision has no such method, which counts before its parameters.
+		failure = invalid(string(policy.MethodNotAllowed), "there is no method resources/subscribe from %s on; use subscriptions/listen", mcpwire.StatelessRevision)
+		failure.Code = mcpwire.CodeMethodNotFound
+		return failure
 	case failure != nil:
 		return failure
 	case policy.IsTransportMethod(x.msg.Method):
