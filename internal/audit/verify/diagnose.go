@@ -239,6 +239,7 @@ func (c *checker) checkEnd(pieces []*piece) {
 	case n.Seq > reached:
 		c.fault(Fault{Kind: Cut, First: reached + 1, Last: n.Seq, Message: fmt.Sprintf("the end was cut: %s removed%s, and a checkpoint of %s vouches for record %d",
 			were(reached+1, n.Seq), c.lostFiles(end.file, n.File), n.Time.Format(time.RFC3339), n.Seq)})
+	case c.wentOn: // n was not the end
 	case n.Kind == chain.Sealed && c.own && !continued:
 		path := c.dir.Records(n.File + 1)
 		c.fault(Fault{Kind: Cut, First: n.Seq + 1, File: path, Message: fmt.Sprintf("the end was cut: the log went on after record %d in %s, which was removed", n.Seq, filepath.Base(path))})

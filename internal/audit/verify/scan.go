@@ -47,6 +47,8 @@ func eachLine(path string, fn func(number int, line []byte, whole bool) error) e
 // checkpoints returns those that vouch for a file's records, by sequence number.
 func (c *checker) checkpoints(file int, isLast bool) (map[uint64][]chain.Checkpoint, error) {
 	path, bySeq, bad := c.dir.Checkpoints(file), map[uint64][]chain.Checkpoint{}, false
+	// Asked before and after, since a live log may begin or retire the file meanwhile.
+	hadRecords := c.hasRecords(file)
 	err := eachLine(path, func(number int, line []byte, whole bool) error {
 		checkpoint, err := chain.ParseCheckpoint(line)
 		switch {
@@ -75,10 +77,8 @@ func (c *checker) checkpoints(file int, isLast bool) (map[uint64][]chain.Checkpo
 		return nil, err
 	}
 	// A copy gets a file's records before its checkpoints.
-	if _, opened := c.starts[file]; !opened && !bad && (c.own || !isLast) {
-		if info, err := os.Stat(c.dir.Records(file)); err == nil && info.Size() > 0 {
-			c.fault(Fault{Kind: BadCheckpoint, File: path, Message: fmt.Sprintf("no checkpoint opens %s: the file was inserted, or its checkpoints in %s were removed", info.Name(), filepath.Base(path))})
-		}
+	if _, opened := c.starts[file]; !opened && !bad && (c.own || !isLast) && hadRecords && c.hasRecords(file) {
+		c.fault(Fault{Kind: BadCheckpoint, File: path, Message: fmt.Sprintf("no checkpoint opens %s: the file was inserted, or its checkpoints in %s were removed", filepath.Base(c.dir.Records(file)), filepath.Base(path))})
 	}
 	return bySeq, nil
 }

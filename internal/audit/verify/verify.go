@@ -137,6 +137,8 @@ type checker struct {
 	// rewrite is the first record that a checkpoint disowns.
 	rewrite *Fault
 	retired chain.Checkpoint
+	// wentOn says that the log signed something after newest while it was being read.
+	wentOn bool
 }
 
 func (c *checker) fault(f Fault) {
@@ -151,7 +153,7 @@ func (c *checker) note(format string, args ...any) {
 
 func (c *checker) check(ctx context.Context) error {
 	c.Dir, c.starts = string(c.dir), map[int]chain.Checkpoint{}
-	files, err := c.dir.Files()
+	files, err := c.files()
 	if err != nil {
 		return err
 	}
@@ -174,6 +176,7 @@ func (c *checker) check(ctx context.Context) error {
 			return err
 		}
 	}
+	c.wentOn = c.signedSince(c.newest)
 	// Read last, since retention may have run meanwhile.
 	if retired, found := c.single(c.dir.Retired()); found && retired.Kind == chain.Retired && retired.Replica == cmp.Or(c.Replica, retired.Replica) {
 		c.retired = retired
@@ -207,8 +210,12 @@ func (c *checker) badCheckpoint(path string, line int, why error) {
 
 // saw takes note of a trusted checkpoint.
 func (c *checker) saw(checkpoint chain.Checkpoint) {
-	n := &c.newest
-	if checkpoint.Seq > n.Seq || checkpoint.Seq == n.Seq && (checkpoint.File > n.File || checkpoint.File == n.File && !checkpoint.Time.Before(n.Time)) {
-		*n = checkpoint
+	if order(checkpoint, c.newest) >= 0 {
+		c.newest = checkpoint
 	}
+}
+
+// order compares checkpoints by their place in the chain.
+func order(a, b chain.Checkpoint) int {
+	return cmp.Or(cmp.Compare(a.Seq, b.Seq), cmp.Compare(a.File, b.File), a.Time.Compare(b.Time))
 }
