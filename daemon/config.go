@@ -30,10 +30,14 @@ type Config struct {
 	TelemetryConfig
 	ConsoleConfig
 
-	TLSCert      string `group:"TLS" placeholder:"FILE" help:"PEM certificate chain of the gateway. It is read again when it changes."`
-	TLSKey       string `group:"TLS" placeholder:"FILE" help:"PEM private key of the gateway."`
-	AdminTLSCert string `group:"TLS" placeholder:"FILE" help:"PEM certificate chain of the admin API."`
-	AdminTLSKey  string `group:"TLS" placeholder:"FILE" help:"PEM private key of the admin API."`
+	TLSCert          string `group:"TLS" placeholder:"FILE" help:"PEM certificate chain of the gateway. It is read again when it changes."`
+	TLSKey           string `group:"TLS" placeholder:"FILE" help:"PEM private key of the gateway."`
+	TLSClientCerts   bool   `group:"TLS" help:"Ask the gateway's clients for a certificate, to bind tokens to it or to check an SVID. A browser that has one may prompt."`
+	ClientCertHeader string `group:"TLS" placeholder:"NAME" help:"Header in which --trusted-proxies pass on a client's certificate. They must remove it from what clients send."`
+	UpstreamTLSCert  string `group:"TLS" placeholder:"FILE" help:"PEM certificate chain to present to declared servers that ask for one. It is read again when it changes."`
+	UpstreamTLSKey   string `group:"TLS" placeholder:"FILE" help:"Its PEM private key."`
+	AdminTLSCert     string `group:"TLS" placeholder:"FILE" help:"PEM certificate chain of the admin API."`
+	AdminTLSKey      string `group:"TLS" placeholder:"FILE" help:"PEM private key of the admin API."`
 
 	TrustedProxies []Range `group:"Network" placeholder:"CIDR" help:"Proxies in front of the gateway, whose X-Forwarded-For is believed."`
 	AllowOutbound  []Range `group:"Network" placeholder:"CIDR" help:"Private ranges to which outsiders' URLs may lead: people's own servers, client documents, and the OAuth endpoints that servers advertise."`
@@ -90,6 +94,15 @@ func (c *Config) validate() error {
 	}
 	if (c.TLSCert == "") != (c.TLSKey == "") {
 		problems = append(problems, errors.New("--tls-cert and --tls-key go together: pass both"))
+	}
+	if (c.UpstreamTLSCert == "") != (c.UpstreamTLSKey == "") {
+		problems = append(problems, errors.New("--upstream-tls-cert and --upstream-tls-key go together: pass both"))
+	}
+	if c.TLSClientCerts && c.TLSCert == "" {
+		problems = append(problems, errors.New("--tls-client-certs needs --tls-cert; behind a proxy that ends TLS, use --client-cert-header"))
+	}
+	if c.ClientCertHeader != "" && c.TrustedProxies == nil {
+		problems = append(problems, errors.New("--client-cert-header is believed only from --trusted-proxies: pass those"))
 	}
 	if (c.AdminTLSCert == "") != (c.AdminTLSKey == "") {
 		problems = append(problems, errors.New("--admin-tls-cert and --admin-tls-key go together: pass both"))

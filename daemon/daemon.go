@@ -4,6 +4,7 @@ package daemon
 
 import (
 	"context"
+	"crypto/tls"
 	"crypto/x509"
 	"errors"
 	"fmt"
@@ -23,9 +24,11 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit/mirror"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/catalog"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/federation"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/hold"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/link"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/localdaemon"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/possession"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/ratelimit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/registry"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/secret"
@@ -49,6 +52,7 @@ type Daemon struct {
 	roots      *x509.CertPool
 	key        *secret.Key
 	upstream   *upstream.Client
+	federation *federation.Verifier
 	checkpoint *enforce.Checkpoint
 
 	gateway, admin *listener
@@ -117,8 +121,14 @@ func (d *Daemon) openStore(ctx context.Context) error {
 
 func (d *Daemon) openCheckpoint(ctx context.Context) (err error) {
 	c := &enforce.Checkpoint{Store: d.store, Limiter: new(ratelimit.Memory), Holds: new(hold.Memory), Now: d.cfg.Clock, Log: d.log}
+	c.Possession = &possession.Checker{Holds: c.Holds, Since: time.Now(), CertificateHeader: d.cfg.ClientCertHeader, Proxies: prefixes(d.cfg.TrustedProxies)}
 	if d.redis != nil {
 		c.Limiter, c.Holds = ratelimit.Redis{Client: d.redis}, hold.Redis{Client: d.redis}
+		c.Possession.Holds, c.Possession.Since = c.Holds, time.Time{}
+	}
+	ownCertificate, err := d.upstreamCertificate()
+	if err != nil {
+		return err
 	}
 	if c.Now == nil {
 		c.Now = time.Now
@@ -139,8 +149,9 @@ func (d *Daemon) openCheckpoint(ctx context.Context) (err error) {
 
 	alive, die := context.WithCancel(context.WithoutCancel(ctx))
 	d.upstream = upstream.New(upstream.Config{
-		MaxReplyBytes: int(d.cfg.MaxReplySize), Allowed: prefixes(d.cfg.AllowOutbound), RootCAs: d.roots, Policy: c.Registry.Snapshot,
+		MaxReplyBytes: int(d.cfg.MaxReplySize), Allowed: prefixes(d.cfg.AllowOutbound), RootCAs: d.roots, Certificate: ownCertificate, Policy: c.Registry.Snapshot,
 	})
+	d.federation = &federation.Verifier{Outbound: d.upstream.Declared(), Log: d.log}
 	c.Alive, c.Outbound = alive, d.upstream.Guards()
 	c.Catalog = catalog.New(alive, d.store, d.upstream, d.log)
 	c.Links = &link.Manager{Store: d.store, Key: d.key, Outside: d.upstream.Outside(), Log: d.log}
@@ -176,7 +187,7 @@ func (d *Daemon) openListeners(ctx context.Context) error {
 	c, cfg := d.checkpoint, &d.cfg
 	public, signIn := d.newGateway()
 	api := &admin.API{
-		Store: d.store, Key: d.key, Registry: c.Registry, Catalog: c.Catalog, Sessions: c.Sessions, Tokens: c.Tokens,
+		Federation: d.federation, Store: d.store, Key: d.key, Registry: c.Registry, Catalog: c.Catalog, Sessions: c.Sessions, Tokens: c.Tokens,
 		SignIn: signIn, Approvals: c.Approvals, Audit: c.Audit, Mirror: d.mirror, Log: d.log, Ready: d.ready,
 	}
 	if api.Auth, err = adminauth.Open(ctx, d.store, d.key, c.Registry, adminToken); err != nil {
@@ -189,6 +200,9 @@ func (d *Daemon) openListeners(ctx context.Context) error {
 	}
 	if d.gateway, err = d.listen("gateway", "--listen", cfg.Listen, cfg.TLSCert, cfg.TLSKey, public); err != nil {
 		return err
+	}
+	if cfg.TLSClientCerts {
+		d.gateway.server.TLSConfig.ClientAuth = tls.RequestClientCert // whom it vouches for is judged later
 	}
 	if d.admin, err = d.listen("admin API", "--admin-listen", cfg.AdminListen, cfg.AdminTLSCert, cfg.AdminTLSKey, private); err != nil {
 		return err

@@ -5,11 +5,14 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/a2aproxy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/approvalpage"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/checkapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/consent"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpproxy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/oauth"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/registry"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/relay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/signin"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/web"
@@ -21,15 +24,17 @@ type gateway struct {
 	store    store.Store
 	registry *registry.Registry
 	mcp      *mcpproxy.Proxy
+	a2a      *a2aproxy.Proxy
+	check    *checkapi.API
 	site     *web.Site
 }
 
 // newGateway also returns the sign-in service, which the admin API shares.
 func (d *Daemon) newGateway() (*gateway, *signin.Service) {
 	c, cfg := d.checkpoint, &d.cfg
-	proxy := &mcpproxy.Proxy{
-		Checkpoint: c, Upstream: d.upstream, Key: d.key, MetadataURL: oauth.MetadataURL, Log: d.log,
-		Limits: mcpproxy.Limits{
+	shared := &relay.Gateway{
+		Checkpoint: c, Upstream: d.upstream, MetadataURL: oauth.MetadataURL, Log: d.log,
+		Limits: relay.Limits{
 			RequestBytes: int(cfg.MaxRequestSize), ReplyBytes: int(cfg.MaxReplySize), Depth: cfg.MaxDepth,
 			ReadTimeout: cfg.ReadTimeout, Silence: cfg.UpstreamTimeout, KeepAlive: cfg.KeepAlive,
 		},
@@ -39,20 +44,26 @@ func (d *Daemon) newGateway() (*gateway, *signin.Service) {
 	signIn := signin.New(site, c.Sessions, d.upstream.Declared())
 	authorization := &oauth.Server{
 		Site: site, Sessions: c.Sessions, Tokens: c.Tokens, Outside: d.upstream.Outside(),
+		Federation: d.federation, Possession: c.Possession,
 		NeedsLogin: c.Links.NeedsLogin, ReuseWindow: cfg.RefreshReuseWindow,
 	}
 	authorization.AddRoutes()
 	pages := &consent.Service{Site: site, OAuth: authorization, SignIn: signIn, Sessions: c.Sessions, Catalog: c.Catalog, Links: c.Links}
 	pages.AddRoutes()
 	approvalpage.AddRoutes(site, signIn, c.Approvals)
-	return &gateway{store: d.store, registry: c.Registry, mcp: proxy, site: site}, signIn
+	return &gateway{
+		store: d.store, registry: c.Registry, site: site,
+		mcp: &mcpproxy.Proxy{Gateway: shared, Key: d.key}, a2a: &a2aproxy.Proxy{Gateway: shared}, check: &checkapi.API{Gateway: shared},
+	}, signIn
 }
 
 func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	host := g.registry.Snapshot().HostFor(r.Host)
 	server, isMCP := mcpPath(r.URL.Path)
+	rest, isA2A := a2aPath(r.URL.Path)
+	isCheck := r.URL.Path == checkapi.Path || r.URL.Path == checkapi.MetadataPath
 	// A call goes by what is in memory. Any other step may follow one at another replica.
-	if host == nil || !isMCP {
+	if host == nil || !isMCP && !isA2A && !isCheck {
 		if g.store.Sync(r.Context()) != nil {
 			w.Header().Set("Retry-After", "1")
 			http.Error(w, "The gateway cannot reach its store. Try again in a moment.", http.StatusServiceUnavailable)
@@ -65,6 +76,10 @@ func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, fmt.Sprintf("No host is declared for %.200q. Connect to the url of an mcpgate_host, spelled the same way.", r.Host), http.StatusNotFound)
 	case isMCP:
 		g.mcp.Serve(w, r, host, server)
+	case isA2A:
+		g.a2a.Serve(w, r, host, rest)
+	case isCheck:
+		g.check.Serve(w, r, host)
 	default:
 		g.site.Serve(w, r, host)
 	}
@@ -77,4 +92,13 @@ func mcpPath(path string) (server string, ok bool) {
 	}
 	server, ok = strings.CutPrefix(path, "/mcp/")
 	return server, ok && server != "" && !strings.Contains(server, "/")
+}
+
+// a2aPath returns what follows /a2a. Some clients look for a card at the root.
+func a2aPath(path string) (rest string, ok bool) {
+	if path == "/.well-known/agent-card.json" {
+		return path, true
+	}
+	rest, ok = strings.CutPrefix(path, "/a2a")
+	return rest, ok && (rest == "" || rest[0] == '/')
 }

@@ -1,17 +1,13 @@
 package daemon
 
 import (
-	"bytes"
 	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net"
 	"net/http"
-	"sync"
 	"time"
-
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/textfile"
 )
 
 const maxHeaderBytes = 64 << 10
@@ -68,44 +64,4 @@ func (l *listener) serve() (err error) {
 		return nil
 	}
 	return fmt.Errorf("the %s stopped: %w", l.name, err)
-}
-
-// certificate is a key pair that follows its files, so that a renewal needs no restart.
-type certificate struct {
-	certFile, keyFile string
-	log               *slog.Logger
-
-	mu      sync.Mutex
-	pair    *tls.Certificate
-	certPEM []byte
-	checked time.Time
-}
-
-func (c *certificate) load() error {
-	c.checked = time.Now()
-	certPEM, err := textfile.ReadSmall(c.certFile)
-	if err != nil || c.pair != nil && bytes.Equal(certPEM, c.certPEM) {
-		return err
-	}
-	keyPEM, err := textfile.ReadSmall(c.keyFile)
-	if err != nil {
-		return err
-	}
-	pair, err := tls.X509KeyPair(certPEM, keyPEM)
-	if err != nil {
-		return fmt.Errorf("%s and %s must be a PEM certificate and its unencrypted key: %w", c.certFile, c.keyFile, err)
-	}
-	c.pair, c.certPEM = &pair, certPEM
-	return nil
-}
-
-func (c *certificate) get(*tls.ClientHelloInfo) (*tls.Certificate, error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if time.Since(c.checked) > time.Second {
-		if err := c.load(); err != nil {
-			c.log.Warn("keeping the old TLS certificate", "error", err)
-		}
-	}
-	return c.pair, nil
 }

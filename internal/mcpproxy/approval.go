@@ -10,6 +10,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/relay"
 )
 
 // approvalInput is the key of the gateway's own input request.
@@ -21,7 +22,7 @@ func (x *exchange) noteCapabilities(ctx context.Context) {
 		return
 	}
 	opens := mcpwire.At(x.body, "params", "capabilities", "elicitation").Has("url")
-	if err := x.Checkpoint.Sessions.SetOpensLinks(ctx, x.call.Session, opens); err != nil {
+	if err := x.Checkpoint.Sessions.SetOpensLinks(ctx, x.Call.Session, opens); err != nil {
 		x.Log.Error("cannot note a client's capabilities", "error", err)
 	}
 }
@@ -34,10 +35,10 @@ func (x *exchange) elicitApproval(r *enforce.Refusal) bool {
 	}
 	link := mcpwire.Elicitation{Mode: "url", URL: r.Approval.URL, Message: "This call needs approval. Open the link to review it."}
 	if !x.stateless() {
-		if !x.call.Session.OpensLinks {
+		if !x.Call.Session.OpensLinks {
 			return false
 		}
-		e := rpcError(r)
+		e := relay.RPCError(r)
 		link.ID = r.Approval.ID
 		e.Code, e.Data.Elicitations = mcpwire.CodeURLElicitation, []mcpwire.Elicitation{link}
 		x.fail(e)
@@ -54,9 +55,9 @@ func (x *exchange) elicitApproval(r *enforce.Refusal) bool {
 	body, _ := json.Marshal(object{"jsonrpc": "2.0", "id": x.msg.ID, "result": object{ // all of it has been encoded or scanned before
 		"resultType":    "input_required",
 		"inputRequests": object{approvalInput: object{"method": "elicitation/create", "params": link}},
-		"_meta":         object{"mcpgate/refusal": rpcError(r).Data},
+		"_meta":         object{"mcpgate/refusal": relay.RPCError(r).Data},
 	}}, json.Deterministic(true), jsontext.PreserveRawStrings(true))
-	x.w.Header().Set("Cache-Control", "no-store")
-	x.write(http.StatusOK, mcpwire.TypeJSON, body)
+	x.W.Header().Set("Cache-Control", "no-store")
+	x.Write(http.StatusOK, mcpwire.TypeJSON, body)
 	return true
 }

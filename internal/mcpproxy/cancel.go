@@ -23,14 +23,14 @@ func (x *exchange) cancelUpstream(ctx context.Context, id []byte) {
 		"Content-Type":        {mcpwire.TypeJSON},
 		mcpwire.HeaderSession: {x.transportSession},
 	}
-	if version := x.r.Header.Get(mcpwire.HeaderVersion); version != "" {
+	if version := x.R.Header.Get(mcpwire.HeaderVersion); version != "" {
 		header.Set(mcpwire.HeaderVersion, version)
 	}
 	body := fmt.Appendf(nil, `{"jsonrpc":"2.0","method":"notifications/cancelled","params":{"requestId":%s,"reason":"ended by the gateway"}}`, id)
 	go func() { // the client's error does not wait for a server that may be stuck
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), cancelTimeout)
 		defer cancel()
-		if resp, err := x.Upstream.Send(ctx, x.permit.Target, http.MethodPost, header, body); err == nil {
+		if resp, err := x.Upstream.Send(ctx, x.Permit.Target, http.MethodPost, header, body); err == nil {
 			resp.Body.Close()
 		}
 	}()

@@ -14,6 +14,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/relay"
 )
 
 // messageKind is what a message from a server turned out to be.
@@ -40,7 +41,7 @@ type filtered struct {
 var (
 	errUnreadable = errors.New("it is not one JSON-RPC message, so it cannot be filtered")
 	errStray      = errors.New("it answers another request, so it cannot be filtered")
-	errCutShort   = errors.New("it was cut short" + mayHaveRun)
+	errCutShort   = errors.New("it was cut short" + relay.MayHaveRun)
 )
 
 // filter applies policy to one message from the server. After an error, the
@@ -54,10 +55,10 @@ func (x *exchange) filter(ctx context.Context, data []byte) (filtered, error) {
 		x.sawAnswer()
 	}
 	if err == nil && reply.data != nil {
-		reply.data, err = x.permit.FilterData(reply.data, reply.kind == answer)
+		reply.data, err = x.Permit.FilterData(reply.data, reply.kind == answer)
 	}
 	if err == nil && reply.ending != "" {
-		x.ending = reply.ending
+		x.Ending = reply.ending
 	}
 	return reply, err
 }
@@ -86,7 +87,7 @@ func (x *exchange) filterMessage(ctx context.Context, data []byte) (filtered, er
 		}
 		return reply, err
 	case err == nil && message.Has("error"):
-		return filtered{kind: answer, data: x.permit.Target.Redact(data), ending: audit.RPCError}, nil
+		return filtered{kind: answer, data: x.Permit.Target.Redact(data), ending: audit.RPCError}, nil
 	case method != "" && method != "ping" && message.Has("id"):
 		return filtered{kind: serverRequest, data: data}, x.noteQuestion(ctx, message)
 	case method != "" && x.showsNotification(ctx, method, message):
@@ -95,7 +96,7 @@ func (x *exchange) filterMessage(ctx context.Context, data []byte) (filtered, er
 		return filtered{kind: notification}, nil
 	case errors.Is(err, io.ErrUnexpectedEOF):
 		return filtered{}, errCutShort
-	case listKeys[x.permit.Origin().Method] != "" || bytes.Contains(data, []byte(`"tools"`)):
+	case listKeys[x.Permit.Origin().Method] != "" || bytes.Contains(data, []byte(`"tools"`)):
 		return filtered{}, errUnreadable
 	case bytes.Contains(data, []byte(`"jsonrpc"`)):
 		// Some servers write what is not quite JSON, such as NaN, and some clients read it.
@@ -109,19 +110,19 @@ func (x *exchange) filterMessage(ctx context.Context, data []byte) (filtered, er
 func (x *exchange) showsNotification(ctx context.Context, method string, message mcpwire.Object) bool {
 	switch method {
 	case "notifications/tools/list_changed":
-		x.permit.SawToolsChange()
+		x.Permit.SawToolsChange()
 	case "notifications/resources/updated":
 		uri, _ := mcpwire.At(message.Get("params")).String("uri")
-		return x.permit.View().MayRead(policy.MethodReadResource, uri)
+		return x.Permit.View().MayRead(policy.MethodReadResource, uri)
 	case "notifications/tasks", "notifications/tasks/status":
 		params, _ := mcpwire.ParseObject(message.Get("params"))
 		id, _ := params.String("taskId")
-		if asked := strings.HasPrefix(x.msg.Method, "tasks/") && id == x.msg.Name; !asked && x.confined() && x.permit.Target.Acts(x.permit.Origin().Method) {
+		if asked := strings.HasPrefix(x.msg.Method, "tasks/") && id == x.msg.Name; !asked && x.confined() && x.Permit.Target.Acts(x.Permit.Origin().Method) {
 			// Another call's task would be filtered as this call is.
-			return x.msg.Method == policy.MethodCallTool && x.permit.TaskIsNew(ctx, id)
+			return x.msg.Method == policy.MethodCallTool && x.Permit.TaskIsNew(ctx, id)
 		}
 		// A task can report on the stream that starts it, before its id is known here.
-		return x.permit.SeesTask(ctx, id) || x.msg.Method == policy.MethodCallTool && x.permit.TaskIsNew(ctx, id)
+		return x.Permit.SeesTask(ctx, id) || x.msg.Method == policy.MethodCallTool && x.Permit.TaskIsNew(ctx, id)
 	}
 	return true
 }
@@ -132,17 +133,17 @@ func (x *exchange) showsNotification(ctx context.Context, method string, message
 // an answer by its id alone, so a client that gives two requests one id could
 // have a list delivered as the answer to a ping.
 func (x *exchange) filterResult(ctx context.Context, result mcpwire.Object, isObject bool) (jsontext.Value, error) {
-	asked := listKeys[x.permit.Origin().Method]
+	asked := listKeys[x.Permit.Origin().Method]
 	if asked != "" && (!isObject || result.Get(asked) == nil) {
 		return nil, fmt.Errorf("the list has no %q", asked)
 	}
 	if resultType, _ := result.String("resultType"); resultType == "input_required" {
-		x.permit.DidNotRun(ctx)
+		x.Permit.DidNotRun(ctx)
 	}
 	if err := x.noteTask(ctx, result); err != nil {
 		return nil, err
 	}
-	if x.permit.Origin().Method == policy.MethodReadResource && result.Has("contents") {
+	if x.Permit.Origin().Method == policy.MethodReadResource && result.Has("contents") {
 		return x.filterContents(result), nil
 	}
 	if asked == "" && (result.Has("content") || result.Has("contents")) {
@@ -174,7 +175,7 @@ func (x *exchange) filterResult(ctx context.Context, result mcpwire.Object, isOb
 // client can ask about it. Only a tool call starts one: other results may
 // mention, or merely echo, the id of someone else's.
 func (x *exchange) noteTask(ctx context.Context, result mcpwire.Object) error {
-	if x.permit.Origin().Method != policy.MethodCallTool {
+	if x.Permit.Origin().Method != policy.MethodCallTool {
 		return nil
 	}
 	task := result // as in the tasks extension of 2026-07-28
@@ -188,7 +189,7 @@ func (x *exchange) noteTask(ctx context.Context, result mcpwire.Object) error {
 	if !ok || slices.Contains(x.msg.Tasks, id) {
 		return nil
 	}
-	if err := x.permit.StartedTask(ctx, id); err != nil {
+	if err := x.Permit.StartedTask(ctx, id); err != nil {
 		x.Log.Error("cannot record a task's owner", "error", err)
 		return errors.New("it starts a task, and the gateway cannot record whose")
 	}

@@ -11,14 +11,8 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/relay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
-)
-
-// The reasons for a failure after a call was allowed.
-const (
-	reasonTimeout      = "upstream_timeout"
-	reasonUnauthorized = "upstream_unauthorized"
-	reasonBadReply     = "upstream_bad_reply"
 )
 
 // quickSilence caps the wait for methods that do no work, so that a client
@@ -26,22 +20,23 @@ const (
 // overrides it, since some are slow to start.
 const quickSilence = 30 * time.Second
 
-const mayHaveRun = ". The call may have run; check before you repeat it"
-
-var errSilent = errors.New("the server stayed silent")
-
 // forward sends the allowed call, once, and relays the reply.
 func (x *exchange) forward(ctx context.Context, end context.CancelCauseFunc) {
-	watchdog := time.AfterFunc(x.silence(), func() { end(errSilent) })
+	watchdog := time.AfterFunc(x.silence(), func() { end(relay.ErrSilent) })
 	defer watchdog.Stop()
-	if x.r.Method == http.MethodGet {
+	if x.R.Method == http.MethodGet {
 		watchdog.Stop() // a server may hold back even its headers until it has an event
 	}
 	header := x.upstreamHeader()
 	x.rewriteRequest(header)
-	resp, err := x.Upstream.Send(ctx, x.permit.Target, x.r.Method, header, x.body)
+	if refusal := x.Permit.Vouch(ctx, header, x.body); refusal != nil {
+		x.releaseID()
+		x.refuse(refusal)
+		return
+	}
+	resp, err := x.Upstream.Send(ctx, x.Permit.Target, x.R.Method, header, x.body)
 	if upstream.NeverSent(err) || err == nil && resp.StatusCode == http.StatusUnauthorized {
-		x.permit.DidNotRun(ctx)
+		x.Permit.DidNotRun(ctx)
 		x.releaseID()
 	}
 	if err != nil {
@@ -49,14 +44,14 @@ func (x *exchange) forward(ctx context.Context, end context.CancelCauseFunc) {
 		return
 	}
 	defer resp.Body.Close()
-	x.status = resp.StatusCode
+	x.Status = resp.StatusCode
 
 	contentType := resp.Header.Get("Content-Type")
 	switch encoding := resp.Header.Get("Content-Encoding"); {
 	case resp.StatusCode == http.StatusUnauthorized || resp.StatusCode == http.StatusForbidden:
 		x.unauthorized(ctx, resp)
 	case encoding != "" && encoding != "identity":
-		x.fail(x.upstreamError(reasonBadReply, "it compressed its reply unasked", nil))
+		x.fail(x.UpstreamError(relay.ReasonBadReply, "it compressed its reply unasked", nil))
 	case resp.StatusCode == http.StatusOK && mcpwire.MediaType(contentType) == mcpwire.TypeSSE:
 		x.body = nil // a long stream need not keep it
 		x.relayStream(ctx, resp, watchdog)
@@ -69,25 +64,25 @@ func (x *exchange) forward(ctx context.Context, end context.CancelCauseFunc) {
 // gateway's own credential, and would send the person round in circles.
 func (x *exchange) unauthorized(ctx context.Context, resp *http.Response) {
 	if resp.StatusCode == http.StatusUnauthorized {
-		if refusal := x.permit.Unauthorized(ctx, resp.Header.Values("WWW-Authenticate")); refusal != nil {
-			x.challenge(refusal)
+		if refusal := x.Permit.Unauthorized(ctx, resp.Header.Values("WWW-Authenticate")); refusal != nil {
+			x.Challenge(refusal)
 			return
 		}
 	}
 	what := "it refused the gateway's credential (HTTP %d). Ask an administrator to check the server's headers_wo"
-	if x.permit.Target.Bearer != "" {
+	if x.Permit.Target.Bearer != "" {
 		what = "it refused the person's login for this (HTTP %d). They may lack a permission there, or the server's oauth_scopes a scope"
-	} else if x.permit.Target.TakesLogins() {
+	} else if x.Permit.Target.TakesLogins() {
 		what = "it asks for a credential (HTTP %d). The person can log in to it by connecting once through a browser, or an administrator can set its headers_wo"
 	}
-	x.fail(x.upstreamError(reasonUnauthorized, fmt.Sprintf(what, resp.StatusCode), nil))
+	x.fail(x.UpstreamError(relay.ReasonUnauthorized, fmt.Sprintf(what, resp.StatusCode), nil))
 }
 
 func (x *exchange) silence() time.Duration {
-	if declared := x.permit.Target.Silence; declared != 0 {
+	if declared := x.Permit.Target.Silence; declared != 0 {
 		return declared
 	}
-	switch method := x.call.Method; {
+	switch method := x.Call.Method; {
 	case !x.msg.IsRequest(), listKeys[method] != "", method == "initialize", method == "server/discover", method == "ping":
 		return min(x.Limits.Silence, quickSilence)
 	}
@@ -99,8 +94,8 @@ func (x *exchange) silence() time.Duration {
 func (x *exchange) upstreamHeader() http.Header {
 	header := make(http.Header, 8)
 	// Before 2026-07-28 the mirrors are ignored, but must not mislead a router.
-	mirrors := x.r.Method == http.MethodPost && (x.stateless() || mcpwire.CheckMirrors(x.r.Header, &x.msg) == nil)
-	for name, values := range x.r.Header {
+	mirrors := x.R.Method == http.MethodPost && (x.stateless() || mcpwire.CheckMirrors(x.R.Header, &x.msg) == nil)
+	for name, values := range x.R.Header {
 		switch name {
 		case "Accept", "Accept-Language", "User-Agent", "Tracestate", "Baggage", mcpwire.HeaderVersion:
 			header[name] = values
@@ -114,12 +109,12 @@ func (x *exchange) upstreamHeader() http.Header {
 			}
 		}
 	}
-	for _, own := range [...][2]string{{"Traceparent", x.traceParent}, {mcpwire.HeaderSession, x.transportSession}, {mcpwire.HeaderLastEventID, x.lastEvent}} {
+	for _, own := range [...][2]string{{"Traceparent", x.TraceParent}, {mcpwire.HeaderSession, x.transportSession}, {mcpwire.HeaderLastEventID, x.lastEvent}} {
 		if own[1] != "" {
 			header[own[0]] = []string{own[1]}
 		}
 	}
-	if x.r.Method == http.MethodPost {
+	if x.R.Method == http.MethodPost {
 		header["Content-Type"] = []string{mcpwire.TypeJSON}
 	}
 	return header
@@ -127,7 +122,7 @@ func (x *exchange) upstreamHeader() http.Header {
 
 // copyHeader passes on what MCP needs of a reply's headers.
 func (x *exchange) copyHeader(resp *http.Response) {
-	header := x.w.Header()
+	header := x.W.Header()
 	for _, name := range [...]string{"Allow", "Retry-After", mcpwire.HeaderVersion} {
 		if values := resp.Header[name]; values != nil {
 			header[name] = values
@@ -154,7 +149,7 @@ func (x *exchange) relayBody(ctx context.Context, resp *http.Response, contentTy
 	if status/100 == 4 {
 		x.releaseID()
 	}
-	if x.call.Resumes != nil {
+	if x.Call.Resumes != nil {
 		x.ticket = "" // this is about the GET, whatever id it bears
 	}
 	reply, err := x.filter(ctx, body)
@@ -163,11 +158,11 @@ func (x *exchange) relayBody(ctx context.Context, resp *http.Response, contentTy
 		x.transportSession != "" && status == http.StatusBadRequest && len(body) < 512 && staleSession.Match(body):
 		x.writeSessionGone()
 	case status/100 == 3, !isRPC && x.isBroken(status):
-		x.fail(x.upstreamError(string(enforce.UpstreamUnavailable), (&upstream.StatusError{Status: status}).Error(), nil))
+		x.fail(x.UpstreamError(string(enforce.UpstreamUnavailable), (&upstream.StatusError{Status: status}).Error(), nil))
 	case err != nil && status/100 == 2:
-		x.fail(x.badReply(err))
+		x.fail(x.BadReply(err))
 	case !isRPC && status == http.StatusOK && x.msg.IsRequest() && (reply.kind != oddAnswer || mcpwire.MediaType(contentType) != mcpwire.TypeJSON):
-		x.fail(x.badReply(errors.New("it is not JSON-RPC; check the server's url")))
+		x.fail(x.BadReply(errors.New("it is not JSON-RPC; check the server's url")))
 	case ctx.Err() != nil:
 		x.abort(ctx, ctx.Err())
 	default:
@@ -179,10 +174,10 @@ func (x *exchange) relayBody(ctx context.Context, resp *http.Response, contentTy
 			contentType = "text/plain; charset=utf-8"
 		}
 		if status/100 != 2 {
-			reply.data = x.permit.Target.Redact(reply.data)
+			reply.data = x.Permit.Target.Redact(reply.data)
 		}
 		x.copyHeader(resp)
-		x.write(status, contentType, reply.data)
+		x.Write(status, contentType, reply.data)
 	}
 }
 
@@ -196,43 +191,8 @@ func (x *exchange) isBroken(status int) bool {
 
 // abort answers a call whose exchange with the server broke off.
 func (x *exchange) abort(ctx context.Context, err error) {
-	if x.r.Context().Err() == nil {
+	if x.R.Context().Err() == nil {
 		x.cancelUpstream(ctx, x.awaitedID())
-		x.fail(x.explain(ctx, err))
-	}
-}
-
-// explain turns the reason why an exchange broke off into an error for the client.
-func (x *exchange) explain(ctx context.Context, err error) *mcpwire.Error {
-	cause := context.Cause(ctx)
-	if refusal, ok := errors.AsType[*enforce.Refusal](cause); ok {
-		return rpcError(refusal)
-	}
-	switch {
-	case errors.Is(cause, errSilent):
-		e := x.upstreamError(reasonTimeout, fmt.Sprintf("it sent nothing for %s, which is its timeout%s", x.silence(), mayHaveRun), nil)
-		e.Code = mcpwire.CodeUpstreamTimeout
-		return e
-	case errors.Is(err, mcpwire.ErrTooLarge):
-		return x.badReply(fmt.Errorf("it is larger than the limit of %d bytes; ask for less", x.Limits.ReplyBytes))
-	case upstream.NeverSent(err) && x.call.Resumes == nil:
-		return x.upstreamError(string(enforce.UpstreamUnavailable), upstream.Describe(err)+". The call was not sent; try again later", err)
-	}
-	return x.upstreamError(string(enforce.UpstreamUnavailable), "the connection ended before it answered"+mayHaveRun, err)
-}
-
-func (x *exchange) badReply(err error) *mcpwire.Error {
-	return x.upstreamError(reasonBadReply, "its reply was withheld: "+err.Error(), nil)
-}
-
-// upstreamError logs a server's failure, with its cause, and words it for the
-// client, without.
-func (x *exchange) upstreamError(reason, what string, cause error) *mcpwire.Error {
-	s := x.call.Session
-	x.Log.Warn("upstream failed", "host", s.Host, "server", s.Server, "reason", reason, "detail", what, "cause", cause, "decision_id", x.permit.DecisionID)
-	return &mcpwire.Error{
-		Code:    mcpwire.CodeUpstreamFailed,
-		Message: fmt.Sprintf("upstream failed: server %q: %s.", s.Server, what),
-		Data:    mcpwire.ErrorData{Reason: reason, DecisionID: x.permit.DecisionID, PolicyVersion: x.permit.PolicyVersion},
+		x.fail(x.Explain(ctx, err, x.silence()))
 	}
 }

@@ -2,17 +2,17 @@ package mcpproxy
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
 	"strconv"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
-
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
 // listKeys says where in its result each listing method has its list.
@@ -34,6 +34,9 @@ var listedItems = map[string]mcpwire.Item{
 
 var listNames = slices.Sorted(maps.Values(listKeys))
 
+// statementKey is where a tool's _meta has the gateway's signed statement.
+const statementKey = "mcpgate/statement"
+
 // maxListTTL is the longest, in milliseconds, that a client may keep a
 // filtered list, which the next change of policy can outdate.
 const maxListTTL = 5000
@@ -42,7 +45,7 @@ const maxListTTL = 5000
 // nil for a list that is the same for everyone. nextCursor is left alone, even
 // where a page ends up empty.
 func (x *exchange) filterList(ctx context.Context, key string, result mcpwire.Object) (jsontext.Value, error) {
-	view := x.permit.View()
+	view := x.Permit.View()
 	if key == "tools" {
 		entries, tools, err := mcpwire.ParseTools(result.Get(key))
 		if err != nil {
@@ -50,7 +53,7 @@ func (x *exchange) filterList(ctx context.Context, key string, result mcpwire.Ob
 		}
 		// Not a resumed list: replaying an old one would bring back old definitions.
 		if x.msg.Method == "tools/list" {
-			x.permit.SawTools(tools, !x.msg.Paged && !result.Has("nextCursor"))
+			x.Permit.SawTools(tools, !x.msg.Paged && !result.Has("nextCursor"))
 		}
 		reshaped := false
 		for i, tool := range tools {
@@ -58,12 +61,22 @@ func (x *exchange) filterList(ctx context.Context, key string, result mcpwire.Ob
 			if view.Reshapes(tool) {
 				entries[i], reshaped = mcpwire.At(entries[i]).Without("outputSchema").Encode(), true
 			}
+			if x.Permit.Target.SignTools && view.ListsTool(ctx, tool) {
+				statement, err := view.Statement(ctx, tool)
+				if err != nil {
+					x.Log.Error("cannot sign a tool's statement", "error", err)
+					return nil, errors.New("the gateway cannot sign its tools")
+				}
+				entry := mcpwire.At(entries[i])
+				meta := mcpwire.At(entry.Get("_meta")).Without(statementKey).With(statementKey, jsontext.Value(`"`+statement+`"`))
+				entries[i], reshaped = entry.With("_meta", meta.Encode()).Encode(), true
+			}
 		}
 		kept := keep(entries, func(i int) bool { return view.ListsTool(ctx, tools[i]) })
 		if view.ListsAll() && len(kept) == len(entries) && !reshaped {
 			return nil, nil
 		}
-		return encodeArray(kept), nil
+		return mcpwire.EncodeArray(kept), nil
 	}
 
 	entries, err := mcpwire.ParseArray(result.Get(key))
@@ -74,7 +87,7 @@ func (x *exchange) filterList(ctx context.Context, key string, result mcpwire.Ob
 		entries = keep(entries, func(i int) bool {
 			task, _ := mcpwire.ParseObject(entries[i])
 			id, ok := task.String("taskId")
-			return ok && task.Unambiguous("taskId") == nil && x.permit.SeesTask(ctx, id)
+			return ok && task.Unambiguous("taskId") == nil && x.Permit.SeesTask(ctx, id)
 		})
 	case view.ListsAll():
 		return nil, nil
@@ -86,19 +99,19 @@ func (x *exchange) filterList(ctx context.Context, key string, result mcpwire.Ob
 			return entry.Unambiguous(named.Name) == nil && view.MayRead(named.Method, name)
 		})
 	}
-	return encodeArray(entries), nil
+	return mcpwire.EncodeArray(entries), nil
 }
 
 // filterContents returns the result of a read, or nil if it is the same for
 // everyone. Reading a folder may bring resources that are denied by name.
 func (x *exchange) filterContents(result mcpwire.Object) jsontext.Value {
-	subject := x.call.Session.Subject()
-	denied := x.permit.Target.DeniedResources(&subject, time.Now())
-	if denied == nil && !x.host.HasDataPolicies() {
+	subject := x.Call.Session.Subject()
+	denied := x.Permit.Target.DeniedResources(&subject, time.Now())
+	if denied == nil && !x.Host.HasDataPolicies() {
 		return nil
 	}
 	if entries, err := mcpwire.ParseArray(result.Get("contents")); denied != nil && err == nil {
-		result = result.With("contents", encodeArray(keep(entries, func(i int) bool {
+		result = result.With("contents", mcpwire.EncodeArray(keep(entries, func(i int) bool {
 			uri, _ := mcpwire.At(entries[i]).String("uri")
 			return !denied(uri)
 		})))
@@ -113,17 +126,6 @@ func keep(entries []jsontext.Value, wanted func(i int) bool) (kept []jsontext.Va
 		}
 	}
 	return kept
-}
-
-func encodeArray(entries []jsontext.Value) jsontext.Value {
-	out := []byte{'['}
-	for i, entry := range entries {
-		if i > 0 {
-			out = append(out, ',')
-		}
-		out = append(out, entry...)
-	}
-	return append(out, ']')
 }
 
 // markPrivate keeps caches from serving one identity's list to another. An

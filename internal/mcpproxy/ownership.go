@@ -27,24 +27,24 @@ const (
 )
 
 func (x *exchange) owned(purpose, value string) []string {
-	s := x.call.Session
+	s := x.Call.Session
 	return []string{purpose, s.Host, s.Server, strconv.FormatUint(s.Born, 10), x.address, s.Principal(), value}
 }
 
 func (x *exchange) seal(purpose, value string) string {
-	return x.Key.Tag(x.owned(purpose, value)...) + "." + value
+	return x.key.Tag(x.owned(purpose, value)...) + "." + value
 }
 
 func (x *exchange) unseal(purpose string, header []string) (value string, ok bool) {
 	tag, value, _ := strings.Cut(header[0], ".")
-	return value, len(header) == 1 && x.Key.HasTag(tag, x.owned(purpose, value)...)
+	return value, len(header) == 1 && x.key.HasTag(tag, x.owned(purpose, value)...)
 }
 
 // sealEvent also names the call that the stream answers. A resumed stream is
 // then decided and filtered as that call, whatever it replays. owed is the id
 // of the request while it has no answer, so that a refusal can be that answer.
 func (x *exchange) sealEvent(id string, owed jsontext.Value) string {
-	origin, encode := x.permit.Origin(), base64.RawURLEncoding.EncodeToString
+	origin, encode := x.Permit.Origin(), base64.RawURLEncoding.EncodeToString
 	return x.seal(purposeEvent, encode([]byte(origin.Method))+"."+encode([]byte(origin.Tool+origin.Item))+"."+encode(owed)+"."+x.ticket+"."+id)
 }
 
@@ -56,10 +56,10 @@ func (x *exchange) unsealEvent(header []string) bool {
 	}
 	method, _ := base64.RawURLEncoding.DecodeString(parts[0])
 	tool, _ := base64.RawURLEncoding.DecodeString(parts[1])
-	x.call.Resumes, x.lastEvent = &enforce.Action{Method: string(method), Tool: string(tool)}, parts[4]
+	x.Call.Resumes, x.lastEvent = &enforce.Action{Method: string(method), Tool: string(tool)}, parts[4]
 	x.ticket = parts[3]
-	if x.call.Resumes.Method != policy.MethodCallTool {
-		x.call.Resumes.Tool, x.call.Resumes.Item = "", string(tool)
+	if x.Call.Resumes.Method != policy.MethodCallTool {
+		x.Call.Resumes.Tool, x.Call.Resumes.Item = "", string(tool)
 	}
 	if parts[2] != "" {
 		x.resumedID, _ = base64.RawURLEncoding.DecodeString(parts[2])
@@ -69,22 +69,22 @@ func (x *exchange) unsealEvent(header []string) bool {
 
 // checkOwnership gives a foreign id the same answer as a stale one.
 func (x *exchange) checkOwnership() bool {
-	// Not from x.host: the server may have moved while the body came in.
-	if srv, ok := x.Checkpoint.Registry.Snapshot().Host(x.host.Name).Server(x.call.Session.Server); ok {
+	// Not from x.Host: the server may have moved while the body came in.
+	if srv, ok := x.Checkpoint.Registry.Snapshot().Host(x.Host.Name).Server(x.Call.Session.Server); ok {
 		x.address = srv.URL
 	}
-	if header := x.r.Header[mcpwire.HeaderSession]; len(header) > 0 && header[0] != "" {
+	if header := x.R.Header[mcpwire.HeaderSession]; len(header) > 0 && header[0] != "" {
 		var ok bool
 		if x.transportSession, ok = x.unseal(purposeSession, header); !ok {
-			_ = x.Checkpoint.Reject(&x.call, reasonUnknownSession, "")
+			_ = x.Checkpoint.Reject(&x.Call, reasonUnknownSession, "")
 			x.writeSessionGone()
 			return false
 		}
 	}
-	header := x.r.Header[mcpwire.HeaderLastEventID]
-	if x.r.Method == http.MethodGet && len(header) > 0 && header[0] != "" && !x.unsealEvent(header) {
-		_ = x.Checkpoint.Reject(&x.call, reasonUnknownEvent, "")
-		x.writeProblem(http.StatusNotFound, reasonUnknownEvent, "you have no stream with that Last-Event-ID. Open a new one.")
+	header := x.R.Header[mcpwire.HeaderLastEventID]
+	if x.R.Method == http.MethodGet && len(header) > 0 && header[0] != "" && !x.unsealEvent(header) {
+		_ = x.Checkpoint.Reject(&x.Call, reasonUnknownEvent, "")
+		x.WriteProblem(http.StatusNotFound, reasonUnknownEvent, "you have no stream with that Last-Event-ID. Open a new one.")
 		return false
 	}
 	return true
@@ -93,5 +93,5 @@ func (x *exchange) checkOwnership() bool {
 // writeSessionGone answers 404, which makes clients initialize again. The body
 // is not a JSON-RPC error, or the Go SDK would take it for the call's answer.
 func (x *exchange) writeSessionGone() {
-	x.writeProblem(http.StatusNotFound, reasonUnknownSession, "session not found. Send initialize, with no Mcp-Session-Id, to start a new one.")
+	x.WriteProblem(http.StatusNotFound, reasonUnknownSession, "session not found. Send initialize, with no Mcp-Session-Id, to start a new one.")
 }

@@ -7,107 +7,69 @@ package mcpproxy
 
 import (
 	"context"
-	"errors"
-	"log/slog"
 	"net/http"
-	"net/url"
-	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/relay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/secret"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
-
-// Limits bounds what the proxy accepts, and how long it waits.
-type Limits struct {
-	RequestBytes int
-	// ReplyBytes applies to each message from a server, not to a whole stream.
-	ReplyBytes int
-	Depth      int
-	// ReadTimeout is the time a client gets for every 64 KiB of a request.
-	ReadTimeout time.Duration
-	// Silence is how long a server that owes an answer may send nothing.
-	Silence time.Duration
-	// KeepAlive is how long a stream to a client may be idle before it gets a comment.
-	KeepAlive time.Duration
-}
 
 // Proxy is safe for concurrent use once its fields are set.
 type Proxy struct {
-	Checkpoint *enforce.Checkpoint
-	Upstream   *upstream.Client
-	Key        *secret.Key
-	// MetadataURL tells a client at an endpoint where to find out how to get a token.
-	MetadataURL func(*policy.HostPolicy, *url.URL) string
-	Limits      Limits
-	Log         *slog.Logger
+	*relay.Gateway
+	Key *secret.Key
 }
 
 // exchange is one HTTP request and its reply.
 type exchange struct {
-	*Proxy
-	w    http.ResponseWriter
-	r    *http.Request
-	host *policy.HostPolicy
-	// server is the one named in the path, or "" at /mcp.
-	server string
+	relay.Exchange
+	key *secret.Key
 
-	call        enforce.Call
-	body        []byte
-	msg         mcpwire.Message
-	traceParent string
+	body []byte
+	msg  mcpwire.Message
 	// The upstream's own forms of the Mcp-Session-Id and Last-Event-ID headers.
 	transportSession, lastEvent string
 	// address is the server's URL, to which those two are tied.
 	address string
 	// resumedID is the id of the request that a resumed stream has yet to answer.
 	resumedID jsontext.Value
-
 	// ticket is set while the id of the request, or of the resumed one, is held.
 	ticket string
-
-	permit *enforce.Permit
-	// ending is set once the server has answered, and status is its HTTP status.
-	ending audit.Ending
-	status int
 }
 
-// Serve handles a request to /mcp or /mcp/{server} on a host.
+// Serve handles a request to /mcp/{server} on a host, or with no server to /mcp.
 func (p *Proxy) Serve(w http.ResponseWriter, r *http.Request, host *policy.HostPolicy, server string) {
-	x := &exchange{Proxy: p, w: w, r: r, host: host, server: server}
-	if !x.checkOrigin() || !x.checkHTTPMethod() || !x.identify() || !x.readMessage() || !x.checkOwnership() || !x.reserveID() {
+	x := &exchange{Exchange: relay.Exchange{Gateway: p.Gateway, W: w, R: r, Host: host}, key: p.Key}
+	defer x.Report()
+	if !x.CheckOrigin() || !x.checkHTTPMethod() || !x.Identify(server) || !x.readMessage() || !x.checkOwnership() || !x.reserveID() {
 		return
 	}
-	x.call.Answers = x.answered()
+	x.Call.Answers = x.answered()
 	ctx, end := context.WithCancelCause(r.Context())
 	defer end(nil)
 
-	permit, refusal := p.Checkpoint.Admit(ctx, &x.call, end)
-	if refusal != nil {
+	if refusal := x.Admit(ctx, end); refusal != nil {
 		x.releaseID()
 		x.refuse(refusal)
 		return
 	}
-	defer permit.Release()
-	x.permit = permit
+	defer x.Finish(ctx)
 	x.noteCapabilities(ctx)
 	x.forward(ctx, end)
-	permit.Finish(x.outcome(ctx), x.status)
+	if x.endedWellUnanswered(ctx) {
+		x.Ending = audit.OK
+	}
 }
 
-func (x *exchange) outcome(ctx context.Context) audit.Ending {
-	switch {
-	case x.ending != "":
-		return x.ending
-	case ctx.Err() != nil && !errors.Is(context.Cause(ctx), errSilent):
-		return audit.Cut
-	}
-	return audit.UpstreamFailure
+// endedWellUnanswered holds for a message that is owed no answer, if the server
+// took it, has no use for its HTTP method, or held it open until it was cut.
+func (x *exchange) endedWellUnanswered(ctx context.Context) bool {
+	heldOpen := x.Call.Endless && x.Outcome(ctx) == audit.Cut
+	return heldOpen || x.awaitedID() == nil && (x.Status/100 == 2 || x.Status == http.StatusMethodNotAllowed)
 }
 
 // awaitedID is the id of the request that the client wants answered, or nil.
@@ -120,5 +82,5 @@ func (x *exchange) awaitedID() jsontext.Value {
 
 // stateless reports whether the client speaks 2026-07-28 or later.
 func (x *exchange) stateless() bool {
-	return mcpwire.IsStateless(x.r.Header.Get(mcpwire.HeaderVersion))
+	return mcpwire.IsStateless(x.R.Header.Get(mcpwire.HeaderVersion))
 }

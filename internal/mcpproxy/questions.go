@@ -21,7 +21,7 @@ func (x *exchange) question(message mcpwire.Object) string {
 // noteQuestion records which call a server's request belongs to, before the
 // client can answer it.
 func (x *exchange) noteQuestion(ctx context.Context, request mcpwire.Object) error {
-	if err := x.permit.Asked(ctx, x.question(request)); err != nil {
+	if err := x.Permit.Asked(ctx, x.question(request)); err != nil {
 		x.Log.Error("cannot record a server's request", "error", err)
 		return errors.New("it asks the client something, and the gateway cannot record for which call")
 	}
@@ -32,7 +32,7 @@ func (x *exchange) noteQuestion(ctx context.Context, request mcpwire.Object) err
 // or an empty result, which is what a ping gets, agrees to nothing and so needs
 // no question.
 func (x *exchange) answered() string {
-	if x.call.Method != policy.MethodResponse {
+	if x.Call.Method != policy.MethodResponse {
 		return ""
 	}
 	message, _ := mcpwire.ParseObject(x.body) // it has been scanned

@@ -15,19 +15,19 @@ import (
 // arguments that policy forces, and drops the answer to the gateway's own input
 // request. All else keeps its bytes.
 func (x *exchange) rewriteRequest(header http.Header) {
-	if len(x.permit.Forced) == 0 && !x.permit.Approved() {
+	if len(x.Permit.Forced) == 0 && !x.Permit.Approved() {
 		return
 	}
 	message := mcpwire.At(x.body)
 	params, changed := mcpwire.At(message.Get("params")), false
 	switch {
-	case len(x.permit.Forced) == 0:
+	case len(x.Permit.Forced) == 0:
 	case policy.IsMCPMethod(x.msg.Method):
-		params, changed = params.With("arguments", x.permit.Arguments), true
+		params, changed = params.With("arguments", x.Permit.Arguments), true
 		x.mirrorForced(header)
 	default: // all its parameters are arguments
 		meta := params.Get("_meta")
-		if params, changed = mcpwire.At(x.permit.Arguments), true; meta != nil {
+		if params, changed = mcpwire.At(x.Permit.Arguments), true; meta != nil {
 			params = params.With("_meta", meta)
 		}
 	}
@@ -44,15 +44,15 @@ func (x *exchange) rewriteRequest(header http.Header) {
 // mirrorForced keeps the Mcp-Param-* header of a forced argument in step with
 // it, since a server may route by the header alone.
 func (x *exchange) mirrorForced(header http.Header) {
-	if x.permit.Tool() == nil {
+	if x.Permit.Tool() == nil {
 		return
 	}
-	for path, value := range x.permit.Forced {
+	for path, value := range x.Permit.Forced {
 		property := []string{"inputSchema"}
 		for name := range strings.SplitSeq(path, ".") {
 			property = append(property, "properties", name)
 		}
-		name, ok := mcpwire.At([]byte(x.permit.Tool().Text), property...).String("x-mcp-header")
+		name, ok := mcpwire.At([]byte(x.Permit.Tool().Text), property...).String("x-mcp-header")
 		if !ok {
 			continue
 		}

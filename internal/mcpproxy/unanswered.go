@@ -12,6 +12,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/relay"
 )
 
 const (
@@ -33,20 +34,20 @@ func idKey(id jsontext.Value) string {
 }
 
 // idGroup is where the transport session's unanswered ids are held.
-func (x *exchange) idGroup() string { return "request ids " + x.r.Header.Get(mcpwire.HeaderSession) }
+func (x *exchange) idGroup() string { return "request ids " + x.R.Header.Get(mcpwire.HeaderSession) }
 
 // reserveID refuses a request whose id is still in use. Some servers route an
 // answer by its id alone. So a client that used an id twice could get one tool's
 // result as another's, and with that around a data policy.
 func (x *exchange) reserveID() bool {
-	if x.transportSession == "" || !x.msg.IsRequest() || !x.host.HasDataPolicies() {
+	if x.transportSession == "" || !x.msg.IsRequest() || !x.Host.HasDataPolicies() {
 		return true
 	}
 	var err error
-	if x.ticket, err = x.Checkpoint.Holds.Take(x.r.Context(), x.idGroup(), idKey(x.msg.ID), unansweredLife, maxUnanswered); err != nil {
-		x.refuse(x.Checkpoint.Reject(&x.call, enforce.StoreUnavailable, "the gateway cannot reach its store, so the call was not sent. Try again."))
+	if x.ticket, err = x.Checkpoint.Holds.Take(x.R.Context(), x.idGroup(), idKey(x.msg.ID), unansweredLife, maxUnanswered); err != nil {
+		x.refuse(x.Checkpoint.Reject(&x.Call, enforce.StoreUnavailable, "the gateway cannot reach its store, so the call was not sent. Try again."))
 	} else if x.ticket == "" {
-		x.reject(http.StatusBadRequest, invalid(mcpwire.ReasonInvalid, "an earlier request with this id has had no answer, or %d others have not; use a new id, or a new session", maxUnanswered))
+		x.Reject(http.StatusBadRequest, relay.Invalid(mcpwire.ReasonInvalid, "an earlier request with this id has had no answer, or %d others have not; use a new id, or a new session", maxUnanswered), x.msg.ID)
 	}
 	return x.ticket != ""
 }
@@ -62,7 +63,7 @@ func (x *exchange) releaseID() {
 // sawAnswer frees the id of a request that was answered.
 func (x *exchange) sawAnswer() {
 	if x.ticket != "" {
-		_ = x.Checkpoint.Holds.Release(context.WithoutCancel(x.r.Context()), x.idGroup(), idKey(x.awaitedID()), x.ticket) // or it expires
+		_ = x.Checkpoint.Holds.Release(context.WithoutCancel(x.R.Context()), x.idGroup(), idKey(x.awaitedID()), x.ticket) // or it expires
 		x.ticket = ""
 	}
 }
@@ -71,7 +72,7 @@ func (x *exchange) sawAnswer() {
 // so that nothing of another may come with them. Some servers name a stream
 // after its request's id, and replay with it all later requests that had that id.
 func (x *exchange) confined() bool {
-	return x.host.HasDataPolicies() && (x.msg.IsRequest() || x.call.Resumes != nil && x.call.Resumes.Method != policy.MethodOpenStream)
+	return x.Host.HasDataPolicies() && (x.msg.IsRequest() || x.Call.Resumes != nil && x.Call.Resumes.Method != policy.MethodOpenStream)
 }
 
 // isAwaited reports whether an answer bears the id of the request.

@@ -9,9 +9,9 @@ import (
 	"sync"
 	"unicode/utf8"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/jsonkey"
-
 	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/jsonkey"
 )
 
 var (
@@ -101,6 +101,18 @@ func ParseObject(data []byte) (Object, error) { return parseObject(data, lenient
 func ParseArray(data []byte) (elements []jsontext.Value, err error) {
 	err = walk(data, jsontext.KindBeginArray, lenient, func(v jsontext.Value) { elements = append(elements, v) })
 	return elements, err
+}
+
+// EncodeArray writes elements exactly as they were read.
+func EncodeArray(entries []jsontext.Value) jsontext.Value {
+	out := []byte{'['}
+	for i, entry := range entries {
+		if i > 0 {
+			out = append(out, ',')
+		}
+		out = append(out, entry...)
+	}
+	return append(out, ']')
 }
 
 func unquote(quoted jsontext.Value) string {

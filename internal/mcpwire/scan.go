@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
-
 	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
 // Limits on the parts of a message that the gateway keeps or repeats.
@@ -64,22 +64,29 @@ var nameKeys = map[string]string{
 // every JSON parser, so the bytes can be forwarded as they are. On an error,
 // the message holds what could be read of it.
 func Scan(body []byte, maxDepth int) (msg Message, failure *Error) {
-	top, err := parseObject(body, nil)
-	if deeperThan(body, maxDepth) {
-		return salvage(top), invalid(CodeInvalidRequest, fmt.Errorf("the JSON is nested deeper than the limit of %d levels; flatten it", maxDepth))
-	}
-	if err != nil {
-		return salvage(top), syntaxError(body, err)
-	}
-	if err := msg.readEnvelope(top); err != nil {
-		return msg, invalid(CodeInvalidRequest, err)
-	}
-	if msg.IsRequest() {
+	msg, top, failure := ScanEnvelope(body, maxDepth)
+	if failure == nil && msg.IsRequest() {
 		if err := msg.readParams(top); err != nil {
 			return msg, invalid(CodeInvalidParams, err)
 		}
 	}
-	return msg, nil
+	return msg, failure
+}
+
+// ScanEnvelope is the part of [Scan] that holds for any JSON-RPC. It reads only
+// the id and the method.
+func ScanEnvelope(body []byte, maxDepth int) (msg Message, top Object, failure *Error) {
+	top, err := parseObject(body, nil)
+	if DeeperThan(body, maxDepth) {
+		return salvage(top), nil, invalid(CodeInvalidRequest, fmt.Errorf("the JSON is nested deeper than the limit of %d levels; flatten it", maxDepth))
+	}
+	if err != nil {
+		return salvage(top), nil, syntaxError(body, err)
+	}
+	if err := msg.readEnvelope(top); err != nil {
+		return msg, nil, invalid(CodeInvalidRequest, err)
+	}
+	return msg, top, nil
 }
 
 func invalid(code int, err error) *Error {
@@ -115,8 +122,8 @@ func syntaxError(body []byte, err error) *Error {
 	return invalid(CodeParseError, fmt.Errorf("the body is not valid JSON in UTF-8 (at byte %d)", offset))
 }
 
-// deeperThan reports whether more than limit objects and arrays are ever open.
-func deeperThan(body []byte, limit int) bool {
+// DeeperThan reports whether more than limit objects and arrays are ever open.
+func DeeperThan(body []byte, limit int) bool {
 	if bytes.Count(body, []byte("{"))+bytes.Count(body, []byte("[")) <= limit {
 		return false
 	}

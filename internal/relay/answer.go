@@ -1,0 +1,96 @@
+package relay
+
+import (
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/possession"
+)
+
+// RPCError is the JSON-RPC form of a refusal.
+func RPCError(r *enforce.Refusal) *mcpwire.Error {
+	e := &mcpwire.Error{
+		Code:    mcpwire.CodeDenied,
+		Message: "denied: " + r.Message,
+		Data:    mcpwire.ErrorData{Reason: string(r.Reason), DecisionID: r.DecisionID, PolicyVersion: r.PolicyVersion},
+	}
+	if e.Data.RetryAfter = int(r.RetryAfter.Seconds()); r.Approval != nil {
+		e.Data.ApprovalID, e.Data.ApprovalURL = r.Approval.ID, r.Approval.URL
+	}
+	switch r.Reason {
+	case policy.ApprovalRequired:
+		e.Code, e.Message = mcpwire.CodeApprovalRequired, "approval required: "+r.Message
+	case policy.MethodNotAllowed:
+		e.Code = mcpwire.CodeMethodNotFound
+	case policy.ToolUnknown, enforce.TaskUnknown:
+		e.Code = mcpwire.CodeInvalidParams
+	case enforce.UpstreamUnavailable, enforce.ServerMoved:
+		e.Code, e.Message = mcpwire.CodeUpstreamFailed, "upstream failed: "+r.Message
+	case enforce.AuditUnavailable, enforce.StoreUnavailable, enforce.ShuttingDown:
+		e.Code, e.Message = mcpwire.CodeUnavailable, "unavailable: "+r.Message
+	}
+	return e
+}
+
+// WriteError answers with a JSON-RPC error. id may be nil.
+func (x *Exchange) WriteError(status int, e *mcpwire.Error, id jsontext.Value) {
+	x.W.Header().Set("Cache-Control", "no-store")
+	x.Write(status, mcpwire.TypeJSON, e.Response(id))
+}
+
+// Challenge answers 401 as RFC 6750 says, and for a key as RFC 9449 does.
+func (x *Exchange) Challenge(r *enforce.Refusal) {
+	metadata, failure := `resource_metadata="`+x.MetadataURL(x.Host, x.R.URL)+`"`, `, error="invalid_token"`
+	switch r.Reason {
+	case enforce.TokenRequired:
+		failure = ""
+	case enforce.InvalidProof:
+		failure = `, error="invalid_dpop_proof"`
+	}
+	dpop := `DPoP algs="` + strings.Join(possession.Algorithms, " ") + `", ` + metadata + failure
+	switch header := x.W.Header(); {
+	case x.Call.Session != nil && x.Call.Session.Key.JWK != "":
+		header.Set("WWW-Authenticate", dpop)
+	case x.Host.RequireBoundTokens:
+		header["Www-Authenticate"] = []string{"Bearer " + metadata + failure, dpop}
+	default:
+		header.Set("WWW-Authenticate", "Bearer "+metadata+failure)
+	}
+	x.WriteProblem(http.StatusUnauthorized, r.Reason, r.Message)
+}
+
+// WriteProblem answers at the level of HTTP, in the form of an OAuth error.
+func (x *Exchange) WriteProblem(status int, reason policy.Reason, message string) {
+	body, _ := json.Marshal(struct {
+		Reason      policy.Reason `json:"error"`
+		Description string        `json:"error_description"`
+	}{reason, message}, jsontext.AllowInvalidUTF8(true))
+	x.W.Header().Set("Cache-Control", "no-store")
+	x.Write(status, mcpwire.TypeJSON, body)
+}
+
+// writeTimeout is how long a client may take to accept one message.
+const writeTimeout = 2 * time.Minute
+
+// Write sends a whole answer.
+func (x *Exchange) Write(status int, contentType string, body []byte) {
+	header := x.W.Header()
+	if len(body) > 0 {
+		header.Set("Content-Type", contentType)
+		header.Set("Content-Length", strconv.Itoa(len(body)))
+		header.Set("X-Content-Type-Options", "nosniff")
+	}
+	if len(body) > 16<<10 { // less fits the socket's buffer
+		_ = http.NewResponseController(x.W).SetWriteDeadline(time.Now().Add(writeTimeout))
+	}
+	x.W.WriteHeader(status)
+	_, _ = x.W.Write(body) // the client has gone
+}

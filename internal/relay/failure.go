@@ -1,0 +1,61 @@
+package relay
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
+)
+
+// The reasons for a failure after a call was allowed.
+const (
+	reasonTimeout      = "upstream_timeout"
+	ReasonUnauthorized = "upstream_unauthorized"
+	ReasonBadReply     = "upstream_bad_reply"
+)
+
+// MayHaveRun ends the text of a failure that leaves it open.
+const MayHaveRun = ". The call may have run; check before you repeat it"
+
+// ErrSilent is the cause with which an adapter ends a call at its timeout.
+var ErrSilent = errors.New("the server stayed silent")
+
+// Explain turns the reason why an exchange broke off into an error for the client.
+func (x *Exchange) Explain(ctx context.Context, err error, silence time.Duration) *mcpwire.Error {
+	cause := context.Cause(ctx)
+	if refusal, ok := errors.AsType[*enforce.Refusal](cause); ok {
+		return RPCError(refusal)
+	}
+	switch {
+	case errors.Is(cause, ErrSilent):
+		e := x.UpstreamError(reasonTimeout, fmt.Sprintf("it sent nothing for %s, which is its timeout%s", silence, MayHaveRun), nil)
+		e.Code = mcpwire.CodeUpstreamTimeout
+		return e
+	case errors.Is(err, mcpwire.ErrTooLarge):
+		return x.BadReply(fmt.Errorf("it is larger than the limit of %d bytes; ask for less", x.Limits.ReplyBytes))
+	case upstream.NeverSent(err) && x.Call.Resumes == nil:
+		return x.UpstreamError(string(enforce.UpstreamUnavailable), upstream.Describe(err)+". The call was not sent; try again later", err)
+	}
+	return x.UpstreamError(string(enforce.UpstreamUnavailable), "the connection ended before it answered"+MayHaveRun, err)
+}
+
+// BadReply is the error for a reply that is not passed on.
+func (x *Exchange) BadReply(err error) *mcpwire.Error {
+	return x.UpstreamError(ReasonBadReply, "its reply was withheld: "+err.Error(), nil)
+}
+
+// UpstreamError logs a server's failure, with its cause, and words it for the
+// client, without.
+func (x *Exchange) UpstreamError(reason, what string, cause error) *mcpwire.Error {
+	s := x.Call.Session
+	x.Log.Warn("upstream failed", "host", s.Host, "server", s.Server, "reason", reason, "detail", what, "cause", cause, "decision_id", x.Permit.DecisionID)
+	return &mcpwire.Error{
+		Code:    mcpwire.CodeUpstreamFailed,
+		Message: fmt.Sprintf("upstream failed: server %q: %s.", s.Server, what),
+		Data:    mcpwire.ErrorData{Reason: reason, DecisionID: x.Permit.DecisionID, PolicyVersion: x.Permit.PolicyVersion},
+	}
+}

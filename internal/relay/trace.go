@@ -1,0 +1,73 @@
+package relay
+
+import (
+	"crypto/rand"
+	"encoding/hex"
+	"strings"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/telemetry"
+)
+
+// reasonRejected is a span's word for a refusal before the checkpoint. The
+// audit record with its trace id has the very reason.
+const reasonRejected policy.Reason = "rejected"
+
+// observation is what an exchange keeps only for telemetry.
+type observation struct {
+	began   time.Time
+	span    *telemetry.Span // nil unless the request is sampled
+	refusal *enforce.Refusal
+}
+
+// Trace adopts the client's W3C trace context, or begins one. The trace id
+// goes into the audit record and to the server.
+func (x *Exchange) Trace(parent string) {
+	fromClient := isTraceParent(parent)
+	if !fromClient {
+		var ids [24]byte
+		_, _ = rand.Read(ids[:]) // never fails
+		text := hex.EncodeToString(ids[:])
+		parent = "00-" + text[:32] + "-" + text[32:] + "-00"
+	}
+	x.TraceParent, x.Call.TraceID = parent, parent[3:35]
+	if x.Tracer == nil {
+		return
+	}
+	if x.began.IsZero() { // the body may bring another context later
+		x.began = time.Now()
+	}
+	if x.span = x.Tracer.Start(parent, fromClient, x.began); x.span != nil {
+		x.TraceParent = x.span.TraceParent
+	}
+}
+
+// Report tells telemetry how a request ended, unless it was no call at all.
+func (x *Exchange) Report() {
+	if x.TraceParent == "" || x.span == nil && x.Permit != nil {
+		return
+	}
+	r := telemetry.Request{Host: x.Host.Name, Method: x.Call.Method, Tool: x.Call.Tool, Refusal: telemetry.Unidentified}
+	if x.Call.Session != nil {
+		r.Server, r.Refusal = x.Call.Session.Server, reasonRejected
+	}
+	if x.refusal != nil {
+		r.Refusal, r.DecisionID, r.PolicyVersion = x.refusal.Reason, x.refusal.DecisionID, x.refusal.PolicyVersion
+	} else if x.Permit != nil {
+		r.Refusal, r.DecisionID, r.PolicyVersion = "", x.Permit.DecisionID, x.Permit.PolicyVersion
+		r.Outcome, r.Status = x.Ending, x.Status
+	}
+	x.Metrics.Refused(r.Refusal)
+	if x.span != nil {
+		x.Tracer.End(x.span, r)
+	}
+}
+
+// isTraceParent checks the form version-traceid-parentid-flags.
+func isTraceParent(s string) bool {
+	return len(s) == 55 && s[2] == '-' && s[35] == '-' && s[52] == '-' && strings.Count(s, "-") == 3 &&
+		strings.Trim(s, "0123456789abcdef-") == "" && strings.Trim(s[3:35], "0") != "" &&
+		strings.Trim(s[36:52], "0") != "" && s[:2] != "ff"
+}
