@@ -70,15 +70,16 @@ func (c *Checkpoint) IdentifyBy(ctx context.Context, host *policy.HostPolicy, se
 	if refusal := c.checkPossession(ctx, call, by); refusal != nil {
 		return refusal
 	}
-	if c.Store.Fresh() != nil {
-		return nil // Admit refuses it, and the adapter can then answer under the request's id
-	}
+	// With a stale store Admit refuses, and the adapter can then answer under the request's id.
+	stale := c.Store.Fresh() != nil
 	srv, status := sess.Resolve(c.Registry.Snapshot(), time.Now())
-	if status != session.Active {
+	switch {
+	case status != session.Active && !stale:
 		return c.Reject(call, sessionReason(status), sessionSentence(status))
-	}
-	if server != "" && server != sess.Server || !call.speaks(srv) {
+	case server != "" && server != sess.Server || status == session.Active && !call.speaks(srv):
 		return c.Reject(call, InvalidToken, "the token is for another server. Connect to "+token.ResourceURL(host, sess.Server)+", or get a token for this one.")
+	case stale:
+		return nil
 	}
 	if err := c.Sessions.Touch(ctx, host, sess); err != nil {
 		c.Log.Error("cannot note that a session is in use", "session", sess.ID, "error", err)
