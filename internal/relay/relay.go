@@ -14,6 +14,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/telemetry"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
 
