@@ -20,6 +20,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/secret"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/telemetry"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
 
@@ -46,6 +47,9 @@ type Proxy struct {
 	MetadataURL func(*policy.HostPolicy, *url.URL) string
 	Limits      Limits
 	Log         *slog.Logger
+	// Either of these may be nil.
+	Metrics *telemetry.Metrics
+	Tracer  *telemetry.Tracer
 }
 
 // exchange is one HTTP request and its reply.
@@ -75,11 +79,14 @@ type exchange struct {
 	// ending is set once the server has answered, and status is its HTTP status.
 	ending audit.Ending
 	status int
+
+	observation
 }
 
 // Serve handles a request to /mcp or /mcp/{server} on a host.
 func (p *Proxy) Serve(w http.ResponseWriter, r *http.Request, host *policy.HostPolicy, server string) {
 	x := &exchange{Proxy: p, w: w, r: r, host: host, server: server}
+	defer x.report()
 	if !x.checkOrigin() || !x.checkHTTPMethod() || !x.identify() || !x.readMessage() || !x.checkOwnership() || !x.reserveID() {
 		return
 	}
@@ -89,6 +96,7 @@ func (p *Proxy) Serve(w http.ResponseWriter, r *http.Request, host *policy.HostP
 
 	permit, refusal := p.Checkpoint.Admit(ctx, &x.call, end)
 	if refusal != nil {
+		x.refusal = refusal
 		x.releaseID()
 		x.refuse(refusal)
 		return
@@ -97,7 +105,8 @@ func (p *Proxy) Serve(w http.ResponseWriter, r *http.Request, host *policy.HostP
 	x.permit = permit
 	x.noteCapabilities(ctx)
 	x.forward(ctx, end)
-	permit.Finish(x.outcome(ctx), x.status)
+	x.ending = x.outcome(ctx)
+	permit.Finish(x.ending, x.status)
 }
 
 func (x *exchange) outcome(ctx context.Context) audit.Ending {
