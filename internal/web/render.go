@@ -15,16 +15,19 @@ import (
 //go:embed layout.html problem.html assets
 var files embed.FS
 
+// Funcs are those that every page can use.
+var Funcs = template.FuncMap{
+	"text":     Text,
+	"datetime": func(t time.Time) string { return t.UTC().Format("2 Jan 2006, 15:04 UTC") },
+}
+
 var problemPage = Template(files, "problem.html")
 
 // Template parses a page, which defines "content", into the layout. Further
 // files hold parts that it uses. The page's data is .Data; a form needs
 // {{template "csrf" $}}.
 func Template(fsys fs.FS, names ...string) *template.Template {
-	layout := template.New("layout.html").Funcs(template.FuncMap{
-		"text":     Text,
-		"datetime": func(t time.Time) string { return t.UTC().Format("2 Jan 2006, 15:04 UTC") },
-	})
+	layout := template.New("layout.html").Funcs(Funcs)
 	return template.Must(template.Must(layout.ParseFS(files, "layout.html")).ParseFS(fsys, names...))
 }
 
@@ -49,13 +52,16 @@ func (r *Request) Render(status int, page *template.Template, title string, data
 
 // AddCommonRoutes adds the style sheet and script, and the page for all other paths.
 func (s *Site) AddCommonRoutes() {
-	s.Handle("GET /assets/{file}", func(r *Request) {
-		r.W.Header().Set("Cache-Control", "max-age=300")
-		http.ServeFileFS(r.W, r.Request, files, "assets/"+r.PathValue("file"))
-	})
+	s.Handle("GET /assets/{file}", func(r *Request) { ServeAsset(r.W, r.Request) })
 	s.Handle("/", func(r *Request) {
 		http.Error(r.W, "Not found. Agents connect to "+r.Tenant.Origin+"/mcp.", http.StatusNotFound)
 	})
+}
+
+// ServeAsset serves the style sheet, script or image that the path's {file} names.
+func ServeAsset(w http.ResponseWriter, r *http.Request) {
+	w.Header().Set("Cache-Control", "max-age=300")
+	http.ServeFileFS(w, r, files, "assets/"+r.PathValue("file"))
 }
 
 // Text prepares an outsider's text for a person to read: one line of at most

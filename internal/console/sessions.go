@@ -1,0 +1,100 @@
+package console
+
+import (
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
+)
+
+const (
+	sessionsPerPage = 50
+	// revokedParam tells the page after a revocation how many sessions it ended.
+	revokedParam = "revoked"
+)
+
+var sessionsPage = parse("sessions.html")
+
+type sessionView struct {
+	*session.Session
+	Status    session.Status
+	Calls     session.Counts
+	Ends      time.Time
+	MayRevoke bool
+}
+
+// visibleSessions returns the sessions that match and that the visitor may see, newest first.
+func (c *Console) visibleSessions(r *request, filter session.Filter) (all []sessionView) {
+	now := time.Now()
+	for _, s := range slices.Backward(c.api.Sessions.List(func(s *session.Session) bool {
+		return filter.Matches(s) && r.by.Can(policy.ReadActivity, s.Host, s.Server)
+	})) {
+		_, status := s.Resolve(r.snapshot, now)
+		all = append(all, sessionView{
+			Session: s, Status: status, Ends: s.End(r.snapshot.Host(s.Host)),
+			MayRevoke: status == session.Active && r.by.Can(policy.RevokeSessions, s.Host, s.Server),
+		})
+	}
+	return all
+}
+
+func revocable(sessions []sessionView) (n int) {
+	for _, s := range sessions {
+		if s.MayRevoke {
+			n++
+		}
+	}
+	return n
+}
+
+func filterOf(get func(string) string) session.Filter {
+	return session.Filter{ID: get("id"), Host: get("host"), Server: get("server"), Human: get("human"), Agent: get("agent")}
+}
+
+// revoked words what the revocation before this page did, if there was one.
+func (r *request) revoked() string {
+	switch n, err := strconv.Atoi(r.param(revokedParam)); {
+	case err != nil || n < 0:
+		return ""
+	case n == 0:
+		return "No active session was left to revoke."
+	default:
+		return "Revoked " + count(n, "session") + "."
+	}
+}
+
+func (c *Console) sessions(r *request) error {
+	view := struct {
+		Filter    session.Filter
+		Sessions  []sessionView
+		Pager     pager
+		Filtered  bool
+		Revocable int
+		Done      string
+	}{Filter: filterOf(r.param), Done: r.revoked()}
+	found := c.visibleSessions(r, view.Filter)
+	if r.param("all") == "" {
+		found = slices.DeleteFunc(found, func(s sessionView) bool { return s.Status != session.Active })
+	}
+	view.Filtered, view.Revocable = view.Filter != session.Filter{}, revocable(found)
+	view.Sessions, view.Pager = paginate(r, "page", "Sessions", sessionsPerPage, found)
+	for i, s := range view.Sessions {
+		view.Sessions[i].Calls = c.api.Sessions.Counts(r.Context(), s.ID)
+	}
+	return r.render(sessionsPage, "Sessions", view)
+}
+
+func (c *Console) revoke(r *request) error {
+	revoked, err := c.api.Revoke(r.Context(), r.by, adminapi.SessionFilter(filterOf(r.PostForm.Get)))
+	if err != nil {
+		return err
+	}
+	path, rawQuery, _ := strings.Cut(ownPath(r.PostForm.Get("back")), "?")
+	query, _ := url.ParseQuery(rawQuery) // what can be read of it will do
+	return r.redirect(withQuery(path, query, []any{revokedParam, len(revoked)}))
+}
