@@ -65,6 +65,26 @@ type slotKey struct{ host, server, human string }
 type slot struct {
 	current atomic.Pointer[link] // nil until loaded; empty if there is none
 	usedAt  atomic.Int64
+
+	mu      sync.Mutex
+	changes atomic.Uint64 // of the stored link
+}
+
+// outdate has the link read again.
+func (s *slot) outdate() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.changes.Add(1)
+	s.current.Store(nil)
+}
+
+// keep remembers a link, unless the stored one has changed since it was read.
+func (s *slot) keep(l *link, changes uint64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.changes.Load() == changes {
+		s.current.Store(l)
+	}
 }
 
 func storeKey(srv policy.ServerPolicy, human string) string {
@@ -111,12 +131,12 @@ func (m *Manager) Follow(ctx context.Context) error {
 		defer m.mu.RUnlock()
 		if whole {
 			for _, s := range m.slots {
-				s.current.Store(nil)
+				s.outdate()
 			}
 		}
 		for _, e := range entries {
 			if s := m.byStoreKey[e.Key]; s != nil {
-				s.current.Store(nil)
+				s.outdate()
 			}
 		}
 		return nil
@@ -144,19 +164,25 @@ func (m *Manager) get(ctx context.Context, srv policy.ServerPolicy, human string
 // edit replaces a link with what change makes of it, one caller at a time
 // among all replicas, since a refresh token may be good for one use.
 func (m *Manager) edit(ctx context.Context, srv policy.ServerPolicy, human string, change func(*link) *link) (*link, error) {
+	return m.replace(ctx, srv, human, false, change)
+}
+
+// replace is [Manager.edit], which stores a new login whatever became of the old one.
+func (m *Manager) replace(ctx context.Context, srv policy.ServerPolicy, human string, newLogin bool, change func(*link) *link) (*link, error) {
 	s, key := m.slot(srv, human), storeKey(srv, human)
 	ctx, unlock, err := m.Store.Lock(ctx, key)
 	if err != nil {
 		return nil, err
 	}
 	defer unlock()
+	changes := s.changes.Load()
 	old := s.current.Load()
 	if old == nil {
 		old = new(link)
 		if err := m.Key.Load(ctx, m.Store, key, old); err != nil && !errors.Is(err, store.ErrNotFound) {
 			return nil, fmt.Errorf("reading an upstream login: %w", err)
 		}
-		s.current.Store(old)
+		s.keep(old, changes)
 	}
 	old = old.forServer(srv)
 	next := change(old)
@@ -164,18 +190,20 @@ func (m *Manager) edit(ctx context.Context, srv policy.ServerPolicy, human strin
 		return old, nil
 	}
 	// In memory first: after a refresh the old tokens may be void, stored or not.
-	s.current.Store(next)
+	s.keep(next, changes)
 	if next == noLink {
 		return next, m.Store.Update(ctx, func(tx store.Tx) error { return tx.Delete(key) })
 	}
-	return next, m.Store.Update(context.WithoutCancel(ctx), func(tx store.Tx) error {
+	err = m.Store.Update(context.WithoutCancel(ctx), func(tx store.Tx) error {
 		// A refresh must not bring back a login that was deleted while it ran.
-		if _, err := tx.Get(key); errors.Is(err, store.ErrNotFound) && old.Access != "" {
-			s.current.Store(nil)
+		if _, err := tx.Get(key); errors.Is(err, store.ErrNotFound) && old.Access != "" && !newLogin {
+			next = noLink
+			s.outdate()
 			return nil
 		}
 		return m.Key.Put(tx, key, next, time.Now().Add(srv.Tenant.MaxLifetime+policy.Day))
 	})
+	return next, err
 }
 
 // Target returns a server as a person reaches it: with their own token, fresh,

@@ -133,7 +133,7 @@ func (m *Manager) Finish(ctx context.Context, srv policy.ServerPolicy, human str
 	fresh := func(old *link) *link {
 		return (&link{Born: srv.Born, URL: srv.URL, Client: login.Client, Challenge: old.Challenge}).with(token)
 	}
-	if _, err := m.edit(ctx, srv, human, fresh); err != nil {
+	if _, err := m.replace(ctx, srv, human, true, fresh); err != nil {
 		m.Log.Error("cannot store an upstream login", "host", srv.Host, "server", srv.Name, "error", err)
 		return errors.New("the gateway cannot store the login")
 	}
