@@ -21,7 +21,7 @@ func (c *Checkpoint) Identify(ctx context.Context, host *policy.HostPolicy, serv
 	if err == nil && c.Sessions.Get(claims.Session) == nil {
 		err = c.Store.Sync(ctx) // another replica may have only just started it
 	}
-	if errors.Is(err, store.ErrUnavailable) {
+	if errors.Is(err, store.ErrUnavailable) || err != nil && c.Store.Fresh() != nil {
 		// Not a 401, on which a client would throw a good token away.
 		return &Refusal{Reason: StoreUnavailable, Message: staleSentence}
 	} else if err != nil {
@@ -35,7 +35,7 @@ func (c *Checkpoint) Identify(ctx context.Context, host *policy.HostPolicy, serv
 	if sess == nil || sess.Host != host.Name || sess.Human != claims.Subject || sess.Actor() != claims.Actor.Subject {
 		return &Refusal{Reason: InvalidToken, Message: sessionSentence(session.Ended)}
 	}
-	if call.Session = sess; c.Store.Fresh() != nil {
+	if call.Session = sess; c.Store.Fresh() != nil && (server == "" || server == sess.Server) {
 		return nil // Admit refuses it, and the adapter can then answer under the request's id
 	}
 	if _, status := sess.Resolve(c.Registry.Snapshot(), time.Now()); status != session.Active {

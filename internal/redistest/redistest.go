@@ -7,10 +7,12 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	goredis "github.com/redis/go-redis/v9"
 
@@ -41,7 +43,7 @@ func Start(t testing.TB, settings ...string) *Server {
 
 // StartSentinel starts a Sentinel that alone decides when master is down. Its
 // URL is one for --redis.
-func StartSentinel(t testing.TB, master *Server) *Server {
+func StartSentinel(t testing.TB, master *Server, settings ...string) *Server {
 	t.Helper()
 	s := prepare(t)
 	config := filepath.Join(s.Dir, "sentinel.conf")
@@ -49,7 +51,7 @@ func StartSentinel(t testing.TB, master *Server) *Server {
 	if err := os.WriteFile(config, []byte(text), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	s.URL, s.args = s.URL+"?master_name=main", append([]string{config, "--sentinel"}, s.args...)
+	s.URL, s.args = s.URL+"?master_name=main", slices.Concat([]string{config, "--sentinel"}, s.args, settings)
 	s.Restart()
 	return s
 }
@@ -103,7 +105,35 @@ func (s *Server) Process() *rig.Process { return s.process }
 
 // Client returns a client of this very server, which is closed when the test ends.
 func (s *Server) Client() *goredis.Client {
-	client := goredis.NewClient(&goredis.Options{Addr: s.Addr})
+	client := goredis.NewClient(&goredis.Options{Addr: s.Addr, ReadTimeout: time.Minute})
 	s.t.Cleanup(func() { _ = client.Close() })
 	return client
+}
+
+// Snapshot returns a function that puts the keys back, in one step, as they are
+// now: what a failover to a replica that lags does. Keys with a TTL are dropped.
+func (s *Server) Snapshot() (rewind func()) {
+	s.t.Helper()
+	client, ctx := s.Client(), context.Background()
+	saved, err := client.Eval(ctx, `
+local saved = {}
+for _, key in ipairs(redis.call('KEYS', '*')) do
+  if redis.call('PTTL', key) == -1 then
+    saved[#saved + 1] = key
+    saved[#saved + 1] = redis.call('DUMP', key)
+  end
+end
+return saved`, nil).Slice()
+	if err != nil {
+		s.t.Fatal(err)
+	}
+	return func() {
+		s.t.Helper()
+		if err := client.Eval(ctx, `
+redis.call('FLUSHDB')
+for i = 1, #ARGV, 2 do redis.call('RESTORE', ARGV[i], 0, ARGV[i + 1]) end
+return 1`, nil, saved...).Err(); err != nil {
+			s.t.Fatal(err)
+		}
+	}
 }

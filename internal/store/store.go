@@ -39,7 +39,7 @@ var ErrUnavailable = errors.New("the store cannot be reached")
 
 // Unavailable marks an error, which may be nil, as one of those.
 func Unavailable(err error) error {
-	if err == nil || errors.Is(err, context.Canceled) {
+	if err == nil || errors.Is(err, context.Canceled) || errors.Is(err, ErrUnavailable) {
 		return err
 	}
 	return fmt.Errorf("%w: %w", ErrUnavailable, err)

@@ -25,7 +25,10 @@ func open(t *testing.T) *Store {
 }
 
 func TestConformance(t *testing.T) {
-	storetest.Run(t, func(t *testing.T) store.Store { return open(t) })
+	storetest.Run(t, func(t *testing.T) (a, b store.Store) {
+		s := open(t)
+		return s, s
+	})
 }
 
 func TestALaterFormatIsRefusedUntouched(t *testing.T) {

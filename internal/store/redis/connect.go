@@ -32,7 +32,8 @@ var silence = sync.OnceFunc(logging.Disable)
 func Connect(rawURL string, roots *x509.CertPool) (*goredis.Client, error) {
 	silence()
 	u, err := url.Parse(strings.TrimSpace(rawURL))
-	if err != nil || !slices.Contains([]string{"redis", "rediss", "unix"}, u.Scheme) { // err would quote the password
+	// err would quote the password. One with a # or a ? ends the URL early.
+	if err != nil || !slices.Contains([]string{"redis", "rediss", "unix"}, u.Scheme) || u.Fragment != "" || u.Scheme != "unix" && u.Hostname() == "" {
 		return nil, errors.New("--redis must be like redis://:PASSWORD@HOST:6379/0, or rediss:// for TLS, with the password URL-encoded")
 	}
 	if u.Query().Has("master_name") {
@@ -63,10 +64,14 @@ func Connect(rawURL string, roots *x509.CertPool) (*goredis.Client, error) {
 	return goredis.NewClient(o), nil
 }
 
-// badURL keeps back an error about the path, where a password with a slash ends up.
+// badURL keeps back an error about the path or an unknown option, where part of
+// a password that is not encoded ends up.
 func badURL(u *url.URL, err error) error {
 	if _, notNumber := strconv.Atoi(cmp.Or(strings.Trim(u.Path, "/"), "0")); notNumber != nil && u.Scheme != "unix" {
 		return errors.New("the path of --redis must be a database's number; URL-encode the password")
+	}
+	if strings.Contains(err.Error(), "unexpected option") {
+		return errors.New("--redis has an unknown option after its ?: check their names, and URL-encode the password")
 	}
 	return fmt.Errorf("--redis: %w", err)
 }

@@ -82,11 +82,17 @@ func (s *Store) Sync(ctx context.Context) error {
 	}
 	if s.triedAt <= asked {
 		s.triedAt = time.Since(s.opened)
-		if s.failure = s.catchUp(context.WithoutCancel(ctx)); s.failure == nil {
+		if err := s.catchUp(context.WithoutCancel(ctx)); err != nil {
+			s.failure.Store(&err)
+		} else {
+			s.failure.Store(nil)
 			s.syncedAt.Store(int64(s.triedAt))
 		}
 	}
-	return s.failure
+	if err := s.failure.Load(); err != nil {
+		return *err
+	}
+	return nil
 }
 
 func (s *Store) catchUp(ctx context.Context) error {
@@ -94,44 +100,45 @@ func (s *Store) catchUp(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	lost, sorted := s.followers, store.Sorted(changes)
-	if changes != nil {
-		lost = slices.DeleteFunc(slices.Clone(lost), func(f store.Follower) bool { return f.Tell(sorted) == nil })
-	}
-	if err := s.load(ctx, lost...); err != nil {
-		return err
+	// In order, and no further than one that fails: those after it rest on it.
+	sorted := store.Sorted(changes)
+	for _, f := range s.followers {
+		if changes != nil && f.Tell(sorted) == nil {
+			continue
+		}
+		if err := s.load(ctx, f); err != nil {
+			return store.Unavailable(err)
+		}
 	}
 	s.position = to
 	return nil
 }
 
-// load gives followers the whole. It reads while others write, and then corrects
+// load gives a follower the whole. It reads while others write, and then corrects
 // what they changed meanwhile, which yields one state with no lock held.
-func (s *Store) load(ctx context.Context, followers ...store.Follower) error {
-	for _, f := range followers {
-		from, _, err := s.pull(ctx, position{})
-		if err != nil {
-			return err
-		}
-		all, err := f.Read(&transaction{ctx: ctx, client: s.client})
-		if err != nil {
-			return err
-		}
-		_, state, err := s.pull(ctx, from)
-		if err != nil || state == nil {
-			return cmp.Or(err, store.Unavailable(errors.New("too much changed while it was read")))
-		}
-		for _, e := range all {
-			if _, changed := state[e.Key]; !changed {
-				state[e.Key] = e
-			}
-		}
-		maps.DeleteFunc(state, func(_ string, e store.Entry) bool { return e.Value == nil || f.Lazy })
-		if err := f.Apply(f.Own(store.Sorted(state)), true); err != nil {
-			return err
+func (s *Store) load(ctx context.Context, f store.Follower) error {
+	if f.Lazy {
+		return f.Apply(nil, true)
+	}
+	from, _, err := s.pull(ctx, position{})
+	if err != nil {
+		return err
+	}
+	all, err := f.Read(&transaction{ctx: ctx, client: s.client})
+	if err != nil {
+		return err
+	}
+	_, state, err := s.pull(ctx, from)
+	if err != nil || state == nil {
+		return cmp.Or(err, store.Unavailable(errors.New("too much changed while it was read")))
+	}
+	for _, e := range all {
+		if _, changed := state[e.Key]; !changed {
+			state[e.Key] = e
 		}
 	}
-	return nil
+	maps.DeleteFunc(state, func(_ string, e store.Entry) bool { return e.Value == nil })
+	return f.Apply(f.Own(store.Sorted(state)), true)
 }
 
 // Follow implements [store.Store].

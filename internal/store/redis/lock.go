@@ -88,10 +88,8 @@ func (s *Store) Lock(ctx context.Context, name string) (context.Context, func(),
 
 func (s *Store) acquire(ctx context.Context, l *lease) error {
 	// Those in a queue must not each wait for a Redis that is known to be gone.
-	if s.Fresh() != nil {
-		if err := s.Sync(ctx); err != nil {
-			return err
-		}
+	if err := s.failure.Load(); err != nil && s.Fresh() != nil {
+		return *err
 	}
 	for wait := maxLockPause / 64; ; wait = min(2*wait, maxLockPause) {
 		// Not cancelled halfway, which would leave the lock taken by no one.

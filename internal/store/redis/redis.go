@@ -48,6 +48,8 @@ type Store struct {
 	opened       time.Time
 	// syncedAt is when the last successful sync began, counted from opened.
 	syncedAt atomic.Int64
+	// failure is that of the last sync, or nil.
+	failure atomic.Pointer[error]
 	// standbys is how many replicas Redis has, for which a write waits.
 	standbys atomic.Int64
 
@@ -55,7 +57,6 @@ type Store struct {
 	followers []store.Follower
 	position  position
 	triedAt   time.Duration
-	failure   error
 
 	stop    context.CancelFunc
 	running sync.WaitGroup

@@ -55,7 +55,7 @@ const commitScript = `
 local locks = #KEYS - 5
 for i = 1, locks do
   if redis.call('GET', KEYS[5 + i]) ~= ARGV[3 + i] then
-    return redis.error_reply('LOCKLOST a lock expired before the write, which was not made; try again')
+    return redis.error_reply('LOCKLOST a lock expired before the write was confirmed; try again')
   end
 end
 local few, fields = (#ARGV - 3 - locks) / 3 <= tonumber(ARGV[2]), {}

@@ -3,6 +3,7 @@ package storetest
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"sync"
 	"testing"
@@ -11,17 +12,35 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
-// Run tests a store. open returns an empty one.
-func Run(t *testing.T, open func(*testing.T) store.Store) {
+// Run tests a store. open returns an empty one twice: as two daemons have it,
+// if they can share it.
+func Run(t *testing.T, open func(*testing.T) (a, b store.Store)) {
 	for name, test := range map[string]func(*testing.T, store.Store){
 		"scan":        testScan,
+		"long scan":   testLongScan,
 		"rollback":    testRollback,
 		"expiry":      testExpiry,
+		"sweep":       testSweep,
 		"own writes":  testOwnWrites,
-		"serial":      testUpdatesAreSerial,
 		"bytes exact": testBytes,
 	} {
-		t.Run(name, func(t *testing.T) { test(t, open(t)) })
+		t.Run(name, func(t *testing.T) {
+			s, _ := open(t)
+			test(t, s)
+		})
+	}
+	for name, test := range map[string]func(t *testing.T, a, b store.Store){
+		"serial":             testUpdatesAreSerial,
+		"locks":              testLocks,
+		"followers":          testFollowers,
+		"a failing follower": testAFailingFollower,
+		"a lazy follower":    testALazyFollower,
+		"whole updates":      testFollowersSeeWholeUpdates,
+	} {
+		t.Run(name, func(t *testing.T) {
+			a, b := open(t)
+			test(t, a, b)
+		})
 	}
 }
 
@@ -88,15 +107,21 @@ func testOwnWrites(t *testing.T, s store.Store) {
 		if _, err := tx.Get("k"); !errors.Is(err, store.ErrNotFound) {
 			t.Errorf("after a delete: %v", err)
 		}
+		must(t, errors.Join(store.Put(tx, "l", 8, store.Forever), store.Put(tx, "j", 6, store.Forever)))
+		var seen []int
+		must(t, store.Each(tx, "", func(_ string, n int) error { seen = append(seen, n); return nil }))
+		if !slices.Equal(seen, []int{6, 8}) {
+			t.Errorf("a scan found %d", seen)
+		}
 		return nil
 	}))
 }
 
-func testUpdatesAreSerial(t *testing.T, s store.Store) {
+func testUpdatesAreSerial(t *testing.T, a, b store.Store) {
 	const writers = 20
-	must(t, store.Save(t.Context(), s, "n", 0, store.Forever))
+	must(t, store.Save(t.Context(), a, "n", 0, store.Forever))
 	var wg sync.WaitGroup
-	for range writers {
+	for _, s := range slices.Repeat([]store.Store{a, b}, writers/2) {
 		wg.Go(func() {
 			if err := s.Update(t.Context(), func(tx store.Tx) error {
 				n, err := store.Get[int](tx, "n")
@@ -107,7 +132,7 @@ func testUpdatesAreSerial(t *testing.T, s store.Store) {
 		})
 	}
 	wg.Wait()
-	if n, err := store.Load[int](t.Context(), s, "n"); n != writers {
+	if n, err := store.Load[int](t.Context(), a, "n"); n != writers {
 		t.Errorf("counted to %d, %v", n, err)
 	}
 }
@@ -123,4 +148,29 @@ func testBytes(t *testing.T, s store.Store) {
 			return err
 		}))
 	}
+}
+
+func testLongScan(t *testing.T, s store.Store) {
+	var keys []string
+	for i := range 2500 {
+		keys = append(keys, fmt.Sprintf("k/é%04d", i))
+	}
+	must(t, s.Update(t.Context(), func(tx store.Tx) (err error) {
+		for _, key := range append([]string{"k", "k0"}, keys...) {
+			err = errors.Join(err, store.Put(tx, key, 1, store.Forever))
+		}
+		return err
+	}))
+	wantKeys(t, s, "k/", keys...)
+}
+
+func testSweep(t *testing.T, s store.Store) {
+	past := time.Now().Add(-time.Hour)
+	for key, expires := range map[string]time.Time{"dead": past, "renewed": past, "live": time.Now().Add(time.Hour), "kept": store.Forever} {
+		must(t, store.Save(t.Context(), s, key, 1, expires))
+	}
+	must(t, store.Save(t.Context(), s, "renewed", 1, store.Forever))
+	must(t, s.Sweep(t.Context()))
+	must(t, s.Sync(t.Context()))
+	wantKeys(t, s, "", "kept", "live", "renewed")
 }
