@@ -56,7 +56,7 @@ func (d *Daemon) startChores(ctx context.Context, wg *sync.WaitGroup) {
 	c := d.checkpoint
 	every(time.Second, "sync the audit log", c.Audit.Sync)
 	every(time.Second, "end expired streams", func() error { c.Recheck(); return nil })
-	every(time.Second, "mend the store", func() error {
+	every(200*time.Millisecond, "mend the store", func() error {
 		return errors.Join(d.key.Claim(ctx, d.store), c.Registry.Mend(ctx), c.Sessions.Mend(ctx))
 	})
 	every(10*time.Second, "maintain the audit log", func() error { return d.maintainAudit(ctx) })

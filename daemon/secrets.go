@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/localdaemon"
@@ -47,9 +48,11 @@ func (d *Daemon) adminToken() (policy.Secret, error) {
 // after checking that the store was written with it or with an old one.
 func (d *Daemon) secretKey(ctx context.Context) (_ *secret.Key, err error) {
 	path, encoded := filepath.Join(d.cfg.DataDir, secretKeyFile), d.cfg.SecretKey
+	// A variable that has been emptied names no key.
+	old := slices.DeleteFunc(slices.Clone(d.cfg.OldSecretKey), func(k string) bool { return strings.TrimSpace(k) == "" })
 	if encoded == "" {
 		encoded, err = readOrMake(path, func() (string, error) {
-			if _, err := store.Load[[]byte](ctx, d.store, secret.CheckKey); !errors.Is(err, store.ErrNotFound) && d.cfg.OldSecretKey == nil {
+			if _, err := store.Load[[]byte](ctx, d.store, secret.CheckKey); !errors.Is(err, store.ErrNotFound) && len(old) == 0 {
 				return "", cmp.Or(err, fmt.Errorf("the store is encrypted and its key is missing: set MCPGATE_SECRET_KEY, or restore %s", path))
 			}
 			return secret.Generate(), nil
@@ -58,7 +61,7 @@ func (d *Daemon) secretKey(ctx context.Context) (_ *secret.Key, err error) {
 			return nil, err
 		}
 	}
-	key, err := secret.Parse(encoded, d.cfg.OldSecretKey...)
+	key, err := secret.Parse(encoded, old...)
 	if err != nil {
 		return nil, err
 	}

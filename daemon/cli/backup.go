@@ -53,6 +53,9 @@ func (c *restoreCmd) Run(ctx context.Context, client *adminclient.Client, con co
 			return fmt.Errorf("cannot read the backup: %w", err)
 		}
 		defer file.Close()
+		if info, err := file.Stat(); err == nil && info.IsDir() {
+			return fmt.Errorf("%s is not a file: name one that mcpgate backup wrote", c.File)
+		}
 		from = file
 	}
 	restored, err := client.Restore(ctx, from, c.Replace)

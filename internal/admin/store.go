@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"errors"
 	"net/http"
 	"time"
 
@@ -51,14 +52,14 @@ func (a *API) restore(w http.ResponseWriter, r *http.Request) error {
 			}
 			break
 		}
-		return contents.Restore(tx, a.Key)
+		return errors.Join(contents.Restore(tx, a.Key), a.Sessions.KeepEnded(tx))
 	}, func(version string) error {
 		record := adminRecord(caller(r), "store.restore", contents.CreatedAt.Format(time.RFC3339), version)
 		answer.PolicyVersion = version
 		return a.Audit.Write(&record)
 	})
 	if err == nil {
-		err = a.Sessions.Mend(r.Context()) // what has been revoked since stays so
+		err = a.Sessions.Mend(r.Context()) // what has been narrowed since stays so
 	}
 	if err != nil {
 		return err

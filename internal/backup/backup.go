@@ -14,9 +14,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"path"
-	"slices"
-	"strings"
+	"regexp"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -48,18 +46,13 @@ type line struct {
 	MAC string `json:"mac,omitzero"`
 }
 
-// leftOut reports whether a key stays out of backups. An approval or a consent
-// is good for one use, which a restore must not give it again.
-func leftOut(key string) bool {
-	return slices.ContainsFunc([]string{secret.CheckKey, "approval/", "approval-slot/", "consent/", "overlap/"},
-		func(prefix string) bool { return strings.HasPrefix(key, prefix) })
-}
+// leftOut matches the keys that stay out of backups. Each is for one use or one
+// sitting, which a restore must not give it again.
+var leftOut = regexp.MustCompile(`^(` + secret.CheckKey + `$|(approval|approval-slot|consent|overlap)/|state/hosts/[^/]+/(browsers/|users/[^/]+/invitation$))`)
 
-// outlastsRestore reports whether a key's present value stays. These only ever refuse.
-func outlastsRestore(key string) bool {
-	return key == secret.CheckKey || strings.HasPrefix(key, "throttle/") ||
-		strings.HasPrefix(key, store.StatePrefix) && slices.Contains([]string{"windows", "assertions"}, path.Base(path.Dir(key))) && len(path.Base(key)) == 2*sha256.Size
-}
+// outlastsRestore matches the keys whose present value stays, since an older one
+// would allow what this one refuses.
+var outlastsRestore = regexp.MustCompile(`^(` + secret.CheckKey + `$|throttle/|state/hosts/[^/]+/(assertions|refresh|[^/]+/[^/]+/windows)/)`)
 
 // Contents is what a backup holds.
 type Contents struct {
@@ -72,7 +65,7 @@ func Take(ctx context.Context, st store.Store) (*Contents, error) {
 	c := &Contents{CreatedAt: time.Now().UTC()}
 	return c, st.Update(ctx, func(tx store.Tx) error {
 		return tx.Scan("", func(e store.Entry) error {
-			if !leftOut(e.Key) {
+			if !leftOut.MatchString(e.Key) {
 				c.Entries = append(c.Entries, e)
 			}
 			return nil
@@ -147,7 +140,7 @@ func (c *Contents) Restore(tx store.Tx, key *secret.Key) error {
 	var gone []string
 	kept := map[string]bool{}
 	err := tx.Scan("", func(e store.Entry) error {
-		if outlastsRestore(e.Key) {
+		if outlastsRestore.MatchString(e.Key) {
 			kept[e.Key] = true
 		} else {
 			gone = append(gone, e.Key)

@@ -2,7 +2,6 @@ package registry
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"strings"
 
@@ -115,7 +114,7 @@ func (r *Registry) Replace(ctx context.Context, rewrite func(store.Tx) error, re
 			return err
 		}
 		next := v.At(max(v.Revision(), r.Snapshot().Revision()) + 1)
-		if err := r.key.Put(tx, stampKey, stamp{rand.Text(), next.Revision()}, store.Forever); err != nil {
+		if err := r.key.Put(tx, stampKey, r.stamp(next), store.Forever); err != nil {
 			return err
 		}
 		return record(next.Version())

@@ -1,7 +1,9 @@
 package registry
 
 import (
+	"cmp"
 	"context"
+	"crypto/rand"
 	"fmt"
 
 	"github.com/go-json-experiment/json"
@@ -27,10 +29,14 @@ type record struct {
 }
 
 // stamp is the version of the stored policy. Revisions compare only within a
-// line, which begins with an empty store or a restore.
+// line, which begins with an empty store.
 type stamp struct {
 	Line     string `json:"line"`
 	Revision uint64 `json:"revision"`
+}
+
+func (r *Registry) stamp(next *policy.Snapshot) stamp {
+	return stamp{cmp.Or(r.current.Load().line, rand.Text()), next.Revision()}
 }
 
 func recordKey(ref policy.Ref) string { return recordPrefix + ref.Path() }

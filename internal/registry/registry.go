@@ -3,9 +3,7 @@
 package registry
 
 import (
-	"cmp"
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -165,8 +163,7 @@ func (r *Registry) commit(ctx context.Context, next *policy.Snapshot, w Write, c
 	}
 	next = next.At(next.Revision() + 1)
 	return r.update(ctx, func(tx store.Tx) error {
-		version := stamp{cmp.Or(r.current.Load().line, rand.Text()), next.Revision()}
-		err := errors.Join(change(tx), r.key.Put(tx, stampKey, version, store.Forever))
+		err := errors.Join(change(tx), r.key.Put(tx, stampKey, r.stamp(next), store.Forever))
 		if err == nil && w.Also != nil {
 			err = w.Also(tx)
 		}

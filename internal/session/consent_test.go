@@ -22,7 +22,7 @@ func TestUseDefersOnlyTheIdleEnd(t *testing.T) {
 		key, _ := secret.Parse(secret.Generate())
 		m, _ := Open(t.Context(), st, key, slog.Default())
 		host, start := &policy.HostPolicy{IdleTimeout: 30 * policy.Day, MaxLifetime: 90 * policy.Day}, time.Now()
-		if err := m.Create(t.Context(), &Session{ID: "S", Consent: Consent{ClientID: "c", GivenAt: start, UsedAt: start}}); err != nil {
+		if err := m.Create(t.Context(), &Session{ID: "S", ExpiresAt: start.Add(host.IdleTimeout), Consent: Consent{ClientID: "c", GivenAt: start, UsedAt: start}}); err != nil {
 			t.Fatal(err)
 		}
 		for _, day := range []int{55, 80, 90} {

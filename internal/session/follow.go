@@ -2,6 +2,7 @@ package session
 
 import (
 	"context"
+	"errors"
 	"reflect"
 	"strings"
 
@@ -84,4 +85,13 @@ func (m *Manager) Mend(ctx context.Context) error {
 	}
 	defer unlock()
 	return m.save(ctx, newer()...)
+}
+
+// KeepEnded writes the sessions that have ended for good, in the transaction of
+// a restore, so that the store never has one of them active again.
+func (m *Manager) KeepEnded(tx store.Tx) (err error) {
+	for _, s := range m.List((*Session).over) {
+		err = errors.Join(err, m.key.Put(tx, keyPrefix+s.ID, s, s.keptUntil()))
+	}
+	return err
 }

@@ -117,11 +117,15 @@ func (m *Manager) save(ctx context.Context, sessions ...*Session) error {
 	})
 }
 
+// keptUntil is never before the expiry, or an old backup could undo a revocation.
 func (s *Session) keptUntil() time.Time {
-	if !s.RevokedAt.IsZero() {
-		return s.RevokedAt.Add(retention)
+	if s.RevokedAt.IsZero() {
+		return s.ExpiresAt.Add(retention)
 	}
-	return s.ExpiresAt.Add(retention)
+	if listed := s.RevokedAt.Add(retention); listed.After(s.ExpiresAt) {
+		return listed
+	}
+	return s.ExpiresAt
 }
 
 // Sweep forgets the sessions that have left the store.
