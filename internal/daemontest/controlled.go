@@ -37,11 +37,11 @@ type Controlled struct {
 
 // StartControlled starts a gate before a server with the tools get_issue,
 // get_secret, create_issue, send_message, grant_access and delete_repo.
-func StartControlled(t testing.TB) *Controlled {
+func StartControlled(t testing.TB, edits ...func(*daemon.Config)) *Controlled {
 	t.Helper()
 	c := &Controlled{Clock: &Clock{start: time.Now()}, Up: StartScripted(t)}
 	c.Up.SetTools(ControlledTools)
-	c.Gate = StartGate(t, c.Up.URL, func(cfg *daemon.Config) { cfg.Clock = c.Clock.Now })
+	c.Gate = StartGate(t, c.Up.URL, append([]func(*daemon.Config){func(cfg *daemon.Config) { cfg.Clock = c.Clock.Now }}, edits...)...)
 	return c
 }
 

@@ -54,7 +54,7 @@ func Start(t testing.TB, edits ...func(*daemon.Config)) *Daemon {
 	d.run()
 	t.Cleanup(func() {
 		if d.Stop(); t.Failed() {
-			t.Logf("the daemon's log:\n%s", d.Log)
+			t.Logf("the daemon's log:\n%.20000s", d.Log)
 		}
 	})
 	return d

@@ -72,6 +72,9 @@ func (p *Process) Await(ctx context.Context, pattern string) ([]string, error) {
 	}
 }
 
+// PID is the program's process id.
+func (p *Process) PID() int { return p.cmd.Process.Pid }
+
 // Signal sends a signal, unless the program has ended.
 func (p *Process) Signal(sig syscall.Signal) { _ = p.cmd.Process.Signal(sig) }
 

@@ -1,0 +1,2 @@
+// Package faults runs the real daemon under load while it, its Redis or its disk fails.
+package faults
