@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"time"
 
@@ -13,6 +15,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminclient"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
 type auditCmd struct {
@@ -64,6 +67,7 @@ func (c *auditListCmd) Run(ctx context.Context, client *adminclient.Client, con 
 	if err != nil {
 		return err
 	}
+	con.warn(page.Warnings)
 	if len(page.Items) == c.Limit && c.Limit > 0 {
 		defer fmt.Fprintf(con.err, "These are the newest %d records; raise --limit for more.\n", c.Limit)
 	}
@@ -83,10 +87,14 @@ const (
 
 func (c *auditTailCmd) Run(ctx context.Context, client *adminclient.Client, con console) error {
 	query := c.query(c.Lines)
+	var shown policy.Problems
 	for first := true; ctx.Err() == nil; first = false {
 		page, err := client.Audit(ctx, query)
 		if err == nil {
-			err = printRecords(con, c.format, page.Items, first)
+			con.warn(slices.DeleteFunc(slices.Clone(page.Warnings), func(w policy.Problem) bool {
+				return slices.ContainsFunc(shown, func(old policy.Problem) bool { return old.Message == w.Message })
+			}))
+			shown, err = page.Warnings, printRecords(con, c.format, page.Items, first)
 		}
 		if err != nil && ctx.Err() == nil {
 			return err
@@ -123,7 +131,14 @@ func printRecords(con console, f format, lines []jsontext.Value, heading bool) e
 		if r.Server != "" {
 			server += "/" + r.Server
 		}
-		rows = append(rows, []string{clock(r.Time), cmp.Or(r.Decision, string(r.Outcome)), string(r.Reason), r.Human, r.Agent, server, r.Method, cmp.Or(r.Tool, r.Target)})
+		decision, reason := r.Decision, string(r.Reason)
+		if r.Event == audit.Outcome {
+			decision, reason = "(outcome)", fmt.Sprintf("%s after %.0f ms", r.Outcome, r.DurationMS)
+			if r.Status != 0 && r.Status != http.StatusOK {
+				reason += fmt.Sprintf(", HTTP %d", r.Status)
+			}
+		}
+		rows = append(rows, []string{clock(r.Time), decision, reason, cmp.Or(r.Human, r.Actor), r.Agent, server, r.Method, cmp.Or(r.Tool, r.Target)})
 	}
 	return printTable(con.out, rows)
 }

@@ -51,7 +51,8 @@ func (c *diffCmd) Run(ctx context.Context, con console) error {
 		if err != nil {
 			return err
 		}
-		report.AddReplay(c.Replay, usage)
+		con.warn(usage.Warnings)
+		report.AddReplay(c.Replay, usage.Items)
 	}
 	write := map[string]func(io.Writer) error{"text": report.WriteText, "markdown": report.WriteMarkdown, "json": report.WriteJSON}[c.Format]
 	if err := write(con.out); err != nil {

@@ -97,7 +97,8 @@ func (c *explainCmd) subject() policy.Subject {
 
 // recall finds a decision's record, and takes the call from it.
 func (c *explainCmd) recall(ctx context.Context, client *adminclient.Client, id string) (*audit.Record, error) {
-	page, err := client.Audit(ctx, url.Values{"decision_id": {id}, "limit": {"1"}})
+	page, err := client.Audit(ctx, url.Values{"decision_id": {id}, "limit": {"2"}}) // the decision, then its outcome
+	con.warn(page.Warnings)
 	if err != nil {
 		return nil, err
 	}

@@ -46,7 +46,8 @@ func (c *suggestCmd) Run(ctx context.Context, client *adminclient.Client, con co
 	if err != nil {
 		return err
 	}
-	suggestions := review.Suggest(live.Snapshot, live.Tools, usage, time.Now())
+	con.warn(usage.Warnings)
+	suggestions := review.Suggest(live.Snapshot, live.Tools, usage.Items, time.Now())
 	if c.Format == "json" {
 		return printJSON(con.out, suggestions)
 	}

@@ -8,10 +8,10 @@ import (
 	"text/tabwriter"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/plain"
-
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/plain"
 )
 
 // format is the flag of every command that lists.

@@ -3,7 +3,6 @@ package admin
 import (
 	"fmt"
 	"net/http"
-	"slices"
 	"strings"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
@@ -64,7 +63,7 @@ func require(by policy.Authority, need policy.Ability, host, server string) erro
 // requireQueried refuses a query for a place that the caller cannot see, which
 // would otherwise look empty. A query for no place gets what they can see.
 func requireQueried(by policy.Authority, need policy.Ability, host, server string) error {
-	if host == "" || server == "" && slices.ContainsFunc(by.Bindings, func(b *policy.RoleBinding) bool { return b.Host == host }) {
+	if host == "" || server == "" && by.CanWithin(need, host) {
 		return nil
 	}
 	return require(by, need, host, server)
@@ -96,4 +95,24 @@ func (a *API) whoami(w http.ResponseWriter, r *http.Request) error {
 		answer.Roles = append(answer.Roles, adminapi.HeldRole{Role: b.Role, Binding: b.Name, Host: b.Host, Server: b.Server, Team: b.Team})
 	}
 	return writeJSON(w, http.StatusOK, answer)
+}
+
+func objectAt(s *policy.Snapshot, ref policy.Ref) policy.Object {
+	if e := s.Get(ref); e != nil {
+		return e.Object
+	}
+	return nil
+}
+
+// mayWrite refuses a write that the caller's roles under a policy do not allow. obj is nil for a deletion.
+func mayWrite(by policy.Authority, s *policy.Snapshot, ref policy.Ref, obj policy.Object) error {
+	switch {
+	case s.AuthorityOf(by.Administrator).CanWrite(objectAt(s, ref), obj):
+		return nil
+	case ref.Kind == policy.KindHost:
+		return forbidden(by, "create, delete or move "+ref.String())
+	case ref.Kind == policy.KindToolOverride && by.Can(policy.ManageGrants, ref.Host(), ref.Server()):
+		return forbidden(by, "change the effect in "+ref.String()+", on which an invariant rests")
+	}
+	return forbidden(by, "make this change to "+ref.String())
 }

@@ -1,6 +1,9 @@
 package admin
 
 import (
+	"cmp"
+	"context"
+	"errors"
 	"fmt"
 	"net/http"
 	"slices"
@@ -65,6 +68,11 @@ func declared(e *policy.Entry) adminapi.Declared[policy.Object] {
 func (o objects) get(w http.ResponseWriter, r *http.Request) error {
 	ref := refIn(r, o.kind)
 	entry := o.Registry.Snapshot().Get(ref)
+	if o.kind == policy.KindAPIKey { // whether it exists or not
+		if err := require(caller(r), policy.ReadPolicy, "", ""); err != nil {
+			return err
+		}
+	}
 	if entry == nil {
 		return notFound(ref)
 	}
@@ -104,6 +112,10 @@ func (o objects) put(w http.ResponseWriter, r *http.Request) error {
 	if obj.Ref() != ref {
 		return failure(adminapi.Invalid, "the body is %s but the path is %s: make them agree", obj.Ref(), ref)
 	}
+	// Asked again under the registry's lock. Before that, its errors would tell of what is not the caller's.
+	if err := mayWrite(caller(r), o.Registry.Snapshot(), ref, obj); err != nil {
+		return err
+	}
 	action, status := "update", http.StatusOK
 	if write.Create {
 		action, status = "create", http.StatusCreated
@@ -131,6 +143,9 @@ func (o objects) put(w http.ResponseWriter, r *http.Request) error {
 
 func (o objects) delete(w http.ResponseWriter, r *http.Request) error {
 	ref := refIn(r, o.kind)
+	if err := mayWrite(caller(r), o.Registry.Snapshot(), ref, nil); err != nil {
+		return err
+	}
 	write := registry.Write{Matches: matcher(r.Header.Get("If-Match")), Record: o.recorder(caller(r), "delete", ref, nil), Vet: o.vet(caller(r), ref)}
 	if ref.Kind == policy.KindUser {
 		// Whoever is given the address next must not get the upstream logins with it.
@@ -139,7 +154,26 @@ func (o objects) delete(w http.ResponseWriter, r *http.Request) error {
 	if err := o.Registry.Delete(r.Context(), ref, write); err != nil {
 		return err
 	}
+	if ref.Kind == policy.KindHost {
+		if err := o.unbind(context.WithoutCancel(r.Context()), caller(r), ref.Host()); err != nil {
+			return err
+		}
+	}
 	w.WriteHeader(http.StatusNoContent)
+	return nil
+}
+
+// unbind deletes the role bindings of a host that is gone. Otherwise its
+// administrators would have the next host of that name.
+func (o objects) unbind(ctx context.Context, by policy.Authority, host string) error {
+	for e := range o.Registry.Snapshot().List(policy.KindRoleBinding, policy.Ref{}) {
+		if ref := e.Object.Ref(); policy.PlaceOf(e.Object) == host {
+			err := o.Registry.Delete(ctx, ref, registry.Write{Matches: matcher(etag(e.Revision)), Record: o.recorder(by, "delete", ref, nil)})
+			if err != nil && !errors.Is(err, registry.ErrNotFound) {
+				return fmt.Errorf("the host is deleted, but %s is left; delete it: %w", ref, err)
+			}
+		}
+	}
 	return nil
 }
 
@@ -190,6 +224,9 @@ func (o objects) recorder(by policy.Authority, action string, ref policy.Ref, ob
 	return func(version string) (err error) {
 		record := adminRecord(by, ref.Kind.Name+"."+action, ref.ID(), version)
 		record.Host, record.Server = ref.Host(), ref.Server()
+		if binding, ok := cmp.Or(obj, objectAt(o.Registry.Snapshot(), ref)).(*policy.RoleBinding); ok {
+			record.Host = binding.Host
+		}
 		if obj != nil {
 			if record.Object, err = json.Marshal(policy.Public(obj), json.Deterministic(true)); err != nil {
 				return err

@@ -9,6 +9,9 @@ info:
     A body is JSON of at most 4 MiB. Unknown attributes and query parameters are refused. In a list
     that limits access, `[]` admits nothing, and leaving it out sets no limit. Deleting an object
     deletes all that it owns. In place of a secret, `(keep the stored secret)` does that. The provider's documentation explains each attribute.
+
+    What the caller's roles do not allow is `forbidden` (403), and a list holds only what they may
+    read. While the store cannot be reached, the answer is `unavailable` (503).
 security:
   - adminToken: []
 paths:
@@ -827,6 +830,149 @@ paths:
       responses:
         "204": {description: Deleted.}
         default: {$ref: "#/components/responses/Error"}
+  /v1/api-keys:
+    get:
+      operationId: listAPIKeys
+      summary: List API keys
+      responses:
+        "200":
+          description: The API keys.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [items]
+                properties:
+                  items: {type: array, items: {$ref: "#/components/schemas/DeclaredAPIKey"}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/api-keys/{api_key}:
+    parameters:
+      - $ref: "#/components/parameters/api_key"
+    get:
+      operationId: getAPIKey
+      summary: Read an API key
+      responses:
+        "200": {$ref: "#/components/responses/APIKey"}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: putAPIKey
+      summary: Create or replace an API key
+      parameters:
+        - $ref: "#/components/parameters/IfNoneMatch"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IdempotencyKey"
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/APIKey"}}}
+      responses:
+        "200": {$ref: "#/components/responses/APIKey"}
+        "201": {$ref: "#/components/responses/APIKey"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteAPIKey
+      summary: Delete an API key
+      parameters:
+        - $ref: "#/components/parameters/IfMatch"
+      responses:
+        "204": {description: Deleted.}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/role-bindings:
+    get:
+      operationId: listRoleBindings
+      summary: List role bindings
+      responses:
+        "200":
+          description: The role bindings.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [items]
+                properties:
+                  items: {type: array, items: {$ref: "#/components/schemas/DeclaredRoleBinding"}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/role-bindings/{role_binding}:
+    parameters:
+      - $ref: "#/components/parameters/role_binding"
+    get:
+      operationId: getRoleBinding
+      summary: Read a role binding
+      responses:
+        "200": {$ref: "#/components/responses/RoleBinding"}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: putRoleBinding
+      summary: Create or replace a role binding
+      parameters:
+        - $ref: "#/components/parameters/IfNoneMatch"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IdempotencyKey"
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/RoleBinding"}}}
+      responses:
+        "200": {$ref: "#/components/responses/RoleBinding"}
+        "201": {$ref: "#/components/responses/RoleBinding"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteRoleBinding
+      summary: Delete a role binding
+      parameters:
+        - $ref: "#/components/parameters/IfMatch"
+      responses:
+        "204": {description: Deleted.}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/api-keys/{api_key}/secret:
+    parameters:
+      - $ref: "#/components/parameters/api_key"
+    post:
+      operationId: issueAPIKey
+      summary: Give a key that has no declared secret a new one, which ends the old
+      responses:
+        "201":
+          description: The secret, which is not shown again.
+          content: {application/json: {schema: {$ref: "#/components/schemas/IssuedKey"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/whoami:
+    get:
+      operationId: whoami
+      summary: The caller's name and roles
+      responses:
+        "200":
+          description: The caller.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Caller"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/backup:
+    get:
+      operationId: backUp
+      summary: Copy the store, without the audit log
+      responses:
+        "200": {description: "The backup, which only the secret key opens.", content: {application/jsonl: {}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/restore:
+    post:
+      operationId: restore
+      summary: Put a backup in force
+      parameters:
+        - {name: replace, in: query, description: "Without it, a daemon that has a policy answers conflict.", schema: {type: boolean}}
+      requestBody:
+        required: true
+        description: A backup. The limit of 4 MiB does not apply.
+        content: {application/jsonl: {}}
+      responses:
+        "200":
+          description: The backup is in force.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Restored"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/secret-key/rotate:
+    post:
+      operationId: rotateSecretKey
+      summary: Encrypt with the secret key whatever is still under the old one
+      responses:
+        "200":
+          description: How many records that was.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Reencrypted"}}}
+        default: {$ref: "#/components/responses/Error"}
   /v1/policy:
     get:
       operationId: readPolicy
@@ -865,13 +1011,7 @@ paths:
       responses:
         "200":
           description: At most 500,000 different calls.
-          content:
-            application/json:
-              schema:
-                type: object
-                required: [items]
-                properties:
-                  items: {type: array, items: {$ref: "#/components/schemas/Usage"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/UsagePage"}}}
         default: {$ref: "#/components/responses/Error"}
   /v1/check:
     post:
@@ -1032,7 +1172,7 @@ paths:
         default: {$ref: "#/components/responses/Error"}
 components:
   securitySchemes:
-    adminToken: {type: http, scheme: bearer}
+    adminToken: {type: http, scheme: bearer, description: "The daemon's admin token, or an API key's secret."}
   parameters:
     host: {name: host, in: path, required: true, schema: {type: string}}
     server: {name: server, in: path, required: true, schema: {type: string}}
@@ -1049,6 +1189,8 @@ components:
     rate_limit: {name: rate_limit, in: path, required: true, schema: {type: string}}
     guard: {name: guard, in: path, required: true, schema: {type: string}}
     data_policy: {name: data_policy, in: path, required: true, schema: {type: string}}
+    api_key: {name: api_key, in: path, required: true, schema: {type: string}}
+    role_binding: {name: role_binding, in: path, required: true, schema: {type: string}}
     IfNoneMatch:
       name: If-None-Match
       in: header
@@ -1150,7 +1292,16 @@ components:
       description: The object as it is now.
       headers: {ETag: {schema: {type: string}}}
       content: {application/json: {schema: {$ref: "#/components/schemas/DeclaredDataPolicy"}}}
+    APIKey:
+      description: The object as it is now.
+      headers: {ETag: {schema: {type: string}}}
+      content: {application/json: {schema: {$ref: "#/components/schemas/DeclaredAPIKey"}}}
+    RoleBinding:
+      description: The object as it is now.
+      headers: {ETag: {schema: {type: string}}}
+      content: {application/json: {schema: {$ref: "#/components/schemas/DeclaredRoleBinding"}}}
   schemas:
+    Role: {type: string, enum: [platform_admin, host_admin, team_owner, server_owner, approver, viewer]}
     Trust: {type: string, enum: [low, medium, high]}
     Effect: {type: string, enum: [read, write, admin, destructive]}
     Strings: {type: array, items: {type: string}}
@@ -1170,7 +1321,7 @@ components:
       properties:
         code:
           type: string
-          enum: [not_found, no_such_route, unauthorized, invalid, too_large, already_exists, stale, precondition_required, conflict, invariant_violated, internal]
+          enum: [not_found, no_such_route, unauthorized, forbidden, unavailable, invalid, too_large, already_exists, stale, precondition_required, conflict, invariant_violated, internal]
         message: {type: string}
         problems: {$ref: "#/components/schemas/Problems"}
     Host:
@@ -1197,6 +1348,7 @@ components:
         session_mode: {type: string, enum: [scoped, read_only], default: scoped}
         validate_arguments: {type: boolean}
         trust_annotations: {type: boolean}
+        owner_team: {type: string}
         pinned_tools: {type: object, additionalProperties: {type: string}}
         extra_methods: {type: object, additionalProperties: {$ref: "#/components/schemas/Effect"}}
         timeout: {type: string}
@@ -1414,6 +1566,28 @@ components:
         redact_patterns: {$ref: "#/components/schemas/Strings"}
         strip_attachments: {type: boolean}
         allow_unstructured: {type: boolean}
+    APIKey:
+      type: object
+      required: [name, expires_at]
+      properties:
+        name: {type: string}
+        expires_at: {type: string, format: date-time}
+        disabled: {type: boolean}
+        secret: {type: string, writeOnly: true}
+        secret_version: {type: integer, format: int64}
+        has_secret: {type: boolean, readOnly: true, description: Whether the secret is declared. An issued one does not count.}
+    RoleBinding:
+      type: object
+      required: [name, role]
+      properties:
+        name: {type: string}
+        role: {$ref: "#/components/schemas/Role"}
+        host: {type: string}
+        server: {type: string}
+        team: {type: string}
+        api_keys: {$ref: "#/components/schemas/Strings"}
+        humans: {$ref: "#/components/schemas/Strings"}
+        idp_groups: {$ref: "#/components/schemas/Strings"}
     Declared:
       type: object
       required: [object, etag]
@@ -1485,6 +1659,14 @@ components:
       allOf:
         - $ref: "#/components/schemas/Declared"
         - properties: {object: {$ref: "#/components/schemas/DataPolicy"}}
+    DeclaredAPIKey:
+      allOf:
+        - $ref: "#/components/schemas/Declared"
+        - properties: {object: {$ref: "#/components/schemas/APIKey"}}
+    DeclaredRoleBinding:
+      allOf:
+        - $ref: "#/components/schemas/Declared"
+        - properties: {object: {$ref: "#/components/schemas/RoleBinding"}}
     Approval:
       type: object
       properties:
@@ -1683,3 +1865,37 @@ components:
       properties:
         items: {type: array, items: {type: object, description: An audit record as it is stored.}}
         cursor: {type: string}
+        warnings: {$ref: "#/components/schemas/Problems"}
+    UsagePage:
+      type: object
+      required: [items]
+      properties:
+        items: {type: array, items: {$ref: "#/components/schemas/Usage"}}
+        warnings: {$ref: "#/components/schemas/Problems"}
+    Caller:
+      type: object
+      properties:
+        name: {type: string, description: The actor in the audit log.}
+        roles: {type: array, items: {$ref: "#/components/schemas/HeldRole"}}
+    HeldRole:
+      type: object
+      properties:
+        role: {$ref: "#/components/schemas/Role"}
+        binding: {type: string}
+        host: {type: string}
+        server: {type: string}
+        team: {type: string}
+    IssuedKey:
+      type: object
+      properties:
+        secret: {type: string}
+    Restored:
+      type: object
+      properties:
+        created_at: {type: string, format: date-time}
+        records: {type: integer}
+        policy_version: {type: string}
+    Reencrypted:
+      type: object
+      properties:
+        records: {type: integer}

@@ -63,7 +63,8 @@ func TestDescriptionHasExactlyTheFields(t *testing.T) {
 		new(adminapi.Session), new(adminapi.SessionFilter), new(adminapi.AuditPage),
 		new(adminapi.Invitation), new(adminapi.RotateRequest), new(adminapi.SigningKey), new(adminapi.Write), new(adminapi.Policy),
 		new(adminapi.Catalogue), new(policy.Definition), new(adminapi.PreviewRequest), new(adminapi.Preview), new(adminapi.Usage),
-		new(adminapi.Approval), new(adminapi.Calls),
+		new(adminapi.Approval), new(adminapi.Calls), new(adminapi.UsagePage), new(adminapi.Caller), new(adminapi.HeldRole),
+		new(adminapi.IssuedKey), new(adminapi.Restored), new(adminapi.Reencrypted),
 	}
 	for _, kind := range policy.Kinds {
 		messages = append(messages, kind.New())

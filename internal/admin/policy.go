@@ -39,7 +39,7 @@ func (a *API) readPolicy(w http.ResponseWriter, r *http.Request) error {
 	var targets []upstream.Target
 	for e := range snapshot.All() {
 		ref := e.Object.Ref()
-		if host != "" && ref.Host() != host || server != "" && ref.Server() != "" && ref.Server() != server || !caller(r).CanRead(e.Object) {
+		if host != "" && policy.PlaceOf(e.Object) != host || server != "" && ref.Server() != "" && ref.Server() != server || !caller(r).CanRead(e.Object) {
 			continue
 		}
 		data, err := json.Marshal(policy.Public(e.Object), json.Deterministic(true))
@@ -112,15 +112,9 @@ func (a *API) KnownTools(ref policy.Ref) []*policy.Tool {
 // vet returns the check that refuses a write to ref which is beyond the caller's
 // roles, as they are at that very moment, or which breaks an invariant.
 func (a *API) vet(by policy.Authority, ref policy.Ref) func(before, after *policy.Snapshot) error {
-	objectIn := func(s *policy.Snapshot) policy.Object {
-		if e := s.Get(ref); e != nil {
-			return e.Object
-		}
-		return nil
-	}
 	return func(before, after *policy.Snapshot) error {
-		if !before.AuthorityOf(by.Administrator).CanWrite(objectIn(before), objectIn(after)) {
-			return forbidden(by, "make this change to "+ref.String())
+		if err := mayWrite(by, before, ref, objectAt(after, ref)); err != nil {
+			return err
 		}
 		if len(after.Host(ref.Host()).Invariants()) == 0 {
 			return nil

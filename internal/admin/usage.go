@@ -1,10 +1,9 @@
 package admin
 
 import (
-	"cmp"
+	"errors"
 	"fmt"
 	"net/http"
-	"slices"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
@@ -41,32 +40,43 @@ func (a *API) usage(w http.ResponseWriter, r *http.Request) error {
 	for _, s := range a.Sessions.List((*session.Session).Consented) {
 		latest[[2]string{s.Host, s.Human}] = s
 	}
-	counts := map[usageKey]*adminapi.Usage{}
-	var list adminapi.List[*adminapi.Usage]
-	err = a.Audit.Each(r.Context(), filter, func(rec *audit.Record) error {
-		if rec.Effect == "" && rec.Tool == "" || rec.Upstream != "" || rec.Decision != audit.Allow && !policy.RestsOnPolicy(rec.Reason) {
-			return nil
+	page := adminapi.UsagePage{Warnings: incomplete(a.Mirror.CatchUp(r.Context(), filter))}
+	// Sessions with the same groups fall together, under those groups printed.
+	groupsOf := map[string][]string{}
+	calls, err := a.Audit.Count(r.Context(), filter, func(id string) string {
+		s := a.Sessions.Get(id)
+		if s == nil {
+			return ""
 		}
-		u := adminapi.Usage{Host: rec.Host, Server: rec.Server, Human: rec.Human, Trust: rec.ConsentedTrust, Method: rec.Method, Tool: rec.Tool, Item: rec.Item, Allowed: rec.Decision == audit.Allow, Grant: rec.Grant}
+		printed := fmt.Sprintf("%q", s.Consent.Person.Groups)
+		groupsOf[printed] = s.Consent.Person.Groups
+		return printed
+	}, maxUsageRows)
+	if errors.Is(err, audit.ErrTooMany) {
+		return failure(adminapi.TooLarge, "there are more than %d different calls in that time: ask for a shorter one, or for one host", maxUsageRows)
+	} else if err != nil {
+		return fmt.Errorf("cannot read the audit log: %w", err)
+	}
+	rows := map[usageKey]int{}
+	for rec, n := range calls {
+		if rec.Effect == "" && rec.Tool == "" || rec.Upstream != "" || rec.Decision != audit.Allow && !policy.RestsOnPolicy(rec.Reason) {
+			continue
+		}
+		u := adminapi.Usage{
+			Host: rec.Host, Server: rec.Server, Human: rec.Human, Trust: rec.ConsentedTrust, Groups: groupsOf[rec.Session],
+			Method: rec.Method, Tool: rec.Tool, Item: rec.Item, Allowed: rec.Decision == audit.Allow, Grant: rec.Grant,
+		}
 		if !rec.AgentUnverified {
 			u.Agent = rec.Agent
 		}
-		if s := cmp.Or(a.Sessions.Get(rec.Session), latest[[2]string{rec.Host, rec.Human}]); s != nil {
+		if s := latest[[2]string{rec.Host, rec.Human}]; rec.Session == "" && s != nil {
 			u.Groups = s.Consent.Person.Groups
 		}
 		key := usageKey{u.Host, u.Server, u.Human, u.Agent, fmt.Sprintf("%q", u.Groups), u.Method, u.Tool, u.Item, u.Grant, u.Trust, u.Allowed}
-		if counts[key] == nil {
-			if len(counts) == maxUsageRows {
-				return failure(adminapi.TooLarge, "there are more than %d different calls in that time: ask for a shorter one, or for one host", maxUsageRows)
-			}
-			counts[key], list.Items = &u, append(list.Items, &u)
+		if _, known := rows[key]; !known {
+			rows[key], page.Items = len(page.Items), append(page.Items, u)
 		}
-		counts[key].Calls++
-		return nil
-	})
-	if err != nil {
-		return err
+		page.Items[rows[key]].Calls += n
 	}
-	slices.Reverse(list.Items)
-	return writeJSON(w, http.StatusOK, list)
+	return writeJSON(w, http.StatusOK, page)
 }

@@ -56,6 +56,13 @@ type Preview struct {
 	Violations []string `json:"violations"`
 }
 
+// UsagePage is the calls of a time, in the order in which each was first made.
+type UsagePage struct {
+	Items []Usage `json:"items"`
+	// Warnings say which replicas' calls may be missing.
+	Warnings policy.Problems `json:"warnings,omitzero"`
+}
+
 // Usage counts the recorded calls that are alike in all that a decision reads.
 type Usage struct {
 	Host   string `json:"host"`

@@ -120,6 +120,12 @@ func (s *Service) Declare(k *policy.APIKey) func(store.Tx) error {
 
 // Issue gives a key a new secret, which ends the old one. record may refuse.
 func (s *Service) Issue(ctx context.Context, name string, record func() error) (policy.Secret, error) {
+	// The registry's lock: a secret must not outlive, or replace, what another write has just declared.
+	ctx, unlock, err := s.store.Lock(ctx, "policy")
+	if err != nil {
+		return "", err
+	}
+	defer unlock()
 	issued := "mcpgate_key_" + rand.Text() + rand.Text()
 	return policy.Secret(issued), s.store.Update(ctx, func(tx store.Tx) error {
 		ref := policy.KindAPIKey.Ref(name)

@@ -97,8 +97,7 @@ func encodeOps(ops []access.Op) (writes []adminapi.Write, err error) {
 }
 
 // Usage counts the calls since a time, or a duration ago.
-func (c *Client) Usage(ctx context.Context, since, host, server string) ([]adminapi.Usage, error) {
+func (c *Client) Usage(ctx context.Context, since, host, server string) (adminapi.UsagePage, error) {
 	query := url.Values{"since": {since}, "host": {host}, "server": {server}}
-	list, err := fetch[adminapi.List[adminapi.Usage]](ctx, c, call{method: http.MethodGet, path: "/usage", query: query})
-	return list.Items, err
+	return fetch[adminapi.UsagePage](ctx, c, call{method: http.MethodGet, path: "/usage", query: query})
 }

@@ -1,6 +1,9 @@
 package hclgen
 
 import (
+	"slices"
+	"strings"
+
 	"github.com/zclconf/go-cty/cty"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
@@ -18,21 +21,29 @@ func Export(snapshot *policy.Snapshot, standalone bool) []byte {
 		root.AppendNewBlock("terraform", nil).Body().AppendNewBlock("required_providers", nil).Body().
 			SetAttributeValue("mcpgate", cty.ObjectVal(map[string]cty.Value{"source": cty.StringVal("mcpgate/mcpgate")}))
 	}
-	for host := range snapshot.Hosts() {
-		for _, kind := range policy.Kinds { // owners and teams before what refers to them
-			for e := range snapshot.All() {
-				ref := e.Object.Ref()
-				if ref.Kind != kind || ref.Host() != host.Name {
-					continue
-				}
-				root.AppendNewline()
-				w.resource(e.Object)
-				root.AppendNewline()
-				block := root.AppendNewBlock("import", nil).Body()
-				block.SetAttributeTraversal("to", path(resourceType(ref), w.labels[ref]))
-				block.SetAttributeValue("id", cty.StringVal(ref.ID()))
-			}
+	// Host by host, owners before what they own, and then what belongs to none.
+	var objects []policy.Object
+	for e := range snapshot.All() {
+		objects = append(objects, e.Object)
+	}
+	slices.SortStableFunc(objects, func(x, y policy.Object) int {
+		a, b := x.Ref(), y.Ref()
+		if a.Kind.IsGlobal() || b.Kind.IsGlobal() || a.Host() == b.Host() {
+			return slices.Index(policy.Kinds, a.Kind) - slices.Index(policy.Kinds, b.Kind)
 		}
+		return strings.Compare(a.Host(), b.Host())
+	})
+	for _, obj := range objects { // a server refers to a team that comes after it
+		w.labels[obj.Ref()] = w.label(resourceType(obj.Ref()), obj.Ref().Names()...)
+	}
+	for _, obj := range objects {
+		ref := obj.Ref()
+		root.AppendNewline()
+		w.resource(obj)
+		root.AppendNewline()
+		block := root.AppendNewBlock("import", nil).Body()
+		block.SetAttributeTraversal("to", path(resourceType(ref), w.labels[ref]))
+		block.SetAttributeValue("id", cty.StringVal(ref.ID()))
 	}
 	return w.bytes()
 }

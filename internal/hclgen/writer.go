@@ -89,12 +89,12 @@ func (w *writer) resource(obj policy.Object) *hclwrite.Body {
 		if options == "omitzero" && (field.IsZero() || reflect.DeepEqual(field.Interface(), reflect.ValueOf(defaults).Elem().Field(i).Interface())) {
 			continue
 		}
-		w.attribute(body, ref, name, field)
+		w.attribute(body, policy.PlaceOf(obj), name, field)
 	}
 	return body
 }
 
-func (w *writer) attribute(body *hclwrite.Body, ref policy.Ref, name string, field reflect.Value) {
+func (w *writer) attribute(body *hclwrite.Body, host, name string, field reflect.Value) {
 	keep := cty.StringVal(string(policy.KeepSecret))
 	switch secret, isMarker := strings.CutPrefix(name, "has_"); {
 	case isMarker:
@@ -106,9 +106,15 @@ func (w *writer) attribute(body *hclwrite.Body, ref policy.Ref, name string, fie
 		}
 		body.SetAttributeValue("headers_wo", cty.ObjectVal(headers))
 	case name == "host":
-		body.SetAttributeRaw(name, w.nameOf(policy.KindHost.Ref(ref.Host()), ref.Host()))
-	case name == "server" || name == "team":
-		body.SetAttributeRaw(name, w.nameOf(policy.KindNamed(name).Ref(ref.Host(), field.String()), field.String()))
+		body.SetAttributeRaw(name, w.nameOf(policy.KindHost.Ref(host), host))
+	case name == "server" || name == "team" || name == "owner_team":
+		body.SetAttributeRaw(name, w.nameOf(policy.KindNamed(strings.TrimPrefix(name, "owner_")).Ref(host, field.String()), field.String()))
+	case name == "api_keys":
+		var keys []hclwrite.Tokens
+		for _, key := range field.Interface().([]string) {
+			keys = append(keys, w.nameOf(policy.KindAPIKey.Ref(key), key))
+		}
+		body.SetAttributeRaw(name, hclwrite.TokensForTuple(keys))
 	default:
 		body.SetAttributeRaw(strings.Replace(name, "_version", "_wo_version", 1), tokensOf(field))
 	}

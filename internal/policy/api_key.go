@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 	"time"
@@ -52,6 +53,9 @@ func (k *APIKey) Validate() (ps Problems) {
 	ps.Check("name", CheckName(k.Name))
 	ps.Check("expires_at", checkTime(k.ExpiresAt))
 	ps.Check("secret", optional(k.Secret, checkRandomSecret))
+	if strings.HasPrefix(string(k.Secret), "eyJ") && strings.Count(string(k.Secret), ".") == 2 {
+		ps.Check("secret", errors.New("that is a JWT, and an agent's token is never an admin credential: use `openssl rand -hex 32`"))
+	}
 	return ps
 }
 

@@ -71,6 +71,9 @@ func (s *Snapshot) AuthorityOf(a Administrator) Authority {
 		authority.Bindings = []*RoleBinding{{Role: PlatformAdmin}}
 		return authority
 	}
+	if key := s.Get(KindAPIKey.Ref(a.APIKey)); a.Person == nil && (key == nil || key.Object.(*APIKey).Disabled) {
+		return authority
+	}
 	for e := range s.List(KindRoleBinding, Ref{}) {
 		if b := e.Object.(*RoleBinding); b.binds(a) {
 			authority.Bindings = append(authority.Bindings, b)
@@ -82,6 +85,13 @@ func (s *Snapshot) AuthorityOf(a Administrator) Authority {
 // CanSomewhere reports whether any role has an ability, wherever it holds.
 func (a Authority) CanSomewhere(ability Ability) bool {
 	return slices.ContainsFunc(a.Bindings, func(b *RoleBinding) bool { return slices.Contains(abilities[b.Role], ability) })
+}
+
+// CanWithin reports whether a role has an ability on any part of a host.
+func (a Authority) CanWithin(ability Ability, host string) bool {
+	return slices.ContainsFunc(a.Bindings, func(b *RoleBinding) bool {
+		return slices.Contains(abilities[b.Role], ability) && (b.Host == "" || b.Host == host)
+	})
 }
 
 // Can reports whether a role has an ability on a server. With no server, the
@@ -101,8 +111,8 @@ func (a Authority) Can(ability Ability, host, server string) bool {
 	})
 }
 
-// placeOf is the host that an object concerns, or "" for the whole platform.
-func placeOf(obj Object) string {
+// PlaceOf is the host that an object concerns, or "" for the whole platform.
+func PlaceOf(obj Object) string {
 	if b, ok := obj.(*RoleBinding); ok {
 		return b.Host
 	}
@@ -110,7 +120,7 @@ func placeOf(obj Object) string {
 }
 
 // CanRead reports whether the administrator may see a declared object.
-func (a Authority) CanRead(obj Object) bool { return a.Can(ReadPolicy, placeOf(obj), "") }
+func (a Authority) CanRead(obj Object) bool { return a.Can(ReadPolicy, PlaceOf(obj), "") }
 
 // ToWrite is the least that it takes to write an object of a kind.
 func ToWrite(kind *Kind) Ability {
@@ -132,12 +142,34 @@ func (a Authority) CanWrite(was, is Object) bool {
 		}
 		ref := obj.Ref()
 		need := ToWrite(ref.Kind)
-		if ref.Kind == KindHost && (was == nil || is == nil) {
-			need = ManagePlatform
+		switch {
+		case ref.Kind == KindHost && (was == nil || is == nil || was.(*Host).URL != is.(*Host).URL):
+			need = ManagePlatform // all hosts share one space of names and addresses
+		case ref.Kind == KindToolOverride && statedEffect(was) != statedEffect(is) && a.snapshot.Host(ref.Host()).forbidsEffects(ref.Server()):
+			need = ManageHost // or an owner could move a tool out of the invariant
 		}
-		if !a.Can(need, placeOf(obj), ref.Server()) {
+		if !a.Can(need, PlaceOf(obj), ref.Server()) {
 			return false
 		}
 	}
 	return true
+}
+
+func statedEffect(override Object) Effect {
+	if o, ok := override.(*ToolOverride); ok {
+		return o.Effect
+	}
+	return ""
+}
+
+// forbidsEffects reports whether an invariant on a server rests on its tools' effects.
+func (h *HostPolicy) forbidsEffects(server string) bool {
+	return slices.ContainsFunc(h.Invariants(), func(v *Invariant) bool { return v.Effects != nil && v.Covers(server) })
+}
+
+// Includes reports whether the binding's role and scope allow all that another's do.
+func (b *RoleBinding) Includes(other *RoleBinding) bool {
+	holds := func(mine, theirs string) bool { return mine == "" || mine == theirs }
+	return holds(b.Host, other.Host) && holds(b.Server, other.Server) && holds(b.Team, other.Team) &&
+		!slices.ContainsFunc(abilities[other.Role], func(a Ability) bool { return !slices.Contains(abilities[b.Role], a) })
 }

@@ -17,6 +17,8 @@ const (
 	WarnToolsUnknown  = "tools_unknown"
 	WarnNoSuchPolicy  = "no_such_approval_policy"
 	WarnNoSuchServer  = "no_such_server"
+	WarnNoSuchHost    = "no_such_host"
+	WarnNoSuchAPIKey  = "no_such_api_key"
 	WarnEscapesGroups = "escapes_groups"
 	WarnDrift         = "pin_drift"
 	WarnUnreachable   = "unreachable"
@@ -47,6 +49,12 @@ func (s *Snapshot) Lint(obj Object, tools []*Tool, now time.Time) Problems {
 		for _, team := range slices.Concat(o.Teams, o.ExceptTeams) {
 			l.wantTeam("teams", team)
 		}
+	case *APIKey:
+		if !o.Disabled && !o.Usable(now) {
+			l.warn(WarnExpired, "expires_at", "the key expired at %s, so it is refused. Extend or remove it.", o.ExpiresAt)
+		}
+	case *RoleBinding:
+		return s.lintBinding(o)
 	case *User:
 		l.lintUser(o)
 	case *IdentityProvider:
@@ -68,6 +76,10 @@ type linter struct {
 }
 
 func (l *linter) lintServer(s *Server) {
+	if s.OwnerTeam != "" && l.host != nil && l.host.Team(s.OwnerTeam) == nil {
+		l.warn(WarnNoSuchTeam, "owner_team", "host %q has no team %q. Refer to the name attribute of an mcpgate_team.", s.Host, s.OwnerTeam)
+		l.Problems[len(l.Problems)-1].Value = s.OwnerTeam
+	}
 	if len(s.Headers)+len(s.HeaderNames) > 0 && CheckSecureURL(s.URL) != nil {
 		l.warn(WarnClearText, "url", "the server's headers will cross the network in clear. Use https.")
 	}

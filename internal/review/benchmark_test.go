@@ -58,7 +58,7 @@ func planJSON(was, is []policy.Object) []byte {
 	}
 	needs := func(obj policy.Object) map[string]string {
 		ref, all := obj.Ref(), map[string]string{}
-		for ; ref.Kind != policy.KindHost; ref = ref.Parent() {
+		for ; ref.Kind.Parent != nil; ref = ref.Parent() {
 			all[ref.Parent().Kind.Name] = address(ref.Parent())
 		}
 		if g, ok := obj.(*policy.Grant); ok && g.Team != "" {

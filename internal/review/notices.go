@@ -60,6 +60,11 @@ func (r *Report) noteChanges() {
 			r.noteHost(c)
 		case policy.KindServer:
 			r.noteServer(c)
+			r.noteOwnerTeam(c)
+		case policy.KindAPIKey:
+			r.noteAPIKey(c)
+		case policy.KindRoleBinding:
+			r.noteBinding(c)
 		case policy.KindGrant:
 			r.noteExpiry(c)
 		case policy.KindTeam, policy.KindToolOverride:
@@ -238,6 +243,9 @@ func (r *Report) noteSignIn(c change) {
 // behindSignIn returns Destructive if a way to sign in leads to someone who can
 // do that much, and otherwise Read, the least that counts as a gain.
 func (r *Report) behindSignIn(way policy.Object) policy.Effect {
+	if r.leadsToRole(way) {
+		return policy.Destructive
+	}
 	host := way.Ref().Host()
 	classes, ok := r.destroyers[host]
 	if !ok {

@@ -225,7 +225,7 @@ func (p *Plan) add(c *resourceChange) error {
 }
 
 func (p *Plan) doubt(c *resourceChange, partial policy.Object, why string) {
-	p.Unknown = append(p.Unknown, Unknown{c.Address, partial.Ref().Host(), partial.Ref().Server(), why})
+	p.Unknown = append(p.Unknown, Unknown{c.Address, policy.PlaceOf(partial), partial.Ref().Server(), why})
 }
 
 // Ops returns the writes, at the same indexes as Steps.

@@ -1,0 +1,28 @@
+package policy
+
+// lintBinding warns of names that nothing has. The Value of each warning is the missing object's ID.
+func (s *Snapshot) lintBinding(b *RoleBinding) (ps Problems) {
+	want := func(code, field string, ref Ref) bool {
+		if s.Get(ref) != nil {
+			return true
+		}
+		ps.warn(code, field, "there is no %s, and the binding will hold for whichever is given that name. Refer to the name attribute of an mcpgate_%s.", ref, ref.Kind.Name)
+		ps[len(ps)-1].Value = ref.ID()
+		return false
+	}
+	if b.Host != "" && want(WarnNoSuchHost, "host", KindHost.Ref(b.Host)) {
+		if b.Server != "" {
+			want(WarnNoSuchServer, "server", KindServer.Ref(b.Host, b.Server))
+		}
+		if b.Team != "" {
+			want(WarnNoSuchTeam, "team", KindTeam.Ref(b.Host, b.Team))
+		}
+	}
+	for _, key := range b.APIKeys {
+		want(WarnNoSuchAPIKey, "api_keys", KindAPIKey.Ref(key))
+	}
+	if len(b.APIKeys)+len(b.Humans)+len(b.IDPGroups) == 0 {
+		ps.warn(WarnNoEffect, "name", "the binding has no api_keys, humans or idp_groups, so it gives its role to no one.")
+	}
+	return ps
+}
