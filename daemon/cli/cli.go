@@ -17,7 +17,7 @@ import (
 )
 
 type commands struct {
-	Version kong.VersionFlag `env:"-" help:"Print the version."`
+	VersionFlag kong.VersionFlag `name:"version" env:"-" help:"Print the version."`
 
 	Serve   serveCmd   `cmd:"" help:"Run the gateway and its admin API."`
 	Diff    diffCmd    `cmd:"" help:"Show what a Terraform plan does to who can call what."`
@@ -62,6 +62,9 @@ type commands struct {
 	Backup  backupCmd  `cmd:"" help:"Write a running daemon's store to a file."`
 	Restore restoreCmd `cmd:"" help:"Put a backup in force on a running daemon, whichever store it has."`
 	Audit   auditCmd   `cmd:"" help:"Read and verify the audit log."`
+
+	Completion completionCmd `cmd:"" help:"Print a script that completes commands and flags in a shell."`
+	Version    versionCmd    `cmd:"" help:"Print the version, and the formats that it writes."`
 }
 
 // connection holds the flags that find a daemon.
@@ -128,6 +131,12 @@ func Run(ctx context.Context, version string, args []string, stdin io.Reader, st
 		kong.BindTo(ctx, (*context.Context)(nil)),
 		kong.Bind(console{stdin, stdout, stderr}),
 	)
+	if len(args) > 0 && args[0] == completeCommand {
+		for _, word := range complete(parser.Model.Node, args[1:]) {
+			fmt.Fprintln(stdout, word)
+		}
+		return 0
+	}
 	if len(args) == 0 || args[0] == "help" {
 		args = append(args[min(len(args), 1):], "--help")
 	}
