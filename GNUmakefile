@@ -3,13 +3,16 @@
 # Where the programs are built, and the version that they report.
 BIN ?= bin
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
+# Where the archives of a release go, and the systems that they are for.
+DIST ?= dist
+PLATFORMS ?= linux_amd64 linux_arm64 darwin_amd64 darwin_arm64 windows_amd64 windows_arm64
 
 GO_BUILD = CGO_ENABLED=0 go build -trimpath -ldflags "-X main.version=$(VERSION:v%=%)"
 GO_TEST = go test -race -count=1 -timeout 30m $(TESTFLAGS)
 LINT = .cache/bin/golangci-lint
 
 .DEFAULT_GOAL := build
-.PHONY: help build install demo setup test lint docs screenshot bench clean
+.PHONY: help build install dist demo setup test lint docs screenshot bench clean
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  make %-10s %s\n", $$1, $$2 }' GNUmakefile
@@ -19,6 +22,9 @@ build: ## Build bin/mcpgate and bin/terraform-provider-mcpgate
 
 install: build ## Install mcpgate (into BINDIR, or Go's), and the provider where terraform init finds it
 	@tools/install.sh "$(BIN)" "$(BINDIR)"
+
+dist: ## Build the archives of a release into dist/ (PLATFORMS=linux_amd64 builds fewer)
+	@tools/dist.sh "$(DIST)" "$(VERSION)" $(PLATFORMS)
 
 demo: build ## Apply examples/quickstart, show a call allowed and one refused, and let you sign in
 	@$(GO_BUILD) -o "$(BIN)/" ./examples/sample-server ./internal/demo
@@ -47,4 +53,4 @@ bench: build ## Measure the daemon beside a plain reverse proxy (BENCHFLAGS=-h l
 	daemon="$$(cd "$(BIN)" && pwd)/mcpgate" && go -C tools run ./bench -daemon "$$daemon" $(BENCHFLAGS)
 
 clean: ## Remove what was built or installed in the checkout
-	rm -rf bin .cache tools/node/node_modules
+	rm -rf bin dist .cache tools/node/node_modules

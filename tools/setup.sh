@@ -12,6 +12,7 @@ main() {
 	[ "$(uname -s)" = Darwin ] || debian gcc build-essential # the race detector needs cgo
 	debian npm npm
 	debian redis-server redis-server
+	debian zip zip
 	browser
 	node_binary
 	node_packages
