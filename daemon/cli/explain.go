@@ -51,7 +51,7 @@ func (c *explainCmd) Run(ctx context.Context, client *adminclient.Client, con co
 	var record *audit.Record
 	if id := cmp.Or(c.ID, c.DecisionID); id != "" {
 		var err error
-		if record, err = c.recall(ctx, client, id); err != nil {
+		if record, err = c.recall(ctx, client, con, id); err != nil {
 			return err
 		}
 	}
@@ -96,7 +96,7 @@ func (c *explainCmd) subject() policy.Subject {
 }
 
 // recall finds a decision's record, and takes the call from it.
-func (c *explainCmd) recall(ctx context.Context, client *adminclient.Client, id string) (*audit.Record, error) {
+func (c *explainCmd) recall(ctx context.Context, client *adminclient.Client, con console, id string) (*audit.Record, error) {
 	page, err := client.Audit(ctx, url.Values{"decision_id": {id}, "limit": {"2"}}) // the decision, then its outcome
 	con.warn(page.Warnings)
 	if err != nil {
