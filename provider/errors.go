@@ -52,7 +52,9 @@ func remedy(code adminapi.Code, ref policy.Ref) string {
 	case adminapi.InvariantViolated:
 		return orderRemedy
 	case adminapi.Unauthorized:
-		return "Set the provider's admin_token, or MCPGATE_ADMIN_TOKEN, to the token of the daemon at this endpoint."
+		return "Set the provider's admin_token, or MCPGATE_ADMIN_TOKEN, to the token of the daemon at this endpoint, or to an API key that is in force."
+	case adminapi.Forbidden:
+		return "Nothing was changed. A viewer can plan, but not apply; an owner can apply only the grants and overrides of their own servers."
 	}
 	return ""
 }

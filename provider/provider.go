@@ -49,6 +49,8 @@ func (p *mcpgateProvider) Resources(context.Context) []func() resource.Resource 
 		newRateLimitResource,
 		newGuardResource,
 		newDataPolicyResource,
+		newAPIKeyResource,
+		newRoleBindingResource,
 	}
 }
 
@@ -95,7 +97,7 @@ func (p *mcpgateProvider) Schema(_ context.Context, _ provider.SchemaRequest, re
 			"admin_token": schema.StringAttribute{
 				Optional:  true,
 				Sensitive: true,
-				MarkdownDescription: "The daemon's admin token. Defaults to `MCPGATE_ADMIN_TOKEN`, or else the token in `MCPGATE_DATA_DIR`, " +
+				MarkdownDescription: "The daemon's admin token, or the secret of an `mcpgate_api_key`. A viewer's is enough to plan. Defaults to `MCPGATE_ADMIN_TOKEN`, or else the token in `MCPGATE_DATA_DIR`, " +
 					"or else that of a daemon which runs at `endpoint` on this machine.",
 			},
 			"ca_file": schema.StringAttribute{

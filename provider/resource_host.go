@@ -12,7 +12,7 @@ func newHostResource() resource.Resource {
 		kind:    policy.KindHost,
 		version: 1,
 		description: "A tenant of the gateway, with its own policy, people, sessions and keys. Nothing is shared between hosts.\n\n" +
-			"~> Destroying or replacing a host deletes all that it owns, whether or not this configuration manages it, and ends all its sessions.",
+			"~> Destroying or replacing a host deletes all that it owns and its role bindings, whether or not this configuration manages them, and ends all its sessions.",
 		attributes: map[string]schema.Attribute{
 			"name": identifier("The host's name. " + nameRule),
 			"url": requiredString("The public origin at which agents reach this host, such as `https://mcp.example.com`. " +

@@ -32,6 +32,7 @@ func newServerResource() resource.Resource {
 				"Any other unknown method is refused."),
 			"timeout":            optionalString("How long the server may stay silent, such as `30s` or `5m`. Omitted: the daemon's own limit."),
 			"disabled":           optionalBool("Refuse every call to this server. Its sessions are kept, and work again once it is enabled."),
+			"owner_team":         optionalString("The `name` of an `mcpgate_team`. Whoever an `mcpgate_role_binding` makes `team_owner` of it manages this server's grants, overrides and sessions. Its members gain nothing."),
 			"headers_wo":         secretHeaders("server"),
 			"headers_wo_version": secretVersion("headers_wo"),
 			"header_names":       headerNames("server"),

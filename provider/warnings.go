@@ -52,9 +52,18 @@ func (r *run) warn(ref policy.Ref, names attributeNames, warnings policy.Problem
 	return diags
 }
 
+// boundKinds are those that a role binding names, by the warning that one is missing.
+var boundKinds = map[string]*policy.Kind{
+	policy.WarnNoSuchAPIKey: policy.KindAPIKey, policy.WarnNoSuchHost: policy.KindHost, policy.WarnNoSuchServer: policy.KindServer, policy.WarnNoSuchTeam: policy.KindTeam,
+}
+
 // willMend reports whether a warning rests on something that this run is about
 // to change.
 func (r *run) willMend(ref policy.Ref, w policy.Problem) bool {
+	if kind := boundKinds[w.Code]; kind != nil && ref.Kind == policy.KindRoleBinding {
+		missing, err := kind.ParseID(w.Value)
+		return err == nil && r.willCreate(missing)
+	}
 	switch w.Code {
 	case policy.WarnNoSuchTeam:
 		return r.willCreate(policy.KindTeam.Ref(ref.Host(), w.Value))
