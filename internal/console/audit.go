@@ -87,7 +87,7 @@ func (c *Console) search(r *request) error {
 	if view.Since != allTime {
 		view.AnyTime = r.here("since", allTime, "until", "", "before", "", "skip", "")
 	}
-	view.More = slices.ContainsFunc([]string{"event", "host", "session", "method", "reason", "trace_id", "until"}, func(name string) bool { return r.param(name) != "" })
+	view.More = slices.ContainsFunc([]string{"event", "host", "session", "method", "reason", "until"}, func(name string) bool { return r.param(name) != "" })
 	view.Warnings = c.api.Mirror.CatchUp(r.Context(), filter)
 	if err := c.listRecords(r, filter, &view); err != nil {
 		return err

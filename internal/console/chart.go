@@ -12,6 +12,8 @@ const (
 	maxBars = 36
 	// longestChart is how far back a chart goes, whatever the filter says.
 	longestChart = 365 * policy.Day
+	// shortestChart is how far a chart closes in on its calls by itself.
+	shortestChart = 15 * time.Minute
 	// maxGroups bounds the memory that counting one bar takes.
 	maxGroups = 200000
 	// The chart's own units. Its template draws bars to match.
@@ -59,7 +61,29 @@ func (c *Console) chartOf(r *request, filter audit.Filter, now time.Time) (*char
 	if earliest := until.Add(-longestChart); from.Before(earliest) {
 		from = earliest
 	}
-	s := steps[slices.IndexFunc(steps, func(s step) bool { return until.Sub(from) < s.length*maxBars })]
+	for {
+		s := stepFor(until.Sub(from))
+		ch, err := c.countBars(r, filter, from, until, s)
+		if err != nil || ch.Allowed+ch.Refused == 0 {
+			return nil, err
+		}
+		// Where no start was chosen, the calls should not huddle at one end.
+		first := ch.Bars[slices.IndexFunc(ch.Bars, func(b bar) bool { return b.Allowed+b.Refused > 0 })].Start
+		closer := max(until.Sub(first), shortestChart)
+		if since := r.param("since"); since != "" && since != allTime || stepFor(closer).length >= s.length {
+			ch.layOut(s.length)
+			return ch, nil
+		}
+		from = until.Add(-closer)
+	}
+}
+
+// stepFor returns the finest step that covers a time in [maxBars], and one more for the ends.
+func stepFor(d time.Duration) step {
+	return steps[slices.IndexFunc(steps, func(s step) bool { return d < s.length*maxBars })]
+}
+
+func (c *Console) countBars(r *request, filter audit.Filter, from, until time.Time, s step) (*chart, error) {
 	ch := &chart{Step: s.name}
 	filter.Event = audit.Call
 	for start := from.Truncate(s.length).UTC(); start.Before(until); start = start.Add(s.length) {
@@ -79,10 +103,6 @@ func (c *Console) chartOf(r *request, filter audit.Filter, now time.Time) (*char
 		}
 		ch.Bars, ch.Allowed, ch.Refused = append(ch.Bars, b), ch.Allowed+b.Allowed, ch.Refused+b.Refused
 	}
-	if ch.Allowed+ch.Refused == 0 {
-		return nil, nil
-	}
-	ch.layOut(s.length)
 	return ch, nil
 }
 

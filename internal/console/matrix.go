@@ -76,11 +76,14 @@ func (c *Console) matrix(r *request) error {
 	view := matrixView{Effects: policy.Effects}
 	for _, srv := range r.readableServers() {
 		view.Servers = append(view.Servers, serverID(srv))
+		if view.Server == "" && grantsOf(r.snapshot, srv) > 0 {
+			view.Server = serverID(srv)
+		}
 	}
 	if view.Servers == nil {
 		return r.render(matrixPage, "Access", view)
 	}
-	view.Server = cmp.Or(r.param("server"), view.Servers[0])
+	view.Server = cmp.Or(r.param("server"), view.Server, view.Servers[0])
 	srv, err := r.readableServer(view.Server)
 	if err != nil {
 		return err

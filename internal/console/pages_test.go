@@ -128,6 +128,7 @@ func TestHumansAndAgentsAreCountedAndRevoked(t *testing.T) {
 	w.Want(first, "get_issue", "{}", "session_revoked")
 	w.Want(second, "get_issue", "{}", "session_revoked")
 	w.Want(bobs, "get_issue", "{}", daemontest.Allowed)
+	follow(t, b, b.Get(w.url+"/audit?reason=session_revoked"), "a request").Want(http.StatusOK, "had a request to tracker refused, because the session had been revoked")
 }
 
 func TestTheAuditViewPagesChartsAndExplains(t *testing.T) {

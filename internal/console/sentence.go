@@ -93,6 +93,9 @@ func sentence(rec *audit.Record) string {
 	switch who := cmp.Or(rec.Actor, rec.Human, "someone"); rec.Event {
 	case audit.Call:
 		subject := fmt.Sprintf("Agent %.256q, acting for %s,", rec.Agent, rec.Human)
+		if rec.Method == "" { // refused before it was read
+			return fmt.Sprintf("%s had a request to %s refused, because %s.", subject, place, cause(rec))
+		}
 		if rec.Decision != audit.Allow {
 			return fmt.Sprintf("%s was not allowed to %s %s on %s, because %s.", subject, verb, what, place, cause(rec))
 		}

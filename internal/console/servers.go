@@ -55,13 +55,18 @@ type effectCount struct {
 	Tools  int
 }
 
+func grantsOf(snapshot *policy.Snapshot, srv policy.ServerPolicy) (n int) {
+	for range snapshot.List(policy.KindGrant, srv.Ref()) {
+		n++
+	}
+	return n
+}
+
 func (c *Console) describeServer(r *request, srv policy.ServerPolicy) serverView {
 	tools := c.api.KnownTools(srv.Ref())
 	view := serverView{Server: srv.Server, ID: serverID(srv), Known: tools != nil, Pinned: srv.PinnedTools != nil, Listed: len(tools)}
 	view.Address, _, _ = strings.Cut(srv.URL, "?")
-	for range r.snapshot.List(policy.KindGrant, srv.Ref()) {
-		view.Grants++
-	}
+	view.Grants = grantsOf(r.snapshot, srv)
 	var steady []toolView
 	missing, effects := maps.Clone(srv.PinnedTools), map[policy.Effect]int{}
 	for _, tool := range tools {
