@@ -20,7 +20,8 @@ import (
 // workspace runs the real Terraform, with the real provider.
 type workspace struct {
 	*rig.Workspace
-	t *testing.T
+	t   *testing.T
+	rig *rig.Rig
 }
 
 const requireProvider = "terraform {\n required_providers {\n mcpgate = { source = \"mcpgate/mcpgate\" }\n }\n}\n"
@@ -34,7 +35,7 @@ func TestWithTerraform(t *testing.T) {
 		t.Fatal(err)
 	}
 	for name, test := range map[string]func(*testing.T, workspace, *daemontest.Daemon, *daemontest.Upstream){
-		"export": testExport, "plans": testPlans, "remedies": testRemedies,
+		"export": testExport, "plans": testPlans, "remedies": testRemedies, "roles": testRoles,
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -48,7 +49,7 @@ func TestWithTerraform(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			test(t, workspace{w, t}, d, up)
+			test(t, workspace{w, t, r}, d, up)
 		})
 	}
 }
@@ -250,7 +251,7 @@ func testExport(t *testing.T, w workspace, d *daemontest.Daemon, up *daemontest.
 		&policy.Grant{Host: "acme", Server: "git", Name: "a-b", Agent: odd, MaxTrust: policy.Low, AllowTools: []string{}, ToolTrust: map[string]policy.Trust{odd: policy.High}},
 		&policy.ToolOverride{Host: "acme", Server: "git", Tool: odd, Effect: policy.Read},
 		&policy.Invariant{Host: "acme", Name: "never", Teams: []string{"eng"}, Effects: []policy.Effect{policy.Destructive}},
-		&policy.Server{Host: "acme", Name: "docs", URL: up.URL, SessionMode: policy.ReadOnly, ValidateArguments: true},
+		&policy.Server{Host: "acme", Name: "docs", URL: up.URL, OwnerTeam: "eng", SessionMode: policy.ReadOnly, ValidateArguments: true},
 		&policy.ToolOverride{Host: "acme", Server: "docs", Tool: "create_issue", RequireApproval: true},
 		&policy.Grant{Host: "acme", Server: "docs", Name: "items", Team: "eng", MaxTrust: policy.Low, AllowResources: []string{"file:///docs/*"}, DenyResources: []string{odd}, AllowPrompts: []string{}, DenyPrompts: []string{"x"}},
 		&policy.ApprovalPolicy{Host: "acme", Name: "two", NamedOnly: true, Teams: []string{"eng"}, Approvals: 2, StepUp: true, ExpiresAfter: "1h",
@@ -263,6 +264,9 @@ func testExport(t *testing.T, w workspace, d *daemontest.Daemon, up *daemontest.
 		&policy.RateLimit{Host: "acme", Name: "all", Calls: 5, Per: []string{}},
 		&policy.Guard{Host: "acme", Name: "spot", Tier: policy.Spot, URL: up.URL, Headers: map[string]policy.Secret{"X-Key": "guard-secret"}},
 		&policy.DataPolicy{Host: "acme", Name: "mask", ForceArguments: map[string]string{"a.b": "context.human"}, Rows: ".", MaxRows: 3, RedactPatterns: []string{`\d{4}`}},
+		&policy.APIKey{Name: "ci", ExpiresAt: "2099-01-01T00:00:00Z", Secret: "a-key-secret-that-is-long-enough-too", SecretVersion: new(int64(2))},
+		&policy.RoleBinding{Name: "eng", Role: policy.TeamOwner, Host: "acme", Team: "eng", APIKeys: []string{"ci", "missing"}, IDPGroups: []string{odd}},
+		&policy.RoleBinding{Name: "all", Role: policy.Viewer, APIKeys: []string{"ci"}},
 	}
 	for _, kind := range policy.Kinds {
 		if !slices.ContainsFunc(all, func(o policy.Object) bool { return o.Ref().Kind == kind }) {
@@ -289,7 +293,7 @@ func testExport(t *testing.T, w workspace, d *daemontest.Daemon, up *daemontest.
 	w.write("main.tf", strings.ReplaceAll(text, string(policy.KeepSecret), "https://example.com/a-long-enough-value"))
 	w.terraform("plan", "-out=tfplan")
 	r := w.diff(d)
-	for _, kind := range []string{"entity", "approval_policy", "rule", "sequence_rule", "rate_limit", "guard", "data_policy"} {
+	for _, kind := range []string{"entity", "approval_policy", "rule", "sequence_rule", "rate_limit", "guard", "data_policy", "role_binding", "owner_team"} {
 		if !strings.Contains(r.text, `"kind":"`+kind+`"`) || strings.Contains(r.text, "unknown_value") {
 			t.Fatalf("%s: %s", kind, r.text)
 		}

@@ -1,7 +1,7 @@
 # Reviews a pull request, and applies it once it is merged.
 #
 # The runner must reach the daemon's admin listener, and have terraform, gh,
-# mcpgate and the provider installed. No expression is expanded inside a script:
+# curl, mcpgate and the provider installed. No expression is expanded inside a script:
 # values arrive through env, and the report through a file.
 name: policy
 
@@ -23,7 +23,7 @@ defaults:
 
 jobs:
   review:
-    # A plan runs the pull request's code with the admin token, so never a fork's.
+    # A plan runs the pull request's code with a viewer's key, so never a fork's.
     if: github.event_name == 'pull_request' && github.event.pull_request.head.repo.full_name == github.repository
     runs-on: [self-hosted, mcpgate]
     environment: policy-review
@@ -69,12 +69,16 @@ jobs:
             gh api --silent "$issues/$NUMBER/comments" --field "body=@$report"
           fi
 
+      # The tests make a host, which a viewer cannot, so they get a daemon of their own.
       - name: Test the policy
         env:
-          MCPGATE_ADMIN_TOKEN: ${{ secrets.MCPGATE_ADMIN_TOKEN }}
+          MCPGATE_ENDPOINT: http://127.0.0.1:8002
+          MCPGATE_DATA_DIR: ${{ runner.temp }}/mcpgate
         run: |
-          # A host for this run alone, so that runs cannot collide.
-          sed -i "s/acme-test/acme-test-$GITHUB_RUN_ID-$GITHUB_RUN_ATTEMPT/" tests/*.tftest.hcl
+          mcpgate serve &
+          daemon=$!
+          trap 'kill "$daemon"' EXIT
+          curl --silent --fail --retry 10 --retry-all-errors "$MCPGATE_ENDPOINT/readyz"
           terraform test
 
   apply:
