@@ -195,7 +195,7 @@ func (d *Daemon) openListeners(ctx context.Context) error {
 	}
 	private := http.NewServeMux()
 	private.Handle("/", api.Handler())
-	if err := errors.Join(d.openTelemetry(ctx, public.mcp, private), d.addConsole(private, api, public.site)); err != nil {
+	if err := errors.Join(d.openTelemetry(ctx, public.mcp.Gateway, private), d.addConsole(private, api, public.site)); err != nil {
 		return err
 	}
 	if d.gateway, err = d.listen("gateway", "--listen", cfg.Listen, cfg.TLSCert, cfg.TLSKey, public); err != nil {

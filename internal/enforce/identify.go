@@ -52,7 +52,7 @@ func (c *Checkpoint) IdentifyBy(ctx context.Context, host *policy.HostPolicy, se
 	if err == nil && c.Sessions.Get(claims.Session) == nil {
 		err = c.Store.Sync(ctx) // another replica may have only just started it
 	}
-	if errors.Is(err, store.ErrUnavailable) {
+	if errors.Is(err, store.ErrUnavailable) || err != nil && c.Store.Fresh() != nil {
 		// Not a 401, on which a client would throw a good token away.
 		return &Refusal{Reason: StoreUnavailable, Message: staleSentence}
 	} else if err != nil {

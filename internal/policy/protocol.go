@@ -31,17 +31,17 @@ const (
 var a2aTools = sync.OnceValue(func() []*Tool {
 	var tools []*Tool
 	for _, def := range []Definition{
-		{Name: "CancelTask", Effect: Write, Description: "Cancel a task."},
-		{Name: A2ACreatePush, Effect: Admin, Description: "Have a task's updates sent to a URL, past the gateway."},
-		{Name: "DeleteTaskPushNotificationConfig", Effect: Write, Description: "Stop sending a task's updates to a URL."},
-		{Name: "GetExtendedAgentCard", Effect: Read, Description: "Read the agent's full description."},
-		{Name: "GetTask", Effect: Read, Description: "Read a task."},
-		{Name: "GetTaskPushNotificationConfig", Effect: Read, Description: "Read where a task's updates are sent."},
-		{Name: "ListTaskPushNotificationConfigs", Effect: Read, Description: "List where a task's updates are sent."},
-		{Name: "ListTasks", Effect: Read, Description: "List your tasks."},
-		{Name: A2ASend, Effect: Write, Description: "Send the agent a message."},
-		{Name: "SendStreamingMessage", Effect: Write, Implies: A2ASend, Description: "Send the agent a message, and stream its answer."},
-		{Name: "SubscribeToTask", Effect: Read, Implies: "GetTask", Description: "Stream a task's updates."},
+		{Name: "CancelTask", FixedEffect: Write, Description: "Cancel a task."},
+		{Name: A2ACreatePush, FixedEffect: Admin, Description: "Have a task's updates sent to a URL, past the gateway."},
+		{Name: "DeleteTaskPushNotificationConfig", FixedEffect: Write, Description: "Stop sending a task's updates to a URL."},
+		{Name: "GetExtendedAgentCard", FixedEffect: Read, Description: "Read the agent's full description."},
+		{Name: "GetTask", FixedEffect: Read, Description: "Read a task."},
+		{Name: "GetTaskPushNotificationConfig", FixedEffect: Read, Description: "Read where a task's updates are sent."},
+		{Name: "ListTaskPushNotificationConfigs", FixedEffect: Read, Description: "List where a task's updates are sent."},
+		{Name: "ListTasks", FixedEffect: Read, Description: "List your tasks."},
+		{Name: A2ASend, FixedEffect: Write, Description: "Send the agent a message."},
+		{Name: "SendStreamingMessage", FixedEffect: Write, Implies: A2ASend, Description: "Send the agent a message, and stream its answer."},
+		{Name: "SubscribeToTask", FixedEffect: Read, Implies: "GetTask", Description: "Stream a task's updates."},
 	} {
 		tools = append(tools, NewTool(def))
 	}

@@ -8,6 +8,7 @@
 //	state/...             what the daemon learns about one; deleted along with it
 //	session/ID            sessions, and under session-counts/ their calls
 //	consent/ID            consents whose clients have not yet come for their tokens
+//	console/...           the console's sign-ins and single-use codes
 //	delegation/...        access that one agent has handed to another, until that comes for it
 //	approval/ID           requests for approval, found through approval-slot/
 //	overlap/ID            a request that replicas end the calls which a sequence rule has come to forbid
@@ -40,7 +41,7 @@ var ErrUnavailable = errors.New("the store cannot be reached")
 
 // Unavailable marks an error, which may be nil, as one of those.
 func Unavailable(err error) error {
-	if err == nil || errors.Is(err, context.Canceled) {
+	if err == nil || errors.Is(err, context.Canceled) || errors.Is(err, ErrUnavailable) {
 		return err
 	}
 	return fmt.Errorf("%w: %w", ErrUnavailable, err)
