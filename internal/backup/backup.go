@@ -109,7 +109,7 @@ func Read(r io.Reader, key *secret.Key) (*Contents, error) {
 		switch err := json.Unmarshal(text, &l); {
 		case len(text) == 0:
 		case c == nil && (err != nil || l.Format == 0):
-			return nil, unusable("it is not a file from mcpgate backup")
+			return nil, unusable("it is not a file from mcpgate backup, or its first line has been changed")
 		case c == nil && l.Format != store.Format:
 			return nil, unusable("it has format %d and this mcpgate reads format %d; upgrade mcpgate", l.Format, store.Format)
 		case c == nil:
