@@ -73,7 +73,9 @@ func loggedIn(t *testing.T, seconds int) *fixture {
 
 	snapshot := new(policy.Snapshot)
 	for _, obj := range []policy.Object{&policy.Host{Name: "acme", URL: "https://mcp.example.com"}, &policy.Server{Host: "acme", Name: "tracker", URL: authority.URL}} {
-		obj.Validate()
+		if problems := obj.Validate(); len(problems) > 0 {
+			t.Fatal(problems)
+		}
 		snapshot, err = snapshot.With(policy.Entry{Object: obj})
 		must(t, err)
 	}

@@ -170,7 +170,7 @@ func TestRestoreTakesOnlyAWholeBackupHoweverItWasSaved(t *testing.T) {
 
 	kept := filepath.Join(t.TempDir(), "kept")
 	must(t, os.WriteFile(kept, []byte(file), 0o600))
-	c.Daemon.AdminURL = c.GatewayURL
+	c.AdminURL = c.GatewayURL
 	command(t, c.Daemon, nil, "admin listener", "backup", kept)
 	if now, _ := os.ReadFile(kept); string(now) != file {
 		t.Error("a failed backup replaced the one before")

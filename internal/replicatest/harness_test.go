@@ -81,12 +81,12 @@ func addReplica(t *testing.T, g *daemontest.Gate) *daemontest.Daemon {
 	addresses, turn := []string{g.Config.Listen, second.Config.Listen}, new(atomic.Int64)
 	g.GatewayURL = daemontest.Serve(t, &httputil.ReverseProxy{
 		Transport: &http.Transport{DisableKeepAlives: true},
-		Director: func(r *http.Request) {
-			replica, err := strconv.Atoi(r.Header.Get(pinHeader))
+		Rewrite: func(r *httputil.ProxyRequest) {
+			replica, err := strconv.Atoi(r.In.Header.Get(pinHeader))
 			if err != nil {
 				replica = int(turn.Add(1) % 2)
 			}
-			r.URL.Scheme, r.URL.Host = "http", addresses[replica]
+			r.Out.URL.Scheme, r.Out.URL.Host = "http", addresses[replica]
 		},
 	})
 	g.SetHost(policy.Host{})
