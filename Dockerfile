@@ -9,7 +9,8 @@ RUN go mod download
 COPY . .
 ARG TARGETOS TARGETARCH VERSION=dev
 RUN CGO_ENABLED=0 GOOS=$TARGETOS GOARCH=$TARGETARCH \
-    go build -trimpath -ldflags "-s -w -X main.version=${VERSION#v}" -o /out/mcpgate ./daemon/cmd/mcpgate \
+    go build -trimpath -gcflags=github.com/redis/go-redis/v9=-l \
+    -ldflags "-s -w -X main.version=${VERSION#v}" -o /out/mcpgate ./daemon/cmd/mcpgate \
     && mkdir -m 700 /out/data
 
 FROM scratch

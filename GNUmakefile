@@ -7,7 +7,8 @@ VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 DIST ?= dist
 PLATFORMS ?= linux_amd64 linux_arm64 darwin_amd64 darwin_arm64 windows_amd64 windows_arm64
 
-GO_BUILD = CGO_ENABLED=0 go build -trimpath -ldflags "-X main.version=$(VERSION:v%=%)"
+# Inlining would copy each go-redis command into every kind of client: 2.5 MB.
+GO_BUILD = CGO_ENABLED=0 go build -trimpath -gcflags=github.com/redis/go-redis/v9=-l -ldflags "-X main.version=$(VERSION:v%=%)"
 GO_TEST = go test -race -count=1 -timeout 30m $(TESTFLAGS)
 LINT = .cache/bin/golangci-lint
 

@@ -40,8 +40,9 @@ for platform; do
 	os=${platform%_*} exe=
 	[ "$os" != windows ] || exe=.exe
 	mkdir "$work/$platform"
-	CGO_ENABLED=0 GOOS=$os GOARCH=${platform#*_} go build -trimpath -ldflags "-s -w -X main.version=$reported" \
-		-o "$work/$platform/" ./daemon/cmd/mcpgate "./provider/cmd/$provider"
+	# As `make build` compiles, so that the two share a cache.
+	CGO_ENABLED=0 GOOS=$os GOARCH=${platform#*_} go build -trimpath -gcflags=github.com/redis/go-redis/v9=-l \
+		-ldflags "-s -w -X main.version=$reported" -o "$work/$platform/" ./daemon/cmd/mcpgate "./provider/cmd/$provider"
 	cp LICENSE "$work/$platform/"
 	(
 		cd "$work/$platform"
