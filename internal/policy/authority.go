@@ -1,6 +1,9 @@
 package policy
 
-import "slices"
+import (
+	"slices"
+	"strings"
+)
 
 // Ability is something that a role allows.
 type Ability string
@@ -75,7 +78,7 @@ func (s *Snapshot) AuthorityOf(a Administrator) Authority {
 		authority.Bindings = []*RoleBinding{{Role: PlatformAdmin}}
 		return authority
 	}
-	if key := s.Get(KindAPIKey.Ref(a.APIKey)); a.Person == nil && (key == nil || key.Object.(*APIKey).Disabled) {
+	if !s.vouchesFor(a) {
 		return authority
 	}
 	for e := range s.List(KindRoleBinding, Ref{}) {
@@ -84,6 +87,27 @@ func (s *Snapshot) AuthorityOf(a Administrator) Authority {
 		}
 	}
 	return authority
+}
+
+// vouchesFor reports whether an administrator's credential is declared and enabled.
+// A binding outlives the issuers that it names, so only one for admins counts,
+// which none but a platform admin can declare.
+func (s *Snapshot) vouchesFor(a Administrator) bool {
+	if a.Issuer != "" {
+		issuer := s.issuerWithID(a.Issuer)
+		return issuer != nil && issuer.Use == ForAdmins && !issuer.Disabled
+	}
+	key := s.Get(KindAPIKey.Ref(a.APIKey))
+	return a.Person != nil || key != nil && !key.Object.(*APIKey).Disabled
+}
+
+// issuerWithID returns the trusted issuer that HOST/NAME names, or nil.
+func (s *Snapshot) issuerWithID(id string) *TrustedIssuer {
+	host, name, _ := strings.Cut(id, "/")
+	if h := s.Host(host); h != nil {
+		return h.issuers.get(name).Object
+	}
+	return nil
 }
 
 // CanSomewhere reports whether any role has an ability, wherever it holds.

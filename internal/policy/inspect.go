@@ -38,13 +38,26 @@ func (h *HostPolicy) TeamsOf(sub *Subject) []string {
 	return slices.Compact(teams)
 }
 
+// KnownAs returns, in order, the declared agents that a SPIFFE ID in a grant or
+// an invariant also names.
+func (h *HostPolicy) KnownAs(id string) (names []string) {
+	if h != nil && strings.HasPrefix(id, "spiffe://") {
+		for a := range h.agents.under("") {
+			if a.SPIFFEID == id {
+				names = append(names, a.Name)
+			}
+		}
+	}
+	return names
+}
+
 // Exists reports whether this is a server's policy, and not the zero value.
 func (s *ServerPolicy) Exists() bool { return s.serverRules != nil }
 
 // Methods lists the methods other than tools/call by which a server's data or
 // actions are reached. Reading a resource stands for all of MCP's own.
 func (s *ServerPolicy) Methods() []string {
-	if !s.Exists() {
+	if !s.Exists() || !s.ListsTools() {
 		return nil
 	}
 	return append([]string{MethodReadResource}, slices.Sorted(maps.Keys(s.ExtraMethods))...)

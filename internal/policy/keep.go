@@ -1,8 +1,6 @@
 package policy
 
-import (
-	"errors"
-)
+import "errors"
 
 // KeepSecret stands in place of a secret, and keeps the stored one. It lets a
 // configuration adopt an object whose secrets cannot be read back.
@@ -22,7 +20,7 @@ func inherit(secret *Secret, stored Secret, samePlace bool) error {
 	case stored == "":
 		return errors.New("there is no stored secret to keep: give its value")
 	case !samePlace:
-		return errors.New("a stored secret is not sent to a new address: give its value")
+		return errors.New("a stored secret is not sent to a new address, or to one whose certificate is checked differently: give its value")
 	}
 	*secret = stored
 	return nil
@@ -34,8 +32,10 @@ func (s *Server) Inherit(old Object) (ps Problems) {
 	if was == nil {
 		was = new(Server)
 	}
-	s.Headers = inheritHeaders(&ps, s.Headers, was.Headers, s.URL == was.URL)
-	ps.Check("oauth_client_secret", inherit(&s.OAuthClientSecret, was.OAuthClientSecret, s.URL == was.URL && s.OAuthIssuer == was.OAuthIssuer))
+	// Other authorities, or another identity, let another party answer at the URL.
+	samePeer := s.URL == was.URL && s.CACertificates == was.CACertificates && s.SPIFFEID == was.SPIFFEID
+	s.Headers = inheritHeaders(&ps, s.Headers, was.Headers, samePeer)
+	ps.Check("oauth_client_secret", inherit(&s.OAuthClientSecret, was.OAuthClientSecret, samePeer && s.OAuthIssuer == was.OAuthIssuer))
 	return ps
 }
 

@@ -19,6 +19,8 @@ const (
 	WarnNoSuchServer  = "no_such_server"
 	WarnNoSuchHost    = "no_such_host"
 	WarnNoSuchAPIKey  = "no_such_api_key"
+	WarnNoSuchIssuer  = "no_such_trusted_issuer"
+	WarnNoTrustDomain = "no_trust_domain"
 	WarnEscapesGroups = "escapes_groups"
 	WarnDrift         = "pin_drift"
 	WarnUnreachable   = "unreachable"
@@ -57,6 +59,12 @@ func (s *Snapshot) Lint(obj Object, tools []*Tool, now time.Time) Problems {
 		return s.lintBinding(o)
 	case *User:
 		l.lintUser(o)
+	case *Agent:
+		l.lintAgent(s, o)
+	case *TrustedIssuer:
+		if o.AllowedDomains != nil && len(o.AllowedDomains) == 0 {
+			l.warn(WarnNoEffect, "allowed_domains", "the list is empty, so the issuer vouches for no one.")
+		}
 	case *IdentityProvider:
 		if o.AllowedDomains != nil && len(o.AllowedDomains) == 0 {
 			l.warn(WarnNoEffect, "allowed_domains", "the list is empty, so no one can sign in. Leave it out to set no limit.")
@@ -109,7 +117,7 @@ func (l *linter) lintGrant(g *Grant, now time.Time) {
 	if expires, err := ParseTime(g.ExpiresAt); err == nil && !now.Before(expires) {
 		l.warn(WarnExpired, "expires_at", "the grant expired at %s, so it neither allows nor denies anything. Extend or remove it.", g.ExpiresAt)
 	}
-	if g.AllowTools != nil && len(g.AllowTools) == 0 && g.AllowedEffects == nil && len(g.DenyTools) > 0 {
+	if g.AllowTools != nil && len(g.AllowTools) == 0 && g.AllowedEffects == nil && len(g.DenyTools) > 0 && (!l.hasServer || l.server.ListsTools()) {
 		l.warn(WarnStillReads, "allow_tools", "the grant allows no tool, but still allows reading resources and prompts. For a grant that only denies, set allowed_effects = [].")
 	}
 	for _, pattern := range g.AllowTools {

@@ -21,8 +21,17 @@ func (s *Snapshot) lintBinding(b *RoleBinding) (ps Problems) {
 	for _, key := range b.APIKeys {
 		want(WarnNoSuchAPIKey, "api_keys", KindAPIKey.Ref(key))
 	}
-	if len(b.APIKeys)+len(b.Humans)+len(b.IDPGroups) == 0 {
-		ps.warn(WarnNoEffect, "name", "the binding has no api_keys, humans or idp_groups, so it gives its role to no one.")
+	for _, id := range b.TrustedIssuers {
+		switch issuer := s.issuerWithID(id); {
+		case issuer == nil:
+			ps.warn(WarnNoSuchIssuer, "trusted_issuers", "there is no trusted_issuer %q, and the binding will hold for whichever a platform admin declares with that id. Refer to the id attribute of an mcpgate_trusted_issuer.", id)
+			ps[len(ps)-1].Value = id
+		case issuer.Use != ForAdmins:
+			ps.warn(WarnNoEffect, "trusted_issuers", `trusted_issuer %q is for %s, so its tokens get no role. Declare one with use = "admins".`, id, issuer.Use)
+		}
+	}
+	if len(b.APIKeys)+len(b.TrustedIssuers)+len(b.Humans)+len(b.IDPGroups) == 0 {
+		ps.warn(WarnNoEffect, "name", "the binding has no api_keys, trusted_issuers, humans or idp_groups, so it gives its role to no one.")
 	}
 	return ps
 }

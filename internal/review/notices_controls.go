@@ -1,6 +1,7 @@
 package review
 
 import (
+	"maps"
 	"reflect"
 	"slices"
 	"strings"
@@ -107,9 +108,9 @@ func coversServer(control policy.Object, server string) bool {
 // calls lists a server's known tools and its extra methods, as controls see them.
 func (r *Report) calls(srv policy.ServerPolicy) (all []policy.Called) {
 	for _, tool := range r.tools(srv.Ref()) {
-		all = append(all, policy.Called{Server: srv.Name, Method: policy.MethodCallTool, Tool: tool.Name, Effect: srv.Classify(tool).Effect})
+		all = append(all, policy.Called{Server: srv.Name, Method: policy.MethodCallTool, Tool: tool.Name, Implied: tool.Implies, Effect: srv.Classify(tool).Effect})
 	}
-	for _, method := range srv.Methods()[1:] {
+	for _, method := range slices.Sorted(maps.Keys(srv.ExtraMethods)) {
 		all = append(all, policy.Called{Server: srv.Name, Method: method, Effect: srv.ExtraMethods[method]})
 	}
 	return all
