@@ -8,6 +8,7 @@ import (
 	"errors"
 	"log/slog"
 	"net/http"
+	"slices"
 	"sync"
 	"time"
 
@@ -78,6 +79,8 @@ type Call struct {
 	Arguments jsontext.Value
 	// Items are further resources, prompts and tools that the call reaches.
 	Items []Action
+	// ItemArguments are those of the tool among Items, if there is one.
+	ItemArguments jsontext.Value
 	// Resumes is the earlier call whose stream this one takes up, if any. The
 	// call is allowed only while that one would be.
 	Resumes *Action
@@ -86,6 +89,9 @@ type Call struct {
 	Tasks []string
 	// Claims are ids that the caller chooses. They must be new, or the caller's.
 	Claims []string
+	// Proposed are ids that the caller would like a task to have. One that is in
+	// use counts among Tasks. Only the server's answer makes a new one the caller's.
+	Proposed []string
 	// Answers names the server's request that the call answers, if any, as it
 	// was given to [Permit.Asked].
 	Answers string
@@ -146,7 +152,8 @@ func (c *Checkpoint) decide(ctx context.Context, p *Permit) verdict {
 	} else if err != nil {
 		return v.denied(UpstreamUnavailable, err.Error()+". The call was not sent; try again later.")
 	}
-	for _, id := range p.call.Tasks {
+	inUse := slices.DeleteFunc(slices.Clone(p.call.Proposed), func(id string) bool { return p.TaskIsNew(ctx, id) })
+	for _, id := range append(inUse, p.call.Tasks...) {
 		origin, owned := c.taskOrigin(ctx, p, id)
 		if !owned {
 			return v.denied(TaskUnknown, "you have no task with that id. It may have expired.")
