@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"fmt"
 	"path/filepath"
 	"time"
 
@@ -45,7 +46,10 @@ func (d *Daemon) openAudit() (*audit.Log, error) {
 		d.mirror = mirror.Start(log, d.redis, d.key, d.log)
 	}
 	d.closers = append(d.closers, d.mirror.Close, log.Close)
-	return log, nil
+	if first, last := log.Adopted(); first > 0 {
+		err = log.Write(ownRecord("audit.adopt", fmt.Sprintf("records %d to %d", first, last)))
+	}
+	return log, err
 }
 
 // maintainAudit indexes full files, and applies retention.
@@ -55,4 +59,20 @@ func (d *Daemon) maintainAudit(ctx context.Context) error {
 		d.log.Info("retention removed an audit file", "file", path)
 	}
 	return err
+}
+
+func ownRecord(method, target string) *audit.Record {
+	return &audit.Record{Event: audit.Admin, Method: method, Decision: audit.Allow, Reason: "daemon", Actor: "daemon", Target: target}
+}
+
+// syncAudit also finds out when a log that failed takes records again. An unready
+// daemon may get no call that would show it.
+func (d *Daemon) syncAudit() error {
+	log := d.checkpoint.Audit
+	if log.Failing() {
+		if err := log.Write(ownRecord("audit.resume", "")); err != nil {
+			return err
+		}
+	}
+	return log.Sync()
 }

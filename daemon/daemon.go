@@ -116,7 +116,7 @@ func (d *Daemon) openStore(ctx context.Context) error {
 }
 
 func (d *Daemon) openCheckpoint(ctx context.Context) (err error) {
-	c := &enforce.Checkpoint{Store: d.store, Limiter: new(ratelimit.Memory), Holds: new(hold.Memory), Now: d.cfg.Clock, Log: d.log}
+	c := &enforce.Checkpoint{Store: d.store, Limiter: new(ratelimit.Memory), Holds: new(hold.Memory), MaxStaleness: d.cfg.MaxStaleness, Now: d.cfg.Clock, Log: d.log}
 	if d.redis != nil {
 		c.Limiter, c.Holds = ratelimit.Redis{Client: d.redis}, hold.Redis{Client: d.redis}
 	}
@@ -212,6 +212,9 @@ func (d *Daemon) announce() {
 func (d *Daemon) ready() error {
 	if d.stopping.Load() {
 		return errors.New("shutting down")
+	}
+	if d.checkpoint.Audit.Failing() {
+		return errors.New("the audit log cannot be written")
 	}
 	return d.store.Fresh()
 }

@@ -100,13 +100,14 @@ func (s *Service) AuthenticateDigest(digest string) (policy.Authority, bool) {
 }
 
 // Declare returns what must be stored along with a key: the hash of its secret or,
-// if it has none, the removal of one declared before. An issued one is left alone.
-func (s *Service) Declare(k *policy.APIKey) func(store.Tx) error {
+// if it has none, the removal of one declared before. An issued one is left alone,
+// unless the key is new: then it is what a lost write has left of an earlier key.
+func (s *Service) Declare(k *policy.APIKey, isNew bool) func(store.Tx) error {
 	name, digest, given := k.Name, store.Digest(string(k.Secret)), k.Secret != ""
 	return func(tx store.Tx) error {
 		if !given {
 			var h hashed
-			if err := s.key.Get(tx, place(name), &h); errors.Is(err, store.ErrNotFound) || err == nil && !h.Declared {
+			if err := s.key.Get(tx, place(name), &h); errors.Is(err, store.ErrNotFound) || err == nil && !h.Declared && !isNew {
 				return nil
 			}
 			return tx.Delete(place(name))

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit/chain"
@@ -30,7 +31,11 @@ type Log struct {
 	abandoned bool
 	closed    bool
 	line      []byte
-	hooks     []func(*Record, []byte)
+	// failing is set while the last write has failed.
+	failing atomic.Bool
+	// adopted is the first and last of the records that no checkpoint covered when it was opened.
+	adopted [2]uint64
+	hooks   []func(*Record, []byte)
 }
 
 // Replica is the id of this log's chain.
@@ -60,7 +65,8 @@ func (l *Log) Write(r *Record) error {
 	if cap(line) <= keptLine {
 		l.line = line
 	}
-	if err := l.append(line, hash, r.Time); err != nil {
+	err = l.append(line, hash, r.Time)
+	if l.failing.Store(err != nil); err != nil {
 		return fmt.Errorf("cannot write the audit log: %w", err)
 	}
 	for _, hook := range l.hooks {
@@ -68,6 +74,13 @@ func (l *Log) Write(r *Record) error {
 	}
 	return nil
 }
+
+// Failing reports whether the last write has failed.
+func (l *Log) Failing() bool { return l.failing.Load() }
+
+// Adopted returns the records that were unsigned when the log was opened, as
+// after a crash, or zeros. Only their hashes say that the daemon wrote them.
+func (l *Log) Adopted() (first, last uint64) { return l.adopted[0], l.adopted[1] }
 
 // OnRecord has fn called after every successful write, in the log's order, with
 // the record and its line, which has no newline. Writers wait for fn, so it must

@@ -76,6 +76,9 @@ func (l *Log) open() (err error) {
 		if err := l.adopt(); err != nil {
 			return err
 		}
+		if l.end.Seq > head.Seq {
+			l.adopted = [2]uint64{head.Seq + 1, l.end.Seq}
+		}
 	}
 	if err := l.reopen(); err != nil {
 		return err

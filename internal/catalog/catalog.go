@@ -83,6 +83,8 @@ type shelf struct {
 	place    string
 	outdated atomic.Bool
 	writes   atomic.Uint64
+	// unannounced counts the changes that other replicas have yet to be told of.
+	unannounced atomic.Int64
 
 	// updatedAt is when the server last told its tools, in Unix seconds.
 	updatedAt atomic.Int64
@@ -187,6 +189,9 @@ func (c *Catalog) Changed(to upstream.Target) {
 	s := c.shelf(to)
 	s.changes.Add(1)
 	s.failedAt.Store(nil) // the server is evidently up
+	if c.store.Shared() && s.unannounced.Add(1) == 1 {
+		go c.announce(to.ServerPolicy, s)
+	}
 }
 
 // Observe takes in a page of tools on its way to a client. whole says that the

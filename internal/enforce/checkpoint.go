@@ -39,6 +39,8 @@ type Checkpoint struct {
 	Approvals *approval.Manager
 	Limiter   ratelimit.Limiter
 	Holds     hold.Board
+	// MaxStaleness is how long a replica that has lost the store goes on.
+	MaxStaleness time.Duration
 	// Outbound reaches guards, which an administrator declared.
 	Outbound *http.Client
 	// Now is the clock of approvals, sequences, rate limits and rules.

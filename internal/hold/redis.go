@@ -26,18 +26,22 @@ for _, name in ipairs(redis.call('ZRANGEBYSCORE', KEYS[2], '-inf', now)) do redi
 redis.call('ZREMRANGEBYSCORE', KEYS[2], '-inf', now)
 `
 
+const extendScript = `
+redis.call('ZADD', KEYS[2], now + ARGV[3], ARGV[1])
+for _, key in ipairs(KEYS) do
+  if redis.call('PTTL', key) < tonumber(ARGV[3]) then redis.call('PEXPIRE', key, ARGV[3]) end
+end
+return 1`
+
 var (
 	// A repeat of the command, after a lost reply, finds its own ticket.
 	takeScript = goredis.NewScript(expireScript + `
 local holder = redis.call('HGET', KEYS[1], ARGV[1])
 if holder then return holder == ARGV[2] and 1 or 0 end
 if redis.call('HLEN', KEYS[1]) >= tonumber(ARGV[4]) then return 0 end
-redis.call('HSET', KEYS[1], ARGV[1], ARGV[2])
-redis.call('ZADD', KEYS[2], now + ARGV[3], ARGV[1])
-for _, key in ipairs(KEYS) do
-  if redis.call('PTTL', key) < tonumber(ARGV[3]) then redis.call('PEXPIRE', key, ARGV[3]) end
-end
-return 1`)
+redis.call('HSET', KEYS[1], ARGV[1], ARGV[2])` + extendScript)
+	renewScript = goredis.NewScript(expireScript + `
+if redis.call('HGET', KEYS[1], ARGV[1]) ~= ARGV[2] then return 0 end` + extendScript)
 	releaseScript = goredis.NewScript(`
 if redis.call('HGET', KEYS[1], ARGV[1]) ~= ARGV[2] then return 0 end
 redis.call('HDEL', KEYS[1], ARGV[1])
@@ -52,6 +56,11 @@ func (r Redis) Take(ctx context.Context, group, name string, life time.Duration,
 		return "", store.Unavailable(err)
 	}
 	return ticket, nil
+}
+
+// Renew implements [Board].
+func (r Redis) Renew(ctx context.Context, group, name, ticket string, life time.Duration) error {
+	return store.Unavailable(renewScript.Run(ctx, r.Client, keys(group), name, ticket, life.Milliseconds()).Err())
 }
 
 // Release implements [Board].

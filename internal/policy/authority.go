@@ -1,6 +1,9 @@
 package policy
 
-import "slices"
+import (
+	"slices"
+	"strings"
+)
 
 // Ability is something that a role allows.
 type Ability string
@@ -145,8 +148,8 @@ func (a Authority) CanWrite(was, is Object) bool {
 		switch {
 		case ref.Kind == KindHost && (was == nil || is == nil || was.(*Host).URL != is.(*Host).URL):
 			need = ManagePlatform // all hosts share one space of names and addresses
-		case ref.Kind == KindToolOverride && statedEffect(was) != statedEffect(is) && a.snapshot.Host(ref.Host()).forbidsEffects(ref.Server()):
-			need = ManageHost // or an owner could move a tool out of the invariant
+		case ref.Kind == KindToolOverride && statedEffect(was) != statedEffect(is) && a.snapshot.Host(ref.Host()).restsOnEffects(ref.Server()):
+			need = ManageHost // or an owner could move a tool out of the host's controls
 		}
 		if !a.Can(need, PlaceOf(obj), ref.Server()) {
 			return false
@@ -162,9 +165,26 @@ func statedEffect(override Object) Effect {
 	return ""
 }
 
-// forbidsEffects reports whether an invariant on a server rests on its tools' effects.
-func (h *HostPolicy) forbidsEffects(server string) bool {
-	return slices.ContainsFunc(h.Invariants(), func(v *Invariant) bool { return v.Effects != nil && v.Covers(server) })
+// restsOnEffects reports whether anything that the host imposes on a server goes by its tools' effects.
+func (h *HostPolicy) restsOnEffects(server string) bool {
+	srv, ok := h.Server(server)
+	if !ok {
+		return false
+	}
+	c := &h.controls
+	covers := func(servers []string) bool { return servers == nil || matchAny(servers, server) }
+	return h.RequireGuard || srv.SessionMode == ReadOnly ||
+		slices.ContainsFunc(h.invariants, func(v *invariantRule) bool { return v.Effects != nil && v.Covers(server) }) ||
+		slices.ContainsFunc(c.guards, func(g *Guard) bool { return covers(g.Servers) }) ||
+		slices.ContainsFunc(c.limits, func(l *RateLimit) bool { return l.Effects != nil && covers(l.Servers) }) ||
+		slices.ContainsFunc(c.approvals, func(a *ApprovalPolicy) bool { return a.Effects != nil && covers(a.Servers) }) ||
+		slices.ContainsFunc(c.sequences, func(r *SequenceRule) bool { return r.AfterEffects != nil || r.ThenEffects != nil }) ||
+		slices.ContainsFunc(c.rules, func(r *cedarRule) bool { return covers(r.Servers) && mentionsEffects(r.Cedar) })
+}
+
+// mentionsEffects errs toward yes. In Cedar an effect is an attribute, or an action's name.
+func mentionsEffects(cedar string) bool {
+	return strings.Contains(cedar, "effect") || slices.ContainsFunc(Effects, func(e Effect) bool { return strings.Contains(cedar, `"`+string(e)+`"`) })
 }
 
 // Includes reports whether the binding's role and scope allow all that another's do.

@@ -86,6 +86,8 @@ type Write struct {
 	// Record is called with the new policy version just before the write is
 	// committed. If it fails, so does the write.
 	Record func(version string) error
+	// Unconfirmed is called if the store then does not say that it has the write.
+	Unconfirmed func(version string)
 }
 
 func (w Write) check(ref policy.Ref, old *policy.Entry) error {
@@ -135,7 +137,8 @@ func (r *Registry) Put(ctx context.Context, obj policy.Object, w Write) (*policy
 	return &entry, r.commit(ctx, next, w, func(tx store.Tx) error { return r.save(tx, entry, w.Key) })
 }
 
-// Delete removes an object, all that it owns, and the state kept about them.
+// Delete removes an object, all that it owns, and the state kept about them. A host
+// takes its role bindings along, or their holders would have the next host of that name.
 func (r *Registry) Delete(ctx context.Context, ref policy.Ref, w Write) error {
 	ctx, unlock, err := r.lock(ctx)
 	if err != nil {
@@ -146,12 +149,19 @@ func (r *Registry) Delete(ctx context.Context, ref policy.Ref, w Write) error {
 	if err := w.check(ref, now.Get(ref)); err != nil {
 		return err
 	}
-	return r.commit(ctx, now.Without(ref), w, func(tx store.Tx) error {
-		return errors.Join(
-			tx.Delete(recordKey(ref)),
-			store.DeletePrefix(tx, recordKey(ref)+"/"),
-			store.DeletePrefix(tx, store.StateKey(ref.Path(), "")),
-		)
+	next, gone := now.Without(ref), []policy.Ref{ref}
+	if ref.Kind == policy.KindHost {
+		for e := range now.List(policy.KindRoleBinding, policy.Ref{}) {
+			if policy.PlaceOf(e.Object) == ref.Host() {
+				next, gone = next.Without(e.Object.Ref()), append(gone, e.Object.Ref())
+			}
+		}
+	}
+	return r.commit(ctx, next, w, func(tx store.Tx) (err error) {
+		for _, ref := range gone {
+			err = errors.Join(err, tx.Delete(recordKey(ref)), store.DeletePrefix(tx, recordKey(ref)+"/"), store.DeletePrefix(tx, store.StateKey(ref.Path(), "")))
+		}
+		return err
 	})
 }
 
@@ -162,7 +172,8 @@ func (r *Registry) commit(ctx context.Context, next *policy.Snapshot, w Write, c
 		}
 	}
 	next = next.At(next.Revision() + 1)
-	return r.update(ctx, func(tx store.Tx) error {
+	recorded := false
+	err := r.update(ctx, func(tx store.Tx) error {
 		err := errors.Join(change(tx), r.key.Put(tx, stampKey, r.stamp(next), store.Forever))
 		if err == nil && w.Also != nil {
 			err = w.Also(tx)
@@ -170,6 +181,12 @@ func (r *Registry) commit(ctx context.Context, next *policy.Snapshot, w Write, c
 		if err != nil || w.Record == nil {
 			return err
 		}
-		return w.Record(next.Version())
+		err = w.Record(next.Version())
+		recorded = err == nil
+		return err
 	})
+	if err != nil && recorded && w.Unconfirmed != nil {
+		w.Unconfirmed(next.Version())
+	}
+	return err
 }

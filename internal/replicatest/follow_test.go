@@ -202,3 +202,19 @@ func TestSettingsThatLoseDataAreWarnedAbout(t *testing.T) {
 		return strings.Count(d.Log.String(), evicts) == 1 && strings.Count(d.Log.String(), forgets) == 1
 	})
 }
+
+func TestAChangeOfToolsThatOneReplicaHearsOfHoldsOnTheOther(t *testing.T) {
+	p := startPair(t)
+	alice := p.Agent(t, "alice")
+	p.wantOnBoth(alice, "get_issue", allowed)
+	p.Up.SetTools(`[{"name":"create_issue"}]`)
+	p.Up.Script(func(x *daemontest.Exchange) {
+		if x.R.Method == http.MethodGet {
+			x.Send(`{"jsonrpc":"2.0","method":"notifications/tools/list_changed"}`)
+		} else {
+			x.Answer("{}")
+		}
+	})
+	at(0, alice).Do(http.MethodGet, "").Text()
+	p.await(at(1, alice), "get_issue", "tool_unknown")
+}
