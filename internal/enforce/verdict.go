@@ -84,7 +84,7 @@ func (v verdict) denied(reason policy.Reason, sentence string) verdict {
 func (v verdict) refusal(decisionID string) *Refusal {
 	sentence := v.sentence
 	if sentence == "" {
-		sentence = v.Decision.Sentence(cmp.Or(v.action.Tool, v.action.Item, v.action.Method), v.consented)
+		sentence = v.Sentence(cmp.Or(v.action.Tool, v.action.Item, v.action.Method), v.consented)
 	}
 	r := &Refusal{Reason: v.Reason, Message: sentence, DecisionID: decisionID, PolicyVersion: v.version}
 	if v.findings != nil {

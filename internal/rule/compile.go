@@ -65,7 +65,7 @@ func parse(text string, skipLines int) (cedar.PolicyList, error) {
 	}
 	m := parsePosition.FindStringSubmatch(err.Error())
 	if m == nil {
-		return nil, fmt.Errorf("is not valid Cedar: %.300s", err)
+		return nil, fmt.Errorf("is not valid Cedar: %.300s", err.Error())
 	}
 	line, _ := strconv.Atoi(m[1])
 	column, _ := strconv.Atoi(m[2])

@@ -71,7 +71,7 @@ func (c *checker) checkpoints(file int, isLast bool) (map[uint64][]chain.Checkpo
 			bySeq[checkpoint.Seq] = append(bySeq[checkpoint.Seq], checkpoint)
 			c.saw(checkpoint)
 		}
-		return nil
+		return nil //nolint:nilerr // a bad checkpoint is a finding, and the check goes on
 	})
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
