@@ -120,7 +120,7 @@ func (d *Daemon) openStore(ctx context.Context) error {
 }
 
 func (d *Daemon) openCheckpoint(ctx context.Context) (err error) {
-	c := &enforce.Checkpoint{Store: d.store, Limiter: new(ratelimit.Memory), Holds: new(hold.Memory), Now: d.cfg.Clock, Log: d.log}
+	c := &enforce.Checkpoint{Store: d.store, Limiter: new(ratelimit.Memory), Holds: new(hold.Memory), MaxStaleness: d.cfg.MaxStaleness, Now: d.cfg.Clock, Log: d.log}
 	c.Possession = &possession.Checker{Holds: c.Holds, Since: time.Now(), CertificateHeader: d.cfg.ClientCertHeader, Proxies: prefixes(d.cfg.TrustedProxies)}
 	if d.redis != nil {
 		c.Limiter, c.Holds = ratelimit.Redis{Client: d.redis}, hold.Redis{Client: d.redis}
@@ -226,6 +226,9 @@ func (d *Daemon) announce() {
 func (d *Daemon) ready() error {
 	if d.stopping.Load() {
 		return errors.New("shutting down")
+	}
+	if d.checkpoint.Audit.Failing() {
+		return errors.New("the audit log cannot be written")
 	}
 	return d.store.Fresh()
 }

@@ -112,7 +112,7 @@ func mayWrite(by policy.Authority, s *policy.Snapshot, ref policy.Ref, obj polic
 	case ref.Kind == policy.KindHost:
 		return forbidden(by, "create, delete or move "+ref.String())
 	case ref.Kind == policy.KindToolOverride && by.Can(policy.ManageGrants, ref.Host(), ref.Server()):
-		return forbidden(by, "change the effect in "+ref.String()+", on which an invariant rests")
+		return forbidden(by, "change the effect in "+ref.String()+", on which an invariant or another of the host's controls rests")
 	}
 	return forbidden(by, "make this change to "+ref.String())
 }

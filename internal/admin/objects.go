@@ -2,8 +2,6 @@ package admin
 
 import (
 	"cmp"
-	"context"
-	"errors"
 	"fmt"
 	"net/http"
 	"slices"
@@ -128,9 +126,10 @@ func (o objects) put(w http.ResponseWriter, r *http.Request) error {
 		obj = user.Redacted()
 	}
 	if key, ok := obj.(*policy.APIKey); ok && key.Secret != policy.KeepSecret {
-		write.Also, obj = o.Auth.Declare(key), key.Redacted()
+		write.Also, obj = o.Auth.Declare(key, write.Create), key.Redacted()
 	}
 	write.Record, write.Vet = o.recorder(caller(r), action, ref, obj), o.vet(caller(r), ref)
+	write.Unconfirmed = o.unconfirmed(caller(r), action, ref)
 	entry, err := o.Registry.Put(r.Context(), obj, write)
 	if err != nil {
 		return err
@@ -147,6 +146,7 @@ func (o objects) delete(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	write := registry.Write{Matches: matcher(r.Header.Get("If-Match")), Record: o.recorder(caller(r), "delete", ref, nil), Vet: o.vet(caller(r), ref)}
+	write.Unconfirmed = o.unconfirmed(caller(r), "delete", ref)
 	if ref.Kind == policy.KindUser {
 		// Whoever is given the address next must not get the upstream logins with it.
 		write.Also = func(tx store.Tx) error { return link.DeleteAll(tx, ref.Host(), ref.Names()[1]) }
@@ -154,27 +154,19 @@ func (o objects) delete(w http.ResponseWriter, r *http.Request) error {
 	if err := o.Registry.Delete(r.Context(), ref, write); err != nil {
 		return err
 	}
-	if ref.Kind == policy.KindHost {
-		if err := o.unbind(context.WithoutCancel(r.Context()), caller(r), ref.Host()); err != nil {
-			return err
-		}
-	}
 	w.WriteHeader(http.StatusNoContent)
 	return nil
 }
 
-// unbind deletes the role bindings of a host that is gone. Otherwise its
-// administrators would have the next host of that name.
-func (o objects) unbind(ctx context.Context, by policy.Authority, host string) error {
-	for e := range o.Registry.Snapshot().List(policy.KindRoleBinding, policy.Ref{}) {
-		if ref := e.Object.Ref(); policy.PlaceOf(e.Object) == host {
-			err := o.Registry.Delete(ctx, ref, registry.Write{Matches: matcher(etag(e.Revision)), Record: o.recorder(by, "delete", ref, nil)})
-			if err != nil && !errors.Is(err, registry.ErrNotFound) {
-				return fmt.Errorf("the host is deleted, but %s is left; delete it: %w", ref, err)
-			}
+// unconfirmed returns what says in the audit log that a recorded change may not have been made.
+func (o objects) unconfirmed(by policy.Authority, action string, ref policy.Ref) func(string) {
+	return func(version string) {
+		record := adminRecord(by, ref.Kind.Name+"."+action, ref.ID(), version)
+		record.Host, record.Server, record.Decision, record.Reason = ref.Host(), ref.Server(), audit.Deny, "unconfirmed"
+		if err := o.Audit.Write(&record); err != nil {
+			o.Log.Error("the audit log has a write that the store did not confirm", "target", ref.ID(), "error", err)
 		}
 	}
-	return nil
 }
 
 // prepare validates an object and fills its defaults.

@@ -78,6 +78,26 @@ func TestAnOwnerCannotReclassifyAToolOutOfAnInvariant(t *testing.T) {
 	p.write("host", harmless, http.StatusCreated)
 }
 
+func TestAnOwnerCannotReclassifyAToolOutOfAControl(t *testing.T) {
+	p := startPlatform(t)
+	harmless := &policy.ToolOverride{Host: "acme", Server: "git", Tool: "delete_repo", Effect: policy.Read}
+	worst := []policy.Effect{policy.Destructive}
+	for _, control := range []policy.Object{
+		&policy.Guard{Host: "acme", Name: "g", Tier: policy.Spot, URL: "http://127.0.0.1:1/never-asked"},
+		&policy.RateLimit{Host: "acme", Name: "l", Calls: 1, Effects: worst},
+		&policy.ApprovalPolicy{Host: "acme", Name: "a", Effects: worst},
+		&policy.SequenceRule{Host: "acme", Name: "s", After: []string{"*/get_*"}, ThenEffects: worst, Action: "deny"},
+		&policy.Rule{Host: "acme", Name: "r", Cedar: `forbid(principal, action, resource) when { context.effect == "destructive" };`},
+	} {
+		p.Put(control)
+		p.write("server", harmless, http.StatusForbidden)
+		if err := p.Admin.Delete(t.Context(), control.Ref(), ""); err != nil {
+			t.Fatal(err)
+		}
+	}
+	p.write("server", harmless, http.StatusCreated)
+}
+
 func TestAHostDeclaredAgainHasNoAdministrators(t *testing.T) {
 	p := startPlatform(t)
 	p.Put(&policy.RoleBinding{Name: "theirs", Role: policy.Viewer, Host: "other", APIKeys: []string{"nobody"}})

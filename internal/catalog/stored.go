@@ -3,7 +3,6 @@ package catalog
 import (
 	"context"
 	"errors"
-	"slices"
 	"strings"
 	"time"
 
@@ -73,19 +72,44 @@ func (c *Catalog) reload(srv policy.ServerPolicy, s *shelf) {
 	}
 }
 
+// announcePause keeps a server that never stops changing from filling the store's time.
+const announcePause = 250 * time.Millisecond
+
+func changedKey(server policy.Ref) string { return store.StateKey(server.Path(), "catalog-changed") }
+
+// announce tells the other replicas that a server's tools have changed, so that
+// they too wait for the new list.
+func (c *Catalog) announce(srv policy.ServerPolicy, s *shelf) {
+	for pending := s.unannounced.Load(); pending > 0 && c.alive.Err() == nil; {
+		err := store.Save(c.alive, c.store, changedKey(srv.Ref()), time.Now(), time.Now().Add(time.Hour))
+		if time.Sleep(announcePause); err == nil {
+			pending = s.unannounced.Add(-pending)
+		}
+	}
+}
+
 // Follow has the catalogue take in what other replicas learn.
 func (c *Catalog) Follow(ctx context.Context) error {
 	return c.store.Follow(ctx, store.Follower{Prefix: store.StatePrefix, Lazy: true, Apply: func(entries []store.Entry, whole bool) error {
-		entries = slices.DeleteFunc(entries, func(e store.Entry) bool { return !strings.HasSuffix(e.Key, "/catalog") })
-		if !whole && len(entries) == 0 {
+		written := map[string]bool{}
+		for _, e := range entries {
+			if strings.HasSuffix(e.Key, "/catalog") || strings.HasSuffix(e.Key, "/catalog-changed") {
+				written[e.Key] = true
+			}
+		}
+		if !whole && len(written) == 0 {
 			return nil
 		}
 		c.mu.RLock()
 		defer c.mu.RUnlock()
-		for _, s := range c.shelves {
-			if s.place != "" && (whole || slices.ContainsFunc(entries, func(e store.Entry) bool { return e.Key == s.place })) {
+		for key, s := range c.shelves {
+			if s.place != "" && (whole || written[s.place]) {
 				s.writes.Add(1)
 				s.outdated.Store(true)
+			}
+			if whole || written[changedKey(policy.KindServer.Ref(key.host, key.server))] {
+				s.changes.Add(1)
+				s.failedAt.Store(nil)
 			}
 		}
 		return nil

@@ -42,6 +42,8 @@ type Checkpoint struct {
 	Limiter    ratelimit.Limiter
 	Holds      hold.Board
 	Possession *possession.Checker
+	// MaxStaleness is how long a replica that has lost the store goes on.
+	MaxStaleness time.Duration
 	// Outbound reaches guards, which an administrator declared.
 	Outbound *http.Client
 	// Now is the clock of approvals, sequences, rate limits and rules.

@@ -3,6 +3,7 @@ package enforce
 import (
 	"context"
 	"crypto/rand"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -22,10 +23,9 @@ const (
 	// that are still under way, before it ends them.
 	overlapGrace = 2 * time.Second
 	// cutPatience is how long other replicas then get to end theirs.
-	cutPatience = time.Second
-	overlapPoll = 20 * time.Millisecond
-	// markLife is how long the mark of a replica that has died delays others.
-	markLife      = 5 * time.Minute
+	cutPatience   = 5 * time.Second
+	overlapPoll   = 20 * time.Millisecond
+	markRenewal   = time.Second
 	overlapPrefix = "overlap/"
 )
 
@@ -46,6 +46,9 @@ func (in *inspection) markRestricted(ctx context.Context, rules []*policy.Sequen
 	}
 	in.mu.Lock()
 	in.p.done, in.p.markName = make(chan struct{}), rand.Text()
+	if _, open := in.open[in.p]; !open {
+		close(in.p.done) // it has been ended meanwhile
+	}
 	for _, r := range rules {
 		in.p.windows = append(in.p.windows, in.windowKeys(r)...)
 	}
@@ -56,12 +59,29 @@ func (in *inspection) markRestricted(ctx context.Context, rules []*policy.Sequen
 	for _, window := range in.p.windows {
 		m := mark{window: window, name: in.p.markName}
 		var err error
-		if m.ticket, err = in.Holds.Take(ctx, m.window, m.name, markLife, math.MaxInt32); err != nil {
+		if m.ticket, err = in.Holds.Take(ctx, m.window, m.name, in.markLife(), math.MaxInt32); err != nil {
 			return err
 		}
 		in.p.marks = append(in.p.marks, m)
 	}
+	go in.renew(slices.Clone(in.p.marks), in.p.done)
 	return nil
+}
+
+// markLife outlasts the calls of a replica that can no longer renew their marks.
+func (c *Checkpoint) markLife() time.Duration { return c.MaxStaleness + 3*markRenewal }
+
+func (c *Checkpoint) renew(marks []mark, done <-chan struct{}) {
+	for tick := time.Tick(markRenewal); ; {
+		select {
+		case <-done:
+			return
+		case <-tick:
+		}
+		for _, m := range marks {
+			_ = c.Holds.Renew(c.Alive, m.window, m.name, m.ticket, c.markLife()) // without the store, the call is ended
+		}
+	}
 }
 
 // unmark releases the call's marks, but for those on the windows to keep.
@@ -144,8 +164,10 @@ func (in *inspection) outlastElsewhere(ctx, grace context.Context, o overlap) er
 	}
 	patience, cancel := context.WithTimeout(ctx, cutPatience)
 	defer cancel()
-	_, err := await(patience) // a mark that stays is that of a replica which has died or lost the store
-	return err
+	if over, err := await(patience); over || err != nil {
+		return err
+	}
+	return errors.New("another replica has not ended a call that this one would forbid")
 }
 
 // Follow has the checkpoint end the calls that other replicas ask it to.

@@ -2,6 +2,7 @@ package faults
 
 import (
 	"net/http"
+	"net/url"
 	"os"
 	"path/filepath"
 	"slices"
@@ -24,6 +25,9 @@ func TestKilledTwentyTimes(t *testing.T) {
 		l.replicas[0].start()
 		l.await(allowed, written)
 	}
+	if len(l.records(url.Values{"method": {"audit.adopt"}})) == 0 {
+		t.Error("no record names those that were signed only after a crash")
+	}
 	l.finish()
 }
 
@@ -45,10 +49,7 @@ func TestRedisIsStoppedAndRestarted(t *testing.T) {
 	for _, stop := range []func(){func() { must(t, redis.Process().Stop()) }, redis.Kill} {
 		stop()
 		for _, r := range l.replicas {
-			daemontest.Eventually(t, "the replica is unready", func() bool {
-				status, _ := send(http.MethodGet, r.AdminURL+"/readyz", "", "", http.Header{})
-				return status == http.StatusServiceUnavailable
-			})
+			daemontest.Eventually(t, "the replica is unready", func() bool { return r.readiness() == http.StatusServiceUnavailable })
 			if got := l.call(r, l.alice, "get_issue", false); got != "store_unavailable" {
 				t.Errorf("an unready replica answers %s", got)
 			}
@@ -140,9 +141,15 @@ func TestTheAuditLogCannotBeWritten(t *testing.T) {
 			if got := l.write(r, "unrecorded"); got == written {
 				t.Error("a write was acknowledged")
 			}
+			if status := r.readiness(); status != http.StatusServiceUnavailable {
+				t.Errorf("/readyz answers %d", status)
+			}
 		}
 		must(t, unix.Prlimit(r.PID(), unix.RLIMIT_FSIZE, &usual, nil))
 		l.awaitService()
+	}
+	if status := r.readiness(); status != http.StatusOK {
+		t.Errorf("/readyz answers %d after the recovery", status)
 	}
 	if got := l.write(r, "unrecorded"); got != written {
 		t.Errorf("the refused write was made all the same: %s", got)

@@ -2,6 +2,7 @@ package faults
 
 import (
 	"context"
+	"net/http"
 	"net/url"
 	"os"
 	"os/exec"
@@ -74,6 +75,11 @@ func (r *replica) start() {
 	var err error
 	r.Daemon, err = r.rig.StartDaemon(r.t.Context(), r.listen, r.adminListen, r.flags...)
 	must(r.t, err)
+}
+
+func (r *replica) readiness() int {
+	status, _ := send(http.MethodGet, r.AdminURL+"/readyz", "", "", http.Header{})
+	return status
 }
 
 func (r *replica) kill() {

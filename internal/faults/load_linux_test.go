@@ -157,11 +157,32 @@ func (l *load) awaitService() {
 	l.await(allowed, written, "tool_denied", "no_grant", "session_revoked")
 }
 
+// withdrawAccess shows that every replica, after the fault, takes in a deny that another has written.
+func (l *load) withdrawAccess() {
+	l.t.Helper()
+	erin := grant("erin")
+	l.put(erin)
+	token := l.token("erin")
+	everywhere := func(outcome string) {
+		for _, r := range l.replicas {
+			daemontest.Eventually(l.t, "erin's call is "+outcome, func() bool { return l.call(r, token, "get_issue", true) == outcome })
+		}
+	}
+	everywhere(allowed)
+	erin.DenyTools = []string{"get_*"}
+	l.put(erin)
+	everywhere("tool_denied")
+	for _, r := range l.replicas {
+		l.call(r, token, "get_issue", false)
+	}
+}
+
 // finish ends the load, and checks what must hold through any fault. It returns
 // how many calls reached the server.
 func (l *load) finish() int {
 	l.t.Helper()
 	l.awaitService()
+	l.withdrawAccess()
 	l.stop()
 	l.t.Logf("outcomes: %v", l.counts)
 	for _, r := range l.replicas {

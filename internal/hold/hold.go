@@ -16,6 +16,8 @@ type Board interface {
 	// hold from any other. The ticket is "" if the name is held already, or the
 	// group has limit others.
 	Take(ctx context.Context, group, name string, life time.Duration, limit int) (ticket string, err error)
+	// Renew has a hold last for life from now, if the ticket is its own.
+	Renew(ctx context.Context, group, name, ticket string, life time.Duration) error
 	// Release ends a hold, if the ticket is its own.
 	Release(ctx context.Context, group, name, ticket string) error
 	// Count returns how many names of a group are held.
@@ -59,6 +61,16 @@ func (m *Memory) Take(_ context.Context, group, name string, life time.Duration,
 	}
 	names[name] = entry{rand.Text(), now.Add(life)}
 	return names[name].ticket, nil
+}
+
+// Renew implements [Board].
+func (m *Memory) Renew(_ context.Context, group, name, ticket string, life time.Duration) error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if e := m.groups[group][name]; e.ticket == ticket && time.Now().Before(e.until) {
+		m.groups[group][name] = entry{ticket, time.Now().Add(life)}
+	}
+	return nil
 }
 
 // Release implements [Board].

@@ -58,7 +58,7 @@ func (r *round) play(ctx context.Context) error {
 		r.lack(r.audit.Replica(), "two daemons have that id; stop the one whose data directory is a copy, and give it an empty one")
 	}
 	for _, id := range unreadable {
-		r.lack(id, "its entry in the Redis hash %s does not open with this secret key", entriesKey)
+		r.lack(id, "its entry in the Redis hash %s does not open with this secret key; if it was retired before the key changed, remove it with HDEL", entriesKey)
 	}
 	request := message{Kind: status}
 	if r.flush {
