@@ -25,15 +25,18 @@ type Subject struct {
 	Via []string
 	// Bearer is set if the token works for whoever holds it.
 	Bearer bool
+	// BearerVia counts the first of Via that held such a token. Binding a later
+	// one does not make up for theirs.
+	BearerVia int
 }
 
 // Agents yields the subject as each agent of its chain, its own agent first.
 func (s *Subject) Agents(yield func(Subject) bool) {
 	link := *s
-	link.Via = nil
+	link.Via, link.BearerVia = nil, 0
 	for i := len(s.Via); yield(link) && i > 0; {
 		i--
-		link.Agent = s.Via[i]
+		link.Agent, link.Bearer = s.Via[i], s.Bearer || i < s.BearerVia
 	}
 }
 

@@ -21,6 +21,8 @@ type Link struct {
 	// Actor is its [Session.Actor].
 	Actor    string `json:"actor"`
 	Verified bool   `json:"verified,omitzero"`
+	// Bound is set if its tokens are bound to a key.
+	Bound bool `json:"bound,omitzero"`
 }
 
 // Identity is the link's agent as policy sees it.
@@ -51,6 +53,9 @@ func (s *Session) Terms(until time.Time) Terms {
 	return Terms{s.Trust, s.Scope, earlier(s.ExpiresAt, until)}
 }
 
+// lifetimeSlack lets a request ask for the whole lifetime, although time passes while it is handled.
+const lifetimeSlack = 10 * time.Second
+
 // Narrow returns the terms that are asked for, with its own where those are
 // silent. It fails if they go beyond its own.
 func (t Terms) Narrow(asked Terms) (Terms, error) {
@@ -59,10 +64,10 @@ func (t Terms) Narrow(asked Terms) (Terms, error) {
 		return t, fmt.Errorf("trust goes up to %s here, and can only be narrowed", t.Trust)
 	case asked.Scope != nil && len(intersect(t.Scope, asked.Scope)) != len(asked.Scope):
 		return t, errors.New("a tool is outside the scope of the subject token, which can only be narrowed")
-	case asked.Until.After(t.Until):
+	case asked.Until.After(t.Until.Add(lifetimeSlack)):
 		return t, fmt.Errorf("the lifetime goes up to %d s here, and can only be narrowed", int(time.Until(t.Until).Seconds()))
 	}
-	return Terms{cmp.Or(asked.Trust, t.Trust), intersect(t.Scope, asked.Scope), cmp.Or(asked.Until, t.Until)}, nil
+	return Terms{cmp.Or(asked.Trust, t.Trust), intersect(t.Scope, asked.Scope), earlier(cmp.Or(asked.Until, t.Until), t.Until)}, nil
 }
 
 // MayDelegateTo says why access cannot be handed on to an agent, or returns nil.
@@ -82,7 +87,7 @@ func (s *Session) Delegated(agent string) *Session {
 	return &Session{
 		ID: NewID(), Host: s.Host, Server: s.Server, Born: s.Born, Human: s.Human, Agent: agent,
 		Consent: Consent{Person: s.Consent.Person, ServerURL: s.Consent.ServerURL}, Federated: Federated{Groups: s.Federated.Groups},
-		Warrants: slices.Clone(s.Warrants), Chain: append(slices.Clone(s.Chain), Link{s.ID, s.Actor(), s.Agent != ""}),
+		Warrants: slices.Clone(s.Warrants), Chain: append(slices.Clone(s.Chain), Link{s.ID, s.Actor(), s.Agent != "", s.Key.Method() != ""}),
 	}
 }
 

@@ -148,7 +148,9 @@ func (s *Session) Target(host *policy.HostPolicy) (policy.ServerPolicy, bool) {
 func (s *Session) Subject() policy.Subject {
 	sub := policy.Subject{Human: s.Human, Agent: s.Agent, Groups: s.Groups(), Trust: s.Trust, Scope: s.Scope, Bearer: s.Key == possession.Key{}}
 	for _, link := range s.Chain {
-		sub.Via = append(sub.Via, link.Identity())
+		if sub.Via = append(sub.Via, link.Identity()); !link.Bound {
+			sub.BearerVia = len(sub.Via)
+		}
 	}
 	return sub
 }
