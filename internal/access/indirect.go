@@ -1,6 +1,7 @@
 package access
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -28,4 +29,33 @@ func Destroyers(snapshot *policy.Snapshot, servers []policy.Ref, tools Catalogue
 // bring a server of their own before.
 func NewBringers(before, after *policy.HostPolicy) []Who {
 	return slices.DeleteFunc(members(after.Dynamic.Object.Teams, after), func(w Who) bool { return before.MayBring(new(w.Subject())) })
+}
+
+// Principals returns those whom an agent may act for.
+func Principals(host *policy.HostPolicy, agent *policy.Agent) []Who {
+	var c crowd
+	c.add(slices.Concat(people(agent.Humans), members(agent.Teams, host))...)
+	return slices.DeleteFunc(c.sorted(), func(w Who) bool { return host.LocksOut(w.Human) })
+}
+
+// WorstThrough returns the most dangerous effect that an agent can have, within its
+// ceiling, for any of some people. Tools that are unknown count as destructive.
+func WorstThrough(snapshot *policy.Snapshot, agent *policy.Agent, principals []Who, tools Catalogue, now time.Time) (worst policy.Effect) {
+	ceiling, acting := cmp.Or(agent.MaxTrust, policy.High), narrow(principals, []Who{{Agent: agent.Name}})
+	for _, ref := range Reached(agent.Ref(), snapshot) {
+		known := tools(ref)
+		p := newPair(new(policy.Snapshot), snapshot, ref, known, now)
+		classes := narrow(acting, p.granted.all)
+		if known == nil && classes != nil {
+			return policy.Destructive
+		}
+		for _, w := range append(classes, narrow(classes, p.exempt.all)...) {
+			for _, r := range *p.after.of(w) {
+				if r.Trust.Rank() <= ceiling.Rank() && r.Effect.Danger() > worst.Danger() {
+					worst = r.Effect
+				}
+			}
+		}
+	}
+	return worst
 }

@@ -57,11 +57,11 @@ func newPair(before, after *policy.Snapshot, ref policy.Ref, tools []*policy.Too
 // setTargets sorts the targets into sets. A tool named in apart has one of its own.
 func (p *pair) setTargets(targets []Target, apart ...string) {
 	p.targets, p.samples, p.sampleOf = targets, nil, make([]int, len(targets))
-	was, is, known := p.before.server.Treatment(), p.after.server.Treatment(), map[[2]string]int{}
+	was, is, known := treatment(&p.before.server), treatment(&p.after.server), map[[2]string]int{}
 	for i, target := range targets {
 		key := [2]string{"", strconv.Itoa(i)}
 		if target.Tool != nil && !slices.Contains(apart, target.Name) {
-			key = [2]string{was(target.Tool), is(target.Tool)}
+			key = [2]string{was(target), is(target)}
 		}
 		if _, ok := known[key]; !ok {
 			known[key], p.samples = len(p.samples), append(p.samples, target)
@@ -77,9 +77,10 @@ func classifying(srv policy.ServerPolicy) any {
 		return nil
 	}
 	unguarded := srv.Tenant.RequireGuard && srv.Tenant.GuardsFor(policy.Called{Server: srv.Name, Effect: policy.Destructive}) == nil
-	return []any{unguarded, srv.SessionMode == policy.ReadOnly, &policy.Server{
+	return []any{unguarded, srv.Tenant.RequireBoundTokens, srv.SessionMode == policy.ReadOnly, &policy.Server{
 		Classification: cmp.Or(srv.Classification, policy.Cautious), TrustAnnotations: srv.TrustAnnotations,
 		PinnedTools: srv.PinnedTools, ExtraMethods: srv.ExtraMethods, Disabled: srv.Disabled,
+		Protocol: cmp.Or(srv.Protocol, policy.MCP), Actions: srv.Actions,
 	}}
 }
 
@@ -97,6 +98,11 @@ func (p *pair) teamChanged(name string) bool {
 	return !same(p.before.host.Team(name), p.after.host.Team(name))
 }
 
+// aliasChanged reports whether a SPIFFE ID names other declared agents than it did.
+func (p *pair) aliasChanged(id string) bool {
+	return !slices.Equal(p.before.host.KnownAs(id), p.after.host.KnownAs(id))
+}
+
 func (p *pair) readGrants() {
 	was, is := owned[*policy.Grant](p.before.snapshot, policy.KindGrant, p.ref), owned[*policy.Grant](p.after.snapshot, policy.KindGrant, p.ref)
 	if items := itemTargets(slices.Concat(slices.Collect(maps.Values(was)), slices.Collect(maps.Values(is)))); items != nil {
@@ -112,7 +118,7 @@ func (p *pair) readGrants() {
 			if g == nil {
 				continue
 			}
-			classes, regrouped := grantees(g, p.before.host, p.after.host), p.teamChanged(g.Team)
+			classes, regrouped := grantees(g, p.before.host, p.after.host), p.teamChanged(g.Team) || p.aliasChanged(g.Agent)
 			p.granted.add(classes...)
 			if regrouped || !same(was[ref], is[ref]) {
 				p.changed.add(classes...)
@@ -133,7 +139,8 @@ func (p *pair) readInvariants() {
 		}
 		p.exempt.add(exempt(v, p.before.host, p.after.host)...)
 		equal := func(other *policy.Invariant) bool { return same(v, other) }
-		if !slices.ContainsFunc(was, equal) || !slices.ContainsFunc(is, equal) || slices.ContainsFunc(slices.Concat(v.Teams, v.ExceptTeams), p.teamChanged) {
+		if !slices.ContainsFunc(was, equal) || !slices.ContainsFunc(is, equal) || slices.ContainsFunc(slices.Concat(v.Teams, v.ExceptTeams), p.teamChanged) ||
+			slices.ContainsFunc(slices.Concat(v.Agents, v.ExceptAgents), p.aliasChanged) {
 			p.denied.add(bound(v, p.before.host, p.after.host)...)
 			p.mayWiden = p.mayWiden || i < len(was)
 		} else if p.reclassified && v.Effects != nil {

@@ -19,6 +19,8 @@ type Target struct {
 	// it matches. Name is then the method, a space and the pattern, or the two
 	// patterns whose overlap it is.
 	item string
+	// fixed is set if the tool comes from a declaration, and not from a server's list.
+	fixed bool
 }
 
 // Request is a call of the target.
@@ -30,7 +32,7 @@ func (t Target) Request(sub policy.Subject, now time.Time) policy.Request {
 func (t Target) Called(server string, effect policy.Effect) policy.Called {
 	c := policy.Called{Server: server, Method: t.method(), Item: t.item, Effect: effect}
 	if t.Tool != nil {
-		c.Tool = t.Name
+		c.Tool, c.Implied = t.Name, t.Tool.Implies
 	}
 	return c
 }
@@ -49,7 +51,8 @@ func (t Target) method() string {
 // Targets lists the tools, and the methods of any of the servers.
 func Targets(tools []*policy.Tool, servers ...policy.ServerPolicy) (all []Target) {
 	for _, tool := range tools {
-		all = append(all, Target{Name: tool.Name, Tool: tool})
+		declares := func(srv policy.ServerPolicy) bool { return hasFixedTools(&srv) && srv.FixedTool(tool.Name) == tool }
+		all = append(all, Target{Name: tool.Name, Tool: tool, fixed: slices.ContainsFunc(servers, declares)})
 	}
 	var methods []string
 	for _, srv := range servers {
@@ -70,6 +73,8 @@ type Reach struct {
 	Effect policy.Effect
 	// Gate is the say that a person has in each call.
 	Gate policy.Gate
+	// Bound is set if it takes a token that is bound to a key.
+	Bound bool
 	// Grant is one that allows the call.
 	Grant string
 }
@@ -79,27 +84,36 @@ func (r Reach) Allowed() bool { return r.Trust != "" }
 
 // Terms words what a call needs.
 func (r Reach) Terms() string {
-	if r.Gate != policy.NoGate {
-		return string(r.Trust) + " trust and " + r.Gate.String()
+	terms := []string{string(r.Trust) + " trust"}
+	if r.Bound {
+		terms = append(terms, "a bound token")
 	}
-	return string(r.Trust) + " trust"
+	if r.Gate != policy.NoGate {
+		terms = append(terms, r.Gate.String())
+	}
+	return Few(terms, len(terms))
 }
 
 // Exceeds reports whether some call is allowed on these terms that is not on the others.
 func (r Reach) Exceeds(o Reach) bool {
-	return r.Allowed() && (!o.Allowed() || r.Trust.Rank() < o.Trust.Rank() || r.Gate < o.Gate)
+	return r.Allowed() && (!o.Allowed() || r.Trust.Rank() < o.Trust.Rank() || r.Gate < o.Gate || o.Bound && !r.Bound)
 }
 
 // ReachOf decides a call at falling levels of trust, down to the least that is enough.
 func ReachOf(srv *policy.ServerPolicy, sub policy.Subject, target Target, now time.Time) (r Reach) {
-	req := target.Request(sub, now)
+	req, bound := target.requestOn(srv, sub, now), false
+	req.Bearer = true
 	for rank := policy.High.Rank(); rank > 0; rank = r.Trust.Rank() - 1 {
 		req.Trust = policy.Trusts[rank-1]
 		d := srv.Decide(&req)
+		if d.Reason == policy.BindingRequired {
+			req.Bearer, bound = false, !r.Allowed()
+			d = srv.Decide(&req)
+		}
 		if !d.Allowed {
 			break
 		}
-		r = Reach{Trust: d.Required, Effect: d.Effect, Gate: d.Gate, Grant: d.Grant}
+		r = Reach{Trust: d.Required, Effect: d.Effect, Gate: d.Gate, Bound: bound, Grant: d.Grant}
 	}
 	return r
 }

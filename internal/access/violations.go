@@ -35,6 +35,7 @@ func (v Violation) String() string {
 // It counts only subjects that are certain to exist: it does not suppose that a
 // named person is in some group. The decision refuses those who turn out to be.
 func Violations(before, after *policy.Snapshot, servers []policy.Ref, tools Catalogue, now time.Time) (found []Violation) {
+	tools = WithFixedTools(tools, before, after)
 	for _, ref := range servers {
 		if len(after.Host(ref.Host()).Invariants()) == 0 {
 			continue
@@ -72,9 +73,9 @@ func (p *pair) violation(v *policy.Invariant, known []*policy.Tool) (Violation, 
 			}
 			seen[standing] = true
 			for _, target := range targets {
-				req := target.Request(sub, p.after.now)
+				old, req := target.requestOn(&p.before.server, sub, p.after.now), target.requestOn(&p.after.server, sub, p.after.now)
 				if d, broken := breaks(&p.after.server, &req, v.Name); broken {
-					if _, already := breaks(&p.before.server, &req, v.Name); !already {
+					if _, already := breaks(&p.before.server, &old, v.Name); !already {
 						return Violation{v, p.ref, both, target, d.Effect, d.Grant}, true
 					}
 				}

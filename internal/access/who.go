@@ -169,9 +169,13 @@ func people(addresses []string) (all []Who) {
 	return all
 }
 
-func agents(names []string) (all []Who) {
+// agents includes the declared agents that any of the hosts knows by one of the names.
+func agents(names []string, hosts ...*policy.HostPolicy) (all []Who) {
 	for _, name := range names {
 		all = append(all, Who{Agent: name})
+		for _, host := range hosts {
+			all = append(all, agents(host.KnownAs(name))...)
+		}
 	}
 	return all
 }
@@ -189,6 +193,11 @@ func narrow(classes, by []Who) (both []Who) {
 // grantees returns the least subjects that a grant matches.
 func grantees(g *policy.Grant, hosts ...*policy.HostPolicy) []Who {
 	own := []Who{NewWho(g.Human, g.Agent)}
+	if g.Agent != "" {
+		for _, alias := range agents([]string{g.Agent}, hosts...)[1:] {
+			own = append(own, NewWho(g.Human, alias.Agent))
+		}
+	}
 	if g.Team == "" {
 		return own
 	}
@@ -202,7 +211,7 @@ func bound(v *policy.Invariant, hosts ...*policy.HostPolicy) []Who {
 		classes = people(v.Humans)
 	}
 	if v.Agents != nil {
-		classes = narrow(classes, agents(v.Agents))
+		classes = narrow(classes, agents(v.Agents, hosts...))
 	}
 	if v.Teams != nil {
 		classes = narrow(classes, members(v.Teams, hosts...))
@@ -212,5 +221,5 @@ func bound(v *policy.Invariant, hosts ...*policy.HostPolicy) []Who {
 
 // exempt returns the least subjects that are excepted from an invariant.
 func exempt(v *policy.Invariant, hosts ...*policy.HostPolicy) []Who {
-	return slices.Concat(people(v.ExceptHumans), agents(v.ExceptAgents), members(v.ExceptTeams, hosts...))
+	return slices.Concat(people(v.ExceptHumans), agents(v.ExceptAgents, hosts...), members(v.ExceptTeams, hosts...))
 }

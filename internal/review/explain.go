@@ -34,6 +34,7 @@ func Explain(srv policy.ServerPolicy, req *policy.Request, what string, argument
 	d := srv.Decide(req)
 	e := Explanation{Allowed: d.Allowed, Reason: d.Reason, Message: d.Sentence(what, req.Trust)}
 	x := explainer{srv, req, what, d}
+	e.Steps = x.narrowToRefused()
 	for _, check := range x.checks() {
 		failed := slices.Contains(check.reasons, d.Reason)
 		if step := check.describe(failed); step.Text != "" {
@@ -49,6 +50,9 @@ func Explain(srv policy.ServerPolicy, req *policy.Request, what string, argument
 	}
 	if d.Allowed && srv.Acts(req.Method) {
 		e.addControls(x, arguments)
+	}
+	if d.Allowed {
+		e.Conditions = append(e.Conditions, x.tokenConditions()...)
 	}
 	return e
 }
@@ -80,10 +84,18 @@ func (x explainer) checks() []check {
 		}}
 	}
 	isTool, exists := x.req.Method == policy.MethodCallTool, x.srv.Exists()
+	byGrants := []policy.Reason{policy.ToolNotGranted, policy.ResourceNotGranted, policy.PromptNotGranted, policy.SideEffectNotAllowed, policy.TrustTooLow}
+	hostBinds := check{describe: func(bool) Step { return Step{} }}
+	if exists && x.srv.Tenant.RequireBoundTokens {
+		hostBinds = either(policy.BindingRequired, false, "", "the host requires a token that is bound to a key")
+	} else {
+		byGrants = append(byGrants, policy.BindingRequired)
+	}
 	return []check{
 		either(policy.ServerDisabled, true, "the server is enabled", "the server is disabled, or not declared"),
 		either(policy.MethodNotAllowed, !isTool, "the method is known", "the method is neither MCP's nor in extra_methods"),
 		{[]policy.Reason{policy.NoGrant}, x.matching},
+		hostBinds,
 		either(policy.ToolUnknown, false, "", "the server does not list "+x.what),
 		{[]policy.Reason{policy.ToolDisabled, policy.ToolUnclassified}, x.class},
 		either(policy.ToolChanged, isTool && exists && x.srv.PinnedTools != nil, "its definition equals its pin", "it has no pin, or its definition differs from it"),
@@ -91,7 +103,7 @@ func (x explainer) checks() []check {
 		either(policy.ToolDenied, isTool, "no matching grant denies it", "grant "+x.decision.Grant+" has it in deny_tools, whatever other grants allow"),
 		either(policy.ResourceDenied, false, "", "grant "+x.decision.Grant+" has it in deny_resources"),
 		either(policy.PromptDenied, false, "", "grant "+x.decision.Grant+" has it in deny_prompts"),
-		{[]policy.Reason{policy.ToolNotGranted, policy.ResourceNotGranted, policy.PromptNotGranted, policy.SideEffectNotAllowed, policy.TrustTooLow}, x.grants},
+		{byGrants, x.grants},
 		either(policy.InvariantViolated, exists && len(x.srv.Tenant.Invariants()) > 0, "no invariant forbids it", "invariant "+x.decision.Rule+" forbids it"),
 		either(policy.GuardUnavailable, false, "", "the host requires a guard for this effect, and the server has none"),
 		either(policy.ElevationRefused, false, "", "the server is read-only, and no session is elevated for an admin effect"),
@@ -140,6 +152,7 @@ func (x explainer) grants(failed bool) Step {
 			policy.ResourceNotGranted:   "not in its allow_resources",
 			policy.PromptNotGranted:     "not in its allow_prompts",
 			policy.SideEffectNotAllowed: string(d.Effect) + " is not in its allowed_effects",
+			policy.BindingRequired:      "it requires a token that is bound to a key",
 			policy.TrustTooLow:          fmt.Sprintf("%s trust is needed, and this gives %s", d.Required, d.Effective),
 		}[d.Reason], fmt.Sprintf("allows it, with %s trust", d.Effective)))
 	}

@@ -132,10 +132,16 @@ func (r *Report) appendMove(line []byte, m access.Move) []byte {
 	field("grant", r.mask(m.Grant()))
 	field("trust", string(cmp.Or[policy.Trust](m.To.Trust, m.From.Trust)))
 	field("needs", map[bool]policy.Gate{true: m.To.Gate, false: m.From.Gate}[m.To.Allowed()].String())
+	if m.To.Bound || !m.To.Allowed() && m.From.Bound {
+		line = append(line, `,"bound":true`...)
+	}
 	if both := m.From.Allowed() && m.To.Allowed(); both || m.Tool == nil {
 		field("direction", string(m.Direction()))
 		field("previous_trust", string(m.From.Trust))
 		field("previous_needs", m.From.Gate.String())
+		if m.From.Bound {
+			line = append(line, `,"previous_bound":true`...)
+		}
 	}
 	return line
 }

@@ -67,7 +67,7 @@ func (r *Report) noteChanges() {
 			r.noteBinding(c)
 		case policy.KindGrant:
 			r.noteExpiry(c)
-		case policy.KindTeam, policy.KindToolOverride:
+		case policy.KindTeam, policy.KindToolOverride, policy.KindAgent, policy.KindTrustedIssuer:
 		case policy.KindUser, policy.KindIdentityProvider:
 			r.noteSignIn(c)
 		case policy.KindDynamicMCP:
@@ -89,7 +89,7 @@ func (r *Report) noteHost(c change) {
 	if r.before.Host(was.Name).Origin != r.after.Host(is.Name).Origin {
 		r.notice(c, "host_url", "", "host %s moves from %s to %s, which invalidates its tokens", r.name(is.Name), r.url(was.URL), r.url(is.URL))
 	}
-	if names := slices.DeleteFunc(c.differing(), func(name string) bool { return name == "url" }); len(names) > 0 {
+	if names := slices.DeleteFunc(c.differing(), func(name string) bool { return name == "url" || name == "require_bound_tokens" }); len(names) > 0 {
 		r.notice(c, "host", "", "host %s changes its %s", r.name(is.Name), access.Few(names, 6))
 	}
 }
@@ -99,6 +99,8 @@ func (r *Report) noteServer(c change) {
 	was, _ := c.before.(*policy.Server)
 	is, _ := c.after.(*policy.Server)
 	switch {
+	case was == nil && !is.ListsTools():
+		r.notice(c, "server", "", "server %s is added, with protocol %s, at %s", id, is.Protocol, r.url(is.URL))
 	case was == nil:
 		r.notice(c, "server", "", "server %s is added, at %s", id, r.url(is.URL))
 	case is == nil:
@@ -110,6 +112,8 @@ func (r *Report) noteServer(c change) {
 	default:
 		if was.URL != is.URL {
 			r.notice(c, "server_url", policy.Destructive, "server %s changes its URL from %s to %s: calls, and any credential, go there", id, r.url(was.URL), r.url(is.URL))
+		}
+		if was.URL != is.URL && was.ListsTools() && is.ListsTools() {
 			r.Undetermined = append(r.Undetermined, Note{Kind: "tools_unknown", Host: is.Host, Server: is.Name, Widens: policy.Destructive,
 				Message: id + ": the tools at its new URL are not known; the rest of this report supposes that they are the same"})
 		}
@@ -246,12 +250,7 @@ func (r *Report) behindSignIn(way policy.Object) policy.Effect {
 	if r.leadsToRole(way) {
 		return policy.Destructive
 	}
-	host := way.Ref().Host()
-	classes, ok := r.destroyers[host]
-	if !ok {
-		classes = access.Destroyers(r.after, access.Reached(way.Ref(), r.after), r.tools, r.now)
-		r.destroyers[host] = classes
-	}
+	classes := r.destroyersOn(way.Ref().Host())
 	user, _ := way.(*policy.User)
 	if user == nil && len(classes) > 0 {
 		return policy.Destructive
@@ -262,6 +261,15 @@ func (r *Report) behindSignIn(way policy.Object) policy.Effect {
 		}
 	}
 	return policy.Read
+}
+
+func (r *Report) destroyersOn(host string) []access.Who {
+	classes, ok := r.destroyers[host]
+	if !ok {
+		classes = access.Destroyers(r.after, access.Reached(policy.KindHost.Ref(host), r.after), r.tools, r.now)
+		r.destroyers[host] = classes
+	}
+	return classes
 }
 
 func (r *Report) noteDynamic(c change) {

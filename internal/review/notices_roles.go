@@ -80,6 +80,7 @@ func (r *Report) holders(b, less *policy.RoleBinding) (all []string) {
 	}
 	equal := func(a, b string) bool { return a == b }
 	add("API key ", b.APIKeys, less.APIKeys, equal)
+	add("the jobs of issuer ", b.TrustedIssuers, less.TrustedIssuers, equal)
 	add("", b.Humans, less.Humans, func(a, b string) bool { return policy.FoldEmail(a) == policy.FoldEmail(b) })
 	add("group ", b.IDPGroups, less.IDPGroups, equal)
 	return all

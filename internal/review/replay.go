@@ -52,7 +52,7 @@ func (r *Report) AddReplay(window string, usage []adminapi.Usage) {
 		req := u.Request(r.tools(policy.KindServer.Ref(u.Host, u.Server)), r.now)
 		was, _ := r.before.Host(u.Host).Server(u.Server)
 		is, _ := r.after.Host(u.Host).Server(u.Server)
-		old, d := was.Decide(&req), is.Decide(&req)
+		old, d := decideOn(was, req), decideOn(is, req)
 		call := TurnedCall{u.Host, u.Server, u.Human, u.Agent, cmp.Or(u.Tool, u.Method), d.Reason, 0}
 		if d.Gate != policy.NoGate {
 			call.Reason = policy.ApprovalRequired
@@ -66,6 +66,14 @@ func (r *Report) AddReplay(window string, usage []adminapi.Usage) {
 		}
 	}
 	r.Replay.Refused, r.Replay.Allowed, r.Replay.Gated = r.tally(turned[false]), r.tally(turned[true]), r.tally(gated)
+}
+
+// decideOn allows for a tool that only one version of a server declares.
+func decideOn(srv policy.ServerPolicy, req policy.Request) policy.Decision {
+	if req.Tool != nil && srv.Exists() && !srv.ListsTools() {
+		req.Tool = srv.FixedTool(req.Tool.Name)
+	}
+	return srv.Decide(&req)
 }
 
 func (r *Report) tally(calls map[TurnedCall]int) (t Turned) {

@@ -48,7 +48,7 @@ type Note struct {
 func riskiestFirst(a, b Note) int { return b.Widens.Danger() - a.Widens.Danger() }
 
 func newReport(before, after *policy.Snapshot, tools access.Catalogue, now time.Time) *Report {
-	return &Report{before: before, after: after, tools: tools, now: now, destroyers: map[string][]access.Who{}, covered: map[policy.Object]policy.Effect{}}
+	return &Report{before: before, after: after, tools: access.WithFixedTools(tools, before, after), now: now, destroyers: map[string][]access.Who{}, covered: map[policy.Object]policy.Effect{}}
 }
 
 // OfChange reviews the difference between two policies on some servers.
@@ -93,6 +93,7 @@ func (r *Report) compare(servers []policy.Ref) {
 	r.noteLater(diff.Later)
 	r.noteNewBringers()
 	r.noteIndirect()
+	r.noteIdentities()
 	for _, d := range diff.Doubts {
 		note := Note{Kind: "too_many_cases", Message: "its denies and expiries combine with agents and groups in too many ways to examine them all; split the change"}
 		if d.Affected != nil {

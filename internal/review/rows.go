@@ -19,6 +19,9 @@ func leading(moves []access.Move) []access.Move {
 
 // terms says how the terms of a call change, where it is allowed on both sides.
 func terms(m access.Move) string {
+	if !m.From.Allowed() && m.To.Bound {
+		return "with " + m.To.Terms()
+	}
 	if !m.From.Allowed() && m.To.Gate != policy.NoGate {
 		return "with " + m.To.Gate.String()
 	}

@@ -62,6 +62,9 @@ func readObject(kind *policy.Kind, values, unknown jsontext.Value) (obj policy.O
 	case err != nil:
 		return nil, "", errors.New("a value has the wrong type")
 	}
+	if agent, ok := obj.(*policy.Agent); ok && agent.PublicKey+agent.SPIFFEID+agent.TrustedIssuer == "" {
+		agent.HasSecret = true // it may be known only after apply, but there is no other credential
+	}
 	if problems := obj.Validate(); len(problems) > 0 {
 		return nil, "", errors.New(problems[0].Field + " is not valid")
 	}
