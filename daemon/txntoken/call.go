@@ -45,7 +45,7 @@ func members(data []byte, names ...string) (object map[string]jsontext.Value, er
 	return object, nil
 }
 
-// ReadCall describes a message. Method is "" for a response.
+// ReadCall describes a message. Method is "" for a response, all of which is hashed.
 func ReadCall(body []byte) (call Call, err error) {
 	message, err := members(body, "method", "params")
 	if err != nil || message["method"] != nil && json.Unmarshal(message["method"], &call.Method) != nil {
@@ -60,7 +60,9 @@ func ReadCall(body []byte) (call Call, err error) {
 		return call, err
 	}
 	arguments := []byte(message["params"])
-	if params, err := members(arguments); err == nil && params["_meta"] != nil {
+	if call.Method == "" {
+		arguments = body
+	} else if params, err := members(arguments); err == nil && params["_meta"] != nil {
 		delete(params, "_meta")
 		arguments, _ = json.Marshal(params) // it was JSON
 	}

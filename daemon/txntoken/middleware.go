@@ -55,8 +55,10 @@ func (v *Verifier) Middleware(next http.Handler) http.Handler {
 func needsNoToken(r *http.Request, body []byte) bool {
 	if body == nil {
 		isCard := strings.HasSuffix(r.URL.Path, "/.well-known/agent-card.json") || strings.HasSuffix(r.URL.Path, "/.well-known/agent.json")
-		return r.Method == http.MethodDelete && r.Header.Get("Mcp-Session-Id") != "" || r.Method == http.MethodGet && isCard
+		// An MCP handler that ignores the path would answer such a GET with the session's stream.
+		inSession := r.Header.Get("Mcp-Session-Id") != ""
+		return r.Method == http.MethodDelete && inSession || r.Method == http.MethodGet && isCard && !inSession
 	}
 	call, err := ReadCall(body)
-	return err == nil && slices.Contains(ownMethods, call.Method)
+	return r.Method == http.MethodPost && err == nil && slices.Contains(ownMethods, call.Method)
 }

@@ -134,5 +134,11 @@ func pointAt(card mcpwire.Object, origin, address string) jsontext.Value {
 	}
 	added, _ := json.Marshal(ours, json.Deterministic(true)) // it always encodes
 	kept := slices.DeleteFunc(slices.Clone(card), func(m mcpwire.Member) bool { return jsonkey.Resembled(m.Name, replaced) != "" })
+	if skills, err := mcpwire.ParseArray(kept.Get("skills")); err == nil {
+		for i, skill := range skills { // these name the peer's own schemes
+			skills[i] = mcpwire.At(skill).Without("security").Without("securityRequirements").Encode()
+		}
+		kept = kept.With("skills", mcpwire.EncodeArray(skills))
+	}
 	return append(kept, mcpwire.At(added)...).Encode()
 }

@@ -12,7 +12,6 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/relay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
 
@@ -59,7 +58,7 @@ func (x *exchange) forward(ctx context.Context, watchdog *time.Timer) {
 	x.W.Header().Set("Cache-Control", "no-store, no-transform")
 	switch {
 	case x.Status == http.StatusUnauthorized || x.Status == http.StatusForbidden:
-		x.fail(x.UpstreamError(relay.ReasonUnauthorized, fmt.Sprintf("it refused the gateway's credential (HTTP %d). Ask an administrator to check the server's headers_wo", x.Status), nil))
+		x.fail(x.CredentialRefused())
 	case x.Status == http.StatusOK && mcpwire.MediaType(resp.Header.Get("Content-Type")) == mcpwire.TypeSSE:
 		x.relayStream(ctx, resp.Body, watchdog)
 	default:

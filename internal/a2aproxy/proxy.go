@@ -47,7 +47,9 @@ func (p *Proxy) Serve(w http.ResponseWriter, r *http.Request, host *policy.HostP
 	case isCard && r.Method == http.MethodGet:
 		x.serveCard(server)
 	case isCard || r.Method != http.MethodPost:
-		w.Header().Set("Allow", "POST, OPTIONS")
+		if w.Header().Set("Allow", "POST, OPTIONS"); isCard {
+			w.Header().Set("Allow", "GET, OPTIONS")
+		}
 		x.WriteProblem(http.StatusMethodNotAllowed, "http_method_not_allowed", "A2A uses POST. The agent card is at "+cardPaths[0]+" below this path.")
 	case x.Identify(server) && x.readRequest():
 		x.admit(x.forward)

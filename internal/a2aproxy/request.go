@@ -58,9 +58,10 @@ var methods = map[string]method{
 	"tasks/pushNotification/get": {"GetTaskPushNotificationConfig", "id"},
 }
 
-// taskID and contextID keep the two kinds of id apart among those that a caller owns.
-func taskID(id string) string    { return "task " + id }
-func contextID(id string) string { return "context " + id }
+// These keep the kinds of id apart among those that a caller owns.
+func taskID(id string) string     { return "task " + id }
+func contextID(id string) string  { return "context " + id }
+func proposalID(id string) string { return "proposal " + id }
 
 // readRequest reads the body, and describes it in x.Call. If it cannot, it answers.
 func (x *exchange) readRequest() bool {
@@ -107,7 +108,7 @@ func (r *reader) member(object jsontext.Value, name string) (value jsontext.Valu
 	}
 	members, err := mcpwire.ParseObject(object)
 	if err != nil {
-		r.err = errors.New("params, message and configuration must be objects")
+		r.err = errors.New("params, a message and a configuration must be objects")
 	}
 	found := 0
 	for _, m := range members {
@@ -123,49 +124,79 @@ func (r *reader) member(object jsontext.Value, name string) (value jsontext.Valu
 	return value
 }
 
-// ids reads one id, or a list of them.
-func (r *reader) ids(object jsontext.Value, name string, kind func(string) string) (ids []string) {
-	value := r.member(object, name)
-	if value == nil {
+// id reads an id. It returns none for one that is absent or empty.
+func (r *reader) id(object jsontext.Value, name string, kind func(string) string) []string {
+	var id string
+	if value := r.member(object, name); value != nil && json.Unmarshal(value, &id) != nil {
+		r.err = fmt.Errorf("%q must be a string", name)
+	}
+	if id == "" {
 		return nil
 	}
-	if value.Kind() != jsontext.KindBeginArray {
-		value = slices.Concat([]byte("["), value, []byte("]"))
+	return []string{kind(id)}
+}
+
+func (r *reader) taskIDs(object jsontext.Value, name string) (ids []string) {
+	if value := r.member(object, name); value != nil && json.Unmarshal(value, &ids) != nil || len(ids) > mcpwire.MaxTaskIDs {
+		r.err = fmt.Errorf("%q must be a list of at most %d strings", name, mcpwire.MaxTaskIDs)
 	}
-	if json.Unmarshal(value, &ids) != nil || len(ids) > mcpwire.MaxTaskIDs {
-		r.err = fmt.Errorf("%q must hold at most %d ids, as strings", name, mcpwire.MaxTaskIDs)
-	}
-	ids = slices.DeleteFunc(ids, func(id string) bool { return id == "" })
 	for i, id := range ids {
-		ids[i] = kind(id)
+		ids[i] = taskID(id)
 	}
 	return ids
 }
 
+// pushNames are what the revisions call a push notification config, the current one first.
+var pushNames = []string{"taskPushNotificationConfig", "pushNotificationConfig", "pushNotification"}
+
 func (x *exchange) readParams(m method, params jsontext.Value) error {
 	r, call := new(reader), &x.Call
+	if params.Kind() == jsontext.KindNull {
+		params = nil
+	}
 	if m.task != "" {
 		// A peer could read a resource name of the gRPC form in place of the id.
-		if call.Tasks = r.ids(params, m.task, taskID); len(call.Tasks) != 1 || r.member(params, "name") != nil || r.member(params, "parent") != nil {
+		if call.Tasks = r.id(params, m.task, taskID); call.Tasks == nil || r.member(params, "name") != nil || r.member(params, "parent") != nil {
 			return cmp.Or(r.err, fmt.Errorf("%s needs the task's id as the parameter %q, and as no other", call.WireMethod, m.task))
 		}
 	}
-	if m.task == "id" || m.task == "" {
-		call.Tasks = append(call.Tasks, r.ids(params, "taskId", taskID)...)
+	if m.task != "taskId" {
+		call.Tasks = append(call.Tasks, r.id(params, "taskId", taskID)...)
 	}
-	if m.tool != policy.A2ASend && m.tool != "SendStreamingMessage" {
-		return r.err
-	}
-	message, configuration := r.member(params, "message"), r.member(params, "configuration")
-	if message == nil || r.member(params, "request") != nil {
-		return cmp.Or(r.err, errors.New(`the message goes in the parameter "message"`))
-	}
-	call.Tasks = slices.Concat(call.Tasks, r.ids(message, "taskId", taskID), r.ids(message, "referenceTaskIds", taskID))
-	call.Claims = slices.Concat(r.ids(message, "contextId", contextID), r.ids(params, "contextId", contextID), r.ids(params, "sessionId", contextID), r.ids(params, "id", taskID))
-	for _, name := range []string{"taskPushNotificationConfig", "pushNotificationConfig", "pushNotification"} {
-		if r.member(configuration, name) != nil || r.member(params, name) != nil {
-			call.Items = []enforce.Action{{Method: policy.MethodCallTool, Tool: policy.A2ACreatePush}}
+	switch m.tool {
+	case policy.A2ACreatePush:
+		for _, name := range append([]string{"config"}, pushNames...) {
+			call.Tasks = append(call.Tasks, r.id(r.member(params, name), "taskId", taskID)...)
 		}
+	case policy.A2ASend, "SendStreamingMessage":
+		r.readMessage(params, call)
 	}
 	return r.err
+}
+
+func (r *reader) readMessage(params jsontext.Value, call *enforce.Call) {
+	message := r.member(params, "message")
+	if message == nil || r.member(params, "request") != nil {
+		r.err = cmp.Or(r.err, errors.New(`the message goes in the parameter "message"`))
+	}
+	call.Tasks = slices.Concat(call.Tasks, r.id(message, "taskId", taskID), r.taskIDs(message, "referenceTaskIds"))
+	// A proposed id is only reserved. Were it the caller's at once, naming any
+	// task that the gateway has not seen would be enough to read it.
+	call.Proposed = r.id(params, "id", taskID)
+	call.Claims = slices.Concat(r.id(message, "contextId", contextID), r.id(params, "contextId", contextID), r.id(params, "sessionId", contextID), r.id(params, "id", proposalID))
+	for _, holder := range []jsontext.Value{r.member(params, "configuration"), params} {
+		for i, name := range pushNames {
+			config := r.member(holder, name)
+			if config == nil {
+				continue
+			} else if call.Items != nil {
+				r.err = errors.New("a message takes one push notification config")
+			}
+			call.Tasks = append(call.Tasks, r.id(config, "taskId", taskID)...)
+			// Rules see it as they would in a call of its own, in that revision.
+			if call.Items, call.ItemArguments = []enforce.Action{{Method: policy.MethodCallTool, Tool: policy.A2ACreatePush}}, config; i > 0 {
+				call.ItemArguments = mcpwire.Object{{Name: "pushNotificationConfig", Value: config}}.Encode()
+			}
+		}
+	}
 }

@@ -143,11 +143,17 @@ func (e *evaluation) read(body []byte, depth int, call *enforce.Call) (server st
 	if kind := call.Arguments.Kind(); call.Arguments != nil && kind != jsontext.KindBeginObject && kind != jsontext.KindNull {
 		return "", errors.New("action.properties are the call's arguments, and must be an object")
 	}
-	if kind, _ := resource.String("type"); kind == "server" && !resource.Has("properties") {
-		server, _ = resource.String("id")
-	} else if server = e.Context.Server; arguments.Get("resource") != nil {
+	kind, _ := resource.String("type")
+	id, _ := resource.String("id")
+	switch server = e.Context.Server; {
+	case e.Subject.Type == "" || e.Subject.ID == "" || kind == "" || id == "":
+		// An application that passes on a missing token must not be judged by its own.
+		return "", errors.New("subject and resource each need a type and an id")
+	case server == "" && kind == "server" && !resource.Has("properties"):
+		server = id
+	case arguments.Get("resource") != nil:
 		return "", errors.New(`rules see the resource as the argument "resource": give action.properties none of that name`)
-	} else if resource != nil {
+	default:
 		// Among the arguments, rules see it and an approval covers it alone.
 		call.Arguments = arguments.With("resource", e.Resource).Encode()
 	}
@@ -164,19 +170,28 @@ func (e *evaluation) identify(x *relay.Exchange, server string) (refusal *enforc
 	if sub.Type == "access_token" {
 		seen.Token = sub.ID
 	}
+	srv, _ := x.Host.Server(server)
 	if seen.Token == "" {
 		refusal = x.Checkpoint.Identify(x.R, x.Host, server, &x.Call)
 	} else {
 		refusal = x.Checkpoint.IdentifyBy(x.R.Context(), x.Host, server, &x.Call, enforce.Credential{Token: seen.Token, Evidence: func() possession.Evidence {
-			evidence := possession.Evidence{Method: seen.Method, URL: seen.URL, Certificate: seen.Certificate}
+			evidence := possession.Evidence{Method: seen.Method, URL: seen.URL}
+			// A thumbprint is no secret: whoever steals the token can read it there.
+			if srv.Exists() && isApplication(srv.Server, srv.Endpoint.Hostname(), x.Checkpoint.Possession.Certificates(x.R)) {
+				evidence.Certificate = seen.Certificate
+			}
 			if seen.Proof != "" {
 				evidence.Proofs = []string{seen.Proof}
 			}
 			return evidence
 		}})
 	}
-	if sess := x.Call.Session; refusal == nil && sub.Type != "access_token" && sub.ID != "" && policy.FoldEmail(sub.ID) != sess.Human && sub.ID != sess.Actor() {
+	switch sess := x.Call.Session; {
+	case refusal != nil:
+	case sub.Type != "access_token" && policy.FoldEmail(sub.ID) != sess.Human && sub.ID != sess.Actor():
 		return x.Checkpoint.Reject(&x.Call, enforce.InvalidToken, "subject.id is neither the token's human nor its agent.")
+	case srv.Exists() && srv.Protocol == policy.A2A:
+		return x.Checkpoint.Reject(&x.Call, policy.MethodNotAllowed, "a check cannot tell whose task an A2A call is about. Send the call to /a2a/"+server+".")
 	}
 	return refusal
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/jsonkey"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/rule"
@@ -23,6 +24,9 @@ var a2aKeys = []string{
 	"nextPageToken", "pageSize", "totalSize", "mediaType", "code",
 }
 
+// a2aObjects are the members that lead to parts.
+var a2aObjects = []string{"result", "error", "task", "tasks", "message", "status", "statusUpdate", "artifact", "artifacts", "artifactUpdate", "history"}
+
 func (f *filter) a2a(v jsontext.Value, depth int) (jsontext.Value, error) {
 	if depth > maxDepth {
 		return nil, errTooDeep
@@ -36,34 +40,47 @@ func (f *filter) a2a(v jsontext.Value, depth int) (jsontext.Value, error) {
 			return member, nil
 		case name == "parts" && member.Kind() == jsontext.KindBeginArray:
 			return each(member, func(_ string, part jsontext.Value) (jsontext.Value, error) { return f.a2aPart(part, depth+2) })
-		case v.Kind() == jsontext.KindBeginArray,
-			slices.Contains([]string{"result", "error", "task", "tasks", "message", "status", "statusUpdate", "artifact", "artifacts", "artifactUpdate", "history"}, name):
+		case v.Kind() == jsontext.KindBeginArray, jsonkey.Resembled(name, a2aObjects) != "":
 			return f.a2a(member, depth+1)
 		}
 		return f.other(name, member, depth+1)
 	})
 }
 
-// a2aPart drops a file that policy strips.
+// a2aPart puts a note in the place of a part that policy strips, or cannot filter.
+// An error would shut the caller out of the whole task, whose history has its own parts too.
 func (f *filter) a2aPart(v jsontext.Value, depth int) (jsontext.Value, error) {
 	part, err := mcpwire.ParseObject(v)
-	switch isFile := part.Has("raw") || part.Has("url") || part.Has("file"); {
-	case err != nil:
+	if err != nil {
 		return f.loose(v, depth)
-	case isFile && f.strip:
-		return nil, nil
-	case isFile && f.sealed:
-		return nil, errors.New("it has a file, in which a data policy cannot look; an administrator can set strip_attachments or allow_unstructured")
 	}
-	return each(v, func(name string, member jsontext.Value) (jsontext.Value, error) {
+	note := mcpwire.Object{{Name: "text", Value: quote(Withheld)}}
+	for _, tag := range []string{"kind", "type"} { // of older revisions
+		if part.Has(tag) {
+			note = note.With(tag, quote("text"))
+		}
+	}
+	isFile := slices.ContainsFunc(part, func(m mcpwire.Member) bool {
+		return m.Value.Kind() != jsontext.KindNull && jsonkey.Resembled(m.Name, []string{"raw", "url", "file"}) != ""
+	})
+	if isFile && (f.strip || f.sealed) {
+		return note.Encode(), nil
+	}
+	filtered, err := each(v, func(name string, member jsontext.Value) (jsontext.Value, error) {
 		switch {
-		case name == "raw", !isContainer(member) && slices.Contains(a2aKeys, name):
+		case member.Kind() == jsontext.KindNull, !isContainer(member) && (name == "raw" || name == "type" || slices.Contains(a2aKeys, name)):
 			return member, nil
-		case name == "text" && member.Kind() == jsontext.KindString:
+		case name == "text":
+			return f.loose(member, depth+1)
+		case name == "data" && member.Kind() == jsontext.KindString:
 			return f.text(member)
 		case name == "data":
-			return f.structured(member)
+			return f.document(member)
 		}
 		return f.other(name, member, depth+1)
 	})
+	if errors.Is(err, errNoRows) {
+		return note.Encode(), nil
+	}
+	return filtered, err
 }

@@ -10,8 +10,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/go-json-experiment/json/jsontext"
-
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/guard"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
@@ -93,15 +91,16 @@ func (in *inspection) screen() bool {
 	for _, s := range in.p.steps[1 : 1+len(in.p.call.Items)] {
 		req := s.request(in.req.Subject, in.now)
 		d := srv.Decide(&req)
-		in.others = append(in.others, srv.Called(&req, d.Effect))
-		var arguments jsontext.Value
-		if s.Tool != "" {
-			arguments = in.p.call.Arguments
-		}
-		if r := screen.Call(srv, &req, d, arguments); r.Refusal != "" || r.Approvals != nil || d.Gate == policy.Approval {
+		called := srv.Called(&req, d.Effect)
+		in.others = append(in.others, called)
+		r := screen.Call(srv, &req, d, in.p.call.ItemArguments)
+		if r.Refusal != "" || r.Approvals != nil || d.Gate != policy.NoGate || s.Tool != "" && (len(r.Forced) > 0 || in.wouldSkipControls(called)) {
 			in.v.Result = r
 			return in.refuse(policy.RuleDenied, "a rule restricts %.256q, so it cannot be used in this way. Ask for it directly.", cmp.Or(s.Item, s.Tool))
 		}
+	}
+	if in.pushesPastFilters() {
+		return in.refuse(policy.DataPolicyFailed, "a data policy filters this agent's answers, and push notifications would go past it. Use SubscribeToTask or GetTask.")
 	}
 	if method := in.p.call.Method; in.v.action.Tool != "" && (method == "tasks/update" || method == policy.MethodResponse) {
 		in.continued = &policy.Called{Server: srv.Name, Method: policy.MethodCallTool, Tool: in.v.action.Tool, Effect: in.v.Effect}
@@ -113,6 +112,22 @@ func (in *inspection) screen() bool {
 		return in.refuse(in.v.Refusal, "%s", in.v.Result.Sentence)
 	}
 	return true
+}
+
+// wouldSkipControls reports whether a tool that the call reaches besides has a guard
+// or a rate limit, which only a call of its own would meet.
+func (in *inspection) wouldSkipControls(other policy.Called) bool {
+	counted := in.host.LimitsFor(&in.req.Subject, in.called)
+	return in.host.GuardsFor(other) != nil ||
+		slices.ContainsFunc(in.host.LimitsFor(&in.req.Subject, other), func(l *policy.RateLimit) bool { return !slices.Contains(counted, l) })
+}
+
+// pushesPastFilters reports whether the call has an A2A peer send straight to a URL
+// what a data policy would filter.
+func (in *inspection) pushesPastFilters() bool {
+	return in.v.server.Protocol == policy.A2A &&
+		slices.ContainsFunc(in.p.steps, func(s step) bool { return s.Tool == policy.A2ACreatePush }) &&
+		slices.ContainsFunc(in.host.DataRulesFor(&in.req.Subject, in.called, true), (*policy.DataRule).FiltersReplies)
 }
 
 func (in *inspection) takeLimits(ctx context.Context) (limits []ratelimit.Limit, ok bool) {

@@ -32,7 +32,7 @@ func (p *Permit) registered(life time.Duration) jwt.RegisteredClaims {
 // Obligations returns what data policies demand of the call.
 func (p *Permit) Obligations() (all []txntoken.Obligation) {
 	srv, req := &p.Target.ServerPolicy, p.steps[p.origin()].request(p.call.Session.Subject(), time.Now())
-	for _, d := range srv.Tenant.DataRulesFor(&req.Subject, srv.Called(&req, p.effect), false) {
+	for _, d := range srv.Tenant.DataRulesFor(&req.Subject, srv.Called(&req, p.effect), srv.Protocol == policy.A2A) {
 		o := txntoken.Obligation{
 			Policy: d.Name, MaskFields: d.MaskFields, DropFields: d.DropFields, Rows: d.Rows, RowFilter: d.RowFilter, MaxRows: d.MaxRows,
 			RedactPatterns: d.RedactPatterns, StripAttachments: d.StripAttachments, Arguments: map[string]stdjson.RawMessage{},

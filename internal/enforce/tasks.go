@@ -70,6 +70,8 @@ func (p *Permit) Adopt(ctx context.Context, ids ...string) (owned bool, err erro
 				return err
 			case t.Owner != mine.Owner:
 				owned = false
+			case t.Born != mine.Born || t.URL != mine.URL: // the server has moved, and uses the id again
+				unowned = append(unowned, id)
 			}
 		}
 		return nil

@@ -69,11 +69,15 @@ func (x *exchange) unauthorized(ctx context.Context, resp *http.Response) {
 			return
 		}
 	}
-	what := "it refused the gateway's credential (HTTP %d). Ask an administrator to check the server's headers_wo"
-	if x.Permit.Target.Bearer != "" {
+	var what string
+	switch to := x.Permit.Target; {
+	case to.Bearer != "":
 		what = "it refused the person's login for this (HTTP %d). They may lack a permission there, or the server's oauth_scopes a scope"
-	} else if x.Permit.Target.TakesLogins() {
+	case to.TakesLogins() && (!to.TransactionTokens || x.Status == http.StatusUnauthorized):
 		what = "it asks for a credential (HTTP %d). The person can log in to it by connecting once through a browser, or an administrator can set its headers_wo"
+	default:
+		x.fail(x.CredentialRefused())
+		return
 	}
 	x.fail(x.UpstreamError(relay.ReasonUnauthorized, fmt.Sprintf(what, resp.StatusCode), nil))
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/relay"
 )
 
 func TestSilence(t *testing.T) {
@@ -22,9 +23,9 @@ func TestSilence(t *testing.T) {
 	} {
 		snapshot, _ := new(policy.Snapshot).With(policy.Entry{Object: &policy.Host{Name: "h", URL: "http://localhost"}})
 		snapshot, _ = snapshot.With(policy.Entry{Object: &policy.Server{Host: "h", Name: "s", Timeout: tc.declared}})
-		x := exchange{Proxy: &Proxy{Limits: Limits{Silence: 4 * time.Minute}}, permit: new(enforce.Permit)}
-		x.permit.Target.ServerPolicy, _ = snapshot.Host("h").Server("s")
-		x.call.Method, x.msg = tc.method, mcpwire.Message{ID: []byte("1"), Method: tc.method}
+		x := exchange{Exchange: relay.Exchange{Gateway: &relay.Gateway{Limits: relay.Limits{Silence: 4 * time.Minute}}, Permit: new(enforce.Permit)}}
+		x.Permit.Target.ServerPolicy, _ = snapshot.Host("h").Server("s")
+		x.Call.Method, x.msg = tc.method, mcpwire.Message{ID: []byte("1"), Method: tc.method}
 		if got := x.silence(); got != tc.want {
 			t.Errorf("%+v: got %s", tc, got)
 		}

@@ -43,6 +43,15 @@ func (x *Exchange) Explain(ctx context.Context, err error, silence time.Duration
 	return x.UpstreamError(string(enforce.UpstreamUnavailable), "the connection ended before it answered"+MayHaveRun, err)
 }
 
+// CredentialRefused is the error for a 401 or 403 that only an administrator can mend.
+func (x *Exchange) CredentialRefused() *mcpwire.Error {
+	what := fmt.Sprintf("it refused the gateway's credential (HTTP %d). Ask an administrator to check the server's headers_wo", x.Status)
+	if x.Permit.Target.TransactionTokens {
+		what += ", and the issuer and server name by which it verifies the Txn-Token"
+	}
+	return x.UpstreamError(ReasonUnauthorized, what, nil)
+}
+
 // BadReply is the error for a reply that is not passed on.
 func (x *Exchange) BadReply(err error) *mcpwire.Error {
 	return x.UpstreamError(ReasonBadReply, "its reply was withheld: "+err.Error(), nil)

@@ -1,6 +1,7 @@
 package relay
 
 import (
+	"cmp"
 	"crypto/rand"
 	"encoding/hex"
 	"strings"
@@ -49,7 +50,7 @@ func (x *Exchange) Report() {
 	if x.TraceParent == "" || x.span == nil && x.Permit != nil {
 		return
 	}
-	r := telemetry.Request{Host: x.Host.Name, Method: x.Call.Method, Tool: x.Call.Tool, Refusal: telemetry.Unidentified}
+	r := telemetry.Request{Host: x.Host.Name, Protocol: x.Call.Protocol, Method: cmp.Or(x.Call.WireMethod, x.Call.Method), Tool: x.Call.Tool, Refusal: telemetry.Unidentified}
 	if x.Call.Session != nil {
 		r.Server, r.Refusal = x.Call.Session.Server, reasonRejected
 	}

@@ -7,6 +7,7 @@ package telemetry
 import (
 	"net/http"
 	"runtime"
+	"slices"
 	"strings"
 	"time"
 
@@ -100,10 +101,10 @@ func (m *Metrics) Handler() http.Handler {
 func (m *Metrics) Count(r *audit.Record, _ []byte) {
 	switch r.Event {
 	case audit.Call:
-		m.decisions.with(labels{r.Host, serverLabel(r.Server), methodLabel(r.Method), r.Decision, string(r.Reason)}).Inc()
+		m.decisions.with(labels{r.Host, serverLabel(r.Server), callLabel(r), r.Decision, string(r.Reason)}).Inc()
 	case audit.Outcome:
 		server := serverLabel(r.Server)
-		m.outcomes.with(labels{r.Host, server, methodLabel(r.Method), string(r.Outcome)}).Inc()
+		m.outcomes.with(labels{r.Host, server, callLabel(r), string(r.Outcome)}).Inc()
 		m.durations.with(labels{r.Host, server}).Observe(r.DurationMS / 1000)
 	case audit.Admin:
 		m.admin.with(labels{r.Method, r.Decision}).Inc()
@@ -125,6 +126,23 @@ func serverLabel(name string) string {
 		return "~"
 	}
 	return name
+}
+
+// a2aMethods are the names of the current revision, which a record has as its tool.
+var a2aMethods = []string{
+	"SendMessage", "SendStreamingMessage", "GetTask", "ListTasks", "CancelTask", "SubscribeToTask", "GetExtendedAgentCard",
+	"CreateTaskPushNotificationConfig", "GetTaskPushNotificationConfig", "ListTaskPushNotificationConfigs", "DeleteTaskPushNotificationConfig",
+}
+
+// callLabel is one of a fixed set of names, whatever the client sent.
+func callLabel(r *audit.Record) string {
+	switch {
+	case r.Method == "check" || r.Method == "GetAgentCard":
+		return r.Method
+	case r.Method != policy.MethodCallTool && slices.Contains(a2aMethods, r.Tool):
+		return r.Tool
+	}
+	return methodLabel(r.Method)
 }
 
 func methodLabel(method string) string {

@@ -15,7 +15,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
-// Tracer exports a span for each MCP request that is sampled.
+// Tracer exports a span for each request that is sampled.
 type Tracer struct {
 	*queue[endedSpan]
 	sampler sampler
@@ -34,6 +34,8 @@ type Span struct {
 type Request struct {
 	Host, Server, Method, Tool string
 	DecisionID, PolicyVersion  string
+	// Protocol is "" for MCP.
+	Protocol policy.Protocol
 	// Refusal is empty if the request was allowed. Then Outcome is how it ended,
 	// and Status the server's HTTP status if it sent one.
 	Refusal policy.Reason
@@ -109,7 +111,10 @@ func (s endedSpan) encode() *tracepb.Span {
 		return decoded
 	}
 	name, decision, reason, failure := methodLabel(s.Method), audit.Deny, s.Refusal, string(s.Refusal)
-	if name == other {
+	methodKey := "mcp.method.name"
+	if s.Protocol != "" {
+		name, methodKey = string(s.Protocol), "rpc.method"
+	} else if name == other {
 		name = "MCP"
 	}
 	if s.Refusal == "" {
@@ -126,7 +131,7 @@ func (s endedSpan) encode() *tracepb.Span {
 		TraceId: id(s.TraceParent[3:35]), SpanId: id(s.TraceParent[36:52]), ParentSpanId: id(s.parentID),
 		Name: name, Kind: tracepb.Span_SPAN_KIND_SERVER,
 		StartTimeUnixNano: uint64(s.began.UnixNano()), EndTimeUnixNano: uint64(s.began.Add(s.ended.Sub(s.began)).UnixNano()),
-		Attributes: attributes("mcp.method.name", s.Method, "gen_ai.tool.name", s.Tool, "error.type", failure,
+		Attributes: attributes(methodKey, s.Method, "mcpgate.protocol", string(s.Protocol), "gen_ai.tool.name", s.Tool, "error.type", failure,
 			"mcpgate.host", s.Host, "mcpgate.server", s.Server, "mcpgate.decision", decision, "mcpgate.reason", string(reason),
 			"mcpgate.decision_id", s.DecisionID, "mcpgate.policy_version", s.PolicyVersion, "mcpgate.outcome", string(s.Outcome)),
 	}
