@@ -85,6 +85,11 @@ func (p *platform) expectations() map[string]expectation {
 			_, backup := send(p.t, p.Daemon, "GET /v1/backup", "")
 			return request{"/v1/restore?replace=true", backup}
 		}},
+		"POST /v1/federate": {everyone, func(place) request { // the JWT counts, and no key
+			issuer, token := p.ciJob("acme", policy.ForAdmins)
+			p.Put(issuer, &policy.RoleBinding{Name: "job", Role: policy.Viewer, TrustedIssuers: []string{"acme/ci"}})
+			return request{"/v1/federate", token}
+		}},
 		"POST /v1/sessions/revoke": {owners, func(at place) request {
 			id, _ := p.session(at)
 			return request{"/v1/sessions/revoke", encode(adminapi.SessionFilter{ID: id})}
@@ -131,6 +136,8 @@ func (p *platform) expectations() map[string]expectation {
 	objects(server, readers, readers, hostAdmins, hostAdmins, func(at place) policy.Object { return p.server(at) })
 	for path, fields := range map[string]string{
 		"teams/{team}":                        `"name":"eng"`,
+		"agents/{agent}":                      `"name":"x","teams":["eng"],"spiffe_id":"spiffe://example.com/x"`,
+		"trusted-issuers/{trusted_issuer}":    `"name":"x","issuer":"` + p.GatewayURL + `","audience":"x","disabled":true`,
 		"dynamic-mcp":                         `"enabled":false`,
 		"users/{email}":                       `"email":"x@example.com"`,
 		"identity-providers/{provider}":       `"name":"x","issuer":"` + p.GatewayURL + `","client_id":"x","disabled":true`,

@@ -107,6 +107,12 @@ func (o objects) put(w http.ResponseWriter, r *http.Request) error {
 	if err := prepare(obj); err != nil {
 		return err
 	}
+	if agent, ok := obj.(*policy.Agent); ok {
+		// has_secret passes for a credential in a plan, but cannot be stored as one.
+		if err := unlessEmpty(agent.Validate()); err != nil {
+			return err
+		}
+	}
 	if obj.Ref() != ref {
 		return failure(adminapi.Invalid, "the body is %s but the path is %s: make them agree", obj.Ref(), ref)
 	}

@@ -830,6 +830,104 @@ paths:
       responses:
         "204": {description: Deleted.}
         default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/agents:
+    parameters:
+      - $ref: "#/components/parameters/host"
+    get:
+      operationId: listAgents
+      summary: List agents
+      responses:
+        "200":
+          description: The agents.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [items]
+                properties:
+                  items: {type: array, items: {$ref: "#/components/schemas/DeclaredAgent"}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/agents/{agent}:
+    parameters:
+      - $ref: "#/components/parameters/host"
+      - $ref: "#/components/parameters/agent"
+    get:
+      operationId: getAgent
+      summary: Read an agent
+      responses:
+        "200": {$ref: "#/components/responses/Agent"}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: putAgent
+      summary: Create or replace an agent
+      parameters:
+        - $ref: "#/components/parameters/IfNoneMatch"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IdempotencyKey"
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Agent"}}}
+      responses:
+        "200": {$ref: "#/components/responses/Agent"}
+        "201": {$ref: "#/components/responses/Agent"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteAgent
+      summary: Delete an agent
+      parameters:
+        - $ref: "#/components/parameters/IfMatch"
+      responses:
+        "204": {description: Deleted.}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/trusted-issuers:
+    parameters:
+      - $ref: "#/components/parameters/host"
+    get:
+      operationId: listTrustedIssuers
+      summary: List trusted issuers
+      responses:
+        "200":
+          description: The trusted issuers.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [items]
+                properties:
+                  items: {type: array, items: {$ref: "#/components/schemas/DeclaredTrustedIssuer"}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/trusted-issuers/{trusted_issuer}:
+    parameters:
+      - $ref: "#/components/parameters/host"
+      - $ref: "#/components/parameters/trusted_issuer"
+    get:
+      operationId: getTrustedIssuer
+      summary: Read a trusted issuer
+      responses:
+        "200": {$ref: "#/components/responses/TrustedIssuer"}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: putTrustedIssuer
+      summary: Create or replace a trusted issuer
+      parameters:
+        - $ref: "#/components/parameters/IfNoneMatch"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IdempotencyKey"
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/TrustedIssuer"}}}
+      responses:
+        "200": {$ref: "#/components/responses/TrustedIssuer"}
+        "201": {$ref: "#/components/responses/TrustedIssuer"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteTrustedIssuer
+      summary: Delete a trusted issuer
+      parameters:
+        - $ref: "#/components/parameters/IfMatch"
+      responses:
+        "204": {description: Deleted.}
+        default: {$ref: "#/components/responses/Error"}
   /v1/api-keys:
     get:
       operationId: listAPIKeys
@@ -932,6 +1030,20 @@ paths:
         "201":
           description: The secret, which is not shown again.
           content: {application/json: {schema: {$ref: "#/components/schemas/IssuedKey"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/federate:
+    post:
+      operationId: federate
+      summary: Trade a CI job's JWT for an admin credential
+      description: |
+        The JWT is from a trusted issuer for admins that a role binding names. The credential has that
+        issuer's roles for an hour, or until the issuer changes. The body is at most 64 KiB.
+      security: []
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/FederateRequest"}}}
+      responses:
+        "201": {description: The credential., content: {application/json: {schema: {$ref: "#/components/schemas/Credential"}}}}
         default: {$ref: "#/components/responses/Error"}
   /v1/whoami:
     get:
@@ -1172,7 +1284,7 @@ paths:
         default: {$ref: "#/components/responses/Error"}
 components:
   securitySchemes:
-    adminToken: {type: http, scheme: bearer, description: "The daemon's admin token, or an API key's secret."}
+    adminToken: {type: http, scheme: bearer, description: "The daemon's admin token, an API key's secret, or a credential from /v1/federate."}
   parameters:
     host: {name: host, in: path, required: true, schema: {type: string}}
     server: {name: server, in: path, required: true, schema: {type: string}}
@@ -1189,6 +1301,8 @@ components:
     rate_limit: {name: rate_limit, in: path, required: true, schema: {type: string}}
     guard: {name: guard, in: path, required: true, schema: {type: string}}
     data_policy: {name: data_policy, in: path, required: true, schema: {type: string}}
+    agent: {name: agent, in: path, required: true, schema: {type: string}}
+    trusted_issuer: {name: trusted_issuer, in: path, required: true, schema: {type: string}}
     api_key: {name: api_key, in: path, required: true, schema: {type: string}}
     role_binding: {name: role_binding, in: path, required: true, schema: {type: string}}
     IfNoneMatch:
@@ -1292,6 +1406,14 @@ components:
       description: The object as it is now.
       headers: {ETag: {schema: {type: string}}}
       content: {application/json: {schema: {$ref: "#/components/schemas/DeclaredDataPolicy"}}}
+    Agent:
+      description: The object as it is now.
+      headers: {ETag: {schema: {type: string}}}
+      content: {application/json: {schema: {$ref: "#/components/schemas/DeclaredAgent"}}}
+    TrustedIssuer:
+      description: The object as it is now.
+      headers: {ETag: {schema: {type: string}}}
+      content: {application/json: {schema: {$ref: "#/components/schemas/DeclaredTrustedIssuer"}}}
     APIKey:
       description: The object as it is now.
       headers: {ETag: {schema: {type: string}}}
@@ -1334,6 +1456,7 @@ components:
         allowed_origins: {$ref: "#/components/schemas/Strings"}
         hide_until_elevated: {type: boolean}
         require_guard: {type: boolean}
+        require_bound_tokens: {type: boolean}
         session_idle_timeout: {type: string, default: 30d}
         session_max_lifetime: {type: string, default: 90d}
         access_token_lifetime: {type: string, default: 1h}
@@ -1346,6 +1469,12 @@ components:
         url: {type: string}
         classification: {type: string, enum: [cautious, keywords, declared], default: cautious}
         session_mode: {type: string, enum: [scoped, read_only], default: scoped}
+        protocol: {type: string, enum: [mcp, a2a, check], default: mcp}
+        actions: {$ref: "#/components/schemas/Strings"}
+        transaction_tokens: {type: boolean}
+        sign_tools: {type: boolean}
+        ca_certificates: {type: string}
+        spiffe_id: {type: string}
         validate_arguments: {type: boolean}
         trust_annotations: {type: boolean}
         owner_team: {type: string}
@@ -1381,6 +1510,7 @@ components:
         allow_prompts: {$ref: "#/components/schemas/Strings"}
         deny_prompts: {$ref: "#/components/schemas/Strings"}
         tool_trust: {type: object, additionalProperties: {$ref: "#/components/schemas/Trust"}}
+        require_bound_tokens: {type: boolean}
         expires_at: {type: string, format: date-time}
         disabled: {type: boolean}
     ToolOverride:
@@ -1566,6 +1696,44 @@ components:
         redact_patterns: {$ref: "#/components/schemas/Strings"}
         strip_attachments: {type: boolean}
         allow_unstructured: {type: boolean}
+    Agent:
+      type: object
+      description: It has exactly one of public_key, secret, spiffe_id and trusted_issuer.
+      required: [host, name]
+      properties:
+        host: {type: string}
+        name: {type: string}
+        humans: {$ref: "#/components/schemas/Strings"}
+        teams: {$ref: "#/components/schemas/Strings"}
+        max_trust: {type: string, enum: [low, medium, high], default: high}
+        delegated_only: {type: boolean}
+        disabled: {type: boolean}
+        public_key: {type: string, description: One or more PEM public keys.}
+        secret: {type: string, writeOnly: true}
+        secret_version: {type: integer, format: int64}
+        has_secret: {type: boolean, readOnly: true}
+        spiffe_id: {type: string}
+        trusted_issuer: {type: string}
+        subject: {type: string, description: A pattern of the issuer's subjects.}
+    TrustedIssuer:
+      type: object
+      description: Only a platform admin can write or delete one whose use is admins.
+      required: [host, name, issuer, audience]
+      properties:
+        host: {type: string}
+        name: {type: string}
+        use: {type: string, enum: [agents, people, admins], default: agents}
+        issuer: {type: string}
+        audience: {type: string}
+        claims: {type: object, additionalProperties: {type: string}}
+        max_trust: {type: string, enum: [low, medium, high], default: high}
+        disabled: {type: boolean}
+        jwks: {type: string}
+        jwks_url: {type: string}
+        ca_certificates: {type: string}
+        allowed_domains: {$ref: "#/components/schemas/Strings"}
+        email_claim: {type: string, default: email}
+        groups_claim: {type: string, default: groups}
     APIKey:
       type: object
       required: [name, expires_at]
@@ -1586,6 +1754,7 @@ components:
         server: {type: string}
         team: {type: string}
         api_keys: {$ref: "#/components/schemas/Strings"}
+        trusted_issuers: {type: array, items: {type: string, description: HOST/NAME}}
         humans: {$ref: "#/components/schemas/Strings"}
         idp_groups: {$ref: "#/components/schemas/Strings"}
     Declared:
@@ -1659,6 +1828,14 @@ components:
       allOf:
         - $ref: "#/components/schemas/Declared"
         - properties: {object: {$ref: "#/components/schemas/DataPolicy"}}
+    DeclaredAgent:
+      allOf:
+        - $ref: "#/components/schemas/Declared"
+        - properties: {object: {$ref: "#/components/schemas/Agent"}}
+    DeclaredTrustedIssuer:
+      allOf:
+        - $ref: "#/components/schemas/Declared"
+        - properties: {object: {$ref: "#/components/schemas/TrustedIssuer"}}
     DeclaredAPIKey:
       allOf:
         - $ref: "#/components/schemas/Declared"
@@ -1725,6 +1902,8 @@ components:
         description: {type: string}
         digest: {type: string}
         hints: {type: object, properties: {read_only: {type: boolean}, destructive: {type: boolean}}}
+        fixed_effect: {$ref: "#/components/schemas/Effect"}
+        implies: {type: string, description: Another tool that a call must also be allowed as.}
         text: {type: string, description: The canonical JSON that the digest is the hash of.}
     PreviewRequest:
       type: object
@@ -1831,6 +2010,8 @@ components:
         trust: {$ref: "#/components/schemas/Trust"}
         tools: {$ref: "#/components/schemas/Strings"}
         idp_groups: {$ref: "#/components/schemas/Strings"}
+        chain: {type: array, items: {type: string}, description: "The agents that delegated to this one, the first first."}
+        binding: {type: string, enum: [dpop, mtls]}
         calls: {$ref: "#/components/schemas/Calls"}
         agent_verified: {type: boolean}
         client_name: {type: string, description: An OAuth client's own claim.}
@@ -1885,6 +2066,16 @@ components:
         host: {type: string}
         server: {type: string}
         team: {type: string}
+    FederateRequest:
+      type: object
+      required: [token]
+      properties:
+        token: {type: string}
+    Credential:
+      type: object
+      properties:
+        token: {type: string}
+        expires_at: {type: string, format: date-time}
     IssuedKey:
       type: object
       properties:

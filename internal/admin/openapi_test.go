@@ -38,7 +38,7 @@ func TestDescriptionHasExactlyTheRoutes(t *testing.T) {
 	for path, item := range description(t).Paths.Map() {
 		for method, op := range item.Operations() {
 			described = append(described, method+" "+path)
-			if open := op.Security != nil && len(*op.Security) == 0; open == strings.HasPrefix(path, adminapi.Prefix) {
+			if open := op.Security != nil && len(*op.Security) == 0; open == (strings.HasPrefix(path, adminapi.Prefix) && path != federatePath) {
 				t.Errorf("%s %s: described as needing no token = %v", method, path, open)
 			}
 		}
@@ -64,7 +64,7 @@ func TestDescriptionHasExactlyTheFields(t *testing.T) {
 		new(adminapi.Invitation), new(adminapi.RotateRequest), new(adminapi.SigningKey), new(adminapi.Write), new(adminapi.Policy),
 		new(adminapi.Catalogue), new(policy.Definition), new(adminapi.PreviewRequest), new(adminapi.Preview), new(adminapi.Usage),
 		new(adminapi.Approval), new(adminapi.Calls), new(adminapi.UsagePage), new(adminapi.Caller), new(adminapi.HeldRole),
-		new(adminapi.IssuedKey), new(adminapi.Restored), new(adminapi.Reencrypted),
+		new(adminapi.IssuedKey), new(adminapi.Restored), new(adminapi.Reencrypted), new(adminapi.FederateRequest), new(adminapi.Credential),
 	}
 	for _, kind := range policy.Kinds {
 		messages = append(messages, kind.New())

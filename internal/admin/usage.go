@@ -48,8 +48,8 @@ func (a *API) usage(w http.ResponseWriter, r *http.Request) error {
 		if s == nil {
 			return ""
 		}
-		printed := fmt.Sprintf("%q", s.Consent.Person.Groups)
-		groupsOf[printed] = s.Consent.Person.Groups
+		printed := fmt.Sprintf("%q", s.Groups())
+		groupsOf[printed] = s.Groups()
 		return printed
 	}, maxUsageRows)
 	if errors.Is(err, audit.ErrTooMany) {
@@ -70,7 +70,7 @@ func (a *API) usage(w http.ResponseWriter, r *http.Request) error {
 			u.Agent = rec.Agent
 		}
 		if s := latest[[2]string{rec.Host, rec.Human}]; rec.Session == "" && s != nil {
-			u.Groups = s.Consent.Person.Groups
+			u.Groups = s.Groups()
 		}
 		key := usageKey{u.Host, u.Server, u.Human, u.Agent, fmt.Sprintf("%q", u.Groups), u.Method, u.Tool, u.Item, u.Grant, u.Trust, u.Allowed}
 		if _, known := rows[key]; !known {

@@ -65,10 +65,14 @@ func resourceType(ref policy.Ref) string { return "mcpgate_" + ref.Kind.Name }
 // nameOf refers to an object's name if the file declares it, which also gives
 // Terraform their order.
 func (w *writer) nameOf(ref policy.Ref, name string) hclwrite.Tokens {
+	return w.attributeOf(ref, "name", name)
+}
+
+func (w *writer) attributeOf(ref policy.Ref, attribute, value string) hclwrite.Tokens {
 	if label, ok := w.labels[ref]; ok {
-		return hclwrite.TokensForTraversal(path(resourceType(ref), label, "name"))
+		return hclwrite.TokensForTraversal(path(resourceType(ref), label, attribute))
 	}
-	return hclwrite.TokensForValue(cty.StringVal(name))
+	return hclwrite.TokensForValue(cty.StringVal(value))
 }
 
 // resource writes an object, leaving out what is unset or has its default.
@@ -107,8 +111,15 @@ func (w *writer) attribute(body *hclwrite.Body, host, name string, field reflect
 		body.SetAttributeValue("headers_wo", cty.ObjectVal(headers))
 	case name == "host":
 		body.SetAttributeRaw(name, w.nameOf(policy.KindHost.Ref(host), host))
-	case name == "server" || name == "team" || name == "owner_team":
+	case name == "server" || name == "team" || name == "owner_team" || name == "trusted_issuer":
 		body.SetAttributeRaw(name, w.nameOf(policy.KindNamed(strings.TrimPrefix(name, "owner_")).Ref(host, field.String()), field.String()))
+	case name == "trusted_issuers":
+		var issuers []hclwrite.Tokens
+		for _, id := range field.Interface().([]string) {
+			ref, _ := policy.KindTrustedIssuer.ParseID(id) // it is validated
+			issuers = append(issuers, w.attributeOf(ref, "id", id))
+		}
+		body.SetAttributeRaw(name, hclwrite.TokensForTuple(issuers))
 	case name == "api_keys":
 		var keys []hclwrite.Tokens
 		for _, key := range field.Interface().([]string) {
