@@ -65,7 +65,7 @@ func Peek(raw string) (claims jwt.MapClaims) {
 		return nil
 	}
 	// An unknown algorithm is an error here, which Verify puts into words.
-	_, _, _ = jwt.NewParser().ParseUnverified(raw, &claims)
+	_, _, _ = parser.ParseUnverified(raw, &claims)
 	return claims
 }
 
@@ -77,6 +77,16 @@ func from(issuer *policy.TrustedIssuer, claims jwt.MapClaims) bool {
 	}
 	iss, _ := claims.GetIssuer()
 	return strings.TrimSuffix(iss, "/") == strings.TrimSuffix(issuer.Issuer, "/")
+}
+
+// MeantFor reports whether a token's claims are those that one of the issuers asks
+// for. It checks no signature, so the answer does not depend on reaching the issuer.
+func MeantFor(issuers []Issuer, raw string) bool {
+	claims := Peek(raw)
+	audience, _ := claims.GetAudience()
+	return slices.ContainsFunc(issuers, func(issuer Issuer) bool {
+		return from(issuer.Object, claims) && slices.Contains(audience, issuer.Object.Audience) && Identity{Issuer: issuer, Claims: claims}.meetsConditions() == nil
+	})
 }
 
 // Verify returns a token's identity under each of the issuers that accept it,
@@ -132,6 +142,8 @@ func (v *Verifier) check(ctx context.Context, issuer Issuer, raw string, isGrant
 		return id, errors.New("a token of type " + grantType + " goes with the jwt-bearer grant, and no other token does")
 	case !slices.Contains(audience, issuer.Object.Audience):
 		return id, fmt.Errorf("it is for another audience; ask for one with aud %s", issuer.Object.Audience)
+	case !isGrant && id.Claims["cnf"] != nil:
+		return id, errors.New("it is bound to a key, which cannot be proved here; ask for one with no cnf")
 	case id.Subject == "" || len(id.Subject) > policy.MaxTextLength:
 		return id, fmt.Errorf("it needs a sub of at most %d bytes", policy.MaxTextLength)
 	}

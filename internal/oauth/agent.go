@@ -76,7 +76,7 @@ func notAccepted(code, what string, cause error) *Error {
 func (s *Server) agentByToken(r *web.Request, name, raw, code, param string) (*provenAgent, error) {
 	ids, err := s.Federation.Verify(r.Context(), r.Tenant.Issuers(policy.ForAgents), raw)
 	if err == nil {
-		err = s.checkNotAdmins(r, raw)
+		err = s.checkNotAdmins(raw)
 	}
 	if err != nil {
 		return nil, notAccepted(code, param, err)
@@ -84,9 +84,9 @@ func (s *Server) agentByToken(r *web.Request, name, raw, code, param string) (*p
 	return agentOf(r, name, ids, code)
 }
 
-func (s *Server) checkNotAdmins(r *web.Request, raw string) error {
+func (s *Server) checkNotAdmins(raw string) error {
 	for host := range s.Site.Registry.Snapshot().Hosts() {
-		if _, err := s.Federation.Verify(r.Context(), host.Issuers(policy.ForAdmins), raw); err == nil {
+		if federation.MeantFor(host.Issuers(policy.ForAdmins), raw) {
 			return errors.New("it is an admin credential, and so never an identity here; ask for a token with another audience")
 		}
 	}

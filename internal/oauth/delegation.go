@@ -111,7 +111,7 @@ func (s *Server) handOver(r *web.Request, form url.Values, parent *session.Sessi
 	if err := (&provenAgent{DeclaredAgent: receiver}).joins(r, n); err != nil {
 		return err
 	}
-	if err := n.aim(r, w.server); err != nil {
+	if err := n.aim(r, w); err != nil {
 		return err
 	}
 	h := handOver{From: parent, To: receiver.Name}

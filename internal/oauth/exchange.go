@@ -14,6 +14,8 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/federation"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/jwtclaims"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/possession"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/web"
 )
 
@@ -64,7 +66,7 @@ func forPerson(r *web.Request, ids []federation.Identity) (_ *newSession, refusa
 
 func (s *Server) exchangeForPerson(r *web.Request, form url.Values, ids []federation.Identity) error {
 	n, err := forPerson(r, ids)
-	if err = cmp.Or(err, s.checkNotAdmins(r, form.Get("subject_token"))); err != nil {
+	if err = cmp.Or(err, s.checkNotAdmins(form.Get("subject_token"))); err != nil {
 		return notAccepted(invalidRequest, "subject_token", err)
 	}
 	return s.startWithActor(r, form, n, "federated_person")
@@ -102,10 +104,21 @@ func (s *Server) redeemGrant(r *web.Request, form url.Values) error {
 	if clientID == "" || claims["jti"] == nil {
 		return failure(invalidGrant, "the assertion needs client_id and jti")
 	}
+	if claims["cnf"] != nil {
+		if n.Key, err = s.confirmedKey(r, claims); err != nil {
+			return err
+		}
+	}
 	if err := s.grantsClient(r, form, n, clientID, claims); err != nil {
 		return err
 	}
 	// The identity provider's own limits hold beside the request's.
+	scope, _ := claims["scope"].(string)
+	if ceiling := policy.Trust(scopeValue(scope, "trust")); ceiling.Rank() > 0 {
+		n.limitTo(ceiling)
+	} else if ceiling != "" {
+		return failure(invalidGrant, "the trust in the assertion's scope must be low, medium or high")
+	}
 	limits := url.Values{}
 	for _, item := range jwtclaims.Items(claims["resource"]) {
 		if item != nil {
@@ -130,6 +143,17 @@ func (s *Server) redeemGrant(r *web.Request, form url.Values) error {
 	return s.start(r, n, w, "id_jag")
 }
 
+// confirmedKey returns the key that an ID-JAG is bound to, if the request proves it.
+func (s *Server) confirmedKey(r *web.Request, claims jwt.MapClaims) (possession.Key, error) {
+	var want possession.Key
+	want.JWK, _ = jwtclaims.At(claims, "cnf.jkt").(string)
+	want.Certificate, _ = jwtclaims.At(claims, "cnf.x5t#S256").(string)
+	if want.Method() == "" {
+		return want, failure(invalidGrant, "the assertion's cnf must have jkt or x5t#S256")
+	}
+	return want, s.Possession.Prove(r.Context(), want, s.Possession.EvidenceOf(r.Request, r.Tenant.Origin), "")
+}
+
 // grantsClient checks that the request is that of the client which an ID-JAG names.
 func (s *Server) grantsClient(r *web.Request, form url.Values, n *newSession, clientID string, claims jwt.MapClaims) error {
 	another := failure(invalidGrant, "the assertion is for another client")
@@ -145,6 +169,9 @@ func (s *Server) grantsClient(r *web.Request, form url.Values, n *newSession, cl
 		return cmp.Or[error](err, another)
 	}
 	n.Agent, n.Federated.ClientID = client.Identity(), client.ID
+	if err := s.Site.Store.Update(r.Context(), func(tx store.Tx) error { return s.keepClient(r, tx, client) }); err != nil {
+		return err
+	}
 	if client.SecretDigest != "" || form.Get("client_assertion") != "" {
 		return nil
 	}

@@ -33,20 +33,23 @@ type wish struct {
 	server, human string
 }
 
+// scopeValue returns what follows "NAME:" in a scope, or "".
+func scopeValue(scope, name string) string {
+	for item := range strings.FieldsSeq(scope) {
+		if value, ok := strings.CutPrefix(item, name+":"); ok {
+			return value
+		}
+	}
+	return ""
+}
+
 func readWish(r *web.Request, form url.Values) (w wish, _ error) {
 	res, tools, refusal := readTarget(r, form)
 	if refusal != nil {
 		return w, refusal
 	}
 	// Many libraries can send a scope, and no parameter of ours.
-	param := func(name string) string {
-		for item := range strings.FieldsSeq(form.Get("scope")) {
-			if value, ok := strings.CutPrefix(item, name+":"); ok {
-				return cmp.Or(form.Get(name), value)
-			}
-		}
-		return form.Get(name)
-	}
+	param := func(name string) string { return cmp.Or(form.Get(name), scopeValue(form.Get("scope"), name)) }
 	w = wish{session.Terms{Trust: policy.Trust(param("trust")), Scope: tools}, res.server, policy.FoldEmail(param("human"))}
 	if audience := form.Get("audience"); audience != "" {
 		if other, ok := parseResource(r.Tenant, audience); ok {
@@ -65,7 +68,7 @@ func readWish(r *web.Request, form url.Values) (w wish, _ error) {
 	if form.Has("expires_in") {
 		seconds, err := strconv.ParseUint(form.Get("expires_in"), 10, 24)
 		if err != nil || seconds == 0 {
-			return w, failure(invalidRequest, "expires_in must be a number of seconds, up to a day")
+			return w, failure(invalidRequest, "expires_in must be a number of seconds, from 1 to the host's access_token_lifetime")
 		}
 		w.Until = time.Now().UTC().Add(time.Duration(seconds) * time.Second)
 	}
@@ -106,8 +109,12 @@ func (n *newSession) refuse(r *web.Request, reason policy.Reason, e *Error) erro
 	return cmp.Or[error](record(r, &unstarted, "token.issue", audit.Deny, reason), e)
 }
 
-// aim chooses the server: the one that is asked for, or else the only one with a grant.
-func (n *newSession) aim(r *web.Request, asked string) error {
+// aim checks the person, and chooses the server: the one that is asked for, or else the only one with a grant.
+func (n *newSession) aim(r *web.Request, w wish) error {
+	if w.human != "" && w.human != n.Human {
+		return n.refuse(r, "widened", failure(invalidRequest, "the token is about another person than the one named as human"))
+	}
+	asked := w.server
 	if n.parent != nil {
 		if asked != "" && asked != n.Server {
 			return n.refuse(r, "widened", failure(invalidTarget, "the subject token is for another server"))
@@ -135,10 +142,7 @@ const maxSessionsPerHour = 1000
 
 // start stores the session and answers with its token. how is the reason in the audit log.
 func (s *Server) start(r *web.Request, n *newSession, w wish, how policy.Reason) error {
-	if w.human != "" && w.human != n.Human {
-		return n.refuse(r, "widened", failure(invalidRequest, "the token is about another person than the one named as human"))
-	}
-	if err := n.aim(r, w.server); err != nil {
+	if err := n.aim(r, w); err != nil {
 		return err
 	}
 	terms, err := n.most.Narrow(w.Terms)
