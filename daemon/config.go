@@ -29,6 +29,7 @@ type Config struct {
 	AuditConfig
 	TelemetryConfig
 	ConsoleConfig
+	ProgramConfig
 
 	TLSCert          string `group:"TLS" placeholder:"FILE" help:"PEM certificate chain of the gateway. It is read again when it changes."`
 	TLSKey           string `group:"TLS" placeholder:"FILE" help:"PEM private key of the gateway."`
@@ -72,6 +73,7 @@ func (c *Config) validate() error {
 		{"max-request-size", int64(c.MaxRequestSize)}, {"max-reply-size", int64(c.MaxReplySize)},
 		{"read-timeout", int64(c.ReadTimeout)}, {"upstream-timeout", int64(c.UpstreamTimeout)}, {"keep-alive", int64(c.KeepAlive)},
 		{"catalog-refresh", int64(c.CatalogRefresh)}, {"shutdown-timeout", int64(c.ShutdownTimeout)},
+		{"max-processes", int64(c.MaxProcesses)}, {"max-processes-per-person", int64(c.MaxProcessesPerPerson)}, {"process-idle-timeout", int64(c.ProcessIdleTimeout)},
 	} {
 		if limit.value <= 0 {
 			problems = append(problems, fmt.Errorf("--%s must be more than zero", limit.flag))

@@ -33,6 +33,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/registry"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/secret"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/stdio"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/bolt"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/redis"
@@ -52,6 +53,7 @@ type Daemon struct {
 	roots      *x509.CertPool
 	key        *secret.Key
 	upstream   *upstream.Client
+	programs   *stdio.Pool
 	federation *federation.Verifier
 	checkpoint *enforce.Checkpoint
 
@@ -146,10 +148,14 @@ func (d *Daemon) openCheckpoint(ctx context.Context) (err error) {
 	if c.Audit, err = d.openAudit(); err != nil {
 		return err
 	}
+	if err := d.openPrograms(c.Registry); err != nil {
+		return err
+	}
 
 	alive, die := context.WithCancel(context.WithoutCancel(ctx))
 	d.upstream = upstream.New(upstream.Config{
 		MaxReplyBytes: int(d.cfg.MaxReplySize), Allowed: prefixes(d.cfg.AllowOutbound), RootCAs: d.roots, Certificate: ownCertificate, Policy: c.Registry.Snapshot,
+		Programs: d.programs,
 	})
 	d.federation = &federation.Verifier{Outbound: d.upstream.Declared(), Log: d.log}
 	c.Alive, c.Outbound = alive, d.upstream.Guards()
@@ -173,6 +179,7 @@ func (d *Daemon) openCheckpoint(ctx context.Context) (err error) {
 	}
 	settle() // the last run may have stopped between a change and this
 	c.Registry.OnChange(c.Recheck)
+	c.Registry.OnChange(d.programs.Sweep)
 	c.Registry.OnWrite(settle)
 	c.Sessions.OnChange(c.Recheck)
 	d.checkpoint = c

@@ -56,6 +56,7 @@ func (d *Daemon) startChores(ctx context.Context, wg *sync.WaitGroup) {
 	c := d.checkpoint
 	every(time.Second, "sync the audit log", d.syncAudit)
 	every(time.Second, "end expired streams", func() error { c.Recheck(); return nil })
+	every(time.Second, "stop idle programs", func() error { d.programs.Sweep(); return nil })
 	every(200*time.Millisecond, "mend the store", func() error {
 		return errors.Join(d.key.Claim(ctx, d.store), c.Registry.Mend(ctx), c.Sessions.Mend(ctx))
 	})

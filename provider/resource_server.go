@@ -3,6 +3,7 @@ package provider
 import (
 	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
+	"github.com/hashicorp/terraform-plugin-framework/types"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
@@ -17,7 +18,25 @@ func newServerResource() resource.Resource {
 			"To stop traffic and keep them, set `disabled`.",
 		attributes: map[string]schema.Attribute{
 			"name": identifier("The server's name, unique on its host. " + nameRule),
-			"url":  requiredString("The server's Streamable HTTP endpoint, such as `https://mcp.example.com/mcp`. A trailing slash after a path makes a different URL."),
+			"url": schema.StringAttribute{
+				Optional: true, Computed: true,
+				MarkdownDescription: "The server's Streamable HTTP endpoint, such as `https://mcp.example.com/mcp`. A trailing slash after a path makes a different URL. " +
+					"Set either this or `command`, with which it reads `stdio://COMMAND`.",
+			},
+			"command": optionalString("For a local program that speaks MCP over stdio: its name in the daemon's `--commands` file. " +
+				"A name that the file lacks gives a warning, and every call fails."),
+			"shareable": optionalBool("Let one process of `command` serve everyone, so that all share whatever it remembers. Otherwise each person gets their own."),
+			"env_wo": schema.MapAttribute{
+				ElementType: types.StringType, Optional: true, Sensitive: true, WriteOnly: true,
+				MarkdownDescription: "Environment variables for `command`, such as a credential. The commands file must list each name in `settable_env`. " +
+					"The values reach neither plan nor state, and the daemon stores them encrypted. They are sent with every create and update, and a new value stops the server's processes. " +
+					"Adding or removing a variable is a change by itself; to apply only a new value, change `env_wo_version`. " + keepRule,
+			},
+			"env_wo_version": secretVersion("env_wo"),
+			"env_names": schema.SetAttribute{
+				ElementType: types.StringType, Computed: true,
+				MarkdownDescription: "The names of the variables in `env_wo`, or null if there are none.",
+			},
 			"classification": defaultedString(policy.Cautious, "How tools get their effect and required trust: "+oneOf(policy.Modes)+". "+
 				"`cautious` takes the most dangerous verb in the name, and `write` if there is none. "+
 				"`keywords` matches substrings, as hosted gateways do, and takes any other name for a read. "+
@@ -46,6 +65,6 @@ func newServerResource() resource.Resource {
 			"oauth_scopes": optionalSet("The scopes to ask for when a person logs in to the server. Omitted: those that the server advertises."),
 		},
 		spellings: spellings{"url": sameURL, "timeout": sameDuration, "header_names": sameLetters, "oauth_issuer": sameIssuer},
-		derived:   map[string]string{"header_names": "headers_wo", "has_oauth_client_secret": "oauth_client_secret_wo"},
+		derived:   map[string]string{"url": "command", "env_names": "env_wo", "header_names": "headers_wo", "has_oauth_client_secret": "oauth_client_secret_wo"},
 	})
 }

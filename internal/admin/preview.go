@@ -34,7 +34,11 @@ func toolsUnknown(to upstream.Target, err error) policy.Problems {
 	if err == nil {
 		return nil
 	}
-	return policy.Problems{{Code: policy.WarnToolsUnknown, Field: "url", Message: fmt.Sprintf(
+	field := "url"
+	if to.Command != "" {
+		field = "command"
+	}
+	return policy.Problems{{Code: policy.WarnToolsUnknown, Field: field, Message: fmt.Sprintf(
 		"the tools of server %q could not be listed, because %s. The daemon asks again when an agent uses the server.", to.Name, err)}}
 }
 

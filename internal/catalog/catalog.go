@@ -22,6 +22,8 @@ import (
 const (
 	// discoveryTimeout bounds one discovery, all pages together.
 	discoveryTimeout = 10 * time.Second
+	// programTimeout takes its place for a command, which has to start first.
+	programTimeout = 25 * time.Second
 	// retryPause is how long calls go by the old list after a discovery has
 	// failed, so that they do not each wait for another failure.
 	retryPause = 15 * time.Second
@@ -236,8 +238,12 @@ func (c *Catalog) discover(ctx context.Context, to upstream.Target, s *shelf, al
 	s.started.Add(1)
 	changes := s.changes.Load()
 
+	timeout := discoveryTimeout
+	if to.Command != "" {
+		timeout = programTimeout
+	}
 	// Not the caller's context: others may be waiting for this result.
-	ctx, cancel := context.WithTimeout(c.alive, discoveryTimeout)
+	ctx, cancel := context.WithTimeout(c.alive, timeout)
 	defer cancel()
 	tools, err := c.lister.ListTools(ctx, to)
 	if s.failure = err; err != nil {

@@ -209,7 +209,7 @@ func (m *Manager) replace(ctx context.Context, srv policy.ServerPolicy, human st
 // Target returns a server as a person reaches it: with their own token, fresh,
 // if they have logged in to it.
 func (m *Manager) Target(ctx context.Context, srv policy.ServerPolicy, human string) (upstream.Target, error) {
-	to := upstream.Target{ServerPolicy: srv}
+	to := upstream.Target{ServerPolicy: srv, Human: human}
 	if srv.IsDynamic() {
 		to.Person = human
 	}

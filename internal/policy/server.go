@@ -55,6 +55,16 @@ type Server struct {
 	// OwnerTeam is the team whose owners manage the server. It grants no call.
 	OwnerTeam string `json:"owner_team,omitzero"`
 
+	// Command names a local program in the daemon's commands file. URL is derived from it.
+	Command string `json:"command,omitzero"`
+	// Shareable lets one process of the command serve everyone.
+	Shareable bool `json:"shareable,omitzero"`
+	// Env is added to the command's environment. It is write-only, as Headers is.
+	Env        map[string]Secret `json:"env,omitzero"`
+	EnvVersion *int64            `json:"env_version,omitzero"`
+	// EnvNames is read-only: the names in Env, sorted.
+	EnvNames []string `json:"env_names,omitzero"`
+
 	// Headers go with every request to the server. They are write-only, and
 	// each write of the server replaces them.
 	Headers map[string]Secret `json:"headers,omitzero"`
@@ -83,6 +93,7 @@ func (s *Server) Ref() Ref { return KindServer.Ref(s.Host, s.Name) }
 func (s *Server) SetDefaults() {
 	s.Classification, s.SessionMode = cmp.Or(s.Classification, Cautious), cmp.Or(s.SessionMode, Scoped)
 	s.Protocol = cmp.Or(s.Protocol, MCP)
+	s.setCommandDefaults()
 	s.HeaderNames, s.HasOAuthClientSecret = nil, s.OAuthClientSecret != ""
 	if len(s.Headers) > 0 {
 		s.HeaderNames = sortedKeys(s.Headers)
@@ -92,7 +103,7 @@ func (s *Server) SetDefaults() {
 // Redacted implements [SecretHolder].
 func (s *Server) Redacted() Object {
 	public := *s
-	public.Headers, public.OAuthClientSecret = nil, ""
+	public.Headers, public.Env, public.OAuthClientSecret = nil, nil, ""
 	return &public
 }
 
@@ -100,8 +111,7 @@ func (s *Server) Redacted() Object {
 func (s *Server) Validate() (ps Problems) {
 	ps.Check("host", CheckName(s.Host))
 	ps.Check("name", CheckName(s.Name))
-	_, err := ParseHTTPURL(s.URL)
-	ps.Check("url", err)
+	s.checkPlace(&ps)
 	ps.Check("classification", optional(s.Classification, OneOf(Modes)))
 	ps.Check("session_mode", optional(s.SessionMode, OneOf(SessionModes)))
 	ps.Check("owner_team", optional(s.OwnerTeam, CheckName))
@@ -140,7 +150,7 @@ func (s *Server) declaresOAuth() bool {
 // TakesLogins reports whether a 401 from the server asks for the person's own
 // login. Otherwise it means that the shared credential is bad.
 func (s *Server) TakesLogins() bool {
-	return s.ListsTools() && (len(s.Headers) == 0 || s.declaresOAuth())
+	return s.ListsTools() && s.Command == "" && (len(s.Headers) == 0 || s.declaresOAuth())
 }
 
 func checkExtraMethod(method string) error {

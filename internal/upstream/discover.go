@@ -55,6 +55,7 @@ var errRefused = errors.New("it answered with a JSON-RPC error")
 // It reads the definitions as the server wrote them, as the proxy does, so that
 // both arrive at the same digests.
 func (c *Client) ListTools(ctx context.Context, to Target) ([]*policy.Tool, error) {
+	to.Human = "" // what one person has done to their process must not shape everyone's catalogue
 	d := discovery{client: c, to: to}
 	defer d.hangUp(ctx)
 	offersTools, err := d.initialize(ctx)

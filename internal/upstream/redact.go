@@ -5,6 +5,8 @@ import (
 	"maps"
 	"slices"
 	"strings"
+
+	"github.com/go-json-experiment/json/jsontext"
 )
 
 // minSecretLength keeps a header value such as "true" from being taken for a secret.
@@ -21,7 +23,26 @@ func (t Target) Redact(text []byte) []byte {
 			}
 		}
 	}
+	for _, secret := range t.envSecrets() {
+		text = bytes.ReplaceAll(text, []byte(secret), []byte("[redacted]"))
+	}
 	return text
+}
+
+// envSecrets returns the forms in which a program may repeat its variables:
+// whole or line by line, as they are or in JSON. The longest come first, since
+// one may hold another.
+func (t Target) envSecrets() (forms []string) {
+	for _, value := range t.Env {
+		for _, part := range append(strings.Split(string(value), "\n"), string(value)) {
+			if part = strings.TrimSpace(part); len(part) >= minSecretLength {
+				quoted, _ := jsontext.AppendQuote(nil, part)
+				forms = append(forms, part, string(quoted[1:len(quoted)-1]))
+			}
+		}
+	}
+	slices.SortFunc(forms, func(a, b string) int { return len(b) - len(a) })
+	return slices.Compact(forms)
 }
 
 // redactedError is safe to log. net/http quotes the replies that it cannot parse.

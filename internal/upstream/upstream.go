@@ -34,6 +34,8 @@ type Config struct {
 	Certificate func() *tls.Certificate
 	// Policy returns the policy in force.
 	Policy func() *policy.Snapshot
+	// Programs answers for the servers that have a command.
+	Programs Programs
 }
 
 // Client sends requests to MCP servers. It never follows a redirect, which
@@ -98,6 +100,8 @@ type Target struct {
 	policy.ServerPolicy
 	// Person is set where what the server shows is for that person alone.
 	Person string
+	// Human is who calls, or empty for the gateway itself. It picks a command's process.
+	Human string
 	// Bearer is the person's own token, if they have logged in to the server.
 	Bearer policy.Secret
 }
@@ -109,6 +113,9 @@ func (c *Client) Send(ctx context.Context, to Target, method string, header http
 
 // SendTo is [Client.Send] for another URL at the server's origin.
 func (c *Client) SendTo(ctx context.Context, to Target, at *url.URL, method string, header http.Header, body []byte) (*http.Response, error) {
+	if to.Command != "" {
+		return c.cfg.Programs.Send(ctx, to, method, header, body)
+	}
 	for name, value := range to.Headers {
 		header.Set(name, string(value))
 	}
@@ -130,6 +137,9 @@ func (c *Client) SendTo(ctx context.Context, to Target, at *url.URL, method stri
 // NeverSent reports whether a failure of [Client.Send] came before the server
 // could have seen the request.
 func NeverSent(err error) bool {
+	if program, ok := errors.AsType[*ProgramError](err); ok {
+		return !program.Sent
+	}
 	op, isOp := errors.AsType[*net.OpError](err)
 	_, badCertificate := errors.AsType[*tls.CertificateVerificationError](err)
 	return badCertificate || isOp && (op.Op == "dial" || op.Op == "proxyconnect")
@@ -137,6 +147,9 @@ func NeverSent(err error) bool {
 
 // Describe says how a connection failed, without the server's address.
 func Describe(err error) string {
+	if program, ok := errors.AsType[*ProgramError](err); ok {
+		return program.What
+	}
 	_, unresolved := errors.AsType[*net.DNSError](err)
 	_, badCertificate := errors.AsType[*tls.CertificateVerificationError](err)
 	netErr, isNet := errors.AsType[net.Error](err)

@@ -41,3 +41,21 @@ resource "mcpgate_server" "crm" {
   oauth_client_secret_wo         = var.crm_client_secret
   oauth_client_secret_wo_version = 1
 }
+
+variable "wiki_token" {
+  type      = string
+  sensitive = true
+  ephemeral = true
+}
+
+# A local program, which the daemon's --commands file lists as "wiki".
+resource "mcpgate_server" "wiki" {
+  host    = "acme"
+  name    = "wiki"
+  command = "wiki"
+
+  env_wo = {
+    WIKI_TOKEN = var.wiki_token
+  }
+  env_wo_version = 1
+}

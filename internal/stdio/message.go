@@ -1,0 +1,51 @@
+package stdio
+
+import (
+	"fmt"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
+)
+
+func quote(text string) jsontext.Value {
+	quoted, _ := jsontext.AppendQuote(nil, text) // invalid UTF-8 becomes U+FFFD
+	return quoted
+}
+
+func object(name string, value jsontext.Value) jsontext.Value {
+	return mcpwire.Object{{Name: name, Value: value}}.Encode()
+}
+
+func result(id, value jsontext.Value) []byte {
+	return fmt.Appendf(nil, `{"jsonrpc":"2.0","id":%s,"result":%s}`, []byte(id), []byte(value))
+}
+
+var emptyObject = jsontext.Value(`{}`)
+
+func refusal(id jsontext.Value, code int, text string) []byte {
+	return (&mcpwire.Error{Code: code, Message: text, Data: mcpwire.ErrorData{Reason: mcpwire.ReasonInvalid}}).Response(id)
+}
+
+func cancellation(id jsontext.Value) []byte {
+	return fmt.Appendf(nil, `{"jsonrpc":"2.0","method":"notifications/cancelled","params":{"requestId":%s}}`, []byte(id))
+}
+
+// idText is the same for two spellings of one id.
+func idText(id jsontext.Value) string {
+	if text, err := jsontext.AppendUnquote(nil, id); err == nil {
+		return `"` + string(text)
+	}
+	return string(id)
+}
+
+// flatten blanks line breaks in place. In JSON they can only be spacing, but the
+// other side would take what follows one for a message of its own.
+func flatten(message []byte) []byte {
+	for i, b := range message {
+		if b == '\n' || b == '\r' {
+			message[i] = ' '
+		}
+	}
+	return message
+}
