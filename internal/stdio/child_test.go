@@ -87,11 +87,15 @@ func actAsProgram(dir string) {
 	case "hang":
 		time.Sleep(5 * time.Minute)
 	}
-	answer := func(id json.RawMessage, result string) { fmt.Printf(`{"result":%s,"jsonrpc":"2.0","id":%s}`+"\r\n", result, id) }
+	answer := func(id json.RawMessage, result string) {
+		fmt.Printf(`{"result":%s,"jsonrpc":"2.0","id":%s}`+"\r\n", result, id)
+	}
 	say := func(id json.RawMessage, value any) {
 		answer(id, fmt.Sprintf(`{"content":[],"structuredContent":%s}`, must(json.Marshal(value))))
 	}
-	notify := func(method, params string) { fmt.Printf(`{"jsonrpc":"2.0","method":"notifications/%s","params":%s}`+"\n", method, params) }
+	notify := func(method, params string) {
+		fmt.Printf(`{"jsonrpc":"2.0","method":"notifications/%s","params":%s}`+"\n", method, params)
+	}
 	var held []func()
 	var asking json.RawMessage
 	stubborn := false

@@ -76,6 +76,16 @@ func ReadCommands(path string) (map[string]Command, error) {
 	if err := json.Unmarshal(data, &file, json.RejectUnknownMembers(true)); err != nil {
 		return nil, explain(path, data, err)
 	}
+	// A template that lacks a value must not turn a pin or a list of hosts off.
+	for tokens := jsontext.NewDecoder(bytes.NewReader(data)); ; {
+		token, err := tokens.ReadToken()
+		if err != nil {
+			break
+		}
+		if token.Kind() == jsontext.KindNull {
+			return nil, errorAt(path, data, tokens.InputOffset(), fmt.Sprintf("%.200q is null: give a value, or leave it out", tokens.StackPointer()))
+		}
+	}
 	var problems []error
 	for _, name := range slices.Sorted(maps.Keys(file.Commands)) {
 		file.Commands[name].check(name, func(field string, err error) {
@@ -106,6 +116,10 @@ func explain(path string, data []byte, err error) error {
 			what = fmt.Sprintf("the value at %.200q must be %s", meaning.JSONPointer, kinds[meaning.GoType.Kind()])
 		}
 	}
+	return errorAt(path, data, offset, what)
+}
+
+func errorAt(path string, data []byte, offset int64, what string) error {
 	return fmt.Errorf("%s, line %d: %s", path, 1+bytes.Count(data[:min(int(offset), len(data))], []byte("\n")), what)
 }
 

@@ -62,6 +62,7 @@ func TestHangingProgram(t *testing.T) {
 	f.setMode("hang")
 	wantFailure(t, alice.Call("whoami"), "upstream_timeout")
 
+	f.setMode("")
 	f.declare("app", policy.Server{})
 	if pid(t, bob) != his {
 		t.Error("bob lost his process")

@@ -46,7 +46,7 @@ func TestPublishedServers(t *testing.T) {
 			return result.Content[0].(*mcp.TextContent).Text
 		}
 	}
-	tooLow := string(policy.TrustInsufficient)
+	tooLow := string(policy.TrustTooLow)
 
 	low, high := connect("filesystem", "alice", policy.Low), connect("filesystem", "alice", policy.High)
 	wantText(t, low("read_text_file", map[string]any{"path": file}), "first draft")

@@ -53,12 +53,17 @@ type warden struct {
 // shield keeps what the daemon holds from its children. Go's own descriptors
 // close on exec, but not those that the daemon was started with.
 func shield() error {
-	open, err := os.ReadDir("/dev/fd")
+	dir, err := os.Open("/dev/fd")
 	if err != nil {
 		return err
 	}
-	for _, entry := range open {
-		if fd, _ := strconv.Atoi(entry.Name()); fd > 2 {
+	defer dir.Close()
+	open, err := dir.Readdirnames(0) // not ReadDir, which may fail to stat an entry
+	if err != nil {
+		return err
+	}
+	for _, name := range open {
+		if fd, _ := strconv.Atoi(name); fd > 2 {
 			syscall.CloseOnExec(fd)
 		}
 	}
