@@ -47,8 +47,9 @@ type line struct {
 }
 
 // leftOut matches the keys that stay out of backups. Each is for one use or one
-// sitting, which a restore must not give it again.
-var leftOut = regexp.MustCompile(`^(` + secret.CheckKey + `$|(approval|approval-slot|consent|console|delegation|overlap)/|state/hosts/[^/]+/((browsers|codes|trips|logins)/|users/[^/]+/invitation$))`)
+// sitting, which a restore must not give it again, or is a passkey, which may
+// have been removed since.
+var leftOut = regexp.MustCompile(`^(` + secret.CheckKey + `$|(approval|approval-slot|consent|console|delegation|overlap)/|state/hosts/[^/]+/((browsers|codes|trips|logins|passkey-owners)/|users/[^/]+/(invitation|passkeys)$))`)
 
 // outlastsRestore matches the keys whose present value stays, since an older one
 // would allow what this one refuses.

@@ -45,7 +45,8 @@ func (p *IdentityProvider) Inherit(old Object) (ps Problems) {
 	if was == nil {
 		was = new(IdentityProvider)
 	}
-	ps.Check("client_secret", inherit(&p.ClientSecret, was.ClientSecret, p.Issuer == was.Issuer))
+	ps.Check("client_secret", inherit(&p.ClientSecret, was.ClientSecret, p.Location() == was.Location()))
+	ps.Check("smtp_password", inherit(&p.SMTPPassword, was.SMTPPassword, p.SMTPURL == was.SMTPURL))
 	return ps
 }
 

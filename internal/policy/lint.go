@@ -66,9 +66,7 @@ func (s *Snapshot) Lint(obj Object, tools []*Tool, now time.Time) Problems {
 			l.warn(WarnNoEffect, "allowed_domains", "the list is empty, so the issuer vouches for no one.")
 		}
 	case *IdentityProvider:
-		if o.AllowedDomains != nil && len(o.AllowedDomains) == 0 {
-			l.warn(WarnNoEffect, "allowed_domains", "the list is empty, so no one can sign in. Leave it out to set no limit.")
-		}
+		l.lintProvider(o)
 	default:
 		l.lintControl(obj)
 	}
@@ -149,22 +147,6 @@ func (l *linter) lintOverride(o *ToolOverride) {
 	}
 	if l.tools == nil && l.hasServer {
 		l.warnToolsUnknown("tool")
-	}
-}
-
-// lintUser warns of a second way in for someone whose groups matter.
-func (l *linter) lintUser(u *User) {
-	if l.host == nil || u.Disabled {
-		return
-	}
-	for provider := range l.host.Providers() {
-		for range l.host.byGroup.under("") {
-			if provider.Object.Admits(u.Email) {
-				l.warn(WarnEscapesGroups, "email", "%s can also sign in at %q. With the password they have no groups, so no deny, invariant or data policy that rests on idp_groups binds them. List them in those teams' members.", u.Email, provider.Object.Name)
-				return
-			}
-			break
-		}
 	}
 }
 

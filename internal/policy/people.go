@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"cmp"
 	"iter"
 	"time"
 )
@@ -14,6 +15,14 @@ type Person struct {
 	// Born is that of the provider, or of the user.
 	Born   uint64   `json:"born"`
 	Groups []string `json:"groups,omitzero"`
+	// Passkey is set if a passkey stood in for the sign-in that the rest describes.
+	Passkey PasskeyUse `json:"passkey,omitzero"`
+}
+
+// PasskeyUse names the provider of type [Passkey] that let a person in.
+type PasskeyUse struct {
+	Provider string `json:"provider"`
+	Born     uint64 `json:"born"`
 }
 
 // Declaration is an object with its [Entry.Born]. It is zero for none.
@@ -48,14 +57,40 @@ func (h *HostPolicy) Providers() iter.Seq[Declaration[*IdentityProvider]] {
 // Recognises reports whether what a person signed in with still vouches for
 // them. A disabled user is locked out however they signed in.
 func (h *HostPolicy) Recognises(p *Person) bool {
-	if h.LocksOut(p.Email) {
+	if h.LocksOut(p.Email) || !h.AllowsWay(cmp.Or(p.Passkey.Provider, p.Provider), p.Email) {
 		return false
 	}
-	if user := h.users.get(p.Email); p.Provider == "" {
+	if p.Passkey.Provider != "" {
+		if passkeys := h.providers.get(p.Passkey.Provider); passkeys.Object == nil || passkeys.Born != p.Passkey.Born {
+			return false
+		}
+	}
+	user := h.users.get(p.Email)
+	if p.Provider == "" {
 		return user.Object != nil && user.Born == p.Born
 	}
 	provider := h.providers.get(p.Provider)
-	return provider.Object != nil && provider.Born == p.Born && provider.Object.Admits(p.Email)
+	if provider.Object == nil || provider.Born != p.Born || !provider.Object.Admits(p.Email) {
+		return false
+	}
+	usersOnly := provider.Object.Type == EmailCode && provider.Object.AllowedDomains == nil
+	return !usersOnly || user.Object != nil
+}
+
+// AllowsWay reports whether exclusive domains leave an address free to sign in
+// at a provider, or with a password if that is "". Where several providers
+// demand a domain, any of them will do.
+func (h *HostPolicy) AllowsWay(provider, email string) bool {
+	demanded := false
+	for p := range h.providers.under("") {
+		if p.Object.Demands(email) {
+			if p.Object.Name == provider {
+				return true
+			}
+			demanded = true
+		}
+	}
+	return !demanded
 }
 
 // Ceiling is the highest trust that any grant gives a subject on the server,

@@ -57,7 +57,9 @@ type unvouched struct {
 	message string
 }
 
-const googleIssuer = "https://accounts.google.com"
+func tooManyGroups(p *policy.IdentityProvider) *unvouched {
+	return &unvouched{"too_many_groups", "You are in more groups than " + displayName(p) + " can pass on. Ask an administrator to send only the groups assigned to this application."}
+}
 
 // readPerson decides who the claims are about. After a refusal, the person has
 // an address only if the provider vouched for it.
@@ -72,7 +74,7 @@ func readPerson(declared policy.Declaration[*policy.IdentityProvider], c claims)
 	// Workspace accounts, which have "hd".
 	workspace, _ := c["hd"].(string)
 	gmail := strings.HasSuffix(email, "@gmail.com") || strings.HasSuffix(email, "@googlemail.com")
-	leftGoogle := strings.TrimSuffix(p.Issuer, "/") == googleIssuer && workspace == "" && !gmail
+	leftGoogle := strings.TrimSuffix(p.Location(), "/") == policy.GoogleIssuer && workspace == "" && !gmail
 	if !c.vouches(p.TrustEmail) || leftGoogle {
 		return policy.Person{}, &unvouched{"email_unverified", fmt.Sprintf("%s does not vouch for %s. Verify the address there, or ask an administrator.", name, email)}
 	}
@@ -82,7 +84,7 @@ func readPerson(declared policy.Declaration[*policy.IdentityProvider], c claims)
 	}
 	var whole bool
 	if person.Groups, whole = jwtclaims.Groups(c, p.GroupsClaim); !whole {
-		return person, &unvouched{"too_many_groups", "You are in more groups than " + name + " can pass on. Ask an administrator to send only the groups assigned to this application."}
+		return person, tooManyGroups(p)
 	}
 	return person, nil
 }
@@ -91,9 +93,16 @@ func readPerson(declared policy.Declaration[*policy.IdentityProvider], c claims)
 // if it does not say.
 func (c claims) provedAt(now time.Time) time.Time {
 	seconds, ok := c["auth_time"].(float64)
-	at := time.Unix(int64(seconds), 0).UTC()
-	if !ok || at.After(now.Add(time.Minute)) {
+	if !ok {
 		return time.Time{}
 	}
-	return at
+	return unlessFuture(time.Unix(int64(seconds), 0), now)
+}
+
+// unlessFuture drops a time of proof that would stay fresh for too long.
+func unlessFuture(at, now time.Time) time.Time {
+	if at.After(now.Add(time.Minute)) {
+		return time.Time{}
+	}
+	return at.UTC()
 }

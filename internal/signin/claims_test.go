@@ -12,20 +12,39 @@ func TestGoogleVouchesOnlyForItsOwnMailboxes(t *testing.T) {
 		hd            any
 		vouched       bool
 	}{
-		{googleIssuer, "alice@example.com", "example.com", true},
-		{googleIssuer, "alice@second.example", "example.com", true},
-		{googleIssuer, "Alice@Gmail.com", nil, true},
-		{googleIssuer, "alice@googlemail.com", nil, true},
-		{googleIssuer, "alice@example.com", nil, false},
-		{googleIssuer, "alice@example.com", "", false},
-		{googleIssuer, "alice@notgmail.com", nil, false},
-		{googleIssuer + "/", "alice@example.com", nil, false},
+		{policy.GoogleIssuer, "alice@example.com", "example.com", true},
+		{policy.GoogleIssuer, "alice@second.example", "example.com", true},
+		{policy.GoogleIssuer, "Alice@Gmail.com", nil, true},
+		{policy.GoogleIssuer, "alice@googlemail.com", nil, true},
+		{policy.GoogleIssuer, "alice@example.com", nil, false},
+		{policy.GoogleIssuer, "alice@example.com", "", false},
+		{policy.GoogleIssuer, "alice@notgmail.com", nil, false},
+		{policy.GoogleIssuer + "/", "alice@example.com", nil, false},
 		{"https://idp.example", "alice@example.com", nil, true},
 	} {
 		declared := policy.Declaration[*policy.IdentityProvider]{Object: &policy.IdentityProvider{Issuer: c.issuer, GroupsClaim: "groups"}}
 		person, refusal := readPerson(declared, claims{"email": c.email, "email_verified": true, "hd": c.hd})
 		if (refusal == nil) != c.vouched || (person.Email != "") != c.vouched {
 			t.Errorf("%+v: got %+v, %+v", c, person, refusal)
+		}
+	}
+}
+
+func TestWhereGitHubHasItsAPI(t *testing.T) {
+	for site, want := range map[string]string{
+		"https://github.com": "https://api.github.com", "https://acme.ghe.com": "https://api.acme.ghe.com", "https://github.example.com": "https://github.example.com/api/v3",
+	} {
+		if got := gitHubAPI(site); got != want {
+			t.Errorf("%s: got %s", site, got)
+		}
+	}
+}
+
+func TestTheGooglePresetAnswersOnlyForItsOwnAccounts(t *testing.T) {
+	declared := declaration{Object: &policy.IdentityProvider{Type: policy.Google, GroupsClaim: "groups"}}
+	for workspace, want := range map[string]bool{"example.com": true, "": false} {
+		if _, refusal := readPerson(declared, claims{"email": "alice@example.com", "email_verified": true, "hd": workspace}); (refusal == nil) != want {
+			t.Errorf("hd %q: %+v", workspace, refusal)
 		}
 	}
 }

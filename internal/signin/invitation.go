@@ -36,6 +36,8 @@ func (s *Service) Invite(ctx context.Context, host *policy.HostPolicy, user poli
 		return "", expires, fmt.Errorf("%s %w: Terraform sets the password; change password_wo, or remove it first", ref, ErrNotInvitable)
 	case user.Object.Disabled:
 		return "", expires, fmt.Errorf("%s %w: the user is disabled", ref, ErrNotInvitable)
+	case !host.AllowsWay("", user.Object.Email):
+		return "", expires, fmt.Errorf("%s %w: the address is in the exclusive_domains of an identity provider, so they sign in there", ref, ErrNotInvitable)
 	}
 	code := rand.Text()
 	expires = time.Now().UTC().Add(invitationLife).Truncate(time.Second)
@@ -75,8 +77,17 @@ func renderInvitation(r *web.Request, status int, user *policy.User, problem str
 	}{user.Email, problem, policy.MinPasswordLength})
 }
 
+// sentElsewhere returns the link's address, and whether it may not use a password.
+func sentElsewhere(r *web.Request) (string, bool) {
+	email := policy.FoldEmail(r.URL.Query().Get("email"))
+	return email, policy.CheckEmail(email) == nil && !r.Tenant.AllowsWay("", email)
+}
+
 // showInvitation does not use the link up: mail scanners open links too.
 func (s *Service) showInvitation(r *web.Request) error {
+	if email, ok := sentElsewhere(r); ok {
+		return s.showOnlyWay(r, email, form{})
+	}
 	user, err := s.peekInvited(r)
 	if err != nil {
 		return err
@@ -85,6 +96,9 @@ func (s *Service) showInvitation(r *web.Request) error {
 }
 
 func (s *Service) acceptInvitation(r *web.Request) error {
+	if email, ok := sentElsewhere(r); ok {
+		return s.showOnlyWay(r, email, form{})
+	}
 	user, err := s.peekInvited(r)
 	if err != nil {
 		return err

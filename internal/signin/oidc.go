@@ -1,63 +1,30 @@
 package signin
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"net/http"
 	"slices"
-	"time"
 
 	"github.com/coreos/go-oidc/v3/oidc"
 	"golang.org/x/oauth2"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/jwtclaims"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/throttle"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/web"
 )
-
-// tripLife is how long a person has at the identity provider.
-const tripLife = 15 * time.Minute
-
-// trip is a visit to an identity provider. It is stored under the state and
-// the browser together, so that only the browser that left can come back.
-type trip struct {
-	Provider string `json:"provider"`
-	Born     uint64 `json:"born"`
-	Nonce    string `json:"nonce"`
-	Verifier string `json:"verifier"`
-	Next     string `json:"next"`
-}
-
-func tripKey(r *web.Request, state string) string {
-	return r.StateKey("trips/" + store.Digest(state+" "+r.Browser()))
-}
-
-// CallbackURL is the redirect URI to register at an identity provider. Each has
-// its own, so that one provider's answer cannot be taken for another's.
-func CallbackURL(host *policy.HostPolicy, provider string) string {
-	return host.Origin + "/signin/" + provider + "/callback"
-}
 
 // discover reads a provider's configuration. Issuers are compared exactly,
 // but whether one ends in a slash is easily got wrong, so either is accepted.
 func (s *Service) discover(ctx context.Context, declared *policy.IdentityProvider) (*oidc.Provider, error) {
 	ctx = oidc.ClientContext(ctx, s.outbound)
-	provider, err := oidc.NewProvider(ctx, declared.Issuer)
-	if mismatch, ok := errors.AsType[*oidc.IssuerMismatchError](err); ok && (mismatch.Discovered == declared.Issuer+"/" || mismatch.Discovered+"/" == declared.Issuer) {
+	issuer := declared.Location()
+	provider, err := oidc.NewProvider(ctx, issuer)
+	if mismatch, ok := errors.AsType[*oidc.IssuerMismatchError](err); ok && (mismatch.Discovered == issuer+"/" || mismatch.Discovered+"/" == issuer) {
 		return oidc.NewProvider(ctx, mismatch.Discovered)
 	}
 	return provider, err
-}
-
-// CheckProvider reports whether an identity provider can be reached.
-func (s *Service) CheckProvider(ctx context.Context, declared *policy.IdentityProvider) error {
-	_, err := s.discover(ctx, declared)
-	return err
 }
 
 func oauthConfig(r *web.Request, declared *policy.IdentityProvider, provider *oidc.Provider) *oauth2.Config {
@@ -73,76 +40,37 @@ func oauthConfig(r *web.Request, declared *policy.IdentityProvider, provider *oi
 	}
 }
 
-func displayName(p *policy.IdentityProvider) string { return cmp.Or(p.DisplayName, p.Name) }
-
-// providerFailed logs a cause, and tells the person only that there is one.
-func providerFailed(r *web.Request, declared *policy.IdentityProvider, next string, cause error) error {
-	r.LogError(fmt.Errorf("identity provider %s: %s", declared.Name, web.Text(300, cause.Error())))
-	return &web.Problem{Status: http.StatusBadGateway, Title: "Could not sign you in", Back: signInURL(next),
-		Message: displayName(declared) + " could not be reached, or its answer could not be verified. Try again. If it keeps happening, an administrator can find the cause in the gateway's log."}
-}
-
-func (s *Service) toProvider(r *web.Request) error {
-	declared, next := r.Tenant.Provider(r.PathValue("provider")), web.LocalPath(r.PostForm.Get("next"))
-	if declared.Object == nil || declared.Object.Disabled {
-		return r.Redirect(signInURL(next))
-	}
-	if err := throttle.Take(r.Context(), s.site.Store, r.PerNetwork("provider trips", throttle.Limit{Count: 300, Window: tripLife})); err != nil {
-		return err
-	}
-	provider, err := s.discover(r.Context(), declared.Object)
+func (s *Service) toOIDC(r *web.Request, declared *policy.IdentityProvider, t *trip) (string, error) {
+	provider, err := s.discover(r.Context(), declared)
 	if err != nil {
-		return providerFailed(r, declared.Object, next, err)
+		return "", err
 	}
-	state := rand.Text()
-	t := trip{Provider: declared.Object.Name, Born: declared.Born, Nonce: rand.Text(), Verifier: oauth2.GenerateVerifier(), Next: next}
-	if err := s.site.Key.Save(r.Context(), s.site.Store, tripKey(r, state), t, time.Now().Add(tripLife)); err != nil {
-		return err
-	}
+	t.Nonce, t.Verifier = rand.Text(), oauth2.GenerateVerifier()
 	options := []oauth2.AuthCodeOption{oidc.Nonce(t.Nonce), oauth2.S256ChallengeOption(t.Verifier)}
-	if r.PostForm.Has("again") {
+	if t.Again {
 		// The browser could strip these, so only the auth_time that comes back counts.
 		options = append(options, oauth2.SetAuthURLParam("prompt", "login"), oauth2.SetAuthURLParam("max_age", "0"))
 	}
-	return r.Redirect(oauthConfig(r, declared.Object, provider).AuthCodeURL(state, options...))
+	return oauthConfig(r, declared, provider).AuthCodeURL(t.state, options...), nil
 }
 
-func (s *Service) fromProvider(r *web.Request) error {
-	const method = "signin.oidc"
-	var t trip
-	query := r.URL.Query()
-	err := s.site.Key.Take(r.Context(), s.site.Store, tripKey(r, query.Get("state")), &t)
-	if err != nil && !errors.Is(err, store.ErrNotFound) {
-		return err
-	}
-	declared := r.Tenant.Provider(r.PathValue("provider"))
-	if err != nil || declared.Object == nil || t.Provider != declared.Object.Name || t.Born != declared.Born {
-		return &web.Problem{Status: http.StatusBadRequest, Title: "This sign-in has expired",
-			Message: "It took too long, was finished already, or began in another browser. Start again from your agent."}
-	}
-	refuse := func(email string, reason policy.Reason, message string) error {
-		return cmp.Or[error](record(r, method, t.Provider, email, reason),
-			&web.Problem{Status: http.StatusForbidden, Title: "Could not sign you in", Message: message, Back: signInURL(t.Next)})
-	}
-	if query.Has("error") {
-		return refuse("", "provider_refused", fmt.Sprintf("%s did not sign you in (%s). Try again, or ask an administrator to give you this application there.",
-			displayName(declared.Object), web.Text(64, query.Get("error"))))
-	}
-	claims, err := s.fetchClaims(r, declared.Object, &t, query.Get("code"))
+func (s *Service) fromOIDC(r *web.Request, declared declaration, t *trip) (answer, error) {
+	c, err := s.fetchClaims(r, declared.Object, t, r.URL.Query().Get("code"))
 	if err != nil {
-		return cmp.Or(record(r, method, t.Provider, "", "provider_failed"), providerFailed(r, declared.Object, t.Next, err))
+		return answer{}, err
 	}
-	person, refusal := readPerson(declared, claims)
-	if refusal == nil && !r.Tenant.Recognises(&person) {
-		refusal = &unvouched{"user_disabled", "Your account is disabled. Ask an administrator."}
+	person, refusal := readPerson(declared, c)
+	return answer{person, c.provedAt(s.site.Now()), refusal}, nil
+}
+
+// redeem exchanges an authorization code.
+func (s *Service) redeem(ctx context.Context, config *oauth2.Config, t *trip, code string) (*oauth2.Token, error) {
+	token, err := config.Exchange(context.WithValue(ctx, oauth2.HTTPClient, s.outbound), code, oauth2.VerifierOption(t.Verifier))
+	if refused, ok := errors.AsType[*oauth2.RetrieveError](err); ok {
+		// Not its description, which some providers fill with the client's secret.
+		return nil, fmt.Errorf("its token endpoint answered HTTP %d %q: check client_id and client_secret_wo", refused.Response.StatusCode, refused.ErrorCode)
 	}
-	if refusal != nil {
-		return refuse(person.Email, refusal.reason, refusal.message)
-	}
-	if err := s.updateGroups(r, person); err != nil {
-		return err
-	}
-	return s.finish(r, method, person, claims.provedAt(s.site.Now()), t.Next)
+	return token, err
 }
 
 // fetchClaims redeems a code and returns the verified claims about the person.
@@ -152,11 +80,8 @@ func (s *Service) fetchClaims(r *web.Request, declared *policy.IdentityProvider,
 	if err != nil {
 		return nil, err
 	}
-	token, err := oauthConfig(r, declared, provider).Exchange(ctx, code, oauth2.VerifierOption(t.Verifier))
-	if refused, ok := errors.AsType[*oauth2.RetrieveError](err); ok {
-		// Not its description, which some providers fill with the client's secret.
-		return nil, fmt.Errorf("its token endpoint answered HTTP %d %q: check client_id and client_secret_wo", refused.Response.StatusCode, refused.ErrorCode)
-	} else if err != nil {
+	token, err := s.redeem(ctx, oauthConfig(r, declared, provider), t, code)
+	if err != nil {
 		return nil, err
 	}
 	raw, _ := token.Extra("id_token").(string)

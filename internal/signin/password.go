@@ -74,6 +74,11 @@ func (s *Service) Declare(ctx context.Context, user *policy.User) (func(store.Tx
 	ref := user.Ref()
 	if user.Password == "" {
 		return func(tx store.Tx) error {
+			if user.Disabled {
+				if err := tx.Delete(keyringKey(user.Host, user.Email)); err != nil {
+					return err
+				}
+			}
 			var c credential
 			if err := s.site.Key.Get(tx, credentialKey(ref), &c); errors.Is(err, store.ErrNotFound) || err == nil && !c.Declared {
 				return nil
@@ -110,6 +115,15 @@ func attemptLimits(r *web.Request, email string) []throttle.Limit {
 	}
 }
 
+// knownUser is the address to record for an attempt. One of no user may be a
+// password, typed in the wrong field.
+func knownUser(r *web.Request, email string) string {
+	if r.Tenant.User(email).Object == nil {
+		return ""
+	}
+	return email
+}
+
 func (s *Service) withPassword(r *web.Request) error {
 	const method = "signin.password"
 	f := form{Next: r.PostForm.Get("next"), Email: strings.TrimSpace(r.PostForm.Get("email")), Again: r.PostForm.Has("again")}
@@ -127,6 +141,12 @@ func (s *Service) withPassword(r *web.Request) error {
 	} else if err != nil {
 		return err
 	}
+	if !r.Tenant.AllowsWay("", email) {
+		if err := record(r, method, "", knownUser(r, email), wrongWay); err != nil {
+			return err
+		}
+		return s.showOnlyWay(r, email, f)
+	}
 	_, ok, err := s.matches(r.Context(), policy.KindUser.Ref(r.Tenant.Name, email), password)
 	if err != nil {
 		return err
@@ -134,10 +154,7 @@ func (s *Service) withPassword(r *web.Request) error {
 	user := r.Tenant.User(email)
 	person := policy.Person{Email: email, Born: user.Born}
 	if !ok || !r.Tenant.Recognises(&person) {
-		if user.Object == nil {
-			email = "" // it may be a password, typed in the wrong field
-		}
-		if err := record(r, method, "", email, "wrong_credentials"); err != nil {
+		if err := record(r, method, "", knownUser(r, email), "wrong_credentials"); err != nil {
 			return err
 		}
 		f.Error = "That address and password do not match an account. If you have forgotten yours, ask an administrator for a new invitation."

@@ -1,10 +1,12 @@
-// Package signin finds out which person is at the browser: by a password, or
-// through an identity provider. Every way ends in [Service.finish].
+// Package signin finds out which person is at the browser: by a password, a code
+// or a passkey, or through an identity provider. Every way ends in [Service.finish].
 package signin
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
+	"crypto/x509"
 	"embed"
 	"errors"
 	"net/http"
@@ -30,21 +32,33 @@ var signInPage = web.Template(pages, "signin.html")
 
 // Service is safe for concurrent use.
 type Service struct {
+	// MailRoots vouch for mail servers. Nil means the system's. Set it before serving.
+	MailRoots *x509.CertPool
+
 	site     *web.Site
 	sessions *session.Manager
 	// outbound reaches identity providers, which an administrator declared.
 	outbound *http.Client
+	// sending has a place for each message that is on its way.
+	sending chan struct{}
 }
 
 // New adds the sign-in pages to a site.
 func New(site *web.Site, sessions *session.Manager, outbound *http.Client) *Service {
-	s := &Service{site: site, sessions: sessions, outbound: outbound}
+	s := &Service{site: site, sessions: sessions, outbound: outbound, sending: make(chan struct{}, maxSending)}
 	site.Page("GET /signin", func(r *web.Request) error {
 		return s.show(r, http.StatusOK, form{Next: r.URL.Query().Get("next"), Again: r.URL.Query().Has("again")})
 	})
 	site.Page("POST /signin", s.withPassword)
 	site.Page("POST /signin/{provider}", s.toProvider)
 	site.Page("GET /signin/{provider}/callback", s.fromProvider)
+	site.ForeignPage("POST /signin/{provider}/callback", s.receiveAssertion)
+	site.Page("GET /signin/{provider}/metadata", serveMetadata)
+	site.Page("GET /signin/{provider}/code", s.askForCode)
+	site.Page("POST /signin/{provider}/code", s.withCode)
+	site.Page("POST /signin/{provider}/passkey", s.withPasskey)
+	site.Page("GET "+passkeysPath, s.Require(s.showPasskeys))
+	site.Page("POST "+passkeysPath, s.Require(s.changePasskeys))
 	site.Page("POST /signout", s.signOut)
 	site.Page("GET /invitation", s.showInvitation)
 	site.Page("POST /invitation", s.acceptInvitation)
@@ -76,17 +90,27 @@ func browserKey(r *web.Request) string {
 // browser to sign in and then come back.
 func (s *Service) Require(handle web.Handler) web.Handler {
 	return func(r *web.Request) error {
-		var b browser
-		err := s.site.Key.Load(r.Context(), s.site.Store, browserKey(r), &b)
-		if err == nil && r.Tenant.Recognises(&b.Person) {
-			r.Person, r.ProvedAt = &b.Person, b.ProvedAt
-			return handle(r)
-		}
-		if err != nil && !errors.Is(err, store.ErrNotFound) {
+		if err := s.identify(r); err != nil {
 			return err
 		}
-		return r.Redirect(signInURL(r.URL.RequestURI()))
+		if r.Person == nil {
+			return r.Redirect(signInURL(r.URL.RequestURI()))
+		}
+		return handle(r)
 	}
+}
+
+// identify sets r.Person if someone is signed in.
+func (s *Service) identify(r *web.Request) error {
+	var b browser
+	err := s.site.Key.Load(r.Context(), s.site.Store, browserKey(r), &b)
+	if err == nil && r.Tenant.Recognises(&b.Person) {
+		r.Person, r.ProvedAt = &b.Person, b.ProvedAt
+	}
+	if errors.Is(err, store.ErrNotFound) {
+		return nil
+	}
+	return err
 }
 
 func signInURL(next string) string { return "/signin?" + url.Values{"next": {next}}.Encode() }
@@ -94,21 +118,55 @@ func signInURL(next string) string { return "/signin?" + url.Values{"next": {nex
 // StepUpURL is where a person proves afresh who they are, and then goes on to next.
 func StepUpURL(next string) string { return signInURL(next) + "&again" }
 
+// way is a button on the sign-in page.
+type way struct{ Name, Label string }
+
 // form is the state of the sign-in page.
 type form struct {
 	Next, Email, Error string
-	Providers          []*policy.IdentityProvider
+	// Providers are those to which the browser leaves.
+	Providers, Mailers []way
+	Passkeys           *policy.IdentityProvider
 	Passwords, Again   bool
+	// only, if set, is an address whose exclusive providers alone are offered.
+	only string
 }
 
 func (s *Service) show(r *web.Request, status int, f form) error {
 	for provider := range r.Tenant.Providers() {
-		if !provider.Object.Disabled {
-			f.Providers = append(f.Providers, provider.Object)
+		switch p := provider.Object; {
+		case p.Disabled || p.Type == policy.Passkey || f.only != "" && !p.Demands(f.only):
+		case p.Type == policy.EmailCode:
+			f.Mailers = append(f.Mailers, way{p.Name, p.DisplayName})
+		default:
+			f.Providers = append(f.Providers, way{p.Name, displayName(p)})
 		}
 	}
-	f.Next, f.Passwords = web.LocalPath(f.Next), r.Tenant.HasUsers()
+	if f.Next = web.LocalPath(f.Next); f.only == "" {
+		f.Passwords, f.Passkeys = r.Tenant.HasUsers(), r.Passkeys().Object
+	}
 	return r.Render(status, signInPage, "Sign in", f)
+}
+
+// wrongWay is the reason for refusing an address that exclusive domains send elsewhere.
+const wrongWay policy.Reason = "other_provider_required"
+
+// showOnlyWay offers the providers that demand an address. The page depends on
+// the domain alone, so it tells nothing of an account.
+func (s *Service) showOnlyWay(r *web.Request, email string, f form) error {
+	var names []string
+	for provider := range r.Tenant.Providers() {
+		if p := provider.Object; p.Demands(email) && !p.Disabled {
+			names = append(names, displayName(p))
+		}
+	}
+	_, domain, _ := strings.Cut(email, "@")
+	f.only, f.Error = email, "People at "+domain+" must sign in with "+strings.Join(names, " or ")+"."
+	if names == nil {
+		return &web.Problem{Status: http.StatusForbidden, Title: "Could not sign you in", Back: signInURL(web.LocalPath(f.Next)),
+			Message: "The way in which people at " + domain + " must sign in is turned off. Ask an administrator."}
+	}
+	return s.show(r, http.StatusForbidden, f)
 }
 
 // record writes the audit record of an attempt. An empty refusal is a success.
@@ -120,16 +178,13 @@ func record(r *web.Request, method, provider, email string, refusal policy.Reaso
 	return r.Record(rec)
 }
 
-// finish signs a verified person in. The cookie is a new one, so that a value
-// planted in the browser beforehand is worth nothing.
+// finish signs a verified person in.
 func (s *Service) finish(r *web.Request, method string, person policy.Person, provedAt time.Time, next string) error {
-	if err := record(r, method, person.Provider, person.Email, ""); err != nil {
+	if err := record(r, method, cmp.Or(person.Passkey.Provider, person.Provider), person.Email, ""); err != nil {
 		return err
 	}
-	old := browserKey(r)
-	r.SetBrowser(personPart(person.Email) + "." + rand.Text())
 	err := s.site.Store.Update(r.Context(), func(tx store.Tx) error {
-		return errors.Join(tx.Delete(old), s.site.Key.Put(tx, browserKey(r), browser{person, time.Now().UTC(), provedAt}, time.Now().Add(browserLife)))
+		return s.replaceBrowser(r, tx, browser{person, time.Now().UTC(), provedAt})
 	})
 	if err != nil {
 		return err
@@ -137,7 +192,15 @@ func (s *Service) finish(r *web.Request, method string, person policy.Person, pr
 	return r.Redirect(web.LocalPath(next))
 }
 
-// updateGroups gives a person's other browsers, and their sessions, the groups
+// replaceBrowser stores a sign-in under a new cookie, so that a value planted in
+// the browser, or taken from it, beforehand is worth nothing.
+func (s *Service) replaceBrowser(r *web.Request, tx store.Tx, b browser) error {
+	old := browserKey(r)
+	r.SetBrowser(personPart(b.Person.Email) + "." + rand.Text())
+	return errors.Join(tx.Delete(old), s.site.Key.Put(tx, browserKey(r), b, b.SignedInAt.Add(browserLife)))
+}
+
+// updateGroups gives a person's other browsers, passkeys and sessions the groups
 // of this sign-in. Otherwise an older browser could consent with a group that is gone.
 func (s *Service) updateGroups(r *web.Request, person policy.Person) error {
 	err := s.site.Store.Update(r.Context(), func(tx store.Tx) error {
@@ -153,7 +216,7 @@ func (s *Service) updateGroups(r *web.Request, person policy.Person) error {
 			b.Person.Groups = person.Groups
 			err = errors.Join(err, s.site.Key.Put(tx, place, b, b.SignedInAt.Add(browserLife)))
 		}
-		return err
+		return errors.Join(err, s.renewPasskeys(r, tx, person))
 	})
 	return errors.Join(err, s.sessions.UpdateGroups(r.Context(), r.Tenant.Name, person))
 }
@@ -171,11 +234,13 @@ func (s *Service) signOut(r *web.Request) error {
 	return r.Redirect(signInURL(web.LocalPath(r.PostForm.Get("next"))))
 }
 
-// SignOutEverywhere signs a person out of every browser on a host.
+// SignOutEverywhere signs a person out of every browser on a host, and removes
+// the passkeys that would let them straight back in.
 func (s *Service) SignOutEverywhere(ctx context.Context, host, email string) error {
 	return s.site.Store.Update(ctx, func(tx store.Tx) error { return signOutEverywhere(tx, host, email) })
 }
 
 func signOutEverywhere(tx store.Tx, host, email string) error {
-	return store.DeletePrefix(tx, browsersKey(host, personPart(policy.FoldEmail(email))))
+	email = policy.FoldEmail(email)
+	return errors.Join(store.DeletePrefix(tx, browsersKey(host, personPart(email))), tx.Delete(keyringKey(host, email)))
 }

@@ -35,10 +35,11 @@ func Template(fsys fs.FS, names ...string) *template.Template {
 func (r *Request) Render(status int, page *template.Template, title string, data any) error {
 	view := struct {
 		Title, Host, Email, CSRF, Here string
+		Passkeys                       bool
 		Data                           any
 	}{Title: title, Host: r.Tenant.Name, CSRF: r.csrfToken(), Here: r.URL.RequestURI(), Data: data}
 	if r.Person != nil {
-		view.Email = r.Person.Email
+		view.Email, view.Passkeys = r.Person.Email, r.Passkeys().Object != nil
 	}
 	var body bytes.Buffer
 	if err := page.Execute(&body, view); err != nil {

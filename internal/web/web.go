@@ -84,19 +84,25 @@ const contentSecurityPolicy = "default-src 'none'; style-src 'self'; script-src 
 // Page adds a route for browsers. A POST reaches its handler only with the CSRF
 // token, and an error becomes a page.
 func (s *Site) Page(pattern string, handle Handler) {
+	s.ForeignPage(pattern, func(r *Request) error {
+		if r.Method == http.MethodPost {
+			if err := r.checkForm(); err != nil {
+				return err
+			}
+		}
+		return handle(r)
+	})
+}
+
+// ForeignPage is [Site.Page] for a form that another site sends. It has no CSRF
+// protection, so it must not act on cookies.
+func (s *Site) ForeignPage(pattern string, handle Handler) {
 	s.Handle(pattern, func(r *Request) {
 		header := r.W.Header()
 		header.Set("Content-Security-Policy", contentSecurityPolicy)
 		header.Set("X-Frame-Options", "DENY")
 		header.Set("Referrer-Policy", "same-origin")
-		var err error
-		if r.Method == http.MethodPost {
-			err = r.checkForm()
-		}
-		if err == nil {
-			err = handle(r)
-		}
-		if err != nil {
+		if err := handle(r); err != nil {
 			r.showError(err)
 		}
 	})
@@ -157,4 +163,14 @@ func (r *Request) StateKey(name string) string { return store.StateKey(r.Tenant.
 func (r *Request) PerNetwork(what string, limit throttle.Limit) throttle.Limit {
 	limit.Key = what + " " + r.Tenant.Name + " " + throttle.Network(r.Remote)
 	return limit
+}
+
+// Passkeys returns the provider under which the host enrols passkeys. It is zero for none.
+func (r *Request) Passkeys() (none policy.Declaration[*policy.IdentityProvider]) {
+	for provider := range r.Tenant.Providers() {
+		if provider.Object.Type == policy.Passkey && !provider.Object.Disabled {
+			return provider
+		}
+	}
+	return none
 }

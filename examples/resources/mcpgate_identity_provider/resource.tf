@@ -25,3 +25,21 @@ resource "mcpgate_team" "platform" {
   name       = "platform"
   idp_groups = ["platform-engineering"]
 }
+
+# People at corp.example.com sign in by SAML, and in no other way.
+resource "mcpgate_identity_provider" "corp" {
+  host = "acme"
+  name = "corp"
+  type = "saml"
+
+  metadata_url      = "https://sso.example.com/metadata"
+  allowed_domains   = ["corp.example.com"]
+  exclusive_domains = ["corp.example.com"]
+}
+
+# People can add passkeys at /passkeys.
+resource "mcpgate_identity_provider" "passkeys" {
+  host = "acme"
+  name = "passkeys"
+  type = "passkey"
+}
