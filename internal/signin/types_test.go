@@ -120,3 +120,29 @@ func TestExclusiveDomains(t *testing.T) {
 	p.Delete(corp.Ref())
 	p.WantCall(weak, "get_issue", "session_revoked")
 }
+
+func TestWarningsOfWaysAroundGroups(t *testing.T) {
+	p, box := startTeams(t, "devs"), signin.StartMailbox(t, nil, false)
+	corp := p.IdP.Declaration("acme", "corp")
+	want := func(obj policy.Object, field string) {
+		t.Helper()
+		var fields []string
+		for _, warning := range p.Put(obj) {
+			fields = append(fields, warning.Field)
+		}
+		if got := strings.Join(fields, " "); got != field {
+			t.Errorf("%s: got warnings on %q, want %q", obj.Ref(), got, field)
+		}
+	}
+	want(box.Declaration("example.com"), "allowed_domains")
+	corp.ExclusiveDomains = []string{"example.com"}
+	want(corp, "")
+	want(box.Declaration("example.com"), "")
+	corp.AllowedDomains = []string{"other.example"}
+	want(corp, "exclusive_domains")
+	want(&policy.IdentityProvider{Host: "acme", Name: "keys", Type: policy.Passkey}, "type")
+	hub := &policy.IdentityProvider{Host: "acme", Name: "hub", Type: policy.GitHub, ClientID: "gate", BaseURL: p.GatewayURL}
+	want(hub, "organizations")
+	hub.Organizations = []string{"acme"}
+	want(hub, "")
+}
