@@ -7,6 +7,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/a2aproxy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/approvalpage"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/bundle"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/checkapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/consent"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpproxy"
@@ -53,7 +54,8 @@ func (d *Daemon) newGateway() (*gateway, *signin.Service) {
 	approvalpage.AddRoutes(site, signIn, c.Approvals)
 	return &gateway{
 		store: d.store, registry: c.Registry, site: site,
-		mcp: &mcpproxy.Proxy{Gateway: shared, Key: d.key}, a2a: &a2aproxy.Proxy{Gateway: shared}, check: &checkapi.API{Gateway: shared},
+		mcp: &mcpproxy.Proxy{Gateway: shared, Key: d.key, Bundles: (&bundle.Service{Key: d.key}).Serve},
+		a2a: &a2aproxy.Proxy{Gateway: shared}, check: &checkapi.API{Gateway: shared},
 	}, signIn
 }
 

@@ -48,7 +48,7 @@ func (*agentTokenResource) Schema(_ context.Context, _ ephemeral.SchemaRequest, 
 			"In a plan that has yet to create the server, the results are unknown.",
 		Attributes: map[string]schema.Attribute{
 			"host":   requiredString("The host's name."),
-			"server": requiredString("The server's name. The token works for no other."),
+			"server": requiredString("The name of a server or a bundle. The token works for no other."),
 			"human":  requiredString("The email address of the person for whom the agent acts."),
 			"agent":  requiredString("The agent's name, which the `agent` of a grant matches."),
 			"trust":  requiredString("The trust of the session: " + trusts + ". A grant's `max_trust` still limits it."),
@@ -85,7 +85,7 @@ func (r *agentTokenResource) Open(ctx context.Context, req ephemeral.OpenRequest
 		return
 	}
 	server, names := policy.KindServer.Ref(config.Host, config.Server), namesOf(req.Config.Raw)
-	if r.run.client == nil || r.run.willCreate(server) {
+	if r.run.client == nil || r.run.willCreate(server) || r.run.willCreate(policy.KindBundle.Ref(config.Host, config.Server)) {
 		resp.Result.Raw = tokenAfterApply(req.Config.Raw)
 		return
 	}

@@ -37,6 +37,7 @@ func (p *mcpgateProvider) Resources(context.Context) []func() resource.Resource 
 		newServerResource,
 		newToolOverrideResource,
 		newGrantResource,
+		newBundleResource,
 		newTeamResource,
 		newDynamicMCPResource,
 		newIdentityProviderResource,

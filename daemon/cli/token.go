@@ -11,7 +11,7 @@ import (
 
 type tokenIssueCmd struct {
 	Host   string       `required:"" placeholder:"NAME" help:"Name of the host."`
-	Server string       `required:"" placeholder:"NAME" help:"The one server that the token works for."`
+	Server string       `required:"" placeholder:"NAME" help:"The one server, or bundle, that the token works for."`
 	Human  string       `required:"" placeholder:"EMAIL" help:"The person whom the agent acts for."`
 	Agent  string       `required:"" placeholder:"NAME" help:"The agent's identity, as grants name it."`
 	Trust  policy.Trust `required:"" placeholder:"LEVEL" help:"Consented trust: low, medium or high. Grants can only lower it."`

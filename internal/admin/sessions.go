@@ -22,10 +22,14 @@ func (a *API) status(s *session.Session) session.Status {
 }
 
 func (a *API) describe(ctx context.Context, s *session.Session) adminapi.Session {
+	var members []adminapi.SessionMember
+	for _, part := range s.Parts(a.Registry.Snapshot().Host(s.Host)) {
+		members = append(members, adminapi.SessionMember{Server: part.Server, Trust: part.Trust, Tools: part.Scope})
+	}
 	return adminapi.Session{
 		ID: s.ID, Host: s.Host, Server: s.Server, Human: s.Human, Trust: s.Trust, Tools: s.Scope,
 		Agent: s.Actor(), AgentVerified: s.Agent != "", ClientName: s.Consent.ClientName, Upstream: s.Upstream(), Groups: s.Groups(),
-		Chain: s.Delegators(), Binding: s.Key.Method(),
+		Chain: s.Delegators(), Binding: s.Key.Method(), Bundle: s.BundleName(), Members: members,
 		Calls:  adminapi.Calls(a.Sessions.Counts(ctx, s.ID)),
 		Status: string(a.status(s)), CreatedAt: s.CreatedAt, ExpiresAt: s.End(a.Registry.Snapshot().Host(s.Host)),
 	}
@@ -58,17 +62,23 @@ func (a *API) issueToken(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	host := a.Registry.Snapshot().Host(req.Host)
-	srv, ok := host.Server(req.Server)
-	if !ok {
+	srv, isServer := host.Server(req.Server)
+	bundle, isBundle := host.Bundle(req.Server)
+	if !isServer && !isBundle {
 		return fmt.Errorf("%w: declare it with mcpgate_server, and apply", notFound(policy.KindServer.Ref(req.Host, req.Server)))
 	}
 	ttl, _ := policy.ParseDuration(cmp.Or(req.TTL, adminapi.DefaultTokenTTL))
 	now := time.Now().UTC()
 	s := &session.Session{
-		ID: session.NewID(), Host: req.Host, Server: req.Server, Born: srv.Born,
+		ID: session.NewID(), Host: req.Host, Server: req.Server,
 		Human: policy.FoldEmail(req.Human), Agent: req.Agent, Trust: req.Trust, Scope: req.Tools,
 		// A token's expiry is a whole second.
 		CreatedAt: now, ExpiresAt: now.Add(ttl + time.Second - 1).Truncate(time.Second),
+	}
+	if isServer {
+		s.Born = srv.Born
+	} else if err := joinBundle(s, bundle); err != nil {
+		return err
 	}
 	signed, err := a.Tokens.Issue(r.Context(), host, s, s.ExpiresAt)
 	if err != nil {
@@ -81,6 +91,10 @@ func (a *API) issueToken(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	answer := adminapi.Token{Token: policy.Secret(signed), URL: token.ResourceURL(host, s.Server), Session: a.describe(r.Context(), s)}
+	if isBundle {
+		answer.Warnings = bundleWarnings(s, bundle)
+		return writeJSON(w, http.StatusCreated, answer)
+	}
 	if d := srv.Decide(&policy.Request{Subject: s.Subject(), Method: "initialize", Now: now}); !d.Allowed {
 		answer.Warnings = policy.Problems{{Code: policy.WarnNoEffect, Field: "human", Message: "every call with this token would be refused now: " + d.Sentence("", s.Trust)}}
 	}
@@ -104,9 +118,14 @@ func (a *API) listSessions(w http.ResponseWriter, r *http.Request) error {
 	if err := requireQueried(by, policy.ReadActivity, filter.Host, filter.Server); err != nil {
 		return err
 	}
-	return a.writeSessions(w, r, a.Sessions.List(func(s *session.Session) bool {
-		return filter.Matches(s) && by.Can(policy.ReadActivity, s.Host, s.Server) && (all || a.status(s) == session.Active)
-	}))
+	match := func(s *session.Session) bool {
+		return filter.Matches(s) && canOn(by, policy.ReadActivity, s) && (all || a.status(s) == session.Active)
+	}
+	var found []*session.Session
+	for _, s := range a.Sessions.List(func(s *session.Session) bool { return s.IsBundle() || match(s) }) {
+		found = append(found, s.Matching(match)...)
+	}
+	return a.writeSessions(w, r, found)
 }
 
 func (a *API) revokeSessions(w http.ResponseWriter, r *http.Request) error {
@@ -127,7 +146,8 @@ func (a *API) Revoke(ctx context.Context, by policy.Authority, f adminapi.Sessio
 		return nil, failure(adminapi.Invalid, "say which sessions to revoke: set at least one of id, host, server, human and agent")
 	}
 	err := requireQueried(by, policy.RevokeSessions, f.Host, f.Server)
-	if s := a.Sessions.Get(f.ID); s != nil && !by.Can(policy.RevokeSessions, s.Host, s.Server) {
+	may := func(s *session.Session) bool { return canOn(by, policy.RevokeSessions, s) }
+	if s := a.Sessions.Get(f.ID); s != nil && s.Matching(may) == nil {
 		err = forbidden(by, "revoke that session")
 	} else if s == nil && f.ID != "" {
 		err = failure(adminapi.NotFound, "there is no session %.100q: take the id from `mcpgate session list`", f.ID)
@@ -135,11 +155,16 @@ func (a *API) Revoke(ctx context.Context, by policy.Authority, f adminapi.Sessio
 	if err != nil {
 		return nil, err
 	}
-	revoked, err := a.Sessions.Revoke(ctx, func(s *session.Session) bool {
-		return session.Filter(f).Matches(s) && by.Can(policy.RevokeSessions, s.Host, s.Server) && a.status(s) == session.Active
-	})
+	match := func(s *session.Session) bool {
+		return session.Filter(f).Matches(s) && may(s) && a.status(s) == session.Active
+	}
+	revoked, err := a.Sessions.Revoke(ctx, match)
 	if err != nil {
 		return nil, err
+	}
+	parts, err := a.Sessions.RevokeParts(ctx, match)
+	if err == nil {
+		revoked = append(revoked, parts...)
 	}
 	// Unlike other writes, a revocation stands even if it cannot be recorded.
 	for _, s := range revoked {
@@ -147,7 +172,7 @@ func (a *API) Revoke(ctx context.Context, by policy.Authority, f adminapi.Sessio
 			a.Log.Error("a revocation is not in the audit log", "session", s.ID, "error", err)
 		}
 	}
-	return revoked, a.signOut(ctx, by, f)
+	return revoked, errors.Join(err, a.signOut(ctx, by, f))
 }
 
 // signOut follows the revocation of all of a person's sessions. Otherwise

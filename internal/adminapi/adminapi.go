@@ -193,6 +193,10 @@ type Session struct {
 	Chain []string `json:"chain,omitzero"`
 	// Binding is "dpop" or "mtls" if its tokens are bound to a key.
 	Binding string `json:"binding,omitzero"`
+	// Bundle is set for a bundle's session. Where Server is the same, Members has its
+	// servers; otherwise this is only the session's part for that server.
+	Bundle  string          `json:"bundle,omitzero"`
+	Members []SessionMember `json:"members,omitzero"`
 	// Upstream is the origin of a server that the person brought.
 	Upstream string       `json:"upstream,omitzero"`
 	Trust    policy.Trust `json:"trust"`
@@ -239,4 +243,11 @@ type AuditPage struct {
 	Cursor string `json:"cursor"`
 	// Warnings say which replicas' records may be missing.
 	Warnings policy.Problems `json:"warnings,omitzero"`
+}
+
+// SessionMember is what a bundle's session has of one server.
+type SessionMember struct {
+	Server string       `json:"server"`
+	Trust  policy.Trust `json:"trust"`
+	Tools  []string     `json:"tools,omitzero"`
 }

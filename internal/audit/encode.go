@@ -57,6 +57,7 @@ func appendRecord(line []byte, r *Record) ([]byte, error) {
 	e.optional(`,"binding":`, r.Binding)
 	e.optional(`,"client_name":`, r.ClientName)
 	e.optional(`,"upstream":`, r.Upstream)
+	e.optional(`,"bundle":`, r.Bundle)
 	e.optional(`,"remote":`, r.Remote)
 	e.optional(`,"actor":`, r.Actor)
 	e.optional(`,"target":`, r.Target)

@@ -125,6 +125,8 @@ type Record struct {
 	ClientName string `json:"client_name,omitzero"`
 	// Upstream is the origin of a server that a person brought.
 	Upstream string `json:"upstream,omitzero"`
+	// Bundle is the one through which the agent came.
+	Bundle string `json:"bundle,omitzero"`
 	// Remote is the address of a browser or an OAuth client.
 	Remote string `json:"remote,omitzero"`
 

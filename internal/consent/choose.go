@@ -51,14 +51,19 @@ func (f *flow) resolve(c choice) (policy.ServerPolicy, error) {
 	return policy.ServerPolicy{}, errors.New("choose one of the servers in the list")
 }
 
-// chosen returns the server that the client asked for, or that the person chose.
-func (s *Service) chosen(f *flow) (policy.ServerPolicy, bool) {
+// choiceOf returns what the client asked for, or the person chose.
+func (s *Service) choiceOf(f *flow) choice {
 	c := choice{Server: f.auth.Server}
 	if c.Server == "" {
 		sealed, _ := base64.RawURLEncoding.DecodeString(f.URL.Query().Get(choiceParam))
 		_ = s.Site.Key.Open(f.choicePlace(), sealed, &c) // then nothing is chosen
 	}
-	srv, err := f.resolve(c)
+	return c
+}
+
+// chosen returns that choice, if it is a server.
+func (s *Service) chosen(f *flow) (policy.ServerPolicy, bool) {
+	srv, err := f.resolve(s.choiceOf(f))
 	return srv, err == nil
 }
 
@@ -93,6 +98,8 @@ func (s *Service) showServers(f *flow, status int, problem string) error {
 		Name     string
 		Ceiling  policy.Trust
 		Selected bool
+		// Servers is set for a bundle.
+		Servers string
 	}
 	view := struct {
 		Client            clientView
@@ -103,7 +110,16 @@ func (s *Service) showServers(f *flow, status int, problem string) error {
 	view.MayBring = f.auth.Server == "" && f.Tenant.MayBring(&f.subject)
 	granted, hinted := f.granted(), f.grantedAt(f.auth.Hint)
 	for _, srv := range granted {
-		view.Options = append(view.Options, option{srv.Name, f.ceiling(srv), view.URL == "" && (srv.Name == hinted || len(granted) == 1)})
+		view.Options = append(view.Options, option{srv.Name, f.ceiling(srv), view.URL == "" && (srv.Name == hinted || len(granted) == 1), ""})
+	}
+	for b := range f.Tenant.Bundles() {
+		var names []string
+		for _, srv := range f.membersOf(b) {
+			names = append(names, srv.Name)
+		}
+		if names != nil && view.Asked == "" {
+			view.Options = append(view.Options, option{Name: b.Name, Servers: strings.Join(names, ", ")})
+		}
 	}
 	if view.Asked != "" {
 		status = http.StatusForbidden
@@ -121,6 +137,9 @@ func (s *Service) choose(f *flow) error {
 			c.URL = typed
 		}
 	}
+	if _, ok := f.bundle(c.Server); ok {
+		return s.goOnWith(f, c)
+	}
 	srv, err := f.resolve(c)
 	if err != nil {
 		return s.showServers(f, http.StatusForbidden, web.Sentence(err))
@@ -134,6 +153,10 @@ func (s *Service) choose(f *flow) error {
 			return s.showServers(f, http.StatusBadRequest, fmt.Sprintf("%s cannot be used, because %v.", label(srv), found.err))
 		}
 	}
+	return s.goOnWith(f, c)
+}
+
+func (s *Service) goOnWith(f *flow, c choice) error {
 	sealed, err := s.Site.Key.Seal(f.choicePlace(), c)
 	if err != nil {
 		return err

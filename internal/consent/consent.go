@@ -42,6 +42,7 @@ func (s *Service) AddRoutes() {
 	s.Site.Page("POST "+oauth.AuthorizePath, s.inFlow(s.act))
 	s.Site.Page("GET "+link.CallbackPath, s.SignIn.Require(s.finishLogin))
 	s.Site.Handle("GET "+link.DocumentPath, clientDocument)
+	s.Site.Handle("GET /assets/bundle.css", serveBundleStyle)
 	s.Site.Page("GET /{$}", func(r *web.Request) error { return r.Redirect(agentsPath) })
 	s.Site.Page("GET "+agentsPath, s.SignIn.Require(s.showAgents))
 	s.Site.Page("POST "+agentsPath, s.SignIn.Require(s.changeAgents))
@@ -64,6 +65,9 @@ func (s *Service) inFlow(handle func(*flow) error) web.Handler {
 }
 
 func (s *Service) show(f *flow) error {
+	if b, ok := f.bundle(s.choiceOf(f).Server); ok {
+		return s.showBundle(f, b, http.StatusOK, "")
+	}
 	srv, chosen := s.chosen(f)
 	if !chosen {
 		return s.showServers(f, http.StatusOK, "")
@@ -76,15 +80,13 @@ func (s *Service) act(f *flow) error {
 	if action == "choose" {
 		return s.choose(f)
 	}
+	if b, ok := f.bundle(s.choiceOf(f).Server); ok {
+		return s.actOnBundle(f, b)
+	}
 	srv, chosen := s.chosen(f)
 	switch {
 	case action == "deny":
-		rec := f.draft(srv).Record(audit.Consent, "consent.refuse")
-		rec.Decision, rec.Reason = audit.Deny, "declined"
-		if err := f.Record(rec); err != nil {
-			return err
-		}
-		return f.auth.Refuse(f.Request, "access_denied", "the person declined")
+		return f.decline(f.draft(srv))
 	case !chosen:
 		return s.showServers(f, http.StatusForbidden, "You do not have access to that server.")
 	case action == "login":
@@ -93,6 +95,15 @@ func (s *Service) act(f *flow) error {
 		return s.allow(f, srv)
 	}
 	return f.Redirect(f.URL.RequestURI())
+}
+
+func (f *flow) decline(draft *session.Session) error {
+	rec := draft.Record(audit.Consent, "consent.refuse")
+	rec.Decision, rec.Reason = audit.Deny, "declined"
+	if err := f.Record(rec); err != nil {
+		return err
+	}
+	return f.auth.Refuse(f.Request, "access_denied", "the person declined")
 }
 
 // draft is the session that the flow would start, without its trust and scope.

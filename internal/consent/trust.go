@@ -12,6 +12,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/web"
 )
 
@@ -107,10 +108,10 @@ func readTrust(value string) policy.Trust {
 }
 
 // readScope returns nil if no tool was unticked, so that tools which the server
-// adds later are allowed like the rest.
-func (f *flow) readScope() ([]string, bool) {
-	ticked := slices.Compact(slices.Sorted(slices.Values(f.PostForm["tool"])))
-	offered, err := strconv.Atoi(f.PostForm.Get("offered"))
+// adds later are allowed like the rest. suffix ends the names of the fields.
+func (f *flow) readScope(suffix string) ([]string, bool) {
+	ticked := slices.Compact(slices.Sorted(slices.Values(f.PostForm["tool"+suffix])))
+	offered, err := strconv.Atoi(f.PostForm.Get("offered" + suffix))
 	if err != nil || len(ticked) > policy.MaxTools || slices.ContainsFunc(ticked, func(name string) bool { return len(name) > policy.MaxToolNameLength }) {
 		return nil, false
 	}
@@ -122,10 +123,10 @@ func (f *flow) readScope() ([]string, bool) {
 
 func (s *Service) allow(f *flow, srv policy.ServerPolicy) error {
 	sess, ceiling := f.draft(srv), f.ceiling(srv)
-	scope, ok := f.readScope()
+	scope, ok := f.readScope("")
 	trust := readTrust(f.PostForm.Get("trust"))
 	if !ok || trust.Rank() == 0 {
-		return &web.Problem{Status: http.StatusBadRequest, Title: "The form could not be read", Message: "Nothing was granted.", Back: f.URL.RequestURI()}
+		return f.unreadable()
 	}
 	if old := s.Sessions.Sibling(s.Site.Registry.Snapshot(), sess); old != nil && scope == nil && f.PostForm.Get("offered") == "0" {
 		scope = old.Scope // the page had no tool to tick, so the person has not widened anything
@@ -136,17 +137,30 @@ func (s *Service) allow(f *flow, srv policy.ServerPolicy) error {
 		scope = slices.DeleteFunc(slices.Clone(asked), func(name string) bool { return !blind && !slices.Contains(ticked, name) })
 	}
 	sess.Trust, sess.Scope = trust, scope
-	rec := sess.Record(audit.Consent, "consent.give")
 	if trust.Rank() > ceiling.Rank() {
-		rec.Decision, rec.Reason = audit.Deny, "above_ceiling"
-		return cmp.Or[error](f.Record(rec), &web.Problem{Status: http.StatusForbidden, Title: "That is more than you may give", Back: f.URL.RequestURI(),
-			Message: fmt.Sprintf("Your access to %s goes up to %s trust, so nothing was granted. Choose a lower level, or ask an administrator.", label(srv), ceiling)})
+		return f.aboveCeiling(sess, srv, ceiling)
 	}
-	if rec.Reason = "person"; scope != nil {
-		rec.Object, _ = json.Marshal(map[string][]string{"tools": scope}) // without it, if a name is not UTF-8
-	}
-	if err := f.Record(rec); err != nil {
+	if err := f.recordConsent(sess); err != nil {
 		return err
 	}
 	return s.OAuth.Grant(f.Request, f.auth, sess)
+}
+
+func (f *flow) unreadable() error {
+	return &web.Problem{Status: http.StatusBadRequest, Title: "The form could not be read", Message: "Nothing was granted.", Back: f.URL.RequestURI()}
+}
+
+func (f *flow) aboveCeiling(sess *session.Session, srv policy.ServerPolicy, ceiling policy.Trust) error {
+	rec := sess.Record(audit.Consent, "consent.give")
+	rec.Decision, rec.Reason = audit.Deny, "above_ceiling"
+	return cmp.Or[error](f.Record(rec), &web.Problem{Status: http.StatusForbidden, Title: "That is more than you may give", Back: f.URL.RequestURI(),
+		Message: fmt.Sprintf("Your access to %s goes up to %s trust, so nothing was granted. Choose a lower level, or ask an administrator.", label(srv), cmp.Or(ceiling, "no"))})
+}
+
+func (f *flow) recordConsent(sess *session.Session) error {
+	rec := sess.Record(audit.Consent, "consent.give")
+	if rec.Reason = "person"; sess.Scope != nil {
+		rec.Object, _ = json.Marshal(map[string][]string{"tools": sess.Scope}) // without it, if a name is not UTF-8
+	}
+	return f.Record(rec)
 }

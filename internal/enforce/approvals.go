@@ -32,7 +32,7 @@ func (in *inspection) gate(open []*policy.SequenceRule) policy.Gate {
 
 func draft(sess *session.Session, gate policy.Gate, called policy.Called) approval.Request {
 	return approval.Request{
-		Kind: gate.String(), Host: sess.Host, Server: sess.Server, Upstream: sess.Upstream(), Session: sess.ID,
+		Kind: gate.String(), Host: sess.Host, Server: sess.Server, Upstream: sess.Upstream(), Session: asker(sess),
 		Human: sess.Human, Agent: sess.Actor(), Verified: sess.Agent != "", ClientName: sess.Consent.ClientName,
 		Method: called.Method, Tool: called.Name(), Effect: called.Effect,
 	}

@@ -234,8 +234,11 @@ func (c *Checkpoint) judge(sess *session.Session, steps []step) verdict {
 		return v.denied(StoreUnavailable, staleSentence)
 	}
 	status := session.Expired
-	if sess = c.Sessions.Get(sess.ID); sess != nil {
+	was := sess
+	if sess = c.current(snapshot, was); sess != nil {
 		v.server, status = sess.Resolve(snapshot, now)
+	} else if was.PartOf != "" {
+		return c.partLost(v, snapshot, was)
 	}
 	if status != session.Active {
 		return v.denied(sessionReason(status), sessionSentence(status))

@@ -51,8 +51,11 @@ func (c *Checkpoint) control(ctx context.Context, p *Permit, v verdict) verdict 
 	if v.Gate == policy.NoGate && !v.server.Tenant.HasControls() && !v.server.ValidateArguments && p.call.Items == nil {
 		return v
 	}
-	sess := c.Sessions.Get(p.call.Session.ID)
-	if sess == nil {
+	snapshot := c.Registry.Snapshot()
+	sess := c.current(snapshot, p.call.Session)
+	if sess == nil && p.call.Session.PartOf != "" {
+		return c.partLost(v, snapshot, p.call.Session)
+	} else if sess == nil {
 		return v.denied(SessionExpired, sessionSentence(session.Expired))
 	}
 	v.findings = new(findings)

@@ -76,7 +76,8 @@ func (c *Checkpoint) IdentifyBy(ctx context.Context, host *policy.HostPolicy, se
 	switch {
 	case status != session.Active && !stale:
 		return c.Reject(call, sessionReason(status), sessionSentence(status))
-	case server != "" && server != sess.Server || status == session.Active && !call.speaks(srv):
+	case server != "" && server != sess.Server || sess.IsBundle() && cmp.Or(call.Protocol, policy.MCP) != policy.MCP,
+		status == session.Active && !sess.IsBundle() && !call.speaks(srv):
 		return c.Reject(call, InvalidToken, "the token is for another server. Connect to "+token.ResourceURL(host, sess.Server)+", or get a token for this one.")
 	case stale:
 		return nil

@@ -22,8 +22,9 @@ type View struct {
 func (p *Permit) View() View {
 	c, now := p.checkpoint, time.Now()
 	v := View{permit: p, req: policy.Request{Now: now}}
-	if sess := c.Sessions.Get(p.call.Session.ID); sess != nil {
-		v.server, _ = sess.Resolve(c.Registry.Snapshot(), now)
+	snapshot := c.Registry.Snapshot()
+	if sess := c.current(snapshot, p.call.Session); sess != nil {
+		v.server, _ = sess.Resolve(snapshot, now)
 		v.req.Subject, v.active = sess.Subject(), v.server.Tenant != nil
 	}
 	return v

@@ -18,7 +18,7 @@ const approvalInput = "mcpgate_approval"
 
 // noteCapabilities remembers whether a client that initializes takes URL elicitation.
 func (x *exchange) noteCapabilities(ctx context.Context) {
-	if x.msg.Method != "initialize" {
+	if x.msg.Method != "initialize" || x.member != nil {
 		return
 	}
 	opens := mcpwire.At(x.body, "params", "capabilities", "elicitation").Has("url")

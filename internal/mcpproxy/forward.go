@@ -28,6 +28,9 @@ func (x *exchange) forward(ctx context.Context, end context.CancelCauseFunc) {
 		watchdog.Stop() // a server may hold back even its headers until it has an event
 	}
 	header := x.upstreamHeader()
+	if x.member != nil && x.stateless() && x.Permit.Tool() != nil {
+		mirrorArguments(header, mcpwire.At([]byte(x.Permit.Tool().Text), "inputSchema"), mcpwire.At(x.msg.Arguments))
+	}
 	x.rewriteRequest(header)
 	if refusal := x.Permit.Vouch(ctx, header, x.body); refusal != nil {
 		x.releaseID()
@@ -65,7 +68,7 @@ func (x *exchange) forward(ctx context.Context, end context.CancelCauseFunc) {
 func (x *exchange) unauthorized(ctx context.Context, resp *http.Response) {
 	if resp.StatusCode == http.StatusUnauthorized {
 		if refusal := x.Permit.Unauthorized(ctx, resp.Header.Values("WWW-Authenticate")); refusal != nil {
-			x.Challenge(refusal)
+			x.refuse(refusal)
 			return
 		}
 	}

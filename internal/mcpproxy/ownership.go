@@ -93,5 +93,8 @@ func (x *exchange) checkOwnership() bool {
 // writeSessionGone answers 404, which makes clients initialize again. The body
 // is not a JSON-RPC error, or the Go SDK would take it for the call's answer.
 func (x *exchange) writeSessionGone() {
+	if x.member != nil {
+		x.member.SessionGone = true
+	}
 	x.WriteProblem(http.StatusNotFound, reasonUnknownSession, "session not found. Send initialize, with no Mcp-Session-Id, to start a new one.")
 }

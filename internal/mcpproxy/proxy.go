@@ -22,6 +22,8 @@ import (
 type Proxy struct {
 	*relay.Gateway
 	Key *secret.Key
+	// Bundles answers the requests that come with a bundle's token.
+	Bundles func(*Front)
 }
 
 // exchange is one HTTP request and its reply.
@@ -39,17 +41,31 @@ type exchange struct {
 	resumedID jsontext.Value
 	// ticket is set while the id of the request, or of the resumed one, is held.
 	ticket string
+	// member is set if a bundle sends the message to one of its servers.
+	member *Sent
 }
 
 // Serve handles a request to /mcp/{server} on a host, or with no server to /mcp.
 func (p *Proxy) Serve(w http.ResponseWriter, r *http.Request, host *policy.HostPolicy, server string) {
 	x := &exchange{Exchange: relay.Exchange{Gateway: p.Gateway, W: w, R: r, Host: host}, key: p.Key}
 	defer x.Report()
-	if !x.CheckOrigin() || !x.checkHTTPMethod() || !x.Identify(server) || !x.readMessage() || !x.checkOwnership() || !x.reserveID() {
+	if !x.CheckOrigin() || !x.checkHTTPMethod() || !x.Identify(server) || !x.readMessage() {
+		return
+	}
+	if x.Call.Session.IsBundle() {
+		p.serveBundle(x)
+		return
+	}
+	x.pass()
+}
+
+// pass takes a message that has been read through the checkpoint, to its server.
+func (x *exchange) pass() {
+	if !x.checkOwnership() || !x.reserveID() {
 		return
 	}
 	x.Call.Answers = x.answered()
-	ctx, end := context.WithCancelCause(r.Context())
+	ctx, end := context.WithCancelCause(x.R.Context())
 	defer end(nil)
 
 	if refusal := x.Admit(ctx, end); refusal != nil {

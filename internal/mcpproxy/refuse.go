@@ -9,7 +9,9 @@ import (
 )
 
 func (x *exchange) refuse(r *enforce.Refusal) {
-	if r.NeedsToken() {
+	if x.member != nil {
+		x.member.Refusal = r
+	} else if r.NeedsToken() {
 		x.Challenge(r)
 	} else if !x.elicitApproval(r) {
 		x.fail(relay.RPCError(r))

@@ -1,7 +1,6 @@
 package mcpproxy
 
 import (
-	"encoding/base64"
 	"net/http"
 	"strings"
 
@@ -59,14 +58,26 @@ func (x *exchange) mirrorForced(header http.Header) {
 		if header.Del(mcpwire.HeaderParamPrefix + name); !x.stateless() {
 			continue
 		}
-		text := string(value)
-		if value.Kind() == jsontext.KindString {
-			unquoted, _ := jsontext.AppendUnquote(nil, value)
-			text = string(unquoted)
-		}
-		if strings.TrimSpace(text) != text || strings.HasPrefix(text, "=?") || strings.ContainsFunc(text, func(r rune) bool { return r < ' ' || r > '~' }) {
-			text = "=?base64?" + base64.StdEncoding.EncodeToString([]byte(text)) + "?="
-		}
-		header.Set(mcpwire.HeaderParamPrefix+name, text)
+		header.Set(mcpwire.HeaderParamPrefix+name, mirrored(value))
 	}
+}
+
+// mirrorArguments sets the Mcp-Param-* headers that a tool's schema asks for.
+func mirrorArguments(header http.Header, schema, arguments mcpwire.Object) {
+	for _, property := range mcpwire.At(schema.Get("properties")) {
+		inner, value := mcpwire.At(property.Value), arguments.Get(property.Name)
+		if value.Kind() == jsontext.KindBeginObject {
+			mirrorArguments(header, inner, mcpwire.At(value))
+		} else if name, ok := inner.String("x-mcp-header"); ok && arguments.Has(property.Name) {
+			header.Set(mcpwire.HeaderParamPrefix+name, mirrored(value))
+		}
+	}
+}
+
+// mirrored is an argument as the value of a header.
+func mirrored(value jsontext.Value) string {
+	if unquoted, err := jsontext.AppendUnquote(nil, value); err == nil {
+		return mcpwire.Mirror(string(unquoted))
+	}
+	return mcpwire.Mirror(string(value))
 }

@@ -37,3 +37,11 @@ func mirrors(header, value string) bool {
 	}
 	return header == value
 }
+
+// Mirror writes a text as the value of an Mcp-Name or Mcp-Param-* header.
+func Mirror(text string) string {
+	if strings.TrimSpace(text) != text || strings.HasPrefix(text, "=?") || strings.ContainsFunc(text, func(r rune) bool { return r < ' ' || r > '~' }) {
+		return "=?base64?" + base64.StdEncoding.EncodeToString([]byte(text)) + "?="
+	}
+	return text
+}

@@ -104,7 +104,8 @@ func (s *Server) refresh(r *web.Request, form url.Values) error {
 	if r.Tenant.RequireBoundTokens && sess.Key.Method() == "" {
 		return failure(invalidGrant, "this host now issues only bound tokens; start the authorization again, with a DPoP proof or a client certificate")
 	}
-	if s.NeedsLogin(r.Context(), srv, sess.Human) {
+	// One server's login must not cost a bundle the others.
+	if !sess.IsBundle() && s.NeedsLogin(r.Context(), srv, sess.Human) {
 		// A new access token would only meet the next 401. This sends the person to the browser.
 		return failure(invalidGrant, "the person must log in to the server again; start the authorization again")
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -127,6 +128,12 @@ func (n *newSession) aim(r *web.Request, w wish) error {
 			granted = append(granted, srv)
 		}
 	}
+	if b, ok := r.Tenant.Bundle(asked); ok && !b.Disabled {
+		if members := slices.DeleteFunc(b.Members(), func(srv policy.ServerPolicy) bool { return srv.Ceiling(new(n.Subject()), time.Now()) == "" }); len(members) > 0 {
+			n.Join(b, members)
+			return nil
+		}
+	}
 	switch len(granted) {
 	case 0:
 		return n.refuse(r, policy.NoGrant, failure(invalidTarget, "no grant gives this person and agent access to that server; ask an administrator for one"))
@@ -150,6 +157,7 @@ func (s *Server) start(r *web.Request, n *newSession, w wish, how policy.Reason)
 		return n.refuse(r, "widened", failure(invalidScope, "%v", err))
 	}
 	n.Trust, n.Scope, n.CreatedAt, n.ExpiresAt = terms.Trust, terms.Scope, time.Now().UTC(), terms.Until
+	n.LimitMembers(r.Tenant)
 	if n.Key == (possession.Key{}) {
 		if n.Key, err = s.offeredKey(r); err != nil {
 			return err

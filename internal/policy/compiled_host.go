@@ -22,6 +22,7 @@ type HostPolicy struct {
 	authority  string
 	origins    map[string]bool
 	servers    index[*serverRules]
+	bundles    index[Declaration[*Bundle]]
 	teams      index[*Team]
 	users      index[Declaration[*User]] // by folded address
 	providers  index[Declaration[*IdentityProvider]]
@@ -109,6 +110,8 @@ func (h *HostPolicy) put(e Entry, old *Entry) {
 		h.agents = h.agents.with(o.Name, declareAgent(o, e.Born))
 	case *TrustedIssuer:
 		h.issuers = h.issuers.with(o.Name, Declaration[*TrustedIssuer]{o, e.Born})
+	case *Bundle:
+		h.bundles = h.bundles.with(o.Name, Declaration[*Bundle]{o, e.Born})
 	default:
 		h.controls.put(o)
 	}
@@ -140,6 +143,8 @@ func (h *HostPolicy) remove(obj Object) {
 		h.agents = h.agents.without(o.Name)
 	case *TrustedIssuer:
 		h.issuers = h.issuers.without(o.Name)
+	case *Bundle:
+		h.bundles = h.bundles.without(o.Name)
 	default:
 		h.controls.remove(o)
 	}

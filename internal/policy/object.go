@@ -97,6 +97,7 @@ var (
 	KindRoleBinding      = &Kind{"role_binding", "role-bindings", nil, "role_binding", func() Object { return new(RoleBinding) }}
 	KindAgent            = &Kind{"agent", "agents", KindHost, "agent", func() Object { return new(Agent) }}
 	KindTrustedIssuer    = &Kind{"trusted_issuer", "trusted-issuers", KindHost, "trusted_issuer", func() Object { return new(TrustedIssuer) }}
+	KindBundle           = &Kind{"bundle", "bundles", KindHost, "bundle", func() Object { return new(Bundle) }}
 	KindGrant            = &Kind{"grant", "grants", KindServer, "grant", func() Object { return new(Grant) }}
 	KindToolOverride     = &Kind{"tool_override", "tool-overrides", KindServer, "tool", func() Object { return new(ToolOverride) }}
 )
@@ -105,7 +106,7 @@ var (
 var Kinds = []*Kind{
 	KindHost, KindServer, KindTeam, KindDynamicMCP, KindUser, KindIdentityProvider, KindGrant, KindToolOverride, KindInvariant,
 	KindEntity, KindApprovalPolicy, KindRule, KindSequenceRule, KindRateLimit, KindGuard, KindDataPolicy,
-	KindTrustedIssuer, KindAgent, KindAPIKey, KindRoleBinding,
+	KindTrustedIssuer, KindAgent, KindAPIKey, KindRoleBinding, KindBundle,
 }
 
 // KindNamed returns the kind with that name, or nil.

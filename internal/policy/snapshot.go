@@ -90,6 +90,9 @@ func (s *Snapshot) With(e Entry) (*Snapshot, error) {
 	if parent := ref.Parent(); parent.Kind != nil && s.Get(parent) == nil {
 		return nil, fmt.Errorf("%s %w: create it first, and refer to its name attribute so that Terraform keeps that order", parent, ErrNoParent)
 	}
+	if err := s.checkEndpointFree(ref); err != nil {
+		return nil, err
+	}
 	next := *s
 	if ref.Kind.IsGlobal() {
 		next.entries = next.entries.with(ref.Path(), &e)

@@ -61,7 +61,7 @@ func (s *Session) narrowed(to *Session) *Session {
 	if to.Trust.Rank() < s.Trust.Rank() {
 		narrowed.Trust = to.Trust
 	}
-	narrowed.Scope = intersect(s.Scope, to.Scope)
+	narrowed.Scope, narrowed.Members = intersect(s.Scope, to.Scope), s.narrowedMembers(to)
 	return &narrowed
 }
 
@@ -105,7 +105,11 @@ func (m *Manager) Establish(ctx context.Context, snapshot *policy.Snapshot, id s
 // may: they can bring a grant, or shed a deny.
 func covers(old, next *Session) bool {
 	return next.Key == old.Key && next.Trust.Rank() <= old.Trust.Rank() && slices.Equal(old.Consent.Person.Groups, next.Consent.Person.Groups) &&
-		(old.Scope == nil || next.Scope != nil && len(intersect(old.Scope, next.Scope)) == len(next.Scope))
+		coversScope(old.Scope, next.Scope) && coversMembers(old, next)
+}
+
+func coversScope(old, next []string) bool {
+	return old == nil || next != nil && len(intersect(old, next)) == len(next)
 }
 
 // intersect returns the tools in both scopes, where nil has them all.
@@ -166,8 +170,8 @@ func (m *Manager) UpdateGroups(ctx context.Context, host string, p policy.Person
 	return errors.Join(m.editPending(ctx, outdated, update), m.save(ctx, sessions...))
 }
 
-// Settle makes final what a policy has done to the sessions of people and of
-// declared agents, so that undoing the change brings none of them back.
+// Settle makes final what a policy has done to the sessions of people, of declared
+// agents and of bundles, so that undoing the change brings none of them back.
 func (m *Manager) Settle(ctx context.Context, inForce func() *policy.Snapshot) error {
 	ctx, unlock, err := m.lock(ctx)
 	if err != nil {
@@ -177,11 +181,12 @@ func (m *Manager) Settle(ctx context.Context, inForce func() *policy.Snapshot) e
 	// Read under the lock: an older policy may lack a server that a new session has.
 	snapshot, now := inForce(), time.Now()
 	var changed []*Session
-	for _, s := range m.List(func(s *Session) bool { return (s.Consented() || s.Warrants != nil) && !s.over() }) {
+	for _, s := range m.List(func(s *Session) bool { return (s.Consented() || s.Warrants != nil || s.IsBundle()) && !s.over() }) {
 		_, status := s.Resolve(snapshot, now)
-		if end := s.End(snapshot.Host(s.Host)); status == Ended || end.Before(s.ExpiresAt) {
+		host := snapshot.Host(s.Host)
+		if end, kept := s.End(host), s.kept(host); status == Ended || end.Before(s.ExpiresAt) || len(kept) < len(s.Members) {
 			settled := *s
-			settled.Ended, settled.ExpiresAt = status == Ended, end
+			settled.Ended, settled.ExpiresAt, settled.Members = status == Ended, end, kept
 			changed = append(changed, &settled)
 		}
 	}

@@ -85,7 +85,7 @@ func (s *Session) MayDelegateTo(agent string) error {
 // caller gives it its terms, its key and the agent's warrants.
 func (s *Session) Delegated(agent string) *Session {
 	return &Session{
-		ID: NewID(), Host: s.Host, Server: s.Server, Born: s.Born, Human: s.Human, Agent: agent,
+		ID: NewID(), Host: s.Host, Server: s.Server, Born: s.Born, Members: s.Members, Human: s.Human, Agent: agent,
 		Consent: Consent{Person: s.Consent.Person, ServerURL: s.Consent.ServerURL}, Federated: Federated{Groups: s.Federated.Groups},
 		Warrants: slices.Clone(s.Warrants), Chain: append(slices.Clone(s.Chain), Link{s.ID, s.Actor(), s.Agent != "", s.Key.Method() != ""}),
 	}
@@ -109,7 +109,7 @@ func (m *Manager) CreateBelow(ctx context.Context, parent, child *Session) error
 
 // hasLost reports whether a session may allow less than it did.
 func (s *Session) hasLost(old *Session) bool {
-	return s.over() || s.ExpiresAt.Before(old.ExpiresAt) || !reflect.DeepEqual(s.Subject(), old.Subject())
+	return s.over() || s.ExpiresAt.Before(old.ExpiresAt) || !reflect.DeepEqual(s.Subject(), old.Subject()) || !reflect.DeepEqual(s.Members, old.Members)
 }
 
 // withFallen adds to changed sessions the revocation of all that were delegated from

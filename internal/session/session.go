@@ -47,6 +47,10 @@ type Session struct {
 	Federated Federated `json:"federated,omitzero"`
 	// Chain is the sessions from which this one was delegated, the first first.
 	Chain []Link `json:"chain,omitzero"`
+	// Members is set if Server names a bundle. Trust is then the most that any has.
+	Members []Member `json:"members,omitzero"`
+	// PartOf names the bundle, in what [Session.Part] returns.
+	PartOf string `json:"-"`
 }
 
 // Consent is what a session has that a person started in a browser.
@@ -84,6 +88,7 @@ func (s *Session) Record(event audit.Event, method string) audit.Record {
 		Event: event, Method: method, Decision: audit.Allow, Host: s.Host, Server: s.Server, Upstream: s.Upstream(),
 		Human: s.Human, Agent: s.Actor(), ClientName: s.Consent.ClientName, Session: s.ID, EffectiveTrust: s.Trust,
 		ConsentedTrust: s.Trust, AgentUnverified: s.Agent == "" && s.Actor() != "", Chain: s.Delegators(), Binding: s.Key.Method(),
+		Bundle: s.BundleName(),
 	}
 }
 
@@ -121,6 +126,7 @@ func earlier(a, b time.Time) time.Time {
 }
 
 // Resolve returns the session's state under a policy and, if it is active, its server.
+// That of a bundle has none.
 func (s *Session) Resolve(snapshot *policy.Snapshot, now time.Time) (policy.ServerPolicy, Status) {
 	host := snapshot.Host(s.Host)
 	if !s.RevokedAt.IsZero() {
@@ -132,11 +138,17 @@ func (s *Session) Resolve(snapshot *policy.Snapshot, now time.Time) (policy.Serv
 	if srv, ok := s.Target(host); ok && !s.Ended && srv.Born == s.Born && s.stands(host) {
 		return srv, Active
 	}
+	if !s.Ended && slices.ContainsFunc(s.Members, func(m Member) bool { return s.keeps(host, m) }) && s.stands(host) {
+		return policy.ServerPolicy{}, Active
+	}
 	return policy.ServerPolicy{}, Ended
 }
 
 // Target returns the session's server as a host declares or allows it now.
 func (s *Session) Target(host *policy.HostPolicy) (policy.ServerPolicy, bool) {
+	if s.IsBundle() {
+		return policy.ServerPolicy{}, false
+	}
 	if s.Consent.ServerURL == "" || host == nil {
 		return host.Server(s.Server)
 	}

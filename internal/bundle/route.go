@@ -1,0 +1,162 @@
+package bundle
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"regexp"
+	"slices"
+	"sync"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/relay"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
+)
+
+// The reasons for refusing a request that belongs to no one member.
+const (
+	promptUnknown   policy.Reason = "prompt_unknown"
+	resourceUnknown policy.Reason = "resource_unknown"
+)
+
+// forward sends the client's request to a member, with other parameters, and answers.
+func (r *request) forward(ctx context.Context, part *session.Session, params mcpwire.Object) {
+	r.passReply(ctx, part, r.over(ctx, part, func(l *link) *reply {
+		if r.Message.Method == "completion/complete" && !l.offers("completions") {
+			return &reply{result: mcpwire.At([]byte(`{"completion":{"values":[]}}`))}
+		}
+		return r.ask(ctx, part, l, r.Message.Method, params, func(m mcpwire.Object) { r.passOn(ctx, part, l, m) })
+	}))
+}
+
+func (r *request) callNamed(ctx context.Context, of *listing) {
+	if part, name := r.findNamed(ctx, of, r.Message.Name); part != nil {
+		r.forward(ctx, part, r.params.With("name", quote(name)))
+	}
+}
+
+// findNamed returns the member with a tool or prompt, and its real name there. If
+// there is none, it answers.
+func (r *request) findNamed(ctx context.Context, of *listing, exposed string) (*session.Session, string) {
+	unknown := func() (*session.Session, string) {
+		reason := map[*listing]policy.Reason{tools: policy.ToolUnknown, prompts: promptUnknown}[of]
+		r.rejectParams(reason, fmt.Sprintf("the bundle has nothing named %.256q. Take the name from %s, with its prefix.", exposed, of.method))
+		return nil, ""
+	}
+	server, name, ok := r.bundle.Split(exposed)
+	if !ok {
+		return unknown()
+	}
+	part := r.sess.Part(r.bundle.Tenant, server)
+	if part == nil {
+		r.reject(enforce.NotInBundle, enforce.NotInBundleSentence)
+		return nil, ""
+	}
+	if !policy.MayBeShortened(exposed) {
+		return part, name
+	}
+	var names []string
+	consider := func(name string) {
+		if r.bundle.Expose(server, name) == exposed && !slices.Contains(names, name) {
+			names = append(names, name)
+		}
+	}
+	considerKnown := func() {
+		if of == tools {
+			for _, name := range r.knownTools(ctx, part) {
+				consider(name)
+			}
+		}
+	}
+	if considerKnown(); names == nil {
+		entries, failed := r.fetch(ctx, part, of)
+		if failed != nil {
+			failed := *failed
+			failed.result = nil // a page of the list is no answer to this request
+			r.passReply(ctx, part, &failed)
+			return nil, ""
+		}
+		for _, e := range entries {
+			consider(e.name)
+		}
+		considerKnown()
+	}
+	if len(names) != 1 {
+		return unknown()
+	}
+	return part, names[0]
+}
+
+func (r *request) rejectParams(reason policy.Reason, sentence string) {
+	e := relay.RPCError(r.Checkpoint.Reject(&r.Call, reason, sentence))
+	e.Code = mcpwire.CodeInvalidParams
+	r.Fail(e)
+}
+
+func (r *request) read(ctx context.Context) {
+	if part := r.findResource(ctx, r.Message.Item); part != nil {
+		r.forward(ctx, part, r.params)
+	}
+}
+
+// findResource returns the one member that lists a URI, or else has a template for
+// it, or else offers resources at all. If there is no such one, it answers. URIs
+// have no prefix, so that the links in results work as they are.
+func (r *request) findResource(ctx context.Context, uri string) *session.Session {
+	var patterns []entry
+	var both sync.WaitGroup
+	both.Go(func() { patterns, _ = r.gather(ctx, templates) })
+	listed, missing := r.gather(ctx, resources)
+	both.Wait()
+
+	owners := map[string]*session.Session{}
+	for _, e := range slices.Concat(listed, patterns) {
+		if e.name == uri {
+			owners[e.part.Server] = e.part
+		}
+	}
+	if len(owners) == 0 {
+		for _, e := range patterns {
+			if fitsTemplate(e.name, uri) {
+				owners[e.part.Server] = e.part
+			}
+		}
+	}
+	if len(owners) == 0 && missing == nil {
+		for _, part := range r.granted() {
+			if l, err := r.storedLink(ctx, part); err == nil && l.offers(resources.capability) {
+				owners[part.Server] = part
+			}
+		}
+	}
+	if found := slices.Collect(maps.Values(owners)); len(found) == 1 {
+		return found[0]
+	}
+	r.rejectParams(resourceUnknown, "no server of the bundle offers you that resource just now, or more than one could. Take it from resources/list, or connect to its server itself.")
+	return nil
+}
+
+var expression = regexp.MustCompile(`\{[^{}]*\}`)
+
+// fitsTemplate lets each expression of a URI template stand for any text.
+func fitsTemplate(template, uri string) bool {
+	return policy.Match(expression.ReplaceAllString(template, "*"), uri)
+}
+
+func (r *request) complete(ctx context.Context) {
+	ref := mcpwire.At(r.params.Get("ref"))
+	var part *session.Session
+	if exposed, _ := ref.String("name"); exposed != "" {
+		var name string
+		part, name = r.findNamed(ctx, prompts, exposed)
+		ref = ref.With("name", quote(name))
+	} else {
+		uri, _ := ref.String("uri")
+		part = r.findResource(ctx, uri)
+	}
+	if part != nil {
+		r.forward(ctx, part, r.params.With("ref", ref.Encode()))
+	}
+}
