@@ -27,7 +27,8 @@ func (d *definition) unknownAttributes(planned tftypes.Value) (names []string) {
 	if deciding(d.kind.New()) == nil {
 		return nil
 	}
-	serverRules := []string{"classification", "session_mode", "trust_annotations", "pinned_tools", "extra_methods", "disabled"}
+	serverRules := []string{"classification", "session_mode", "trust_annotations", "pinned_tools", "extra_methods", "disabled",
+		"protocol", "actions", "transaction_tokens", "sign_tools", "ca_certificates", "spiffe_id"}
 	for name, value := range entries(planned) {
 		bears := name != "id" && name != "description"
 		if d.kind == policy.KindHost || d.kind == policy.KindServer {
@@ -41,18 +42,19 @@ func (d *definition) unknownAttributes(planned tftypes.Value) (names []string) {
 	return names
 }
 
-// deciding returns the part of an object that decisions read, or nil if they
+// deciding returns the part of an object that previews read, or nil if they
 // read none. A preview dials nothing, so any URL can stand in for an unknown one.
 func deciding(obj policy.Object) policy.Object {
 	switch o := obj.(type) {
 	case *policy.Host:
-		return &policy.Host{Name: o.Name, URL: cmp.Or(o.URL, "https://unknown.invalid")}
+		return &policy.Host{Name: o.Name, URL: cmp.Or(o.URL, "https://unknown.invalid"), RequireBoundTokens: o.RequireBoundTokens}
 	case *policy.Server:
 		return &policy.Server{
 			Host: o.Host, Name: o.Name, URL: cmp.Or(o.URL, "https://unknown.invalid/mcp"), Classification: o.Classification, SessionMode: o.SessionMode,
 			TrustAnnotations: o.TrustAnnotations, PinnedTools: o.PinnedTools, ExtraMethods: o.ExtraMethods, Disabled: o.Disabled,
+			Protocol: o.Protocol, Actions: o.Actions, TransactionTokens: o.TransactionTokens, SignTools: o.SignTools, CACertificates: o.CACertificates, SPIFFEID: o.SPIFFEID,
 		}
-	case *policy.Grant, *policy.ToolOverride, *policy.Team, *policy.Invariant:
+	case *policy.Grant, *policy.ToolOverride, *policy.Team, *policy.Invariant, *policy.Agent, *policy.TrustedIssuer:
 		return obj
 	}
 	return nil
@@ -60,10 +62,23 @@ func deciding(obj policy.Object) policy.Object {
 
 // bearsOnAccess reports whether the change can alter a decision.
 func (c change) bearsOnAccess() bool {
-	if c.ref.Kind == policy.KindHost {
+	switch c.ref.Kind {
+	case policy.KindHost:
 		return c.before == nil || c.after == nil
+	case policy.KindTrustedIssuer:
+		return false
+	case policy.KindAgent:
+		return aliasOf(c.before) != aliasOf(c.after) || slices.Contains(c.unknown, "spiffe_id")
 	}
 	return c.unknown != nil || !reflect.DeepEqual(deciding(c.before), deciding(c.after))
+}
+
+// aliasOf returns all that a decision reads of an agent.
+func aliasOf(obj policy.Object) string {
+	if agent, ok := obj.(*policy.Agent); ok {
+		return agent.SPIFFEID
+	}
+	return ""
 }
 
 // scope is the server whose access the change can alter or, if that is any, the host.
@@ -129,7 +144,11 @@ func opsOf(changes []change) (ops []access.Op) {
 	for _, c := range changes {
 		switch {
 		case c.unknown == nil:
-			ops = append(ops, access.Op{Ref: c.ref, Object: deciding(c.after)})
+			obj := deciding(c.after)
+			if was, ok := c.before.(*policy.Host); ok && obj != nil {
+				obj.(*policy.Host).RequireGuard = was.RequireGuard // or it would seem to be turned off
+			}
+			ops = append(ops, access.Op{Ref: c.ref, Object: obj})
 		case c.before != nil && (c.ref.Kind == policy.KindGrant || c.ref.Kind == policy.KindInvariant):
 			ops = append(ops, access.Op{Ref: c.ref})
 		}

@@ -49,6 +49,8 @@ func (p *mcpgateProvider) Resources(context.Context) []func() resource.Resource 
 		newRateLimitResource,
 		newGuardResource,
 		newDataPolicyResource,
+		newTrustedIssuerResource,
+		newAgentResource,
 		newAPIKeyResource,
 		newRoleBindingResource,
 	}
@@ -97,7 +99,8 @@ func (p *mcpgateProvider) Schema(_ context.Context, _ provider.SchemaRequest, re
 			"admin_token": schema.StringAttribute{
 				Optional:  true,
 				Sensitive: true,
-				MarkdownDescription: "The daemon's admin token, or the secret of an `mcpgate_api_key`. A viewer's is enough to plan. Defaults to `MCPGATE_ADMIN_TOKEN`, or else the token in `MCPGATE_DATA_DIR`, " +
+				MarkdownDescription: "The daemon's admin token, the secret of an `mcpgate_api_key`, or a CI job's JWT from an `mcpgate_trusted_issuer` for admins, " +
+					"which the provider trades for a credential that lasts an hour. A viewer's is enough to plan. Defaults to `MCPGATE_ADMIN_TOKEN`, or else the token in `MCPGATE_DATA_DIR`, " +
 					"or else that of a daemon which runs at `endpoint` on this machine.",
 			},
 			"ca_file": schema.StringAttribute{
@@ -106,7 +109,7 @@ func (p *mcpgateProvider) Schema(_ context.Context, _ provider.SchemaRequest, re
 			},
 			"plan_summary": schema.BoolAttribute{
 				Optional: true,
-				MarkdownDescription: "Whether a plan prints the effect of each changed grant, override and team, as a warning. " +
+				MarkdownDescription: "Whether a plan prints the effect of each changed grant, override, team, agent and trusted issuer, as a warning. " +
 					"Invariants are checked either way. Defaults to `MCPGATE_PLAN_SUMMARY`, or else `true`.",
 			},
 		},

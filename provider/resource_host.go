@@ -21,8 +21,9 @@ func newHostResource() resource.Resource {
 				"With `allowed` it sees only those that it may call. Calls are decided the same either way."),
 			"allowed_origins": optionalSet("The origins of the web pages, besides the host's own, that may call it from a browser. " +
 				"A request with any other `Origin` header is refused. There are no wildcards."),
-			"hide_until_elevated": optionalBool("On a `read_only` server, list a tool that is not a read only while the session is elevated for it. The agent must then know its name to ask."),
-			"require_guard":       optionalBool("Deny admin and destructive calls to a server that no `mcpgate_guard` covers."),
+			"hide_until_elevated":  optionalBool("On a `read_only` server, list a tool that is not a read only while the session is elevated for it. The agent must then know its name to ask."),
+			"require_guard":        optionalBool("Deny admin and destructive calls to a server that no `mcpgate_guard` covers."),
+			"require_bound_tokens": optionalBool("Refuse every token that is not bound to a key by DPoP or a client certificate. Existing sessions are held to it too."),
 			"session_idle_timeout": defaultedString("30d", "How long a session that a person consented to lasts without use, from `1s` to `730d`. "+
 				"A change applies to existing sessions too."),
 			"session_max_lifetime": defaultedString("90d", "How long such a session lasts after consent, however much it is used, from `1s` to `730d`. "+

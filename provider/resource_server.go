@@ -11,19 +11,28 @@ func newServerResource() resource.Resource {
 	return declare[*policy.Server](definition{
 		kind:    policy.KindServer,
 		version: 1,
-		description: "An upstream MCP server, which agents reach at `/mcp/NAME` on its host. No one can call it until an `mcpgate_grant` says so. " +
+		description: "An upstream MCP server, which agents reach at `/mcp/NAME` on its host, or a service with another `protocol`. No one can call it until an `mcpgate_grant` says so. " +
 			"The daemon lists the server's tools when it is applied; a server that is down gives a warning and does not fail the apply.\n\n" +
 			"~> Destroying or replacing a server deletes its grants and tool overrides, whether or not this configuration manages them, and ends its sessions. " +
 			"To stop traffic and keep them, set `disabled`.",
 		attributes: map[string]schema.Attribute{
 			"name": identifier("The server's name, unique on its host. " + nameRule),
-			"url":  requiredString("The server's Streamable HTTP endpoint, such as `https://mcp.example.com/mcp`. A trailing slash after a path makes a different URL."),
+			"url":  requiredString("The server's Streamable HTTP endpoint, such as `https://mcp.example.com/mcp`, or an A2A peer's JSON-RPC endpoint. A trailing slash after a path makes a different URL."),
 			"classification": defaultedString(policy.Cautious, "How tools get their effect and required trust: "+oneOf(policy.Modes)+". "+
 				"`cautious` takes the most dangerous verb in the name, and `write` if there is none. "+
 				"`keywords` matches substrings, as hosted gateways do, and takes any other name for a read. "+
 				"`declared` infers nothing, and refuses a tool until an `mcpgate_tool_override` states its effect."),
 			"session_mode": defaultedString(policy.Scoped, "What a session may do unasked: "+oneOf(policy.SessionModes)+". "+
 				"With `scoped` it is all that its grants allow. With `read_only`, a write or destructive call needs a person to elevate the session for that tool, and an admin call is refused."),
+			"protocol": defaultedString(policy.MCP, "How agents reach it: "+oneOf(policy.Protocols)+". "+
+				"An `a2a` server is an Agent2Agent peer, served at `/a2a/NAME`, whose methods are its tools. "+
+				"A `check` server is an application that asks the check API about its `actions`. "+
+				"Neither takes `pinned_tools`, `extra_methods`, `validate_arguments`, `sign_tools` or the `oauth_` attributes."),
+			"actions":            optionalSet("Required with `protocol = \"check\"`: the names that the application asks about. They are classified and granted as tools are."),
+			"transaction_tokens": optionalBool("Send a `Txn-Token` header with each call: a signed JWT that lasts at most 60 seconds, and names the person, the agent, the tool and its arguments."),
+			"sign_tools":         optionalBool("Add a signed statement of its limits and expiry to the `_meta` of each listed tool."),
+			"ca_certificates":    optionalString("PEM certificates of the authorities that vouch for the server, in place of the system's. It needs an https `url`."),
+			"spiffe_id":          optionalString("The SPIFFE ID that the server's certificate must have, in place of its host name. It needs `ca_certificates`."),
 			"validate_arguments": optionalBool("Refuse a call whose arguments do not fit the tool's input schema."),
 			"trust_annotations":  optionalBool("Let the server's own annotations lower a `cautious` classification. Otherwise they can only raise it."),
 			"pinned_tools": optionalMap("The reviewed tools, as a map from name to digest; see `digests` in the `mcpgate_tools` data source. " +

@@ -22,7 +22,7 @@ func TestServerLifecycle(t *testing.T) {
 		minimal: serverIdentity,
 		checkMinimal: all(
 			f.allows("get_issue"),
-			holds(f, &policy.Server{Host: "acme", Name: "tracker", URL: f.upstream.URL, Classification: policy.Cautious, SessionMode: policy.Scoped}),
+			holds(f, &policy.Server{Host: "acme", Name: "tracker", URL: f.upstream.URL, Classification: policy.Cautious, SessionMode: policy.Scoped, Protocol: policy.MCP}),
 		),
 		full: serverIdentity + `
 			classification     = "keywords"
@@ -41,7 +41,7 @@ func TestServerLifecycle(t *testing.T) {
 		checkFull: all(
 			f.refuses("get_issue", policy.ToolChanged),
 			holds(f, &policy.Server{
-				Host: "acme", Name: "tracker", URL: f.upstream.URL, Classification: policy.Keywords, SessionMode: policy.Scoped, TrustAnnotations: true,
+				Host: "acme", Name: "tracker", URL: f.upstream.URL, Classification: policy.Keywords, SessionMode: policy.Scoped, Protocol: policy.MCP, TrustAnnotations: true,
 				PinnedTools: map[string]string{"get_issue": stale}, ExtraMethods: map[string]policy.Effect{"acme/reindex": policy.Write},
 				Timeout: "90s", HeadersVersion: new(int64(0)), HeaderNames: []string{"X-Api-Key"},
 				OAuthClientID: "gateway", OAuthClientSecretVersion: new(int64(3)), HasOAuthClientSecret: true,

@@ -1,6 +1,7 @@
 package provider
 
 import (
+	"cmp"
 	"reflect"
 	"slices"
 	"strings"
@@ -106,8 +107,17 @@ func (r *run) anyServer(host string, test func(policy.Ref) bool) bool {
 	return slices.ContainsFunc(servers, func(c change) bool { return test(c.ref) })
 }
 
-// willMove reports whether this run has yet to give a server a new URL.
+// willMove reports whether this run has yet to give a server a new URL, protocol or actions.
 func (r *run) willMove(host, server string) bool {
 	c, ok := r.pendingChange(policy.KindServer.Ref(host, server))
-	return ok && c.before != nil && c.after != nil && c.before.(*policy.Server).URL != c.after.(*policy.Server).URL
+	if !ok || c.before == nil || c.after == nil {
+		return false
+	}
+	was, is := c.before.(*policy.Server), c.after.(*policy.Server)
+	return was.URL != is.URL || retooled(was, is)
+}
+
+// retooled reports whether a server's declaration gives it other tools.
+func retooled(was, is *policy.Server) bool {
+	return cmp.Or(was.Protocol, policy.MCP) != cmp.Or(is.Protocol, policy.MCP) || !slices.Equal(was.Actions, is.Actions)
 }

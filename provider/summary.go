@@ -19,8 +19,7 @@ const maxSummaries = 50
 // names it. Terraform folds warnings that share a summary line, so each has its own.
 func (r *run) summarise(ctx context.Context, own []change) (diags diag.Diagnostics) {
 	c := own[len(own)-1]
-	summarised := []*policy.Kind{policy.KindGrant, policy.KindToolOverride, policy.KindTeam}
-	if !r.planSummary || !slices.Contains(summarised, c.ref.Kind) || r.activity.applying() {
+	if !r.planSummary || !c.summarised() || r.activity.applying() {
 		return nil
 	}
 	verb := "changing"
@@ -40,6 +39,21 @@ func (r *run) summarise(ctx context.Context, own []change) (diags diag.Diagnosti
 			fmt.Sprintf("Only %d changes are summarised. Run mcpgate diff on the saved plan for the effect of all.", maxSummaries))
 	}
 	return diags
+}
+
+// summarised reports whether a change gets a summary. A host or a server has one
+// only for an update of what is proved by or to it, or of its declared tools.
+func (c change) summarised() bool {
+	switch was := c.before.(type) {
+	case *policy.Host:
+		is, ok := c.after.(*policy.Host)
+		return ok && was.RequireBoundTokens != is.RequireBoundTokens
+	case *policy.Server:
+		is, ok := c.after.(*policy.Server)
+		return ok && (retooled(was, is) || was.TransactionTokens != is.TransactionTokens || was.SignTools != is.SignTools ||
+			was.CACertificates != is.CACertificates || was.SPIFFEID != is.SPIFFEID)
+	}
+	return slices.Contains([]*policy.Kind{policy.KindGrant, policy.KindToolOverride, policy.KindTeam, policy.KindAgent, policy.KindTrustedIssuer}, c.ref.Kind)
 }
 
 // effect words what some changes do, given those that are planned already.
@@ -62,7 +76,7 @@ func (r *run) effect(ctx context.Context, own []change) string {
 
 	lines := preview.Summary
 	unsure := func(other change) bool {
-		return other.unknown != nil || other.ref.Kind == policy.KindServer && r.willMove(other.ref.Host(), other.ref.Server())
+		return other.unknown != nil || other.ref.Kind == policy.KindServer && r.willMove(other.ref.Host(), other.ref.Server()) && other.after.(*policy.Server).ListsTools()
 	}
 	if i := slices.IndexFunc(others, unsure); i >= 0 {
 		if preview.Unchanged {

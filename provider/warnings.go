@@ -55,6 +55,7 @@ func (r *run) warn(ref policy.Ref, names attributeNames, warnings policy.Problem
 // boundKinds are those that a role binding names, by the warning that one is missing.
 var boundKinds = map[string]*policy.Kind{
 	policy.WarnNoSuchAPIKey: policy.KindAPIKey, policy.WarnNoSuchHost: policy.KindHost, policy.WarnNoSuchServer: policy.KindServer, policy.WarnNoSuchTeam: policy.KindTeam,
+	policy.WarnNoSuchIssuer: policy.KindTrustedIssuer,
 }
 
 // willMend reports whether a warning rests on something that this run is about
@@ -67,6 +68,13 @@ func (r *run) willMend(ref policy.Ref, w policy.Problem) bool {
 	switch w.Code {
 	case policy.WarnNoSuchTeam:
 		return r.willCreate(policy.KindTeam.Ref(ref.Host(), w.Value))
+	case policy.WarnNoSuchIssuer:
+		return r.willCreate(policy.KindTrustedIssuer.Ref(ref.Host(), w.Value))
+	case policy.WarnNoTrustDomain:
+		return len(r.changes(func(c change) bool {
+			issuer, ok := c.after.(*policy.TrustedIssuer)
+			return ok && issuer.Host == ref.Host() && issuer.Issuer == w.Value && issuer.Use == policy.ForAgents
+		})) > 0
 	case policy.WarnNoSuchPolicy:
 		return r.willCreate(policy.KindApprovalPolicy.Ref(ref.Host(), w.Value))
 	case policy.WarnNoSuchServer:
