@@ -138,7 +138,7 @@ func printRecords(con console, f format, lines []jsontext.Value, heading bool) e
 				reason += fmt.Sprintf(", HTTP %d", r.Status)
 			}
 		}
-		rows = append(rows, []string{clock(r.Time), decision, reason, cmp.Or(r.Human, r.Actor), r.Agent, server, r.Method, cmp.Or(r.Tool, r.Target)})
+		rows = append(rows, []string{clock(r.Time), decision, reason, cmp.Or(r.Human, r.Actor), agentCell(r.Chain, r.Agent, r.Binding), server, r.Method, cmp.Or(r.Tool, r.Target)})
 	}
 	return printTable(con.out, rows)
 }

@@ -30,6 +30,8 @@ type explainCmd struct {
 	Server     string       `placeholder:"NAME" help:"Only on this server."`
 	Human      string       `placeholder:"EMAIL" help:"The person."`
 	Agent      string       `placeholder:"NAME" help:"The agent's verified identity."`
+	Via        []string     `placeholder:"NAME" sep:"none" help:"An agent that delegated to it. It can be repeated, the first first."`
+	Bearer     bool         `help:"The token is not bound to a key."`
 	IdpGroup   []string     `placeholder:"NAME" sep:"none" help:"A group of theirs at the identity provider. It can be repeated."`
 	Trust      policy.Trust `default:"high" enum:"low,medium,high" help:"The consented trust."`
 	Tool       string       `xor:"target" placeholder:"NAME" help:"The tool."`
@@ -65,6 +67,9 @@ func (c *explainCmd) Run(ctx context.Context, client *adminclient.Client, con co
 	if c.Arguments != "" && record == nil && (!hasSubject || !hasTarget) {
 		return errors.New("--arguments are those of one call: give a subject (--human, --agent) and a --tool")
 	}
+	if (c.Via != nil || c.Bearer) && record == nil && (!hasSubject || !hasTarget) {
+		return errors.New("--via and --bearer describe one call: give a subject (--human, --agent) and a --tool")
+	}
 	if err := policy.CheckEmail(c.Human); c.Human != "" && err != nil {
 		return fmt.Errorf("--human: %w", err)
 	}
@@ -92,7 +97,7 @@ func (c *explainCmd) Run(ctx context.Context, client *adminclient.Client, con co
 }
 
 func (c *explainCmd) subject() policy.Subject {
-	return policy.Subject{Human: policy.FoldEmail(c.Human), Agent: c.Agent, Groups: c.IdpGroup, Trust: c.Trust, Scope: c.scope}
+	return policy.Subject{Human: policy.FoldEmail(c.Human), Agent: c.Agent, Groups: c.IdpGroup, Trust: c.Trust, Scope: c.scope, Via: c.Via, Bearer: c.Bearer}
 }
 
 // recall finds a decision's record, and takes the call from it.
@@ -107,6 +112,7 @@ func (c *explainCmd) recall(ctx context.Context, client *adminclient.Client, con
 		return nil, fmt.Errorf("the audit log has no decision %q: take the id from a refusal's data.decision_id, or from `mcpgate audit list --format json`", id)
 	}
 	c.Host, c.Server, c.Human, c.Agent, c.Tool, c.Method, c.Trust = r.Host, r.Server, r.Human, r.Agent, r.Tool, "", cmp.Or(r.ConsentedTrust, c.Trust)
+	c.Via, c.Bearer = r.Chain, r.Binding == ""
 	if r.AgentUnverified {
 		c.Agent = ""
 	}
@@ -180,6 +186,9 @@ func (c *explainCmd) print(con console, e explained) error {
 	if r := e.Record; r != nil {
 		lines = append(lines, fmt.Sprintf("Recorded at %s, under policy version %s: %s (%s)", clock(r.Time), r.PolicyVersion, r.Decision, r.Reason),
 			"  "+strings.Join(strings.Fields(fmt.Sprintf("%s %s %s, by %s", r.Method, r.Tool, r.Target, cmp.Or(r.Actor, access.Who{Human: r.Human, Agent: r.Agent}.String()))), " "))
+		if r.Chain != nil || r.Binding != "" {
+			lines = append(lines, "  token: "+agentCell(r.Chain, r.Agent, r.Binding))
+		}
 		if r.Grant != "" {
 			lines = append(lines, fmt.Sprintf("  grant %s; needed %s trust, had %s", r.Grant, cmp.Or(r.RequiredTrust, "no"), r.EffectiveTrust))
 		}

@@ -22,13 +22,15 @@ type reachRow struct {
 	Trust policy.Trust `json:"trust"`
 	// Needs is "approval" or "elevation", where a person has a say.
 	Needs string `json:"needs,omitzero"`
+	// Bound is set if it takes a token that is bound to a key.
+	Bound bool   `json:"bound,omitzero"`
 	Grant string `json:"grant"`
 
 	terms string
 }
 
 func newReachRow(server policy.Ref, who access.Who, target access.Target, r access.Reach) reachRow {
-	row := reachRow{Host: server.Host(), Server: server.Server(), Subject: who.String(), Method: target.Name, Effect: r.Effect, Trust: r.Trust, Needs: r.Gate.String(), Grant: r.Grant, terms: r.Terms()}
+	row := reachRow{Host: server.Host(), Server: server.Server(), Subject: who.String(), Method: target.Name, Effect: r.Effect, Trust: r.Trust, Needs: r.Gate.String(), Bound: r.Bound, Grant: r.Grant, terms: r.Terms()}
 	if target.Tool != nil {
 		row.Tool, row.Method = target.Name, ""
 	}

@@ -5,6 +5,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminclient"
@@ -61,13 +63,22 @@ func (c *sessionRevokeCmd) Run(ctx context.Context, client *adminclient.Client, 
 	return printSessions(con, c.format, sessions)
 }
 
+// agentCell puts an agent after those that delegated to it, and says how its token is bound.
+func agentCell(chain []string, agent, binding string) string {
+	cell := strings.Join(append(slices.Clip(chain), agent), " > ")
+	if binding != "" {
+		cell += " (" + binding + ")"
+	}
+	return cell
+}
+
 func printSessions(con console, f format, sessions []adminapi.Session) error {
 	if f.isJSON() {
 		return printJSON(con.out, sessions)
 	}
 	rows := [][]string{{"ID", "HOST", "SERVER", "HUMAN", "AGENT", "CALLS ITSELF", "TRUST", "STATUS", "CALLS", "READ", "WRITE", "DENIED", "EXPIRES"}}
 	for _, s := range sessions {
-		rows = append(rows, []string{s.ID, s.Host, cmp.Or(s.Upstream, s.Server), s.Human, s.Agent, s.ClientName, string(s.Trust), s.Status,
+		rows = append(rows, []string{s.ID, s.Host, cmp.Or(s.Upstream, s.Server), s.Human, agentCell(s.Chain, s.Agent, s.Binding), s.ClientName, string(s.Trust), s.Status,
 			fmt.Sprint(s.Calls.Total), fmt.Sprint(s.Calls.Read), fmt.Sprint(s.Calls.Write), fmt.Sprint(s.Calls.Denied), clock(s.ExpiresAt)})
 	}
 	return printTable(con.out, rows)

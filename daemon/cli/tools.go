@@ -29,6 +29,14 @@ func (s serverSelection) fetch(ctx context.Context, client *adminclient.Client) 
 	return client.Policy(ctx, adminclient.PolicyQuery{Host: s.Host, Server: s.Server, Refresh: true, Text: true})
 }
 
+// pinnable lists the servers that say themselves which tools they have.
+func pinnable(live *adminclient.Live) []policy.Ref {
+	return slices.DeleteFunc(access.Servers(live.Snapshot), func(ref policy.Ref) bool {
+		srv, _ := live.Host(ref.Host()).Server(ref.Server())
+		return !srv.ListsTools()
+	})
+}
+
 func answered(live *adminclient.Live, ref policy.Ref) bool {
 	return live.Tools(ref) != nil && !live.Catalogues[ref].Stale
 }
@@ -57,7 +65,7 @@ func (c *toolsLockCmd) Run(ctx context.Context, client *adminclient.Client, con 
 		return err
 	}
 	var silent []string
-	for _, ref := range access.Servers(live.Snapshot) {
+	for _, ref := range pinnable(live) {
 		if !answered(live, ref) {
 			silent = append(silent, ref.ID()) // its pins stay as they are
 			continue
@@ -94,7 +102,7 @@ func (c *toolsDiffCmd) Run(ctx context.Context, client *adminclient.Client, con 
 	}
 	var silent []string
 	pinned, drifted := 0, 0
-	for _, ref := range access.Servers(live.Snapshot) {
+	for _, ref := range pinnable(live) {
 		srv, _ := live.Host(ref.Host()).Server(ref.Server())
 		pins := srv.PinnedTools
 		if pins == nil {

@@ -74,13 +74,14 @@ func (c *Console) record(r *request) error {
 	return r.render(recordPage, "Audit record", view)
 }
 
-// checkLink is empty unless the subject can be told in full: only its session has its groups.
+// checkLink is empty unless the subject can be told in full: only its session has its
+// groups, and the page takes no chain.
 func (c *Console) checkLink(r *request, rec *audit.Record) string {
 	s := c.api.Sessions.Get(rec.Session)
 	srv, err := r.readableServer(rec.Host + "/" + rec.Server)
-	if s == nil || err != nil || rec.Event != audit.Call || rec.Tool == "" {
+	if s == nil || err != nil || rec.Event != audit.Call || rec.Tool == "" || rec.Chain != nil {
 		return ""
 	}
-	return withQuery(Home+"/access/why", url.Values{"group": s.Consent.Person.Groups},
+	return withQuery(Home+"/access/why", url.Values{"group": s.Groups()},
 		[]any{"server", serverID(srv), "human", s.Human, "agent", s.Agent, "trust", s.Trust, "tool", rec.Tool})
 }

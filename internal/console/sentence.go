@@ -27,6 +27,7 @@ var causes = map[policy.Reason]string{
 	policy.ToolNotGranted:       "none of the matching grants includes the tool",
 	policy.SideEffectNotAllowed: "its effect is {effect}, which grant {grant} does not allow",
 	policy.TrustTooLow:          "it needs {required} trust, and the session had {effective} under grant {grant}",
+	policy.BindingRequired:      "it takes a token that is bound to a key, and the session's was not",
 	policy.ResourceDenied:       "grant {grant} denies the resource",
 	policy.ResourceNotGranted:   "none of the matching grants includes the resource",
 	policy.PromptDenied:         "grant {grant} denies the prompt",
