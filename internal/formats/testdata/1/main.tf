@@ -150,7 +150,44 @@ resource "mcpgate_api_key" "ci" {
 }
 
 resource "mcpgate_role_binding" "ci" {
+  name            = "ci"
+  role            = "viewer"
+  api_keys        = [mcpgate_api_key.ci.name]
+  trusted_issuers = [mcpgate_trusted_issuer.ci.id]
+}
+
+resource "mcpgate_server" "planner" {
+  host               = local.host
+  name               = "planner"
+  url                = "https://planner.example.com/a2a"
+  protocol           = "a2a"
+  transaction_tokens = true
+}
+
+resource "mcpgate_trusted_issuer" "ci" {
+  host     = local.host
   name     = "ci"
-  role     = "viewer"
-  api_keys = [mcpgate_api_key.ci.name]
+  use      = "admins"
+  issuer   = "https://ci.example.com"
+  audience = "mcpgate-admin"
+  claims   = { sub = "repo:acme/policy:*" }
+  jwks     = jsonencode({ keys = [{ kty = "OKP", crv = "Ed25519", x = "11qYAYKxCrfVS_7TyWQHOg7hcvPapiMlrwIaaPcHURo" }] })
+}
+
+resource "mcpgate_agent" "nightly" {
+  host              = local.host
+  name              = "nightly"
+  teams             = [mcpgate_team.platform.name]
+  max_trust         = "medium"
+  secret_wo         = "fixture-agent-secret-0123456789abcdefghij"
+  secret_wo_version = 1
+}
+
+resource "mcpgate_grant" "nightly" {
+  host                 = local.host
+  server               = mcpgate_server.planner.name
+  name                 = "nightly"
+  agent                = mcpgate_agent.nightly.name
+  max_trust            = "medium"
+  require_bound_tokens = true
 }
