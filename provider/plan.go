@@ -115,6 +115,22 @@ func (d *definition) complete(config, proposed tftypes.Value) tftypes.Value {
 	return tftypes.NewValue(config.Type(), planned)
 }
 
+// withDefaults fills the defaults of attributes that are newer than a stored
+// object, so that an upgrade plans no change.
+func (d *definition) withDefaults(stored tftypes.Value) tftypes.Value {
+	blank := d.kind.New()
+	if defaulter, ok := blank.(policy.Defaulter); ok {
+		defaulter.SetDefaults()
+	}
+	attributes := entries(stored)
+	for name, value := range entries(encode(stored, blank)) {
+		if attributes[name].IsNull() {
+			attributes[name] = value
+		}
+	}
+	return tftypes.NewValue(stored.Type(), attributes)
+}
+
 // renamed lists the parts of the ID that differ, or may.
 func (d *definition) renamed(prior, planned tftypes.Value) (changed path.Paths) {
 	before, after := entries(prior), entries(planned)

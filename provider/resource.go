@@ -97,7 +97,7 @@ func (r *declared[T]) Read(ctx context.Context, req resource.ReadRequest, resp *
 	case err != nil:
 		resp.Diagnostics.Append(failure("read", ref, nil, err)...)
 	default:
-		resp.State.Raw = r.spellings.keep(req.State.Raw, encode(req.State.Raw, current.Object))
+		resp.State.Raw = r.spellings.keep(req.State.Raw, r.withDefaults(encode(req.State.Raw, current.Object)))
 		resp.Diagnostics.Append(saveString(ctx, resp.Private, etagKey, current.ETag)...)
 	}
 }

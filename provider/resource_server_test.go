@@ -123,3 +123,12 @@ func TestServerErrorsQuoteNoSecret(t *testing.T) {
 		}
 	}
 }
+
+func TestAServerThatIsStoredWithNoProtocolReadsAsMCP(t *testing.T) {
+	typ := providerSchemas(t, newProtocolServer()).ResourceSchemas["mcpgate_server"].ValueType()
+	d := newServerResource().(interface{ self() *definition }).self()
+	read := entries(d.withDefaults(encode(null(typ), &policy.Server{Classification: policy.Keywords})))
+	if as[string](read["protocol"]) != "mcp" || as[string](read["classification"]) != "keywords" || !read["timeout"].IsNull() {
+		t.Error(read)
+	}
+}
