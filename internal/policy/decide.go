@@ -106,8 +106,8 @@ func (s *ServerPolicy) Decide(req *Request) Decision {
 				return also
 			}
 			d.Gate, d.Effective = max(d.Gate, also.Gate), lowerTrust(d.Effective, also.Effective)
-			if also.Effect.Danger() > d.Effect.Danger() {
-				d.Effect, d.Required = also.Effect, also.Required
+			if d.Required = higherTrust(d.Required, also.Required); also.Effect.Danger() > d.Effect.Danger() {
+				d.Effect = also.Effect
 			}
 		}
 	}
