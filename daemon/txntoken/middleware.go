@@ -37,7 +37,7 @@ func (v *Verifier) Middleware(next http.Handler) http.Handler {
 		if len(body) == 0 {
 			body = nil
 		}
-		if r.Header[Header] == nil && needsNoToken(r, body) {
+		if r.Header[Header] == nil && v.needsNoToken(r, body) {
 			next.ServeHTTP(w, r)
 			return
 		}
@@ -52,12 +52,20 @@ func (v *Verifier) Middleware(next http.Handler) http.Handler {
 	})
 }
 
-func needsNoToken(r *http.Request, body []byte) bool {
+// needsNoToken goes by the path too, since other routes may ignore the body.
+func (v *Verifier) needsNoToken(r *http.Request, body []byte) bool {
+	own, inSession := strings.TrimSuffix(cmp.Or(v.Path, DefaultPath), "/"), r.Header.Get("Mcp-Session-Id") != ""
+	if r.Method == http.MethodGet {
+		card := strings.TrimPrefix(r.URL.Path, own+"/.well-known/")
+		card = strings.TrimPrefix(card, "/.well-known/")
+		// An MCP handler that ignores the path would answer with the session's stream.
+		return body == nil && !inSession && (card == "agent-card.json" || card == "agent.json")
+	}
+	if strings.TrimSuffix(r.URL.Path, "/") != own {
+		return false
+	}
 	if body == nil {
-		isCard := strings.HasSuffix(r.URL.Path, "/.well-known/agent-card.json") || strings.HasSuffix(r.URL.Path, "/.well-known/agent.json")
-		// An MCP handler that ignores the path would answer such a GET with the session's stream.
-		inSession := r.Header.Get("Mcp-Session-Id") != ""
-		return r.Method == http.MethodDelete && inSession || r.Method == http.MethodGet && isCard && !inSession
+		return r.Method == http.MethodDelete && inSession
 	}
 	call, err := ReadCall(body)
 	return r.Method == http.MethodPost && err == nil && slices.Contains(ownMethods, call.Method)

@@ -34,6 +34,8 @@ const (
 	// refetchPause limits how often a key that is unknown is looked for.
 	refetchPause = time.Second
 	fetchTimeout = 10 * time.Second
+	// DefaultPath is where MCP servers usually are.
+	DefaultPath = "/mcp"
 	// DefaultMaxBodyBytes is the gateway's own default limit on a request.
 	DefaultMaxBodyBytes = 16 << 20
 )
@@ -42,6 +44,8 @@ const (
 type Verifier struct {
 	// Issuer is the url of the mcpgate_host, and Server the name of the mcpgate_server.
 	Issuer, Server string
+	// Path is that of the server's endpoint, as the middleware sees it. "" means [DefaultPath].
+	Path string
 	// Client fetches the gateway's public keys. Nil means [http.DefaultClient].
 	Client *http.Client
 	// Spend records a token's id until a time, and reports whether it was new. Nil

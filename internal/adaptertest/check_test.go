@@ -127,6 +127,8 @@ func TestCheckAboutAnMCPTool(t *testing.T) {
 	c.Decide(c.Ask(alice, "create_issue", `{"n":1}`), true)
 	wantDecision(t, check(t, c.Gate, evaluation(alice.Token, "create_issue", `{"n":1}`)), "granted")
 	c.Ask(alice, "create_issue", `{"n":1}`)
+	c.Put(&policy.DataPolicy{Host: "acme", Name: "hidden", RedactPatterns: []string{"project-x"}})
+	wantDecision(t, check(t, c.Gate, evaluation(alice.Token, "get_issue", "{}")), "method_not_allowed")
 }
 
 func TestCheckRefusesBadInput(t *testing.T) {

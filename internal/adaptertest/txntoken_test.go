@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/http/httptest"
 	"slices"
 	"strings"
 	"sync"
@@ -228,4 +229,24 @@ func TestToolStatements(t *testing.T) {
 	}
 	c.SetServer(policy.Server{})
 	wantAt(t, alice.Request("tools/list", "{}").Text(), "result.tools.1", `{"name":"create_issue"}`)
+}
+
+func TestMiddlewareMakesExceptionsOnlyAtItsOwnPath(t *testing.T) {
+	handler := (&txntoken.Verifier{Path: "/rpc"}).Middleware(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))
+	for request, want := range map[string]int{
+		"POST /rpc": 200, "DELETE /rpc": 200, "GET /.well-known/agent-card.json": 200, "GET /rpc/.well-known/agent.json": 200,
+		"POST /tasks/7:cancel": 403, "DELETE /tasks/7": 403, "GET /tasks/.well-known/agent-card.json": 403, "GET /rpc": 403,
+	} {
+		method, path, _ := strings.Cut(request, " ")
+		r, w := httptest.NewRequest(method, path, nil), httptest.NewRecorder()
+		switch method {
+		case http.MethodPost:
+			r = httptest.NewRequest(method, path, strings.NewReader(`{"method":"initialize"}`))
+		case http.MethodDelete:
+			r.Header.Set("Mcp-Session-Id", "any")
+		}
+		if handler.ServeHTTP(w, r); w.Code != want {
+			t.Errorf("%s: %d, want %d", request, w.Code, want)
+		}
+	}
 }

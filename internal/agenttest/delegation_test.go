@@ -3,6 +3,8 @@ package agenttest
 import (
 	"cmp"
 	"encoding/json"
+	"fmt"
+	"io"
 	"net/http"
 	"slices"
 	"strings"
@@ -141,12 +143,18 @@ func TestEveryAgentOfAChainIsHeldToItsOwnPolicy(t *testing.T) {
 		g.Up.Take()
 		grant(agent, policy.Grant{})
 
+		guard := daemontest.Serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			question, _ := io.ReadAll(r.Body)
+			w.Header().Set("Content-Type", "application/json")
+			fmt.Fprintf(w, `{"decision":%t}`, !strings.Contains(string(question), `"`+agent+`"`))
+		}))
 		for _, c := range []struct {
 			control policy.Object
 			// first is what the agent calls by itself beforehand, if anything.
 			first, outcome string
 		}{
 			{&policy.Rule{Host: "acme", Name: agent, Cedar: `forbid (principal, action, resource) when { context.agent == "` + agent + `" };`}, "", "rule_denied"},
+			{&policy.Guard{Host: "acme", Name: agent, Tier: policy.Spot, URL: guard, Timeout: "30s"}, "", "guard_denied"},
 			{&policy.RateLimit{Host: "acme", Name: agent, Calls: 1, Window: "1h", Per: []string{"agent"}}, "get_issue", "rate_limited"},
 			{&policy.SequenceRule{Host: "acme", Name: agent, After: []string{"*/get_secret"}, Then: []string{"*/create_issue"}, Scope: "agent"}, "get_secret", "sequence_denied"},
 		} {

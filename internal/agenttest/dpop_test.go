@@ -173,6 +173,11 @@ func TestReplicasShareWhatIsSpentAndRevoked(t *testing.T) {
 	}
 	one.Up.WantReceived(t, 1)
 
+	two.form("/oauth/revoke", "token", token).refused("invalid_dpop_proof", "bound")
+	two.proving(key).call(token, "get_issue", allowed)
+	two.proving(key).form("/oauth/revoke", "token", token)
+	two.proving(key).call(token, "get_issue", revoked)
+
 	parent := one.login("job").token()
 	handOver := two.exchange(parent, "delegate_to", "helper").token()
 	child := one.exchange(handOver, as("helper")...).token()

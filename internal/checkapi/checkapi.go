@@ -171,13 +171,14 @@ func (e *evaluation) identify(x *relay.Exchange, server string) (refusal *enforc
 		seen.Token = sub.ID
 	}
 	srv, _ := x.Host.Server(server)
+	proven := srv.Exists() && isApplication(srv.Server, srv.Endpoint.Hostname(), x.Checkpoint.Possession.Certificates(x.R))
 	if seen.Token == "" {
 		refusal = x.Checkpoint.Identify(x.R, x.Host, server, &x.Call)
 	} else {
 		refusal = x.Checkpoint.IdentifyBy(x.R.Context(), x.Host, server, &x.Call, enforce.Credential{Token: seen.Token, Evidence: func() possession.Evidence {
 			evidence := possession.Evidence{Method: seen.Method, URL: seen.URL}
 			// A thumbprint is no secret: whoever steals the token can read it there.
-			if srv.Exists() && isApplication(srv.Server, srv.Endpoint.Hostname(), x.Checkpoint.Possession.Certificates(x.R)) {
+			if proven {
 				evidence.Certificate = seen.Certificate
 			}
 			if seen.Proof != "" {
@@ -190,7 +191,13 @@ func (e *evaluation) identify(x *relay.Exchange, server string) (refusal *enforc
 	case refusal != nil:
 	case sub.Type != "access_token" && policy.FoldEmail(sub.ID) != sess.Human && sub.ID != sess.Actor():
 		return x.Checkpoint.Reject(&x.Call, enforce.InvalidToken, "subject.id is neither the token's human nor its agent.")
-	case srv.Exists() && srv.Protocol == policy.A2A:
+	case !srv.Exists():
+	case srv.Protocol == policy.Check && srv.CACertificates != "" && !proven:
+		return x.Checkpoint.Reject(&x.Call, enforce.InvalidToken, "only the application may ask about this server. Connect with its client certificate.")
+	case srv.ListsTools() && x.Host.DataRulesFor(new(sess.Subject()), policy.Called{Server: server, Tool: x.Call.Tool}, false) != nil:
+		// The answer would show the policy to the agent that it restricts.
+		return x.Checkpoint.Reject(&x.Call, policy.MethodNotAllowed, "a data policy governs this tool, so it cannot be checked. Send the call to /mcp/"+server+".")
+	case srv.Protocol == policy.A2A:
 		return x.Checkpoint.Reject(&x.Call, policy.MethodNotAllowed, "a check cannot tell whose task an A2A call is about. Send the call to /a2a/"+server+".")
 	}
 	return refusal

@@ -170,12 +170,20 @@ func (in *inspection) askGuards(ctx context.Context) bool {
 	if guards == nil {
 		return true
 	}
-	q := &guard.Question{
-		Called: in.called, Host: sess.Host, Human: sess.Human, Agent: sess.Actor(), AgentVerified: sess.Agent != "",
-		Session: sess.ID, TraceID: in.p.call.TraceID, Teams: in.host.TeamsOf(&in.req.Subject), Arguments: in.v.Arguments,
+	var questions []*guard.Question
+	// As rules do, guards judge the call as that of each agent of a chain, and as each tool that it counts as.
+	for _, link := range append([]session.Link{{Actor: sess.Actor(), Verified: sess.Agent != ""}}, sess.Chain...) {
+		q := guard.Question{
+			Called: in.called, Host: sess.Host, Human: sess.Human, Agent: link.Actor, AgentVerified: link.Verified,
+			Session: sess.ID, TraceID: in.p.call.TraceID, Teams: in.host.TeamsOf(&in.req.Subject), Arguments: in.v.Arguments,
+		}
+		if questions = append(questions, new(q)); q.Implied != "" {
+			q.Tool = q.Implied
+			questions = append(questions, &q)
+		}
 	}
 	for _, g := range guards {
-		a := guard.Ask(ctx, in.Outbound, g, q)
+		a := in.ask(ctx, g, questions)
 		said := audit.GuardAnswer{Name: g.Name, Tier: g.Tier, Decision: audit.Deny, Confidence: a.Confidence, LatencyMS: float64(a.Latency.Microseconds()) / 1000}
 		if a.Failure != nil {
 			said.Decision = "unavailable"
@@ -194,6 +202,20 @@ func (in *inspection) askGuards(ctx context.Context) bool {
 		}
 	}
 	return true
+}
+
+// ask returns a guard's first no, or else its first failure, or else its last yes.
+func (in *inspection) ask(ctx context.Context, g *policy.Guard, questions []*guard.Question) (worst guard.Answer) {
+	for _, q := range questions {
+		a := guard.Ask(ctx, in.Outbound, g, q)
+		if a.Failure == nil && !a.Allowed {
+			return a
+		}
+		if worst.Failure == nil {
+			worst = a
+		}
+	}
+	return worst
 }
 
 var errRefused = errors.New("refused")

@@ -17,6 +17,12 @@ const hintParam = "upstream_mcp"
 // MetadataURL is where the metadata of the MCP endpoint at u is (RFC 9728,
 // section 3.1). It is safe inside a quoted header parameter.
 func MetadataURL(host *policy.HostPolicy, u *url.URL) string {
+	if endpoint, _, _ := strings.Cut(u.Path, "/.well-known/"); endpoint != u.Path { // an agent card
+		u = &url.URL{Path: endpoint}
+	}
+	if _, ok := parseResource(host, host.Origin+u.EscapedPath()); !ok {
+		return host.Origin + resourcePath
+	}
 	return host.Origin + resourcePath + u.EscapedPath() + safeQuery(u)
 }
 

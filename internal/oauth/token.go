@@ -235,7 +235,10 @@ func (s *Server) revoke(r *web.Request) error {
 		return err
 	}
 	if sess := s.Sessions.Get(sessionID); sess != nil && sess.Warrants != nil {
-		// Its one token is proof enough: ending a session takes nothing from anyone else.
+		// Its one token stands for the client, with its key if it has one.
+		if err := s.Possession.Prove(r.Context(), sess.Key, s.Possession.EvidenceOf(r.Request, r.Tenant.Origin), ""); err != nil {
+			return err
+		}
 		if err := s.end(r, sessionID, "client_revoked"); err != nil {
 			return err
 		}

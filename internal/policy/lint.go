@@ -62,9 +62,7 @@ func (s *Snapshot) Lint(obj Object, tools []*Tool, now time.Time) Problems {
 	case *Agent:
 		l.lintAgent(s, o)
 	case *TrustedIssuer:
-		if o.AllowedDomains != nil && len(o.AllowedDomains) == 0 {
-			l.warn(WarnNoEffect, "allowed_domains", "the list is empty, so the issuer vouches for no one.")
-		}
+		l.lintIssuer(s, o)
 	case *IdentityProvider:
 		if o.AllowedDomains != nil && len(o.AllowedDomains) == 0 {
 			l.warn(WarnNoEffect, "allowed_domains", "the list is empty, so no one can sign in. Leave it out to set no limit.")

@@ -52,18 +52,40 @@ func (l *linter) lintGroupless(s *Snapshot, a *Agent) {
 			people = append(people, team.Members...)
 		}
 	}
+	restriction, team := l.restrictionByGroup(s, func(team string) bool {
+		return slices.ContainsFunc(people, func(human string) bool { return !slices.Contains(l.host.byMember.get(FoldEmail(human)), team) })
+	})
+	if restriction != nil {
+		l.warn(WarnEscapesGroups, "delegated_only", "a session that agent %q starts itself has no groups, so %s does not bind those who are in team %q only by idp_groups. List them in the team's members, or set delegated_only.", a.Name, restriction.Ref(), team)
+	}
+}
+
+func (l *linter) lintIssuer(s *Snapshot, t *TrustedIssuer) {
+	if t.AllowedDomains != nil && len(t.AllowedDomains) == 0 {
+		l.warn(WarnNoEffect, "allowed_domains", "the list is empty, so the issuer vouches for no one.")
+	}
+	if t.Use != ForPeople || t.Disabled || t.Claims[t.GroupsClaim] != "" || l.host == nil {
+		return
+	}
+	if restriction, team := l.restrictionByGroup(s, func(string) bool { return true }); restriction != nil {
+		l.warn(WarnEscapesGroups, "groups_claim", `%s binds team %q by idp_groups, and a token without the claim %q is in no group. Require the claim, with claims = { %[3]q = "*" }.`, restriction.Ref(), team, t.GroupsClaim)
+	}
+}
+
+// restrictionByGroup returns something that restricts a team which has idp_groups
+// and concerns the caller, or nil.
+func (l *linter) restrictionByGroup(s *Snapshot, concerns func(team string) bool) (Object, string) {
 	for team := range l.host.teams.under("") {
-		unlisted := func(human string) bool { return !slices.Contains(l.host.byMember.get(FoldEmail(human)), team.Name) }
-		if len(team.IDPGroups) == 0 || !slices.ContainsFunc(people, unlisted) {
+		if len(team.IDPGroups) == 0 || !concerns(team.Name) {
 			continue
 		}
 		for e := range s.entries.under(l.host.Ref().Path() + "/") {
 			if restrictsTeam(e.Object, team.Name) {
-				l.warn(WarnEscapesGroups, "delegated_only", "a session that agent %q starts itself has no groups, so %s does not bind those who are in team %q only by idp_groups. List them in the team's members, or set delegated_only.", a.Name, e.Object.Ref(), team.Name)
-				return
+				return e.Object, team.Name
 			}
 		}
 	}
+	return nil, ""
 }
 
 // restrictsTeam reports whether an object may take something from a team's members.

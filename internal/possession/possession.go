@@ -49,11 +49,10 @@ type Checker struct {
 // Certificates returns the client's chain, leaf first, or nil. The client holds
 // the leaf's key; no one vouches for the rest.
 func (c *Checker) Certificates(r *http.Request) []*x509.Certificate {
-	if c.CertificateHeader != "" {
-		peer, _ := netip.ParseAddrPort(r.RemoteAddr)
-		if slices.ContainsFunc(c.Proxies, func(p netip.Prefix) bool { return p.Contains(peer.Addr().Unmap()) }) {
-			return forwarded(r.Header.Values(c.CertificateHeader))
-		}
+	// A proxy's own certificate would bind a token to everyone behind it.
+	peer, _ := netip.ParseAddrPort(r.RemoteAddr)
+	if slices.ContainsFunc(c.Proxies, func(p netip.Prefix) bool { return p.Contains(peer.Addr().Unmap()) }) {
+		return forwarded(r.Header.Values(c.CertificateHeader))
 	}
 	if r.TLS != nil && len(r.TLS.PeerCertificates) > 0 {
 		return r.TLS.PeerCertificates
