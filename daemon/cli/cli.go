@@ -1,5 +1,5 @@
-// Package cli is the mcpgate command: "serve", and the commands that act on a
-// running daemon through its admin API.
+// Package cli is the mcpgate command: "serve", "connect", and the commands that
+// act on a running daemon through its admin API.
 package cli
 
 import (
@@ -20,6 +20,7 @@ type commands struct {
 	VersionFlag kong.VersionFlag `name:"version" env:"-" help:"Print the version."`
 
 	Serve   serveCmd   `cmd:"" help:"Run the gateway and its admin API."`
+	Connect connectCmd `cmd:"" help:"Let an MCP client that speaks only stdio use a gateway: sign in, keep the token, and prove possession."`
 	Diff    diffCmd    `cmd:"" help:"Show what a Terraform plan does to who can call what."`
 	Explain explainCmd `cmd:"" help:"Say why a call is allowed or refused, who can call a tool, or what someone can call."`
 	Export  exportCmd  `cmd:"" help:"Print the live policy as HCL with import blocks."`

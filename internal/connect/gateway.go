@@ -1,0 +1,146 @@
+package connect
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"slices"
+	"syscall"
+	"time"
+
+	"golang.org/x/oauth2"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/textfile"
+)
+
+// stepTimeout bounds a request that does no long work.
+const stepTimeout = 30 * time.Second
+
+// gateway is the way to a gateway. Only a renewal changes it, and those take turns.
+type gateway struct {
+	Config
+	notes
+	endpoint *url.URL
+	roots    *x509.CertPool
+
+	// transport presents certificate, which may be nil.
+	transport   *http.Transport
+	certificate *tls.Certificate
+	discovered  *serverMetadata
+}
+
+func newGateway(cfg Config, n notes) (g *gateway, err error) {
+	g = &gateway{Config: cfg, notes: n}
+	switch g.endpoint, err = parseEndpoint(cfg.URL); {
+	case err != nil:
+		return nil, err
+	case (cfg.TLSCert == "") != (cfg.TLSKey == ""):
+		return nil, errors.New("--tls-cert and --tls-key go together: give both")
+	case cfg.TLSCert != "" && g.endpoint.Scheme != "https":
+		return nil, errors.New("--tls-cert needs an https URL")
+	}
+	if cfg.CAFile != "" {
+		text, err := textfile.ReadSmall(cfg.CAFile)
+		if err != nil {
+			return nil, fmt.Errorf("--ca-file: %w", err)
+		}
+		if g.roots = x509.NewCertPool(); !g.roots.AppendCertsFromPEM(text) {
+			return nil, fmt.Errorf("--ca-file: %s holds no PEM certificate", cfg.CAFile)
+		}
+	}
+	g.transport = g.newTransport(nil)
+	return g, g.loadCertificate()
+}
+
+func (g *gateway) origin() string { return g.endpoint.Scheme + "://" + g.endpoint.Host }
+
+func (g *gateway) close() { g.transport.CloseIdleConnections() }
+
+func (g *gateway) newTransport(certificate *tls.Certificate) *http.Transport {
+	dialer := &net.Dialer{Timeout: stepTimeout}
+	t := &http.Transport{
+		DialContext:         dialer.DialContext,
+		TLSClientConfig:     &tls.Config{RootCAs: g.roots, MinVersion: tls.VersionTLS12},
+		TLSHandshakeTimeout: stepTimeout,
+		// Below what load balancers allow: a call on a connection that has just
+		// been closed cannot be sent again.
+		IdleConnTimeout:     30 * time.Second,
+		MaxIdleConnsPerHost: 16,
+		ForceAttemptHTTP2:   true,
+		HTTP2:               &http.HTTP2Config{SendPingTimeout: time.Minute},
+	}
+	if g.endpoint.Scheme == "http" {
+		dialer.Control = onlyLoopback
+	} else if !policy.IsLoopback(g.endpoint.Hostname()) {
+		t.Proxy = http.ProxyFromEnvironment
+	}
+	if certificate != nil {
+		// Whichever authorities the server names: a binding needs none.
+		t.TLSClientConfig.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return certificate, nil }
+	}
+	return t
+}
+
+// onlyLoopback holds even where a resolver gives another address for *.localhost.
+func onlyLoopback(_, address string, _ syscall.RawConn) error {
+	if to, err := netip.ParseAddrPort(address); err != nil || !to.Addr().Unmap().IsLoopback() {
+		return errors.New("the name does not lead to this machine: use https")
+	}
+	return nil
+}
+
+// loadCertificate reads the client certificate, and uses new connections if it has changed.
+func (g *gateway) loadCertificate() error {
+	if g.TLSCert == "" {
+		return nil
+	}
+	chain, err := textfile.ReadSmall(g.TLSCert)
+	if err != nil {
+		return fmt.Errorf("--tls-cert: %w", err)
+	}
+	key, err := textfile.ReadSmall(g.TLSKey)
+	if err != nil {
+		return fmt.Errorf("--tls-key: %w", err)
+	}
+	pair, err := tls.X509KeyPair(chain, key)
+	if err != nil {
+		return fmt.Errorf("--tls-cert and --tls-key must be a PEM certificate and its key: %w", err)
+	}
+	if g.certificate == nil || !g.certificate.Leaf.Equal(pair.Leaf) {
+		g.close()
+		g.certificate, g.transport = &pair, g.newTransport(&pair)
+	}
+	return nil
+}
+
+func (g *gateway) hasSVID() bool {
+	return g.certificate != nil && slices.ContainsFunc(g.certificate.Leaf.URIs, func(u *url.URL) bool { return u.Scheme == "spiffe" })
+}
+
+// client follows no redirect, so a credential goes only where it is sent.
+func (p *prover) client(timeout time.Duration) *http.Client {
+	return &http.Client{Transport: p, Timeout: timeout, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
+}
+
+// context makes package oauth2 send through the prover.
+func (p *prover) context(ctx context.Context) context.Context {
+	return context.WithValue(ctx, oauth2.HTTPClient, p.client(stepTimeout))
+}
+
+// unreachable words a failure of the network.
+func unreachable(err error) error {
+	if wrapped, ok := errors.AsType[*url.Error](err); ok {
+		err = wrapped.Err
+	}
+	if _, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
+		return fmt.Errorf("cannot trust the gateway: %w; for a private authority, give --ca-file", err)
+	}
+	return fmt.Errorf("cannot reach the gateway: %w", err)
+}
