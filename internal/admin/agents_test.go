@@ -123,6 +123,8 @@ func TestWarningsAboutAgents(t *testing.T) {
 	binding := func(id string) policy.Object {
 		return &policy.RoleBinding{Name: "job", Role: policy.Viewer, TrustedIssuers: []string{id}}
 	}
+	withGroups := people
+	withGroups.Claims = map[string]string{"groups": "*"}
 	unlisted := []string{"other@example.com"}
 	for obj, want := range map[policy.Object]string{
 		agent(policy.Agent{TrustedIssuer: "ci"}):                                        "",
@@ -133,6 +135,8 @@ func TestWarningsAboutAgents(t *testing.T) {
 		agent(policy.Agent{SPIFFEID: "spiffe://other.example.com/bot"}):                 policy.WarnNoTrustDomain,
 		agent(policy.Agent{TrustedIssuer: "ci", Humans: unlisted}):                      policy.WarnEscapesGroups,
 		agent(policy.Agent{TrustedIssuer: "ci", Humans: unlisted, DelegatedOnly: true}): "",
+		&people:              policy.WarnEscapesGroups,
+		&withGroups:          "",
 		binding("acme/gone"): policy.WarnNoSuchIssuer,
 		binding("acme/ci"):   policy.WarnNoEffect,
 	} {

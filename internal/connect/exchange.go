@@ -34,6 +34,10 @@ func (a *adapter) send(ctx context.Context, method string, header http.Header, b
 		}
 		data, _ := mcpwire.ReadAll(resp.Body, resp.ContentLength, maxDocumentBytes) // the status says enough
 		_ = resp.Body.Close()
+		if method == http.MethodPost && bytes.Contains(data, []byte("used already")) {
+			// Each proof is new, so something on the way has sent this request twice.
+			return nil, failure(reasonUnavailable, "the request reached the gateway twice%s", mayHaveRun)
+		}
 		if try == maxTokenTries {
 			return nil, failure(reasonNoToken, "%v", readProblem(resp.StatusCode, data, t.Access))
 		}

@@ -73,9 +73,10 @@ func (g *gateway) newTransport(certificate *tls.Certificate) *http.Transport {
 		// been closed cannot be sent again.
 		IdleConnTimeout:     30 * time.Second,
 		MaxIdleConnsPerHost: 16,
-		ForceAttemptHTTP2:   true,
-		HTTP2:               &http.HTTP2Config{SendPingTimeout: time.Minute},
+		Protocols:           new(http.Protocols),
 	}
+	// Over HTTP/2, net/http repeats a POST that the server reset after reading it.
+	t.Protocols.SetHTTP1(true)
 	if g.endpoint.Scheme == "http" {
 		dialer.Control = onlyLoopback
 	} else if !policy.IsLoopback(g.endpoint.Hostname()) {

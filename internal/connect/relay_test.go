@@ -249,6 +249,9 @@ func TestACallIsSentOnce(t *testing.T) {
 		"HTTP 404":                        func(x *daemontest.Exchange) { x.Write(http.StatusNotFound, "text/html", "<html>") },
 		"not a JSON-RPC answer":           func(x *daemontest.Exchange) { x.W.WriteHeader(http.StatusAccepted) },
 		"--max-reply-size":                func(x *daemontest.Exchange) { x.Send(strings.Repeat(" ", 200_000) + "{}") },
+		"twice. The call may have run": func(x *daemontest.Exchange) {
+			x.Write(http.StatusUnauthorized, mcpwire.TypeJSON, `{"error":"invalid_dpop_proof","error_description":"the DPoP proof has been used already"}`)
+		},
 		"with no id": func(x *daemontest.Exchange) {
 			x.Write(http.StatusServiceUnavailable, mcpwire.TypeJSON, `{"jsonrpc":"2.0","id":null,"error":{"code":1,"message":"with no id"}}`)
 		},

@@ -17,6 +17,12 @@ import (
 // redirect to no other, so a test can name any address without reaching it.
 var ownSites sync.Map
 
+// ownSite adds an origin until the test ends, after which its port may be anyone's.
+func ownSite(t testing.TB, origin string) {
+	ownSites.Store(origin, t)
+	t.Cleanup(func() { ownSites.CompareAndDelete(origin, t) })
+}
+
 // Browser keeps cookies and sends forms, and runs no script.
 type Browser struct {
 	t      testing.TB

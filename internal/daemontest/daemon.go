@@ -77,7 +77,7 @@ func (d *Daemon) run() {
 		}
 	})
 	d.GatewayURL, d.AdminURL = running.GatewayURL(), running.AdminURL()
-	ownSites.Store(d.GatewayURL, true)
+	ownSite(d.t, d.GatewayURL)
 	d.Config.Listen, d.Config.AdminListen = authority(d.GatewayURL), authority(d.AdminURL)
 	d.Admin, err = adminclient.New(adminclient.Config{Endpoint: d.AdminURL, Token: AdminToken, CAFile: d.Config.AdminTLSCert})
 	if err != nil {

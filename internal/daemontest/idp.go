@@ -58,7 +58,7 @@ func StartIdP(t testing.TB) *IdP { //nolint:revive // IdP is how the term is wri
 	}
 	t.Cleanup(func() { _ = server.Server.Close() })
 	p.Issuer = server.Issuer()
-	ownSites.Store(server.Addr(), true)
+	ownSite(t, server.Addr())
 	return p
 }
 

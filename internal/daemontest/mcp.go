@@ -57,7 +57,7 @@ func Serve(t testing.TB, handler http.Handler) string {
 		_ = server.Config.Close() // unlike server.Close, it ends open streams
 		server.Close()
 	})
-	ownSites.Store(server.URL, true)
+	ownSite(t, server.URL)
 	return server.URL
 }
 
