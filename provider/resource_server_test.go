@@ -22,7 +22,7 @@ func TestServerLifecycle(t *testing.T) {
 		minimal: serverIdentity,
 		checkMinimal: all(
 			f.allows("get_issue"),
-			holds(f, &policy.Server{Host: "acme", Name: "tracker", URL: f.upstream.URL, Classification: policy.Cautious, SessionMode: policy.Scoped}),
+			holds(f, &policy.Server{Host: "acme", Name: "tracker", URL: f.upstream.URL, Classification: policy.Cautious, SessionMode: policy.Scoped, Protocol: policy.MCP}),
 		),
 		full: serverIdentity + `
 			classification     = "keywords"
@@ -41,7 +41,7 @@ func TestServerLifecycle(t *testing.T) {
 		checkFull: all(
 			f.refuses("get_issue", policy.ToolChanged),
 			holds(f, &policy.Server{
-				Host: "acme", Name: "tracker", URL: f.upstream.URL, Classification: policy.Keywords, SessionMode: policy.Scoped, TrustAnnotations: true,
+				Host: "acme", Name: "tracker", URL: f.upstream.URL, Classification: policy.Keywords, SessionMode: policy.Scoped, Protocol: policy.MCP, TrustAnnotations: true,
 				PinnedTools: map[string]string{"get_issue": stale}, ExtraMethods: map[string]policy.Effect{"acme/reindex": policy.Write},
 				Timeout: "90s", HeadersVersion: new(int64(0)), HeaderNames: []string{"X-Api-Key"},
 				OAuthClientID: "gateway", OAuthClientSecretVersion: new(int64(3)), HasOAuthClientSecret: true,
@@ -121,5 +121,14 @@ func TestServerErrorsQuoteNoSecret(t *testing.T) {
 		if len(got) != 1 || strings.Contains(got[0], "hunter2") {
 			t.Errorf("%s: got %q, want one error without the secret", attributes, got)
 		}
+	}
+}
+
+func TestAServerThatIsStoredWithNoProtocolReadsAsMCP(t *testing.T) {
+	typ := providerSchemas(t, newProtocolServer()).ResourceSchemas["mcpgate_server"].ValueType()
+	d := newServerResource().(interface{ self() *definition }).self()
+	read := entries(d.withDefaults(encode(null(typ), &policy.Server{Classification: policy.Keywords})))
+	if as[string](read["protocol"]) != "mcp" || as[string](read["classification"]) != "keywords" || !read["timeout"].IsNull() {
+		t.Error(read)
 	}
 }
