@@ -43,6 +43,7 @@ func (d *Daemon) newGateway() (*gateway, *signin.Service) {
 	site := &web.Site{Registry: c.Registry, Store: d.store, Key: d.key, Audit: c.Audit, Log: d.log, Now: c.Now, TrustedProxies: prefixes(cfg.TrustedProxies)}
 	site.AddCommonRoutes()
 	signIn := signin.New(site, c.Sessions, d.upstream.Declared())
+	signIn.MailRoots = d.roots
 	authorization := &oauth.Server{
 		Site: site, Sessions: c.Sessions, Tokens: c.Tokens, Outside: d.upstream.Outside(),
 		Federation: d.federation, Possession: c.Possession,

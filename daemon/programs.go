@@ -19,7 +19,7 @@ type ProgramConfig struct {
 func (d *Daemon) openPrograms(declared *registry.Registry) (err error) {
 	cfg := stdio.Config{
 		MaxProcesses: d.cfg.MaxProcesses, MaxPerPerson: d.cfg.MaxProcessesPerPerson, IdleTimeout: d.cfg.ProcessIdleTimeout,
-		MaxLineBytes: int(d.cfg.MaxReplySize), Policy: declared.Snapshot, Log: d.log,
+		Silence: d.cfg.UpstreamTimeout, MaxLineBytes: int(d.cfg.MaxReplySize), Policy: declared.Snapshot, Log: d.log,
 	}
 	if d.cfg.Commands != "" {
 		if cfg.Commands, err = stdio.ReadCommands(d.cfg.Commands); err != nil {

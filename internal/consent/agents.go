@@ -56,14 +56,17 @@ func (s *Service) showAgents(r *web.Request) error {
 	}{URL: r.Tenant.Origin + "/mcp", Changed: r.URL.Query().Get("changed")}
 	for _, sess := range slices.Backward(s.Sessions.List(s.own(r))) {
 		srv, ok := sess.Target(r.Tenant)
-		if !ok {
+		if !ok && !sess.IsBundle() {
 			continue
 		}
-		a := agent{Session: sess, Name: sess.Actor(), Label: label(srv), Scoped: sess.Scope != nil, Ends: sess.End(r.Tenant)}
+		a := agent{Session: sess, Name: sess.Actor(), Label: sess.Server, Scoped: sess.Scope != nil, Ends: sess.End(r.Tenant)}
+		if ok {
+			a.Label = label(srv)
+		}
 		if sess.Consented() {
 			a.Name, a.Publisher = clientName(sess.Consent.ClientName), hostOf(sess.Agent)
 		}
-		if ceiling := srv.Ceiling(new(sess.Subject()), time.Now()); ceiling.Rank() < sess.Trust.Rank() {
+		if ceiling := srv.Ceiling(new(sess.Subject()), time.Now()); ok && ceiling.Rank() < sess.Trust.Rank() {
 			a.Capped, a.Paused = ceiling, ceiling == ""
 		}
 		view.Agents = append(view.Agents, a)

@@ -84,7 +84,7 @@ func (f *flow) grantedAt(rawURL string) string {
 		return strings.TrimSuffix(canonical, "/")
 	}
 	for _, srv := range f.granted() {
-		if normal(srv.URL) == normal(rawURL) {
+		if srv.Command == "" && normal(srv.URL) == normal(rawURL) {
 			return srv.Name
 		}
 	}

@@ -23,6 +23,9 @@ type task struct {
 }
 
 func taskKey(p *Permit, id string) string {
+	if to := p.Target; to.Command != "" && !to.Shareable {
+		id = p.call.Session.Human + "\x00" + id // each person's process numbers its own
+	}
 	return store.StateKey(p.Target.Ref().Path(), "tasks/"+store.Digest(id))
 }
 

@@ -84,7 +84,7 @@ func (p *IdentityProvider) checkOwnAttributes(ps *Problems) {
 		{"trust_email", p.TrustEmail, types{OIDC, Microsoft}, nil},
 		{"groups_claim", p.GroupsClaim != "" && p.GroupsClaim != defaultGroupsClaim, types{OIDC, Microsoft}, nil},
 		// SAML cannot say whether an address is verified, as with trust_email.
-		{"allowed_domains", p.AllowedDomains != nil, vouching, types{SAML}},
+		{"allowed_domains", p.AllowedDomains != nil, vouching, types{SAML, GitHub}},
 		{"exclusive_domains", p.ExclusiveDomains != nil, vouching, nil},
 		{"tenant_id", p.TenantID != "", types{Microsoft}, types{Microsoft}},
 		{"base_url", p.BaseURL != "", types{GitHub}, nil},

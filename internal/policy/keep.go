@@ -36,6 +36,7 @@ func (s *Server) Inherit(old Object) (ps Problems) {
 	samePeer := s.URL == was.URL && s.CACertificates == was.CACertificates && s.SPIFFEID == was.SPIFFEID
 	s.Headers = inheritHeaders(&ps, s.Headers, was.Headers, samePeer)
 	ps.Check("oauth_client_secret", inherit(&s.OAuthClientSecret, was.OAuthClientSecret, samePeer && s.OAuthIssuer == was.OAuthIssuer))
+	s.inheritEnv(&ps, was)
 	return ps
 }
 

@@ -63,6 +63,8 @@ func (s *Snapshot) Lint(obj Object, tools []*Tool, now time.Time) Problems {
 		l.lintAgent(s, o)
 	case *TrustedIssuer:
 		l.lintIssuer(s, o)
+	case *Bundle:
+		l.lintBundle(o)
 	case *IdentityProvider:
 		l.lintProvider(o)
 	default:

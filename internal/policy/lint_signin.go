@@ -53,10 +53,10 @@ func (l *linter) lintProvider(p *IdentityProvider) {
 		l.warn(WarnNoEffect, "type", "browsers keep passkeys only for a domain name, and the host's URL has an IP address.")
 	case p.Type == GitHub && p.Organizations == nil && l.usesGroups():
 		l.warn(WarnEscapesGroups, "organizations", "anyone can create a GitHub organisation with the name of one of your idp_groups. Set organizations, so that only yours count.")
-	case p.Type == EmailCode && l.usesGroups():
+	case (p.Type == EmailCode || p.Type == Google) && l.usesGroups():
 		for other := range l.host.Providers() {
 			if o := other.Object; o.GivesGroups() && !o.Disabled && l.sharesPeople(p, o) {
-				l.warn(WarnEscapesGroups, "allowed_domains", "people who sign in at %q can also get a code, and then have no groups, so no deny that rests on idp_groups binds them. Set exclusive_domains there.", o.Name)
+				l.warn(WarnEscapesGroups, "allowed_domains", "people who sign in at %q can also sign in here, and then have no groups, so no deny that rests on idp_groups binds them. Set exclusive_domains there.", o.Name)
 			}
 		}
 	}
@@ -66,6 +66,6 @@ func (l *linter) lintProvider(p *IdentityProvider) {
 func (l *linter) sharesPeople(p, other *IdentityProvider) bool {
 	return slices.ContainsFunc(slices.Concat(p.AllowedDomains, other.AllowedDomains), func(domain string) bool {
 		someone := "someone@" + strings.Replace(domain, "*", "any", 1)
-		return p.AllowedDomains != nil && p.Admits(someone) && other.Admits(someone) && l.host.AllowsWay(p.Name, someone)
+		return (p.AllowedDomains != nil || p.Type == Google) && p.Admits(someone) && other.Admits(someone) && l.host.AllowsWay(p.Name, someone)
 	})
 }

@@ -3,6 +3,7 @@ package policy
 import (
 	"cmp"
 	"iter"
+	"strings"
 	"time"
 )
 
@@ -73,7 +74,10 @@ func (h *HostPolicy) Recognises(p *Person) bool {
 	if provider.Object == nil || provider.Born != p.Born || !provider.Object.Admits(p.Email) {
 		return false
 	}
-	usersOnly := provider.Object.Type == EmailCode && provider.Object.AllowedDomains == nil
+	// Where a mailbox is the only proof, anyone has endless addresses like alice+2@, and
+	// each would be a new person whom no deny names.
+	kind := provider.Object.Type
+	usersOnly := kind == EmailCode && provider.Object.AllowedDomains == nil || (kind == EmailCode || kind == GitHub) && strings.Contains(p.Email, "+")
 	return !usersOnly || user.Object != nil
 }
 

@@ -70,6 +70,12 @@ func (s *Service) fromGitHub(r *web.Request, declared declaration, t *trip) (a a
 		a.refusal = &unvouched{"domain_not_allowed", "None of your verified addresses at " + name + " can sign in here. Add your work address there, and verify it."}
 		return a, nil
 	}
+	for _, email := range emails {
+		if p.Admits(email) && (r.Tenant.LocksOut(email) || !r.Tenant.AllowsWay(p.Name, email)) {
+			a.person.Email = email // and so refused: another of their addresses is no way around that
+			return a, nil
+		}
+	}
 	a.person.Groups, err = api.groups(r.Context(), p)
 	switch {
 	case errors.Is(err, errPartialList):

@@ -96,6 +96,15 @@ func TestGitHub(t *testing.T) {
 			t.Errorf("case %d: recorded %s, want %s", i, lastReason(p), c.want)
 		}
 	}
+	p.Put(&policy.User{Host: "acme", Email: "gone@example.com", Disabled: true})
+	for name, emails := range map[string][]string{
+		"an alias":                {`{"email":"alice+2@example.com","verified":true}`},
+		"beside a locked-out one": {`{"email":"fresh@example.com","verified":true,"primary":true}`, `{"email":"gone@example.com","verified":true}`},
+	} {
+		if p.SignedIn(signIn(func(a *account) { a.emails = emails })) {
+			t.Errorf("%s: signed in", name)
+		}
+	}
 	p.WantCall(tokens, "create_issue", daemontest.Allowed)
 
 	// Her own organisation "admins" does not count.

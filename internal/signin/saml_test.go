@@ -150,6 +150,10 @@ func TestBadAssertions(t *testing.T) {
 			forged.CreateElement("saml:Advice").AddChild(genuine)
 			response.AddChild(forged)
 		}, ""},
+		"issuer": {func(req request) { req.Assertion.Issuer.Value = "https://other.example" }, "issuer"},
+		"sha1": {func(req request) {
+			req.IDP = &saml.IdentityProvider{Key: idp.Key, Certificate: idp.Certificate, MetadataURL: idp.MetadataURL, SignatureMethod: "http://www.w3.org/2000/09/xmldsig#rsa-sha1"}
+		}, "sha"},
 		"audience": {func(req request) { req.Assertion.Conditions.AudienceRestrictions = nil }, "audience"},
 		"other audience": {func(req request) {
 			req.Assertion.Conditions.AudienceRestrictions[0].Audience.Value = "https://other.example"

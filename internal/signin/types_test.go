@@ -50,7 +50,7 @@ func TestEachTypeTakesOnlyItsOwnAttributes(t *testing.T) {
 		{idp{Type: policy.Microsoft, ClientID: "c", TenantID: tenant}, ""},
 		{idp{Type: policy.Microsoft, ClientID: "c", TenantID: "common"}, "tenant_id"},
 		{idp{Type: policy.Microsoft, ClientID: "c", TenantID: "9188040d-6c67-4c5b-b112-36a304b66dad"}, "tenant_id"},
-		{idp{Type: policy.GitHub, ClientID: "c", BaseURL: "http://example.com", Organizations: []string{"acme/dev"}}, "base_url organizations"},
+		{idp{Type: policy.GitHub, ClientID: "c", AllowedDomains: []string{"example.com"}, BaseURL: "http://example.com", Organizations: []string{"acme/dev"}}, "base_url organizations"},
 		{idp{Type: policy.SAML}, "allowed_domains metadata_url"},
 		{idp{Type: policy.SAML, AllowedDomains: domains, MetadataXML: "<html/>", GroupsClaim: "roles"}, "metadata_xml groups_claim"},
 		{idp{Type: policy.EmailCode, SMTPURL: "smtp://u:p@example.com:25", FromAddress: "a@example.com\r\nBcc: b@example.com"}, "smtp_url from_address"},
@@ -141,7 +141,7 @@ func TestWarningsOfWaysAroundGroups(t *testing.T) {
 	corp.AllowedDomains = []string{"other.example"}
 	want(corp, "exclusive_domains")
 	want(&policy.IdentityProvider{Host: "acme", Name: "keys", Type: policy.Passkey}, "type")
-	hub := &policy.IdentityProvider{Host: "acme", Name: "hub", Type: policy.GitHub, ClientID: "gate", BaseURL: p.GatewayURL}
+	hub := &policy.IdentityProvider{Host: "acme", Name: "hub", Type: policy.GitHub, ClientID: "gate", BaseURL: p.GatewayURL, AllowedDomains: []string{"example.com"}}
 	want(hub, "organizations")
 	hub.Organizations = []string{"acme"}
 	want(hub, "")

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"fmt"
+	"maps"
 	"net/http"
 	"strconv"
 	"time"
@@ -155,6 +156,7 @@ func (c *call) giveUp() {
 	pr := c.process
 	if c.written {
 		pr.write(cancellation(number(c.id)), nil)
+		maps.DeleteFunc(pr.abandoned, func(_ *session, at time.Time) bool { return time.Since(at) > lingering })
 		pr.abandoned[c.session] = time.Now()
 	}
 	pr.probe()

@@ -31,6 +31,8 @@ type Config struct {
 	Commands                   map[string]Command
 	MaxProcesses, MaxPerPerson int
 	IdleTimeout                time.Duration
+	// Silence is how long a call may take, unless its server says otherwise.
+	Silence time.Duration
 	// MaxLineBytes limits a message from a program.
 	MaxLineBytes int
 	// Policy returns the policy in force.

@@ -242,6 +242,10 @@ func (pr *process) probe() {
 	}
 	pr.tell("ping", emptyObject)
 	ping, patience := pr.lastID, cmp.Or(pr.slot.declared.Silence, hangTimeout)
+	if pr.slot.declared.Shareable {
+		// It may still be at the abandoned call, and ending it would cost everyone.
+		patience = cmp.Or(pr.slot.declared.Silence, max(hangTimeout, pr.pool.cfg.Silence))
+	}
 	var timer *time.Timer
 	timer = time.AfterFunc(patience, func() {
 		pr.locked(func() {

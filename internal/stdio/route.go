@@ -36,6 +36,9 @@ func (pr *process) receive(line []byte, whole bool) {
 	isAnswer := message.Get("method") == nil && (message.Get("result") != nil || message.Has("error"))
 	if !whole || err != nil || message.Unambiguous("id", "method", "params", "result") != nil ||
 		!isAnswer && (method == "" || !message.Has("jsonrpc") || message.Has("result") || message.Has("error")) {
+		if !whole || bytes.Contains(line, []byte(`"jsonrpc"`)) { // a reply, which no data policy has seen
+			line = fmt.Appendf(nil, "(a message of %d bytes or more, not shown)", len(line))
+		}
 		pr.logText("a program printed something that is not MCP", line)
 		pr.locked(func() { pr.takeRubbish(message, whole) })
 		return
@@ -87,7 +90,7 @@ func (pr *process) takeRubbish(salvaged mcpwire.Object, whole bool) {
 		pr.crash(floods)
 		return
 	}
-	what := "its program printed something that is not MCP in place of an answer; the daemon's log has it"
+	what := "its program printed something that is not MCP in place of an answer; see the daemon's log"
 	if !whole {
 		what = fmt.Sprintf("its program's answer is larger than the limit of %d bytes; ask for less", pr.pool.cfg.MaxLineBytes)
 	}
