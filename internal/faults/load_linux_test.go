@@ -54,10 +54,7 @@ func (s *site) startLoad() *load {
 		repeat := func(pause time.Duration, request func(n int) string) {
 			workers.Go(func() {
 				for n := 0; ctx.Err() == nil; n++ {
-					outcome := request(n)
-					l.mu.Lock()
-					l.counts[tally{i, outcome}]++
-					l.mu.Unlock()
+					l.note(i, request(n))
 					time.Sleep(pause)
 				}
 			})
@@ -131,6 +128,13 @@ func (l *load) write(r *replica, name string) string {
 	return written
 }
 
+func (l *load) note(replica int, outcome string) string {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.counts[tally{replica, outcome}]++
+	return outcome
+}
+
 func (l *load) count(replica int, outcome string) int {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -164,8 +168,8 @@ func (l *load) withdrawAccess() {
 	l.put(erin)
 	token := l.token("erin")
 	everywhere := func(outcome string) {
-		for _, r := range l.replicas {
-			daemontest.Eventually(l.t, "erin's call is "+outcome, func() bool { return l.call(r, token, "get_issue", true) == outcome })
+		for i, r := range l.replicas {
+			daemontest.Eventually(l.t, "erin's call is "+outcome, func() bool { return l.note(i, l.call(r, token, "get_issue", true)) == outcome })
 		}
 	}
 	everywhere(allowed)
