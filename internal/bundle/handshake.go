@@ -16,7 +16,6 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
@@ -133,12 +132,6 @@ func (r *request) endConversation() {
 		r.reject(enforce.StoreUnavailable, storeSentence)
 		return
 	}
-	inParallel(r.granted(), func(part *session.Session) (none struct{}) {
-		if l, err := r.storedLink(ctx, part); err == nil {
-			r.forget(ctx, part)
-			r.hangUp(ctx, part, l)
-		}
-		return none
-	})
+	r.closeLinks()
 	r.Write(http.StatusNoContent, "", nil)
 }

@@ -27,6 +27,9 @@ type link struct {
 // openTimeout bounds a handshake, which goes on when a list has stopped waiting for it.
 const openTimeout = 2 * time.Minute
 
+// sessionlessLife is how long the capabilities of a member are believed that has no session to lose.
+const sessionlessLife = 5 * time.Minute
+
 var clientInfo = jsontext.Value(`{"name":"mcpgate","version":"1"}`)
 
 func (l *link) stateless() bool { return mcpwire.IsStateless(l.Version) }
@@ -88,7 +91,11 @@ func (r *request) open(ctx context.Context, part *session.Session, lost *link) (
 				return nil // another request was quicker
 			}
 			winner = l
-			return r.service.Key.Put(tx, key, l, time.Now().Add(r.Host.MaxLifetime))
+			life := r.Host.MaxLifetime
+			if l.Session == "" {
+				life = sessionlessLife
+			}
+			return r.service.Key.Put(tx, key, l, time.Now().Add(life))
 		})
 		if err != nil || winner.Session != l.Session {
 			r.hangUp(ctx, part, l)
@@ -182,12 +189,25 @@ func (r *request) over(ctx context.Context, part *session.Session, do func(*link
 		if l, got = r.open(ctx, part, l); l == nil {
 			return got
 		}
-		if got = do(l); got.status == http.StatusBadRequest && got.code() != mcpwire.CodeInvalidParams && got.reason() == "" {
-			r.forget(ctx, part) // it may have changed its revision
+		if got = do(l); got.Doubtful || got.status == http.StatusBadRequest && got.code() != mcpwire.CodeInvalidParams && got.reason() == "" {
+			r.forget(ctx, part) // it may have changed its revision, or lost the session
 		}
 		if !got.SessionGone {
 			return got
 		}
 	}
 	return refused(enforce.UpstreamUnavailable, fmt.Sprintf("server %q keeps losing its session. The call did not run; try again later.", part.Server))
+}
+
+// closeLinks ends the conversation's transport sessions with members.
+func (r *request) closeLinks() {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(r.R.Context()), patience)
+	defer cancel()
+	inParallel(r.granted(), func(part *session.Session) (none struct{}) {
+		if l, err := r.storedLink(ctx, part); err == nil {
+			r.forget(ctx, part)
+			r.hangUp(ctx, part, l)
+		}
+		return none
+	})
 }

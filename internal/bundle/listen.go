@@ -2,6 +2,7 @@ package bundle
 
 import (
 	"context"
+	"crypto/rand"
 	"net/http"
 	"slices"
 	"sync"
@@ -64,6 +65,11 @@ func (r *request) listen(ctx context.Context, changes []change) {
 	}
 	if r.send(nil); r.Stateless() {
 		r.notify("notifications/subscriptions/acknowledged", subscription(changes))
+	}
+	if !r.inSession() {
+		// Links of its own, since a member ends one stream of a session when another opens.
+		r.conversation += " " + rand.Text()
+		defer r.closeLinks()
 	}
 	ctx, cancel := context.WithCancel(ctx)
 	var watchers sync.WaitGroup
@@ -146,6 +152,11 @@ func (r *request) watch(ctx context.Context, part *session.Session, changes []ch
 			if !l.stateless() {
 				got := r.exchange(ctx, part, l, outgoing{httpMethod: http.MethodGet, hear: hear})
 				useless = got.status == http.StatusMethodNotAllowed
+				if got.status == http.StatusNotFound || got.status == http.StatusBadRequest {
+					// A server with no route for GET says that too, of a session that is well.
+					got = r.ask(ctx, part, l, "ping", nil, nil)
+					useless = got.result != nil
+				}
 				return got
 			}
 			told := slices.DeleteFunc(slices.Clone(changes), func(c change) bool { return !mcpwire.At(l.Capabilities, c.capability).Has("listChanged") })

@@ -23,6 +23,11 @@ const (
 
 // forward sends the client's request to a member, with other parameters, and answers.
 func (r *request) forward(ctx context.Context, part *session.Session, params mcpwire.Object) {
+	if !hasGrant(r.host(), part) {
+		// The checkpoint would refuse the handshake. It is the call that belongs on record.
+		r.passReply(ctx, part, r.ask(ctx, part, new(link), r.Message.Method, params, nil))
+		return
+	}
 	r.passReply(ctx, part, r.over(ctx, part, func(l *link) *reply {
 		if r.Message.Method == "completion/complete" && !l.offers("completions") {
 			return &reply{result: mcpwire.At([]byte(`{"completion":{"values":[]}}`))}
@@ -101,7 +106,7 @@ func (r *request) read(ctx context.Context) {
 	}
 }
 
-// findResource returns the one member that lists a URI, or else has a template for
+// findResource returns the one member that lists a URI or has a template for
 // it, or else offers resources at all. If there is no such one, it answers. URIs
 // have no prefix, so that the links in results work as they are.
 func (r *request) findResource(ctx context.Context, uri string) *session.Session {
@@ -117,11 +122,9 @@ func (r *request) findResource(ctx context.Context, uri string) *session.Session
 			owners[e.part.Server] = e.part
 		}
 	}
-	if len(owners) == 0 {
-		for _, e := range patterns {
-			if fitsTemplate(e.name, uri) {
-				owners[e.part.Server] = e.part
-			}
+	for _, e := range patterns { // a list does not outrank them, or one member could take another's page
+		if fitsTemplate(e.name, uri) {
+			owners[e.part.Server] = e.part
 		}
 	}
 	if len(owners) == 0 && missing == nil {

@@ -163,6 +163,11 @@ func (x *exchange) relayBody(ctx context.Context, resp *http.Response, contentTy
 	switch isRPC := reply.kind == answer; {
 	case x.transportSession != "" && status == http.StatusNotFound && (!isRPC || !x.stateless()),
 		x.transportSession != "" && status == http.StatusBadRequest && len(body) < 512 && staleSession.Match(body):
+		if x.member != nil && status == http.StatusBadRequest && isRPC && x.isAwaited(mcpwire.At(body)) && x.Permit.Target.Acts(x.Call.Method) {
+			x.member.Doubtful = true // it could be a tool's own word about its backend
+			x.fail(x.UpstreamError(string(enforce.UpstreamUnavailable), "it reports a lost session"+relay.MayHaveRun, nil))
+			return
+		}
 		x.writeSessionGone()
 	case status/100 == 3, !isRPC && x.isBroken(status):
 		x.fail(x.UpstreamError(string(enforce.UpstreamUnavailable), (&upstream.StatusError{Status: status}).Error(), nil))

@@ -67,6 +67,8 @@ type Sent struct {
 	Refusal *enforce.Refusal
 	// SessionGone means that the server has lost the transport session, and ran nothing.
 	SessionGone bool
+	// Doubtful means that it said so in answer to the call itself, which may have run.
+	Doubtful bool
 }
 
 // Send takes a message down the path of any call, as a part of the bundle's

@@ -1,0 +1,63 @@
+package bundle_test
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"io"
+	"net/http"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	"github.com/modelcontextprotocol/go-sdk/mcp"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/daemontest"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+func TestARefusalForWantOfAGrantNamesTheTool(t *testing.T) {
+	f := start(t, sessions)
+	alice := f.agent(f.token(policy.High))
+	f.Delete(policy.KindGrant.Ref("acme", "wiki", "alice"))
+	f.want(alice, "wiki_delete_repo", "no_grant")
+	if records := f.Audit("tool=delete_repo&server=wiki&decision=deny"); len(records) != 1 {
+		t.Errorf("the audit log has %+v", records)
+	}
+}
+
+func TestACallThatIsAnsweredWithALostSessionIsNotRepeated(t *testing.T) {
+	f := start(t, sessions)
+	alice := f.agent(f.token(policy.High))
+	f.want(alice, "wiki_get_issue", allowed)
+	var calls atomic.Int32
+	f.wiki.become(func(w http.ResponseWriter, r *http.Request) {
+		body, _ := io.ReadAll(r.Body)
+		if !bytes.Contains(body, []byte(`"tools/call"`)) {
+			r.Body = io.NopCloser(bytes.NewReader(body))
+			f.wiki.ServeHTTP(w, r)
+			return
+		}
+		calls.Add(1)
+		w.Header().Set("Content-Type", mcpwire.TypeJSON)
+		w.WriteHeader(http.StatusBadRequest)
+		fmt.Fprintf(w, `{"jsonrpc":"2.0","id":%s,"error":{"code":1,"message":"invalid session at the database"}}`, []byte(mcpwire.At(body).Get("id")))
+	})
+	if text := f.want(alice, "wiki_create_issue", "upstream_unavailable").Text(); calls.Load() != 1 || !strings.Contains(text, "may have run") {
+		t.Errorf("sent %d times: %s", calls.Load(), text)
+	}
+}
+
+func TestAListedURIDoesNotOutrankAnothersTemplate(t *testing.T) {
+	f := start(t, sessions)
+	page := func(_ context.Context, r *mcp.ReadResourceRequest) (*mcp.ReadResourceResult, error) {
+		return &mcp.ReadResourceResult{Contents: []*mcp.ResourceContents{{URI: r.Params.URI, Text: "text"}}}, nil
+	}
+	f.wiki.MCP.AddResourceTemplate(&mcp.ResourceTemplate{Name: "page", URITemplate: "wiki://pages/{name}"}, page)
+	f.tracker.MCP.AddResource(&mcp.Resource{Name: "home", URI: "wiki://pages/home"}, page)
+	alice := f.agent(f.token(policy.High))
+	for uri, want := range map[string]string{"wiki://pages/other": allowed, "wiki://pages/home": "resource_unknown"} {
+		daemontest.Eventually(t, uri+" is "+want, func() bool { return alice.Request("resources/read", `{"uri":"`+uri+`"}`).Outcome() == want })
+	}
+}
