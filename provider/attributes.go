@@ -13,7 +13,7 @@ import (
 // Phrases that several descriptions share.
 var (
 	nameRule = fmt.Sprintf("Up to %d letters, digits, `.`, `_` or `-`, starting with a letter or digit.", policy.MaxNameLength)
-	keepRule = fmt.Sprintf("The value `%q` keeps the one that the daemon holds, unless the object's URL or issuer changes, or how its certificate is checked.", string(policy.KeepSecret))
+	keepRule = fmt.Sprintf("The value `%q` keeps the one that the daemon holds, unless the object's URL, command or issuer changes, or how its certificate is checked.", string(policy.KeepSecret))
 	trusts   = oneOf(policy.Trusts)
 	effects  = oneOf(policy.Effects)
 )

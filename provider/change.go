@@ -49,8 +49,12 @@ func deciding(obj policy.Object) policy.Object {
 	case *policy.Host:
 		return &policy.Host{Name: o.Name, URL: cmp.Or(o.URL, "https://unknown.invalid"), RequireBoundTokens: o.RequireBoundTokens}
 	case *policy.Server:
+		url := o.URL
+		if url == "" && o.Command == "" {
+			url = "https://unknown.invalid/mcp"
+		}
 		return &policy.Server{
-			Host: o.Host, Name: o.Name, URL: cmp.Or(o.URL, "https://unknown.invalid/mcp"), Classification: o.Classification, SessionMode: o.SessionMode,
+			Host: o.Host, Name: o.Name, URL: url, Command: o.Command, Classification: o.Classification, SessionMode: o.SessionMode,
 			TrustAnnotations: o.TrustAnnotations, PinnedTools: o.PinnedTools, ExtraMethods: o.ExtraMethods, Disabled: o.Disabled,
 			Protocol: o.Protocol, Actions: o.Actions, TransactionTokens: o.TransactionTokens, SignTools: o.SignTools, CACertificates: o.CACertificates, SPIFFEID: o.SPIFFEID,
 		}

@@ -4,6 +4,8 @@ import (
 	"testing"
 
 	"github.com/hashicorp/terraform-plugin-framework/resource"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
 // An unknown value that is taken to bear on access turns a broken invariant into a mere warning.
@@ -26,6 +28,15 @@ func TestOnlyUnknownValuesThatPreviewsReadMayRestrict(t *testing.T) {
 		c := change{ref: d.kind.Ref(), after: d.object(planned), unknown: d.unknownAttributes(planned)}
 		if c.mayRestrict() != tc.restricts {
 			t.Errorf("an unknown %s of a %s: may restrict is %t, want %t", tc.attribute, d.kind.Name, c.mayRestrict(), tc.restricts)
+		}
+	}
+}
+
+func TestWhatAPreviewGetsOfAServerIsValid(t *testing.T) {
+	for _, s := range []policy.Server{{}, {Command: "wiki"}, {Command: "wiki", URL: "stdio://wiki", Shareable: true}} {
+		s.Host, s.Name = "acme", "wiki"
+		if problems := deciding(&s).Validate(); len(problems) > 0 {
+			t.Errorf("%+v: %v", s, problems)
 		}
 	}
 }

@@ -49,7 +49,7 @@ func TestSchemasMatchPolicyTypes(t *testing.T) {
 				if a.Optional && a.Computed == defaults[a.Name].IsNull() && d.derived[a.Name] == "" {
 					t.Errorf("%s must be Computed exactly if it has a default, and its default is %s", a.Name, defaults[a.Name])
 				}
-				if a.Optional && a.Computed && a.Type.Is(tftypes.String) && !strings.Contains(a.Description, "Defaults to `"+as[string](defaults[a.Name])+"`") {
+				if a.Optional && a.Computed && a.Type.Is(tftypes.String) && d.derived[a.Name] == "" && !strings.Contains(a.Description, "Defaults to `"+as[string](defaults[a.Name])+"`") {
 					t.Errorf("the description of %s does not give its default, %s", a.Name, defaults[a.Name])
 				}
 			}

@@ -115,6 +115,18 @@ func (d *definition) complete(config, proposed tftypes.Value) tftypes.Value {
 	return tftypes.NewValue(config.Type(), planned)
 }
 
+// emptyDerived refuses an empty string that would be replaced by a derived value:
+// Terraform lets a plan fill in only what is null.
+func (d *definition) emptyDerived(config tftypes.Value) (ps policy.Problems) {
+	configured := entries(config)
+	for name, source := range d.derived {
+		if configured[name].Equal(tftypes.NewValue(tftypes.String, "")) && !configured[source].IsNull() {
+			ps.Check(name, errEmptyString)
+		}
+	}
+	return ps
+}
+
 // withDefaults fills the defaults of attributes that are newer than a stored
 // object, so that an upgrade plans no change.
 func (d *definition) withDefaults(stored tftypes.Value) tftypes.Value {

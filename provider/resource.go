@@ -35,6 +35,7 @@ func (r *declared[T]) Configure(_ context.Context, req resource.ConfigureRequest
 
 func (r *declared[T]) ValidateConfig(_ context.Context, req resource.ValidateConfigRequest, resp *resource.ValidateConfigResponse) {
 	resp.Diagnostics.Append(decodeValid(req.Config.Raw, r.kind.New())...)
+	resp.Diagnostics.Append(invalid(namesOf(req.Config.Raw), r.emptyDerived(req.Config.Raw))...)
 }
 
 func (r *declared[T]) Create(ctx context.Context, req resource.CreateRequest, resp *resource.CreateResponse) {

@@ -29,7 +29,7 @@ func newIdentityProviderResource() resource.Resource {
 			"has_client_secret":        secretPresence("client_secret_wo"),
 			"scopes":                   optionalSet("For `oidc`, `google` and `microsoft`: scopes to ask for besides `openid`, `email` and `profile`."),
 			"allowed_domains": optionalSet("The domains whose addresses the provider may vouch for: `example.com`, or `*.example.com` for its subdomains. " +
-				"Removing one stops its people's sessions. `[]`: none. Omitted: any, except that `email` then serves only declared users. `saml` needs it."),
+				"Removing one stops its people's sessions. `[]`: none. Omitted: any, except that `email` then serves only declared users. `saml` and `github` need it."),
 			"exclusive_domains": optionalSet("Domains, written likewise, whose people may sign in only here, even while the provider is disabled. " +
 				"Their sessions from any other way end. At most 100. Not for `passkey`."),
 			"trust_email": optionalBool("For `oidc` and `microsoft`: accept an address when the provider does not say whether it has verified it. " +

@@ -4,6 +4,9 @@ import (
 	"fmt"
 	"testing"
 
+	"github.com/hashicorp/terraform-plugin-testing/helper/resource"
+	"github.com/hashicorp/terraform-plugin-testing/terraform"
+
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/daemontest"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
@@ -44,13 +47,66 @@ func TestIdentityProviderLifecycle(t *testing.T) {
 	}.run(f)
 }
 
+// Those that the daemon would dial are disabled.
+func TestEveryTypeOfIdentityProviderIsApplied(t *testing.T) {
+	f := newFixture(t)
+	const client = "client_id = \"gateway\"\nclient_secret_wo = \"hunter2-client\"\n"
+	attributes := map[policy.ProviderType]string{
+		policy.OIDC:      client + fmt.Sprintf("issuer = %q", daemontest.StartIdP(t).Issuer),
+		policy.Google:    client + "disabled = true",
+		policy.Microsoft: client + "disabled = true\ntenant_id = \"0A1B2C3D-0000-4000-8000-000000000001\"",
+		policy.GitHub: client + `
+			base_url        = "https://github.example.com/"
+			organizations   = ["Acme"]
+			allowed_domains = ["example.com"]`,
+		policy.SAML: `
+			allowed_domains   = ["corp.example.com"]
+			exclusive_domains = ["Corp.example.com"]
+			email_attribute   = "mail"
+			groups_attribute  = "memberOf"
+			metadata_xml      = <<-XML
+				<EntityDescriptor entityID="https://sso.example.com">
+				  <IDPSSODescriptor/>
+				</EntityDescriptor>
+			XML`,
+		policy.EmailCode: `
+			disabled                 = true
+			smtp_url                 = "smtps://mail.example.com:465"
+			smtp_username            = "gateway"
+			smtp_password_wo         = "hunter2-mail"
+			smtp_password_wo_version = 1
+			from_address             = "Acme <signin@example.com>"`,
+		policy.Passkey: "",
+	}
+	body := hostOnly
+	for _, typ := range policy.ProviderTypes {
+		own, ok := attributes[typ]
+		if !ok {
+			t.Fatalf("this test lacks the type %s", typ)
+		}
+		body += fmt.Sprintf("\nresource \"mcpgate_identity_provider\" %[1]q {\nhost = mcpgate_host.acme.name\nname = %[1]q\ntype = %[1]q\n%[2]s\n}", typ, own)
+	}
+	f.test(resource.TestStep{Config: f.config(body), Check: all(
+		func(*terraform.State) error { return f.nothingHolds("hunter2", "terraform.tfstate") },
+		resource.TestCheckResourceAttr("mcpgate_identity_provider.github", "has_client_secret", "true"),
+		resource.TestCheckResourceAttr("mcpgate_identity_provider.github", "has_smtp_password", "false"),
+		holds(f, &policy.IdentityProvider{
+			Host: "acme", Name: "email", Type: policy.EmailCode, GroupsClaim: "groups", Disabled: true, FromAddress: "Acme <signin@example.com>",
+			SMTPURL: "smtps://mail.example.com:465", SMTPUsername: "gateway", SMTPPasswordVersion: new(int64(1)), HasSMTPPassword: true,
+		}),
+	)})
+}
+
 func TestIdentityProviderValidation(t *testing.T) {
 	testValidation(t, "mcpgate_identity_provider", `host = "acme", name = "sso", issuer = "https://id.example.com", client_id = "gateway"`, []validation{
 		{set: `issuer = unknown, client_id = unknown, client_secret_wo = unknown, trust_email = true, allowed_domains = unknown`},
-		{`type = "saml"`, "type", `"oidc"`},
+		{`type = "ldap"`, "type", `"oidc"`},
+		{set: `type = unknown, tenant_id = unknown, smtp_password_wo = unknown`},
+		{`type = "google"`, "issuer", "does not take it"},
+		{`issuer = null`, "issuer", "is required"},
 		{`issuer = "http://id.example.com"`, "issuer", "use https"},
 		{`issuer = "https://id.example.com/.well-known/openid-configuration"`, "issuer", "the issuer alone"},
-		{`client_id = ""`, "client_id", "must not be empty"},
+		{`client_id = ""`, "client_id", "empty string"},
 		{`scopes = ["groups offline_access"]`, "scopes", "not one OAuth scope"},
 		{`allowed_domains = ["@example.com"]`, "allowed_domains", "not a domain"},
 		{`trust_email = true`, "trust_email", "set allowed_domains too"},

@@ -9,6 +9,7 @@ import (
 	"github.com/hashicorp/terraform-plugin-testing/helper/resource"
 	"github.com/hashicorp/terraform-plugin-testing/plancheck"
 	"github.com/hashicorp/terraform-plugin-testing/terraform"
+	"github.com/hashicorp/terraform-plugin-testing/tfjsonpath"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
@@ -90,11 +91,50 @@ func TestServerHeadersReachOnlyTheUpstream(t *testing.T) {
 	)
 }
 
+// The daemon lists no commands, which is only a warning.
+func TestAServerMovesBetweenACommandAndAURL(t *testing.T) {
+	f := newFixture(t)
+	const address = "mcpgate_server.tracker"
+	config := func(attributes string) string {
+		return f.config(hostOnly + aliceMayWrite + `
+			resource "terraform_data" "later" { input = "wiki" }
+			resource "mcpgate_server" "tracker" {
+				host = mcpgate_host.acme.name
+				name = "tracker"
+				` + attributes + "\n}")
+	}
+	f.test(
+		resource.TestStep{
+			Config:           config("command = terraform_data.later.output\nshareable = true\nenv_wo = { TOKEN = \"hunter2\" }"),
+			ConfigPlanChecks: resource.ConfigPlanChecks{PreApply: []plancheck.PlanCheck{plancheck.ExpectUnknownValue(address, tfjsonpath.New("url"))}},
+			Check: all(
+				func(*terraform.State) error { return f.nothingHolds("hunter2", "terraform.tfstate") },
+				resource.TestCheckTypeSetElemAttr(address, "env_names.*", "TOKEN"),
+				holds(f, &policy.Server{
+					Host: "acme", Name: "tracker", URL: "stdio://wiki", Command: "wiki", Shareable: true, EnvNames: []string{"TOKEN"},
+					Classification: policy.Cautious, SessionMode: policy.Scoped, Protocol: policy.MCP,
+				}),
+			),
+		},
+		resource.TestStep{Config: config("url = local.upstream"), ConfigPlanChecks: plans(address, plancheck.ResourceActionUpdate), Check: f.allows("get_issue")},
+		resource.TestStep{
+			Config: config(`command = "notes"`), ConfigPlanChecks: plans(address, plancheck.ResourceActionUpdate),
+			Check: resource.TestCheckResourceAttr(address, "url", "stdio://notes"),
+		},
+	)
+}
+
 func TestServerValidation(t *testing.T) {
 	testValidation(t, "mcpgate_server", `host = "acme", name = "tracker", url = "http://tracker.example/mcp"`, []validation{
 		{set: `headers_wo = { Authorization = "x" }`},
 		{set: `url = unknown, pinned_tools = { a = unknown }, headers_wo = unknown, headers_wo_version = unknown`},
 		{`url = "tracker.example"`, "url", "not an http or https URL"},
+		{set: `url = null, command = "wiki", shareable = true, env_wo = { TOKEN = unknown }`},
+		{set: `url = null, command = unknown, shareable = true, env_wo = { TOKEN = "x" }`},
+		{`url = null`, "url", "or set command"},
+		{`command = "wiki"`, "url", "not both"},
+		{`url = "", command = "wiki"`, "url", "empty string"},
+		{`shareable = true`, "shareable", "with a command"},
 		{`classification = "smart"`, "classification", `"cautious" "keywords" "declared"`},
 		{`timeout = ""`, "timeout", "empty string"},
 		{`timeout = "2d"`, "timeout", "out of range"},

@@ -267,6 +267,13 @@ func testExport(t *testing.T, w workspace, d *daemontest.Daemon, up *daemontest.
 		&policy.TrustedIssuer{Host: "acme", Name: "ci", Issuer: "https://ci.example.com", JWKSURL: d.GatewayURL + "/.well-known/jwks.json", Audience: odd, Claims: map[string]string{"a.b": odd}},
 		&policy.Agent{Host: "acme", Name: "job", Teams: []string{"eng"}, TrustedIssuer: "ci", Subject: "repo:*"},
 		&policy.Agent{Host: "acme", Name: "nightly", Humans: []string{"Alice@Example.com"}, Secret: "an-agent-secret-that-is-long-enough", SecretVersion: new(int64(1))},
+		&policy.Server{Host: "acme", Name: "notes", Command: "notes", Shareable: true, Env: map[string]policy.Secret{"for": "env-secret"}, EnvVersion: new(int64(1))},
+		&policy.Bundle{Host: "acme", Name: "work", Servers: []string{"git", "notes", "missing"}, Prefixes: map[string]string{"git": "g"}},
+		&policy.IdentityProvider{Host: "acme", Name: "sso", Type: policy.SAML, AllowedDomains: []string{"corp.example.com"}, ExclusiveDomains: []string{"corp.example.com"},
+			MetadataXML: "<EntityDescriptor entityID=\"urn:${a}\">\r\n\t<IDPSSODescriptor/>\n</EntityDescriptor>\n"},
+		&policy.IdentityProvider{Host: "acme", Name: "codes", Type: policy.EmailCode, SMTPURL: "smtps://mail.example.com:465", FromAddress: "signin@example.com",
+			SMTPUsername: "gateway", SMTPPassword: "mail-secret", SMTPPasswordVersion: new(int64(1)), Disabled: true},
+		&policy.IdentityProvider{Host: "acme", Name: "passkeys", Type: policy.Passkey},
 		&policy.APIKey{Name: "ci", ExpiresAt: "2099-01-01T00:00:00Z", Secret: "a-key-secret-that-is-long-enough-too", SecretVersion: new(int64(2))},
 		&policy.RoleBinding{Name: "eng", Role: policy.TeamOwner, Host: "acme", Team: "eng", APIKeys: []string{"ci", "missing"}, IDPGroups: []string{odd}},
 		&policy.RoleBinding{Name: "all", Role: policy.Viewer, APIKeys: []string{"ci"}},
@@ -278,7 +285,7 @@ func testExport(t *testing.T, w workspace, d *daemontest.Daemon, up *daemontest.
 	}
 	d.Put(all...)
 	text, _ := run(t, 0, "export --standalone", against(d)...)
-	if strings.Contains(text, "-secret") || strings.Contains(text, "enough secret") {
+	if strings.Contains(text, "-secret") || strings.Contains(text, "enough secret") || strings.Contains(text, "stdio://") || !strings.Contains(text, "mcpgate_server.acme_notes.name") {
 		t.Error(text)
 	}
 	w.write("main.tf", text)
@@ -296,7 +303,7 @@ func testExport(t *testing.T, w workspace, d *daemontest.Daemon, up *daemontest.
 	w.write("main.tf", strings.ReplaceAll(text, string(policy.KeepSecret), "https://example.com/a-long-enough-value"))
 	w.terraform("plan", "-out=tfplan")
 	r := w.diff(d)
-	for _, kind := range []string{"entity", "approval_policy", "rule", "sequence_rule", "rate_limit", "guard", "data_policy", "role_binding", "owner_team"} {
+	for _, kind := range []string{"entity", "approval_policy", "rule", "sequence_rule", "rate_limit", "guard", "data_policy", "role_binding", "owner_team", "bundle"} {
 		if !strings.Contains(r.text, `"kind":"`+kind+`"`) || strings.Contains(r.text, "unknown_value") {
 			t.Fatalf("%s: %s", kind, r.text)
 		}

@@ -138,6 +138,7 @@ func (p *platform) expectations() map[string]expectation {
 		"teams/{team}":                        `"name":"eng"`,
 		"agents/{agent}":                      `"name":"x","teams":["eng"],"spiffe_id":"spiffe://example.com/x"`,
 		"trusted-issuers/{trusted_issuer}":    `"name":"x","issuer":"` + p.GatewayURL + `","audience":"x","disabled":true`,
+		"bundles/{bundle}":                    `"name":"x","servers":["git"]`,
 		"dynamic-mcp":                         `"enabled":false`,
 		"users/{email}":                       `"email":"x@example.com"`,
 		"identity-providers/{provider}":       `"name":"x","issuer":"` + p.GatewayURL + `","client_id":"x","disabled":true`,

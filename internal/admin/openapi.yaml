@@ -928,6 +928,55 @@ paths:
       responses:
         "204": {description: Deleted.}
         default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/bundles:
+    parameters:
+      - $ref: "#/components/parameters/host"
+    get:
+      operationId: listBundles
+      summary: List bundles
+      responses:
+        "200":
+          description: The bundles.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [items]
+                properties:
+                  items: {type: array, items: {$ref: "#/components/schemas/DeclaredBundle"}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/hosts/{host}/bundles/{bundle}:
+    parameters:
+      - $ref: "#/components/parameters/host"
+      - $ref: "#/components/parameters/bundle"
+    get:
+      operationId: getBundle
+      summary: Read a bundle
+      responses:
+        "200": {$ref: "#/components/responses/Bundle"}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: putBundle
+      summary: Create or replace a bundle
+      parameters:
+        - $ref: "#/components/parameters/IfNoneMatch"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IdempotencyKey"
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Bundle"}}}
+      responses:
+        "200": {$ref: "#/components/responses/Bundle"}
+        "201": {$ref: "#/components/responses/Bundle"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteBundle
+      summary: Delete a bundle
+      parameters:
+        - $ref: "#/components/parameters/IfMatch"
+      responses:
+        "204": {description: Deleted.}
+        default: {$ref: "#/components/responses/Error"}
   /v1/api-keys:
     get:
       operationId: listAPIKeys
@@ -1303,6 +1352,7 @@ components:
     data_policy: {name: data_policy, in: path, required: true, schema: {type: string}}
     agent: {name: agent, in: path, required: true, schema: {type: string}}
     trusted_issuer: {name: trusted_issuer, in: path, required: true, schema: {type: string}}
+    bundle: {name: bundle, in: path, required: true, schema: {type: string}}
     api_key: {name: api_key, in: path, required: true, schema: {type: string}}
     role_binding: {name: role_binding, in: path, required: true, schema: {type: string}}
     IfNoneMatch:
@@ -1414,6 +1464,10 @@ components:
       description: The object as it is now.
       headers: {ETag: {schema: {type: string}}}
       content: {application/json: {schema: {$ref: "#/components/schemas/DeclaredTrustedIssuer"}}}
+    Bundle:
+      description: The object as it is now.
+      headers: {ETag: {schema: {type: string}}}
+      content: {application/json: {schema: {$ref: "#/components/schemas/DeclaredBundle"}}}
     APIKey:
       description: The object as it is now.
       headers: {ETag: {schema: {type: string}}}
@@ -1462,11 +1516,17 @@ components:
         access_token_lifetime: {type: string, default: 1h}
     Server:
       type: object
-      required: [host, name, url]
+      description: It has a url or a command. Beside a command, url may only be what it is read back as, stdio://COMMAND.
+      required: [host, name]
       properties:
         host: {type: string}
         name: {type: string}
         url: {type: string}
+        command: {type: string, description: A name in the daemon's commands file.}
+        shareable: {type: boolean}
+        env: {type: object, writeOnly: true, maxProperties: 64, additionalProperties: {type: string}, description: Every write replaces them.}
+        env_version: {type: integer, format: int64}
+        env_names: {type: array, readOnly: true, items: {type: string}}
         classification: {type: string, enum: [cautious, keywords, declared], default: cautious}
         session_mode: {type: string, enum: [scoped, read_only], default: scoped}
         protocol: {type: string, enum: [mcp, a2a, check], default: mcp}
@@ -1553,11 +1613,12 @@ components:
         has_password: {type: boolean, readOnly: true}
     IdentityProvider:
       type: object
-      required: [host, name, issuer, client_id]
+      description: Each type needs some of the other fields, and refuses those of other types.
+      required: [host, name]
       properties:
         host: {type: string}
         name: {type: string}
-        type: {type: string, enum: [oidc], default: oidc}
+        type: {type: string, enum: [oidc, google, microsoft, github, saml, email, passkey], default: oidc}
         display_name: {type: string}
         issuer: {type: string}
         client_id: {type: string}
@@ -1569,6 +1630,20 @@ components:
         client_secret: {type: string, writeOnly: true}
         client_secret_version: {type: integer, format: int64}
         has_client_secret: {type: boolean, readOnly: true}
+        exclusive_domains: {$ref: "#/components/schemas/Strings"}
+        tenant_id: {type: string}
+        base_url: {type: string}
+        organizations: {$ref: "#/components/schemas/Strings"}
+        metadata_url: {type: string}
+        metadata_xml: {type: string}
+        email_attribute: {type: string}
+        groups_attribute: {type: string}
+        smtp_url: {type: string}
+        smtp_username: {type: string}
+        from_address: {type: string}
+        smtp_password: {type: string, writeOnly: true}
+        smtp_password_version: {type: integer, format: int64}
+        has_smtp_password: {type: boolean, readOnly: true}
     Invariant:
       type: object
       required: [host, name]
@@ -1734,6 +1809,16 @@ components:
         allowed_domains: {$ref: "#/components/schemas/Strings"}
         email_claim: {type: string, default: email}
         groups_claim: {type: string, default: groups}
+    Bundle:
+      type: object
+      description: No server on its host may have its name.
+      required: [host, name, servers]
+      properties:
+        host: {type: string}
+        name: {type: string}
+        servers: {type: array, minItems: 1, maxItems: 32, items: {type: string}}
+        prefixes: {type: object, additionalProperties: {type: string}, description: By server.}
+        disabled: {type: boolean}
     APIKey:
       type: object
       required: [name, expires_at]
@@ -1836,6 +1921,10 @@ components:
       allOf:
         - $ref: "#/components/schemas/Declared"
         - properties: {object: {$ref: "#/components/schemas/TrustedIssuer"}}
+    DeclaredBundle:
+      allOf:
+        - $ref: "#/components/schemas/Declared"
+        - properties: {object: {$ref: "#/components/schemas/Bundle"}}
     DeclaredAPIKey:
       allOf:
         - $ref: "#/components/schemas/Declared"
@@ -1986,7 +2075,7 @@ components:
       required: [host, server, human, agent, trust]
       properties:
         host: {type: string}
-        server: {type: string}
+        server: {type: string, description: A server or a bundle.}
         human: {type: string}
         agent: {type: string}
         trust: {$ref: "#/components/schemas/Trust"}
@@ -2012,6 +2101,8 @@ components:
         idp_groups: {$ref: "#/components/schemas/Strings"}
         chain: {type: array, items: {type: string}, description: "The agents that delegated to this one, the first first."}
         binding: {type: string, enum: [dpop, mtls]}
+        bundle: {type: string, description: "Set for a bundle's session. If server differs, this is only its part for that server."}
+        members: {type: array, items: {$ref: "#/components/schemas/SessionMember"}}
         calls: {$ref: "#/components/schemas/Calls"}
         agent_verified: {type: boolean}
         client_name: {type: string, description: An OAuth client's own claim.}
@@ -2019,6 +2110,12 @@ components:
         status: {type: string, enum: [active, expired, revoked, ended]}
         created_at: {type: string, format: date-time}
         expires_at: {type: string, format: date-time}
+    SessionMember:
+      type: object
+      properties:
+        server: {type: string}
+        trust: {$ref: "#/components/schemas/Trust"}
+        tools: {$ref: "#/components/schemas/Strings"}
     SessionFilter:
       type: object
       minProperties: 1

@@ -60,7 +60,7 @@ func TestDescriptionHasExactlyTheFields(t *testing.T) {
 	messages := []any{
 		new(adminapi.Error), new(adminapi.CheckRequest), new(adminapi.CheckResult), new(adminapi.Tools), new(adminapi.Tool),
 		new(adminapi.DecisionRequest), new(adminapi.Decision), new(adminapi.TokenRequest), new(adminapi.Token),
-		new(adminapi.Session), new(adminapi.SessionFilter), new(adminapi.AuditPage),
+		new(adminapi.Session), new(adminapi.SessionMember), new(adminapi.SessionFilter), new(adminapi.AuditPage),
 		new(adminapi.Invitation), new(adminapi.RotateRequest), new(adminapi.SigningKey), new(adminapi.Write), new(adminapi.Policy),
 		new(adminapi.Catalogue), new(policy.Definition), new(adminapi.PreviewRequest), new(adminapi.Preview), new(adminapi.Usage),
 		new(adminapi.Approval), new(adminapi.Calls), new(adminapi.UsagePage), new(adminapi.Caller), new(adminapi.HeldRole),

@@ -42,13 +42,31 @@ func toolsUnknown(to upstream.Target, err error) policy.Problems {
 		"the tools of server %q could not be listed, because %s. The daemon asks again when an agent uses the server.", to.Name, err)}}
 }
 
+// providerUnreachable points at the attribute that says where a provider is.
+func providerUnreachable(p *policy.IdentityProvider, err error) policy.Problems {
+	field, fault, remedy := "issuer", "its configuration cannot be read", "the issuer"
+	switch {
+	case p.MetadataURL != "":
+		field, fault, remedy = "metadata_url", "its metadata cannot be read", "the URL"
+	case p.Type == policy.SAML:
+		field, fault, remedy = "metadata_xml", "its metadata cannot be used", "that it is the provider's whole metadata"
+	case p.Type == policy.EmailCode:
+		field, fault, remedy = "smtp_url", "its mail server cannot be used", "the URL and the login"
+	case p.Type == policy.Microsoft:
+		field, remedy = "tenant_id", "the tenant's ID, and that the daemon can reach "+p.Location()
+	case p.Type == policy.Google:
+		field, remedy = "type", "that the daemon can reach "+p.Location()
+	}
+	return policy.Problems{{Code: policy.WarnUnreachable, Field: field, Message: fmt.Sprintf(
+		"no one can sign in at %q while %s: %.200q. Check %s.", p.Name, fault, err, remedy)}}
+}
+
 // discover fills the catalogue of a server that has just been written. A
 // server, or an identity provider, that does not answer is a warning.
 func (a *API) discover(ctx context.Context, obj policy.Object) policy.Problems {
 	if provider, ok := obj.(*policy.IdentityProvider); ok && !provider.Disabled {
 		if err := a.SignIn.CheckProvider(ctx, provider); err != nil {
-			return policy.Problems{{Code: policy.WarnUnreachable, Field: "issuer", Message: fmt.Sprintf(
-				"no one can sign in at %q while its configuration cannot be read: %.200q. Check the issuer.", provider.Name, err)}}
+			return providerUnreachable(provider, err)
 		}
 	}
 	if issuer, ok := obj.(*policy.TrustedIssuer); ok && !issuer.Disabled && issuer.JWKS == "" && (issuer.JWKSURL != "" || !issuer.IsSPIFFE()) {

@@ -19,6 +19,11 @@ func canOn(by policy.Authority, ability policy.Ability, s *session.Session) bool
 	return by.Can(ability, s.Host, s.Server)
 }
 
+// CanOn gives the console the API's own rule on who has an ability on a session.
+func CanOn(by policy.Authority, ability policy.Ability, s *session.Session) bool {
+	return canOn(by, ability, s)
+}
+
 // joinBundle gives a new session every server that a bundle has now.
 func joinBundle(s *session.Session, b policy.BundlePolicy) error {
 	if s.Join(b, b.Members()); len(s.Members) == 0 {

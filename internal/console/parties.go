@@ -78,7 +78,8 @@ func (c *Console) sumUp(r *request, p *party, other func(*session.Session) strin
 	servers, others := map[string]bool{}, map[string]bool{}
 	for i, s := range p.Sessions {
 		servers[cmp.Or(s.Upstream(), s.Server)], others[other(s.Session)] = true, true
-		if p.Partial = i >= maxCounted; !p.Partial {
+		// The parts of a bundle's session are neighbours, and share its counts.
+		if p.Partial = i >= maxCounted; !p.Partial && (i == 0 || p.Sessions[i-1].ID != s.ID) {
 			n := c.api.Sessions.Counts(r.Context(), s.ID)
 			p.Calls = session.Counts{Total: p.Calls.Total + n.Total, Read: p.Calls.Read + n.Read, Write: p.Calls.Write + n.Write, Denied: p.Calls.Denied + n.Denied}
 		}

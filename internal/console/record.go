@@ -82,6 +82,14 @@ func (c *Console) checkLink(r *request, rec *audit.Record) string {
 	if s == nil || err != nil || rec.Event != audit.Call || rec.Tool == "" || rec.Chain != nil {
 		return ""
 	}
+	trust := s.Trust
+	if s.IsBundle() {
+		member, ok := s.Member(rec.Server)
+		if !ok {
+			return ""
+		}
+		trust = member.Trust
+	}
 	return withQuery(Home+"/access/why", url.Values{"group": s.Groups()},
-		[]any{"server", serverID(srv), "human", s.Human, "agent", s.Agent, "trust", s.Trust, "tool", rec.Tool})
+		[]any{"server", serverID(srv), "human", s.Human, "agent", s.Agent, "trust", trust, "tool", rec.Tool})
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/admin"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
@@ -26,18 +27,24 @@ type sessionView struct {
 	Calls     session.Counts
 	Ends      time.Time
 	MayRevoke bool
+	// Servers are the parts that a bundle's session still has.
+	Servers []*session.Session
 }
 
 // visibleSessions returns the sessions that match and that the visitor may see, newest first.
 func (c *Console) visibleSessions(r *request, filter session.Filter) (all []sessionView) {
 	now := time.Now()
-	for _, s := range slices.Backward(c.api.Sessions.List(func(s *session.Session) bool {
-		return filter.Matches(s) && r.by.Can(policy.ReadActivity, s.Host, s.Server)
-	})) {
+	match := func(s *session.Session) bool { return filter.Matches(s) && admin.CanOn(r.by, policy.ReadActivity, s) }
+	var found []*session.Session
+	for _, s := range c.api.Sessions.List(func(s *session.Session) bool { return s.IsBundle() || match(s) }) {
+		found = append(found, s.Matching(match)...)
+	}
+	for _, s := range slices.Backward(found) {
 		_, status := s.Resolve(r.snapshot, now)
 		all = append(all, sessionView{
 			Session: s, Status: status, Ends: s.End(r.snapshot.Host(s.Host)),
-			MayRevoke: status == session.Active && r.by.Can(policy.RevokeSessions, s.Host, s.Server),
+			MayRevoke: status == session.Active && admin.CanOn(r.by, policy.RevokeSessions, s),
+			Servers:   s.Parts(r.snapshot.Host(s.Host)),
 		})
 	}
 	return all

@@ -47,6 +47,7 @@ func makeFixture(t *testing.T, fixture string) {
 	write("tokens.json", encode(t, tokens))
 	_, err = o.sessions.Revoke(t.Context(), session.Filter{Human: "bob@example.com"}.Matches)
 	must(t, err)
+	o.bundleSession(t)
 	write("contents.json", o.contents(t))
 	must(t, o.Close())
 
@@ -84,4 +85,16 @@ func (o opened) lastingToken(t *testing.T, person string) string {
 	signed, err := tokens.Issue(t.Context(), host, s, s.ExpiresAt)
 	must(t, err)
 	return signed
+}
+
+func (o opened) bundleSession(t *testing.T) {
+	host := o.registry.Snapshot().Host("acme")
+	work, _ := host.Bundle("work")
+	s := &session.Session{
+		ID: session.NewID(), Host: "acme", Human: "carol@example.com", Agent: "helper", Trust: policy.Medium,
+		Scope: []string{"t_get_issue"}, CreatedAt: time.Now().UTC(), ExpiresAt: time.Date(2200, 1, 1, 0, 0, 0, 0, time.UTC),
+	}
+	s.Join(work, work.Members())
+	s.LimitMembers(host)
+	must(t, o.sessions.Create(t.Context(), s))
 }

@@ -93,22 +93,36 @@ func (w *writer) resource(obj policy.Object) *hclwrite.Body {
 		if options == "omitzero" && (field.IsZero() || reflect.DeepEqual(field.Interface(), reflect.ValueOf(defaults).Elem().Field(i).Interface())) {
 			continue
 		}
+		if server, ok := obj.(*policy.Server); ok && name == "url" && server.Command != "" {
+			continue // it is derived
+		}
+		if bundle, ok := obj.(*policy.Bundle); ok && name == "servers" { // elsewhere they are patterns
+			var servers []hclwrite.Tokens
+			for _, server := range bundle.Servers {
+				servers = append(servers, w.nameOf(policy.KindServer.Ref(bundle.Host, server), server))
+			}
+			body.SetAttributeRaw(name, hclwrite.TokensForTuple(servers))
+			continue
+		}
 		w.attribute(body, policy.PlaceOf(obj), name, field)
 	}
 	return body
 }
+
+// secretMaps names the write-only maps, by the attribute that lists their keys.
+var secretMaps = map[string]string{"header_names": "headers_wo", "env_names": "env_wo"}
 
 func (w *writer) attribute(body *hclwrite.Body, host, name string, field reflect.Value) {
 	keep := cty.StringVal(string(policy.KeepSecret))
 	switch secret, isMarker := strings.CutPrefix(name, "has_"); {
 	case isMarker:
 		body.SetAttributeValue(secret+"_wo", keep)
-	case name == "header_names":
-		headers := map[string]cty.Value{}
-		for _, header := range field.Interface().([]string) {
-			headers[header] = keep
+	case secretMaps[name] != "":
+		kept := map[string]policy.Secret{}
+		for _, key := range field.Interface().([]string) {
+			kept[key] = policy.KeepSecret
 		}
-		body.SetAttributeValue("headers_wo", cty.ObjectVal(headers))
+		body.SetAttributeRaw(secretMaps[name], tokensOf(reflect.ValueOf(kept)))
 	case name == "host":
 		body.SetAttributeRaw(name, w.nameOf(policy.KindHost.Ref(host), host))
 	case name == "server" || name == "team" || name == "owner_team" || name == "trusted_issuer":

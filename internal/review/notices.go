@@ -70,6 +70,8 @@ func (r *Report) noteChanges() {
 		case policy.KindTeam, policy.KindToolOverride, policy.KindAgent, policy.KindTrustedIssuer:
 		case policy.KindUser, policy.KindIdentityProvider:
 			r.noteSignIn(c)
+		case policy.KindBundle:
+			r.noteBundle(c)
 		case policy.KindDynamicMCP:
 			r.noteDynamic(c)
 		case policy.KindInvariant:
@@ -128,6 +130,25 @@ func (r *Report) noteServer(c change) {
 			r.notice(c, "validate_arguments", widens, "server %s sets validate_arguments to %v", id, is.ValidateArguments)
 		}
 		r.notePins(c, was, is)
+		r.noteProgram(c, was, is)
+	}
+}
+
+// noteProgram reports how a local program is run. Another command is another URL.
+func (r *Report) noteProgram(c change, was, is *policy.Server) {
+	if is.Command == "" {
+		return
+	}
+	worst := func() policy.Effect {
+		return r.worstCovered(&policy.Rule{Host: is.Host, Servers: []string{is.Name}})
+	}
+	if names := c.differing("env_names", "env_version"); len(names) > 0 {
+		r.notice(c, "server_env", worst(), "%s changes its environment (%s): the program may act with another credential", r.title(c.ref), access.Few(names, 2))
+	}
+	if !was.Shareable && is.Shareable {
+		r.notice(c, "shareable", worst(), "%s becomes shareable: everyone uses one process, and shares what it remembers", r.title(c.ref))
+	} else if was.Shareable && !is.Shareable {
+		r.notice(c, "shareable", "", "%s is no longer shareable: each person gets their own process", r.title(c.ref))
 	}
 }
 
@@ -217,50 +238,6 @@ func (r *Report) noteExpiry(c change) {
 		widens = policy.Destructive // its denies end with it
 	}
 	r.notice(c, "expiry", widens, "the expiry of grant %s changes from %s to %s", r.name(c.ref.ID()), when(was.ExpiresAt), when(is.ExpiresAt))
-}
-
-// noteSignIn counts a new or changed way in as a gain: whoever controls it can
-// act as the people whom it vouches for.
-func (r *Report) noteSignIn(c change) {
-	what := "sign-in: " + r.title(c.ref)
-	provider, _ := c.after.(*policy.IdentityProvider)
-	switch {
-	case c.after == nil:
-		r.notice(c, "sign_in", "", "%s is removed, and the sessions that rest on it end", what)
-	case c.before == nil && provider != nil:
-		domains := "any address"
-		if provider.AllowedDomains != nil {
-			domains = "addresses at " + r.name(strings.Join(provider.AllowedDomains, ", "))
-		}
-		r.notice(c, "sign_in", r.behindSignIn(c.after), "%s is added: %s can vouch for %s", what, r.url(provider.Issuer), domains)
-	case c.before == nil:
-		r.notice(c, "sign_in", r.behindSignIn(c.after), "%s is added", what)
-	case len(c.differing()) > 0:
-		widens := r.behindSignIn(c.after)
-		if reflect.ValueOf(c.after).Elem().FieldByName("Disabled").Bool() {
-			what, widens = what+", which is disabled,", ""
-		}
-		r.notice(c, "sign_in", widens, "%s changes its %s", what, access.Few(c.differing(), 6))
-	}
-}
-
-// behindSignIn returns Destructive if a way to sign in leads to someone who can
-// do that much, and otherwise Read, the least that counts as a gain.
-func (r *Report) behindSignIn(way policy.Object) policy.Effect {
-	if r.leadsToRole(way) {
-		return policy.Destructive
-	}
-	classes := r.destroyersOn(way.Ref().Host())
-	user, _ := way.(*policy.User)
-	if user == nil && len(classes) > 0 {
-		return policy.Destructive
-	} else if user != nil {
-		email := policy.FoldEmail(user.Email)
-		if slices.ContainsFunc(classes, func(w access.Who) bool { return (w.Human == "" || w.Human == email) && w.Groups() == nil }) {
-			return policy.Destructive
-		}
-	}
-	return policy.Read
 }
 
 func (r *Report) destroyersOn(host string) []access.Who {

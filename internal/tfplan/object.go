@@ -18,7 +18,7 @@ import (
 // isDerived reports whether an attribute only mirrors others, or a secret. A
 // decision never rests on one.
 func isDerived(attribute string) bool {
-	return attribute == "id" || attribute == "header_names" || strings.HasPrefix(attribute, "has_")
+	return attribute == "id" || attribute == "header_names" || attribute == "env_names" || strings.HasPrefix(attribute, "has_")
 }
 
 // notInAttribute keeps a forged plan from putting markup in a report.

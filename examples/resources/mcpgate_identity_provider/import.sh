@@ -1,2 +1,2 @@
-# The ID is HOST/NAME. The client secret cannot be read back, and stays as it is.
+# The ID is HOST/NAME. Secrets cannot be read back, and stay as they are.
 terraform import mcpgate_identity_provider.okta acme/okta

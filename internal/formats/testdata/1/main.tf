@@ -191,3 +191,33 @@ resource "mcpgate_grant" "nightly" {
   max_trust            = "medium"
   require_bound_tokens = true
 }
+
+resource "mcpgate_server" "wiki" {
+  host           = local.host
+  name           = "wiki"
+  command        = "wiki"
+  shareable      = true
+  env_wo         = { WIKI_TOKEN = "fixture-program-secret" }
+  env_wo_version = 1
+}
+
+resource "mcpgate_bundle" "work" {
+  host     = local.host
+  name     = "work"
+  servers  = [mcpgate_server.tracker.name, mcpgate_server.wiki.name]
+  prefixes = { tracker = "t" }
+}
+
+resource "mcpgate_identity_provider" "sso" {
+  host              = local.host
+  name              = "sso"
+  type              = "saml"
+  allowed_domains   = ["corp.example.com"]
+  exclusive_domains = ["corp.example.com"]
+  groups_attribute  = "memberOf"
+  metadata_xml      = <<-XML
+    <EntityDescriptor xmlns="urn:oasis:names:tc:SAML:2.0:metadata" entityID="https://sso.example.com">
+      <IDPSSODescriptor protocolSupportEnumeration="urn:oasis:names:tc:SAML:2.0:protocol"/>
+    </EntityDescriptor>
+  XML
+}
