@@ -119,7 +119,7 @@ func (a *API) listSessions(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	match := func(s *session.Session) bool {
-		return filter.Matches(s) && canOn(by, policy.ReadActivity, s) && (all || a.status(s) == session.Active)
+		return filter.Matches(s) && CanOn(by, policy.ReadActivity, s) && (all || a.status(s) == session.Active)
 	}
 	var found []*session.Session
 	for _, s := range a.Sessions.List(func(s *session.Session) bool { return s.IsBundle() || match(s) }) {
@@ -146,7 +146,7 @@ func (a *API) Revoke(ctx context.Context, by policy.Authority, f adminapi.Sessio
 		return nil, failure(adminapi.Invalid, "say which sessions to revoke: set at least one of id, host, server, human and agent")
 	}
 	err := requireQueried(by, policy.RevokeSessions, f.Host, f.Server)
-	may := func(s *session.Session) bool { return canOn(by, policy.RevokeSessions, s) }
+	may := func(s *session.Session) bool { return CanOn(by, policy.RevokeSessions, s) }
 	if s := a.Sessions.Get(f.ID); s != nil && s.Matching(may) == nil {
 		err = forbidden(by, "revoke that session")
 	} else if s == nil && f.ID != "" {

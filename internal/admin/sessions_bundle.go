@@ -10,18 +10,13 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
 )
 
-// canOn reports whether an administrator has an ability on a session. A bundle's
+// CanOn reports whether an administrator has an ability on a session. A bundle's
 // as a whole is the host's; an owner has only its part for their server.
-func canOn(by policy.Authority, ability policy.Ability, s *session.Session) bool {
+func CanOn(by policy.Authority, ability policy.Ability, s *session.Session) bool {
 	if s.IsBundle() {
 		return by.Can(ability, s.Host, "")
 	}
 	return by.Can(ability, s.Host, s.Server)
-}
-
-// CanOn gives the console the API's own rule on who has an ability on a session.
-func CanOn(by policy.Authority, ability policy.Ability, s *session.Session) bool {
-	return canOn(by, ability, s)
 }
 
 // joinBundle gives a new session every server that a bundle has now.
