@@ -100,7 +100,7 @@ func testGrants(t *testing.T, g *peerGate) {
 	wantAt(t, get(t, strings.Split(challenge, `"`)[1]), "resource", g.url)
 }
 
-func testMalformed(t *testing.T, g *peerGate) {
+func testMalformed(_ *testing.T, g *peerGate) {
 	task, _ := g.start(g.alice, "hello")
 	for _, tc := range [][2]string{
 		{"GetTask", `{}`},

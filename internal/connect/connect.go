@@ -45,11 +45,12 @@ func Run(ctx context.Context, cfg Config, stdin io.Reader, stdout, stderr io.Wri
 	}
 	defer g.close()
 	var from tokenSource
-	if cfg.Agent != "" || cfg.AgentKey != "" || cfg.AgentSecret != "" || cfg.IdentityTokenFile != "" || g.hasSVID() {
+	switch {
+	case cfg.Agent != "" || cfg.AgentKey != "" || cfg.AgentSecret != "" || cfg.IdentityTokenFile != "" || g.hasSVID():
 		from, err = newJob(g)
-	} else if cfg.Human != "" || cfg.Trust != "" {
+	case cfg.Human != "" || cfg.Trust != "":
 		err = errors.New("--human and --trust are for a job: add its credential, or remove them and choose in the browser")
-	} else {
+	default:
 		from, err = newPerson(g)
 	}
 	if err != nil {

@@ -79,7 +79,7 @@ func (c *Checkpoint) IdentifyBy(ctx context.Context, host *policy.HostPolicy, se
 	case server != "" && server != sess.Server || status == session.Active && !call.speaks(srv):
 		return c.Reject(call, InvalidToken, "the token is for another server. Connect to "+token.ResourceURL(host, sess.Server)+", or get a token for this one.")
 	case stale:
-		return nil
+		return nil //nolint:nilerr // the refusal is for Admit to give
 	}
 	if err := c.Sessions.Touch(ctx, host, sess); err != nil {
 		c.Log.Error("cannot note that a session is in use", "session", sess.ID, "error", err)
