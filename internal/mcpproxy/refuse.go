@@ -9,11 +9,12 @@ import (
 )
 
 func (x *exchange) refuse(r *enforce.Refusal) {
-	if x.member != nil {
+	switch {
+	case x.member != nil:
 		x.member.Refusal = r
-	} else if r.NeedsToken() {
+	case r.NeedsToken():
 		x.Challenge(r)
-	} else if !x.elicitApproval(r) {
+	case !x.elicitApproval(r):
 		x.fail(relay.RPCError(r))
 	}
 }

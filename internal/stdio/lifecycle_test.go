@@ -159,9 +159,9 @@ func TestKilledDaemonLeavesNothing(t *testing.T) {
 	must(fmt.Fscan(out, &gateway, &adminURL))
 
 	admin := must(adminclient.New(adminclient.Config{Endpoint: adminURL, Token: daemontest.AdminToken}))
-	must(admin.Replace(t.Context(), &policy.Host{Name: "acme", URL: gateway}))
-	must(admin.Replace(t.Context(), &policy.Server{Host: "acme", Name: "app", Command: "child"}))
-	must(admin.Replace(t.Context(), &policy.Grant{Host: "acme", Server: "app", Name: "alice", Human: "alice@example.com", MaxTrust: policy.High}))
+	_ = must(admin.Replace(t.Context(), &policy.Host{Name: "acme", URL: gateway}))
+	_ = must(admin.Replace(t.Context(), &policy.Server{Host: "acme", Name: "app", Command: "child"}))
+	_ = must(admin.Replace(t.Context(), &policy.Grant{Host: "acme", Server: "app", Name: "alice", Human: "alice@example.com", MaxTrust: policy.High}))
 	token := must(admin.IssueToken(t.Context(), adminapi.TokenRequest{Host: "acme", Server: "app", Human: "alice@example.com", Agent: "helper", Trust: policy.High}))
 	stubborn := selfIn(t, daemontest.NewAgent(t, gateway+"/mcp", string(token.Token)).Call("spawn"))
 	if stubborn.Marked || !alive(stubborn.Child) {

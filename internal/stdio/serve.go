@@ -34,7 +34,7 @@ func (p *Pool) Send(ctx context.Context, to upstream.Target, method string, head
 	if method == http.MethodPost {
 		var err error
 		if r.message, err = mcpwire.ParseObject(body); err != nil {
-			return respond(http.StatusBadRequest, refusal(nil, mcpwire.CodeParseError, "the message is not a JSON object")), nil
+			return respond(http.StatusBadRequest, refusal(nil, mcpwire.CodeParseError, "the message is not a JSON object")), nil //nolint:nilerr // the client's fault is an answer
 		}
 		r.method, _ = r.message.String("method")
 		r.params = mcpwire.At(r.message.Get("params"))
