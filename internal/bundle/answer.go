@@ -50,14 +50,14 @@ func (r *request) answerWith(result mcpwire.Object, meta ...mcpwire.Member) {
 		return
 	}
 	if !result.Has("resultType") {
-		result = result.With("resultType", quote("complete"))
+		result = result.With("resultType", mcpwire.Quote("complete"))
 	}
 	r.finish(member("result", withMeta(result, append(meta, member(metaServer, r.serverInfo()))...).Encode()))
 }
 
 // uncached marks a result as one identity's, which the next change of policy outdates.
 func uncached(result mcpwire.Object) mcpwire.Object {
-	return append(without(result, "ttlMs", "cacheScope"), member("ttlMs", []byte("0")), member("cacheScope", quote("private")))
+	return append(without(result, "ttlMs", "cacheScope"), member("ttlMs", []byte("0")), member("cacheScope", mcpwire.Quote("private")))
 }
 
 // reject records and answers a request that reaches no member.

@@ -20,7 +20,7 @@ const (
 
 func (r *request) cancelKey(id jsontext.Value) string {
 	if text, err := jsontext.AppendUnquote(nil, id); err == nil {
-		id = quote(string(text))
+		id = mcpwire.Quote(string(text))
 	}
 	return r.stateKey("cancelled", string(id))
 }

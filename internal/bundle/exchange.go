@@ -138,12 +138,12 @@ func (r *request) exchange(ctx context.Context, part *session.Session, l *link, 
 // ask sends a request in the member's revision, and waits for its answer. Its id
 // is random, since clients with no transport session share the member's.
 func (r *request) ask(ctx context.Context, part *session.Session, l *link, method string, params mcpwire.Object, hear func(mcpwire.Object)) *reply {
-	out := outgoing{id: quote(rand.Text()), header: http.Header{}, hear: hear}
+	out := outgoing{id: mcpwire.Quote(rand.Text()), header: http.Header{}, hear: hear}
 	if params = without(params, "task"); !l.stateless() || !r.Stateless() {
 		params = without(params, "inputResponses", "requestState")
 	}
 	if l.stateless() {
-		params = withMeta(params, member(metaVersion, quote(l.Version)), member(metaClient, clientInfo), member(metaCapabilities, r.capabilitiesFor(l)))
+		params = withMeta(params, member(metaVersion, mcpwire.Quote(l.Version)), member(metaClient, clientInfo), member(metaCapabilities, r.capabilitiesFor(l)))
 		out.header.Set(mcpwire.HeaderMethod, method)
 		if key := map[string]string{policy.MethodCallTool: "name", policy.MethodGetPrompt: "name", policy.MethodReadResource: "uri"}[method]; key != "" {
 			name, _ := params.String(key)
@@ -152,7 +152,7 @@ func (r *request) ask(ctx context.Context, part *session.Session, l *link, metho
 	} else {
 		params = withMeta(params)
 	}
-	out.body = envelope(member("id", out.id), member("method", quote(method)), member("params", params.Encode()))
+	out.body = envelope(member("id", out.id), member("method", mcpwire.Quote(method)), member("params", params.Encode()))
 	got := r.exchange(ctx, part, l, out)
 	if !l.stateless() {
 		got = r.resume(ctx, part, l, got)

@@ -68,13 +68,13 @@ func (r *request) checkRevision() bool {
 		id = jsontext.Value("null")
 	}
 	r.Write(http.StatusBadRequest, mcpwire.TypeJSON, envelope(member("id", id), member("error", object(
-		member("code", []byte(strconv.Itoa(codeUnsupportedVersion))), member("message", quote("a bundle does not speak that revision; use one that is supported")),
-		member("data", object(member("supported", revisionList()), member("requested", quote(asked))))))))
+		member("code", []byte(strconv.Itoa(codeUnsupportedVersion))), member("message", mcpwire.Quote("a bundle does not speak that revision; use one that is supported")),
+		member("data", object(member("supported", revisionList()), member("requested", mcpwire.Quote(asked))))))))
 	return false
 }
 
 func (r *request) serverInfo() jsontext.Value {
-	return object(member("name", quote(r.bundle.Name)), member("version", quote("1")))
+	return object(member("name", mcpwire.Quote(r.bundle.Name)), member("version", mcpwire.Quote("1")))
 }
 
 // initialize asks no member, so none can delay it. The transport session's id
@@ -85,7 +85,7 @@ func (r *request) initialize() {
 		version = sessionRevision
 	}
 	r.BeginSession(rand.Text() + "." + base64.RawURLEncoding.EncodeToString(bridgedOf(r.params.Get("capabilities"))))
-	r.answerWith(mcpwire.Object{member("protocolVersion", quote(version)), member("capabilities", []byte(offered)), member("serverInfo", r.serverInfo())})
+	r.answerWith(mcpwire.Object{member("protocolVersion", mcpwire.Quote(version)), member("capabilities", []byte(offered)), member("serverInfo", r.serverInfo())})
 }
 
 func (r *request) discover() {

@@ -22,11 +22,6 @@ const (
 	metaSubscription = metaPrefix + "subscriptionId"
 )
 
-func quote(text string) jsontext.Value {
-	quoted, _ := jsontext.AppendQuote(nil, text) // invalid UTF-8 becomes U+FFFD
-	return quoted
-}
-
 func member(name string, value []byte) mcpwire.Member {
 	return mcpwire.Member{Name: name, Value: value}
 }
@@ -35,11 +30,11 @@ func object(members ...mcpwire.Member) jsontext.Value { return mcpwire.Object(me
 
 // envelope encodes a JSON-RPC message.
 func envelope(members ...mcpwire.Member) []byte {
-	return append(mcpwire.Object{member("jsonrpc", quote("2.0"))}, members...).Encode()
+	return append(mcpwire.Object{member("jsonrpc", mcpwire.Quote("2.0"))}, members...).Encode()
 }
 
 func notification(method string, params mcpwire.Object) []byte {
-	return envelope(member("method", quote(method)), member("params", params.Encode()))
+	return envelope(member("method", mcpwire.Quote(method)), member("params", params.Encode()))
 }
 
 func without(o mcpwire.Object, names ...string) mcpwire.Object {

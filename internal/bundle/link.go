@@ -143,7 +143,7 @@ func (r *request) initializeMember(ctx context.Context, part *session.Session) (
 		version = sessionRevision
 	}
 	got := r.ask(ctx, part, l, "initialize", mcpwire.Object{
-		member("protocolVersion", quote(version)), member("capabilities", r.capabilitiesFor(l)), member("clientInfo", clientInfo),
+		member("protocolVersion", mcpwire.Quote(version)), member("capabilities", r.capabilitiesFor(l)), member("clientInfo", clientInfo),
 	}, nil)
 	l.Session, l.Capabilities = got.header.Get(mcpwire.HeaderSession), capabilitiesIn(got.result)
 	if l.Version, _ = got.result.String("protocolVersion"); l.Version == "" || l.stateless() || len(l.Version) > len(sessionRevision) {

@@ -132,7 +132,7 @@ func (r *request) list(ctx context.Context, of *listing) {
 	for _, e := range entries {
 		if name := exposed(e); len(claims[name]) == 1 {
 			delete(claims, name)
-			list = append(list, e.fields.With(of.name, quote(name)).Without("execution").Encode())
+			list = append(list, e.fields.With(of.name, mcpwire.Quote(name)).Without("execution").Encode())
 		}
 	}
 	result := mcpwire.Object{member(of.key, mcpwire.EncodeArray(list))}

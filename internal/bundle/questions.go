@@ -25,7 +25,7 @@ func (r *request) passOn(ctx context.Context, part *session.Session, l *link, me
 	case message == nil:
 		r.send(nil)
 	case id != nil && asks && mcpwire.At(r.capabilities).Has(kind):
-		r.send(envelope(member("id", questionID(part, l, id)), member("method", quote(method)), member("params", params.Encode())))
+		r.send(envelope(member("id", questionID(part, l, id)), member("method", mcpwire.Quote(method)), member("params", params.Encode())))
 	case id != nil:
 		r.decline(ctx, part, l, message)
 	case method == methodCancelled && asks:
@@ -41,7 +41,7 @@ func (r *request) decline(ctx context.Context, part *session.Session, l *link, m
 	if !message.Has("id") {
 		return
 	}
-	answer := member("error", object(member("code", []byte(strconv.Itoa(mcpwire.CodeMethodNotFound))), member("message", quote("this client cannot be asked that through a bundle"))))
+	answer := member("error", object(member("code", []byte(strconv.Itoa(mcpwire.CodeMethodNotFound))), member("message", mcpwire.Quote("this client cannot be asked that through a bundle"))))
 	if method, _ := message.String("method"); method == "ping" {
 		answer = member("result", object())
 	}
@@ -51,7 +51,7 @@ func (r *request) decline(ctx context.Context, part *session.Session, l *link, m
 // questionID keeps apart the ids of the members' requests, and of one member's
 // transport sessions, since each counts from the start.
 func questionID(part *session.Session, l *link, id jsontext.Value) jsontext.Value {
-	return quote(part.Server + " " + l.mark() + " " + string(id))
+	return mcpwire.Quote(part.Server + " " + l.mark() + " " + string(id))
 }
 
 func (l *link) mark() string { return store.Digest(l.Session)[:8] }

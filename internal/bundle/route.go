@@ -38,7 +38,7 @@ func (r *request) forward(ctx context.Context, part *session.Session, params mcp
 
 func (r *request) callNamed(ctx context.Context, of *listing) {
 	if part, name := r.findNamed(ctx, of, r.Message.Name); part != nil {
-		r.forward(ctx, part, r.params.With("name", quote(name)))
+		r.forward(ctx, part, r.params.With("name", mcpwire.Quote(name)))
 	}
 }
 
@@ -154,7 +154,7 @@ func (r *request) complete(ctx context.Context) {
 	if exposed, _ := ref.String("name"); exposed != "" {
 		var name string
 		part, name = r.findNamed(ctx, prompts, exposed)
-		ref = ref.With("name", quote(name))
+		ref = ref.With("name", mcpwire.Quote(name))
 	} else {
 		uri, _ := ref.String("uri")
 		part = r.findResource(ctx, uri)

@@ -112,14 +112,6 @@ func (a *adapter) finish() {
 	a.endSession(a.current())
 }
 
-// idKey is the same for two spellings of one id.
-func idKey(id jsontext.Value) string {
-	if text, err := jsontext.AppendUnquote(nil, id); err == nil {
-		return `"` + string(text)
-	}
-	return string(id)
-}
-
 func (a *adapter) accept(l line) {
 	if l.tail != nil {
 		a.reject(l, invalid(reasonTooLarge, "the message is larger than the limit of %d bytes; send less, or raise --max-request-size", a.MaxRequestBytes))
@@ -188,7 +180,7 @@ func (a *adapter) startOneWay(send func()) {
 
 func (a *adapter) startCall(m *message) {
 	ctx, cancel := context.WithCancelCause(a.ctx)
-	key, c := idKey(m.ID), &call{cancel, m.Method == "subscriptions/listen"}
+	key, c := mcpwire.IDKey(m.ID), &call{cancel, m.Method == "subscriptions/listen"}
 	if refusal := a.track(key, c); refusal != nil {
 		cancel(nil)
 		a.write(refusal.Response(m.ID))
@@ -236,7 +228,7 @@ func (a *adapter) track(key string, c *call) *mcpwire.Error {
 // cancel hangs up on a request. Only in a transport session must the server be
 // told too. Outside one, the id could be that of someone else's request.
 func (a *adapter) cancel(m *message) {
-	key := idKey(mcpwire.At(m.body, "params").Get("requestId"))
+	key := mcpwire.IDKey(mcpwire.At(m.body, "params").Get("requestId"))
 	a.mu.Lock()
 	c, s := a.calls[key], a.session
 	delete(a.calls, key)

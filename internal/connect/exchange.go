@@ -149,7 +149,7 @@ func isAnswer(top mcpwire.Object) bool {
 
 // withID gives an answer its request's id. A refusal may have none.
 func withID(data []byte, top mcpwire.Object, id jsontext.Value) jsontext.Value {
-	if idKey(top.Get("id")) == idKey(id) {
+	if mcpwire.IDKey(top.Get("id")) == mcpwire.IDKey(id) {
 		return data
 	}
 	return top.With("id", id).Encode()

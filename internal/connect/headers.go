@@ -145,7 +145,7 @@ func (a *adapter) listTools(ctx context.Context, call *message) {
 		if cursor == "" {
 			break
 		}
-		params = params.With("cursor", quote(cursor))
+		params = params.With("cursor", mcpwire.Quote(cursor))
 	}
 	a.tools.mu.Lock()
 	defer a.tools.mu.Unlock()

@@ -26,7 +26,7 @@ func (a *adapter) pass(data []byte, top mcpwire.Object, s *session) {
 		a.mu.Lock()
 		// A new session counts from the start again. An answer to an old question
 		// must not pass for one to the new.
-		if _, taken := a.questions[idKey(id)]; taken {
+		if _, taken := a.questions[mcpwire.IDKey(id)]; taken {
 			id = newID()
 			data = top.With("id", id).Encode()
 		}
@@ -36,7 +36,7 @@ func (a *adapter) pass(data []byte, top mcpwire.Object, s *session) {
 			}
 			delete(a.questions, key)
 		}
-		a.questions[idKey(id)] = q
+		a.questions[mcpwire.IDKey(id)] = q
 		a.mu.Unlock()
 	}
 	a.write(data)
@@ -45,14 +45,14 @@ func (a *adapter) pass(data []byte, top mcpwire.Object, s *session) {
 // answer sends the client's answer to the session that asked.
 func (a *adapter) answer(m *message) {
 	a.mu.Lock()
-	q, asked := a.questions[idKey(m.ID)]
-	delete(a.questions, idKey(m.ID))
+	q, asked := a.questions[mcpwire.IDKey(m.ID)]
+	delete(a.questions, mcpwire.IDKey(m.ID))
 	a.mu.Unlock()
 	if !asked {
 		a.say("an answer was dropped: the server has no open request with its id")
 		return
 	}
-	if idKey(q.id) != idKey(m.ID) {
+	if mcpwire.IDKey(q.id) != mcpwire.IDKey(m.ID) {
 		m.body = mcpwire.At(m.body).With("id", q.id).Encode()
 	}
 	err := a.tell(a.ctx, m, q.session)

@@ -61,17 +61,12 @@ func (a *adapter) adopt(s *session) (old *session) {
 // ownRequest has an id that none of the client's can have. params may be nil.
 func ownRequest(method string, params jsontext.Value) *message {
 	m := &message{Message: mcpwire.Message{ID: newID(), Method: method}, own: true}
-	top := mcpwire.Object{{Name: "jsonrpc", Value: quote("2.0")}, {Name: "id", Value: m.ID}, {Name: "method", Value: quote(method)}}
+	top := mcpwire.Object{{Name: "jsonrpc", Value: mcpwire.Quote("2.0")}, {Name: "id", Value: m.ID}, {Name: "method", Value: mcpwire.Quote(method)}}
 	if params != nil {
 		top = top.With("params", params)
 	}
 	m.body = top.Encode()
 	return m
-}
-
-func quote(s string) jsontext.Value {
-	quoted, _ := jsontext.AppendQuote(nil, s) // fails only on invalid UTF-8, which it replaces
-	return quoted
 }
 
 func (m *message) params() jsontext.Value { return mcpwire.At(m.body).Get("params") }

@@ -63,7 +63,7 @@ func (s *stream) read(body io.Reader) (answer jsontext.Value, _ error) {
 func (s *stream) owes(answer mcpwire.Object) bool {
 	want, err1 := strconv.ParseFloat(string(s.owed), 64)
 	got, err2 := strconv.ParseFloat(string(answer.Get("id")), 64)
-	return s.owed != nil && (!answer.Has("id") || idKey(answer.Get("id")) == idKey(s.owed) || err1 == nil && err2 == nil && want == got)
+	return s.owed != nil && (!answer.Has("id") || mcpwire.IDKey(answer.Get("id")) == mcpwire.IDKey(s.owed) || err1 == nil && err2 == nil && want == got)
 }
 
 // pause waits before the next connection, longer after each failure.

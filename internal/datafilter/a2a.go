@@ -54,10 +54,10 @@ func (f *filter) a2aPart(v jsontext.Value, depth int) (jsontext.Value, error) {
 	if err != nil {
 		return f.loose(v, depth)
 	}
-	note := mcpwire.Object{{Name: "text", Value: quote(Withheld)}}
+	note := mcpwire.Object{{Name: "text", Value: mcpwire.Quote(Withheld)}}
 	for _, tag := range []string{"kind", "type"} { // of older revisions
 		if part.Has(tag) {
-			note = note.With(tag, quote("text"))
+			note = note.With(tag, mcpwire.Quote("text"))
 		}
 	}
 	isFile := slices.ContainsFunc(part, func(m mcpwire.Member) bool {

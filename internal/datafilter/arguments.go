@@ -29,7 +29,7 @@ func Force(rules []*policy.DataRule, facts *rule.Call) (jsontext.Value, map[stri
 				return nil, nil, fmt.Errorf("data policy %q has no value of %q for this person", r.Name, path)
 			}
 			if facts.Method == policy.MethodGetPrompt && value.Kind() != jsontext.KindString {
-				value = quote(string(value)) // a prompt takes only strings
+				value = mcpwire.Quote(string(value)) // a prompt takes only strings
 			}
 			if other, ok := forced[path]; ok && !bytes.Equal(other, value) {
 				return nil, nil, fmt.Errorf("data policies force %q to different values", path)

@@ -18,7 +18,7 @@ func (f *filter) loose(v jsontext.Value, depth int) (jsontext.Value, error) {
 		return each(v, func(_ string, element jsontext.Value) (jsontext.Value, error) { return f.loose(element, depth+1) })
 	}
 	if f.byRows && v.Kind() != jsontext.KindNull {
-		return quote(Withheld), nil
+		return mcpwire.Quote(Withheld), nil
 	}
 	return f.data(v, nil, depth)
 }
@@ -29,7 +29,7 @@ func (f *filter) text(v jsontext.Value) (jsontext.Value, error) {
 	if inner, ok := embedded(text); ok {
 		filtered, err := f.document(inner)
 		if err != nil {
-			return quote(Withheld), nil //nolint:nilerr // the rest of the reply can still be used
+			return mcpwire.Quote(Withheld), nil //nolint:nilerr // the rest of the reply can still be used
 		}
 		return restring(v, inner, filtered), nil
 	}
@@ -39,10 +39,10 @@ func (f *filter) text(v jsontext.Value) (jsontext.Value, error) {
 	}
 	if f.strict && strings.TrimSpace(text) != "" || f.quotesField(filtered) {
 		f.withheld[text] = true
-		return quote(Withheld), nil
+		return mcpwire.Quote(Withheld), nil
 	}
 	if filtered = f.redactPatterns(filtered); filtered != text {
-		return quote(filtered), nil
+		return mcpwire.Quote(filtered), nil
 	}
 	return v, nil
 }
@@ -65,9 +65,9 @@ func (f *filter) content(v jsontext.Value, depth int) (jsontext.Value, error) {
 	binary := inline || block.Has("data") || block.Has("blob") || resource.Has("blob")
 	if f.sealed && binary || f.strip && (binary || kind == "resource" || kind == "resource_link") {
 		if kind == "" { // a resource's contents
-			return mcpwire.Object{{Name: "uri", Value: quote(f.redactPatterns(uri))}, {Name: "mimeType", Value: quote("text/plain")}, {Name: "text", Value: quote(Withheld)}}.Encode(), nil
+			return mcpwire.Object{{Name: "uri", Value: mcpwire.Quote(f.redactPatterns(uri))}, {Name: "mimeType", Value: mcpwire.Quote("text/plain")}, {Name: "text", Value: mcpwire.Quote(Withheld)}}.Encode(), nil
 		}
-		return mcpwire.Object{{Name: "type", Value: quote("text")}, {Name: "text", Value: quote(Withheld)}}.Encode(), nil
+		return mcpwire.Object{{Name: "type", Value: mcpwire.Quote("text")}, {Name: "text", Value: mcpwire.Quote(Withheld)}}.Encode(), nil
 	}
 	return each(v, func(name string, member jsontext.Value) (jsontext.Value, error) {
 		switch isString := member.Kind() == jsontext.KindString; {

@@ -56,11 +56,6 @@ type filter struct {
 	singles map[*policy.DataRule]int
 }
 
-func quote(s string) jsontext.Value {
-	quoted, _ := jsontext.AppendQuote(nil, s) // invalid UTF-8 becomes U+FFFD
-	return quoted
-}
-
 func unquote(v jsontext.Value) string {
 	text, _ := jsontext.AppendUnquote(nil, v)
 	return string(text)
@@ -129,7 +124,7 @@ func (f *filter) data(v jsontext.Value, path []string, depth int) (jsontext.Valu
 			return restring(v, inner, filtered), err
 		}
 		if f.repeatsWithheld(text, path) || f.quotesField(text) {
-			return quote(Withheld), nil
+			return mcpwire.Quote(Withheld), nil
 		}
 		return f.redactValue(v, text), nil
 	case jsontext.KindNumber:
@@ -141,7 +136,7 @@ func (f *filter) data(v jsontext.Value, path []string, depth int) (jsontext.Valu
 		case !isObject:
 			return f.data(member, path, depth+1)
 		case (f.strip || f.sealed) && (name == "data" || name == "blob") && member.Kind() == jsontext.KindString && isAttachment(mcpwire.At(v)):
-			return quote(Withheld), nil
+			return mcpwire.Quote(Withheld), nil
 		}
 		return f.field(append(slices.Clip(path), name), member, depth+1)
 	})
@@ -168,7 +163,7 @@ func (f *filter) field(path []string, v jsontext.Value, depth int) (jsontext.Val
 	case f.redactPatterns(name) != name: // a key cannot be blanked without clashing with the next
 		return nil, nil
 	case f.masks.match(path):
-		return quote(Masked), f.hide(v, depth)
+		return mcpwire.Quote(Masked), f.hide(v, depth)
 	}
 	return f.data(v, path, depth)
 }
@@ -185,7 +180,7 @@ func restring(original, inner, filtered jsontext.Value) jsontext.Value {
 	if bytes.Equal(inner, filtered) {
 		return original
 	}
-	return quote(string(filtered))
+	return mcpwire.Quote(string(filtered))
 }
 
 // hide notes the values in a field that is taken out.
@@ -221,7 +216,7 @@ func (f *filter) redactPatterns(text string) string {
 
 func (f *filter) redactValue(v jsontext.Value, text string) jsontext.Value {
 	if redacted := f.redactPatterns(text); redacted != text {
-		return quote(redacted)
+		return mcpwire.Quote(redacted)
 	}
 	return v
 }

@@ -189,3 +189,17 @@ func (o Object) Unambiguous(names ...string) error {
 	}
 	return nil
 }
+
+// Quote returns text as a JSON string. Invalid UTF-8 becomes U+FFFD.
+func Quote(text string) jsontext.Value {
+	quoted, _ := jsontext.AppendQuote(nil, text)
+	return quoted
+}
+
+// IDKey is the same for two spellings of one JSON-RPC id.
+func IDKey(id jsontext.Value) string {
+	if text, err := jsontext.AppendUnquote(nil, id); err == nil {
+		return `"` + string(text)
+	}
+	return string(id)
+}

@@ -61,7 +61,7 @@ func (pr *process) call(ctx context.Context, sess *session, r *request) (*call, 
 	if meta := mcpwire.At(r.params.Get("_meta")); meta.Has("progressToken") {
 		// Random, so that no one can name another's by a key that only the program reads as a token.
 		c.token, c.clientToken = rand.Text(), meta.Get("progressToken").Clone()
-		message = message.With("params", r.params.With("_meta", meta.With("progressToken", quote(c.token)).Encode()).Encode())
+		message = message.With("params", r.params.With("_meta", meta.With("progressToken", mcpwire.Quote(c.token)).Encode()).Encode())
 	}
 	if !pr.write(message.Encode(), c) {
 		return nil, notSent(notReading)

@@ -8,11 +8,6 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
 )
 
-func quote(text string) jsontext.Value {
-	quoted, _ := jsontext.AppendQuote(nil, text) // invalid UTF-8 becomes U+FFFD
-	return quoted
-}
-
 func object(name string, value jsontext.Value) jsontext.Value {
 	return mcpwire.Object{{Name: name, Value: value}}.Encode()
 }
@@ -29,14 +24,6 @@ func refusal(id jsontext.Value, code int, text string) []byte {
 
 func cancellation(id jsontext.Value) []byte {
 	return fmt.Appendf(nil, `{"jsonrpc":"2.0","method":"notifications/cancelled","params":{"requestId":%s}}`, []byte(id))
-}
-
-// idText is the same for two spellings of one id.
-func idText(id jsontext.Value) string {
-	if text, err := jsontext.AppendUnquote(nil, id); err == nil {
-		return `"` + string(text)
-	}
-	return string(id)
 }
 
 // flatten blanks line breaks in place. In JSON they can only be spacing, but the

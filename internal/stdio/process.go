@@ -193,11 +193,11 @@ func (pr *process) initialized(answer mcpwire.Object) {
 	pr.greeting = greeting
 	pr.write([]byte(`{"jsonrpc":"2.0","method":"notifications/initialized"}`), nil)
 	if pr.slot.human != "" && mcpwire.At(greeting.Get("capabilities")).Has("logging") {
-		pr.tell("logging/setLevel", object("level", quote(logLevels[0]))) // each session has its own filter
+		pr.tell("logging/setLevel", object("level", mcpwire.Quote(logLevels[0]))) // each session has its own filter
 	}
 	for _, sess := range pr.slot.sessions {
 		for uri := range sess.subscribed {
-			pr.tell("resources/subscribe", object("uri", quote(uri)))
+			pr.tell("resources/subscribe", object("uri", mcpwire.Quote(uri)))
 		}
 	}
 	pr.settle()

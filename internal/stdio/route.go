@@ -173,7 +173,7 @@ func (pr *process) takeQuestion(method string, question mcpwire.Object) {
 		refuse(mcpwire.CodeInvalidRequest, "the gateway cannot tell for which call this is asked; try again when no other is under way")
 	default:
 		id := pr.pool.instance + rand.Text()
-		if len(c.questions) >= maxQuestions || !c.offer(question.With("id", quote(id)).Encode()) {
+		if len(c.questions) >= maxQuestions || !c.offer(question.With("id", mcpwire.Quote(id)).Encode()) {
 			refuse(mcpwire.CodeInvalidRequest, "the client cannot take a request now")
 			return
 		}
@@ -227,9 +227,9 @@ func (pr *process) takeNews(method string, news, params mcpwire.Object) {
 func (pr *process) withdraw(own jsontext.Value) {
 	for _, c := range pr.calls {
 		for id, asked := range c.questions {
-			if idText(asked) == idText(own) {
+			if mcpwire.IDKey(asked) == mcpwire.IDKey(own) {
 				delete(c.questions, id)
-				c.offer(cancellation(quote(id)))
+				c.offer(cancellation(mcpwire.Quote(id)))
 			}
 		}
 	}

@@ -159,7 +159,7 @@ func (pr *process) greet(r *request) []byte {
 	greeting := pr.greeting
 	wanted, _ := r.params.String("protocolVersion")
 	if spoken, _ := greeting.String("protocolVersion"); wanted < spoken && slices.Contains(revisions, wanted) {
-		greeting = greeting.With("protocolVersion", quote(wanted))
+		greeting = greeting.With("protocolVersion", mcpwire.Quote(wanted))
 	}
 	return result(r.message.Get("id"), greeting.Encode())
 }
@@ -169,7 +169,7 @@ func (pr *process) greet(r *request) []byte {
 func (p *Pool) takeNotification(ctx context.Context, sess *session, r *request) error {
 	if r.method == "notifications/cancelled" {
 		for c := range sess.calls {
-			if idText(c.clientID) == idText(r.params.Get("requestId")) {
+			if mcpwire.IDKey(c.clientID) == mcpwire.IDKey(r.params.Get("requestId")) {
 				c.cancel()
 			}
 		}
