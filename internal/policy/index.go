@@ -3,44 +3,26 @@ package policy
 import (
 	"iter"
 
-	iradix "github.com/hashicorp/go-immutable-radix/v2"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/radix"
 )
 
-// index is an immutable sorted map whose copies share structure, so that one
-// change to a large policy costs little. Its zero value is empty.
-type index[V any] struct{ tree *iradix.Tree[V] }
+// index is a [radix.Tree] of one type of value. Its zero value is empty.
+type index[V any] struct{ tree radix.Tree }
 
 // get returns the value at key, or V's zero value.
-func (x index[V]) get(key string) (v V) {
-	if x.tree != nil {
-		v, _ = x.tree.Get([]byte(key))
-	}
+func (x index[V]) get(key string) V {
+	v, _ := x.tree.Get(key).(V)
 	return v
 }
 
-func (x index[V]) edit() *iradix.Tree[V] {
-	if x.tree == nil {
-		return iradix.New[V]()
-	}
-	return x.tree
-}
+func (x index[V]) with(key string, v V) index[V] { return index[V]{x.tree.With(key, v)} }
 
-func (x index[V]) with(key string, v V) index[V] {
-	tree, _, _ := x.edit().Insert([]byte(key), v)
-	return index[V]{tree}
-}
-
-func (x index[V]) without(key string) index[V] {
-	tree, _, _ := x.edit().Delete([]byte(key))
-	return index[V]{tree}
-}
+func (x index[V]) without(key string) index[V] { return index[V]{x.tree.Without(key)} }
 
 // under yields, in key order, the values whose keys start with prefix.
 func (x index[V]) under(prefix string) iter.Seq[V] {
 	return func(yield func(V) bool) {
-		if x.tree != nil {
-			x.tree.Root().WalkPrefix([]byte(prefix), func(_ []byte, v V) bool { return !yield(v) })
-		}
+		x.tree.Walk(prefix, func(v any) bool { return yield(v.(V)) })
 	}
 }
 
