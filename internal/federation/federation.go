@@ -16,11 +16,11 @@ import (
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
-	"github.com/spiffe/go-spiffe/v2/bundle/x509bundle"
 	"github.com/spiffe/go-spiffe/v2/spiffeid"
 	"github.com/spiffe/go-spiffe/v2/svid/x509svid"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/jwtclaims"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/pki"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/possession"
 )
@@ -180,7 +180,7 @@ func (v *Verifier) VerifySVID(ctx context.Context, issuers []Issuer, chain []*x5
 		id := Identity{issuer, claimed.String(), jwt.MapClaims{"sub": claimed.String()}}
 		authorities, err := v.authorities(ctx, issuer)
 		if err == nil {
-			if _, _, err = x509svid.Verify(chain, x509bundle.FromX509Authorities(claimed.TrustDomain(), authorities)); err != nil {
+			if _, err = pki.VerifySVID(chain, authorities, claimed.String()); err != nil {
 				err = errors.New("it has expired, or is not a leaf that the trust domain's authorities signed")
 			}
 		}

@@ -2,14 +2,9 @@ package upstream
 
 import (
 	"crypto/tls"
-	"crypto/x509"
-	"fmt"
 	"net/http"
 
-	"github.com/spiffe/go-spiffe/v2/bundle/x509bundle"
-	"github.com/spiffe/go-spiffe/v2/spiffeid"
-	"github.com/spiffe/go-spiffe/v2/svid/x509svid"
-
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/pki"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
@@ -36,21 +31,13 @@ func (c *Client) transportFor(to Target) *http.Transport {
 
 func (t trust) configure(config *tls.Config) {
 	authorities, _ := policy.ParseCertificates(t.authorities) // with none, nothing is trusted
-	config.RootCAs = x509.NewCertPool()
-	for _, cert := range authorities {
-		config.RootCAs.AddCert(cert)
-	}
+	config.RootCAs = pki.Pool(authorities)
 	if t.spiffeID == "" {
 		return
 	}
-	want, _ := spiffeid.FromString(t.spiffeID)
 	config.InsecureSkipVerify = true // an SVID has no host name; this takes the place of that check
 	config.VerifyConnection = func(state tls.ConnectionState) error {
-		id, _, err := x509svid.Verify(state.PeerCertificates, x509bundle.FromX509Authorities(want.TrustDomain(), authorities))
-		if err == nil && id != want {
-			err = fmt.Errorf("it is %s, and not %s", id, want)
-		}
-		if err != nil {
+		if _, err := pki.VerifySVID(state.PeerCertificates, authorities, t.spiffeID); err != nil {
 			return &tls.CertificateVerificationError{UnverifiedCertificates: state.PeerCertificates, Err: err}
 		}
 		return nil
