@@ -2,72 +2,78 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"net/http"
-	"net/http/httputil"
-	"net/url"
-	"sync"
+	"slices"
 )
 
 // peer is one way to reach the upstream.
 type peer struct {
-	name  string
-	start func(context.Context, *stage) (*target, error)
+	name string
+	// find, if it is set, says how to get a program that the peer needs and lacks.
+	find func(*options) error
+	// start puts the peer in front of one of the upstream's paths.
+	start func(ctx context.Context, st *stage, path string) (*target, error)
 }
 
-// The peers that the target compares.
+// The peers that the targets compare.
 const (
-	baselinePeer = "httputil.ReverseProxy"
+	baselinePeer = "reverseproxy"
 	daemonPeer   = "mcpgate"
 )
 
 var peers = []peer{
-	{"direct", startDirect},
-	{baselinePeer, startReverseProxy},
-	{daemonPeer, startDaemon},
+	{"direct", nil, startDirect},
+	{baselinePeer, nil, startReverseProxy},
+	{"nginx", findNginx, startNginx},
+	{daemonPeer, findDaemon, startDaemon},
 }
 
 // target is a peer that is ready for load.
 type target struct {
-	url, token string
-	// proxy is the process to measure, if there is one.
-	proxy *process
-	// audited counts the allowed calls in the peer's audit log, if it has one.
-	audited func() (int64, error)
+	name, url string
+	// header goes with every request.
+	header http.Header
+	// pid is the process to measure, with its descendants, or 0.
+	pid int
+	// daemon is set for mcpgate.
+	daemon *daemon
+	// foreign is set for a gateway that the user runs, which may put toolPrefix before the names of tools.
+	foreign    bool
+	toolPrefix string
 }
 
-func startDirect(_ context.Context, st *stage) (*target, error) {
-	return &target{url: st.upstream + "/mcp"}, nil
+// chosen returns the built-in peers that the user wants: all, or those among some names.
+func (o *options) chosen(among ...string) []peer {
+	return slices.DeleteFunc(slices.Clone(peers), func(p peer) bool {
+		return !slices.Contains(o.peers, p.name) || among != nil && !slices.Contains(among, p.name)
+	})
 }
 
-func startReverseProxy(ctx context.Context, st *stage) (*target, error) {
-	p, origin, err := st.startRole(ctx, "reverse-proxy", st.upstream)
+func findAll(o *options, peers []peer) error {
+	for _, p := range peers {
+		if p.find == nil {
+			continue
+		}
+		if err := p.find(o); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (st *stage) startPeer(ctx context.Context, p peer, path string) (*target, error) {
+	t, err := p.start(ctx, st, path)
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("starting %s: %w", p.name, err)
 	}
-	return &target{url: origin + "/mcp", proxy: p}, nil
-}
-
-// newReverseProxy pools both connections and copy buffers. With the library's
-// defaults it would be a much easier baseline to match.
-func newReverseProxy(args []string) (http.Handler, error) {
-	upstream, err := url.Parse(args[0])
-	return &httputil.ReverseProxy{
-		Rewrite:    func(r *httputil.ProxyRequest) { r.SetURL(upstream) },
-		Transport:  &http.Transport{MaxIdleConnsPerHost: 1024, DisableCompression: true},
-		BufferPool: new(bufferPool),
-	}, err
-}
-
-type (
-	copyBuffer = [32 << 10]byte
-	bufferPool struct{ pool sync.Pool }
-)
-
-func (p *bufferPool) Get() []byte {
-	if buf, ok := p.pool.Get().(*copyBuffer); ok {
-		return buf[:]
+	t.name = p.name
+	if t.pid != 0 {
+		st.trace("%s has pid %d", t.name, t.pid)
 	}
-	return new(copyBuffer)[:]
+	return t, nil
 }
 
-func (p *bufferPool) Put(buf []byte) { p.pool.Put((*copyBuffer)(buf)) }
+func startDirect(_ context.Context, st *stage, path string) (*target, error) {
+	return &target{url: string(st.upstream) + path}, nil
+}

@@ -3,91 +3,72 @@ package main
 import (
 	"fmt"
 	"io"
-	"runtime"
 	"slices"
-	"text/tabwriter"
-	"time"
+	"strings"
+	"unicode/utf8"
 )
 
-// The daemon's target.
-const (
-	maxCPURatio = 2.0
-	maxMemory   = 50 << 20
-)
-
-func printHeading(w io.Writer, s scenario, opts options) {
-	fmt.Fprintf(w, "\n%s: a %d-byte tools/call on %d connections, %d rounds of %s\n", s.name, s.requestBytes, s.connections, opts.rounds, opts.round)
-	fmt.Fprintf(w, "%s %s/%s, %d CPUs shared by the load, the proxy and the upstream\n\n", runtime.Version(), runtime.GOOS, runtime.GOARCH, runtime.NumCPU())
-}
-
-func printResults(w io.Writer, results []*result) {
-	table := tabwriter.NewWriter(w, 0, 0, 3, ' ', 0)
-	fmt.Fprintln(table, "PEER\tCPU/CALL\tCPU RATIO (RANGE)\tCALLS/S\tP50\tP99\tPEAK MEMORY")
-	for _, r := range results {
-		cpu, ratio, memory := "-", "-", "-"
-		if r.load.target.proxy != nil {
-			ratios := r.cpuRatios(find(results, baselinePeer))
-			cpu = fmt.Sprintf("%.1f µs", quantile(r.each(round.cpuMicros), 0.5))
-			ratio = fmt.Sprintf("%.2f (%.2f-%.2f)", quantile(ratios, 0.5), slices.Min(ratios), slices.Max(ratios))
-			memory = mebibytes(r.memory)
+func printResults(b *bench, all results) {
+	rows := [][]string{{"peer", "CPU per call", "ratio (range)", "calls/s", "p50", "p99", "peak memory"}}
+	baseline := all.of(baselinePeer)
+	for _, r := range all {
+		var cpu, ratio, memory string
+		if r.target.pid != 0 {
+			cpu, memory = fmt.Sprintf("%.1f µs", median(r.each(round.cpuMicros))), mebibytes(r.peak)
+			if baseline != nil {
+				ratio = spread(r.cpuRatios(baseline))
+			}
 		}
 		latencies := r.latencyMillis()
-		fmt.Fprintf(table, "%s\t%s\t%s\t%.0f\t%.2f ms\t%.2f ms\t%s\n", r.peer, cpu, ratio,
-			quantile(r.each(round.throughput), 0.5), quantile(latencies, 0.5), quantile(latencies, 0.99), memory)
+		rows = append(rows, []string{
+			r.target.name, cpu, ratio, fmt.Sprintf("%.0f", median(r.each(round.throughput))),
+			fmt.Sprintf("%.2f ms", median(latencies)), fmt.Sprintf("%.2f ms", quantile(latencies, 0.99)), memory,
+		})
 	}
-	_ = table.Flush() // nobody reads the output any more
-	fmt.Fprintln(w, "\nCPU is the proxy's own. It and CALLS/S are medians of the rounds.")
+	printTable(b.out, rows)
+	fmt.Fprintf(b.out, "\nMedians of %d × %s. CPU and memory are the proxy's own.\n", b.rounds, b.round)
+	for _, r := range all {
+		switch t := r.target; {
+		case t.daemon != nil:
+			fmt.Fprintf(b.out, "All %d calls through %s got their result, reached the upstream once, and were audited.\n", r.sent.Load(), t.name)
+			if r.call.method == methodList {
+				fmt.Fprintf(b.out, "Each list had exactly the %d permitted tools, of %d KiB in all.\n", len(permittedTools()), len(toolList(permittedTools()))>>10)
+			}
+		case t.foreign && r.call.method == methodList:
+			fmt.Fprintf(b.out, "%s may have listed the tools from a cache.\n", t.name)
+		}
+		if r.target.foreign && r.target.pid != 0 {
+			fmt.Fprintf(b.out, "The peak memory of %s is that since it started.\n", r.target.name)
+		}
+	}
 }
 
-// printVerdict reports whether the daemon met its target.
-func printVerdict(w io.Writer, results []*result) (met bool) {
-	daemon := find(results, daemonPeer)
-	ratio := quantile(daemon.cpuRatios(find(results, baselinePeer)), 0.5)
-	met = ratio <= maxCPURatio && daemon.memory < maxMemory
-	verdict := "MISSED"
-	if met {
-		verdict = "met"
+// printTable writes Markdown that also reads well as it is. The first row is the heading.
+func printTable(w io.Writer, rows [][]string) {
+	rule := make([]string, len(rows[0]))
+	for i := range rule {
+		width := 3
+		for _, row := range rows {
+			width = max(width, utf8.RuneCountInString(row[i]))
+		}
+		rule[i] = strings.Repeat("-", width)
 	}
-	fmt.Fprintf(w, "All %d calls through %s got their result, reached the upstream once, and were audited.\n", daemon.load.sent.Load(), daemonPeer)
-	fmt.Fprintf(w, "Target %s: %.2f times the CPU of %s (at most %g), %s (under %s).\n",
-		verdict, ratio, baselinePeer, maxCPURatio, mebibytes(daemon.memory), mebibytes(maxMemory))
-	return met
-}
-
-func find(results []*result, peer string) *result {
-	return results[slices.IndexFunc(results, func(r *result) bool { return r.peer == peer })]
+	for _, row := range slices.Insert(rows, 1, rule) {
+		for i, cell := range row {
+			fmt.Fprintf(w, "| %-*s ", len(rule[i]), cell)
+		}
+		fmt.Fprintln(w, "|")
+	}
 }
 
 func mebibytes(n int64) string { return fmt.Sprintf("%.1f MiB", float64(n)/(1<<20)) }
+func kibibytes(n int64) string { return fmt.Sprintf("%.1f KiB", float64(n)/(1<<10)) }
 
-func (r round) cpuMicros() float64  { return float64(r.cpu.Microseconds()) / float64(len(r.latencies)) }
-func (r round) throughput() float64 { return float64(len(r.latencies)) / r.elapsed.Seconds() }
-
-// each returns a figure of every round.
-func (r *result) each(figure func(round) float64) (values []float64) {
-	for _, played := range r.rounds {
-		values = append(values, figure(played))
-	}
-	return values
+func spread(values []float64) string {
+	return fmt.Sprintf("%.2f (%.2f to %.2f)", median(values), slices.Min(values), slices.Max(values))
 }
 
-// cpuRatios compares rounds that ran one after the other, under much the same noise.
-func (r *result) cpuRatios(baseline *result) []float64 {
-	ratios := r.each(round.cpuMicros)
-	for i := range ratios {
-		ratios[i] /= baseline.rounds[i].cpuMicros()
-	}
-	return ratios
-}
-
-func (r *result) latencyMillis() (values []float64) {
-	for _, played := range r.rounds {
-		for _, latency := range played.latencies {
-			values = append(values, float64(latency)/float64(time.Millisecond))
-		}
-	}
-	return values
-}
+func median(values []float64) float64 { return quantile(values, 0.5) }
 
 // quantile interpolates between the two nearest values. It sorts values.
 func quantile(values []float64, q float64) float64 {

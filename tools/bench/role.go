@@ -25,11 +25,11 @@ func playRole() {
 	if !ok {
 		return
 	}
-	handler, err := newHandler(os.Args[1:])
+	handler, err := newHandler(os.Args[2:])
 	if err != nil {
 		log.Fatal(err)
 	}
-	socket, err := net.Listen("tcp", anyPort)
+	socket, err := net.Listen("tcp", os.Args[1])
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -38,12 +38,12 @@ func playRole() {
 }
 
 // startRole starts this program again as a server, and returns its origin.
-func (st *stage) startRole(ctx context.Context, role string, args ...string) (*process, string, error) {
+func (st *stage) startRole(ctx context.Context, role, address string, args ...string) (*process, string, error) {
 	self, err := os.Executable()
 	if err != nil {
 		return nil, "", err
 	}
-	p, urls, err := st.start(ctx, roleReady, []string{roleVariable + "=" + role}, self, args...)
+	p, urls, err := st.start(ctx, roleReady, []string{roleVariable + "=" + role}, self, append([]string{address}, args...)...)
 	if err != nil {
 		return nil, "", err
 	}

@@ -3,25 +3,28 @@ package main
 import (
 	"context"
 	"fmt"
+	"net"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
+	"syscall"
 	"time"
 )
 
 const (
 	anyPort      = "127.0.0.1:0"
 	startTimeout = 30 * time.Second
+	stopTimeout  = 5 * time.Second
 )
 
-// stage holds the files and processes of one scenario.
+// stage holds the files and processes of one measurement.
 type stage struct {
-	dir string
-	// daemon is the path of its binary, and upstream the origin of the MCP server.
-	daemon, upstream string
-	processes        []*process
+	*bench
+	dir       string
+	processes []*process
 }
 
 // process is a running server.
@@ -30,24 +33,31 @@ type process struct {
 	done chan struct{}
 }
 
-func newStage(ctx context.Context, daemon string) (st *stage, err error) {
-	st = &stage{daemon: daemon}
-	if st.dir, err = os.MkdirTemp("", "mcpgate-bench-"); err != nil {
-		return nil, err
+// onStage runs work, and then clears away all that it started.
+func (b *bench) onStage(work func(*stage) error) error {
+	dir, err := os.MkdirTemp("", "mcpgate-bench-")
+	if err != nil {
+		return err
 	}
-	if _, st.upstream, err = st.startRole(ctx, "upstream"); err != nil {
-		st.close()
-		return nil, err
-	}
-	return st, nil
+	defer os.RemoveAll(dir)
+	st := &stage{bench: b, dir: dir}
+	defer func() {
+		for _, p := range slices.Backward(st.processes) {
+			p.stop()
+		}
+	}()
+	return work(st)
 }
 
-func (st *stage) close() {
-	for _, p := range st.processes {
-		_ = p.Kill() // it may have ended already
+// stop asks first, so that nginx takes its worker along.
+func (p *process) stop() {
+	_ = p.Signal(syscall.SIGTERM) // it may have ended already
+	select {
+	case <-p.done:
+	case <-time.After(stopTimeout):
+		_ = p.Kill()
 		<-p.done
 	}
-	_ = os.RemoveAll(st.dir)
 }
 
 // start runs a server without the user's mcpgate settings, waits until it has
@@ -87,5 +97,46 @@ func (st *stage) start(ctx context.Context, ready *regexp.Regexp, env []string, 
 			return nil, nil, fmt.Errorf("%s did not start:\n%s", program, text)
 		}
 		time.Sleep(10 * time.Millisecond)
+	}
+}
+
+// freePort is for servers that cannot choose a port and say which.
+func freePort() (string, error) {
+	socket, err := net.Listen("tcp", anyPort)
+	if err != nil {
+		return "", err
+	}
+	defer socket.Close()
+	_, port, err := net.SplitHostPort(socket.Addr().String())
+	return port, err
+}
+
+// findProgram also looks where Debian keeps servers, which only root has on PATH.
+func findProgram(name string) (string, error) {
+	path, err := exec.LookPath(name)
+	if err != nil {
+		return exec.LookPath(filepath.Join(systemPrograms, name))
+	}
+	return path, nil
+}
+
+var systemPrograms = "/usr/sbin"
+
+// pause sleeps, unless the run is interrupted.
+func pause(ctx context.Context, length time.Duration) error {
+	select {
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	case <-time.After(length):
+		return nil
+	}
+}
+
+// eventually tries until there is no error, and otherwise returns the last.
+func eventually(ctx context.Context, patience, interval time.Duration, try func() error) error {
+	for end := time.Now().Add(patience); ; {
+		if err := try(); err == nil || time.Now().After(end) || pause(ctx, interval) != nil {
+			return err
+		}
 	}
 }
