@@ -5,6 +5,11 @@ variables {
   gateway_url = "https://acme-test.invalid"
 }
 
+# Summaries of all that is created and destroyed would bury the results.
+provider "mcpgate" {
+  plan_summary = false
+}
+
 run "apply_the_policy" {}
 
 run "contractors_only_read_prod" {
