@@ -1,6 +1,6 @@
 #!/bin/sh
-# Installs what the tests need besides Go and Terraform, and says what it
-# installs. It does nothing where all is in place.
+# Installs what the tests and the benchmark need besides Go and Terraform, and
+# says what it installs. It does nothing where all is in place.
 set -eu
 
 root=$(cd "$(dirname "$0")/.." && pwd)
@@ -14,6 +14,7 @@ main() {
 	debian redis-server redis-server
 	debian zip zip
 	browser
+	nginx_binary
 	node_binary
 	node_packages
 }
@@ -34,25 +35,67 @@ check_terraform() {
 	esac
 }
 
-# debian installs a package unless the command that it provides is there.
-apt_updated=
-debian() {
-	# Debian keeps servers in /usr/sbin, which only root has on PATH.
-	if have "$1" || [ -x "/usr/sbin/$1" ]; then return; fi
+# Debian keeps servers in /usr/sbin, which only root has on PATH.
+have_program() { have "$1" || [ -x "/usr/sbin/$1" ]; }
+
+need_apt() {
 	have apt-get || fail "$1 is missing: install it with your package manager (Debian calls it $2), and run this again"
+}
+
+# need_root PROGRAM COMMAND sets $sudo, or tells the user to run the command.
+need_root() {
 	sudo=
-	if [ "$(id -u)" != 0 ]; then
-		# sudo can ask for a password only at a terminal.
-		if ! have sudo || ! { [ -t 0 ] || sudo -n true 2>/dev/null; }; then
-			fail "$1 is missing: run \`apt-get install $2\` as root, and run this again"
-		fi
-		sudo=sudo
+	if [ "$(id -u)" = 0 ]; then return; fi
+	# sudo can ask for a password only at a terminal.
+	if ! have sudo || ! { [ -t 0 ] || sudo -n true 2>/dev/null; }; then
+		fail "$1 is missing: run \`$2\` as root, and run this again"
 	fi
-	say "installing Debian's $2 package, for $1${sudo:+, with sudo}"
+	sudo=sudo
+}
+
+apt_updated=
+update_apt() {
 	[ -n "$apt_updated" ] || $sudo apt-get update -qq
 	apt_updated=yes
+}
+
+# debian installs a package unless the command that it provides is there.
+debian() {
+	if have_program "$1"; then return; fi
+	need_apt "$1" "$2"
+	need_root "$1" "apt-get install $2"
+	say "installing Debian's $2 package, for $1${sudo:+, with sudo}"
+	update_apt
 	$sudo env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends "$2" >/dev/null
 }
+
+# nginx_binary takes the program alone out of Debian's package, to where the
+# benchmark looks. To install the package would start a web server on port 80,
+# now and at every boot.
+nginx_binary() {
+	program=$root/.cache/bin/nginx
+	if have_program nginx || "$program" -v 2>/dev/null; then return; fi
+	need_apt nginx nginx
+	say "unpacking Debian's nginx into .cache/bin, without its service"
+	if ! unpack_nginx 2>/dev/null; then
+		need_root nginx "apt-get update"
+		update_apt
+		unpack_nginx || fail "cannot get nginx from Debian's packages: put one on PATH, and run this again"
+	fi
+	"$program" -v 2>/dev/null || fail "that nginx does not run here: install the libraries that \`ldd $program\` misses"
+}
+
+unpack_nginx() (
+	dir=$(mktemp -d) || exit
+	trap 'rm -rf "$dir"' EXIT
+	cd "$dir" || exit
+	# Before Debian 12 and Ubuntu 24.04, the program is in nginx-light.
+	for package in nginx nginx-light; do
+		apt-get download -qq "$package" && dpkg-deb -x "$package"_*.deb . || exit
+		if [ -f usr/sbin/nginx ]; then break; fi
+	done
+	mkdir -p "${program%/*}" && mv usr/sbin/nginx "$program"
+)
 
 # browser accepts what internal/e2e/harness_browser_test.go looks for.
 browser() {

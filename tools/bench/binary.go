@@ -27,7 +27,7 @@ func (binarySize) run(_ context.Context, b *bench) error {
 	if err != nil {
 		return err
 	}
-	text := fmt.Sprintf("%.1f MB", float64(info.Size())/1e6)
+	text := fmt.Sprintf("%.2f MB", float64(info.Size())/1e6)
 	fmt.Fprintf(b.out, "The binary has %d bytes.\n", info.Size())
 	if symbols {
 		text += ", with symbols"

@@ -17,8 +17,8 @@ type counts struct {
 	Lists, Streams int64
 }
 
-func startUpstream(ctx context.Context, st *stage) (upstream, error) {
-	_, origin, err := st.startRole(ctx, "upstream", st.upstreamListen)
+func startUpstream(ctx context.Context, st *stage, address string) (upstream, error) {
+	_, origin, err := st.startRole(ctx, "upstream", address)
 	if err != nil {
 		return "", fmt.Errorf("starting the upstream (see --upstream-listen): %w", err)
 	}

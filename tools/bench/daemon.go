@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 )
 
 var daemonReady = regexp.MustCompile(`"msg":"listening","gateway":"([^"]+)","admin":"([^"]+)"`)
@@ -51,7 +52,7 @@ func startDaemonWith(ctx context.Context, st *stage, path string, env ...string)
 		return nil, err
 	}
 	adminToken := rand.Text()
-	p, urls, err := st.start(ctx, daemonReady, append(env, "MCPGATE_ADMIN_TOKEN="+adminToken),
+	p, urls, err := st.start(ctx, daemonReady, slices.Concat(env, st.daemonEnv, []string{"MCPGATE_ADMIN_TOKEN=" + adminToken}),
 		st.daemon, "serve", "--listen", anyPort, "--admin-listen", anyPort, "--data-dir", dataDir)
 	if err != nil {
 		return nil, err

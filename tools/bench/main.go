@@ -19,6 +19,7 @@ import (
 	"os"
 	"os/signal"
 	"runtime"
+	"strings"
 	"syscall"
 )
 
@@ -55,7 +56,7 @@ func run(ctx context.Context, args []string, out, log io.Writer) error {
 		return err
 	}
 	return b.onStage(func(st *stage) error {
-		if b.upstream, err = startUpstream(ctx, st); err != nil {
+		if b.upstream, err = startUpstream(ctx, st, b.upstreamListen); err != nil {
 			return err
 		}
 		for _, f := range b.foreign {
@@ -81,6 +82,10 @@ func (b *bench) runScenarios(ctx context.Context) error {
 	fmt.Fprintf(b.out, "%s %s/%s, %d CPUs shared by the load, the proxy and the upstream.\n", runtime.Version(), runtime.GOOS, runtime.GOARCH, runtime.NumCPU())
 	if runtime.GOOS != "linux" {
 		fmt.Fprintln(b.out, "On this system CPU time comes in steps of 10 ms, and a peak of memory is only the highest reading.")
+	}
+	for _, variable := range b.daemonEnv {
+		name, _, _ := strings.Cut(variable, "=")
+		fmt.Fprintf(b.out, "The daemon runs with %s set.\n", name)
 	}
 	for _, s := range b.scenarios {
 		fmt.Fprintf(b.out, "\n## %s: %s\n\n", s.name, s.about)

@@ -68,7 +68,7 @@ func startNginx(ctx context.Context, st *stage, path string) (*target, error) {
 	if err := os.WriteFile(config, fmt.Appendf(nil, nginxConfig, strings.TrimPrefix(string(st.upstream), "http://"), port), 0o600); err != nil {
 		return nil, err
 	}
-	p, _, err := st.start(ctx, nginxReady, nil, program, "-p", st.dir, "-c", config, "-e", "stderr")
+	p, _, err := st.start(ctx, nginxReady, nil, program, "-p", st.dir, "-c", config)
 	if err != nil {
 		return nil, err
 	}

@@ -11,7 +11,9 @@ import (
 )
 
 type options struct {
-	daemon    string
+	daemon string
+	// daemonEnv has variables for the daemon alone.
+	daemonEnv []string
 	scenarios []scenario
 	// peers names the built-in peers that take part.
 	peers   []string
@@ -26,13 +28,15 @@ type options struct {
 	check, verbose bool
 }
 
-const otherGateways = `
+const helpNotes = `
 To add another gateway, make it front http://ADDR/mcp, where ADDR is --upstream-listen:
 
   make bench BENCHFLAGS='--upstream-listen 127.0.0.1:9100 --peer other=http://127.0.0.1:9200/mcp'
 
 Start it before the benchmark or after. The files of --peer-headers and --peer-pid are
-read when it is ready. The daemon inherits the environment (GOGC, say) but for MCPGATE_*.
+read when it is ready.
+
+Every server that the benchmark starts inherits the environment, but for MCPGATE_*.
 `
 
 func parseOptions(args []string, help io.Writer) (*options, error) {
@@ -50,6 +54,10 @@ func parseOptions(args []string, help io.Writer) (*options, error) {
 	flags := flag.NewFlagSet("bench", flag.ContinueOnError)
 	flags.SetOutput(io.Discard)
 	flags.StringVar(&o.daemon, "daemon", "mcpgate", "the daemon's `binary`")
+	flags.Func("daemon-env", "a variable for the daemon alone, as `NAME=VALUE`; may be repeated", func(text string) error {
+		o.daemonEnv = append(o.daemonEnv, text)
+		return nil
+	})
 	flags.StringVar(&only, "only", "", "run only these `scenarios`, with commas between them")
 	flags.StringVar(&with, "peers", strings.Join(peerNames, ","), "the built-in `peers` to run")
 	flags.IntVar(&o.rounds, "rounds", 7, "how many rounds each peer runs")
@@ -73,6 +81,8 @@ func parseOptions(args []string, help io.Writer) (*options, error) {
 		return nil, errors.New("there are no arguments but options: to choose scenarios, use --only")
 	case o.rounds < 1 || o.round < 100*time.Millisecond:
 		return nil, errors.New("--rounds must be at least 1, and --round at least 100ms")
+	case slices.ContainsFunc(o.daemonEnv, func(text string) bool { return strings.Index(text, "=") < 1 }):
+		return nil, errors.New("--daemon-env takes NAME=VALUE")
 	case o.streams < 1:
 		return nil, errors.New("--streams must be at least 1")
 	case o.soak != 0 && o.soak < time.Second:
@@ -126,5 +136,5 @@ func printHelp(w io.Writer, flags *flag.FlagSet) {
 	for _, s := range scenarios {
 		fmt.Fprintf(w, "  %-9s %s\n", s.name, s.about)
 	}
-	fmt.Fprint(w, otherGateways)
+	fmt.Fprint(w, helpNotes)
 }

@@ -64,7 +64,11 @@ func printTable(w io.Writer, rows [][]string) {
 func mebibytes(n int64) string { return fmt.Sprintf("%.1f MiB", float64(n)/(1<<20)) }
 func kibibytes(n int64) string { return fmt.Sprintf("%.1f KiB", float64(n)/(1<<10)) }
 
+// spread shows the median of some ratios, and their range if there are several.
 func spread(values []float64) string {
+	if slices.Min(values) == slices.Max(values) {
+		return fmt.Sprintf("%.2f", values[0])
+	}
 	return fmt.Sprintf("%.2f (%.2f to %.2f)", median(values), slices.Min(values), slices.Max(values))
 }
 

@@ -111,16 +111,19 @@ func freePort() (string, error) {
 	return port, err
 }
 
-// findProgram also looks where Debian keeps servers, which only root has on PATH.
+// programDirs are searched after PATH: where Debian keeps servers, and where
+// "make setup" puts nginx, as seen from the checkout, from tools and from here.
+var programDirs = []string{"/usr/sbin", ".cache/bin", "../.cache/bin", "../../.cache/bin"}
+
 func findProgram(name string) (string, error) {
 	path, err := exec.LookPath(name)
-	if err != nil {
-		return exec.LookPath(filepath.Join(systemPrograms, name))
+	for _, dir := range programDirs {
+		if err != nil {
+			path, err = exec.LookPath(filepath.Join(dir, name))
+		}
 	}
-	return path, nil
+	return path, err
 }
-
-var systemPrograms = "/usr/sbin"
 
 // pause sleeps, unless the run is interrupted.
 func pause(ctx context.Context, length time.Duration) error {
