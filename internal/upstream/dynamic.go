@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"net"
-	"net/http"
 	"net/netip"
 	"slices"
 	"strconv"
@@ -14,6 +13,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream/pool"
 )
 
 // resolveTimeout bounds looking up the names of the declared servers.
@@ -25,17 +25,17 @@ const resolveTimeout = 3 * time.Second
 type dynamicPools struct {
 	mu     sync.Mutex
 	policy *policy.Snapshot
-	byHost map[string]*http.Transport
+	byHost map[string]*pool.Pool
 }
 
 func (p *dynamicPools) reset(snapshot *policy.Snapshot) {
-	for _, transport := range p.byHost {
-		transport.CloseIdleConnections()
+	for _, own := range p.byHost {
+		own.CloseIdleConnections()
 	}
-	p.policy, p.byHost = snapshot, map[string]*http.Transport{}
+	p.policy, p.byHost = snapshot, map[string]*pool.Pool{}
 }
 
-func (c *Client) dynamicTransport(host string) *http.Transport {
+func (c *Client) dynamicPool(host string) *pool.Pool {
 	p := &c.dynamic
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -44,9 +44,9 @@ func (c *Client) dynamicTransport(host string) *http.Transport {
 		p.reset(snapshot)
 	}
 	if p.byHost[host] == nil {
-		p.byHost[host] = c.newTransport(guardedDialer(c.cfg.Allowed, func(ctx context.Context, to netip.AddrPort) error {
+		p.byHost[host] = pool.New(c.newTransport(guardedDialer(c.cfg.Allowed, func(ctx context.Context, to netip.AddrPort) error {
 			return checkNotDeclared(ctx, snapshot, host, to)
-		}))
+		})))
 	}
 	return p.byHost[host]
 }

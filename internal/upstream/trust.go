@@ -2,31 +2,31 @@ package upstream
 
 import (
 	"crypto/tls"
-	"net/http"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/pki"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream/pool"
 )
 
 // trust is how a server's certificate is checked. Connections are pooled by it, so
 // that one which passed a looser check is never used under a stricter.
 type trust struct{ authorities, spiffeID string }
 
-func (c *Client) transportFor(to Target) *http.Transport {
+func (c *Client) poolFor(to Target) *pool.Pool {
 	switch {
 	case to.IsDynamic():
-		return c.dynamicTransport(to.Host)
+		return c.dynamicPool(to.Host)
 	case to.CACertificates == "":
 		return c.servers
 	}
 	key := trust{to.CACertificates, to.SPIFFEID}
-	transport, ok := c.byTrust.Load(key)
+	own, ok := c.byTrust.Load(key)
 	if !ok {
-		own := c.servers.Clone()
-		key.configure(own.TLSClientConfig)
-		transport, _ = c.byTrust.LoadOrStore(key, own)
+		transport := c.serverTransport()
+		key.configure(transport.TLSClientConfig)
+		own, _ = c.byTrust.LoadOrStore(key, pool.New(transport))
 	}
-	return transport.(*http.Transport)
+	return own.(*pool.Pool)
 }
 
 func (t trust) configure(config *tls.Config) {

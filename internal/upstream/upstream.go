@@ -3,12 +3,10 @@
 package upstream
 
 import (
-	"bytes"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
-	"io"
 	"net"
 	"net/http"
 	"net/netip"
@@ -18,6 +16,7 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream/pool"
 )
 
 const connectTimeout = 10 * time.Second
@@ -45,9 +44,9 @@ type Client struct {
 	// Only declared may use a proxy, which would hide the address from the guard.
 	declared, outside *http.Transport
 	dynamic           dynamicPools
-	// servers is declared with the daemon's certificate, and byTrust has a copy of
-	// it for each way in which a server says that it is to be checked.
-	servers *http.Transport
+	// servers reaches declared servers, and byTrust has a pool like it for each way
+	// in which a server says that it is to be checked.
+	servers *pool.Pool
 	byTrust sync.Map
 }
 
@@ -56,12 +55,18 @@ func New(cfg Config) *Client {
 	c := &Client{cfg: cfg}
 	c.declared = c.newTransport(&net.Dialer{Timeout: connectTimeout})
 	c.declared.Proxy = http.ProxyFromEnvironment
-	c.servers = c.declared.Clone()
-	if cfg.Certificate != nil {
-		c.servers.TLSClientConfig.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return cfg.Certificate(), nil }
-	}
+	c.servers = pool.New(c.serverTransport())
 	c.outside = c.newTransport(guardedDialer(cfg.Allowed, nil))
 	return c
+}
+
+// serverTransport is the declared one, with the daemon's certificate.
+func (c *Client) serverTransport() *http.Transport {
+	transport := c.declared.Clone()
+	if own := c.cfg.Certificate; own != nil {
+		transport.TLSClientConfig.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return own(), nil }
+	}
+	return transport
 }
 
 func (c *Client) newTransport(dialer *net.Dialer) *http.Transport {
@@ -87,8 +92,8 @@ func (c *Client) Close() {
 	c.declared.CloseIdleConnections()
 	c.outside.CloseIdleConnections()
 	c.servers.CloseIdleConnections()
-	for _, transport := range c.byTrust.Range {
-		transport.(*http.Transport).CloseIdleConnections()
+	for _, own := range c.byTrust.Range {
+		own.(*pool.Pool).CloseIdleConnections()
 	}
 	c.dynamic.mu.Lock()
 	defer c.dynamic.mu.Unlock()
@@ -122,12 +127,7 @@ func (c *Client) SendTo(ctx context.Context, to Target, at *url.URL, method stri
 	if to.Bearer != "" {
 		header.Set("Authorization", "Bearer "+string(to.Bearer))
 	}
-	req := &http.Request{Method: method, URL: at, Header: header, ContentLength: int64(len(body))}
-	if len(body) > 0 {
-		req.GetBody = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(body)), nil }
-		req.Body, _ = req.GetBody()
-	}
-	resp, err := c.transportFor(to).RoundTrip(req.WithContext(ctx))
+	resp, err := c.poolFor(to).Send(ctx, method, at, header, body)
 	if err != nil {
 		return nil, &redactedError{string(to.Redact([]byte(err.Error()))), err}
 	}
