@@ -36,6 +36,8 @@ type Log struct {
 	// adopted is the first and last of the records that no checkpoint covered when it was opened.
 	adopted [2]uint64
 	hooks   []func(*Record, []byte)
+	// shown is the copy that hooks get, so that a caller's record can stay on its stack.
+	shown Record
 }
 
 // Replica is the id of this log's chain.
@@ -69,9 +71,11 @@ func (l *Log) Write(r *Record) error {
 	if l.failing.Store(err != nil); err != nil {
 		return fmt.Errorf("cannot write the audit log: %w", err)
 	}
+	l.shown = *r
 	for _, hook := range l.hooks {
-		hook(r, line[:len(line)-1])
+		hook(&l.shown, line[:len(line)-1])
 	}
+	l.shown = Record{}
 	return nil
 }
 

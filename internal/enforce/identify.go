@@ -49,8 +49,9 @@ func (c *Checkpoint) Identify(r *http.Request, host *policy.HostPolicy, server s
 // the log that way.
 func (c *Checkpoint) IdentifyBy(ctx context.Context, host *policy.HostPolicy, server string, call *Call, by Credential) *Refusal {
 	claims, err := c.Tokens.Verify(ctx, host, by.Token)
-	if err == nil && c.Sessions.Get(claims.Session) == nil {
-		err = c.Store.Sync(ctx) // another replica may have only just started it
+	var sess *session.Session
+	if err == nil {
+		sess, err = c.Sessions.Find(ctx, claims.Session)
 	}
 	if errors.Is(err, store.ErrUnavailable) || err != nil && c.Store.Fresh() != nil {
 		// Not a 401, on which a client would throw a good token away.
@@ -62,7 +63,6 @@ func (c *Checkpoint) IdentifyBy(ctx context.Context, host *policy.HostPolicy, se
 		}
 		return &Refusal{Reason: InvalidToken, Message: err.Error() + ". Sign in again, or get a new token."}
 	}
-	sess := c.Sessions.Get(claims.Session)
 	if sess == nil || sess.Host != host.Name || sess.Human != claims.Subject || sess.Actor() != claims.Actor.Subject || sess.Key != claims.Key {
 		return &Refusal{Reason: InvalidToken, Message: sessionSentence(session.Ended)}
 	}

@@ -112,8 +112,9 @@ func (c *Checkpoint) record(call *Call, v verdict) (string, error) {
 	r.Tool, r.Decision, r.Reason, r.Grant = tool, audit.Deny, v.Reason, v.Grant
 	r.Effect, r.RequiredTrust, r.EffectiveTrust = v.Effect, v.Required, v.Effective
 	r.PolicyVersion, r.RequestHash, r.TraceID = v.version, call.RequestHash, call.TraceID
-	item := cmp.Or(call.Item, v.action.Item)
-	r.Item = fmt.Sprintf("%.512s", item[:strings.IndexAny(item+"?", "?#")])
+	if item := cmp.Or(call.Item, v.action.Item); item != "" {
+		r.Item = fmt.Sprintf("%.512s", item[:strings.IndexAny(item+"?", "?#")])
+	}
 	if f := v.findings; f != nil {
 		r.Rules, r.Logged, r.Arguments, r.Tier, r.Guards = f.Rules, f.Logged, f.Audited, f.tier, f.guards
 		if f.approval != nil {

@@ -62,11 +62,17 @@ func (v View) MayRead(method, item string) bool {
 // ListsAll reports whether the host shows everyone the same lists.
 func (v View) ListsAll() bool { return v.active && v.server.Tenant.ToolListing == policy.ListAll }
 
+// FiltersData reports whether data policies, as they are now, could apply to the replies.
+func (p *Permit) FiltersData() bool {
+	host := p.checkpoint.Registry.Snapshot().Host(p.call.Session.Host)
+	return host == nil || host.HasDataPolicies()
+}
+
 // FilterData applies the data policies in force to a message from the server.
 // isAnswer says that it answers the request. After an error, which is safe to
 // show, the message must not reach the caller.
 func (p *Permit) FilterData(message []byte, isAnswer bool) ([]byte, error) {
-	if host := p.checkpoint.Registry.Snapshot().Host(p.call.Session.Host); host != nil && !host.HasDataPolicies() {
+	if !p.FiltersData() {
 		return message, nil
 	}
 	v := p.View()

@@ -19,11 +19,23 @@ import (
 func Resembled(key string, names []string) string {
 	cut, _, hasNUL := strings.Cut(key, "\x00")
 	for _, name := range names {
+		if beginApart(key, name) {
+			continue
+		}
 		if strings.EqualFold(key, name) || spells(key, name) || hasNUL && spells(cut, name) {
 			return name
 		}
 	}
 	return ""
+}
+
+// beginApart is the quick answer for most pairs: they begin with different ASCII letters.
+func beginApart(key, name string) bool {
+	if key == "" || name == "" {
+		return false
+	}
+	a, b := key[0]|0x20, name[0]|0x20
+	return a != b && 'a' <= a && a <= 'z' && 'a' <= b && b <= 'z'
 }
 
 // spells compares a key with a name, ignoring NULs, underscores, dashes

@@ -77,11 +77,11 @@ func (x *exchange) filterMessage(ctx context.Context, data []byte) (filtered, er
 		return filtered{kind: answer}, errStray
 	case err == nil && hasResult:
 		reply := filtered{kind: answer, data: data, ending: audit.OK}
-		parsed, malformed := mcpwire.ParseObject(message.Get("result"))
+		parsed := mcpwire.Split(message.Get("result"))
 		if string(parsed.Get("isError")) == "true" {
 			reply.ending = audit.ToolError
 		}
-		result, err := x.filterResult(ctx, parsed, malformed == nil)
+		result, err := x.filterResult(ctx, parsed)
 		if result != nil {
 			reply.data = message.With("result", result).Encode()
 		}
@@ -112,11 +112,10 @@ func (x *exchange) showsNotification(ctx context.Context, method string, message
 	case "notifications/tools/list_changed":
 		x.Permit.SawToolsChange()
 	case "notifications/resources/updated":
-		uri, _ := mcpwire.At(message.Get("params")).String("uri")
+		uri, _ := mcpwire.Split(message.Get("params")).String("uri")
 		return x.Permit.View().MayRead(policy.MethodReadResource, uri)
 	case "notifications/tasks", "notifications/tasks/status":
-		params, _ := mcpwire.ParseObject(message.Get("params"))
-		id, _ := params.String("taskId")
+		id, _ := mcpwire.Split(message.Get("params")).String("taskId")
 		if asked := strings.HasPrefix(x.msg.Method, "tasks/") && id == x.msg.Name; !asked && x.confined() && x.Permit.Target.Acts(x.Permit.Origin().Method) {
 			// Another call's task would be filtered as this call is.
 			return x.msg.Method == policy.MethodCallTool && x.Permit.TaskIsNew(ctx, id)
@@ -132,12 +131,12 @@ func (x *exchange) showsNotification(ctx context.Context, method string, message
 // Lists are known by their shape as well as by the request. Some servers route
 // an answer by its id alone, so a client that gives two requests one id could
 // have a list delivered as the answer to a ping.
-func (x *exchange) filterResult(ctx context.Context, result mcpwire.Object, isObject bool) (jsontext.Value, error) {
+func (x *exchange) filterResult(ctx context.Context, result mcpwire.Object) (jsontext.Value, error) {
 	asked := listKeys[x.Permit.Origin().Method]
-	if asked != "" && (!isObject || result.Get(asked) == nil) {
+	if asked != "" && result.Get(asked) == nil {
 		return nil, fmt.Errorf("the list has no %q", asked)
 	}
-	if resultType, _ := result.String("resultType"); resultType == "input_required" {
+	if result.Is("resultType", "input_required") {
 		x.Permit.DidNotRun(ctx)
 	}
 	if err := x.noteTask(ctx, result); err != nil {
@@ -179,11 +178,11 @@ func (x *exchange) noteTask(ctx context.Context, result mcpwire.Object) error {
 		return nil
 	}
 	task := result // as in the tasks extension of 2026-07-28
-	if resultType, _ := result.String("resultType"); resultType != "task" {
+	if !result.Is("resultType", "task") {
 		if !result.Has("task") {
 			return nil
 		}
-		task, _ = mcpwire.ParseObject(result.Get("task")) // as in 2025-11-25
+		task = mcpwire.Split(result.Get("task")) // as in 2025-11-25
 	}
 	id, ok := task.String("taskId")
 	if !ok || slices.Contains(x.msg.Tasks, id) {

@@ -2,14 +2,11 @@ package mcpproxy
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net/http"
-	"regexp"
 	"strings"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/relay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
@@ -19,6 +16,9 @@ import (
 // hears of a stuck server before it gives up itself. A server's own timeout
 // overrides it, since some are slow to start.
 const quickSilence = 30 * time.Second
+
+// Header values that every call has. They are shared, and must not be changed.
+var typeJSON, noStore = []string{mcpwire.TypeJSON}, []string{"no-store, no-transform"}
 
 // forward sends the allowed call, once, and relays the reply.
 func (x *exchange) forward(ctx context.Context, end context.CancelCauseFunc) {
@@ -59,7 +59,7 @@ func (x *exchange) forward(ctx context.Context, end context.CancelCauseFunc) {
 		x.body = nil // a long stream need not keep it
 		x.relayStream(ctx, resp, watchdog)
 	default:
-		x.relayBody(ctx, resp, contentType)
+		x.relayBody(ctx, resp, contentType, watchdog)
 	}
 }
 
@@ -122,7 +122,7 @@ func (x *exchange) upstreamHeader() http.Header {
 		}
 	}
 	if x.R.Method == http.MethodPost {
-		header["Content-Type"] = []string{mcpwire.TypeJSON}
+		header["Content-Type"] = typeJSON
 	}
 	return header
 }
@@ -138,67 +138,7 @@ func (x *exchange) copyHeader(resp *http.Response) {
 	if id := resp.Header.Get(mcpwire.HeaderSession); id != "" {
 		header.Set(mcpwire.HeaderSession, x.seal(purposeSession, id))
 	}
-	header.Set("Cache-Control", "no-store, no-transform")
-}
-
-// staleSession matches how servers that answer 400, and not 404, say that they
-// have lost a session.
-var staleSession = regexp.MustCompile(`(?i)(no valid|invalid|unknown|expired) session|session (id )?(not found|expired)`)
-
-// relayBody relays any reply that is not an event stream.
-func (x *exchange) relayBody(ctx context.Context, resp *http.Response, contentType string) {
-	body, err := mcpwire.ReadAll(resp.Body, resp.ContentLength, x.Limits.ReplyBytes)
-	if err != nil {
-		x.abort(ctx, err)
-		return
-	}
-	status := resp.StatusCode
-	if status/100 == 4 {
-		x.releaseID()
-	}
-	if x.Call.Resumes != nil {
-		x.ticket = "" // this is about the GET, whatever id it bears
-	}
-	reply, err := x.filter(ctx, body)
-	switch isRPC := reply.kind == answer; {
-	case x.transportSession != "" && status == http.StatusNotFound && (!isRPC || !x.stateless()),
-		x.transportSession != "" && status == http.StatusBadRequest && len(body) < 512 && staleSession.Match(body):
-		if x.member != nil && status == http.StatusBadRequest && isRPC && x.isAwaited(mcpwire.At(body)) && x.Permit.Target.Acts(x.Call.Method) {
-			x.member.Doubtful = true // it could be a tool's own word about its backend
-			x.fail(x.UpstreamError(string(enforce.UpstreamUnavailable), "it reports a lost session"+relay.MayHaveRun, nil))
-			return
-		}
-		x.writeSessionGone()
-	case status/100 == 3, !isRPC && x.isBroken(status):
-		x.fail(x.UpstreamError(string(enforce.UpstreamUnavailable), (&upstream.StatusError{Status: status}).Error(), nil))
-	case err != nil && status/100 == 2:
-		x.fail(x.BadReply(err))
-	case !isRPC && status == http.StatusOK && x.msg.IsRequest() && (reply.kind != oddAnswer || mcpwire.MediaType(contentType) != mcpwire.TypeJSON):
-		x.fail(x.BadReply(errors.New("it is not JSON-RPC; check the server's url")))
-	case ctx.Err() != nil:
-		x.abort(ctx, ctx.Err())
-	default:
-		if mcpwire.MediaType(contentType) != mcpwire.TypeJSON {
-			contentType = "text/plain; charset=utf-8" // never a page on the gateway's origin
-		}
-		if err != nil {
-			reply.data = []byte(http.StatusText(status))
-			contentType = "text/plain; charset=utf-8"
-		}
-		if status/100 != 2 {
-			reply.data = x.Permit.Target.Redact(reply.data)
-		}
-		x.copyHeader(resp)
-		x.Write(status, contentType, reply.data)
-	}
-}
-
-// isBroken reports whether a status with no JSON-RPC answer means that the
-// server is down or wrongly declared. Other statuses are the client's to see:
-// by those it finds out which revision and streams a server supports.
-func (x *exchange) isBroken(status int) bool {
-	missing := status == http.StatusNotFound || status == http.StatusMethodNotAllowed
-	return status/100 != 2 && status/100 != 4 || missing && x.msg.IsRequest() && x.msg.Method != "server/discover"
+	header["Cache-Control"] = noStore
 }
 
 // abort answers a call whose exchange with the server broke off.

@@ -55,37 +55,41 @@ func (x *exchange) filterList(ctx context.Context, key string, result mcpwire.Ob
 		if x.msg.Method == "tools/list" {
 			x.Permit.SawTools(tools, !x.msg.Paged && !result.Has("nextCursor"))
 		}
-		reshaped := false
+		kept, reshaped := make([]jsontext.Value, 0, len(entries)), false
 		for i, tool := range tools {
+			if !view.ListsTool(ctx, tool) {
+				continue
+			}
+			entry := entries[i]
 			// A client would reject a filtered result that no longer fits the schema.
 			if view.Reshapes(tool) {
-				entries[i], reshaped = mcpwire.At(entries[i]).Without("outputSchema").Encode(), true
+				entry, reshaped = mcpwire.Split(entry).Without("outputSchema").Encode(), true
 			}
-			if x.Permit.Target.SignTools && view.ListsTool(ctx, tool) {
+			if x.Permit.Target.SignTools {
 				statement, err := view.Statement(ctx, tool)
 				if err != nil {
 					x.Log.Error("cannot sign a tool's statement", "error", err)
 					return nil, errors.New("the gateway cannot sign its tools")
 				}
-				entry := mcpwire.At(entries[i])
-				meta := mcpwire.At(entry.Get("_meta")).Without(statementKey).With(statementKey, jsontext.Value(`"`+statement+`"`))
-				entries[i], reshaped = entry.With("_meta", meta.Encode()).Encode(), true
+				members := mcpwire.Split(entry)
+				meta := mcpwire.Split(members.Get("_meta")).Without(statementKey).With(statementKey, jsontext.Value(`"`+statement+`"`))
+				entry, reshaped = members.With("_meta", meta.Encode()).Encode(), true
 			}
+			kept = append(kept, entry)
 		}
-		kept := keep(entries, func(i int) bool { return view.ListsTool(ctx, tools[i]) })
 		if view.ListsAll() && len(kept) == len(entries) && !reshaped {
 			return nil, nil
 		}
 		return mcpwire.EncodeArray(kept), nil
 	}
 
-	entries, err := mcpwire.ParseArray(result.Get(key))
+	entries, isList := mcpwire.SplitArray(result.Get(key))
 	switch {
-	case err != nil && result.Has(key):
+	case !isList && result.Has(key):
 		return nil, fmt.Errorf("its %q is not a list", key)
 	case key == "tasks":
 		entries = keep(entries, func(i int) bool {
-			task, _ := mcpwire.ParseObject(entries[i])
+			task := mcpwire.Split(entries[i])
 			id, ok := task.String("taskId")
 			return ok && task.Unambiguous("taskId") == nil && x.Permit.SeesTask(ctx, id)
 		})
@@ -94,7 +98,7 @@ func (x *exchange) filterList(ctx context.Context, key string, result mcpwire.Ob
 	default:
 		named := listedItems[key]
 		entries = keep(entries, func(i int) bool {
-			entry := mcpwire.At(entries[i])
+			entry := mcpwire.Split(entries[i])
 			name, _ := entry.String(named.Name)
 			return entry.Unambiguous(named.Name) == nil && view.MayRead(named.Method, name)
 		})
@@ -105,18 +109,22 @@ func (x *exchange) filterList(ctx context.Context, key string, result mcpwire.Ob
 // filterContents returns the result of a read, or nil if it is the same for
 // everyone. Reading a folder may bring resources that are denied by name.
 func (x *exchange) filterContents(result mcpwire.Object) jsontext.Value {
-	subject := x.Call.Session.Subject()
-	denied := x.Permit.Target.DeniedResources(&subject, time.Now())
+	denied := x.deniedResources()
 	if denied == nil && !x.Host.HasDataPolicies() {
 		return nil
 	}
-	if entries, err := mcpwire.ParseArray(result.Get("contents")); denied != nil && err == nil {
+	if entries, isList := mcpwire.SplitArray(result.Get("contents")); denied != nil && isList {
 		result = result.With("contents", mcpwire.EncodeArray(keep(entries, func(i int) bool {
-			uri, _ := mcpwire.At(entries[i]).String("uri")
+			uri, _ := mcpwire.Split(entries[i]).String("uri")
 			return !denied(uri)
 		})))
 	}
 	return x.markPrivate(result).Encode()
+}
+
+// deniedResources is nil if the caller is denied none by name.
+func (x *exchange) deniedResources() func(uri string) bool {
+	return x.Permit.Target.DeniedResources(new(x.Call.Session.Subject()), time.Now())
 }
 
 func keep(entries []jsontext.Value, wanted func(i int) bool) (kept []jsontext.Value) {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/relay"
 )
 
 // relayStream relays server-sent events one by one, as they come.
@@ -24,20 +25,28 @@ func (x *exchange) relayStream(ctx context.Context, resp *http.Response, watchdo
 		} else {
 			watchdog.Reset(x.silence())
 		}
-		event, err := events.Next()
+		var event mcpwire.Event
+		f := flow{watchdog: watchdog}
+		complete, err := events.Fill(&event, mcpwire.PieceBytes)
+		if err == nil && !complete {
+			event, err = x.followEvent(ctx, &f, events, event, out)
+		}
 		if err == nil {
 			err = ctx.Err() // access may have ended while the event lay in a buffer
 		}
-		if err != nil {
+		if errors.Is(err, errNeedsFilter) {
+			out.SendError(x.BadReply(err), owed)
+			return
+		} else if err != nil {
 			if owed != nil && x.R.Context().Err() == nil && (!resumable || x.isFinal(ctx, err)) {
 				x.cancelUpstream(ctx, owed)
 				out.SendError(x.Explain(ctx, err, x.silence()), owed)
 			}
 			return
 		}
-		reply, err := x.filter(ctx, event.Data)
+		reply, err := x.filterRest(ctx, &f, event.Data)
 		switch {
-		case !event.IsMessage():
+		case !event.IsMessage() && f.outline == nil:
 		case err != nil && owed != nil:
 			out.SendError(x.BadReply(err), owed)
 			return
@@ -59,6 +68,18 @@ func (x *exchange) relayStream(ctx context.Context, resp *http.Response, watchdo
 			return
 		}
 	}
+}
+
+// followEvent is [exchange.follow] for an event whose data has filled a piece.
+func (x *exchange) followEvent(ctx context.Context, f *flow, events *mcpwire.EventReader, event mcpwire.Event, out *relay.Stream) (_ mcpwire.Event, err error) {
+	f.send = func(piece []byte) bool { return out.SendPiece(event.Name, piece) }
+	f.fill = func(data []byte) ([]byte, bool, error) {
+		event.Data = data
+		complete, err := events.Fill(&event, mcpwire.PieceBytes)
+		return event.Data, complete, err
+	}
+	event.Data, err = x.follow(ctx, f, event.Data)
+	return event, err
 }
 
 // isFinal reports whether a stream that has event ids broke off for good.

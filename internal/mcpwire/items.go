@@ -3,7 +3,6 @@ package mcpwire
 import (
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -67,8 +66,8 @@ func (m *Message) readListenedResources(params Object) error {
 	if err != nil || !wanted.Has(key) {
 		return err
 	}
-	uris, err := ParseArray(wanted.Get(key))
-	valid := err == nil && len(uris) <= MaxItems
+	uris, valid := SplitArray(wanted.Get(key))
+	valid = valid && len(uris) <= MaxItems
 	for _, uri := range uris {
 		if valid = valid && uri.Kind() == jsontext.KindString && len(uri) > 2 && len(uri) <= MaxItemBytes; valid {
 			m.Items = append(m.Items, Item{"resources/subscribe", unquote(uri)})
@@ -78,18 +77,4 @@ func (m *Message) readListenedResources(params Object) error {
 		return fmt.Errorf("%q must be a list of at most %d URIs", key, MaxItems)
 	}
 	return nil
-}
-
-// At returns the object that a path of member names leads to in a message, or nil.
-func At(message []byte, path ...string) Object {
-	obj, _ := ParseObject(message)
-	for _, name := range path {
-		obj, _ = ParseObject(obj.Get(name))
-	}
-	return obj
-}
-
-// Without returns the object without a member.
-func (o Object) Without(name string) Object {
-	return slices.DeleteFunc(slices.Clone(o), func(m Member) bool { return m.Name == name })
 }

@@ -85,7 +85,7 @@ func parseObject(data []byte, opts []jsontext.Options) (Object, error) {
 	obj, isName := make(Object, 0, 4), true
 	err := walk(data, jsontext.KindBeginObject, opts, func(v jsontext.Value) {
 		if isName {
-			obj = append(obj, Member{Name: unquote(v)})
+			obj = append(obj, Member{Name: memberName(v)})
 		} else {
 			obj[len(obj)-1].Value = v
 		}
@@ -105,7 +105,11 @@ func ParseArray(data []byte) (elements []jsontext.Value, err error) {
 
 // EncodeArray writes elements exactly as they were read.
 func EncodeArray(entries []jsontext.Value) jsontext.Value {
-	out := []byte{'['}
+	size := len("[]")
+	for _, entry := range entries {
+		size += len(entry) + len(",")
+	}
+	out := append(make([]byte, 0, size), '[')
 	for i, entry := range entries {
 		if i > 0 {
 			out = append(out, ',')
@@ -147,6 +151,12 @@ func (o Object) String(name string) (string, bool) {
 	return "", false
 }
 
+// Is reports whether a member's value is a certain string, which needs no escapes.
+func (o Object) Is(name, text string) bool {
+	v := o.Get(name)
+	return v.Kind() == jsontext.KindString && (string(v[1:len(v)-1]) == text || bytes.IndexByte(v, '\\') >= 0 && unquote(v) == text)
+}
+
 // With returns the object with a member replaced or added.
 func (o Object) With(name string, value jsontext.Value) Object {
 	o = slices.Clone(o)
@@ -157,9 +167,27 @@ func (o Object) With(name string, value jsontext.Value) Object {
 	return append(o, Member{name, value})
 }
 
+// At returns the object that a path of member names leads to in a message, or nil.
+func At(message []byte, path ...string) Object {
+	obj, _ := ParseObject(message)
+	for _, name := range path {
+		obj = Split(obj.Get(name))
+	}
+	return obj
+}
+
+// Without returns the object without a member.
+func (o Object) Without(name string) Object {
+	return slices.DeleteFunc(slices.Clone(o), func(m Member) bool { return m.Name == name })
+}
+
 // Encode writes the object with its values exactly as they were read.
 func (o Object) Encode() jsontext.Value {
-	out := []byte{'{'}
+	size := len("{}")
+	for _, m := range o {
+		size += len(m.Name) + len(m.Value) + len(`"":,`)
+	}
+	out := append(make([]byte, 0, size), '{')
 	for i, m := range o {
 		if i > 0 {
 			out = append(out, ',')

@@ -158,7 +158,7 @@ func (m *Message) readEnvelope(top Object) error {
 	if err := top.Unambiguous("jsonrpc", "id", "method", "params", "result", "error"); err != nil {
 		return err
 	}
-	if version, _ := top.String("jsonrpc"); version != "2.0" {
+	if !top.Is("jsonrpc", "2.0") {
 		return errors.New(`"jsonrpc" must be "2.0"`)
 	}
 	hasResult, hasError := top.Get("result") != nil, top.Has("error")
@@ -190,8 +190,8 @@ func child(parent Object, name string, keys ...string) (Object, error) {
 	if !parent.Has(name) {
 		return nil, nil
 	}
-	obj, err := ParseObject(parent.Get(name))
-	if err != nil {
+	obj := Split(parent.Get(name))
+	if obj == nil {
 		return nil, fmt.Errorf("%q must be an object", name)
 	}
 	return obj, obj.Unambiguous(keys...)
@@ -234,8 +234,8 @@ func (m *Message) readListenedTasks(params Object) error {
 	if err != nil || !wanted.Has("taskIds") {
 		return err
 	}
-	ids, err := ParseArray(wanted.Get("taskIds"))
-	valid := err == nil && len(ids) <= MaxTaskIDs
+	ids, valid := SplitArray(wanted.Get("taskIds"))
+	valid = valid && len(ids) <= MaxTaskIDs
 	for _, id := range ids {
 		if valid = valid && id.Kind() == jsontext.KindString; valid {
 			m.Tasks = append(m.Tasks, unquote(id))

@@ -109,3 +109,27 @@ func FuzzEventReader(f *testing.F) {
 		}
 	})
 }
+
+func TestAnEventInPiecesIsTheSameEvent(t *testing.T) {
+	long := strings.Repeat("x", 3*PieceBytes)
+	text := "event: e\r\ndata: " + long + "\r\ndata:\ndata: " + long + "\nid: 7\n\ndata: next\n\n"
+	want, _ := readEvents(strings.NewReader(text), 1<<20)
+	for _, size := range []int{1, 1000, PieceBytes} {
+		reader, event, out := NewEventReader(strings.NewReader(text), 1<<20), Event{}, []byte(nil)
+		for {
+			complete, err := reader.Fill(&event, size)
+			if err != nil || len(event.Data) > size+2048 {
+				t.Fatalf("a piece of %d bytes, %v", len(event.Data), err)
+			} else if complete {
+				break
+			} else if out == nil {
+				out = event.AppendBeginning(nil)
+			}
+			out, event.Data = AppendData(out, event.Data), event.Data[:0]
+		}
+		next, _ := reader.Next()
+		if got, _ := readEvents(strings.NewReader(string(next.Append(event.AppendEnd(out)))), 1<<20); len(got) != 2 || !reflect.DeepEqual(got, want) || reader.large != nil {
+			t.Errorf("pieces of %d: got %d other events, or a large buffer was kept", size, len(got))
+		}
+	}
+}

@@ -5,11 +5,11 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/jsonkey"
+	"sync"
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/jsonkey"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
@@ -17,14 +17,14 @@ import (
 // reads. Changing this list changes every pin.
 var digested = []string{"name", "title", "description", "inputSchema", "outputSchema", "annotations"}
 
-// ParseTools reads the "tools" array of a tools/list result. It returns each
-// element as written, and its definition.
+// ParseTools reads the "tools" array out of the [Object] of a tools/list result.
+// It returns each element as written, and its definition.
 func ParseTools(list jsontext.Value) ([]jsontext.Value, []*policy.Tool, error) {
 	if list.Kind() == jsontext.KindNull {
 		return nil, nil, nil
 	}
-	elements, err := ParseArray(list)
-	if err != nil {
+	elements, ok := SplitArray(list)
+	if !ok {
 		return nil, nil, fmt.Errorf("tools: %w", errNotArray)
 	}
 	if len(elements) > policy.MaxTools {
@@ -32,13 +32,51 @@ func ParseTools(list jsontext.Value) ([]jsontext.Value, []*policy.Tool, error) {
 	}
 	tools := make([]*policy.Tool, len(elements))
 	for i, element := range elements {
-		def, err := parseTool(element)
-		if err != nil {
+		var err error
+		if tools[i], err = parsedTools.get(element); err != nil {
 			return nil, nil, fmt.Errorf("tool %d: %w", i+1, err)
 		}
-		tools[i] = policy.NewTool(def)
 	}
 	return elements, tools, nil
+}
+
+// maxRememberedTools bounds the bytes of the definitions in a [toolMemo].
+const maxRememberedTools = 8 << 20
+
+// toolMemo remembers tools by the hash of their very bytes. A server sends the same
+// list again and again, and to digest and classify it costs far more than to relay it.
+type toolMemo struct {
+	mu     sync.RWMutex
+	byHash map[[sha256.Size]byte]*policy.Tool
+	size   int
+}
+
+var parsedTools = toolMemo{byHash: map[[sha256.Size]byte]*policy.Tool{}}
+
+func (m *toolMemo) get(element jsontext.Value) (*policy.Tool, error) {
+	hash := sha256.Sum256(element)
+	m.mu.RLock()
+	tool := m.byHash[hash]
+	m.mu.RUnlock()
+	if tool != nil {
+		return tool, nil
+	}
+	def, err := parseTool(element)
+	if err != nil {
+		return nil, err
+	}
+	const overhead = 300
+	tool, size := policy.NewTool(def), len(def.Text)+len(def.Description)+overhead
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.size += size; m.size > maxRememberedTools {
+		clear(m.byHash)
+		m.size = size
+	}
+	if size <= maxRememberedTools {
+		m.byHash[hash] = tool
+	}
+	return tool, nil
 }
 
 func parseTool(data jsontext.Value) (def policy.Definition, err error) {
@@ -88,7 +126,11 @@ func canonical(tool Object) (string, error) {
 }
 
 // Digest is the pin of a tool's canonical text.
-func Digest(text string) string {
-	sum := sha256.Sum256([]byte(text))
-	return "sha256:" + hex.EncodeToString(sum[:])
+func Digest(text string) string { return DigestOf([]byte(text)) }
+
+// DigestOf is the form in which pins and audit records give a hash.
+func DigestOf(data []byte) string {
+	const prefix = "sha256:"
+	sum := sha256.Sum256(data)
+	return string(hex.AppendEncode(append(make([]byte, 0, len(prefix)+2*sha256.Size), prefix...), sum[:]))
 }

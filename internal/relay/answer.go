@@ -77,20 +77,41 @@ func (x *Exchange) WriteProblem(status int, reason policy.Reason, message string
 	x.Write(status, mcpwire.TypeJSON, body)
 }
 
-// writeTimeout is how long a client may take to accept one message.
+// writeTimeout is how long a client may take to accept one message, or one piece of it.
 const writeTimeout = 2 * time.Minute
+
+// Header values that most answers have. They are shared, and must not be changed.
+var typeJSON, noSniff = []string{mcpwire.TypeJSON}, []string{"nosniff"}
 
 // Write sends a whole answer.
 func (x *Exchange) Write(status int, contentType string, body []byte) {
-	header := x.W.Header()
-	if len(body) > 0 {
-		header.Set("Content-Type", contentType)
-		header.Set("Content-Length", strconv.Itoa(len(body)))
-		header.Set("X-Content-Type-Options", "nosniff")
+	if x.WriteHead(status, contentType, int64(len(body))); len(body) > 16<<10 { // less fits the socket's buffer
+		x.WritePiece(body)
+	} else {
+		_, _ = x.W.Write(body) // the client has gone
 	}
-	if len(body) > 16<<10 { // less fits the socket's buffer
-		_ = http.NewResponseController(x.W).SetWriteDeadline(time.Now().Add(writeTimeout))
+}
+
+// WriteHead begins an answer. Its size is negative if unknown.
+func (x *Exchange) WriteHead(status int, contentType string, size int64) {
+	header := x.W.Header()
+	if size != 0 {
+		if header["Content-Type"], header["X-Content-Type-Options"] = typeJSON, noSniff; contentType != mcpwire.TypeJSON {
+			header.Set("Content-Type", contentType)
+		}
+	}
+	if size > 0 {
+		header["Content-Length"] = []string{strconv.FormatInt(size, 10)}
 	}
 	x.W.WriteHeader(status)
-	_, _ = x.W.Write(body) // the client has gone
 }
+
+// WritePiece sends more of an answer, and reports whether the client is still there.
+func (x *Exchange) WritePiece(piece []byte) bool {
+	_ = http.NewResponseController(x.W).SetWriteDeadline(time.Now().Add(writeTimeout))
+	_, err := x.W.Write(piece)
+	return err == nil
+}
+
+// BreakOff ends an answer that has begun in such a way that no client takes it for complete.
+func (x *Exchange) BreakOff() { _ = http.NewResponseController(x.W).SetWriteDeadline(time.Unix(1, 0)) }

@@ -61,6 +61,7 @@ type Exchange struct {
 	Ending audit.Ending
 	Status int
 
+	readSinceDeadline int
 	observation
 }
 

@@ -1,8 +1,6 @@
 package relay
 
 import (
-	"crypto/sha256"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"mime"
@@ -44,10 +42,9 @@ func (x *Exchange) ReadBody() (body []byte, status int, failure *mcpwire.Error) 
 	if encoding := x.R.Header.Get("Content-Encoding"); !isJSON(x.R.Header.Get("Content-Type")) || encoding != "" && encoding != "identity" {
 		return nil, http.StatusUnsupportedMediaType, Invalid(mcpwire.ReasonInvalid, "send the body uncompressed, as application/json in UTF-8")
 	}
-	body, err := mcpwire.ReadAll(&pacedReader{x: x}, x.R.ContentLength, x.Limits.RequestBytes)
+	body, err := mcpwire.ReadAll((*pacedReader)(x), x.R.ContentLength, x.Limits.RequestBytes)
 	if err == nil {
-		sum := sha256.Sum256(body)
-		x.Call.RequestHash = "sha256:" + hex.EncodeToString(sum[:])
+		x.Call.RequestHash = mcpwire.DigestOf(body)
 		return body, http.StatusOK, nil
 	}
 	x.W.Header().Set("Connection", "close")
@@ -73,17 +70,14 @@ func isJSON(contentType string) bool {
 
 // pacedReader reads the body, and grants more time for every 64 KiB that
 // arrives. The first deadline is the HTTP server's ReadTimeout.
-type pacedReader struct {
-	x    *Exchange
-	read int
-}
+type pacedReader Exchange
 
 func (p *pacedReader) Read(buf []byte) (int, error) {
-	if p.read >= 64<<10 {
-		p.read = 0
-		_ = http.NewResponseController(p.x.W).SetReadDeadline(time.Now().Add(p.x.Limits.ReadTimeout))
+	if p.readSinceDeadline >= 64<<10 {
+		p.readSinceDeadline = 0
+		_ = http.NewResponseController(p.W).SetReadDeadline(time.Now().Add(p.Limits.ReadTimeout))
 	}
-	n, err := p.x.R.Body.Read(buf)
-	p.read += n
+	n, err := p.R.Body.Read(buf)
+	p.readSinceDeadline += n
 	return n, err
 }

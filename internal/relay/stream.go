@@ -22,6 +22,8 @@ type Stream struct {
 	mu              sync.Mutex
 	idle            *time.Timer
 	flushed, closed bool
+	// midEvent is set while an event has begun. Only the handler changes it.
+	midEvent bool
 }
 
 // OpenStream begins an event stream.
@@ -37,32 +39,63 @@ func (x *Exchange) OpenStream() *Stream {
 }
 
 // Send writes and flushes an event or, given nil, a sign of life. It reports
-// whether the client is still there.
+// whether the client is still there. After [Stream.SendPiece], it completes that event.
 func (s *Stream) Send(event *mcpwire.Event) bool {
+	return s.write(func(out []byte) []byte {
+		switch {
+		case event == nil && s.flushed && !s.midEvent:
+			return (&mcpwire.Event{Comment: true}).Append(out)
+		case event == nil:
+			return out
+		case s.midEvent:
+			s.midEvent = false
+			return event.AppendEnd(out)
+		}
+		return event.Append(out)
+	})
+}
+
+// SendPiece sends some of the data of an event that is not complete.
+func (s *Stream) SendPiece(name string, piece []byte) bool {
+	return s.write(func(out []byte) []byte {
+		if !s.midEvent {
+			s.midEvent, out = true, (&mcpwire.Event{Name: name}).AppendBeginning(out)
+		}
+		return mcpwire.AppendData(out, piece)
+	})
+}
+
+func (s *Stream) write(encode func([]byte) []byte) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.closed {
 		return false
 	}
-	if event == nil && s.flushed {
-		event = &mcpwire.Event{Comment: true}
-	}
+	buffer := mcpwire.NewBuffer()
+	defer buffer.Release()
 	_ = s.control.SetWriteDeadline(time.Now().Add(writeTimeout + s.interval))
-	if event != nil {
-		_, _ = s.w.Write(event.Append(make([]byte, 0, len(event.Data)+len(event.ID)+32))) // Flush fails too
-	}
+	_, _ = s.w.Write(encode(buffer[:0])) // Flush fails too
 	s.flushed = true
 	s.idle.Reset(s.interval)
 	return s.control.Flush() == nil
 }
 
+// discard ends an event that is not complete, if there is one, under a name that clients skip.
+func (s *Stream) discard() {
+	if s.midEvent {
+		s.Send(&mcpwire.Event{Name: "discarded"})
+	}
+}
+
 // SendError sends the error that answers a request.
 func (s *Stream) SendError(e *mcpwire.Error, id jsontext.Value) {
+	s.discard()
 	s.Send(&mcpwire.Event{Name: "message", Data: e.Response(id)})
 }
 
 // Close must be called before the handler returns.
 func (s *Stream) Close() {
+	s.discard()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.closed = true

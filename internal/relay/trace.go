@@ -2,8 +2,9 @@ package relay
 
 import (
 	"cmp"
-	"crypto/rand"
+	"encoding/binary"
 	"encoding/hex"
+	"math/rand/v2"
 	"strings"
 	"time"
 
@@ -28,10 +29,7 @@ type observation struct {
 func (x *Exchange) Trace(parent string) {
 	fromClient := isTraceParent(parent)
 	if !fromClient {
-		var ids [24]byte
-		_, _ = rand.Read(ids[:]) // never fails
-		text := hex.EncodeToString(ids[:])
-		parent = "00-" + text[:32] + "-" + text[32:] + "-00"
+		parent = newTraceParent()
 	}
 	x.TraceParent, x.Call.TraceID = parent, parent[3:35]
 	if x.Tracer == nil {
@@ -64,6 +62,16 @@ func (x *Exchange) Report() {
 	if x.span != nil {
 		x.Tracer.End(x.span, r)
 	}
+}
+
+// newTraceParent begins a trace that is not sampled. Its ids are no secret.
+func newTraceParent() string {
+	var ids [24]byte
+	for i := 0; i < len(ids); i += 8 {
+		binary.BigEndian.PutUint64(ids[i:], rand.Uint64())
+	}
+	text := hex.AppendEncode(append(make([]byte, 0, 55), "00-"...), ids[:16])
+	return string(append(hex.AppendEncode(append(text, '-'), ids[16:]), "-00"...))
 }
 
 // isTraceParent checks the form version-traceid-parentid-flags.

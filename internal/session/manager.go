@@ -62,6 +62,15 @@ func (m *Manager) Get(id string) *Session {
 	return m.byID[id]
 }
 
+// Find is [Manager.Get] for a session that another replica may have only just started.
+func (m *Manager) Find(ctx context.Context, id string) (*Session, error) {
+	if s := m.Get(id); s != nil {
+		return s, nil
+	}
+	err := m.store.Sync(ctx)
+	return m.Get(id), err
+}
+
 // List returns the sessions that match, oldest first.
 func (m *Manager) List(match func(*Session) bool) []*Session {
 	m.mu.RLock()
