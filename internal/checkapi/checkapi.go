@@ -28,7 +28,10 @@ const (
 )
 
 // API is safe for concurrent use.
-type API struct{ *relay.Gateway }
+type API struct {
+	*relay.Gateway
+	applications applications
+}
 
 type evaluation struct {
 	Subject struct {
@@ -85,7 +88,7 @@ func (a *API) Serve(w http.ResponseWriter, r *http.Request, host *policy.HostPol
 		w.Header().Set("Allow", "POST, OPTIONS")
 		x.WriteProblem(http.StatusMethodNotAllowed, "http_method_not_allowed", "send an evaluation with POST.")
 	default:
-		evaluate(x)
+		a.evaluate(x)
 	}
 }
 
@@ -95,7 +98,7 @@ func write(x *relay.Exchange, v any) {
 	x.Write(http.StatusOK, mcpwire.TypeJSON, body)
 }
 
-func evaluate(x *relay.Exchange) {
+func (a *API) evaluate(x *relay.Exchange) {
 	x.Trace(x.R.Header.Get("Traceparent"))
 	body, status, failure := x.ReadBody()
 	if failure != nil {
@@ -110,27 +113,27 @@ func evaluate(x *relay.Exchange) {
 	}
 	ctx, end := context.WithCancelCause(x.R.Context())
 	defer end(nil)
-	refusal := e.identify(x, server)
+	refusal := e.identify(x, server, &a.applications)
 	if refusal == nil {
 		refusal = x.Admit(ctx, end)
 	}
-	var a answer
+	var out answer
 	if refusal != nil && refusal.Reason == enforce.TokenRequired {
 		x.Challenge(refusal)
 		return
 	} else if refusal != nil {
-		a.Context.ErrorData, a.Context.Message = relay.RPCError(refusal).Data, refusal.Message
-		write(x, a)
+		out.Context.ErrorData, out.Context.Message = relay.RPCError(refusal).Data, refusal.Message
+		write(x, out)
 		return
 	}
 	p, sess := x.Permit, x.Call.Session
 	defer p.Release()
-	a.Decision, a.Context.ErrorData = true, mcpwire.ErrorData{Reason: string(policy.Granted), DecisionID: p.DecisionID, PolicyVersion: p.PolicyVersion}
-	a.Context.Human, a.Context.Agent, a.Context.Chain, a.Context.Obligations = sess.Human, sess.Actor(), sess.Delegators(), p.Obligations()
+	out.Decision, out.Context.ErrorData = true, mcpwire.ErrorData{Reason: string(policy.Granted), DecisionID: p.DecisionID, PolicyVersion: p.PolicyVersion}
+	out.Context.Human, out.Context.Agent, out.Context.Chain, out.Context.Obligations = sess.Human, sess.Actor(), sess.Delegators(), p.Obligations()
 	if x.Ending = audit.OK; len(p.Forced) > 0 {
-		a.Context.Arguments = p.Arguments
+		out.Context.Arguments = p.Arguments
 	}
-	write(x, a)
+	write(x, out)
 }
 
 // read describes the action in call, and returns the server that the application says it is.
@@ -165,13 +168,13 @@ func (e *evaluation) read(body []byte, depth int, call *enforce.Call) (server st
 }
 
 // identify takes the token from the subject or, if it has none, from the request itself.
-func (e *evaluation) identify(x *relay.Exchange, server string) (refusal *enforce.Refusal) {
+func (e *evaluation) identify(x *relay.Exchange, server string, known *applications) (refusal *enforce.Refusal) {
 	sub, seen := &e.Subject, &e.Subject.Properties
 	if sub.Type == "access_token" {
 		seen.Token = sub.ID
 	}
 	srv, _ := x.Host.Server(server)
-	proven := srv.Exists() && isApplication(srv.Server, srv.Endpoint.Hostname(), x.Checkpoint.Possession.Certificates(x.R))
+	proven := srv.Exists() && known.is(srv.Server, srv.Endpoint.Hostname(), x.Checkpoint.Possession.Certificates(x.R))
 	if seen.Token == "" {
 		refusal = x.Checkpoint.Identify(x.R, x.Host, server, &x.Call)
 	} else {
