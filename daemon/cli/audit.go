@@ -15,6 +15,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminclient"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/delay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
@@ -102,10 +103,7 @@ func (c *auditTailCmd) Run(ctx context.Context, client *adminclient.Client, con 
 		query = c.query(tailBatch)
 		query.Set("after", page.Cursor)
 		if len(page.Items) < tailBatch {
-			select {
-			case <-ctx.Done():
-			case <-time.After(tailInterval):
-			}
+			delay.For(ctx, tailInterval)
 		}
 	}
 	return nil

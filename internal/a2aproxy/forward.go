@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
@@ -15,13 +16,12 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
 
-// passed are the headers that go both ways. The client's token, cookies and
-// claims about its identity stay here.
+// passed are A2A's own headers, which go both ways.
 var passed = []string{"A2a-Version", "A2a-Extensions", "X-A2a-Extensions"}
 
 func (x *exchange) upstreamHeader() http.Header {
 	header := http.Header{"Traceparent": {x.TraceParent}}
-	for _, name := range append([]string{"Accept", "Accept-Language", "User-Agent", "Tracestate"}, passed...) {
+	for _, name := range slices.Concat([]string{"Accept"}, mcpwire.PassedHeaders, passed) {
 		if values := x.R.Header[name]; values != nil {
 			header[name] = values
 		}

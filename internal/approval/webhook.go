@@ -17,6 +17,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/delay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/plain"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
@@ -36,9 +37,7 @@ func (m *Manager) Announce(ctx context.Context, terms *Terms, r *Request) {
 		m.announcing.Go(func() {
 			var err error
 			for _, pause := range pauses {
-				select {
-				case <-time.After(pause):
-				case <-ctx.Done():
+				if !delay.For(ctx, pause) {
 					return
 				}
 				if err = m.deliver(ctx, p, r.ID, body); err == nil {

@@ -52,7 +52,7 @@ func (r *request) answerWith(result mcpwire.Object, meta ...mcpwire.Member) {
 	if !result.Has("resultType") {
 		result = result.With("resultType", mcpwire.Quote("complete"))
 	}
-	r.finish(member("result", withMeta(result, append(meta, member(metaServer, r.serverInfo()))...).Encode()))
+	r.finish(member("result", withMeta(result, append(meta, member(mcpwire.MetaServer, r.serverInfo()))...).Encode()))
 }
 
 // uncached marks a result as one identity's, which the next change of policy outdates.

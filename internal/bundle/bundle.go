@@ -30,6 +30,7 @@ type Service struct {
 	Key *secret.Key
 
 	opening singleflight.Group
+	known   knownLinks
 	// running has a *context.CancelFunc for each request under way, by [request.cancelKey].
 	running sync.Map
 }

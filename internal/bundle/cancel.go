@@ -6,6 +6,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/delay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
@@ -41,7 +42,7 @@ func (r *request) cancellable() (context.Context, func()) {
 	r.service.running.Store(key, &cancel)
 	if st := r.Checkpoint.Store; st.Shared() {
 		go func() {
-			for sleep(ctx, cancelPoll) {
+			for delay.For(ctx, cancelPoll) {
 				if cancelled, _ := store.Load[bool](ctx, st, key); cancelled {
 					cancel()
 				}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/delay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpproxy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
@@ -143,7 +144,7 @@ func (r *request) ask(ctx context.Context, part *session.Session, l *link, metho
 		params = without(params, "inputResponses", "requestState")
 	}
 	if l.stateless() {
-		params = withMeta(params, member(metaVersion, mcpwire.Quote(l.Version)), member(metaClient, clientInfo), member(metaCapabilities, r.capabilitiesFor(l)))
+		params = withMeta(params, member(mcpwire.MetaVersion, mcpwire.Quote(l.Version)), member(mcpwire.MetaClient, clientInfo), member(mcpwire.MetaCapabilities, r.capabilitiesFor(l)))
 		out.header.Set(mcpwire.HeaderMethod, method)
 		if key := map[string]string{policy.MethodCallTool: "name", policy.MethodGetPrompt: "name", policy.MethodReadResource: "uri"}[method]; key != "" {
 			name, _ := params.String(key)
@@ -166,7 +167,7 @@ func (r *request) ask(ctx context.Context, part *session.Session, l *link, metho
 // resume follows a member that ends a stream early, to be polled for the rest.
 func (r *request) resume(ctx context.Context, part *session.Session, l *link, got *reply) *reply {
 	for deadline := time.Now().Add(r.Limits.Silence); !got.answered() && got.lastEvent != "" && time.Now().Before(deadline); {
-		if !sleep(ctx, max(got.retry, 100*time.Millisecond)) {
+		if !delay.For(ctx, max(got.retry, 100*time.Millisecond)) {
 			break
 		}
 		next := r.exchange(ctx, part, l, outgoing{httpMethod: http.MethodGet, header: http.Header{mcpwire.HeaderLastEventID: {got.lastEvent}}, id: got.to.id, hear: got.to.hear})
@@ -183,14 +184,4 @@ func (r *request) resume(ctx context.Context, part *session.Session, l *link, go
 		got = next
 	}
 	return got
-}
-
-// sleep reports whether the time passed before ctx ended.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return ctx.Err() == nil
-	}
 }

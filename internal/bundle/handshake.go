@@ -20,14 +20,18 @@ import (
 )
 
 const (
-	// sessionRevision is the latest revision that has initialize.
-	sessionRevision        = "2025-11-25"
 	codeUnsupportedVersion = -32022
 	// Neither subscriptions to resources, nor logging, nor tasks are bridged.
 	offered = `{"tools":{"listChanged":true},"prompts":{"listChanged":true},"resources":{"listChanged":true},"completions":{}}`
 )
 
-var revisions = []string{mcpwire.StatelessRevision, sessionRevision, "2025-06-18", "2025-03-26"}
+// spoken returns a revision with sessions if a bundle speaks it, and otherwise the latest.
+func spoken(revision string) string {
+	if slices.Contains(mcpwire.SessionRevisions, revision) {
+		return revision
+	}
+	return mcpwire.SessionRevision
+}
 
 // bridged are the client's capabilities that a member may use, with their parts.
 // Roots are not: they could redirect a server that an administrator has confined.
@@ -54,7 +58,7 @@ func bridgedOf(capabilities jsontext.Value) jsontext.Value {
 }
 
 func revisionList() jsontext.Value {
-	list, _ := json.Marshal(revisions) // strings
+	list, _ := json.Marshal(append([]string{mcpwire.StatelessRevision}, mcpwire.SessionRevisions...)) // strings
 	return list
 }
 
@@ -81,11 +85,8 @@ func (r *request) serverInfo() jsontext.Value {
 // carries the client's capabilities, and so is good at every replica.
 func (r *request) initialize() {
 	version, _ := r.params.String("protocolVersion")
-	if !slices.Contains(revisions[1:], version) {
-		version = sessionRevision
-	}
 	r.BeginSession(rand.Text() + "." + base64.RawURLEncoding.EncodeToString(bridgedOf(r.params.Get("capabilities"))))
-	r.answerWith(mcpwire.Object{member("protocolVersion", mcpwire.Quote(version)), member("capabilities", []byte(offered)), member("serverInfo", r.serverInfo())})
+	r.answerWith(mcpwire.Object{member("protocolVersion", mcpwire.Quote(spoken(version))), member("capabilities", []byte(offered)), member("serverInfo", r.serverInfo())})
 }
 
 func (r *request) discover() {
@@ -97,7 +98,7 @@ func (r *request) joinConversation() bool {
 	r.conversation, r.capabilities = r.sess.ID, object()
 	if r.Stateless() {
 		r.conversation += " stateless"
-		r.capabilities = bridgedOf(mcpwire.At(r.params.Get("_meta")).Get(metaCapabilities))
+		r.capabilities = bridgedOf(mcpwire.At(r.params.Get("_meta")).Get(mcpwire.MetaCapabilities))
 		return true
 	}
 	value, ok := r.TransportSession()
@@ -119,6 +120,7 @@ func (r *request) stateKey(kind, name string) string {
 	return store.StateKey(r.bundle.Ref().Path(), kind+"/"+store.Digest(fmt.Sprintf("%q %q %q", r.sess.Principal(), r.conversation, name)))
 }
 
+// hasEnded asks the store itself, so that the request after a DELETE is refused at every replica.
 func (r *request) hasEnded(ctx context.Context) bool {
 	ended, _ := store.Load[bool](ctx, r.Checkpoint.Store, r.stateKey("ended", "")) // without the store, each call is refused
 	return ended

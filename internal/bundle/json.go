@@ -12,14 +12,6 @@ import (
 const (
 	methodCancelled = "notifications/cancelled"
 	methodListen    = "subscriptions/listen"
-
-	// metaPrefix starts the keys of _meta that MCP keeps for itself.
-	metaPrefix       = "io.modelcontextprotocol/"
-	metaVersion      = metaPrefix + "protocolVersion"
-	metaClient       = metaPrefix + "clientInfo"
-	metaCapabilities = metaPrefix + "clientCapabilities"
-	metaServer       = metaPrefix + "serverInfo"
-	metaSubscription = metaPrefix + "subscriptionId"
 )
 
 func member(name string, value []byte) mcpwire.Member {
@@ -44,7 +36,7 @@ func without(o mcpwire.Object, names ...string) mcpwire.Object {
 // withMeta returns an object whose _meta has these of MCP's own keys, and no others
 // of them: they describe one hop, and a bundle makes two.
 func withMeta(o mcpwire.Object, own ...mcpwire.Member) mcpwire.Object {
-	meta := slices.DeleteFunc(mcpwire.At(o.Get("_meta")), func(m mcpwire.Member) bool { return strings.HasPrefix(m.Name, metaPrefix) })
+	meta := slices.DeleteFunc(mcpwire.At(o.Get("_meta")), func(m mcpwire.Member) bool { return strings.HasPrefix(m.Name, mcpwire.MetaPrefix) })
 	if o, meta = o.Without("_meta"), append(meta, own...); len(meta) == 0 {
 		return o
 	}

@@ -16,7 +16,8 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
-// link is how one conversation speaks to one member. It is stored, for all replicas.
+// link is how one conversation speaks to one member. It is stored, for all replicas,
+// and never changed once it is.
 type link struct {
 	Version string `json:"version"`
 	// Session is the member's transport session, as package mcpproxy gives it out.
@@ -74,7 +75,11 @@ func (r *request) hangUp(ctx context.Context, part *session.Session, l *link) {
 // reply that says why there is none.
 func (r *request) open(ctx context.Context, part *session.Session, lost *link) (*link, *reply) {
 	usable := func(l *link) bool { return lost == nil || l.Session != lost.Session }
-	if l, err := r.storedLink(ctx, part); err == nil && usable(l) {
+	find := r.knownLink
+	if lost != nil {
+		find = r.storedLink // another replica may just have replaced it
+	}
+	if l, err := find(ctx, part); err == nil && usable(l) {
 		return l, nil
 	}
 	key := r.linkKey(part)
@@ -138,15 +143,12 @@ func (r *request) handshake(ctx context.Context, part *session.Session) (*link, 
 }
 
 func (r *request) initializeMember(ctx context.Context, part *session.Session) (*link, *reply) {
-	l, version := new(link), r.R.Header.Get(mcpwire.HeaderVersion)
-	if !slices.Contains(revisions[1:], version) {
-		version = sessionRevision
-	}
+	l, version := new(link), spoken(r.R.Header.Get(mcpwire.HeaderVersion))
 	got := r.ask(ctx, part, l, "initialize", mcpwire.Object{
 		member("protocolVersion", mcpwire.Quote(version)), member("capabilities", r.capabilitiesFor(l)), member("clientInfo", clientInfo),
 	}, nil)
 	l.Session, l.Capabilities = got.header.Get(mcpwire.HeaderSession), capabilitiesIn(got.result)
-	if l.Version, _ = got.result.String("protocolVersion"); l.Version == "" || l.stateless() || len(l.Version) > len(sessionRevision) {
+	if l.Version, _ = got.result.String("protocolVersion"); l.Version == "" || l.stateless() || len(l.Version) > len(mcpwire.SessionRevision) {
 		return nil, got
 	}
 	r.exchange(ctx, part, l, outgoing{body: notification("notifications/initialized", nil)})

@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/delay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
@@ -46,7 +47,7 @@ func subscription(changes []change) mcpwire.Object {
 // notify sends a notification of the client's GET or subscription.
 func (r *request) notify(method string, params mcpwire.Object) {
 	if r.Stateless() {
-		params = withMeta(params, member(metaSubscription, r.Message.ID))
+		params = withMeta(params, member(mcpwire.MetaSubscription, r.Message.ID))
 	}
 	r.send(notification(method, params))
 }
@@ -74,7 +75,7 @@ func (r *request) listen(ctx context.Context, changes []change) {
 	ctx, cancel := context.WithCancel(ctx)
 	var watchers sync.WaitGroup
 	watched := map[string]context.CancelFunc{}
-	for first := true; len(changes) > 0 && (first || sleep(ctx, watchPoll)); first = false {
+	for first := true; len(changes) > 0 && (first || delay.For(ctx, watchPoll)); first = false {
 		granted, open := r.stillGranted(ctx)
 		if !open {
 			break
@@ -100,7 +101,7 @@ func (r *request) listen(ctx context.Context, changes []change) {
 	}
 	cancel()
 	if watchers.Wait(); r.Stateless() {
-		r.answerWith(nil, member(metaSubscription, r.Message.ID))
+		r.answerWith(nil, member(mcpwire.MetaSubscription, r.Message.ID))
 	}
 }
 
@@ -174,7 +175,7 @@ func (r *request) watch(ctx context.Context, part *session.Session, changes []ch
 		if time.Since(began) > maxBackoff && got.isStream() {
 			backoff = time.Second
 		}
-		if missed = true; !sleep(ctx, backoff) {
+		if missed = true; !delay.For(ctx, backoff) {
 			return
 		}
 	}

@@ -110,6 +110,9 @@ func (r *request) read(ctx context.Context) {
 // it, or else offers resources at all. If there is no such one, it answers. URIs
 // have no prefix, so that the links in results work as they are.
 func (r *request) findResource(ctx context.Context, uri string) *session.Session {
+	if part := r.onlyOneWithResources(ctx); part != nil {
+		return part // whatever its lists say
+	}
 	var patterns []entry
 	var both sync.WaitGroup
 	both.Go(func() { patterns, _ = r.gather(ctx, templates) })
@@ -128,10 +131,8 @@ func (r *request) findResource(ctx context.Context, uri string) *session.Session
 		}
 	}
 	if len(owners) == 0 && missing == nil {
-		for _, part := range r.granted() {
-			if l, err := r.storedLink(ctx, part); err == nil && l.offers(resources.capability) {
-				owners[part.Server] = part
-			}
+		if part := r.onlyOneWithResources(ctx); part != nil { // the lists have opened the links
+			return part
 		}
 	}
 	if found := slices.Collect(maps.Values(owners)); len(found) == 1 {
@@ -139,6 +140,19 @@ func (r *request) findResource(ctx context.Context, uri string) *session.Session
 	}
 	r.rejectParams(resourceUnknown, "no server of the bundle offers you that resource just now, or more than one could. Take it from resources/list, or connect to its server itself.")
 	return nil
+}
+
+// onlyOneWithResources returns nil unless all other members are known to offer none.
+func (r *request) onlyOneWithResources(ctx context.Context) (only *session.Session) {
+	for _, part := range r.granted() {
+		switch l, err := r.knownLink(ctx, part); {
+		case err != nil, only != nil && l.offers(resources.capability):
+			return nil
+		case l.offers(resources.capability):
+			only = part
+		}
+	}
+	return only
 }
 
 var expression = regexp.MustCompile(`\{[^{}]*\}`)

@@ -16,8 +16,8 @@ import (
 
 	"golang.org/x/oauth2"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/pki"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/textfile"
 )
 
 // stepTimeout bounds a request that does no long work.
@@ -47,12 +47,9 @@ func newGateway(cfg Config, n notes) (g *gateway, err error) {
 		return nil, errors.New("--tls-cert needs an https URL")
 	}
 	if cfg.CAFile != "" {
-		text, err := textfile.ReadSmall(cfg.CAFile)
-		if err != nil {
+		g.roots = x509.NewCertPool()
+		if err := pki.ReadAuthorities(g.roots, cfg.CAFile); err != nil {
 			return nil, fmt.Errorf("--ca-file: %w", err)
-		}
-		if g.roots = x509.NewCertPool(); !g.roots.AppendCertsFromPEM(text) {
-			return nil, fmt.Errorf("--ca-file: %s holds no PEM certificate", cfg.CAFile)
 		}
 	}
 	g.transport = g.newTransport(nil)
@@ -102,21 +99,13 @@ func (g *gateway) loadCertificate() error {
 	if g.TLSCert == "" {
 		return nil
 	}
-	chain, err := textfile.ReadSmall(g.TLSCert)
+	pair, err := pki.ReadKeyPair(g.TLSCert, g.TLSKey)
 	if err != nil {
-		return fmt.Errorf("--tls-cert: %w", err)
-	}
-	key, err := textfile.ReadSmall(g.TLSKey)
-	if err != nil {
-		return fmt.Errorf("--tls-key: %w", err)
-	}
-	pair, err := tls.X509KeyPair(chain, key)
-	if err != nil {
-		return fmt.Errorf("--tls-cert and --tls-key must be a PEM certificate and its key: %w", err)
+		return fmt.Errorf("--tls-cert and --tls-key: %w", err)
 	}
 	if g.certificate == nil || !g.certificate.Leaf.Equal(pair.Leaf) {
 		g.close()
-		g.certificate, g.transport = &pair, g.newTransport(&pair)
+		g.certificate, g.transport = pair, g.newTransport(pair)
 	}
 	return nil
 }

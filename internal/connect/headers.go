@@ -2,13 +2,11 @@ package connect
 
 import (
 	"context"
-	"encoding/base64"
 	"maps"
 	"math"
 	"net/http"
 	"slices"
 	"strconv"
-	"strings"
 	"sync"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -18,15 +16,12 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
-const (
-	metaVersion = "io.modelcontextprotocol/protocolVersion"
-	// Limits on reading a server's tools.
-	maxToolPages, maxSchemaDepth = 1000, 32
-)
+// Limits on reading a server's tools.
+const maxToolPages, maxSchemaDepth = 1000, 32
 
 // version is the revision that a message names, as each request does from 2026-07-28 on.
 func (m *message) version() string {
-	version, _ := mcpwire.At(m.body, "params", "_meta").String(metaVersion)
+	version, _ := mcpwire.At(m.body, "params", "_meta").String(mcpwire.MetaVersion)
 	return version
 }
 
@@ -43,27 +38,17 @@ func (a *adapter) header(m *message, s *session) http.Header {
 	}
 	header.Set(mcpwire.HeaderMethod, m.Method)
 	if m.Name != "" {
-		header.Set(mcpwire.HeaderName, headerValue(m.Name))
+		header.Set(mcpwire.HeaderName, mcpwire.Mirror(m.Name))
 	}
 	if m.Method == policy.MethodCallTool {
 		params, _ := a.tools.of(m.Name)
 		for _, p := range params {
 			if value, ok := primitive(mcpwire.At(m.Arguments, p.within...), p.name); ok {
-				header.Set(mcpwire.HeaderParamPrefix+p.header, headerValue(value))
+				header.Set(mcpwire.HeaderParamPrefix+p.header, mcpwire.Mirror(value))
 			}
 		}
 	}
 	return header
-}
-
-// headerValue encodes what a header could not carry as it is.
-func headerValue(s string) string {
-	const prefix, suffix = "=?base64?", "?="
-	odd := func(r rune) bool { return r < ' ' || r > '~' }
-	if strings.ContainsFunc(s, odd) || strings.TrimSpace(s) != s || strings.HasPrefix(s, prefix) && strings.HasSuffix(s, suffix) {
-		return prefix + base64.StdEncoding.EncodeToString([]byte(s)) + suffix
-	}
-	return s
 }
 
 // primitive is the text of a string, a boolean, or an integer that JavaScript can hold.

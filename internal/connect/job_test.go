@@ -139,7 +139,7 @@ func TestBadSettings(t *testing.T) {
 		"user name or password":       {URL: "https://me:hunter2@mcp.example.com"},
 		"give both":                   {URL: address, TLSCert: cert},
 		"needs an https URL":          {URL: "http://localhost/mcp", TLSCert: cert, TLSKey: key},
-		"certificate and its key":     {URL: address, TLSCert: cert, TLSKey: junk},
+		"its unencrypted key":         {URL: address, TLSCert: cert, TLSKey: junk},
 		"holds no PEM certificate":    {URL: address, CAFile: junk},
 		"are for a job":               {URL: address, Trust: "low"},
 		"needs a credential":          {URL: address, Agent: "a", TLSCert: cert, TLSKey: key},

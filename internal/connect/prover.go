@@ -5,7 +5,6 @@ import (
 	"crypto/ecdsa"
 	"crypto/elliptic"
 	"crypto/rand"
-	"crypto/sha256"
 	"encoding/base64"
 	"net/http"
 	"strings"
@@ -13,6 +12,8 @@ import (
 
 	"github.com/go-jose/go-jose/v4"
 	"github.com/golang-jwt/jwt/v5"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/possession"
 )
 
 // prover is a transport that shows possession of a key: that of the client
@@ -35,17 +36,12 @@ func (g *gateway) newProver(key *ecdsa.PrivateKey) (*prover, error) {
 	}
 	p := &prover{base: g.transport, userAgent: "mcpgate-connect/" + g.Version}
 	if g.certificate != nil {
-		p.thumbprint = digest(g.certificate.Leaf.Raw)
+		p.thumbprint = possession.Digest(g.certificate.Leaf.Raw)
 		return p, nil
 	}
 	sum, err := (&jose.JSONWebKey{Key: key.Public()}).Thumbprint(crypto.SHA256)
 	p.key, p.thumbprint = key, base64.RawURLEncoding.EncodeToString(sum)
 	return p, err
-}
-
-func digest(data []byte) string {
-	sum := sha256.Sum256(data)
-	return base64.RawURLEncoding.EncodeToString(sum[:])
 }
 
 // RoundTrip implements [http.RoundTripper].
@@ -55,7 +51,7 @@ func (p *prover) RoundTrip(r *http.Request) (*http.Response, error) {
 	if p.key != nil {
 		claims := jwt.MapClaims{"jti": rand.Text(), "iat": time.Now().Unix(), "htm": r.Method, "htu": r.URL.Scheme + "://" + r.URL.Host + r.URL.EscapedPath()}
 		if access, ok := strings.CutPrefix(r.Header.Get("Authorization"), "DPoP "); ok {
-			claims["ath"] = digest([]byte(access))
+			claims["ath"] = possession.Digest([]byte(access))
 		}
 		proof := jwt.NewWithClaims(jwt.SigningMethodES256, claims)
 		proof.Header["typ"], proof.Header["jwk"] = "dpop+jwt", jose.JSONWebKey{Key: p.key.Public()}

@@ -18,6 +18,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/delay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/textfile"
 )
 
@@ -134,20 +135,12 @@ func (f stateFile) lock(ctx context.Context, waiting func()) (unlock func(), _ e
 			return func() { _ = file.Close() }, nil
 		}
 		if err == nil {
-			err = sleep(ctx, lockPoll)
+			delay.For(ctx, lockPoll)
+			err = context.Cause(ctx)
 		}
 		if err != nil {
 			_ = file.Close()
 			return nil, fmt.Errorf("cannot lock %s: %w", file.Name(), err)
 		}
-	}
-}
-
-func sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-time.After(d):
-		return nil
-	case <-ctx.Done():
-		return context.Cause(ctx)
 	}
 }

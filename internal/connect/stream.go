@@ -11,6 +11,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/delay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
 )
 
@@ -68,7 +69,8 @@ func (s *stream) owes(answer mcpwire.Object) bool {
 
 // pause waits before the next connection, longer after each failure.
 func (s *stream) pause(ctx context.Context, failures int) error {
-	return sleep(ctx, max(s.retry, min(cmp.Or(s.retry, firstPause)<<min(failures, 8), maxPause)))
+	delay.For(ctx, max(s.retry, min(cmp.Or(s.retry, firstPause)<<min(failures, 8), maxPause)))
+	return context.Cause(ctx)
 }
 
 // open connects with GET, after the last event if there was one.

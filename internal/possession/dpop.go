@@ -65,7 +65,7 @@ func (c *Checker) readProof(e Evidence, token string) (*proof, error) {
 		return nil, badProof("is for another request; htm must be %s and htu %.200s", e.Method, e.URL)
 	case time.Since(p.IssuedAt.Time).Abs() > proofLeeway || p.IssuedAt.Before(c.Since.Truncate(time.Second)):
 		return nil, badProof("is not fresh; sign one for each request, and check the clock")
-	case token != "" && p.TokenHash != digest([]byte(token)):
+	case token != "" && p.TokenHash != Digest([]byte(token)):
 		return nil, badProof("is for another token; ath must be the hash of this one")
 	}
 	return p, nil
@@ -83,7 +83,7 @@ func sameTarget(a, b string) bool {
 func (c *Checker) spend(ctx context.Context, p *proof) error {
 	// Longer than it is fresh, by what replicas' clocks may differ.
 	life := time.Until(p.IssuedAt.Add(proofLeeway + 30*time.Second))
-	ticket, err := c.Holds.Take(ctx, "dpop "+p.thumbprint, digest([]byte(p.ID))[:22], life, maxProofs)
+	ticket, err := c.Holds.Take(ctx, "dpop "+p.thumbprint, Digest([]byte(p.ID))[:22], life, maxProofs)
 	if err == nil && ticket == "" {
 		return badProof("has been used already; sign a new one for each request")
 	}

@@ -76,7 +76,8 @@ func forwarded(values []string) []*x509.Certificate {
 	return nil
 }
 
-func digest(data []byte) string {
+// Digest is the hash by which a token names a certificate, and a proof its token.
+func Digest(data []byte) string {
 	sum := sha256.Sum256(data)
 	return base64.RawURLEncoding.EncodeToString(sum[:])
 }
@@ -94,7 +95,7 @@ type Evidence struct {
 func (c *Checker) EvidenceOf(r *http.Request, origin string) Evidence {
 	e := Evidence{Proofs: r.Header["Dpop"], Method: r.Method, URL: origin + r.URL.EscapedPath()}
 	if certs := c.Certificates(r); len(certs) > 0 {
-		e.Certificate = digest(certs[0].Raw)
+		e.Certificate = Digest(certs[0].Raw)
 	}
 	return e
 }

@@ -80,7 +80,7 @@ func (p *Pool) launch(sess *session) {
 	}
 	pr.settle = sync.OnceFunc(func() { close(pr.settled) })
 	pr.tell("initialize", fmt.Appendf(nil, `{"protocolVersion":%q,"capabilities":%s,"clientInfo":{"name":"mcpgate","version":"1"}}`,
-		revisions[len(revisions)-1], []byte(sess.capabilities())))
+		mcpwire.SessionRevision, []byte(sess.capabilities())))
 	s.process = pr
 	p.running.Go(pr.run)
 }
@@ -187,7 +187,7 @@ func (pr *process) initialized(answer mcpwire.Object) {
 	greeting := mcpwire.At(answer.Get("result"))
 	if version, _ := greeting.String("protocolVersion"); version == "" || mcpwire.IsStateless(version) {
 		pr.logText("a program refused initialize", answer.Encode())
-		pr.crash("its program refused initialize; it must speak a revision of MCP up to " + revisions[len(revisions)-1])
+		pr.crash("its program refused initialize; it must speak a revision of MCP up to " + mcpwire.SessionRevision)
 		return
 	}
 	pr.greeting = greeting

@@ -13,8 +13,8 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
 
-// revisions are those with sessions, oldest first. Programs are offered the last.
-var revisions = []string{"2024-11-05", "2025-03-26", "2025-06-18", "2025-11-25"}
+// revisions are those that a program may speak. The oldest had no Streamable HTTP, but the same stdio.
+var revisions = append([]string{"2024-11-05"}, mcpwire.SessionRevisions...)
 
 // request is a client's message.
 type request struct {
@@ -44,7 +44,7 @@ func (p *Pool) Send(ctx context.Context, to upstream.Target, method string, head
 		id = newSessionID(mcpwire.At(r.params.Get("capabilities")))
 	case mcpwire.IsStateless(header.Get(mcpwire.HeaderVersion)), r.method == "server/discover", r.method == "subscriptions/listen":
 		// A 400 with an error that the newer revisions do not define makes their clients fall back.
-		text := fmt.Sprintf("this server speaks MCP up to %s: begin with initialize", revisions[len(revisions)-1])
+		text := fmt.Sprintf("this server speaks MCP up to %s: begin with initialize", mcpwire.SessionRevision)
 		return respond(http.StatusBadRequest, refusal(r.message.Get("id"), mcpwire.CodeInvalidRequest, text)), nil
 	case id == "" && method != http.MethodPost:
 		return respond(http.StatusMethodNotAllowed, nil), nil

@@ -18,7 +18,7 @@ import (
 	resourcepb "go.opentelemetry.io/proto/slim/otlp/resource/v1"
 	"golang.org/x/net/http/httpguts"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/textfile"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/pki"
 )
 
 // Config says how to export. What it leaves empty comes from OpenTelemetry's
@@ -128,22 +128,19 @@ func (c Config) header(signal string) (http.Header, error) {
 func (c Config) tls(signal string) (*tls.Config, error) {
 	config := &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: c.Roots}
 	if name, path := c.setting(signal, "CERTIFICATE"); path != "" {
-		pem, err := textfile.ReadSmall(path)
-		if err != nil {
-			return nil, fmt.Errorf("cannot read %s: %w", name, err)
-		}
-		if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(pem) {
-			return nil, fmt.Errorf("%s: %s holds no PEM certificate", name, path)
+		config.RootCAs = x509.NewCertPool()
+		if err := pki.ReadAuthorities(config.RootCAs, path); err != nil {
+			return nil, fmt.Errorf("%s: %w", name, err)
 		}
 	}
 	certName, cert := c.setting(signal, "CLIENT_CERTIFICATE")
 	keyName, key := c.setting(signal, "CLIENT_KEY")
 	if cert != "" || key != "" {
-		pair, err := tls.LoadX509KeyPair(cert, key)
+		pair, err := pki.ReadKeyPair(cert, key)
 		if err != nil {
-			return nil, fmt.Errorf("%s and %s must name a PEM certificate and its key: %w", certName, keyName, err)
+			return nil, fmt.Errorf("%s and %s: %w", certName, keyName, err)
 		}
-		config.Certificates = []tls.Certificate{pair}
+		config.Certificates = []tls.Certificate{*pair}
 	}
 	return config, nil
 }
