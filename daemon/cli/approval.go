@@ -1,10 +1,8 @@
 package cli
 
 import (
-	"bytes"
 	"context"
 	"fmt"
-	"io"
 	"strings"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
@@ -15,20 +13,20 @@ import (
 type approvalListCmd struct {
 	subjectFilter
 	format
-	All bool `help:"Include those that were decided, or expired, in the last day."`
+	All bool `help:"Include requests that were decided, or expired, in the last day."`
 }
 
 func (c *approvalListCmd) Run(ctx context.Context, client *adminclient.Client, con console) error {
-	approvals, err := client.Approvals(ctx, c.sessions(""), c.All)
+	approvals, err := client.Approvals(ctx, c.sessions(), c.All)
 	if err != nil {
 		return err
 	}
 	if c.isJSON() {
-		return printVisibleJSON(con.out, approvals)
+		return printJSON(con.out, approvals)
 	}
-	rows := [][]string{{"ID", "KIND", "STATUS", "HUMAN", "AGENT", "SERVER", "TOOL", "EXPIRES"}}
+	rows := [][]string{{"ID", "STATUS", "KIND", "HUMAN", "AGENT", "SERVER", "TOOL", "EXPIRES"}}
 	for _, a := range approvals {
-		rows = append(rows, []string{a.ID, a.Kind, a.Status, a.Human, a.Agent, a.Host + "/" + a.Server, a.Tool, clock(a.ExpiresAt)})
+		rows = append(rows, []string{a.ID, a.Status, a.Kind, a.Human, a.Agent, a.Host + "/" + a.Server, a.Tool, clock(a.ExpiresAt)})
 	}
 	return printTable(con.out, rows)
 }
@@ -44,7 +42,7 @@ func (c *oneApproval) print(con console, a adminapi.Approval, err error) error {
 		return err
 	}
 	if c.isJSON() {
-		return printVisibleJSON(con.out, a)
+		return printJSON(con.out, a)
 	}
 	err = printTable(con.out, [][]string{
 		{"status", a.Status}, {"kind", a.Kind}, {"human", a.Human}, {"agent", a.Agent}, {"server", a.Host + "/" + a.Server},
@@ -76,14 +74,4 @@ func (c *approvalApproveCmd) Run(ctx context.Context, client *adminclient.Client
 func (c *approvalDenyCmd) Run(ctx context.Context, client *adminclient.Client, con console) error {
 	a, err := client.DecideApproval(ctx, c.ID, false)
 	return c.print(con, a, err)
-}
-
-// printVisibleJSON escapes what an agent could hide from an approver in its arguments.
-func printVisibleJSON(w io.Writer, v any) error {
-	var text bytes.Buffer
-	err := printJSON(&text, v)
-	if err == nil {
-		_, err = w.Write(plain.EscapeInvisible(text.Bytes()))
-	}
-	return err
 }

@@ -24,8 +24,8 @@ type auditCmd struct {
 	List       auditListCmd       `cmd:"" help:"Print the newest matching records of all replicas, oldest first."`
 	Tail       auditTailCmd       `cmd:"" help:"Print the newest matching records, then follow the log."`
 	Verify     auditVerifyCmd     `cmd:"" help:"Check offline that no record in --data-dir was edited, removed, inserted or reordered."`
-	Key        auditKeyCmd        `cmd:"" help:"Print the public keys that verify the log, to keep elsewhere."`
-	Checkpoint auditCheckpointCmd `cmd:"" help:"Print each replica's newest signed checkpoint, to keep elsewhere."`
+	Key        auditKeyCmd        `cmd:"" help:"Print the public keys that verify the log in --data-dir, to keep elsewhere."`
+	Checkpoint auditCheckpointCmd `cmd:"" help:"Print each replica's newest signed checkpoint in --data-dir, to keep elsewhere."`
 }
 
 // auditFilter holds the flags that select audit records.
@@ -35,12 +35,12 @@ type auditFilter struct {
 	Event      string `placeholder:"KIND" help:"Only this kind of event, such as call, admin or outcome."`
 	Method     string `placeholder:"NAME" help:"Only this method, such as tools/call or grant.create."`
 	Tool       string `placeholder:"NAME" help:"Only calls of this tool."`
-	Decision   string `placeholder:"allow|deny" help:"Only this decision."`
+	Decision   string `placeholder:"allow|deny" help:"Only allowed, or only refused."`
 	Reason     string `placeholder:"CODE" help:"Only this reason, such as trust_too_low."`
-	DecisionID string `placeholder:"ID" help:"Only this decision, such as one that a refusal named, and its outcome."`
+	DecisionID string `placeholder:"ID" help:"Only the decision with this id, such as one that a refusal named, and its outcome."`
 	TraceID    string `placeholder:"ID" help:"Only this W3C trace, with its approvals and outcomes."`
 	Since      string `placeholder:"WHEN" help:"Only from this RFC 3339 time, or this long ago: 15m, 7d."`
-	Until      string `placeholder:"WHEN" help:"Only before this time."`
+	Until      string `placeholder:"WHEN" help:"Only before this RFC 3339 time, or this long ago."`
 }
 
 func (f *auditFilter) query(limit int) url.Values {
@@ -60,7 +60,7 @@ func (f *auditFilter) query(limit int) url.Values {
 type auditListCmd struct {
 	auditFilter
 	format
-	Limit int `default:"1000" help:"How many records at most, up to 100000."`
+	Limit int `short:"n" default:"1000" help:"How many records at most, up to 100000."`
 }
 
 func (c *auditListCmd) Run(ctx context.Context, client *adminclient.Client, con console) error {
@@ -78,7 +78,7 @@ func (c *auditListCmd) Run(ctx context.Context, client *adminclient.Client, con 
 type auditTailCmd struct {
 	auditFilter
 	format
-	Lines int `short:"n" default:"10" help:"How many past records to start with."`
+	Limit int `short:"n" default:"10" help:"How many past records at most, up to 100000."`
 }
 
 const (
@@ -87,7 +87,7 @@ const (
 )
 
 func (c *auditTailCmd) Run(ctx context.Context, client *adminclient.Client, con console) error {
-	query := c.query(c.Lines)
+	query := c.query(c.Limit)
 	var shown policy.Problems
 	for first := true; ctx.Err() == nil; first = false {
 		page, err := client.Audit(ctx, query)

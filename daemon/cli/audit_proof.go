@@ -47,7 +47,7 @@ func (*auditCheckpointCmd) Run(ctx context.Context, parent *auditCmd, con consol
 func awaitCheckpoint(ctx context.Context, dir chain.Dir) (chain.Checkpoint, error) {
 	head, found := dir.Newest()
 	if !found {
-		return head, fmt.Errorf("%s holds no checkpoint: run mcpgate audit verify", dir)
+		return head, fmt.Errorf("%s holds no checkpoint: run `mcpgate audit verify`", dir)
 	}
 	written, err := os.Stat(dir.Records(head.File))
 	for file, tries := head.File, 0; err == nil && head.File == file && head.Offset < written.Size() && tries < 20 && ctx.Err() == nil; tries++ {

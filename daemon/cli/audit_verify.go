@@ -33,9 +33,9 @@ func (c *auditCmd) dir() (chain.Dir, error) {
 }
 
 type auditVerifyCmd struct {
-	PublicKey  []string `sep:"none" placeholder:"FILE" help:"PEM public keys to trust, from mcpgate audit key (default: those stored with the log). May be repeated."`
-	Checkpoint []string `sep:"none" placeholder:"FILE" help:"Checkpoints that were kept elsewhere, from mcpgate audit checkpoint. May be repeated."`
-	Format     string   `default:"text" enum:"text,json" help:"Print text, or json."`
+	PublicKey  []string `sep:"none" placeholder:"FILE" help:"PEM public keys to trust, from 'mcpgate audit key' (default: those stored with the log). May be repeated."`
+	Checkpoint []string `sep:"none" placeholder:"FILE" help:"Checkpoints that were kept elsewhere, from 'mcpgate audit checkpoint'. May be repeated."`
+	textFormat
 }
 
 func (c *auditVerifyCmd) Run(ctx context.Context, parent *auditCmd, con console) error {
@@ -53,11 +53,11 @@ func (c *auditVerifyCmd) Run(ctx context.Context, parent *auditCmd, con console)
 	}
 	faults := 0
 	for _, report := range reports {
-		if faults += len(report.Faults); c.Format == "text" {
+		if faults += len(report.Faults); !c.isJSON() {
 			printReport(con.out, report)
 		}
 	}
-	if c.Format == "json" {
+	if c.isJSON() {
 		if err := printJSON(con.out, reports); err != nil {
 			return err
 		}
@@ -116,7 +116,7 @@ func readCheckpoints(path string) (all []chain.Checkpoint, err error) {
 		}
 		checkpoint, err := chain.ParseCheckpoint(value)
 		if err != nil {
-			return nil, fmt.Errorf("entry %d: %w; mcpgate audit checkpoint prints one", len(all)+1, err)
+			return nil, fmt.Errorf("entry %d: %w; `mcpgate audit checkpoint` prints one", len(all)+1, err)
 		}
 		all = append(all, checkpoint)
 	}

@@ -41,7 +41,7 @@ func (c *backupCmd) Run(ctx context.Context, client *adminclient.Client, con con
 
 type restoreCmd struct {
 	connection
-	File    string `arg:"" help:"File from mcpgate backup, or - for standard input."`
+	File    string `arg:"" help:"File from 'mcpgate backup', or - for standard input."`
 	Replace bool   `env:"-" help:"Replace the policy and sessions that the daemon has."`
 }
 
@@ -54,7 +54,7 @@ func (c *restoreCmd) Run(ctx context.Context, client *adminclient.Client, con co
 		}
 		defer file.Close()
 		if info, err := file.Stat(); err == nil && info.IsDir() {
-			return fmt.Errorf("%s is not a file: name one that mcpgate backup wrote", c.File)
+			return fmt.Errorf("%s is not a file: name one that `mcpgate backup` wrote", c.File)
 		}
 		from = file
 	}
@@ -62,7 +62,7 @@ func (c *restoreCmd) Run(ctx context.Context, client *adminclient.Client, con co
 	if err != nil {
 		return err
 	}
-	_, err = fmt.Fprintf(con.out, "Restored %d records from %s, as policy version %s. Run terraform plan to see what has changed since.\n",
+	_, err = fmt.Fprintf(con.out, "Restored %d records from %s, as policy version %s. Run `terraform plan` to see what has changed since.\n",
 		restored.Records, clock(restored.CreatedAt), restored.PolicyVersion)
 	return err
 }

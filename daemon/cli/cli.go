@@ -4,16 +4,15 @@ package cli
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
-	"strings"
 
 	"github.com/alecthomas/kong"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminclient"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/plain"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/usage"
 )
 
 type commands struct {
@@ -36,12 +35,12 @@ type commands struct {
 	} `cmd:"" help:"Issue tokens for agents."`
 	Session struct {
 		connection
-		List   sessionListCmd   `cmd:"" help:"List sessions."`
-		Revoke sessionRevokeCmd `cmd:"" help:"End sessions, and their open streams, at once."`
+		List   sessionListCmd   `cmd:"" help:"List the active sessions."`
+		Revoke sessionRevokeCmd `cmd:"" help:"Revoke sessions, which ends their open streams at once."`
 	} `cmd:"" help:"List and revoke sessions."`
 	Approval struct {
 		connection
-		List    approvalListCmd    `cmd:"" help:"List the requests that wait for a decision."`
+		List    approvalListCmd    `cmd:"" help:"List the pending requests."`
 		Show    approvalShowCmd    `cmd:"" help:"Show a request with its arguments."`
 		Approve approvalApproveCmd `cmd:"" help:"Approve a request, in place of all whom its policy names."`
 		Deny    approvalDenyCmd    `cmd:"" help:"Deny a request."`
@@ -72,8 +71,8 @@ type commands struct {
 type connection struct {
 	Endpoint   string `group:"Daemon" placeholder:"URL" help:"URL of the admin API (default: http://127.0.0.1:8002)."`
 	AdminToken string `group:"Daemon" placeholder:"TOKEN" help:"Its token, or an API key (default: that of a daemon on this machine). Prefer the variable: others can see a command line."`
-	DataDir    string `group:"Daemon" placeholder:"DIR" help:"Data directory to read the token from."`
-	CAFile     string `group:"Daemon" placeholder:"FILE" help:"PEM certificates that vouch for the admin API."`
+	DataDir    string `group:"Daemon" placeholder:"DIR" help:"The daemon's data directory, which has its token and its audit log (default: mcpgate in your configuration directory)."`
+	CAFile     string `group:"Daemon" placeholder:"FILE" help:"PEM certificates that vouch for the admin API, in place of the system's."`
 }
 
 // AfterApply gives the chosen command a client of the daemon.
@@ -95,18 +94,6 @@ func (c console) warn(warnings policy.Problems) {
 	}
 }
 
-// Exit codes.
-const (
-	exitFailure = 1
-	exitUsage   = 2
-	exitFinding = 3
-)
-
-// finding is the error of a command that worked, and found what it was told to fail on.
-type finding string
-
-func (f finding) Error() string { return string(f) }
-
 // exit is how the parser ends a run after --help or --version.
 type exit int
 
@@ -123,7 +110,7 @@ func Run(ctx context.Context, version string, args []string, stdin io.Reader, st
 	}()
 	parser := kong.Must(new(commands),
 		kong.Name("mcpgate"),
-		kong.Description("A gateway that enforces, on every MCP call, the access that Terraform declares."),
+		kong.Description("A gateway that enforces, on every MCP call, the access that Terraform declares.\n\n"+exitCodesHelp),
 		kong.DefaultEnvars("MCPGATE"),
 		kong.Vars{"version": "mcpgate " + version, "release": version},
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
@@ -143,17 +130,16 @@ func Run(ctx context.Context, version string, args []string, stdin io.Reader, st
 	}
 	command, err := parser.Parse(args)
 	if err != nil {
-		fmt.Fprintf(stderr, "mcpgate: %s\nAdd --help to see the commands and flags.\n", plain.Line(err.Error()))
-		return exitUsage
+		return fail(stderr, usage.Errorf("%s", plain.Line(err.Error())))
 	}
-	if err := command.Run(); err != nil {
-		for line := range strings.SplitSeq(err.Error(), "\n") {
-			fmt.Fprintln(stderr, "mcpgate:", plain.Line(line))
-		}
-		if _, ok := errors.AsType[finding](err); ok {
-			return exitFinding
-		}
-		return exitFailure
+	if chosen, ok := command.Selected().Target.Addr().Interface().(interface{ split() error }); ok {
+		err = chosen.split()
+	}
+	if err == nil {
+		err = command.Run()
+	}
+	if err != nil {
+		return fail(stderr, inTermsOfFlags(err, command.Flags()))
 	}
 	return 0
 }

@@ -72,6 +72,19 @@ func TestTokenThenRevoke(t *testing.T) {
 	}
 }
 
+func TestAServerIsNamedAsTablesShowIt(t *testing.T) {
+	start(t)
+	run(t, 0, issue+" --server acme/git")
+	for _, line := range []string{"session list", "audit list", "explain --tool get_issue", "tools lock --file -", "session revoke"} {
+		if out, _ := run(t, 0, line+" --server acme/git"); !strings.Contains(out, "acme/git") {
+			t.Errorf("%s: %s", line, out)
+		}
+	}
+	if out, _ := run(t, 0, "session list --all --server other/git"); strings.Contains(out, "acme/git") {
+		t.Errorf("the host was ignored: %s", out)
+	}
+}
+
 func TestMessages(t *testing.T) {
 	start(t)
 	for _, c := range []struct {
@@ -84,12 +97,23 @@ func TestMessages(t *testing.T) {
 		{"tokn", 2, "did you mean"},
 		{"token issue --host acme", 2, "--human"},
 		{"serve --max-request-size 1MB", 2, "16MiB"},
-		{issue + " --trust total", 1, "use one of"},
+		{issue + " --trust total", 2, "mcpgate: --trust: "},
 		{issue + " --human bob@example.com", 0, "warning: every call with this token would be refused"},
 		{issue + " --admin-token wrong", 1, "MCPGATE_ADMIN_TOKEN"},
 		{issue + " --endpoint 127.0.0.1:8002", 1, "like http://127.0.0.1:8002"},
-		{"session revoke", 1, "say which sessions"},
-		{"audit list --decision maybe", 1, "use one of"},
+		{"session revoke", 2, "say which sessions"},
+		{"audit list --decision maybe", 2, "mcpgate: --decision: "},
+		{"audit list --since x", 2, "mcpgate: --since: "},
+		{"suggest --since x", 2, "mcpgate: --since: "},
+		{"audit tail --limit=-1", 2, "mcpgate: --limit: "},
+		{issue + " --ttl 2d", 2, "mcpgate: --ttl: "},
+		{"diff --replay x", 2, "mcpgate: --replay: "},
+		{"explain", 2, "say what to explain"},
+		{"explain --human alice", 2, "mcpgate: --human: "},
+		{"connect https://mcp.example.com --agent a --agent-key k --trust total", 2, "mcpgate: --trust: "},
+		{"session revoke --server acme/", 2, "NAME or HOST/NAME"},
+		{"session revoke --host other --server acme/git", 2, "pass one host"},
+		{"whoami --format json", 0, `"roles": [`},
 	} {
 		if out, stderr := run(t, c.code, c.line); !strings.Contains(out+stderr, c.want) {
 			t.Errorf("%s: %q, want %q", c.line, out+stderr, c.want)

@@ -16,14 +16,14 @@ import (
 type connectCmd struct {
 	URL string `arg:"" env:"-" help:"The gateway's MCP endpoint, like https://mcp.example.com/mcp."`
 
-	StateDir  string `group:"Sign-in" placeholder:"DIR" help:"Where to keep the sign-in (default: mcpgate/connect in the user's configuration directory)."`
+	StateDir  string `group:"Sign-in" placeholder:"DIR" help:"Where to keep the sign-in (default: mcpgate/connect in your configuration directory)."`
 	NoBrowser bool   `group:"Sign-in" help:"Only print the address at which to sign in."`
 
 	Agent             string `group:"Jobs" env:"-" placeholder:"NAME" help:"The declared agent to be. Its secret, if it has one, is read from MCPGATE_AGENT_SECRET."`
 	AgentKey          string `group:"Jobs" placeholder:"FILE" help:"The agent's PEM private key."`
 	IdentityTokenFile string `group:"Jobs" env:"-" placeholder:"FILE" help:"A trusted issuer's JWT, to exchange. It is read again each time."`
-	Human             string `group:"Jobs" env:"-" placeholder:"EMAIL" help:"Whom the agent acts for, if it may act for several."`
-	Trust             string `group:"Jobs" env:"-" placeholder:"LEVEL" help:"low, medium or high (default: the most that the agent may have)."`
+	Human             string `group:"Jobs" env:"-" placeholder:"EMAIL" help:"The person whom the agent acts for, if it may act for several."`
+	Trust             string `group:"Jobs" env:"-" placeholder:"LEVEL" help:"Consented trust: low, medium or high (default: the most that the agent may have)."`
 
 	TLSCert string `group:"TLS" env:"-" placeholder:"FILE" help:"PEM client certificate, to bind tokens to in place of a DPoP key. An SVID is also a job's credential."`
 	TLSKey  string `group:"TLS" env:"-" placeholder:"FILE" help:"Its PEM private key."`

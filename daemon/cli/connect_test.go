@@ -25,7 +25,7 @@ func TestConnectAsAJob(t *testing.T) {
 	if calls := g.Up.Calls(); len(calls) != 1 {
 		t.Errorf("the upstream ran %q", calls)
 	}
-	if _, stderr := run(t, exitFailure, "connect http://mcp.example.com/mcp"); !strings.Contains(stderr, "use https") {
+	if _, stderr := run(t, exitUsage, "connect http://mcp.example.com/mcp"); !strings.Contains(stderr, "use https") {
 		t.Errorf("got %s", stderr)
 	}
 }

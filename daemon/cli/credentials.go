@@ -68,12 +68,18 @@ func (c *apiKeyIssueCmd) Run(ctx context.Context, client *adminclient.Client, co
 	return err
 }
 
-type whoamiCmd struct{ connection }
+type whoamiCmd struct {
+	connection
+	textFormat
+}
 
-func (*whoamiCmd) Run(ctx context.Context, client *adminclient.Client, con console) error {
+func (c *whoamiCmd) Run(ctx context.Context, client *adminclient.Client, con console) error {
 	me, err := client.Whoami(ctx)
 	if err != nil {
 		return err
+	}
+	if c.isJSON() {
+		return printJSON(con.out, me)
 	}
 	lines := []string{me.Name}
 	for _, held := range me.Roles {

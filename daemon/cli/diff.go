@@ -12,19 +12,20 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/review"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/tfplan"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/usage"
 )
 
 type diffCmd struct {
 	connection
 	Plan   string `arg:"" optional:"" default:"-" name:"plan.json" help:"The output of 'terraform show -json PLAN', or - for standard input."`
 	Format string `default:"text" enum:"text,markdown,json" help:"Print text, markdown for a pull request, or json."`
-	FailOn string `default:"never" enum:"never,gain,destructive" help:"Exit 3 on any gain, or on one of a destructive tool. What is undetermined counts as both."`
-	Replay string `placeholder:"DURATION" help:"Also decide the calls of this long ago, such as 7d, under the planned policy."`
+	FailOn string `default:"never" enum:"never,gain,destructive" help:"When to exit 3: never, gain (on any), or destructive (on the gain of such a tool). What is undetermined counts as both."`
+	Replay string `placeholder:"DURATION" help:"Also decide the calls since this long ago, like 7d, under the planned policy."`
 }
 
 func (c *diffCmd) Run(ctx context.Context, con console) error {
 	if _, err := policy.ParseDuration(c.Replay); c.Replay != "" && err != nil {
-		return fmt.Errorf("--replay: %w", err)
+		return usage.Errorf("--replay: %w", err)
 	}
 	// A large plan makes much short-lived garbage: trade some memory for time.
 	defer debug.SetGCPercent(debug.SetGCPercent(200))
@@ -47,12 +48,12 @@ func (c *diffCmd) Run(ctx context.Context, con console) error {
 	}
 	report := review.OfPlan(plan, live.Snapshot, live.Tools, time.Now())
 	if c.Replay != "" {
-		usage, err := client.Usage(ctx, c.Replay, "", "")
+		used, err := client.Usage(ctx, c.Replay, "", "")
 		if err != nil {
 			return err
 		}
-		con.warn(usage.Warnings)
-		report.AddReplay(c.Replay, usage.Items)
+		con.warn(used.Warnings)
+		report.AddReplay(c.Replay, used.Items)
 	}
 	write := map[string]func(io.Writer) error{"text": report.WriteText, "markdown": report.WriteMarkdown, "json": report.WriteJSON}[c.Format]
 	if err := write(con.out); err != nil {

@@ -3,7 +3,6 @@ package cli
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"net/url"
 	"slices"
@@ -20,25 +19,25 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/plain"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/review"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/usage"
 )
 
 type explainCmd struct {
 	connection
-	ID         string       `arg:"" optional:"" name:"decision-id" help:"The id that a refusal named."`
-	DecisionID string       `placeholder:"ID" help:"The same, as a flag."`
-	Host       string       `placeholder:"NAME" help:"Only on this host."`
-	Server     string       `placeholder:"NAME" help:"Only on this server."`
-	Human      string       `placeholder:"EMAIL" help:"The person."`
-	Agent      string       `placeholder:"NAME" help:"The agent's verified identity."`
-	Via        []string     `placeholder:"NAME" sep:"none" help:"An agent that delegated to it. It can be repeated, the first first."`
-	Bearer     bool         `help:"The token is not bound to a key."`
-	IdpGroup   []string     `placeholder:"NAME" sep:"none" help:"A group of theirs at the identity provider. It can be repeated."`
-	Trust      policy.Trust `default:"high" enum:"low,medium,high" help:"The consented trust."`
-	Tool       string       `xor:"target" placeholder:"NAME" help:"The tool."`
-	Method     string       `xor:"target" placeholder:"NAME" help:"Or a method, such as resources/read."`
-	Item       string       `placeholder:"URI|NAME" help:"With that method: the resource or the prompt."`
-	Arguments  string       `placeholder:"JSON" help:"The call's arguments, so that rules can be run."`
-	Format     string       `default:"text" enum:"text,table,json" help:"Print text, or json."`
+	ID         string `arg:"" optional:"" name:"decision-id" help:"The id that a refusal named."`
+	DecisionID string `placeholder:"ID" help:"The same, as a flag."`
+	serverFilter
+	Human     string       `placeholder:"EMAIL" help:"The person whom the agent acts for."`
+	Agent     string       `placeholder:"NAME" help:"The agent's verified identity."`
+	Via       []string     `placeholder:"NAME" sep:"none" help:"An agent that delegated to it. May be repeated, the first first."`
+	Bearer    bool         `help:"The token is not bound to a key."`
+	IdpGroup  []string     `placeholder:"NAME" sep:"none" help:"A group of theirs at the identity provider. May be repeated."`
+	Trust     policy.Trust `default:"high" enum:"low,medium,high" help:"Consented trust: low, medium or high."`
+	Tool      string       `xor:"target" placeholder:"NAME" help:"The tool."`
+	Method    string       `xor:"target" placeholder:"NAME" help:"Or a method, such as resources/read."`
+	Item      string       `placeholder:"URI|NAME" help:"With that method: the resource or the prompt."`
+	Arguments string       `placeholder:"JSON" help:"The call's arguments, so that rules can be run."`
+	Format    string       `default:"text" enum:"text,table,json" help:"Print text (a table, where the answer is a list), or json."`
 
 	scope []string
 }
@@ -59,22 +58,22 @@ func (c *explainCmd) Run(ctx context.Context, client *adminclient.Client, con co
 	}
 	hasSubject, hasTarget := c.Human+c.Agent != "" || c.IdpGroup != nil, c.Tool+c.Method != ""
 	if record == nil && !hasSubject && !hasTarget {
-		return errors.New("say what to explain: a decision id, a subject (--human, --agent), a --tool, or a subject and a tool")
+		return usage.Errorf("say what to explain: a decision id, a subject (--human, --agent), a --tool, or a subject and a tool")
 	}
 	if record == nil && c.Item != "" && c.Method == "" {
-		return errors.New("--item needs --method resources/read or --method prompts/get")
+		return usage.Errorf("--item needs --method resources/read or --method prompts/get")
 	}
 	if c.Arguments != "" && record == nil && (!hasSubject || !hasTarget) {
-		return errors.New("--arguments are those of one call: give a subject (--human, --agent) and a --tool")
+		return usage.Errorf("--arguments are those of one call: pass a subject (--human, --agent) and a --tool")
 	}
 	if (c.Via != nil || c.Bearer) && record == nil && (!hasSubject || !hasTarget) {
-		return errors.New("--via and --bearer describe one call: give a subject (--human, --agent) and a --tool")
+		return usage.Errorf("--via and --bearer describe one call: pass a subject (--human, --agent) and a --tool")
 	}
 	if err := policy.CheckEmail(c.Human); c.Human != "" && err != nil {
-		return fmt.Errorf("--human: %w", err)
+		return usage.Errorf("--human: %w", err)
 	}
 	if v := jsontext.Value(c.Arguments); c.Arguments != "" && (v.Kind() != jsontext.KindBeginObject || !v.IsValid()) {
-		return errors.New(`--arguments must be one JSON object, like '{"amount": 4800}'`)
+		return usage.Errorf(`--arguments must be one JSON object, like '{"amount": 4800}'`)
 	}
 	live, err := client.Policy(ctx, adminclient.PolicyQuery{Host: c.Host, Server: c.Server, Refresh: true, Text: c.Arguments != ""})
 	switch {

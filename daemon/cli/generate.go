@@ -2,7 +2,6 @@ package cli
 
 import (
 	"context"
-	"fmt"
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminclient"
@@ -13,7 +12,7 @@ import (
 
 type exportCmd struct {
 	connection
-	Host       string `placeholder:"NAME" help:"Only this host."`
+	Host       string `placeholder:"NAME" help:"Only on this host."`
 	Standalone bool   `help:"Add the terraform block that an empty folder needs."`
 }
 
@@ -28,29 +27,29 @@ func (c *exportCmd) Run(ctx context.Context, client *adminclient.Client, con con
 
 type suggestCmd struct {
 	connection
-	Since  string `default:"30d" help:"How far back to look."`
-	Host   string `placeholder:"NAME" help:"Only on this host."`
-	Server string `placeholder:"NAME" help:"Only on this server."`
+	serverFilter
+	Since  string `default:"30d" help:"Look at the calls from this RFC 3339 time, or this long ago: 15m, 7d."`
 	Format string `default:"hcl" enum:"hcl,json" help:"Print hcl, or json."`
 }
 
 func (c *suggestCmd) Run(ctx context.Context, client *adminclient.Client, con console) error {
-	if _, err := policy.ParseDuration(c.Since); err != nil {
-		return fmt.Errorf("--since: %w", err)
-	}
 	live, err := client.Policy(ctx, adminclient.PolicyQuery{Host: c.Host, Server: c.Server})
 	if err != nil {
 		return err
 	}
-	usage, err := client.Usage(ctx, c.Since, c.Host, c.Server)
+	used, err := client.Usage(ctx, c.Since, c.Host, c.Server)
 	if err != nil {
 		return err
 	}
-	con.warn(usage.Warnings)
-	suggestions := review.Suggest(live.Snapshot, live.Tools, usage.Items, time.Now())
+	con.warn(used.Warnings)
+	suggestions := review.Suggest(live.Snapshot, live.Tools, used.Items, time.Now())
 	if c.Format == "json" {
 		return printJSON(con.out, suggestions)
 	}
-	_, err = con.out.Write(hclgen.Suggestions(suggestions, c.Since))
+	window := c.Since
+	if since, err := policy.ParseTime(c.Since); err == nil {
+		window = time.Since(since).Round(time.Second).String()
+	}
+	_, err = con.out.Write(hclgen.Suggestions(suggestions, window))
 	return err
 }

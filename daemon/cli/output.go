@@ -21,6 +21,13 @@ type format struct {
 
 func (f format) isJSON() bool { return f.Format == "json" }
 
+// textFormat is the flag of every command that describes one thing.
+type textFormat struct {
+	Format string `default:"text" enum:"text,json" help:"Print text, or json."`
+}
+
+func (f textFormat) isJSON() bool { return f.Format == "json" }
+
 func printTable(w io.Writer, rows [][]string) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	for _, row := range rows {
@@ -33,10 +40,11 @@ func printTable(w io.Writer, rows [][]string) error {
 	return table.Flush()
 }
 
+// printJSON escapes what an outsider could hide from a reader, such as in a call's arguments.
 func printJSON(w io.Writer, v any) error {
 	data, err := json.Marshal(v, jsontext.WithIndent("  "), json.Deterministic(true))
 	if err == nil {
-		_, err = fmt.Fprintf(w, "%s\n", data)
+		_, err = fmt.Fprintf(w, "%s\n", plain.EscapeInvisible(data))
 	}
 	return err
 }

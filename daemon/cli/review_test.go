@@ -53,7 +53,7 @@ func TestDiffFailsOnAndReplays(t *testing.T) {
 		{policy.Medium, policy.Medium, "--fail-on gain", 0, "No change"},
 		{policy.Medium, policy.Low, "--fail-on gain --replay 7d", 0, "2 calls by 1 person would now be refused"},
 		{policy.Medium, policy.High, "--replay 7d", 0, "1 call by 1 person would now be allowed"},
-		{policy.Medium, policy.High, "--replay soon", 1, "--replay"},
+		{policy.Medium, policy.High, "--replay soon", 2, "--replay"},
 	} {
 		var out strings.Builder
 		if code := Run(t.Context(), "", strings.Fields("diff "+c.flags), strings.NewReader(trustPlan(c.from, c.to)), &out, &out); code != c.code {
@@ -75,17 +75,18 @@ func TestExplainAndSuggest(t *testing.T) {
 		"explain --human bob@example.com --idp-group sre --tool delete_repo": {"allowed", "in team ops"},
 		"explain --human alice@example.com --tool Delete_Repo":               {"refused (tool_unknown)"},
 		"explain --human alice@example.com --method resources/read":          {"allowed"},
-		"explain " + id:                      {"deny (trust_too_low)", "✗ no grant, on its own"},
-		"explain --format json " + id:        {`"record"`, `"steps"`},
-		"explain --tool create_issue":        {"alice@example.com create_issue write medium trust alice", "anyone in group sre"},
-		"explain --human alice@example.com":  {"get_issue read low trust", "create_issue"},
-		"explain --human nobody@example.com": {"They can call nothing."},
-		"suggest":                            {`allow_tools = ["get_issue"]`, `max_trust = "low"`, "# Unused grants: # acme/git/ops"},
+		"explain " + id:                                          {"deny (trust_too_low)", "✗ no grant, on its own"},
+		"explain --format json " + id:                            {`"record"`, `"steps"`},
+		"explain --tool create_issue":                            {"alice@example.com create_issue write medium trust alice", "anyone in group sre"},
+		"explain --human alice@example.com":                      {"get_issue read low trust", "create_issue"},
+		"explain --human nobody@example.com":                     {"They can call nothing."},
+		"suggest --server acme/git --since 2020-01-01T00:00:00Z": {`allow_tools = ["get_issue"]`, "in the last"},
+		"suggest": {`allow_tools = ["get_issue"]`, `max_trust = "low"`, "# Unused grants: # acme/git/ops"},
 	} {
 		out, _ := run(t, 0, line)
 		wantAll(t, out, want...)
 	}
-	for line, want := range map[string]string{"explain": "say what to explain", "explain nothing": "has no decision", "explain --tool nope": "case-sensitive", "suggest --since x": "--since"} {
+	for line, want := range map[string]string{"explain nothing": "has no decision", "explain --tool nope": "case-sensitive"} {
 		_, stderr := run(t, 1, line)
 		wantAll(t, stderr, want)
 	}
@@ -129,8 +130,8 @@ func TestExplainShowsControls(t *testing.T) {
 	if out, _ := run(t, 0, "explain --method resources/read --item docs/a.key"); strings.Contains(out, "bob@") || !strings.Contains(out, "alice@") {
 		t.Error(out)
 	}
-	for line, want := range map[string]string{bob + "--item x": "needs --method", "explain --tool get_issue --arguments {}": "give a subject"} {
-		_, stderr := run(t, 1, line)
+	for line, want := range map[string]string{bob + "--item x": "needs --method", "explain --tool get_issue --arguments {}": "pass a subject"} {
+		_, stderr := run(t, 2, line)
 		wantAll(t, stderr, want)
 	}
 }

@@ -3,26 +3,15 @@ package cli
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminclient"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/plain"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/usage"
 )
-
-// subjectFilter holds the flags that select sessions and audit records.
-type subjectFilter struct {
-	Host   string `placeholder:"NAME" help:"Only on this host."`
-	Server string `placeholder:"NAME" help:"Only for this server."`
-	Human  string `placeholder:"EMAIL" help:"Only for this person."`
-	Agent  string `placeholder:"NAME" help:"Only of this agent."`
-}
-
-func (f subjectFilter) sessions(id string) adminapi.SessionFilter {
-	return adminapi.SessionFilter{ID: id, Host: f.Host, Server: f.Server, Human: f.Human, Agent: f.Agent}
-}
 
 type sessionListCmd struct {
 	subjectFilter
@@ -31,7 +20,7 @@ type sessionListCmd struct {
 }
 
 func (c *sessionListCmd) Run(ctx context.Context, client *adminclient.Client, con console) error {
-	sessions, err := client.Sessions(ctx, c.sessions(""), c.All)
+	sessions, err := client.Sessions(ctx, c.sessions(), c.All)
 	if err != nil {
 		return err
 	}
@@ -39,24 +28,24 @@ func (c *sessionListCmd) Run(ctx context.Context, client *adminclient.Client, co
 }
 
 type sessionRevokeCmd struct {
-	ID *string `arg:"" optional:"" help:"The session. Or leave it out, and select sessions with the flags."`
+	ID *string `arg:"" optional:"" help:"The session, from 'mcpgate session list'. Or leave it out, and select sessions with the flags."`
 	subjectFilter
 	format
 }
 
 func (c *sessionRevokeCmd) Run(ctx context.Context, client *adminclient.Client, con console) error {
-	filter := c.sessions("")
+	filter := c.sessions()
 	if c.ID != nil {
 		filter.ID = *c.ID
 	}
 	if filter == (adminapi.SessionFilter{}) || c.ID != nil && filter.ID == "" {
-		return errors.New("say which sessions to revoke: give an id from `mcpgate session list`, or --human, --agent, --server or --host")
+		return usage.Errorf("say which sessions to revoke: pass an id from `mcpgate session list`, or --human, --agent, --server or --host")
 	}
 	sessions, err := client.RevokeSessions(ctx, filter)
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(con.err, "Revoked %d active session(s).\n", len(sessions))
+	fmt.Fprintf(con.err, "Revoked %s.\n", plain.Count(len(sessions), "session"))
 	if len(sessions) == 0 && !c.isJSON() {
 		return nil
 	}
@@ -76,9 +65,9 @@ func printSessions(con console, f format, sessions []adminapi.Session) error {
 	if f.isJSON() {
 		return printJSON(con.out, sessions)
 	}
-	rows := [][]string{{"ID", "HOST", "SERVER", "HUMAN", "AGENT", "CALLS ITSELF", "TRUST", "STATUS", "CALLS", "READ", "WRITE", "DENIED", "EXPIRES"}}
+	rows := [][]string{{"ID", "STATUS", "HUMAN", "AGENT", "CLIENT NAME", "SERVER", "TRUST", "CALLS", "READ", "WRITE", "DENIED", "EXPIRES"}}
 	for _, s := range sessions {
-		rows = append(rows, []string{s.ID, s.Host, cmp.Or(s.Upstream, s.Server), s.Human, agentCell(s.Chain, s.Agent, s.Binding), s.ClientName, string(s.Trust), s.Status,
+		rows = append(rows, []string{s.ID, s.Status, s.Human, agentCell(s.Chain, s.Agent, s.Binding), s.ClientName, s.Host + "/" + cmp.Or(s.Upstream, s.Server), string(s.Trust),
 			fmt.Sprint(s.Calls.Total), fmt.Sprint(s.Calls.Read), fmt.Sprint(s.Calls.Write), fmt.Sprint(s.Calls.Denied), clock(s.ExpiresAt)})
 	}
 	return printTable(con.out, rows)

@@ -19,6 +19,8 @@ type tokenIssueCmd struct {
 	Tools  *[]string    `placeholder:"NAME,..." help:"The only tools that the session may ever call (default: no such ceiling)."`
 }
 
+func (c *tokenIssueCmd) split() error { return splitServer(&c.Host, &c.Server) }
+
 func (c *tokenIssueCmd) Run(ctx context.Context, client *adminclient.Client, con console) error {
 	req := adminapi.TokenRequest{Host: c.Host, Server: c.Server, Human: c.Human, Agent: c.Agent, Trust: c.Trust, TTL: c.TTL}
 	if c.Tools != nil {

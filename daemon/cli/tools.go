@@ -18,15 +18,9 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
-// serverSelection holds the flags that pick the servers whose tools are wanted.
-type serverSelection struct {
-	Host   string `placeholder:"NAME" help:"Only on this host."`
-	Server string `placeholder:"NAME" help:"Only this server."`
-}
-
 // fetch asks the servers for their tools now.
-func (s serverSelection) fetch(ctx context.Context, client *adminclient.Client) (*adminclient.Live, error) {
-	return client.Policy(ctx, adminclient.PolicyQuery{Host: s.Host, Server: s.Server, Refresh: true, Text: true})
+func (f *serverFilter) fetch(ctx context.Context, client *adminclient.Client) (*adminclient.Live, error) {
+	return client.Policy(ctx, adminclient.PolicyQuery{Host: f.Host, Server: f.Server, Refresh: true, Text: true})
 }
 
 // pinnable lists the servers that say themselves which tools they have.
@@ -49,7 +43,7 @@ func errSilent(silent []string) error {
 }
 
 type toolsLockCmd struct {
-	serverSelection
+	serverFilter
 	File string `default:"mcpgate.lock.json" help:"The lock file to update, or - to print one."`
 }
 
@@ -71,7 +65,7 @@ func (c *toolsLockCmd) Run(ctx context.Context, client *adminclient.Client, con 
 			continue
 		}
 		lock.Pin(ref, live.Tools(ref))
-		fmt.Fprintf(con.err, "%s: %d tools. Use: pinned_tools = jsondecode(file(%q)).pins[%q]\n", ref.ID(), len(live.Tools(ref)), c.File, ref.ID())
+		fmt.Fprintf(con.err, "%s: %s. Use: pinned_tools = jsondecode(file(%q)).pins[%q]\n", ref.ID(), plain.Count(len(live.Tools(ref)), "tool"), c.File, ref.ID())
 	}
 	if c.File != "-" {
 		return errors.Join(lock.Write(c.File), errSilent(silent))
@@ -84,7 +78,7 @@ func (c *toolsLockCmd) Run(ctx context.Context, client *adminclient.Client, con 
 }
 
 type toolsDiffCmd struct {
-	serverSelection
+	serverFilter
 	File     string `default:"mcpgate.lock.json" help:"The lock file. It supplies the pins of servers that have none applied, and old text."`
 	ExitCode bool   `help:"Exit 3 if any tool differs from its pin."`
 }
@@ -122,7 +116,7 @@ func (c *toolsDiffCmd) Run(ctx context.Context, client *adminclient.Client, con 
 	case drifted == 0:
 		fmt.Fprintln(con.out, "Every tool equals its pin.")
 	case c.ExitCode:
-		return finding(fmt.Sprintf("%d tool(s) differ from their pins", drifted))
+		return finding("drift from the pins: " + plain.Count(drifted, "tool"))
 	}
 	return nil
 }

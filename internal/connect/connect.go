@@ -5,7 +5,6 @@ package connect
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"log"
@@ -14,6 +13,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/plain"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/usage"
 )
 
 // Config mirrors the command's flags, which its errors name.
@@ -49,7 +49,7 @@ func Run(ctx context.Context, cfg Config, stdin io.Reader, stdout, stderr io.Wri
 	case cfg.Agent != "" || cfg.AgentKey != "" || cfg.AgentSecret != "" || cfg.IdentityTokenFile != "" || g.hasSVID():
 		from, err = newJob(g)
 	case cfg.Human != "" || cfg.Trust != "":
-		err = errors.New("--human and --trust are for a job: add its credential, or remove them and choose in the browser")
+		err = usage.Errorf("--human and --trust are for a job: add its credential, or remove them and choose in the browser")
 	default:
 		from, err = newPerson(g)
 	}

@@ -18,6 +18,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/pki"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/usage"
 )
 
 // stepTimeout bounds a request that does no long work.
@@ -40,11 +41,11 @@ func newGateway(cfg Config, n notes) (g *gateway, err error) {
 	g = &gateway{Config: cfg, notes: n}
 	switch g.endpoint, err = parseEndpoint(cfg.URL); {
 	case err != nil:
-		return nil, err
+		return nil, usage.Errorf("%w", err)
 	case (cfg.TLSCert == "") != (cfg.TLSKey == ""):
-		return nil, errors.New("--tls-cert and --tls-key go together: give both")
+		return nil, usage.Errorf("--tls-cert and --tls-key go together: pass both")
 	case cfg.TLSCert != "" && g.endpoint.Scheme != "https":
-		return nil, errors.New("--tls-cert needs an https URL")
+		return nil, usage.Errorf("--tls-cert needs an https URL")
 	}
 	if cfg.CAFile != "" {
 		g.roots = x509.NewCertPool()
@@ -130,7 +131,7 @@ func unreachable(err error) error {
 		err = wrapped.Err
 	}
 	if _, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
-		return fmt.Errorf("cannot trust the gateway: %w; for a private authority, give --ca-file", err)
+		return fmt.Errorf("cannot trust the gateway: %w; for a private authority, pass --ca-file", err)
 	}
 	return fmt.Errorf("cannot reach the gateway: %w", err)
 }

@@ -5,7 +5,6 @@ import (
 	"crypto/ecdsa"
 	"crypto/rand"
 	"encoding/pem"
-	"errors"
 	"fmt"
 	"net/url"
 	"strings"
@@ -17,6 +16,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/textfile"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/usage"
 )
 
 // job gets tokens by a declared agent's credential. It can always get another,
@@ -30,15 +30,15 @@ func newJob(g *gateway) (*job, error) {
 	own := g.AgentKey != "" || g.AgentSecret != ""
 	switch {
 	case g.AgentKey != "" && g.AgentSecret != "":
-		return nil, errors.New("an agent has one credential: give --agent-key or MCPGATE_AGENT_SECRET, not both")
+		return nil, usage.Errorf("an agent has one credential: pass --agent-key or MCPGATE_AGENT_SECRET, not both")
 	case own && g.Agent == "":
-		return nil, errors.New("--agent-key and MCPGATE_AGENT_SECRET need --agent: give the name of the mcpgate_agent")
+		return nil, usage.Errorf("--agent-key and MCPGATE_AGENT_SECRET need --agent: pass the name of the mcpgate_agent")
 	case !own && g.IdentityTokenFile == "" && !g.hasSVID():
-		return nil, errors.New("--agent needs a credential: give --agent-key, MCPGATE_AGENT_SECRET, --identity-token-file, or an SVID as --tls-cert")
+		return nil, usage.Errorf("--agent needs a credential: pass --agent-key, MCPGATE_AGENT_SECRET, --identity-token-file, or an SVID as --tls-cert")
 	case g.Trust != "" && policy.Trust(g.Trust).Rank() == 0:
-		return nil, errors.New("--trust must be low, medium or high")
+		return nil, usage.Errorf("--trust: %w", policy.CheckTrust(policy.Trust(g.Trust)))
 	case g.Human != "" && policy.CheckEmail(g.Human) != nil:
-		return nil, errors.New("--human must be an email address")
+		return nil, usage.Errorf("--human: %w", policy.CheckEmail(g.Human))
 	}
 	key, err := newProofKey()
 	j := &job{g, key}

@@ -137,7 +137,7 @@ func TestBadSettings(t *testing.T) {
 		"use https":                   {URL: "http://mcp.example.com/mcp"},
 		"not an http or https URL":    {URL: "mcp.example.com"},
 		"user name or password":       {URL: "https://me:hunter2@mcp.example.com"},
-		"give both":                   {URL: address, TLSCert: cert},
+		"pass both":                   {URL: address, TLSCert: cert},
 		"needs an https URL":          {URL: "http://localhost/mcp", TLSCert: cert, TLSKey: key},
 		"its unencrypted key":         {URL: address, TLSCert: cert, TLSKey: junk},
 		"holds no PEM certificate":    {URL: address, CAFile: junk},
@@ -148,8 +148,8 @@ func TestBadSettings(t *testing.T) {
 		"private key in PEM":          {URL: address, Agent: "a", AgentKey: cert},
 		"must hold one JWT":           {URL: address, IdentityTokenFile: junk},
 		"--identity-token-file: open": {URL: address, IdentityTokenFile: junk + ".missing"},
-		"low, medium or high":         {URL: address, Agent: "a", AgentKey: key, Trust: "full"},
-		"an email address":            {URL: address, Agent: "a", AgentKey: key, Human: "alice"},
+		"--trust: ":                   {URL: address, Agent: "a", AgentKey: key, Trust: "full"},
+		"--human: ":                   {URL: address, Agent: "a", AgentKey: key, Human: "alice"},
 		"another --state-dir":         {URL: address, StateDir: junk},
 	} {
 		err := Run(t.Context(), withLimits(cfg), strings.NewReader(""), io.Discard, io.Discard)

@@ -49,12 +49,12 @@ func openStateFile(dir string, endpoint *url.URL) (stateFile, error) {
 	if dir == "" {
 		base, err := os.UserConfigDir()
 		if err != nil {
-			return stateFile{}, fmt.Errorf("there is no place to keep the sign-in (%w): give --state-dir", err)
+			return stateFile{}, fmt.Errorf("there is no place to keep the sign-in (%w): pass --state-dir", err)
 		}
 		dir = filepath.Join(base, "mcpgate", "connect")
 	}
 	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return stateFile{}, fmt.Errorf("cannot keep the sign-in (%w): give another --state-dir", err)
+		return stateFile{}, fmt.Errorf("cannot keep the sign-in (%w): pass another --state-dir", err)
 	}
 	sum := sha256.Sum256([]byte(endpoint.String()))
 	name := fmt.Sprintf("%x-%.64s.json", sum[:8], unsafeInName.ReplaceAllString(endpoint.Hostname(), "_"))
@@ -103,7 +103,7 @@ func (f stateFile) write(s *state) error {
 		err = replace(temp.Name(), f.path)
 	}
 	if err != nil {
-		return fmt.Errorf("cannot keep the sign-in (%w): free some space, or give another --state-dir", err)
+		return fmt.Errorf("cannot keep the sign-in (%w): free some space, or pass another --state-dir", err)
 	}
 	return nil
 }
@@ -126,7 +126,7 @@ const lockPoll = 50 * time.Millisecond
 func (f stateFile) lock(ctx context.Context, waiting func()) (unlock func(), _ error) {
 	file, err := os.OpenFile(f.path+".lock", os.O_RDWR|os.O_CREATE, 0o600)
 	if err != nil {
-		return nil, fmt.Errorf("cannot keep the sign-in (%w): give another --state-dir", err)
+		return nil, fmt.Errorf("cannot keep the sign-in (%w): pass another --state-dir", err)
 	}
 	defer time.AfterFunc(2*time.Second, waiting).Stop()
 	for {

@@ -1,4 +1,4 @@
-// Package plain keeps outsiders' text from acting on a terminal.
+// Package plain writes text for people to read, and keeps outsiders' text from acting on a terminal.
 package plain
 
 import (
