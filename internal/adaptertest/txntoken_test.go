@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"net/url"
 	"slices"
 	"strings"
 	"sync"
@@ -68,6 +69,36 @@ func TestTransactionTokenClaims(t *testing.T) {
 	c.SetServer(policy.Server{})
 	if token, _ := vouched(t, c, alice, `{}`); token != "" {
 		t.Errorf("a server that takes no token got %q", token)
+	}
+}
+
+func TestAServerIsToldWhoDelegated(t *testing.T) {
+	c, verifier := startVouching(t)
+	const secret = "a-secret-that-is-long-enough-for-an-agent"
+	var access string
+	for _, name := range []string{"lead", "planner", "worker"} {
+		c.Put(&policy.Agent{Host: "acme", Name: name, Humans: []string{"alice@example.com"}, Secret: secret})
+		grant := []string{"grant_type", "client_credentials", "resource", c.GatewayURL + "/mcp/tracker"}
+		if access != "" {
+			grant = []string{"grant_type", "urn:ietf:params:oauth:grant-type:token-exchange", "subject_token", access, "subject_token_type", "urn:ietf:params:oauth:token-type:access_token"}
+		}
+		form := daemontest.Form{Action: c.GatewayURL + "/oauth/token", Values: url.Values{"client_id": {name}, "client_secret": {secret}}}
+		access = daemontest.NewBrowser(t).Send(form, grant...).Want(http.StatusOK).Field("access_token")
+	}
+	token, body := vouched(t, c, daemontest.NewAgent(t, c.GatewayURL+"/mcp/tracker", access), `{}`)
+
+	// told returns what a handler behind the middleware finds in its context.
+	told := func(token []string, body string) string {
+		r, w := httptest.NewRequest(http.MethodPost, "/mcp", strings.NewReader(body)), httptest.NewRecorder()
+		r.Header[txntoken.Header] = token
+		verifier.Middleware(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			_, _ = w.Write(must(json.Marshal(txntoken.FromContext(r.Context()))))
+		})).ServeHTTP(w, r)
+		return w.Body.String()
+	}
+	wantAt(t, told([]string{token}, body), "sub", "alice@example.com", "tool", "get_issue", "act", `{"sub":"worker","act":{"sub":"planner","act":{"sub":"lead"}}}`)
+	if got := told(nil, `{"jsonrpc":"2.0","id":1,"method":"initialize"}`); got != "null" {
+		t.Errorf("a handshake, which has no token, has the claims %s", got)
 	}
 }
 

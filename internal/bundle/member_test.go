@@ -15,6 +15,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/daemontest"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/sample"
 )
 
 func TestARefusalForWantOfAGrantNamesTheTool(t *testing.T) {
@@ -59,5 +60,24 @@ func TestAListedURIDoesNotOutrankAnothersTemplate(t *testing.T) {
 	alice := f.agent(f.token(policy.High))
 	for uri, want := range map[string]string{"wiki://pages/other": allowed, "wiki://pages/home": "resource_unknown"} {
 		daemontest.Eventually(t, uri+" is "+want, func() bool { return alice.Request("resources/read", `{"uri":"`+uri+`"}`).Outcome() == want })
+	}
+}
+
+func TestAReadListsNothingWhereOneMemberHasResources(t *testing.T) {
+	f := start(t, sessions)
+	bare := mcp.NewServer(&mcp.Implementation{Name: "bare", Version: "1"}, nil)
+	f.wiki.become(mcp.NewStreamableHTTPHandler(func(*http.Request) *mcp.Server { return bare }, nil).ServeHTTP)
+	alice := f.agent(f.token(policy.High))
+	read := func() string { return alice.Request("resources/read", `{"uri":"`+sample.ResourceURI+`"}`).Outcome() }
+	lists := func() int { return len(f.Audit("event=call&method=resources/list")) }
+	daemontest.Eventually(t, "both members have answered a list", func() bool {
+		return !strings.Contains(alice.Request("resources/list", `{}`).Text(), "mcpgate/unavailable")
+	})
+	if before, got := lists(), read(); before == 0 || got != allowed || lists() != before {
+		t.Errorf("the read was %s, and the lists went from %d to %d", got, before, lists())
+	}
+	f.Put(&policy.Grant{Host: "acme", Server: "tracker", Name: "alice", Human: "alice@example.com", MaxTrust: policy.High, AllowedEffects: []policy.Effect{policy.Write}})
+	if got := read(); got != string(policy.SideEffectNotAllowed) {
+		t.Errorf("with no grant to read: %s", got)
 	}
 }
