@@ -77,7 +77,7 @@ func (p pages) show(r *web.Request) error {
 func (p pages) render(r *web.Request, status int, req *approval.Request, problem string) error {
 	view := struct {
 		*approval.Request
-		State                     approval.Status
+		Status                    approval.Status
 		Name, Place, Tool, Text   string
 		Needs, Lasts, Error       string
 		MayApprove, MayDeny, Mine bool
@@ -86,11 +86,11 @@ func (p pages) render(r *web.Request, status int, req *approval.Request, problem
 		// Undated is set if the time of the person's sign-in is not known.
 		Undated bool
 	}{
-		Request: req, State: req.StatusOn(r.Tenant, p.approvals.Now()), Error: problem, Mine: req.Human == r.Person.Email,
+		Request: req, Status: req.StatusOn(r.Tenant, p.approvals.Now()), Error: problem, Mine: req.Human == r.Person.Email,
 		Name: cmp.Or(req.ClientName, req.Agent), Place: cmp.Or(req.Upstream, req.Server), Text: plain.JSON(req.Arguments),
 	}
 	view.Tool = plain.Line(req.Tool)
-	if terms, err := approval.TermsFor(r.Tenant, req); err == nil && view.State == approval.Pending {
+	if terms, err := approval.TermsFor(r.Tenant, req); err == nil && view.Status == approval.Pending {
 		view.Needs, view.Lasts = terms.Describe(req.Human), strings.Replace(terms.Elevation.String(), "m0s", " min", 1)
 		view.MayApprove, view.MayDeny = terms.MayApprove(r.Person, req.Human) && !req.HasVoted(r.Person.Email), true
 		if view.MayApprove && terms.StepUp > 0 && p.approvals.Now().Sub(r.ProvedAt) > terms.StepUp {

@@ -72,6 +72,30 @@ func TestOneConsentWithALevelForEachServer(t *testing.T) {
 	f.ask(c, f.SignIn("carol")).Want(http.StatusForbidden, "do not have access")
 }
 
+func TestMyAgentsShowsEachServerOfABundle(t *testing.T) {
+	t.Parallel()
+	f := start(t, stateless)
+	c, alice := f.Client(), f.SignIn("alice")
+	a := f.agent(c.Redeem(allow(f.ask(c, alice), "trust.tracker", "1", "tool.tracker", "get_issue", "trust.wiki", "3").Code()).Tokens().Access)
+	mine := func(want ...string) *daemontest.Page {
+		return alice.Get(f.GatewayURL+"/agents").Want(http.StatusOK, want...)
+	}
+	mine("Through the bundle work", "tracker · low trust · 1 chosen tool", "wiki · high trust")
+	f.grant("wiki", policy.Medium)
+	mine("wiki · high trust, limited to medium by your grant")
+	f.setBundle("tracker")
+	if text := mine("tracker").Text(); strings.Contains(text, "wiki") {
+		t.Errorf("a server that has left the bundle is shown: %s", text)
+	}
+	f.SignIn("bob").Get(f.GatewayURL+"/agents").Want(http.StatusOK, "No agent is connected")
+
+	f.want(a, "tracker_get_issue", allowed)
+	sessions, err := f.Admin.Sessions(t.Context(), adminapi.SessionFilter{Server: "work"}, false)
+	must(t, err)
+	mine().Submit("revoke", sessions[0].ID).Want(http.StatusOK, "Revoked.", "No agent is connected")
+	f.want(a, "tracker_get_issue", "session_revoked")
+}
+
 func TestAMemberThatNeedsALogin(t *testing.T) {
 	t.Parallel()
 	f := start(t, stateless, daemontest.AllowLoopback)

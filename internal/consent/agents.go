@@ -38,15 +38,42 @@ func (s *Service) logins(r *web.Request) []policy.ServerPolicy {
 	return slices.DeleteFunc(servers, func(srv policy.ServerPolicy) bool { return !s.Links.Linked(r.Context(), srv, r.Person.Email) })
 }
 
+// access is what an agent has of one server.
+type access struct {
+	Label string
+	Trust policy.Trust
+	// Capped is the trust in force, where a grant gives less than was consented to.
+	Capped         policy.Trust
+	Paused, Scoped bool
+	Scope          []string
+}
+
+// accessOf describes a session's server, or each that a bundle's session still has.
+func accessOf(host *policy.HostPolicy, sess *session.Session) (all []access) {
+	parts := []*session.Session{sess}
+	if sess.IsBundle() {
+		parts = sess.Parts(host)
+	}
+	for _, part := range parts {
+		srv, ok := part.Target(host)
+		if !ok {
+			continue
+		}
+		a := access{Label: label(srv), Trust: part.Trust, Scoped: part.Scope != nil, Scope: part.Scope}
+		if ceiling := srv.Ceiling(new(part.Subject()), time.Now()); ceiling.Rank() < part.Trust.Rank() {
+			a.Capped, a.Paused = ceiling, ceiling == ""
+		}
+		all = append(all, a)
+	}
+	return all
+}
+
 func (s *Service) showAgents(r *web.Request) error {
 	type agent struct {
 		*session.Session
 		Name, Publisher, Label string
-		// Capped is the trust in force, where a grant gives less than was consented to.
-		Capped policy.Trust
-		Paused bool
-		Scoped bool
-		Ends   time.Time
+		Access                 []access
+		Ends                   time.Time
 	}
 	type login struct{ Name, Label string }
 	view := struct {
@@ -55,19 +82,15 @@ func (s *Service) showAgents(r *web.Request) error {
 		URL, Changed string
 	}{URL: r.Tenant.Origin + "/mcp", Changed: r.URL.Query().Get("changed")}
 	for _, sess := range slices.Backward(s.Sessions.List(s.own(r))) {
-		srv, ok := sess.Target(r.Tenant)
-		if !ok && !sess.IsBundle() {
-			continue
-		}
-		a := agent{Session: sess, Name: sess.Actor(), Label: sess.Server, Scoped: sess.Scope != nil, Ends: sess.End(r.Tenant)}
-		if ok {
-			a.Label = label(srv)
+		a := agent{Session: sess, Name: sess.Actor(), Label: sess.Server, Access: accessOf(r.Tenant, sess), Ends: sess.End(r.Tenant)}
+		if !sess.IsBundle() {
+			if a.Access == nil {
+				continue
+			}
+			a.Label = a.Access[0].Label
 		}
 		if sess.Consented() {
 			a.Name, a.Publisher = clientName(sess.Consent.ClientName), hostOf(sess.Agent)
-		}
-		if ceiling := srv.Ceiling(new(sess.Subject()), time.Now()); ok && ceiling.Rank() < sess.Trust.Rank() {
-			a.Capped, a.Paused = ceiling, ceiling == ""
 		}
 		view.Agents = append(view.Agents, a)
 	}

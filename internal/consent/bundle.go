@@ -1,7 +1,6 @@
 package consent
 
 import (
-	"cmp"
 	"context"
 	_ "embed"
 	"net/http"
@@ -14,7 +13,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/web"
 )
 
-var bundlePage = web.Template(pages, "bundle.html", "client.html")
+var bundlePage = web.Template(pages, "bundle.html", "client.html", "tools.html")
 
 //go:embed bundle.css
 var bundleStyle []byte
@@ -51,10 +50,10 @@ func (f *flow) asked(b policy.BundlePolicy, server, tool string) bool {
 }
 
 type memberView struct {
-	Name                   string
-	Level, Ceiling, Usable int
-	NeedsLogin, Unlisted   bool
-	Tools                  []toolView
+	Name                 string
+	Level, Ceiling       int
+	NeedsLogin, Unlisted bool
+	toolList
 	// Tallies counts the usable tools at each level.
 	Tallies []tally
 }
@@ -64,7 +63,7 @@ type tally struct{ Rank, Allowed int }
 // previewMember is given the session that the client has already, or nil.
 func (s *Service) previewMember(f *flow, b policy.BundlePolicy, srv policy.ServerPolicy, old *session.Session) memberView {
 	found, ceiling := s.probe(f, srv), f.ceiling(srv)
-	view := memberView{Name: srv.Name, Level: 1, Ceiling: ceiling.Rank(), NeedsLogin: found.needsLogin, Unlisted: found.tools == nil}
+	view := memberView{Name: srv.Name, Level: 1, Ceiling: ceiling.Rank(), NeedsLogin: found.needsLogin, Unlisted: found.tools == nil, toolList: toolList{Field: "tool." + srv.Name}}
 	var had session.Member
 	if old != nil {
 		had, _ = old.Member(srv.Name)
@@ -80,17 +79,14 @@ func (s *Service) previewMember(f *flow, b policy.BundlePolicy, srv policy.Serve
 			continue
 		}
 		t := f.preview(srv, tool, ceiling)
-		if t.Ticked = t.Usable && (had.Scope == nil || slices.Contains(had.Scope, tool.Name)); t.Usable {
-			view.Usable++
-		}
 		for i, v := range t.Verdicts {
 			if v.Class != "denied" {
 				view.Tallies[i].Allowed++
 			}
 		}
-		view.Tools = append(view.Tools, t)
+		view.add(t, had.Scope)
 	}
-	slices.SortStableFunc(view.Tools, func(a, b toolView) int { return cmp.Compare(a.Effect.Danger(), b.Effect.Danger()) })
+	view.sortByDanger()
 	return view
 }
 
@@ -164,7 +160,7 @@ func (s *Service) allowBundle(f *flow, b policy.BundlePolicy) error {
 		}
 	}
 	if len(sess.Members) == 0 {
-		return s.showBundle(f, b, http.StatusBadRequest, "Give the app at least one server, or cancel.")
+		return s.showBundle(f, b, http.StatusBadRequest, "Give the agent at least one server, or cancel.")
 	}
 	sess.Scope = f.auth.Tools
 	sess.LimitMembers(f.Tenant)

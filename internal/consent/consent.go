@@ -146,7 +146,7 @@ func (f *flow) client() clientView {
 
 func clientName(claimed string) string {
 	if claimed == "" {
-		return "An unnamed app"
+		return "An unnamed agent"
 	}
 	return claimed
 }

@@ -16,7 +16,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/web"
 )
 
-var trustPage = web.Template(pages, "trust.html", "client.html")
+var trustPage = web.Template(pages, "trust.html", "client.html", "tools.html")
 
 // level is one stop of the slider.
 type level struct {
@@ -38,6 +38,26 @@ type toolView struct {
 	Verdicts          []verdict
 	// Usable is set if some level that the person may choose allows the tool.
 	Usable, Ticked bool
+}
+
+// toolList is the tools to tick, in the form's field of that name.
+type toolList struct {
+	Field string
+	Tools []toolView
+	// Usable counts those that can be ticked.
+	Usable int
+}
+
+// add ticks a tool that is usable and within the scope, if there is one.
+func (l *toolList) add(t toolView, scope []string) {
+	if t.Ticked = t.Usable && (scope == nil || slices.Contains(scope, t.Name)); t.Usable {
+		l.Usable++
+	}
+	l.Tools = append(l.Tools, t)
+}
+
+func (l *toolList) sortByDanger() {
+	slices.SortStableFunc(l.Tools, func(a, b toolView) int { return cmp.Compare(a.Effect.Danger(), b.Effect.Danger()) })
 }
 
 // preview decides a tool at every level up to the ceiling, exactly as a call would be.
@@ -66,13 +86,13 @@ func (s *Service) showTrust(f *flow, srv policy.ServerPolicy, found probed) erro
 		Client                 clientView
 		Server, Change, Notice string
 		Dynamic, Again         bool
-		Level, Ceiling, Usable int
+		Level, Ceiling         int
 		Levels                 []level
-		Tools                  []toolView
+		toolList
 		// Asked are the only tools that the client wants, and Absent those that the server lacks.
 		Asked, Absent []string
 		Limited       bool
-	}{Client: f.client(), Server: label(srv), Dynamic: srv.IsDynamic(), Level: 1, Ceiling: ceiling.Rank(), Levels: levels}
+	}{Client: f.client(), Server: label(srv), Dynamic: srv.IsDynamic(), Level: 1, Ceiling: ceiling.Rank(), Levels: levels, toolList: toolList{Field: "tool"}}
 	if f.auth.Server == "" {
 		view.Change = f.withChoice(nil)
 	}
@@ -89,13 +109,9 @@ func (s *Service) showTrust(f *flow, srv policy.ServerPolicy, found probed) erro
 			continue
 		}
 		view.Absent = slices.DeleteFunc(view.Absent, func(name string) bool { return name == tool.Name })
-		t := f.preview(srv, tool, ceiling)
-		if t.Ticked = t.Usable && (scope == nil || slices.Contains(scope, tool.Name)); t.Usable {
-			view.Usable++
-		}
-		view.Tools = append(view.Tools, t)
+		view.add(f.preview(srv, tool, ceiling), scope)
 	}
-	slices.SortStableFunc(view.Tools, func(a, b toolView) int { return cmp.Compare(a.Effect.Danger(), b.Effect.Danger()) })
+	view.sortByDanger()
 	return f.Render(http.StatusOK, trustPage, "Connect to "+label(srv), view)
 }
 

@@ -45,8 +45,9 @@ type auditView struct {
 
 // auditFilter reads the filters, which are named as in the admin API.
 func (r *request) auditFilter(since string, now time.Time) (audit.Filter, error) {
+	host, server := placeOf(r.param)
 	f := audit.Filter{
-		Event: audit.Event(r.param("event")), Host: r.param("host"), Server: r.param("server"), Human: r.param("human"), Agent: r.param("agent"),
+		Event: audit.Event(r.param("event")), Host: host, Server: server, Human: r.param("human"), Agent: r.param("agent"),
 		Session: r.param("session"), Method: r.param("method"), Tool: r.param("tool"), Decision: r.param("decision"), Reason: r.param("reason"), TraceID: r.param("trace_id"),
 	}
 	var problems policy.Problems

@@ -12,6 +12,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/daemontest"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/web"
 )
 
 func TestEmptyPagesSayWhatToDo(t *testing.T) {
@@ -57,7 +58,7 @@ func TestTheMatrixAgreesWithRealCalls(t *testing.T) {
 				t.Errorf("%s calling %s is %s, and the cell is %q", person, tool, outcome, cell.Attr("class"))
 			}
 			why, _ := page.URL.Parse(cell.Attr("href"))
-			b.Get(why.String()).Want(http.StatusOK, map[string]string{"badge allowed": "Allowed for ", "badge approval": "Waits for approval for ", "": "Refused for "}[class]+person)
+			b.Get(why.String()).Want(http.StatusOK, map[string]string{"badge allowed": "Allowed for ", "badge approval": "Needs approval for ", "": "Refused for "}[class]+person)
 		}
 	}
 	if len(seen) != 3 || len(rows(page)) != 3 {
@@ -110,6 +111,31 @@ func TestDriftFromPinsIsShown(t *testing.T) {
 	page.Want(http.StatusOK, "get_issue Changed since pinned", `"description": "Reads."`, "Also mails it out.", "drop_all New, not pinned", "get_gone Pinned, but gone", `"drop"`)
 	if strings.Contains(page.Body, "hush") {
 		t.Error("the query of the server's URL is shown")
+	}
+}
+
+// This test links the whole daemon, and so has the gateway's pages too.
+func TestEveryPageParses(t *testing.T) {
+	if len(web.Pages) == 0 {
+		t.Fatal("no page is declared")
+	}
+	for _, page := range web.Pages {
+		if parsed := page(); parsed.Tree == nil || parsed.Lookup("content") == nil {
+			t.Errorf("a page lacks its layout or its content%s", parsed.DefinedTemplates())
+		}
+	}
+}
+
+func TestAServerIsFoundAsThePagesShowIt(t *testing.T) {
+	t.Parallel()
+	w := start(t)
+	w.Want(w.Agent(t, "alice"), "get_issue", "{}", daemontest.Allowed)
+	b := w.root()
+	for page, none := range map[string]string{"/sessions": "No session matches", "/audit": "No record matches"} {
+		b.Get(w.url+page+"?server=acme/tracker").Want(http.StatusOK, "alice@example.com")
+		for _, query := range []string{"server=other/tracker", "server=acme/", "host=other&server=acme/tracker"} {
+			b.Get(w.url+page+"?"+query).Want(http.StatusOK, none)
+		}
 	}
 }
 

@@ -1,7 +1,6 @@
 package console
 
 import (
-	"bytes"
 	"embed"
 	"fmt"
 	"html/template"
@@ -25,18 +24,19 @@ var funcs = template.FuncMap{
 	"link":    link,
 	"name":    name,
 	"whole":   plain.Line,
-	"number":  number,
-	"count":   count,
-	"tone":    tone,
+	"number":  plain.Number,
+	"count":   plain.Count,
 	"json":    plain.JSON,
 	"words":   words,
 	"instant": func(t time.Time) string { return t.UTC().Format("2 Jan 15:04:05") },
 	"exactly": func(t time.Time) string { return t.UTC().Format("2 Jan 2006, 15:04:05.000 UTC") },
 }
 
-// parse parses a page, which defines "content", into the layout. Its data is .Data.
-func parse(page string) *template.Template {
-	return template.Must(template.New("layout.html").Funcs(web.Funcs).Funcs(funcs).ParseFS(files, "pages/layout.html", "pages/parts.html", "pages/"+page))
+// parse puts a page, which defines "content", into the layout. Its data is .Data.
+func parse(page string) web.Page {
+	return web.NewPage(func() *template.Template {
+		return template.Must(web.Parts().Funcs(funcs).ParseFS(files, "pages/layout.html", "pages/parts.html", "pages/"+page))
+	})
 }
 
 // frame is what the layout shows around a page.
@@ -52,24 +52,17 @@ type frame struct {
 // In reports whether the page belongs to a section.
 func (f frame) In(s section) bool { return strings.HasPrefix(f.Path, s.Path) }
 
-func (r *request) render(page *template.Template, title string, data any) error {
+func (r *request) render(page web.Page, title string, data any) error {
 	return r.renderAs(http.StatusOK, page, title, data)
 }
 
-func (r *request) renderAs(status int, page *template.Template, title string, data any) error {
+func (r *request) renderAs(status int, page web.Page, title string, data any) error {
 	f := frame{Title: title, CSRF: r.tag("csrf"), Here: r.here(), Path: r.URL.Path, Query: r.query, Data: data}
 	if r.known {
 		f.Who, f.Roles = strings.TrimPrefix(r.by.String(), "human:"), access.Few(rolesOf(r.by), 4)
 		f.Sections, f.Version = sectionsFor(r.by), r.snapshot.Version()
 	}
-	var body bytes.Buffer
-	if err := page.Execute(&body, f); err != nil {
-		return err
-	}
-	r.w.Header().Set("Content-Type", "text/html; charset=utf-8")
-	r.w.WriteHeader(status)
-	_, _ = body.WriteTo(r.w) // the browser has gone
-	return nil
+	return page.Write(r.w, status, f)
 }
 
 // rolesOf words each role with where it holds.
@@ -96,33 +89,3 @@ func name(limit int, s string) string {
 
 // words makes a code such as no_grant read as words.
 func words(code any) string { return strings.ReplaceAll(fmt.Sprint(code), "_", " ") }
-
-// number writes a count with its thousands set apart.
-func number(n any) string {
-	digits := fmt.Sprint(n)
-	for i := len(digits) - 3; i > 0; i -= 3 {
-		digits = digits[:i] + "," + digits[i:]
-	}
-	return digits
-}
-
-// count writes "1 tool" or "42 tools".
-func count(n int, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return number(n) + " " + noun
-}
-
-// tone is the class that colours an effect, a status, a decision or an outcome.
-func tone(value any) string {
-	switch fmt.Sprint(value) {
-	case "read", "active", "approved", "allow", "ok":
-		return "good"
-	case "write", "pending", "tool_error", "cut", "unavailable":
-		return "warn"
-	case "admin", "destructive", "revoked", "denied", "deny", "rpc_error", "upstream_failure":
-		return "bad"
-	}
-	return "plain"
-}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/admin"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/plain"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
 )
@@ -59,8 +60,18 @@ func revocable(sessions []sessionView) (n int) {
 	return n
 }
 
+// placeOf reads the filters host and server. The server may be written HOST/NAME, as the pages show it.
+func placeOf(get func(string) string) (host, server string) {
+	host, server = get("host"), get("server")
+	if on, name, _ := strings.Cut(server, "/"); on != "" && name != "" && (host == "" || host == on) {
+		return on, name
+	}
+	return host, server
+}
+
 func filterOf(get func(string) string) session.Filter {
-	return session.Filter{ID: get("id"), Host: get("host"), Server: get("server"), Human: get("human"), Agent: get("agent")}
+	host, server := placeOf(get)
+	return session.Filter{ID: get("id"), Host: host, Server: server, Human: get("human"), Agent: get("agent")}
 }
 
 // revoked words what the revocation before this page did, if there was one.
@@ -71,7 +82,7 @@ func (r *request) revoked() string {
 	case n == 0:
 		return "No active session was left to revoke."
 	default:
-		return "Revoked " + count(n, "session") + "."
+		return "Revoked " + plain.Count(n, "session") + "."
 	}
 }
 

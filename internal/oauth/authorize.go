@@ -64,7 +64,7 @@ func (s *Server) WithAuthorization(handle func(*web.Request, *Authorization) err
 }
 
 func cannotConnect(message string) *web.Problem {
-	return &web.Problem{Status: http.StatusBadRequest, Title: "This app cannot connect", Message: message}
+	return &web.Problem{Status: http.StatusBadRequest, Title: "This agent cannot connect", Message: message}
 }
 
 // unverified is the page for a client, or a redirect URI, that is not known to be good.
@@ -72,16 +72,16 @@ func unverified(r *web.Request, refusal *Error) error {
 	problem := cannotConnect(web.Sentence(refusal))
 	if refusal.Status == http.StatusServiceUnavailable {
 		problem.Status, problem.Back = refusal.Status, r.URL.RequestURI()
-		problem.Message = "The app's identity cannot be checked just now: " + refusal.Description + ". Try again in a few minutes."
+		problem.Message = "The agent's identity cannot be checked just now: " + refusal.Description + ". Try again in a few minutes."
 	} else if !strings.Contains(refusal.Description, "; ") { // advice follows a semicolon
-		problem.Message += " Report this to the app's maker."
+		problem.Message += " Report this to the agent's maker."
 	}
 	return problem
 }
 
 // offerReturn shows an error, with a link that takes it to the client.
 func (a *Authorization) offerReturn(r *web.Request, refusal *Error) error {
-	problem := cannotConnect("The app's request was refused with " + refusal.Code + ": " + refusal.Description + ". Report this to its maker.")
+	problem := cannotConnect("The agent's request was refused with " + refusal.Code + ": " + refusal.Description + ". Report this to its maker.")
 	u, _ := url.Parse(a.RedirectURI)
 	if problem.LeaveTo = u.Host; u.Scheme != "https" && u.Scheme != "http" {
 		problem.LeaveTo = u.Scheme + "://"
@@ -92,7 +92,7 @@ func (a *Authorization) offerReturn(r *web.Request, refusal *Error) error {
 
 func (s *Server) readClient(r *web.Request, query url.Values) (*Authorization, error) {
 	if len(r.URL.RawQuery) > 2*maxQueryBytes || len(query["client_id"]) > 1 || len(query["redirect_uri"]) > 1 {
-		return nil, failure(invalidRequest, "the app's request is too long, or repeats client_id or redirect_uri; report this to its maker")
+		return nil, failure(invalidRequest, "the agent's request is too long, or repeats client_id or redirect_uri; report this to its maker")
 	}
 	client, err := s.findClient(r, query.Get("client_id"))
 	if err != nil {
@@ -103,7 +103,7 @@ func (s *Server) readClient(r *web.Request, query url.Values) (*Authorization, e
 		a.RedirectURI = client.RedirectURIs[0]
 	}
 	if !slices.ContainsFunc(client.RedirectURIs, func(uri string) bool { return redirectMatches(uri, a.RedirectURI) }) {
-		return nil, failure(invalidRequest, "the redirect_uri is not one that this app registered, so you were not sent there; remove this server from the app and add it again")
+		return nil, failure(invalidRequest, "the redirect_uri is not one that this agent registered, so you were not sent there; remove this server from the agent and add it again")
 	}
 	return a, nil
 }
