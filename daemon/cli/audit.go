@@ -17,6 +17,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/delay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/usage"
 )
 
 type auditCmd struct {
@@ -78,16 +79,21 @@ func (c *auditListCmd) Run(ctx context.Context, client *adminclient.Client, con 
 type auditTailCmd struct {
 	auditFilter
 	format
-	Limit int `short:"n" default:"10" help:"How many past records at most, up to 100000."`
+	Lines int `short:"n" default:"10" help:"How many past records to start with."`
 }
 
 const (
 	tailInterval = 250 * time.Millisecond
 	tailBatch    = 1000
+	// maxLines is the most that the admin API returns at once.
+	maxLines = 100000
 )
 
 func (c *auditTailCmd) Run(ctx context.Context, client *adminclient.Client, con console) error {
-	query := c.query(c.Limit)
+	if c.Lines < 0 || c.Lines > maxLines {
+		return usage.Errorf("--lines: use a number from 0 to %d", maxLines)
+	}
+	query := c.query(c.Lines)
 	var shown policy.Problems
 	for first := true; ctx.Err() == nil; first = false {
 		page, err := client.Audit(ctx, query)
