@@ -9,13 +9,17 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/daemontest"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/redistest"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/sample"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/secret"
 )
 
 func TestARefusalForWantOfAGrantNamesTheTool(t *testing.T) {
@@ -79,5 +83,47 @@ func TestAReadListsNothingWhereOneMemberHasResources(t *testing.T) {
 	f.Put(&policy.Grant{Host: "acme", Server: "tracker", Name: "alice", Human: "alice@example.com", MaxTrust: policy.High, AllowedEffects: []policy.Effect{policy.Write}})
 	if got := read(); got != string(policy.SideEffectNotAllowed) {
 		t.Errorf("with no grant to read: %s", got)
+	}
+}
+
+func TestAMemberThatChangesItsRevisionIsGreetedAgain(t *testing.T) {
+	f := start(t, stateless)
+	alice := f.agent(f.token(policy.High))
+	f.want(alice, "wiki_get_issue", allowed)
+	f.want(alice, "wiki_get_issue", allowed) // by now the link is in memory
+	older := startUpstream(t, sessions)
+	f.wiki.become(func(w http.ResponseWriter, r *http.Request) {
+		if r.Header.Get(mcpwire.HeaderVersion) == stateless {
+			http.Error(w, "this server no longer speaks "+stateless, http.StatusBadRequest)
+		} else {
+			older.ServeHTTP(w, r)
+		}
+	})
+	if first, second := alice.Call("wiki_get_issue").Outcome(), alice.Call("wiki_get_issue").Outcome(); first == allowed || second != allowed || len(older.Calls()) != 1 {
+		t.Errorf("got %s and then %s, and the server ran %q", first, second, older.Calls())
+	}
+}
+
+func TestACallDoesNotReadItsLinkFromRedis(t *testing.T) {
+	redis := redistest.Start(t)
+	f := start(t, stateless, func(c *daemon.Config) {
+		c.Redis, c.SecretKey, c.MaxStaleness = redis.URL+"?read_timeout=30s&dial_timeout=30s", secret.Generate(), time.Minute
+	})
+	alice, client := f.agent(f.token(policy.High)), redis.Client()
+	reads := func() (n int) {
+		_, stats, _ := strings.Cut(client.Info(t.Context(), "commandstats").Val(), "cmdstat_hget:")
+		_, err := fmt.Sscanf(stats, "calls=%d", &n)
+		must(t, err)
+		return n
+	}
+	f.want(alice, "wiki_get_issue", allowed)
+	const calls = 100
+	before := reads()
+	for range calls {
+		f.want(alice, "wiki_get_issue", allowed)
+	}
+	got := reads() - before
+	if t.Logf("%d calls took %d reads", calls, got); got >= calls/2 { // the daemon's own chores read too
+		t.Fail()
 	}
 }
