@@ -37,7 +37,7 @@ func TestOneConsentWithALevelForEachServer(t *testing.T) {
 	f.grant("wiki", policy.Medium)
 	c, alice := f.Client(), f.SignIn("alice")
 	page := alice.Get(c.AuthorizeURL()).Want(http.StatusOK, "a bundle of tracker, wiki").Submit("server", "work", "action", "choose")
-	page.Want(http.StatusOK, "Beyond your access", "delete_repo", "3 of 7 allowed")
+	page.Want(http.StatusOK, "Beyond your access", "delete_repo", "3 of 7 usable")
 	allow(page, "trust.wiki", "3").Want(http.StatusForbidden, "up to medium")
 	allow(page, "trust.wiki", "none", "trust.tracker", "none").Want(http.StatusBadRequest, "at least one")
 	tokens := c.Redeem(allow(page, "trust.tracker", "1", "trust.wiki", "2").Code()).Tokens()
