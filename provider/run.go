@@ -1,7 +1,6 @@
 package provider
 
 import (
-	"cmp"
 	"reflect"
 	"slices"
 	"strings"
@@ -119,5 +118,5 @@ func (r *run) willMove(host, server string) bool {
 
 // retooled reports whether a server's declaration gives it other tools.
 func retooled(was, is *policy.Server) bool {
-	return cmp.Or(was.Protocol, policy.MCP) != cmp.Or(is.Protocol, policy.MCP) || !slices.Equal(was.Actions, is.Actions)
+	return was.Protocol.OrDefault() != is.Protocol.OrDefault() || !slices.Equal(was.Actions, is.Actions)
 }

@@ -26,6 +26,16 @@ func ItemTarget(method, item string) Target {
 // Item is the pattern of the resources or prompts that the target stands for, if any.
 func (t Target) Item() string { return t.item }
 
+// withItems returns targets with the grants' [itemTargets], if they have any, in
+// place of the one that stands for all resources and prompts.
+func withItems(targets []Target, grants []*policy.Grant) []Target {
+	items := itemTargets(grants)
+	if items == nil {
+		return targets
+	}
+	return append(slices.DeleteFunc(slices.Clone(targets), func(t Target) bool { return t.Tool == nil && t.Name == policy.MethodReadResource }), items...)
+}
+
 // itemTargets lists each pattern by which the grants limit resources and
 // prompts, "*" for all that match none, and what each allowance shares with each
 // deny. Taken as a name, a pattern is matched by just those that match all of it.

@@ -24,18 +24,17 @@ func Apply(snapshot *policy.Snapshot, ops ...Op) (_ *policy.Snapshot, failed []O
 		}
 		return slices.Index(policy.Kinds, op.Ref.Kind)
 	}
+	b := snapshot.Edit()
 	for _, op := range slices.SortedStableFunc(slices.Values(ops), func(a, b Op) int { return cmp.Compare(phase(a), phase(b)) }) {
 		if op.Object == nil {
-			snapshot = snapshot.Without(op.Ref)
-		} else if e := snapshot.Get(op.Ref); e != nil && same(e.Object, op.Object) {
+			b.Delete(op.Ref)
+		} else if e := b.Get(op.Ref); e != nil && same(e.Object, op.Object) {
 			continue
-		} else if next, err := snapshot.With(policy.Entry{Object: op.Object}); err == nil {
-			snapshot = next
-		} else {
+		} else if b.Put(policy.Entry{Object: op.Object}) != nil {
 			failed = append(failed, op)
 		}
 	}
-	return snapshot, failed
+	return b.Snapshot(), failed
 }
 
 // Reached lists the servers whose access a write to ref can change.

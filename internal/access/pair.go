@@ -80,7 +80,7 @@ func classifying(srv policy.ServerPolicy) any {
 	return []any{unguarded, srv.Tenant.RequireBoundTokens, srv.SessionMode == policy.ReadOnly, &policy.Server{
 		Classification: cmp.Or(srv.Classification, policy.Cautious), TrustAnnotations: srv.TrustAnnotations,
 		PinnedTools: srv.PinnedTools, ExtraMethods: srv.ExtraMethods, Disabled: srv.Disabled,
-		Protocol: cmp.Or(srv.Protocol, policy.MCP), Actions: srv.Actions,
+		Protocol: srv.Protocol.OrDefault(), Actions: srv.Actions,
 	}}
 }
 
@@ -105,8 +105,8 @@ func (p *pair) aliasChanged(id string) bool {
 
 func (p *pair) readGrants() {
 	was, is := owned[*policy.Grant](p.before.snapshot, policy.KindGrant, p.ref), owned[*policy.Grant](p.after.snapshot, policy.KindGrant, p.ref)
-	if items := itemTargets(slices.Concat(slices.Collect(maps.Values(was)), slices.Collect(maps.Values(is)))); items != nil {
-		p.setTargets(append(slices.DeleteFunc(p.targets, func(t Target) bool { return t.Tool == nil && t.Name == policy.MethodReadResource }), items...))
+	if targets := withItems(p.targets, slices.Concat(slices.Collect(maps.Values(was)), slices.Collect(maps.Values(is)))); !slices.Equal(targets, p.targets) {
+		p.setTargets(targets)
 	}
 	for side, grants := range map[*side]map[policy.Ref]*policy.Grant{p.before: was, p.after: is} {
 		for _, g := range grants {

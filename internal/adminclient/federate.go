@@ -3,7 +3,6 @@ package adminclient
 import (
 	"context"
 	"net/http"
-	"strings"
 	"sync"
 	"time"
 
@@ -19,13 +18,9 @@ type traded struct {
 	adminapi.Credential
 }
 
-func isJWT(token string) bool {
-	return strings.HasPrefix(token, "eyJ") && strings.Count(token, ".") == 2
-}
-
 // bearer returns the token itself or, if it is a CI job's JWT, what the daemon gives for it.
 func (c *Client) bearer(ctx context.Context) (_ string, err error) {
-	if !isJWT(c.token) {
+	if !policy.LooksLikeJWT(c.token) {
 		return c.token, nil
 	}
 	c.traded.mu.Lock()
@@ -39,7 +34,7 @@ func (c *Client) bearer(ctx context.Context) (_ string, err error) {
 // retrade reports whether a call is worth repeating with a new credential. An
 // apply that changes its own issuer ends the old one.
 func (c *Client) retrade(call call, err error) bool {
-	if !isJWT(c.token) || call.path == federatePath || !adminapi.Is(err, adminapi.Unauthorized) {
+	if !policy.LooksLikeJWT(c.token) || call.path == federatePath || !adminapi.Is(err, adminapi.Unauthorized) {
 		return false
 	}
 	c.traded.mu.Lock()

@@ -42,24 +42,17 @@ func (c *Client) Policy(ctx context.Context, q PolicyQuery) (*Live, error) {
 	if err != nil {
 		return nil, err
 	}
-	live := &Live{
-		Snapshot: new(policy.Snapshot).At(answer.Revision), Warnings: answer.Warnings,
-		Catalogues: map[policy.Ref]adminapi.Catalogue{}, tools: map[policy.Ref][]*policy.Tool{},
-	}
+	b := new(policy.Snapshot).At(answer.Revision).Edit()
 	for _, w := range answer.Objects {
-		// Leaving out what is not understood could leave out a deny.
-		kind := policy.KindNamed(w.Kind)
-		if kind == nil {
-			return nil, fmt.Errorf("the daemon has a %.40q, which this release does not know: upgrade it", w.Kind)
+		obj, err := policy.Decode(w.Kind, w.Object)
+		if err == nil {
+			err = b.Put(policy.Entry{Object: obj})
 		}
-		obj := kind.New()
-		if json.Unmarshal(w.Object, obj, json.RejectUnknownMembers(true)) != nil {
-			return nil, fmt.Errorf("a %s on the daemon has an attribute that this release does not know: upgrade it", kind.Name)
-		}
-		if live.Snapshot, err = live.With(policy.Entry{Object: obj}); err != nil {
-			return nil, err
+		if err != nil {
+			return nil, fmt.Errorf("cannot read the daemon's policy: %w", err)
 		}
 	}
+	live := &Live{Snapshot: b.Snapshot(), Warnings: answer.Warnings, Catalogues: map[policy.Ref]adminapi.Catalogue{}, tools: map[policy.Ref][]*policy.Tool{}}
 	for _, catalogue := range answer.Catalogues {
 		ref, tools := policy.KindServer.Ref(catalogue.Host, catalogue.Server), []*policy.Tool{}
 		for _, def := range catalogue.Tools {

@@ -53,10 +53,15 @@ func (k *APIKey) Validate() (ps Problems) {
 	ps.Check("name", CheckName(k.Name))
 	ps.Check("expires_at", checkTime(k.ExpiresAt))
 	ps.Check("secret", optional(k.Secret, checkRandomSecret))
-	if strings.HasPrefix(string(k.Secret), "eyJ") && strings.Count(string(k.Secret), ".") == 2 {
+	if LooksLikeJWT(string(k.Secret)) {
 		ps.Check("secret", errors.New("that is a JWT, and an agent's token is never an admin credential: use `openssl rand -hex 32`"))
 	}
 	return ps
+}
+
+// LooksLikeJWT tells a CI job's token, which a client must trade, from the secret of an API key.
+func LooksLikeJWT(credential string) bool {
+	return strings.HasPrefix(credential, "eyJ") && strings.Count(credential, ".") == 2
 }
 
 // Usable reports whether the key is accepted at a time.

@@ -1,7 +1,6 @@
 package policy
 
 import (
-	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
@@ -146,7 +145,7 @@ func (h *HostPolicy) Bundles() iter.Seq[BundlePolicy] {
 
 // Member returns one of the bundle's servers, if it is declared and speaks MCP.
 func (b BundlePolicy) Member(name string) (ServerPolicy, bool) {
-	if srv, ok := b.Tenant.Server(name); ok && slices.Contains(b.Servers, name) && cmp.Or(srv.Protocol, MCP) == MCP {
+	if srv, ok := b.Tenant.Server(name); ok && slices.Contains(b.Servers, name) && srv.Protocol.OrDefault() == MCP {
 		return srv, true
 	}
 	return ServerPolicy{}, false

@@ -9,6 +9,8 @@ import (
 	"net"
 	"net/url"
 	"strings"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/radix"
 )
 
 // DynamicGrant is the grant that the audit log names for calls to a server
@@ -81,7 +83,7 @@ func (h *HostPolicy) DynamicServer(sub *Subject, rawURL string) (ServerPolicy, e
 	server := &Server{Host: h.Name, Name: dynamicPrefix + hex.EncodeToString(sum[:16]), URL: canonical, Classification: Cautious}
 	rules := new(serverRules)
 	rules.declare(server, h.Dynamic.Born)
-	rules.addGrant(&Grant{Name: DynamicGrant, Human: sub.Human, MaxTrust: toggle.MaxTrust})
+	rules.grants.add(new(radix.Draft), &Grant{Name: DynamicGrant, Human: sub.Human, MaxTrust: toggle.MaxTrust})
 	return ServerPolicy{serverRules: rules, Tenant: h}, nil
 }
 

@@ -1,10 +1,13 @@
 package policy
 
 import (
+	"cmp"
 	"iter"
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/radix"
 )
 
 // HostPolicy is one host's part of a [Snapshot]. Nothing in it refers to
@@ -30,8 +33,12 @@ type HostPolicy struct {
 	issuers    index[Declaration[*TrustedIssuer]]
 	invariants []*invariantRule // by name
 	controls   controls
-	byMember   index[[]string] // team names, by folded address
-	byGroup    index[[]string] // team names, by identity-provider group
+	byMember   memberships         // by folded address
+	byGroup    memberships         // by identity-provider group
+	exclusive  []*IdentityProvider // those with exclusive domains
+
+	// draft is that of the [Builder] which made this copy, and alone may change it.
+	draft *radix.Draft
 }
 
 // AllowsOrigin reports whether a web page at origin may call the host.
@@ -83,37 +90,39 @@ func (h *HostPolicy) put(e Entry, old *Entry) {
 		h.IdleTimeout, h.MaxLifetime = duration(o.SessionIdleTimeout), duration(o.SessionMaxLifetime)
 		h.TokenLifetime = duration(o.AccessTokenLifetime)
 		h.Origin, _ = CanonicalOrigin(o.URL)
-		_, authority, _ := strings.Cut(h.Origin, "://")
-		h.authority = authorityKey(authority)
+		h.authority = o.authority()
 		h.origins = setOf(o.AllowedOrigins, func(s string) string {
 			origin, _ := BrowserOrigin(s)
 			return origin
 		})
 	case *Server:
-		h.editServer(o.Name, func(s *serverRules) { s.declare(o, e.Born) })
+		h.editServer(o.Name).declare(o, e.Born)
 	case *Grant:
-		h.editServer(o.Server, func(s *serverRules) { s.addGrant(o) })
+		h.editServer(o.Server).grants.add(h.draft, o)
 	case *ToolOverride:
-		h.editServer(o.Server, func(s *serverRules) { s.overrides = s.overrides.with(o.Tool, o) })
+		h.editServer(o.Server).overrides.set(h.draft, o.Tool, o)
 	case *Team:
-		h.teams = h.teams.with(o.Name, o)
-		h.editTeam(o, func(teams []string) []string { return append(slices.Clip(teams), o.Name) })
+		h.teams.set(h.draft, o.Name, o)
+		h.setMembers(o, true)
 	case *DynamicMCP:
 		h.Dynamic = Declaration[*DynamicMCP]{o, e.Born}
 	case *Invariant:
 		h.invariants = inserted(h.invariants, &invariantRule{o, setOf(o.Humans, FoldEmail), setOf(o.ExceptHumans, FoldEmail)})
 	case *User:
-		h.users = h.users.with(FoldEmail(o.Email), Declaration[*User]{o, e.Born})
+		h.users.set(h.draft, FoldEmail(o.Email), Declaration[*User]{o, e.Born})
 	case *IdentityProvider:
-		h.providers = h.providers.with(o.Name, Declaration[*IdentityProvider]{o, e.Born})
+		h.providers.set(h.draft, o.Name, Declaration[*IdentityProvider]{o, e.Born})
+		if len(o.ExclusiveDomains) > 0 {
+			h.exclusive = inserted(h.exclusive, o)
+		}
 	case *Agent:
-		h.agents = h.agents.with(o.Name, declareAgent(o, e.Born))
+		h.agents.set(h.draft, o.Name, declareAgent(o, e.Born))
 	case *TrustedIssuer:
-		h.issuers = h.issuers.with(o.Name, Declaration[*TrustedIssuer]{o, e.Born})
+		h.issuers.set(h.draft, o.Name, Declaration[*TrustedIssuer]{o, e.Born})
 	case *Bundle:
-		h.bundles = h.bundles.with(o.Name, Declaration[*Bundle]{o, e.Born})
+		h.bundles.set(h.draft, o.Name, Declaration[*Bundle]{o, e.Born})
 	default:
-		h.controls.put(o)
+		h.controls.put(h.draft, o)
 	}
 }
 
@@ -121,59 +130,52 @@ func (h *HostPolicy) put(e Entry, old *Entry) {
 func (h *HostPolicy) remove(obj Object) {
 	switch o := obj.(type) {
 	case *Server:
-		h.servers = h.servers.without(o.Name)
+		h.servers.delete(h.draft, o.Name)
 	case *Grant:
-		h.editServer(o.Server, func(s *serverRules) { s.removeGrant(o) })
+		h.editServer(o.Server).grants.remove(h.draft, o)
 	case *ToolOverride:
-		h.editServer(o.Server, func(s *serverRules) { s.overrides = s.overrides.without(o.Tool) })
+		h.editServer(o.Server).overrides.delete(h.draft, o.Tool)
 	case *Team:
-		h.teams = h.teams.without(o.Name)
-		h.editTeam(o, func(teams []string) []string {
-			return slices.DeleteFunc(slices.Clone(teams), func(name string) bool { return name == o.Name })
-		})
+		h.teams.delete(h.draft, o.Name)
+		h.setMembers(o, false)
 	case *DynamicMCP:
 		h.Dynamic = Declaration[*DynamicMCP]{}
 	case *Invariant:
 		h.invariants = removed(h.invariants, o)
 	case *User:
-		h.users = h.users.without(FoldEmail(o.Email))
+		h.users.delete(h.draft, FoldEmail(o.Email))
 	case *IdentityProvider:
-		h.providers = h.providers.without(o.Name)
+		h.providers.delete(h.draft, o.Name)
+		h.exclusive = removed(h.exclusive, o)
 	case *Agent:
-		h.agents = h.agents.without(o.Name)
+		h.agents.delete(h.draft, o.Name)
 	case *TrustedIssuer:
-		h.issuers = h.issuers.without(o.Name)
+		h.issuers.delete(h.draft, o.Name)
 	case *Bundle:
-		h.bundles = h.bundles.without(o.Name)
+		h.bundles.delete(h.draft, o.Name)
 	default:
-		h.controls.remove(o)
+		h.controls.remove(h.draft, o)
 	}
 }
 
-func (h *HostPolicy) editServer(name string, edit func(*serverRules)) {
-	rules := new(serverRules)
-	if old := h.servers.get(name); old != nil {
-		*rules = *old
+// editServer returns a server's rules as a copy that may be changed.
+func (h *HostPolicy) editServer(name string) *serverRules {
+	rules := h.servers.get(name)
+	if rules == nil || rules.draft != h.draft {
+		rules = new(*cmp.Or(rules, new(serverRules)))
+		rules.draft = h.draft
+		h.servers.set(h.draft, name, rules)
 	}
-	edit(rules)
-	h.servers = h.servers.with(name, rules)
+	return rules
 }
 
-func (h *HostPolicy) editTeam(t *Team, edit func([]string) []string) {
-	for member := range setOf(t.Members, FoldEmail) {
-		h.byMember = editList(h.byMember, member, edit)
+func (h *HostPolicy) setMembers(t *Team, in bool) {
+	for _, member := range t.Members {
+		h.byMember.set(h.draft, FoldEmail(member), t.Name, in)
 	}
-	for group := range setOf(t.IDPGroups, nil) {
-		h.byGroup = editList(h.byGroup, group, edit)
+	for _, group := range t.IDPGroups {
+		h.byGroup.set(h.draft, group, t.Name, in)
 	}
-}
-
-// editList replaces the list at key. edit must not change its argument.
-func editList[V any](x index[[]V], key string, edit func([]V) []V) index[[]V] {
-	if list := edit(x.get(key)); len(list) > 0 {
-		return x.with(key, list)
-	}
-	return x.without(key)
 }
 
 // inserted returns a copy of a list with one more entry, in the order of their IDs.

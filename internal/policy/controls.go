@@ -7,6 +7,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/radix"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/rule"
 )
 
@@ -32,7 +33,7 @@ type declaredEntity struct {
 	entity rule.Entity
 }
 
-func (c *controls) put(obj Object) {
+func (c *controls) put(d *radix.Draft, obj Object) {
 	switch o := obj.(type) {
 	case *Rule:
 		program, _ := rule.Compile(o.Cedar)
@@ -50,11 +51,11 @@ func (c *controls) put(obj Object) {
 		c.data = inserted(c.data, compiled)
 	case *Entity:
 		entity, _ := o.compile()
-		c.entities = c.entities.with(o.uid().String(), &declaredEntity{o.Name, entity})
+		c.entities.set(d, o.uid().String(), &declaredEntity{o.Name, entity})
 	}
 }
 
-func (c *controls) remove(obj Object) {
+func (c *controls) remove(d *radix.Draft, obj Object) {
 	switch o := obj.(type) {
 	case *Rule:
 		c.rules = removed(c.rules, o)
@@ -69,7 +70,7 @@ func (c *controls) remove(obj Object) {
 	case *DataPolicy:
 		c.data = removed(c.data, o)
 	case *Entity:
-		c.entities = c.entities.without(o.uid().String())
+		c.entities.delete(d, o.uid().String())
 	}
 }
 

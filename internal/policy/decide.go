@@ -157,6 +157,9 @@ func (s *ServerPolicy) restrictChanges(req *Request, d *Decision) {
 }
 
 func (s *ServerPolicy) effectOf(method string) (effect Effect, known bool) {
+	if method == MethodCallTool {
+		return noEffect, true
+	}
 	if effect, known = methods[method]; !known {
 		effect, known = s.ExtraMethods[method]
 	}
@@ -173,9 +176,9 @@ func (s *ServerPolicy) decideByGrants(req *Request, grants []*grantRule) Decisio
 		need.Required = effect.DefaultTrust()
 	}
 	for _, g := range grants {
-		if _, deny := g.itemPatterns(req.Method); req.Item != "" && itemDenied(deny, req.Item) && (need.Grant == "" || g.Name < need.Grant) {
+		if _, deny := g.itemPatterns(req.Method); req.Item != "" && itemDenied(deny, req.Item) && (need.Grant == "" || g.name < need.Grant) {
 			_, need.Reason = itemReasons(req.Method)
-			need.Grant = g.Name
+			need.Grant = g.name
 		}
 	}
 	if need.Reason != "" {
@@ -205,8 +208,8 @@ func (s *ServerPolicy) decideTool(req *Request, grants []*grantRule) Decision {
 		d.Reason = OutsideScope
 	default:
 		for _, g := range grants {
-			if matchAny(g.DenyTools, tool.Name) && (d.Grant == "" || g.Name < d.Grant) {
-				d.Reason, d.Grant, d.Effective = ToolDenied, g.Name, lowerTrust(g.MaxTrust, req.Trust)
+			if matchAny(g.DenyTools, tool.Name) && (d.Grant == "" || g.name < d.Grant) {
+				d.Reason, d.Grant, d.Effective = ToolDenied, g.name, lowerTrust(g.MaxTrust, req.Trust)
 			}
 		}
 	}
@@ -239,9 +242,9 @@ var grantSteps = []Reason{ToolNotGranted, ResourceNotGranted, PromptNotGranted, 
 // bestGrant tries each grant on its own, because grants never pool, and
 // returns the outcome that got furthest.
 func bestGrant(grants []*grantRule, need Decision, req *Request) (best Decision) {
-	for _, g := range grants {
+	for i, g := range grants {
 		d := g.try(need, req)
-		if cmp.Or(
+		if i == 0 || cmp.Or(
 			cmp.Compare(slices.Index(grantSteps, d.Reason), slices.Index(grantSteps, best.Reason)),
 			cmp.Compare(d.Effective.Rank(), best.Effective.Rank()),
 			cmp.Compare(best.Grant, d.Grant),
@@ -254,7 +257,7 @@ func bestGrant(grants []*grantRule, need Decision, req *Request) (best Decision)
 
 // try completes d, which states the effect and trust needed, under one grant.
 func (g *grantRule) try(d Decision, req *Request) Decision {
-	d.Grant, d.Effective = g.Name, lowerTrust(g.MaxTrust, req.Trust)
+	d.Grant, d.Effective = g.name, lowerTrust(g.MaxTrust, req.Trust)
 	items, _ := g.itemPatterns(req.Method)
 	var tool *Tool
 	if req.Method == MethodCallTool {

@@ -3,6 +3,8 @@ package policy
 import (
 	"cmp"
 	"fmt"
+	"reflect"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -160,28 +162,40 @@ func TestTrustIsTheLowerOfConsentAndGrant(t *testing.T) {
 	}
 }
 
-func manyGrants(t fataler, n int) *ServerPolicy {
-	objects := []Object{&Team{Name: "t", Members: []string{alice.Human}}, &Grant{Team: "t", AllowTools: []string{"get_*"}, DenyTools: []string{"*secret*"}}}
-	for i := range n {
-		objects = append(objects, &Grant{Human: fmt.Sprintf("user%d@example.com", i)})
-	}
-	return compileServer(t, objects...)
-}
-
 func TestDecideAllocatesNothing(t *testing.T) {
-	srv, req := manyGrants(t, 100), call(alice, "get_x")
-	if n := testing.AllocsPerRun(100, func() { srv.Decide(req) }); n != 0 || !srv.Decide(req).Allowed {
-		t.Errorf("%v allocations", n)
+	srv := compileServer(t, &Team{Name: "t", Members: []string{alice.Human}}, &Team{Name: "u", IDPGroups: alice.Groups},
+		&Grant{Team: "t", AllowTools: []string{"get_*"}, DenyTools: []string{"*secret*"}}, &Grant{Team: "u", Agent: "bot", MaxTrust: Low},
+		&Grant{MaxTrust: Low, ExpiresAt: "2030-01-01T00:00:00Z", ToolTrust: map[string]Trust{"get_*": High}}, &Invariant{Host: "acme", Name: "v", Teams: []string{"u"}, Tools: []string{"get_y"}})
+	for tool, want := range map[string]Reason{"get_x": Granted, "get_secret": ToolDenied, "delete_x": TrustTooLow, "get_y": InvariantViolated} {
+		req := call(alice, tool)
+		if n := testing.AllocsPerRun(100, func() { srv.Decide(req) }); n != 0 || srv.Decide(req).Reason != want {
+			t.Errorf("%s: %v allocations, %s", tool, n, srv.Decide(req).Reason)
+		}
 	}
 }
 
-func BenchmarkDecide(b *testing.B) {
-	for _, n := range []int{100, 100000} {
-		b.Run(fmt.Sprint(n, "-grants"), func(b *testing.B) {
-			srv, req := manyGrants(b, n), call(alice, "get_x")
-			for b.Loop() {
-				srv.Decide(req)
-			}
-		})
+// An attribute that the terms left out, or that did not keep them apart, would not be enforced.
+func TestEveryAttributeOfAGrantIsInItsTerms(t *testing.T) {
+	elsewhere := []string{"Host", "Server", "Name", "Human", "Agent", "Team", "ExpiresAt"}
+	for field := range reflect.TypeFor[Grant]().Fields() {
+		if slices.Contains(elsewhere, field.Name) {
+			continue
+		}
+		var g Grant
+		blank, value := termsOf(&g), reflect.ValueOf(&g).Elem().FieldByIndex(field.Index)
+		switch value.Kind() {
+		case reflect.Slice:
+			value.Set(reflect.MakeSlice(field.Type, 0, 0))
+		case reflect.Map:
+			value.Set(reflect.MakeMap(field.Type))
+		case reflect.Bool:
+			value.SetBool(true)
+		default:
+			value.SetString("x")
+		}
+		own := termsOf(&g)
+		if got := reflect.ValueOf(own).Elem().FieldByName(field.Name); !got.IsValid() || got.IsZero() || own == blank || termsOf(&g) != own {
+			t.Errorf("%s: the terms are %+v", field.Name, own)
+		}
 	}
 }

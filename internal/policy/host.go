@@ -66,6 +66,13 @@ func (h *Host) Validate() (ps Problems) {
 	return ps
 }
 
+// authority is the Host header by which a valid host is found.
+func (h *Host) authority() string {
+	origin, _ := CanonicalOrigin(h.URL)
+	_, authority, _ := strings.Cut(origin, "://")
+	return authorityKey(authority)
+}
+
 // appOrigin matches the origins of editors and browser extensions, such as
 // vscode-file://vscode-app.
 var appOrigin = regexp.MustCompile(`^[a-z][a-z0-9+.-]{0,62}://[a-z0-9._-]{1,253}$`)

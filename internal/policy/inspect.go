@@ -71,8 +71,33 @@ func (s *ServerPolicy) sortedGrants(sub *Subject, now time.Time) []*grantRule {
 		return *s.matched
 	}
 	grants := s.appendGrants(make([]*grantRule, 0, 4), sub, now)
-	slices.SortFunc(grants, func(a, b *grantRule) int { return cmp.Compare(a.Name, b.Name) })
+	slices.SortFunc(grants, func(a, b *grantRule) int { return cmp.Compare(a.name, b.name) })
 	return slices.Compact(grants)
+}
+
+// Matching returns the enabled, unexpired grants that match a subject, in name order.
+func (s *ServerPolicy) Matching(sub *Subject, now time.Time) (all []*Grant) {
+	for _, g := range s.sortedGrants(sub, now) {
+		all = append(all, g.declared)
+	}
+	return all
+}
+
+// GrantsOpenTo returns every grant but those to other people than these, whose
+// addresses are folded.
+func (s *ServerPolicy) GrantsOpenTo(humans map[string]bool) (all []*Grant) {
+	if !s.Exists() {
+		return nil
+	}
+	eachRule(s.grants.general, func(g *grantRule) { all = append(all, g.declared) })
+	for human := range humans {
+		for g := filed(s.grants.personal, hash(human)); g != nil; g = g.next {
+			if g.human == human {
+				all = append(all, g.declared)
+			}
+		}
+	}
+	return all
 }
 
 // For returns the policy with one subject's grants looked up already. It serves
@@ -88,7 +113,7 @@ func (s *ServerPolicy) For(sub *Subject, now time.Time) *ServerPolicy {
 func (s *ServerPolicy) Standing(sub *Subject, now time.Time) string {
 	var key strings.Builder
 	for _, g := range s.sortedGrants(sub, now) {
-		key.WriteString(g.Name)
+		key.WriteString(g.name)
 		key.WriteByte(' ')
 	}
 	if key.Len() == 0 {
@@ -107,7 +132,7 @@ func (s *ServerPolicy) Standing(sub *Subject, now time.Time) string {
 func (s *ServerPolicy) EachGrant(req *Request) (all []Decision) {
 	for _, g := range s.sortedGrants(&req.Subject, req.Now) {
 		d := s.decideByGrants(req, []*grantRule{g})
-		d.Grant = g.Name
+		d.Grant = g.name
 		all = append(all, d)
 	}
 	return all

@@ -15,7 +15,7 @@ import (
 const MethodGetPrompt = "prompts/get"
 
 // itemPatterns returns the grant's limits on the items of a method.
-func (g *Grant) itemPatterns(method string) (allow, deny []string) {
+func (g *terms) itemPatterns(method string) (allow, deny []string) {
 	switch method {
 	case MethodReadResource, "resources/subscribe":
 		return g.AllowResources, g.DenyResources

@@ -75,11 +75,15 @@ func (l *linter) lintIssuer(s *Snapshot, t *TrustedIssuer) {
 // restrictionByGroup returns something that restricts a team which has idp_groups
 // and concerns the caller, or nil.
 func (l *linter) restrictionByGroup(s *Snapshot, concerns func(team string) bool) (Object, string) {
-	for team := range l.host.teams.under("") {
-		if len(team.IDPGroups) == 0 || !concerns(team.Name) {
-			continue
+	teams := selected(slices.Collect(l.host.teams.under("")), func(team *Team) bool { return len(team.IDPGroups) > 0 && concerns(team.Name) })
+	if teams == nil {
+		return nil, ""
+	}
+	for e := range s.entries.under(l.host.Ref().Path() + "/") {
+		if g, ok := e.Object.(*Grant); ok && (g.Team == "" || !g.Denies()) {
+			continue // as most objects of a large policy are
 		}
-		for e := range s.entries.under(l.host.Ref().Path() + "/") {
+		for _, team := range teams {
 			if restrictsTeam(e.Object, team.Name) {
 				return e.Object, team.Name
 			}

@@ -7,12 +7,7 @@ import (
 	"strings"
 )
 
-func (l *linter) usesGroups() bool {
-	for range l.host.byGroup.under("") {
-		return true
-	}
-	return false
-}
+func (l *linter) usesGroups() bool { return !l.host.byGroup.table.Empty() }
 
 // lintUser warns of a second way in for someone whose groups matter.
 func (l *linter) lintUser(u *User) {

@@ -6,6 +6,8 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+
+	"github.com/go-json-experiment/json"
 )
 
 // Object is something that Terraform declares. An object in a [Snapshot] is
@@ -119,6 +121,21 @@ func KindNamed(name string) *Kind {
 	return nil
 }
 
+// Decode reads an object that another program has validated. It refuses a kind or
+// an attribute of a later release: that may be one that denies, and going on
+// without it would allow too much. Its errors quote no value.
+func Decode(kindName string, data []byte) (Object, error) {
+	kind := KindNamed(kindName)
+	if kind == nil {
+		return nil, fmt.Errorf("this release does not know the kind %.40q: upgrade mcpgate", kindName)
+	}
+	obj := kind.New()
+	if json.Unmarshal(data, obj, json.RejectUnknownMembers(true)) != nil {
+		return nil, fmt.Errorf("a %s has an attribute that this release does not know: upgrade mcpgate", kind.Name)
+	}
+	return obj, nil
+}
+
 // Params lists the names that identify an object of this kind, outermost first.
 func (k *Kind) Params() []string {
 	if k == nil {
@@ -211,18 +228,20 @@ func (r Ref) Parent() Ref {
 // Path is the object's place in the admin API and in the store, such as
 // "/hosts/acme/servers/github". An owner's path, with a slash added, is a
 // prefix of the paths of all that it owns.
-func (r Ref) Path() string {
-	if r.Kind == nil {
-		return ""
-	}
-	path := r.Parent().Path() + "/" + r.Kind.Segment
-	if r.Kind.Param == "" {
+func (r Ref) Path() string { return string(r.appendPath(make([]byte, 0, 128), r.Kind)) }
+
+// appendPath appends the path of the object, or of its owner of some kind.
+func (r Ref) appendPath(path []byte, kind *Kind) []byte {
+	if kind == nil {
 		return path
 	}
-	names := r.Names()
-	name := url.PathEscape(names[len(names)-1])
+	path = append(append(r.appendPath(path, kind.Parent), '/'), kind.Segment...)
+	if kind.Param == "" {
+		return path
+	}
+	name := url.PathEscape(r.names[kind.depth()-1])
 	if name == "." || name == ".." {
 		name = strings.ReplaceAll(name, ".", "%2E")
 	}
-	return path + "/" + name
+	return append(append(path, '/'), name...)
 }

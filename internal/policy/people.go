@@ -86,9 +86,9 @@ func (h *HostPolicy) Recognises(p *Person) bool {
 // demand a domain, any of them will do.
 func (h *HostPolicy) AllowsWay(provider, email string) bool {
 	demanded := false
-	for p := range h.providers.under("") {
-		if p.Object.Demands(email) {
-			if p.Object.Name == provider {
+	for _, p := range h.exclusive {
+		if p.Demands(email) {
+			if p.Name == provider {
 				return true
 			}
 			demanded = true

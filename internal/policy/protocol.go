@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"strings"
@@ -21,6 +22,9 @@ const (
 
 // Protocols lists the protocols.
 var Protocols = []Protocol{MCP, A2A, Check}
+
+// OrDefault returns the protocol, or [MCP] if it was left out.
+func (p Protocol) OrDefault() Protocol { return cmp.Or(p, MCP) }
 
 // The A2A methods that others imply.
 const (

@@ -92,7 +92,7 @@ func (s *Server) Ref() Ref { return KindServer.Ref(s.Host, s.Name) }
 // SetDefaults implements [Defaulter].
 func (s *Server) SetDefaults() {
 	s.Classification, s.SessionMode = cmp.Or(s.Classification, Cautious), cmp.Or(s.SessionMode, Scoped)
-	s.Protocol = cmp.Or(s.Protocol, MCP)
+	s.Protocol = s.Protocol.OrDefault()
 	s.setCommandDefaults()
 	s.HeaderNames, s.HasOAuthClientSecret = nil, s.OAuthClientSecret != ""
 	if len(s.Headers) > 0 {

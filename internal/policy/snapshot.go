@@ -1,17 +1,8 @@
 package policy
 
 import (
-	"errors"
-	"fmt"
 	"iter"
-	"slices"
 	"strconv"
-)
-
-// Errors from changing a [Snapshot].
-var (
-	ErrNoParent = errors.New("does not exist")
-	ErrConflict = errors.New("conflict")
 )
 
 // Entry is a declared object with its history.
@@ -83,62 +74,18 @@ func (s *Snapshot) HostFor(authority string) *HostPolicy {
 	return s.hosts.get(s.authorities.get(authorityKey(authority)))
 }
 
-// With returns the snapshot with an object added or replaced. The object must
-// be valid, and have its defaults set.
+// With returns the snapshot after one [Builder.Put].
 func (s *Snapshot) With(e Entry) (*Snapshot, error) {
-	ref := e.Object.Ref()
-	if parent := ref.Parent(); parent.Kind != nil && s.Get(parent) == nil {
-		return nil, fmt.Errorf("%s %w: create it first, and refer to its name attribute so that Terraform keeps that order", parent, ErrNoParent)
-	}
-	if err := s.checkEndpointFree(ref); err != nil {
+	b := s.Edit()
+	if err := b.Put(e); err != nil {
 		return nil, err
 	}
-	next := *s
-	if ref.Kind.IsGlobal() {
-		next.entries = next.entries.with(ref.Path(), &e)
-		return &next, nil
-	}
-	host := new(HostPolicy)
-	if old := s.Host(ref.Host()); old != nil {
-		*host = *old
-		next.authorities = next.authorities.without(old.authority)
-	}
-	if entity, ok := e.Object.(*Entity); ok {
-		if other := host.controls.entities.get(entity.uid().String()); other != nil && other.name != entity.Name {
-			return nil, fmt.Errorf("%w: entity %q already declares %s; put all its attributes there", ErrConflict, other.name, entity.uid())
-		}
-	}
-	host.put(e, s.Get(ref))
-	if other := next.authorities.get(host.authority); other != "" {
-		return nil, fmt.Errorf("%w: host %q already answers at %s; give each host a name or port of its own", ErrConflict, other, host.authority)
-	}
-	next.authorities = next.authorities.with(host.authority, host.Name)
-	next.hosts = next.hosts.with(host.Name, host)
-	next.entries = next.entries.with(ref.Path(), &e)
-	return &next, nil
+	return b.Snapshot(), nil
 }
 
-// Without returns the snapshot without an object and all that it owns.
+// Without returns the snapshot after one [Builder.Delete].
 func (s *Snapshot) Without(ref Ref) *Snapshot {
-	old := s.Get(ref)
-	if old == nil {
-		return s
-	}
-	next := *s
-	next.entries = next.entries.without(ref.Path())
-	for _, owned := range slices.Collect(s.entries.under(ref.Path() + "/")) {
-		next.entries = next.entries.without(owned.Object.Ref().Path())
-	}
-	if ref.Kind.IsGlobal() {
-		return &next
-	}
-	host := *s.Host(ref.Host())
-	if ref.Kind == KindHost {
-		next.hosts = next.hosts.without(host.Name)
-		next.authorities = next.authorities.without(host.authority)
-		return &next
-	}
-	host.remove(old.Object)
-	next.hosts = next.hosts.with(host.Name, &host)
-	return &next
+	b := s.Edit()
+	b.Delete(ref)
+	return b.Snapshot()
 }

@@ -14,13 +14,11 @@ func (s *ServerPolicy) Treatment() func(*Tool) string {
 		return func(*Tool) string { return "" }
 	}
 	var patterns []string
-	for _, filed := range []index[[]*grantRule]{s.byHuman, s.byAgent, s.byTeam} {
-		for rules := range filed.under("") {
-			for _, g := range rules {
-				patterns = slices.AppendSeq(append(append(patterns, g.AllowTools...), g.DenyTools...), maps.Keys(g.ToolTrust))
-			}
-		}
+	add := func(g *grantRule) {
+		patterns = slices.AppendSeq(append(append(patterns, g.AllowTools...), g.DenyTools...), maps.Keys(g.ToolTrust))
 	}
+	eachRule(s.grants.personal, add)
+	eachRule(s.grants.general, add)
 	for _, v := range s.Tenant.invariants {
 		patterns = append(patterns, v.Tools...)
 	}

@@ -98,6 +98,9 @@ func CheckEmail(s string) error {
 // only lower-case to a letter without being its capital, such as the Kelvin
 // sign, stay as they are: otherwise one mailbox could pass for another.
 func FoldEmail(s string) string {
+	if !strings.ContainsFunc(s, func(r rune) bool { return r > unicode.MaxASCII || 'A' <= r && r <= 'Z' }) {
+		return s
+	}
 	return strings.Map(func(r rune) rune {
 		if lower := unicode.ToLower(r); unicode.ToUpper(lower) == r {
 			return lower

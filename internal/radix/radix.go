@@ -1,5 +1,5 @@
-// Package radix is an immutable sorted map whose copies share structure, so that
-// one change to a large policy costs little.
+// Package radix has two immutable maps whose copies share structure, so that one
+// change to a large policy costs little. [Tree] is sorted, and [Table] is quick.
 //
 // It is not generic, and not hashicorp/go-immutable-radix, on purpose. Go compiles
 // a generic tree anew, for each type of value, in every package that can reach it,
@@ -11,10 +11,14 @@ import (
 	"strings"
 )
 
+// Draft is a run of changes. They copy what they touch once, and then change that
+// copy in place, so only the last map of a run may be kept or shared.
+type Draft struct{ _ byte }
+
 // Tree maps strings to values that are not nil. Its zero value is empty.
 type Tree struct{ root *node }
 
-// node is never changed once a tree has it. One without a value has two children or more.
+// node is changed only by the draft that made it. One without a value has two children or more.
 type node struct {
 	// prefix is what the node adds to its parent's key.
 	prefix string
@@ -22,6 +26,7 @@ type node struct {
 	// labels has the first byte of each child's prefix, in ascending order.
 	labels   string
 	children []*node
+	draft    *Draft
 }
 
 // Get returns the value at key, or nil.
@@ -41,32 +46,39 @@ func (n *node) child(label byte) *node {
 	return nil
 }
 
-// With returns the tree with a value added or replaced.
-func (t Tree) With(key string, value any) Tree { return Tree{t.root.with(key, value)} }
-
-func (n *node) with(key string, value any) *node {
-	if n == nil {
-		return &node{prefix: key, value: value}
+// in returns the node as one that a draft may change.
+func (n *node) in(d *Draft) *node {
+	if n.draft == d {
+		return n
 	}
-	shared := 0
-	for shared < min(len(key), len(n.prefix)) && key[shared] == n.prefix[shared] {
-		shared++
-	}
-	next := *n
-	if shared < len(n.prefix) {
-		below := *n
-		below.prefix = n.prefix[shared:]
-		next = node{prefix: n.prefix[:shared], labels: below.prefix[:1], children: []*node{&below}}
-	}
-	if key = key[shared:]; key == "" {
-		next.value = value
-	} else {
-		next.setChild(key[0], next.child(key[0]).with(key, value))
-	}
-	return &next
+	return &node{n.prefix, n.value, n.labels, slices.Clone(n.children), d}
 }
 
-// setChild adds, replaces or, given nil, removes a child of a node that no tree has yet.
+// With returns the tree with a value added or replaced.
+func (t Tree) With(d *Draft, key string, value any) Tree { return Tree{t.root.with(d, key, value)} }
+
+func (n *node) with(d *Draft, key string, value any) *node {
+	if n == nil {
+		return &node{prefix: key, value: value, draft: d}
+	}
+	shared := len(n.prefix)
+	if n = n.in(d); !strings.HasPrefix(key, n.prefix) {
+		for shared = 0; shared < len(key) && key[shared] == n.prefix[shared]; {
+			shared++
+		}
+		above := &node{prefix: n.prefix[:shared], labels: n.prefix[shared : shared+1], children: []*node{n}, draft: d}
+		n.prefix = n.prefix[shared:]
+		n = above
+	}
+	if key = key[shared:]; key == "" {
+		n.value = value
+	} else {
+		n.setChild(key[0], n.child(key[0]).with(d, key, value))
+	}
+	return n
+}
+
+// setChild adds, replaces or, given nil, removes a child.
 func (n *node) setChild(label byte, child *node) {
 	i := 0
 	for i < len(n.labels) && n.labels[i] < label {
@@ -74,40 +86,39 @@ func (n *node) setChild(label byte, child *node) {
 	}
 	switch {
 	case child == nil:
-		n.labels, n.children = n.labels[:i]+n.labels[i+1:], slices.Concat(n.children[:i], n.children[i+1:])
+		n.labels, n.children = n.labels[:i]+n.labels[i+1:], slices.Delete(n.children, i, i+1)
 	case i < len(n.labels) && n.labels[i] == label:
-		n.children = slices.Clone(n.children)
 		n.children[i] = child
 	default:
-		n.labels, n.children = n.labels[:i]+child.prefix[:1]+n.labels[i:], slices.Concat(n.children[:i], []*node{child}, n.children[i:])
+		n.labels, n.children = n.labels[:i]+child.prefix[:1]+n.labels[i:], slices.Insert(n.children, i, child)
 	}
 }
 
 // Without returns the tree without a key.
-func (t Tree) Without(key string) Tree {
+func (t Tree) Without(d *Draft, key string) Tree {
 	if t.Get(key) == nil {
 		return t
 	}
-	return Tree{t.root.without(key)}
+	return Tree{t.root.without(d, key)}
 }
 
 // without removes a key that is there.
-func (n *node) without(key string) *node {
-	next := *n
+func (n *node) without(d *Draft, key string) *node {
+	n = n.in(d)
 	if key = key[len(n.prefix):]; key == "" {
-		next.value = nil
+		n.value = nil
 	} else {
-		next.setChild(key[0], n.child(key[0]).without(key))
+		n.setChild(key[0], n.child(key[0]).without(d, key))
 	}
 	switch {
-	case next.value != nil || len(next.children) > 1:
-		return &next
-	case len(next.children) == 0:
+	case n.value != nil || len(n.children) > 1:
+		return n
+	case len(n.children) == 0:
 		return nil
 	}
-	only := *next.children[0]
-	only.prefix = next.prefix + only.prefix
-	return &only
+	only := n.children[0].in(d)
+	only.prefix = n.prefix + only.prefix
+	return only
 }
 
 // Walk calls yield, in key order, with the values whose keys start with prefix,

@@ -21,12 +21,14 @@ func TestEveryVersionStaysEqualToItsMap(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		trees, models := []Tree{{}}, []map[string]int{{}}
 		for i := range rapid.IntRange(1, 200).Draw(t, "changes") {
-			tree, model, key := trees[i], maps.Clone(models[i]), keys.Draw(t, "key")
-			if rapid.IntRange(0, 2).Draw(t, "change") == 0 {
-				tree = tree.Without(key)
-				delete(model, key)
-			} else {
-				tree, model[key] = tree.With(key, i), i
+			tree, model, d := trees[i], maps.Clone(models[i]), new(Draft)
+			for _, key := range rapid.SliceOfN(keys, 1, 5).Draw(t, "keys") {
+				if rapid.IntRange(0, 2).Draw(t, "change") == 0 {
+					tree = tree.Without(d, key)
+					delete(model, key)
+				} else {
+					tree, model[key] = tree.With(d, key, i), i
+				}
 			}
 			trees, models = append(trees, tree), append(models, model)
 		}
@@ -53,15 +55,16 @@ func TestEveryVersionStaysEqualToItsMap(t *testing.T) {
 }
 
 func TestAWalkStopsWhenAsked(t *testing.T) {
-	seen := 0
-	Tree{}.With("a", 1).With("ab", 2).With("b", 3).Walk("", func(v any) bool { seen++; return v != 2 })
+	seen, d := 0, new(Draft)
+	Tree{}.With(d, "a", 1).With(d, "ab", 2).With(d, "b", 3).Walk("", func(v any) bool { seen++; return v != 2 })
 	if seen != 2 {
 		t.Errorf("saw %d values, want 2", seen)
 	}
 }
 
 func TestRemovingEveryKeyLeavesNothing(t *testing.T) {
-	if tree := (Tree{}).With("ab", 1).With("ac", 2).With("", 3).Without("ab").Without("").Without("ac"); tree.root != nil {
+	d := new(Draft)
+	if tree := (Tree{}).With(d, "ab", 1).With(d, "ac", 2).With(d, "", 3).Without(d, "ab").Without(d, "").Without(d, "ac"); tree.root != nil {
 		t.Errorf("left %+v", tree.root)
 	}
 }

@@ -45,32 +45,33 @@ func (r *Registry) follow(entries []store.Entry, whole bool) error {
 }
 
 // compile applies entries, whose key order puts every owner first.
-func (r *Registry) compile(v version, entries []store.Entry) (version, error) {
-	for _, e := range entries {
-		if old := v.AtPath(strings.TrimPrefix(e.Key, recordPrefix)); old != nil && e.Value == nil {
-			v.Snapshot = v.Without(old.Object.Ref())
-		}
-	}
+func (r *Registry) compile(from version, entries []store.Entry) (version, error) {
+	b, at := from.Edit(), stamp{from.line, from.Revision()}
+	var written []store.Entry
 	for _, e := range entries {
 		switch {
 		case e.Value == nil:
+			if old := from.AtPath(strings.TrimPrefix(e.Key, recordPrefix)); old != nil {
+				b.Delete(old.Object.Ref())
+			}
 		case e.Key == stampKey:
-			var s stamp
-			if err := r.key.Decode(e, &s); err != nil {
-				return v, err
+			if err := r.key.Decode(e, &at); err != nil {
+				return from, err
 			}
-			v = version{v.At(s.Revision), s.Line}
 		default:
-			entry, err := r.decode(e)
-			if err == nil {
-				v.Snapshot, err = v.With(entry)
-			}
-			if err != nil {
-				return v, err
-			}
+			written = append(written, e)
 		}
 	}
-	return v, nil
+	decoded, err := r.decodeAll(written)
+	if err != nil {
+		return from, err
+	}
+	for _, e := range decoded {
+		if err := b.Put(e); err != nil {
+			return from, err
+		}
+	}
+	return version{b.Snapshot().At(at.Revision), at.Line}, nil
 }
 
 // Mend writes the policy in force to a store that has lost part of it.

@@ -5,9 +5,11 @@ import (
 	"context"
 	"crypto/rand"
 	"fmt"
+	"runtime"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
@@ -55,20 +57,31 @@ func (r *Registry) lastWrittenBy(ctx context.Context, ref policy.Ref, writeKey s
 	return writeKey != "" && r.key.Load(ctx, r.store, recordKey(ref), &rec) == nil && rec.WriteKey == writeKey
 }
 
-// decode refuses a kind or attribute from a later release: it may be one that
-// denies, and running without it would allow too much.
 func (r *Registry) decode(e store.Entry) (policy.Entry, error) {
 	var rec record
 	if err := r.key.Decode(e, &rec); err != nil {
 		return policy.Entry{}, fmt.Errorf("%w: restore a backup", err)
 	}
-	kind := policy.KindNamed(rec.Kind)
-	if kind == nil {
-		return policy.Entry{}, fmt.Errorf("%s is of a kind that this mcpgate does not know (%q): upgrade mcpgate", e.Key, rec.Kind)
-	}
-	obj := kind.New()
-	if json.Unmarshal(rec.Object, obj, json.RejectUnknownMembers(true)) != nil {
-		return policy.Entry{}, fmt.Errorf("%s has an attribute that this mcpgate does not know: upgrade mcpgate", e.Key)
+	obj, err := policy.Decode(rec.Kind, rec.Object)
+	if err != nil {
+		return policy.Entry{}, fmt.Errorf("%s: %w", e.Key, err)
 	}
 	return policy.Entry{Object: obj, Revision: rec.Revision, Born: rec.Born}, nil
+}
+
+// decodeAll uses every processor, since most of a start is spent here.
+func (r *Registry) decodeAll(entries []store.Entry) ([]policy.Entry, error) {
+	const share = 1000
+	decoded := make([]policy.Entry, len(entries))
+	var workers errgroup.Group
+	workers.SetLimit(runtime.GOMAXPROCS(0))
+	for first := 0; first < len(entries); first += share {
+		workers.Go(func() (err error) {
+			for i := first; i < min(first+share, len(entries)) && err == nil; i++ {
+				decoded[i], err = r.decode(entries[i])
+			}
+			return err
+		})
+	}
+	return decoded, workers.Wait()
 }

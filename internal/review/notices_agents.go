@@ -182,7 +182,7 @@ func (r *Report) noteHostBinding(c change) {
 // notePeer reports what a server speaks, what is proved to it, and how it is recognised.
 func (r *Report) notePeer(c change) {
 	was, is, what := c.before.(*policy.Server), c.after.(*policy.Server), r.title(c.ref)
-	if from, to := cmp.Or(was.Protocol, policy.MCP), cmp.Or(is.Protocol, policy.MCP); from != to {
+	if from, to := was.Protocol.OrDefault(), is.Protocol.OrDefault(); from != to {
 		r.notice(c, "protocol", policy.Destructive, "%s changes its protocol from %s to %s: its grants and controls now apply to other tools", what, from, to)
 	}
 	for _, proof := range []struct {
