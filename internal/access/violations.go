@@ -37,33 +37,44 @@ func (v Violation) String() string {
 func Violations(before, after *policy.Snapshot, servers []policy.Ref, tools Catalogue, now time.Time) (found []Violation) {
 	tools = WithFixedTools(tools, before, after)
 	for _, ref := range servers {
-		if len(after.Host(ref.Host()).Invariants()) == 0 {
+		if !guarded(after, ref) {
 			continue
 		}
 		p := newPair(before, after, ref, tools(ref), now)
 		if !p.touched() || !p.after.server.Exists() {
 			continue
 		}
-		for _, v := range p.after.host.Invariants() {
-			if !v.Covers(ref.Server()) {
-				continue
-			}
-			if violation, ok := p.violation(v, tools(ref)); ok {
-				found = append(found, violation)
-			}
+		found = append(found, p.violations(tools(ref), func(Who) bool { return true }, func(*policy.Subject) []Target { return p.samples })...)
+	}
+	return found
+}
+
+// guarded reports whether any invariant covers a server.
+func guarded(snapshot *policy.Snapshot, server policy.Ref) bool {
+	return slices.ContainsFunc(snapshot.Host(server.Host()).Invariants(), func(v *policy.Invariant) bool { return v.Covers(server.Server()) })
+}
+
+// violations searches the least subjects of p.granted that are suspect, each for its targets.
+func (p *pair) violations(known []*policy.Tool, suspect func(Who) bool, targets func(*policy.Subject) []Target) (found []Violation) {
+	for _, v := range p.after.host.Invariants() {
+		if !v.Covers(p.ref.Server()) {
+			continue
+		}
+		named := p.namedTools(v, known)
+		if violation, ok := p.violation(v, suspect, func(sub *policy.Subject) []Target { return slices.Concat(targets(sub), named) }); ok {
+			found = append(found, violation)
 		}
 	}
 	return found
 }
 
-func (p *pair) violation(v *policy.Invariant, known []*policy.Tool) (Violation, bool) {
+func (p *pair) violation(v *policy.Invariant, suspect func(Who) bool, targets func(*policy.Subject) []Target) (Violation, bool) {
 	var subjects crowd
 	subjects.add(bound(v, p.after.host)...)
-	targets := slices.Concat(p.samples, p.namedTools(v, known))
 	seen := map[string]bool{}
 	for _, w := range p.granted.sorted() {
 		for _, both := range subjects.joins(w) {
-			if both.groups != "" && (both.Human != "" || len(both.Groups()) > 1) {
+			if !suspect(both) || both.groups != "" && (both.Human != "" || len(both.Groups()) > 1) {
 				continue
 			}
 			sub := both.Subject()
@@ -72,7 +83,7 @@ func (p *pair) violation(v *policy.Invariant, known []*policy.Tool) (Violation, 
 				continue
 			}
 			seen[standing] = true
-			for _, target := range targets {
+			for _, target := range targets(&sub) {
 				old, req := target.requestOn(&p.before.server, sub, p.after.now), target.requestOn(&p.after.server, sub, p.after.now)
 				if d, broken := breaks(&p.after.server, &req, v.Name); broken {
 					if _, already := breaks(&p.before.server, &old, v.Name); !already {

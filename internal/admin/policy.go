@@ -116,10 +116,7 @@ func (a *API) vet(by policy.Authority, ref policy.Ref) func(before, after *polic
 		if err := mayWrite(by, before, ref, objectAt(after, ref)); err != nil {
 			return err
 		}
-		if len(after.Host(ref.Host()).Invariants()) == 0 {
-			return nil
-		}
-		if found := access.Violations(before, after, access.Reached(ref, after), a.KnownTools, time.Now()); len(found) > 0 {
+		if found := access.ViolationsOfWrite(before, after, ref, a.KnownTools, time.Now()); len(found) > 0 {
 			return failure(adminapi.InvariantViolated, "%s. Narrow the grant first, or change the invariant", found[0])
 		}
 		return nil

@@ -1,0 +1,109 @@
+package access
+
+import (
+	"slices"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// undeciding are the kinds that [policy.ServerPolicy.Decide] does not read. A kind
+// that is missing here costs only time.
+var undeciding = []*policy.Kind{
+	policy.KindUser, policy.KindIdentityProvider, policy.KindTrustedIssuer, policy.KindDynamicMCP, policy.KindBundle,
+	policy.KindEntity, policy.KindRule, policy.KindSequenceRule, policy.KindRateLimit, policy.KindApprovalPolicy, policy.KindDataPolicy,
+}
+
+// ViolationsOfWrite is [Violations] for two policies that differ in one object. It
+// looks only at those whom the write can give more, where it can tell who they
+// are. So the usual writes do not read the grants of everyone else.
+func ViolationsOfWrite(before, after *policy.Snapshot, ref policy.Ref, tools Catalogue, now time.Time) (found []Violation) {
+	if len(after.Host(ref.Host()).Invariants()) == 0 || slices.Contains(undeciding, ref.Kind) {
+		return nil
+	}
+	servers := Reached(ref, after)
+	s, known := suspectsOf(before, after, ref)
+	if !known {
+		return Violations(before, after, servers, tools, now)
+	}
+	tools = WithFixedTools(tools, before, after)
+	for _, server := range servers {
+		if guarded(after, server) {
+			p := &pair{ref: server, before: newSide(before, server, now), after: newSide(after, server, now)}
+			found = append(found, s.violations(p, tools(server))...)
+		}
+	}
+	return found
+}
+
+// suspects are all whom a write can give more.
+type suspects struct {
+	// grant is the one that is written, or nil. Grants never pool, so what it
+	// alone newly allows shows on its own least subjects.
+	grant *policy.Grant
+	// humans are those who may gain by other grants.
+	humans map[string]bool
+}
+
+// suspectsOf reports false if they could be anyone.
+func suspectsOf(before, after *policy.Snapshot, ref policy.Ref) (s suspects, known bool) {
+	var freed []Who
+	switch ref.Kind {
+	case policy.KindGrant:
+		was := objectAt[*policy.Grant](before, ref)
+		if s.grant = objectAt[*policy.Grant](after, ref); denying(was) != nil && !same(denying(was), denying(s.grant)) {
+			freed = grantees(was, after.Host(ref.Host()))
+		}
+	case policy.KindTeam:
+		var was, is crowd
+		was.add(members(ref.Names()[1:], before.Host(ref.Host()))...)
+		is.add(members(ref.Names()[1:], after.Host(ref.Host()))...)
+		freed = slices.DeleteFunc(slices.Concat(was.all, is.all), func(w Who) bool { return was.has[w] == is.has[w] })
+	case policy.KindAgent:
+		return s, aliasAt(before, ref) == aliasAt(after, ref)
+	default:
+		return s, false
+	}
+	s.humans = map[string]bool{}
+	for _, w := range freed {
+		s.humans[w.Human] = true
+	}
+	return s, !s.humans[""]
+}
+
+func (s suspects) violations(p *pair, known []*policy.Tool) []Violation {
+	var own crowd
+	if s.grant != nil {
+		own.add(grantees(s.grant, p.after.host)...)
+		p.granted.add(own.all...)
+	}
+	if len(s.humans) > 0 {
+		for _, g := range slices.Concat(p.before.server.GrantsOpenTo(s.humans), p.after.server.GrantsOpenTo(s.humans)) {
+			p.granted.add(grantees(g, p.before.host, p.after.host)...)
+		}
+	}
+	if len(p.granted.all) == 0 {
+		return nil
+	}
+	all := Targets(known, p.before.server, p.after.server)
+	suspect := func(w Who) bool { return s.humans[w.Human] || slices.Contains(own.joins(w), w) }
+	return p.violations(known, suspect, func(sub *policy.Subject) []Target {
+		return withItems(all, slices.Concat(p.before.server.Matching(sub, p.before.now), p.after.server.Matching(sub, p.after.now)))
+	})
+}
+
+// objectAt returns an object, or nil.
+func objectAt[T policy.Object](snapshot *policy.Snapshot, ref policy.Ref) (obj T) {
+	if e := snapshot.Get(ref); e != nil {
+		obj = e.Object.(T)
+	}
+	return obj
+}
+
+// aliasAt returns all that a decision reads of an agent.
+func aliasAt(snapshot *policy.Snapshot, ref policy.Ref) string {
+	if agent := objectAt[*policy.Agent](snapshot, ref); agent != nil {
+		return agent.SPIFFEID
+	}
+	return ""
+}
