@@ -60,7 +60,7 @@ type spellings map[string]normalForm
 func (s spellings) keep(prior, next tftypes.Value) tftypes.Value {
 	attributes := entries(next)
 	for name, old := range entries(prior) {
-		if attributes[name].IsFullyKnown() && s.fingerprint(name, old) == s.fingerprint(name, attributes[name]) {
+		if !old.IsNull() && attributes[name].IsFullyKnown() && s.fingerprint(name, old) == s.fingerprint(name, attributes[name]) {
 			attributes[name] = old
 		}
 	}
