@@ -123,7 +123,11 @@ func effectScope() schema.SetAttribute {
 }
 
 func teamScope() schema.SetAttribute {
-	return optionalSet("It binds those who are in any of these teams. Omitted: anyone.")
+	return optionalSet("The `name` of each `mcpgate_team` whose people it binds. Omitted: anyone.")
+}
+
+func teamExceptions() schema.SetAttribute {
+	return optionalSet("The `name` of each `mcpgate_team` whose people are exempt.")
 }
 
 func approvalPolicyName() schema.StringAttribute {

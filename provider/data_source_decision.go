@@ -57,7 +57,7 @@ func (*decisionDataSource) Schema(_ context.Context, _ datasource.SchemaRequest,
 
 			"rules": schema.SetAttribute{
 				ElementType: types.StringType, Computed: true,
-				MarkdownDescription: "The invariant, rules and data policies that took part in the decision.",
+				MarkdownDescription: "The names of the invariant, rules and data policies that took part in the decision.",
 			},
 			"allowed":         schema.BoolAttribute{Computed: true, MarkdownDescription: "Whether the call would be allowed. One that needs approval is not, and has the reason `" + string(policy.ApprovalRequired) + "`."},
 			"decision":        computedString("`allow` or `deny`, as in an audit record."),

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/hashicorp/terraform-plugin-framework/attr"
 	"github.com/hashicorp/terraform-plugin-go/tfprotov6"
 	"github.com/hashicorp/terraform-plugin-go/tftypes"
 
@@ -60,7 +61,7 @@ func TestSchemasMatchPolicyTypes(t *testing.T) {
 // matchAttributes checks that attributes and the fields of a struct correspond
 // one to one, and returns the attributes' names, nested ones included.
 func matchAttributes(t *testing.T, prefix string, attributes []*tfprotov6.SchemaAttribute, goType reflect.Type) (names []string) {
-	fields := structFields(innermost(goType))
+	fields := maps.Clone(structFields(innermost(goType)))
 	for _, a := range attributes {
 		name := prefix + a.Name
 		names = append(names, name)
@@ -114,4 +115,23 @@ func fits(typ tftypes.Type, goType reflect.Type) bool {
 		return typ.Is(tftypes.Bool)
 	}
 	return goType.Kind() == reflect.String && typ.Is(tftypes.String)
+}
+
+func TestResourcesShareTheirConventions(t *testing.T) {
+	types := map[string]attr.Type{}
+	for _, newResource := range New("test")().Resources(t.Context()) {
+		d := newResource().(interface{ self() *definition }).self()
+		for name, a := range d.attributes {
+			if other, seen := types[name]; seen && !other.Equal(a.GetType()) {
+				t.Errorf("%s.%s is a %s, and elsewhere a %s", d.kind.Name, name, a.GetType(), other)
+			}
+			types[name] = a.GetType()
+			if !strings.HasSuffix(a.GetMarkdownDescription(), ".") {
+				t.Errorf("the description of %s.%s is not a sentence", d.kind.Name, name)
+			}
+			if isWriteOnly(name) && (d.attributes[name+versionSuffix] == nil || !slices.Contains(slices.Collect(maps.Values(d.derived)), name)) {
+				t.Errorf("%s.%s needs a version, and an attribute that is derived from it", d.kind.Name, name)
+			}
+		}
+	}
 }

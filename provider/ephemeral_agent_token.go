@@ -52,7 +52,7 @@ func (*agentTokenResource) Schema(_ context.Context, _ ephemeral.SchemaRequest, 
 			"human":  requiredString("The email address of the person for whom the agent acts."),
 			"agent":  requiredString("The agent's name, which the `agent` of a grant matches."),
 			"trust":  requiredString("The trust of the session: " + trusts + ". A grant's `max_trust` still limits it."),
-			"ttl": optionalString(fmt.Sprintf("How long the token and its session last, such as `15m`, and at most `%s`. Defaults to `%s`.",
+			"ttl": optionalString(fmt.Sprintf("How long the token and its session last, from `1s` to `%s`. Defaults to `%s`.",
 				adminapi.MaxTokenTTL, adminapi.DefaultTokenTTL)),
 			"tools": optionalSet("The exact names of the only tools that the session may call. Omitted: all that the grants allow. `[]`: none."),
 			"revoke_on_close": schema.BoolAttribute{

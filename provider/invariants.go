@@ -182,13 +182,12 @@ func (c *invariantCache) of(ctx context.Context, client *adminclient.Client, hos
 		return invariants, nil
 	}
 	c.byHost[host] = nil
-	live, err := client.Policy(ctx, adminclient.PolicyQuery{Host: host})
-	if err == nil {
-		c.byHost[host] = live.Host(host).Invariants()
-	} else if !adminapi.Is(err, adminapi.NotFound) {
+	live, err := adminclient.List[*policy.Invariant](ctx, client, policy.KindInvariant, policy.KindHost.Ref(host))
+	if err != nil && !adminapi.Is(err, adminapi.NotFound) {
 		return nil, err
 	}
-	return c.byHost[host], nil
+	c.byHost[host] = live
+	return live, nil
 }
 
 // commit makes a planned write. One that an invariant refuses is tried again

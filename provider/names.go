@@ -4,6 +4,7 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/hashicorp/terraform-plugin-framework/diag"
 	"github.com/hashicorp/terraform-plugin-framework/path"
@@ -41,7 +42,11 @@ type structField struct {
 }
 
 // structFields returns a struct's fields, embedded ones included, by JSON name.
+// The map is shared.
 func structFields(t reflect.Type) map[string]structField {
+	if known, ok := fieldsByType.Load(t); ok {
+		return known.(map[string]structField)
+	}
 	fields := map[string]structField{}
 	for _, f := range reflect.VisibleFields(t) {
 		tag := strings.Split(f.Tag.Get("json"), ",")
@@ -49,8 +54,11 @@ func structFields(t reflect.Type) map[string]structField {
 			fields[name] = structField{f, slices.Contains(tag[1:], "omitzero")}
 		}
 	}
+	fieldsByType.Store(t, fields)
 	return fields
 }
+
+var fieldsByType sync.Map
 
 // attributeNames maps the JSON fields of one block to its attributes.
 type attributeNames map[string]string

@@ -58,7 +58,7 @@ func (r *declared[T]) planWrite(ctx context.Context, req resource.ModifyPlanRequ
 	// checked by the write. The daemon learns which secrets are set, but not
 	// their values, until the plan is approved.
 	if r.run.client != nil && planned.IsFullyKnown() {
-		warnings := r.run.check(ctx, r.object(withSecrets(planned, masked(req.Config.Raw))))
+		warnings := r.run.lint(ctx, r.object(withSecrets(planned, masked(req.Config.Raw))))
 		resp.Diagnostics.Append(r.run.warn(c.ref, namesOf(planned), warnings)...)
 	}
 	return changes

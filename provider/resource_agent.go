@@ -20,7 +20,7 @@ func newAgentResource() resource.Resource {
 			"So does changing its credential, lowering `max_trust` or setting `delegated_only`. Adding a key to `public_key` ends none.",
 		attributes: map[string]schema.Attribute{
 			"name":   identifier("The agent's name, unique on its host. It is its OAuth `client_id`, and the `agent` of its grants. " + nameRule),
-			"humans": optionalSet("The addresses of the people whom it may act for, in any letter case. Removing one stops that person's sessions at their next call."),
+			"humans": optionalSet("The email addresses of the people whom it may act for, in any letter case. Removing one stops that person's sessions at their next call."),
 			"teams": optionalSet("The `name` of each `mcpgate_team` whose people it may act for. " +
 				"A session that the agent starts itself knows no `idp_groups`, so only `members` count there."),
 			"max_trust":      defaultedString(policy.High, "The most trust that its sessions have, in place of a person's consent: "+trusts+"."),

@@ -18,7 +18,7 @@ func newAPIKeyResource() resource.Resource {
 			"~> Destroying or replacing a key ends its secret for good.",
 		attributes: map[string]schema.Attribute{
 			"name":       identifier("The key's name, unique on the daemon. The audit log shows it as `api-key:NAME`. " + nameRule),
-			"expires_at": requiredString("When the key stops working, in RFC 3339, such as `2030-01-01T00:00:00Z`. Extending it keeps the secret."),
+			"expires_at": requiredString("The RFC 3339 time, such as `2030-01-01T00:00:00Z`, from which the key is refused. Extending it keeps the secret."),
 			"disabled":   optionalBool("Refuse the key. Its secret works again once it is enabled."),
 			"secret_wo": secretString(fmt.Sprintf("The secret: at least %d random ASCII characters, as from `openssl rand -hex 32`. ", policy.MinKeyLength) +
 				"Omitted: `mcpgate api-key issue NAME` makes one."),

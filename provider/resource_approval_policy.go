@@ -20,7 +20,7 @@ func newApprovalPolicyResource() resource.Resource {
 			"tools":      toolScope(),
 			"effects":    effectScope(),
 			"named_only": optionalBool("Apply only where a rule names it in `approval_policy`. It then takes no `servers`, `tools` or `effects`."),
-			"teams":      optionalSet("The teams whose people may approve. Omitted: only the session's own human may."),
+			"teams":      optionalSet("The `name` of each `mcpgate_team` whose people may approve. Omitted: only the session's own human may."),
 			"requester": optionalString("The part of the session's own human: " + oneOf(policy.Requesters) + ". " +
 				"With `required` they must be one of those who approve, and with `allowed` they count if they are in `teams`. Omitted: `excluded` if there are `teams`, and else `required`."),
 			"approvals": schema.NumberAttribute{

@@ -13,15 +13,15 @@ func newBundleResource() resource.Resource {
 		kind:    policy.KindBundle,
 		version: 1,
 		description: "Several MCP servers at one URL, `/mcp/NAME`, with one consent. A bundle grants nothing: each call is decided as a call to its own server.\n\n" +
-			"Destroying a bundle ends its sessions.",
+			"~> Destroying or replacing a bundle ends its sessions.",
 		attributes: map[string]schema.Attribute{
 			"name": identifier("The bundle's name, which no server on its host may have. " + nameRule),
 			"servers": schema.SetAttribute{
 				Required: true, ElementType: types.StringType,
-				MarkdownDescription: "The names of 1 to 32 MCP servers. One that is added is not in existing sessions; one that is removed leaves them at once.",
+				MarkdownDescription: "The `name` of each `mcpgate_server`, 1 to 32 of them. One that is added is not in existing sessions; one that is removed leaves them at once.",
 			},
-			"prefixes": optionalMap("By server, what goes before `_` in the names of its tools and prompts: 1 to 32 letters, digits, `_` or `-`. The default is the server's name, with `-` for `.`."),
-			"disabled": optionalBool("Refuses every call through the bundle, and keeps its sessions."),
+			"prefixes": optionalMap("By server, what goes before `_` in the names of its tools and prompts: 1 to 32 letters, digits, `_` or `-`. Omitted: the server's name, with `-` for `.`."),
+			"disabled": optionalBool("Refuse every call through the bundle. Its sessions are kept, and work again once it is enabled."),
 		},
 	})
 }

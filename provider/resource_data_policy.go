@@ -19,7 +19,7 @@ func newDataPolicyResource() resource.Resource {
 			"servers":      serverScope(),
 			"tools":        toolScope(),
 			"teams":        teamScope(),
-			"except_teams": optionalSet("Teams whose people are exempt."),
+			"except_teams": teamExceptions(),
 			"force_arguments": optionalMap("A map from an argument's dotted path to the Cedar expression that sets it, such as `principal.department`, whatever the agent sent. " +
 				"If the expression errors, the call is denied."),
 			"audit_arguments":    optionalSet("The dotted paths of the arguments whose values go into the audit record, up to 1 KiB each."),

@@ -17,7 +17,7 @@ func newDynamicMCPResource() resource.Resource {
 		attributes: map[string]schema.Attribute{
 			"enabled":   schema.BoolAttribute{Required: true, MarkdownDescription: "Whether people may bring their own server."},
 			"max_trust": defaultedString(policy.Low, "The most trust that a person can give an agent on such a server: "+trusts+"."),
-			"teams":     optionalSet("The names of the teams whose people may bring a server. Omitted: everyone. `[]`: no one."),
+			"teams":     optionalSet("The `name` of each `mcpgate_team` whose people may bring a server. Omitted: anyone. `[]`: no one."),
 			"allowed_domains": optionalSet("The domains that such a server may be on: `example.com`, or `*.example.com` for its subdomains. " +
 				"Omitted: any. `[]`: none."),
 		},

@@ -22,7 +22,7 @@ func newInvariantResource() resource.Resource {
 			"teams":         teamScope(),
 			"agents":        optionalSet("The verified identities of the agents that it binds. Omitted: any agent."),
 			"except_humans": optionalSet("The email addresses of people who are exempt, in any letter case."),
-			"except_teams":  optionalSet("Teams whose people are exempt."),
+			"except_teams":  teamExceptions(),
 			"except_agents": optionalSet("The verified identities of agents that are exempt."),
 			"servers":       serverScope(),
 			"tools":         optionalSet("Patterns of the tools that it forbids. Omitted: all, and other methods that have an effect too."),

@@ -23,7 +23,7 @@ func newRoleBindingResource() resource.Resource {
 			"team":            optionalString("The `name` of the `mcpgate_team` of a `team_owner`, who manages the servers that have it as `owner_team`."),
 			"api_keys":        optionalSet("The `name` of each `mcpgate_api_key` that gets the role."),
 			"trusted_issuers": optionalSet("The `id`, `HOST/NAME`, of each `mcpgate_trusted_issuer` with `use = \"admins\"` whose jobs get the role."),
-			"humans":          optionalSet("The addresses of the people who get the role when they sign in to the console through `host`."),
+			"humans":          optionalSet("The email addresses, in any letter case, of the people who get the role when they sign in to the console through `host`."),
 			"idp_groups":      optionalSet("The groups, at an identity provider of `host`, whose people get the role."),
 		},
 		spellings: spellings{"humans": sameAddress},

@@ -58,7 +58,7 @@ func newServerResource() resource.Resource {
 				"A tool that is not in the map, or whose definition has changed, is hidden and refused. Omitted: nothing is pinned. `{}`: every tool is refused."),
 			"extra_methods": optionalMap("JSON-RPC methods outside MCP to let through, each mapped to the effect that a grant must allow: " + effects + ". " +
 				"Any other unknown method is refused."),
-			"timeout":            optionalString("How long the server may stay silent, such as `30s` or `5m`. Omitted: the daemon's own limit."),
+			"timeout":            optionalString("How long the server may stay silent, from `100ms` to `1d`. Omitted: the daemon's own limit."),
 			"disabled":           optionalBool("Refuse every call to this server. Its sessions are kept, and work again once it is enabled."),
 			"owner_team":         optionalString("The `name` of an `mcpgate_team`. Whoever an `mcpgate_role_binding` makes `team_owner` of it manages this server's grants, overrides and sessions. Its members gain nothing."),
 			"headers_wo":         secretHeaders("server"),

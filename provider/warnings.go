@@ -15,12 +15,12 @@ import (
 // checkTimeout bounds how long a plan waits for advice.
 const checkTimeout = 20 * time.Second
 
-// check asks the daemon what writing obj would be warned about. The answer is
+// lint asks the daemon what writing obj would be warned about. The answer is
 // only advice, so a failure does not fail the plan.
-func (r *run) check(ctx context.Context, obj policy.Object) policy.Problems {
+func (r *run) lint(ctx context.Context, obj policy.Object) policy.Problems {
 	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()
-	warnings, err := r.client.Check(ctx, obj)
+	warnings, err := r.client.Lint(ctx, obj)
 	if err != nil {
 		tflog.Warn(ctx, "Cannot check the planned object for mistakes", map[string]any{"object": obj.Ref().String(), "error": err.Error()})
 	}

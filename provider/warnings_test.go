@@ -91,11 +91,11 @@ func TestAServerThatIsDownIsAWarning(t *testing.T) {
 func TestAFailedCheckDoesNotFailThePlan(t *testing.T) {
 	f := newFixture(t)
 	f.proxy(func(w http.ResponseWriter, r *http.Request, _ http.Handler) bool {
-		isCheck := strings.HasSuffix(r.URL.Path, "/check")
-		if isCheck {
+		isLint := strings.HasSuffix(r.URL.Path, "/lint")
+		if isLint {
 			w.WriteHeader(http.StatusForbidden)
 		}
-		return isCheck
+		return isLint
 	})
 	f.test(f.warns(f.config(hostAndServer+grantWith(`
 		human      = "alice@example.com"

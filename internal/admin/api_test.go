@@ -257,3 +257,12 @@ func TestRevocationSelectsByEveryField(t *testing.T) {
 		t.Errorf("%d active of %d", len(active), len(all))
 	}
 }
+
+func TestASwitchInAQueryIsTrueOrFalse(t *testing.T) {
+	d, _ := start(t)
+	for query, want := range map[string]int{"all=true": http.StatusOK, "all=false": http.StatusOK, "all=1": http.StatusBadRequest, "all": http.StatusBadRequest} {
+		if status, body := send(t, d, "GET /v1/sessions?"+query, ""); status != want {
+			t.Errorf("%s: %d %s, want %d", query, status, body, want)
+		}
+	}
+}

@@ -96,23 +96,3 @@ func (a *API) whoami(w http.ResponseWriter, r *http.Request) error {
 	}
 	return writeJSON(w, http.StatusOK, answer)
 }
-
-func objectAt(s *policy.Snapshot, ref policy.Ref) policy.Object {
-	if e := s.Get(ref); e != nil {
-		return e.Object
-	}
-	return nil
-}
-
-// mayWrite refuses a write that the caller's roles under a policy do not allow. obj is nil for a deletion.
-func mayWrite(by policy.Authority, s *policy.Snapshot, ref policy.Ref, obj policy.Object) error {
-	switch {
-	case s.AuthorityOf(by.Administrator).CanWrite(objectAt(s, ref), obj):
-		return nil
-	case ref.Kind == policy.KindHost:
-		return forbidden(by, "create, delete or move "+ref.String())
-	case ref.Kind == policy.KindToolOverride && by.Can(policy.ManageGrants, ref.Host(), ref.Server()):
-		return forbidden(by, "change the effect in "+ref.String()+", on which an invariant or another of the host's controls rests")
-	}
-	return forbidden(by, "make this change to "+ref.String())
-}

@@ -123,6 +123,9 @@ func decode(data []byte, v any) error {
 	return failure(adminapi.Invalid, "the body is not one JSON value in UTF-8 with each key given once (at byte %d)", offset)
 }
 
+// switches are the query parameters that are true or false.
+var switches = []string{"all", "refresh", "replace", "text"}
+
 // readQuery refuses parameters that it does not know: a misspelled filter
 // would otherwise select everything.
 func readQuery(r *http.Request, known ...string) (url.Values, error) {
@@ -133,6 +136,9 @@ func readQuery(r *http.Request, known ...string) (url.Values, error) {
 	for name, values := range query {
 		if !slices.Contains(known, name) || len(values) > 1 {
 			return nil, failure(adminapi.Invalid, "the query parameter %.100q is unknown or repeated: use each of %q at most once", name, known)
+		}
+		if slices.Contains(switches, name) && values[0] != "true" && values[0] != "false" {
+			return nil, failure(adminapi.Invalid, "the query parameter %q is %.64q: use true or false", name, values[0])
 		}
 	}
 	return query, nil

@@ -380,10 +380,10 @@ paths:
                 properties:
                   items: {type: array, items: {$ref: "#/components/schemas/DeclaredIdentityProvider"}}
         default: {$ref: "#/components/responses/Error"}
-  /v1/hosts/{host}/identity-providers/{provider}:
+  /v1/hosts/{host}/identity-providers/{identity_provider}:
     parameters:
       - $ref: "#/components/parameters/host"
-      - $ref: "#/components/parameters/provider"
+      - $ref: "#/components/parameters/identity_provider"
     get:
       operationId: getIdentityProvider
       summary: Read an identity provider
@@ -424,11 +424,11 @@ paths:
           description: The link. It replaces any earlier one, and cannot be read again.
           content: {application/json: {schema: {$ref: "#/components/schemas/Invitation"}}}
         default: {$ref: "#/components/responses/Error"}
-  /v1/hosts/{host}/keys:
+  /v1/hosts/{host}/signing-key/rotate:
     parameters:
       - $ref: "#/components/parameters/host"
     post:
-      operationId: rotateKey
+      operationId: rotateSigningKey
       summary: Give a host a new signing key
       requestBody:
         required: true
@@ -1174,17 +1174,17 @@ paths:
           description: At most 500,000 different calls.
           content: {application/json: {schema: {$ref: "#/components/schemas/UsagePage"}}}
         default: {$ref: "#/components/responses/Error"}
-  /v1/check:
+  /v1/lint:
     post:
-      operationId: check
+      operationId: lint
       summary: Validate an object and return its warnings, without writing it
       requestBody:
         required: true
-        content: {application/json: {schema: {$ref: "#/components/schemas/CheckRequest"}}}
+        content: {application/json: {schema: {$ref: "#/components/schemas/LintRequest"}}}
       responses:
         "200":
           description: The object is valid.
-          content: {application/json: {schema: {$ref: "#/components/schemas/CheckResult"}}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/LintResult"}}}
         default: {$ref: "#/components/responses/Error"}
   /v1/hosts/{host}/servers/{server}/tools:
     parameters:
@@ -1341,7 +1341,7 @@ components:
     tool: {name: tool, in: path, required: true, schema: {type: string}}
     team: {name: team, in: path, required: true, schema: {type: string}}
     email: {name: email, in: path, required: true, schema: {type: string}}
-    provider: {name: provider, in: path, required: true, schema: {type: string}}
+    identity_provider: {name: identity_provider, in: path, required: true, schema: {type: string}}
     invariant: {name: invariant, in: path, required: true, schema: {type: string}}
     entity: {name: entity, in: path, required: true, schema: {type: string}}
     approval_policy: {name: approval_policy, in: path, required: true, schema: {type: string}}
@@ -1972,9 +1972,9 @@ components:
     Policy:
       type: object
       properties:
-        revision: {type: integer, format: int64}
+        policy_version: {type: string}
         objects: {type: array, items: {$ref: "#/components/schemas/Write"}}
-        catalogues: {type: array, items: {$ref: "#/components/schemas/Catalogue"}}
+        catalogs: {type: array, items: {$ref: "#/components/schemas/Catalogue"}}
         warnings: {$ref: "#/components/schemas/Problems"}
     Catalogue:
       type: object
@@ -2020,13 +2020,13 @@ components:
         allowed: {type: boolean}
         grant: {type: string}
         calls: {type: integer}
-    CheckRequest:
+    LintRequest:
       type: object
       required: [kind, object]
       properties:
         kind: {type: string, description: The resource type without `mcpgate_`., example: tool_override}
         object: {type: object}
-    CheckResult:
+    LintResult:
       type: object
       properties:
         warnings: {$ref: "#/components/schemas/Problems"}

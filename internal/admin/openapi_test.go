@@ -58,7 +58,7 @@ func TestDescriptionHasExactlyTheRoutes(t *testing.T) {
 
 func TestDescriptionHasExactlyTheFields(t *testing.T) {
 	messages := []any{
-		new(adminapi.Error), new(adminapi.CheckRequest), new(adminapi.CheckResult), new(adminapi.Tools), new(adminapi.Tool),
+		new(adminapi.Error), new(adminapi.LintRequest), new(adminapi.LintResult), new(adminapi.Tools), new(adminapi.Tool),
 		new(adminapi.DecisionRequest), new(adminapi.Decision), new(adminapi.TokenRequest), new(adminapi.Token),
 		new(adminapi.Session), new(adminapi.SessionMember), new(adminapi.SessionFilter), new(adminapi.AuditPage),
 		new(adminapi.Invitation), new(adminapi.RotateRequest), new(adminapi.SigningKey), new(adminapi.Write), new(adminapi.Policy),

@@ -150,7 +150,7 @@ func (a *API) Revoke(ctx context.Context, by policy.Authority, f adminapi.Sessio
 	if s := a.Sessions.Get(f.ID); s != nil && s.Matching(may) == nil {
 		err = forbidden(by, "revoke that session")
 	} else if s == nil && f.ID != "" {
-		err = failure(adminapi.NotFound, "there is no session %.100q: take the id from `mcpgate session list`", f.ID)
+		err = failure(adminapi.NotFound, "session %.100q does not exist: take the id from `mcpgate session list`", f.ID)
 	}
 	if err != nil {
 		return nil, err

@@ -37,14 +37,14 @@ type List[T any] struct {
 	Items []T `json:"items"`
 }
 
-// CheckRequest asks what writing an object would be warned about.
-type CheckRequest struct {
+// LintRequest asks what writing an object would be warned about.
+type LintRequest struct {
 	Kind   string         `json:"kind"`
 	Object jsontext.Value `json:"object"`
 }
 
-// CheckResult answers a [CheckRequest].
-type CheckResult struct {
+// LintResult answers a [LintRequest].
+type LintResult struct {
 	Warnings policy.Problems `json:"warnings"`
 }
 

@@ -11,11 +11,11 @@ import (
 
 // Policy is everything that is declared, without secrets, and the tools that it is about.
 type Policy struct {
-	Revision uint64 `json:"revision"`
+	Revision uint64 `json:"policy_version,string"`
 	// Objects has owners before what they own.
 	Objects []Write `json:"objects"`
 	// Catalogues leaves out the servers whose tools are unknown.
-	Catalogues []Catalogue     `json:"catalogues"`
+	Catalogues []Catalogue     `json:"catalogs"`
 	Warnings   policy.Problems `json:"warnings,omitzero"`
 }
 

@@ -65,5 +65,5 @@ func (c *Client) Invite(ctx context.Context, host, email string) (adminapi.Invit
 
 // RotateKey gives a host a new signing key.
 func (c *Client) RotateKey(ctx context.Context, host string, req adminapi.RotateRequest) (adminapi.SigningKey, error) {
-	return fetch[adminapi.SigningKey](ctx, c, call{method: http.MethodPost, path: policy.KindHost.Ref(host).Path() + "/keys", body: req})
+	return fetch[adminapi.SigningKey](ctx, c, call{method: http.MethodPost, path: policy.KindHost.Ref(host).Path() + "/signing-key/rotate", body: req})
 }

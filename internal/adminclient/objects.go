@@ -16,6 +16,15 @@ func Get[T policy.Object](ctx context.Context, c *Client, ref policy.Ref) (admin
 	return fetch[adminapi.Declared[T]](ctx, c, call{method: http.MethodGet, path: ref.Path()})
 }
 
+// List reads the objects of a kind that parent owns.
+func List[T policy.Object](ctx context.Context, c *Client, kind *policy.Kind, parent policy.Ref) (objects []T, err error) {
+	list, err := fetch[adminapi.List[adminapi.Declared[T]]](ctx, c, call{method: http.MethodGet, path: parent.Path() + "/" + kind.Segment})
+	for _, item := range list.Items {
+		objects = append(objects, item.Object)
+	}
+	return objects, err
+}
+
 // Create writes a new object. It fails with [adminapi.AlreadyExists] rather
 // than overwrite one, unless that one is its own earlier attempt.
 func Create[T policy.Object](ctx context.Context, c *Client, obj T) (adminapi.Declared[T], error) {
@@ -42,15 +51,15 @@ func (c *Client) Delete(ctx context.Context, ref policy.Ref, etag string) error 
 	return err
 }
 
-// Check returns what writing obj would be warned about. It changes nothing,
+// Lint returns what writing obj would be warned about. It changes nothing,
 // and works while the object's owner does not exist yet.
-func (c *Client) Check(ctx context.Context, obj policy.Object) (policy.Problems, error) {
+func (c *Client) Lint(ctx context.Context, obj policy.Object) (policy.Problems, error) {
 	data, err := json.Marshal(obj)
 	if err != nil {
 		return nil, fmt.Errorf("encoding the request: %w", err)
 	}
-	body := adminapi.CheckRequest{Kind: obj.Ref().Kind.Name, Object: data}
-	result, err := fetch[adminapi.CheckResult](ctx, c, call{method: http.MethodPost, path: "/check", body: body})
+	body := adminapi.LintRequest{Kind: obj.Ref().Kind.Name, Object: data}
+	result, err := fetch[adminapi.LintResult](ctx, c, call{method: http.MethodPost, path: "/lint", body: body})
 	return result.Warnings, err
 }
 

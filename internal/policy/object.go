@@ -86,7 +86,7 @@ var (
 	KindTeam             = &Kind{"team", "teams", KindHost, "team", func() Object { return new(Team) }}
 	KindDynamicMCP       = &Kind{"dynamic_mcp", "dynamic-mcp", KindHost, "", func() Object { return new(DynamicMCP) }}
 	KindUser             = &Kind{"user", "users", KindHost, "email", func() Object { return new(User) }}
-	KindIdentityProvider = &Kind{"identity_provider", "identity-providers", KindHost, "provider", func() Object { return new(IdentityProvider) }}
+	KindIdentityProvider = &Kind{"identity_provider", "identity-providers", KindHost, "identity_provider", func() Object { return new(IdentityProvider) }}
 	KindInvariant        = &Kind{"invariant", "invariants", KindHost, "invariant", func() Object { return new(Invariant) }}
 	KindEntity           = &Kind{"entity", "entities", KindHost, "entity", func() Object { return new(Entity) }}
 	KindApprovalPolicy   = &Kind{"approval_policy", "approval-policies", KindHost, "approval_policy", func() Object { return new(ApprovalPolicy) }}

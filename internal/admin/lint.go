@@ -1,0 +1,109 @@
+package admin
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
+)
+
+func (a *API) lintObject(w http.ResponseWriter, r *http.Request) error {
+	var req adminapi.LintRequest
+	if err := readJSON(w, r, &req); err != nil {
+		return err
+	}
+	obj, err := readObject(req.Kind, req.Object)
+	if err != nil {
+		return err
+	}
+	if !caller(r).CanRead(obj) {
+		return forbidden(caller(r), "read "+obj.Ref().String())
+	}
+	if server, ok := obj.(*policy.Server); ok && server.PinnedTools != nil {
+		// Drift from the pins must show in this very plan.
+		if to, declared := a.serverOf(obj); declared && to.URL == server.URL && !to.Disabled {
+			_ = a.Catalog.Refresh(r.Context(), to) // then the last known tools serve
+		}
+	}
+	return writeJSON(w, http.StatusOK, adminapi.LintResult{Warnings: a.lint(r.Context(), obj)})
+}
+
+// lint returns the warnings about an object. Before it calls a tool unknown,
+// it asks the server again.
+func (a *API) lint(ctx context.Context, obj policy.Object) policy.Problems {
+	to, ok := a.serverOf(obj)
+	if server, isServer := obj.(*policy.Server); !ok || isServer && server.URL != to.URL {
+		snapshot := a.Registry.Snapshot()
+		return append(snapshot.Lint(obj, nil, time.Now()), snapshot.LintSelection(obj, a.KnownTools)...)
+	}
+	run := func() policy.Problems {
+		return a.Registry.Snapshot().Lint(obj, a.Catalog.Tools(to), time.Now())
+	}
+	warnings := run()
+	if !to.Disabled && slices.ContainsFunc(warnings, func(p policy.Problem) bool { return p.Code == policy.WarnNoSuchTool }) && a.Catalog.Settle(ctx, to) == nil {
+		return run()
+	}
+	return warnings
+}
+
+// discover fills the catalogue of a server that has just been written. A
+// server, or an identity provider, that does not answer is a warning.
+func (a *API) discover(ctx context.Context, obj policy.Object) policy.Problems {
+	if provider, ok := obj.(*policy.IdentityProvider); ok && !provider.Disabled {
+		if err := a.SignIn.CheckProvider(ctx, provider); err != nil {
+			return providerUnreachable(provider, err)
+		}
+	}
+	if issuer, ok := obj.(*policy.TrustedIssuer); ok && !issuer.Disabled && issuer.JWKS == "" && (issuer.JWKSURL != "" || !issuer.IsSPIFFE()) {
+		if _, err := a.Federation.Fetch(ctx, issuer); err != nil {
+			return policy.Problems{{Code: policy.WarnUnreachable, Field: "issuer", Message: fmt.Sprintf("no token of %q is accepted while its keys cannot be read: %v.", issuer.Name, err)}}
+		}
+	}
+	to, ok := a.serverOf(obj)
+	if !ok || obj.Ref().Kind != policy.KindServer || to.Disabled {
+		return nil
+	}
+	return toolsUnknown(to, a.Catalog.Refresh(ctx, to))
+}
+
+// serverOf finds the server that an object is, or belongs to.
+func (a *API) serverOf(obj policy.Object) (upstream.Target, bool) {
+	srv, ok := a.Registry.Snapshot().Host(obj.Ref().Host()).Server(obj.Ref().Server())
+	return upstream.Target{ServerPolicy: srv}, ok
+}
+
+func toolsUnknown(to upstream.Target, err error) policy.Problems {
+	if err == nil {
+		return nil
+	}
+	field := "url"
+	if to.Command != "" {
+		field = "command"
+	}
+	return policy.Problems{{Code: policy.WarnToolsUnknown, Field: field, Message: fmt.Sprintf(
+		"the tools of server %q could not be listed, because %s. The daemon asks again when an agent uses the server.", to.Name, err)}}
+}
+
+// providerUnreachable points at the attribute that says where a provider is.
+func providerUnreachable(p *policy.IdentityProvider, err error) policy.Problems {
+	field, fault, remedy := "issuer", "its configuration cannot be read", "the issuer"
+	switch {
+	case p.MetadataURL != "":
+		field, fault, remedy = "metadata_url", "its metadata cannot be read", "the URL"
+	case p.Type == policy.SAML:
+		field, fault, remedy = "metadata_xml", "its metadata cannot be used", "that it is the provider's whole metadata"
+	case p.Type == policy.EmailCode:
+		field, fault, remedy = "smtp_url", "its mail server cannot be used", "the URL and the login"
+	case p.Type == policy.Microsoft:
+		field, remedy = "tenant_id", "the tenant's ID, and that the daemon can reach "+p.Location()
+	case p.Type == policy.Google:
+		field, remedy = "type", "that the daemon can reach "+p.Location()
+	}
+	return policy.Problems{{Code: policy.WarnUnreachable, Field: field, Message: fmt.Sprintf(
+		"no one can sign in at %q while %s: %.200q. Check %s.", p.Name, fault, err, remedy)}}
+}

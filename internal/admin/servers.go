@@ -1,0 +1,88 @@
+package admin
+
+import (
+	"cmp"
+	"net/http"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/review"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
+)
+
+// target finds the server that a request's path names.
+func (a *API) target(r *http.Request) (upstream.Target, *policy.Snapshot, error) {
+	ref, snapshot := refIn(r, policy.KindServer), a.Registry.Snapshot()
+	srv, ok := snapshot.Host(ref.Host()).Server(ref.Server())
+	if !ok {
+		return upstream.Target{}, nil, notFound(ref)
+	}
+	return upstream.Target{ServerPolicy: srv}, snapshot, nil
+}
+
+func (a *API) tools(w http.ResponseWriter, r *http.Request) error {
+	query, err := readQuery(r, "refresh")
+	if err != nil {
+		return err
+	}
+	to, _, err := a.target(r)
+	if err != nil {
+		return err
+	}
+	var answer adminapi.Tools
+	if query.Get("refresh") == "true" && !to.Disabled {
+		answer.Warnings = toolsUnknown(to, a.Catalog.Refresh(r.Context(), to))
+	}
+	tools := a.Catalog.Tools(to)
+	answer.Known = tools != nil
+	for _, tool := range tools {
+		class := to.Classify(tool)
+		if class.TrustOverridden {
+			class.Why += "; an override states the trust"
+		}
+		answer.Tools = append(answer.Tools, adminapi.Tool{
+			Name: tool.Name, Description: tool.Description, Digest: tool.Digest,
+			Effect: class.Effect, Trust: class.Trust, Why: class.Why, Disabled: class.Disabled,
+		})
+	}
+	return writeJSON(w, http.StatusOK, answer)
+}
+
+func (a *API) decide(w http.ResponseWriter, r *http.Request) error {
+	var req adminapi.DecisionRequest
+	if err := readJSON(w, r, &req); err != nil {
+		return err
+	}
+	req.Trust, req.Method = cmp.Or(req.Trust, policy.High), cmp.Or(req.Method, policy.MethodCallTool)
+	if err := unlessEmpty(req.Validate()); err != nil {
+		return err
+	}
+	to, snapshot, err := a.target(r)
+	if err != nil {
+		return err
+	}
+	call := policy.Request{
+		Subject: policy.Subject{Human: policy.FoldEmail(req.Human), Agent: req.Agent, Groups: req.Groups, Trust: req.Trust},
+		Method:  req.Method, Item: req.Item, Now: time.Now(),
+	}
+	var warnings policy.Problems
+	if req.Tool != "" && !to.Disabled {
+		call.Tool, err = a.Catalog.Find(r.Context(), to, req.Tool)
+		warnings = toolsUnknown(to, err)
+	}
+	d, e := to.Decide(&call), review.Explain(to.ServerPolicy, &call, cmp.Or(req.Tool, req.Item, req.Method), []byte(req.Arguments))
+	return writeJSON(w, http.StatusOK, adminapi.Decision{
+		Allowed: e.Allowed, Reason: e.Reason, Message: e.Message, Rules: e.Rules,
+		Grant: d.Grant, Effect: d.Effect, RequiredTrust: d.Required, EffectiveTrust: d.Effective,
+		PolicyVersion: snapshot.Version(), Warnings: warnings,
+	})
+}
+
+// KnownTools is the catalogue of the servers that are declared now.
+func (a *API) KnownTools(ref policy.Ref) []*policy.Tool {
+	if srv, ok := a.Registry.Snapshot().Host(ref.Host()).Server(ref.Server()); ok {
+		return a.Catalog.Tools(upstream.Target{ServerPolicy: srv})
+	}
+	return nil
+}

@@ -1,0 +1,203 @@
+package admin
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/access"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/link"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/registry"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
+)
+
+// maxIdempotencyKey limits the Idempotency-Key header.
+const maxIdempotencyKey = 128
+
+func (o objects) put(w http.ResponseWriter, r *http.Request) error {
+	write, err := conditions(r)
+	if err != nil {
+		return err
+	}
+	obj, ref := o.kind.New(), refIn(r, o.kind)
+	if err := readJSON(w, r, obj); err != nil {
+		return err
+	}
+	if err := prepare(obj); err != nil {
+		return err
+	}
+	// Again, as it will be stored: an agent's has_secret passes for a credential only in a plan.
+	if ref.Kind == policy.KindAgent {
+		if err := unlessEmpty(obj.Validate()); err != nil {
+			return err
+		}
+	}
+	if obj.Ref() != ref {
+		return failure(adminapi.Invalid, "the body is %s but the path is %s: make them agree", obj.Ref(), ref)
+	}
+	// Asked again under the registry's lock. Before that, its errors would tell of what is not the caller's.
+	if err := mayWrite(caller(r), o.Registry.Snapshot(), ref, obj); err != nil {
+		return err
+	}
+	action, status := "update", http.StatusOK
+	if write.Create {
+		action, status = "create", http.StatusCreated
+	}
+	if obj, write.Also, err = o.hashSecret(r.Context(), obj, write.Create); err != nil {
+		return err
+	}
+	write.Record, write.Vet = o.recorder(caller(r), action, ref, obj), o.vet(caller(r), ref)
+	write.Unconfirmed = o.unconfirmed(caller(r), action, ref)
+	entry, err := o.Registry.Put(r.Context(), obj, write)
+	if err != nil {
+		return err
+	}
+	answer := declared(entry)
+	answer.Warnings = append(o.discover(r.Context(), obj), o.lint(r.Context(), obj)...)
+	w.Header().Set("ETag", answer.ETag)
+	return writeJSON(w, status, answer)
+}
+
+// hashSecret takes a password or an API key's secret out of an object. Only its
+// hash is kept, apart from the policy, by the function that it returns.
+func (a *API) hashSecret(ctx context.Context, obj policy.Object, create bool) (policy.Object, func(store.Tx) error, error) {
+	if user, ok := obj.(*policy.User); ok && user.Password != policy.KeepSecret {
+		keep, err := a.SignIn.Declare(ctx, user)
+		return user.Redacted(), keep, err
+	}
+	if key, ok := obj.(*policy.APIKey); ok && key.Secret != policy.KeepSecret {
+		keep := a.Auth.Declare(key, create)
+		return key.Redacted(), keep, nil
+	}
+	return obj, nil, nil
+}
+
+func (o objects) delete(w http.ResponseWriter, r *http.Request) error {
+	ref := refIn(r, o.kind)
+	if err := mayWrite(caller(r), o.Registry.Snapshot(), ref, nil); err != nil {
+		return err
+	}
+	write := registry.Write{Matches: matcher(r.Header.Get("If-Match")), Record: o.recorder(caller(r), "delete", ref, nil), Vet: o.vet(caller(r), ref)}
+	write.Unconfirmed = o.unconfirmed(caller(r), "delete", ref)
+	if ref.Kind == policy.KindUser {
+		// Whoever is given the address next must not get the upstream logins with it.
+		write.Also = func(tx store.Tx) error { return link.DeleteAll(tx, ref.Host(), ref.Names()[1]) }
+	}
+	if err := o.Registry.Delete(r.Context(), ref, write); err != nil {
+		return err
+	}
+	w.WriteHeader(http.StatusNoContent)
+	return nil
+}
+
+// vet returns the check that refuses a write to ref which is beyond the caller's
+// roles, as they are at that very moment, or which breaks an invariant.
+func (a *API) vet(by policy.Authority, ref policy.Ref) func(before, after *policy.Snapshot) error {
+	return func(before, after *policy.Snapshot) error {
+		if err := mayWrite(by, before, ref, objectAt(after, ref)); err != nil {
+			return err
+		}
+		if found := access.ViolationsOfWrite(before, after, ref, a.KnownTools, time.Now()); len(found) > 0 {
+			return failure(adminapi.InvariantViolated, "%s. Narrow the grant first, or change the invariant", found[0])
+		}
+		return nil
+	}
+}
+
+// prepare validates an object and fills its defaults.
+func prepare(obj policy.Object) error {
+	if problems := obj.Validate(); len(problems) > 0 {
+		return problems
+	}
+	if defaulter, ok := obj.(policy.Defaulter); ok {
+		defaulter.SetDefaults()
+	}
+	return nil
+}
+
+// conditions requires a write to say whether it creates or replaces, so that
+// no one overwrites what they have not seen.
+func conditions(r *http.Request) (registry.Write, error) {
+	write := registry.Write{
+		Create:  r.Header.Get("If-None-Match") == "*",
+		Matches: matcher(r.Header.Get("If-Match")),
+		Key:     r.Header.Get(adminapi.IdempotencyHeader),
+	}
+	if write.Create == (write.Matches != nil) {
+		return write, failure(adminapi.PreconditionRequired, "send If-None-Match: * to create an object, or If-Match with its ETag to replace it")
+	}
+	if len(write.Key) > maxIdempotencyKey || strings.ContainsFunc(write.Key, func(r rune) bool { return r > '~' }) {
+		return write, failure(adminapi.Invalid, "the %s header must be at most %d ASCII characters", adminapi.IdempotencyHeader, maxIdempotencyKey)
+	}
+	return write, nil
+}
+
+// matcher reads an If-Match header. A weak ETag counts, since proxies that
+// compress weaken them.
+func matcher(ifMatch string) func(uint64) bool {
+	if ifMatch == "" {
+		return nil
+	}
+	return func(revision uint64) bool {
+		return slices.ContainsFunc(strings.Split(ifMatch, ","), func(tag string) bool {
+			tag = strings.TrimPrefix(strings.TrimSpace(tag), "W/")
+			return tag == "*" || tag == etag(revision)
+		})
+	}
+}
+
+// recorder returns what writes the audit record of a change. obj is nil for a deletion.
+func (o objects) recorder(by policy.Authority, action string, ref policy.Ref, obj policy.Object) func(string) error {
+	return func(version string) (err error) {
+		record := adminRecord(by, ref.Kind.Name+"."+action, ref.ID(), version)
+		record.Host, record.Server = ref.Host(), ref.Server()
+		if binding, ok := cmp.Or(obj, objectAt(o.Registry.Snapshot(), ref)).(*policy.RoleBinding); ok {
+			record.Host = binding.Host
+		}
+		if obj != nil {
+			if record.Object, err = json.Marshal(policy.Public(obj), json.Deterministic(true)); err != nil {
+				return err
+			}
+		}
+		return o.Audit.Write(&record)
+	}
+}
+
+// unconfirmed returns what says in the audit log that a recorded change may not have been made.
+func (o objects) unconfirmed(by policy.Authority, action string, ref policy.Ref) func(string) {
+	return func(version string) {
+		record := adminRecord(by, ref.Kind.Name+"."+action, ref.ID(), version)
+		record.Host, record.Server, record.Decision, record.Reason = ref.Host(), ref.Server(), audit.Deny, "unconfirmed"
+		if err := o.Audit.Write(&record); err != nil {
+			o.Log.Error("the audit log has a write that the store did not confirm", "target", ref.ID(), "error", err)
+		}
+	}
+}
+
+func objectAt(s *policy.Snapshot, ref policy.Ref) policy.Object {
+	if e := s.Get(ref); e != nil {
+		return e.Object
+	}
+	return nil
+}
+
+// mayWrite refuses a write that the caller's roles under a policy do not allow. obj is nil for a deletion.
+func mayWrite(by policy.Authority, s *policy.Snapshot, ref policy.Ref, obj policy.Object) error {
+	switch {
+	case s.AuthorityOf(by.Administrator).CanWrite(objectAt(s, ref), obj):
+		return nil
+	case ref.Kind == policy.KindHost:
+		return forbidden(by, "create, delete or move "+ref.String())
+	case ref.Kind == policy.KindToolOverride && by.Can(policy.ManageGrants, ref.Host(), ref.Server()):
+		return forbidden(by, "change the effect in "+ref.String()+", on which an invariant or another of the host's controls rests")
+	}
+	return forbidden(by, "make this change to "+ref.String())
+}
