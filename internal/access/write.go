@@ -22,6 +22,11 @@ func ViolationsOfWrite(before, after *policy.Snapshot, ref policy.Ref, tools Cat
 		return nil
 	}
 	servers := Reached(ref, after)
+	if ref.Kind == policy.KindHost || ref.Kind == policy.KindServer || ref.Kind == policy.KindGuard {
+		servers = slices.DeleteFunc(servers, func(server policy.Ref) bool {
+			return same(classifying(newSide(before, server, now).server), classifying(newSide(after, server, now).server))
+		})
+	}
 	s, known := suspectsOf(before, after, ref)
 	if !known {
 		return Violations(before, after, servers, tools, now)
@@ -36,28 +41,36 @@ func ViolationsOfWrite(before, after *policy.Snapshot, ref policy.Ref, tools Cat
 	return found
 }
 
+
+
+
 // suspects are all whom a write can give more.
 type suspects struct {
-	// grant is the one that is written, or nil. Grants never pool, so what it
-	// alone newly allows shows on its own least subjects.
-	grant *policy.Grant
-	// humans are those who may gain by other grants.
+	// classes are those on whom any gain shows. Grants never pool, so what a
+	// grant alone newly allows shows on its own least subjects.
+	classes crowd
+	// humans may gain by other grants, and so through any agent that those name.
 	humans map[string]bool
 }
 
 // suspectsOf reports false if they could be anyone.
 func suspectsOf(before, after *policy.Snapshot, ref policy.Ref) (s suspects, known bool) {
 	var freed []Who
+	host := after.Host(ref.Host())
 	switch ref.Kind {
 	case policy.KindGrant:
-		was := objectAt[*policy.Grant](before, ref)
-		if s.grant = objectAt[*policy.Grant](after, ref); denying(was) != nil && !same(denying(was), denying(s.grant)) {
-			freed = grantees(was, after.Host(ref.Host()))
+		was, is := objectAt[*policy.Grant](before, ref), objectAt[*policy.Grant](after, ref)
+		if is != nil {
+			s.classes.add(grantees(is, host)...)
+		}
+		if denying(was) != nil && !same(denying(was), denying(is)) {
+			freed = grantees(was, host)
+			s.classes.add(freed...)
 		}
 	case policy.KindTeam:
 		var was, is crowd
 		was.add(members(ref.Names()[1:], before.Host(ref.Host()))...)
-		is.add(members(ref.Names()[1:], after.Host(ref.Host()))...)
+		is.add(members(ref.Names()[1:], host)...)
 		freed = slices.DeleteFunc(slices.Concat(was.all, is.all), func(w Who) bool { return was.has[w] == is.has[w] })
 	case policy.KindAgent:
 		return s, aliasAt(before, ref) == aliasAt(after, ref)
@@ -66,19 +79,19 @@ func suspectsOf(before, after *policy.Snapshot, ref policy.Ref) (s suspects, kno
 	}
 	s.humans = map[string]bool{}
 	for _, w := range freed {
-		s.humans[w.Human] = true
+		if w.Human == "" {
+			return s, false
+		} else if w.Agent == "" {
+			s.humans[w.Human] = true
+		}
 	}
-	return s, !s.humans[""]
+	return s, true
 }
 
 func (s suspects) violations(p *pair, known []*policy.Tool) []Violation {
-	var own crowd
-	if s.grant != nil {
-		own.add(grantees(s.grant, p.after.host)...)
-		p.granted.add(own.all...)
-	}
+	p.granted.add(s.classes.all...)
 	if len(s.humans) > 0 {
-		for _, g := range slices.Concat(p.before.server.GrantsOpenTo(s.humans), p.after.server.GrantsOpenTo(s.humans)) {
+		for _, g := range p.after.server.GrantsOpenTo(s.humans) {
 			p.granted.add(grantees(g, p.before.host, p.after.host)...)
 		}
 	}
@@ -86,7 +99,7 @@ func (s suspects) violations(p *pair, known []*policy.Tool) []Violation {
 		return nil
 	}
 	all := Targets(known, p.before.server, p.after.server)
-	suspect := func(w Who) bool { return s.humans[w.Human] || slices.Contains(own.joins(w), w) }
+	suspect := func(w Who) bool { return s.humans[w.Human] || slices.Contains(s.classes.joins(w), w) }
 	return p.violations(known, suspect, func(sub *policy.Subject) []Target {
 		return withItems(all, slices.Concat(p.before.server.Matching(sub, p.before.now), p.after.server.Matching(sub, p.after.now)))
 	})

@@ -86,6 +86,14 @@ func (w *writer) round(grants int) {
 	w.wall, w.cpuTime = append(w.wall, float64(wall.Microseconds())/writes), append(w.cpuTime, float64(cpu.Microseconds())/writes)
 }
 
+// cpuOf is the daemon's time, in milliseconds, for one write.
+func (w *writer) cpuOf(obj policy.Object) float64 {
+	spent := w.cpu()
+	_, err := w.client.Replace(w.t.Context(), obj)
+	must(w.t, err)
+	return (w.cpu() - spent).Seconds() * 1000
+}
+
 func TestAdminWrite(t *testing.T) {
 	for _, c := range writeCases {
 		t.Run(c.backend+"/"+c.name, func(t *testing.T) {
@@ -116,6 +124,10 @@ func BenchmarkAdminWrite(b *testing.B) {
 			b.ReportMetric(median(small.cpuTime), "cpu-µs@1k")
 			b.ReportMetric(median(large.cpuTime), "cpu-µs@100k")
 			b.ReportMetric(median(large.cpuTime)/median(small.cpuTime), "cpu-ratio")
+			if c.name == people.name {
+				// An override can change anyone's access, so all of its server's grants are held to the invariant.
+				b.ReportMetric(large.cpuOf(&policy.ToolOverride{Host: "acme", Server: "s0", Tool: "get_issue", Trust: policy.Low}), "override-cpu-ms@100k")
+			}
 		})
 	}
 }
