@@ -30,11 +30,11 @@ func (c *Checkpoint) current(snapshot *policy.Snapshot, was *session.Session) *s
 	return sess.Part(host, was.Server)
 }
 
-// partLost says why a part is no longer current. Only the end of the whole session
-// may send the client for a new token.
-func (c *Checkpoint) partLost(v verdict, snapshot *policy.Snapshot, part *session.Session) verdict {
+// lost says why a session, or a part of one, is no longer current. Only the end of the
+// whole session may send the client for a new token.
+func (c *Checkpoint) lost(v verdict, snapshot *policy.Snapshot, part *session.Session) verdict {
 	status := session.Expired
-	if whole := c.Sessions.Get(part.ID); whole != nil {
+	if whole := c.Sessions.Get(part.ID); whole != nil && part.PartOf != "" {
 		_, status = whole.Resolve(snapshot, time.Now())
 	}
 	if status != session.Active {
@@ -53,11 +53,4 @@ func asker(sess *session.Session) string {
 		return sess.ID + "/" + sess.Server
 	}
 	return sess.ID
-}
-
-// Draining reports whether the daemon is shutting down.
-func (c *Checkpoint) Draining() bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.draining
 }

@@ -12,8 +12,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/go-json-experiment/json/jsontext"
-
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/approval"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/catalog"
@@ -60,47 +58,6 @@ type Checkpoint struct {
 
 	// A recheck must not return while another is still ending a call.
 	rechecking sync.Mutex
-}
-
-// Action is a method and what it is about: a tool, or a resource or prompt.
-type Action struct {
-	Method string `json:"method"`
-	Tool   string `json:"tool,omitzero"`
-	Item   string `json:"item,omitzero"`
-}
-
-// Call is a message from an agent.
-type Call struct {
-	Session *session.Session
-	// Protocol is that of the adapter; "" is MCP. Others put their calls in MCP's
-	// terms, and give the method for the audit log as WireMethod.
-	Protocol   policy.Protocol
-	WireMethod string
-	Action
-	// Arguments is a JSON value, or nil.
-	Arguments jsontext.Value
-	// Items are further resources, prompts and tools that the call reaches.
-	Items []Action
-	// ItemArguments are those of the tool among Items, if there is one.
-	ItemArguments jsontext.Value
-	// Resumes is the earlier call whose stream this one takes up, if any. The
-	// call is allowed only while that one would be.
-	Resumes *Action
-	// Tasks are the ids of the tasks that the call refers to. They must be the
-	// caller's, and the calls that started them must still be allowed.
-	Tasks []string
-	// Claims are ids that the caller chooses. They must be new, or the caller's.
-	Claims []string
-	// Proposed are ids that the caller would like a task to have. One that is in
-	// use counts among Tasks. Only the server's answer makes a new one the caller's.
-	Proposed []string
-	// Answers names the server's request that the call answers, if any, as it
-	// was given to [Permit.Asked].
-	Answers string
-	// Endless marks a stream that no answer will end.
-	Endless bool
-
-	RequestHash, TraceID string
 }
 
 // Admit decides a call and records the decision. Exactly one result is nil.
@@ -180,78 +137,4 @@ func (c *Checkpoint) decide(ctx context.Context, p *Permit) verdict {
 		}
 	}
 	return c.register(p)
-}
-
-// register makes the binding decision and, if it allows, starts the watch.
-func (c *Checkpoint) register(p *Permit) verdict {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	v := c.judge(p.call.Session, p.steps)
-	switch {
-	case !v.Allowed:
-		return v
-	case v.server.URL != p.Target.URL || !p.call.speaks(v.server):
-		return v.denied(ServerMoved, movedSentence)
-	case c.draining && p.call.Endless:
-		return v.denied(ShuttingDown, shutdownSentence)
-	}
-	if c.open == nil {
-		c.open = map[*Permit]struct{}{}
-	}
-	p.Target.ServerPolicy, p.PolicyVersion = v.server, v.version
-	c.open[p] = struct{}{}
-	return v
-}
-
-// step is an action with the definition of its tool, as it was when the call
-// came in.
-type step struct {
-	Action
-	tool *policy.Tool
-}
-
-func (s step) request(sub policy.Subject, now time.Time) policy.Request {
-	return policy.Request{Subject: sub, Method: s.Method, Tool: s.tool, Item: s.Item, Now: now}
-}
-
-// primary is the step that says most about a call: its tool call, if it has
-// or continues one. A call that acts itself is always its own.
-func primary(steps []step) int {
-	for i, s := range steps {
-		if s.Method == policy.MethodCallTool || i == 0 && (s.Item != "" || !policy.IsMCPMethod(s.Method)) {
-			return i
-		}
-	}
-	return len(steps) - 1
-}
-
-// judge decides the steps under the policy and the session as they are now. It
-// returns the first denial, or else the decision on the primary step.
-func (c *Checkpoint) judge(sess *session.Session, steps []step) verdict {
-	snapshot, now := c.Registry.Snapshot(), time.Now()
-	v := verdict{version: snapshot.Version()}
-	if c.Store.Fresh() != nil {
-		return v.denied(StoreUnavailable, staleSentence)
-	}
-	status := session.Expired
-	was := sess
-	if sess = c.current(snapshot, was); sess != nil {
-		v.server, status = sess.Resolve(snapshot, now)
-	} else if was.PartOf != "" {
-		return c.partLost(v, snapshot, was)
-	}
-	if status != session.Active {
-		return v.denied(sessionReason(status), sessionSentence(status))
-	}
-	for i, s := range steps {
-		req := s.request(sess.Subject(), now)
-		d := v.server.Decide(&req)
-		if !d.Allowed || i == primary(steps) {
-			v.Decision, v.action, v.consented = d, s.Action, sess.Trust
-		}
-		if !d.Allowed {
-			break
-		}
-	}
-	return v
 }

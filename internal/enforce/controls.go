@@ -53,10 +53,8 @@ func (c *Checkpoint) control(ctx context.Context, p *Permit, v verdict) verdict 
 	}
 	snapshot := c.Registry.Snapshot()
 	sess := c.current(snapshot, p.call.Session)
-	if sess == nil && p.call.Session.PartOf != "" {
-		return c.partLost(v, snapshot, p.call.Session)
-	} else if sess == nil {
-		return v.denied(SessionExpired, sessionSentence(session.Expired))
+	if sess == nil {
+		return c.lost(v, snapshot, p.call.Session)
 	}
 	v.findings = new(findings)
 	in := &inspection{Checkpoint: c, p: p, v: v, host: v.server.Tenant, now: c.Now()}

@@ -3,8 +3,6 @@ package enforce
 import (
 	"cmp"
 	"context"
-	"maps"
-	"slices"
 	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -66,17 +64,6 @@ func (p *Permit) Finish(ending audit.Ending, status int) {
 	}
 }
 
-// unregister reports whether the permit was still open.
-func (c *Checkpoint) unregister(p *Permit) bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	_, open := c.open[p]
-	if delete(c.open, p); open && p.done != nil {
-		close(p.done)
-	}
-	return open
-}
-
 // Origin is the call that the replies belong to: this one, or the earlier one
 // that it continues.
 // A task that a call merely mentions in its _meta does not count.
@@ -113,53 +100,3 @@ func (p *Permit) SawTools(tools []*policy.Tool, whole bool) {
 
 // SawToolsChange notes the server's word that its tools have changed.
 func (p *Permit) SawToolsChange() { p.checkpoint.Catalog.Changed(p.Target) }
-
-func (c *Checkpoint) permits() []*Permit {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return slices.Collect(maps.Keys(c.open))
-}
-
-// Recheck ends the open calls that would be refused now. Call it after every
-// change of policy or sessions, and as time passes, since grants expire.
-func (c *Checkpoint) Recheck() {
-	c.rechecking.Lock()
-	defer c.rechecking.Unlock()
-	for _, p := range c.permits() {
-		v := c.judge(p.call.Session, p.steps)
-		if v.Allowed && p.call.Endless && v.server.URL != p.Target.URL {
-			v = v.denied(ServerMoved, movedSentence)
-		}
-		if !v.Allowed {
-			c.cut(p, v)
-		}
-	}
-}
-
-// cut ends a call that is under way, unless it has ended already.
-func (c *Checkpoint) cut(p *Permit, v verdict) {
-	if !c.unregister(p) {
-		return
-	}
-	id, _ := c.record(p.call, v) // logged, and the call ends either way
-	refusal := v.refusal(id)
-	if p.call.Tool != "" || v.action.Tool != "" || p.call.Resumes != nil && p.call.Resumes.Tool != "" {
-		refusal.Message += " The call was under way, and may have run."
-	}
-	p.end(refusal)
-}
-
-// Drain ends the endless streams and admits no more of them, so that a
-// shutdown waits only for calls that will finish. With all set, it ends those too.
-func (c *Checkpoint) Drain(all bool) {
-	c.mu.Lock()
-	c.draining = true
-	c.mu.Unlock()
-	for _, p := range c.permits() {
-		if p.call.Endless {
-			p.end(&Refusal{Reason: ShuttingDown, Message: shutdownSentence})
-		} else if all {
-			p.end(&Refusal{Reason: ShuttingDown, Message: "the gateway shut down before the server answered. The call may have run; check before you repeat it."})
-		}
-	}
-}

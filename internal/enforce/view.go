@@ -2,11 +2,9 @@ package enforce
 
 import (
 	"context"
-	"errors"
 	"slices"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/datafilter"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
@@ -61,47 +59,3 @@ func (v View) MayRead(method, item string) bool {
 
 // ListsAll reports whether the host shows everyone the same lists.
 func (v View) ListsAll() bool { return v.active && v.server.Tenant.ToolListing == policy.ListAll }
-
-// FiltersData reports whether data policies, as they are now, could apply to the replies.
-func (p *Permit) FiltersData() bool {
-	host := p.checkpoint.Registry.Snapshot().Host(p.call.Session.Host)
-	return host == nil || host.HasDataPolicies()
-}
-
-// FilterData applies the data policies in force to a message from the server.
-// isAnswer says that it answers the request. After an error, which is safe to
-// show, the message must not reach the caller.
-func (p *Permit) FilterData(message []byte, isAnswer bool) ([]byte, error) {
-	if !p.FiltersData() {
-		return message, nil
-	}
-	v := p.View()
-	if !v.active {
-		return nil, errors.New("the session has ended")
-	}
-	origin := p.steps[p.origin()]
-	req := origin.request(v.req.Subject, v.req.Now)
-	d := v.server.Decide(&req)
-	called := v.server.Called(&req, d.Effect)
-	if origin.Method == policy.MethodCallTool {
-		called.Tool = origin.Tool
-	}
-	// What arrives outside any call, such as a log line, could be about any tool.
-	adrift := !v.server.Acts(origin.Method) && origin.Method != "completion/complete"
-	if adrift && isAnswer && origin.Method != "tasks/list" && origin.Method != policy.MethodOpenStream {
-		return message, nil
-	}
-	host := v.server.Tenant
-	rules, filter := host.DataRulesFor(&req.Subject, called, adrift), datafilter.Message
-	if p.call.Protocol == policy.A2A {
-		// A task holds the answers to earlier messages, so every method's policies apply.
-		rules, filter = host.DataRulesFor(&req.Subject, called, true), datafilter.A2AMessage
-	}
-	var err error
-	for _, facts := range host.EveryFacts(&req.Subject, called, d.Effective, p.Arguments, req.Now) {
-		if message, err = filter(rules, facts, message); err != nil {
-			return nil, err
-		}
-	}
-	return message, nil
-}

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"net/http"
-	"strings"
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
@@ -16,9 +15,6 @@ import (
 // hears of a stuck server before it gives up itself. A server's own timeout
 // overrides it, since some are slow to start.
 const quickSilence = 30 * time.Second
-
-// Header values that every call has. They are shared, and must not be changed.
-var typeJSON, noStore = []string{mcpwire.TypeJSON}, []string{"no-store, no-transform"}
 
 // forward sends the allowed call, once, and relays the reply.
 func (x *exchange) forward(ctx context.Context, end context.CancelCauseFunc) {
@@ -94,51 +90,6 @@ func (x *exchange) silence() time.Duration {
 		return min(x.Limits.Silence, quickSilence)
 	}
 	return x.Limits.Silence
-}
-
-// upstreamHeader passes on only what MCP needs. The client's token, cookies
-// and claims about its identity stay here.
-func (x *exchange) upstreamHeader() http.Header {
-	header := make(http.Header, 8)
-	// Before 2026-07-28 the mirrors are ignored, but must not mislead a router.
-	mirrors := x.R.Method == http.MethodPost && (x.stateless() || mcpwire.CheckMirrors(x.R.Header, &x.msg) == nil)
-	for name, values := range x.R.Header {
-		switch name {
-		case "Accept", "Accept-Language", "User-Agent", "Tracestate", "Baggage", mcpwire.HeaderVersion:
-			header[name] = values
-		case mcpwire.HeaderMethod, mcpwire.HeaderName:
-			if mirrors {
-				header[name] = values
-			}
-		default:
-			if strings.HasPrefix(name, mcpwire.HeaderParamPrefix) {
-				header[name] = values
-			}
-		}
-	}
-	for _, own := range [...][2]string{{"Traceparent", x.TraceParent}, {mcpwire.HeaderSession, x.transportSession}, {mcpwire.HeaderLastEventID, x.lastEvent}} {
-		if own[1] != "" {
-			header[own[0]] = []string{own[1]}
-		}
-	}
-	if x.R.Method == http.MethodPost {
-		header["Content-Type"] = typeJSON
-	}
-	return header
-}
-
-// copyHeader passes on what MCP needs of a reply's headers.
-func (x *exchange) copyHeader(resp *http.Response) {
-	header := x.W.Header()
-	for _, name := range [...]string{"Allow", "Retry-After", mcpwire.HeaderVersion} {
-		if values := resp.Header[name]; values != nil {
-			header[name] = values
-		}
-	}
-	if id := resp.Header.Get(mcpwire.HeaderSession); id != "" {
-		header.Set(mcpwire.HeaderSession, x.seal(purposeSession, id))
-	}
-	header["Cache-Control"] = noStore
 }
 
 // abort answers a call whose exchange with the server broke off.

@@ -177,7 +177,9 @@ func TestALargeResultsTaskHasAnOwner(t *testing.T) {
 
 func TestALargeEventCanBeResumedAfter(t *testing.T) {
 	_, up, alice := scripted(t)
-	up.Script(func(x *daemontest.Exchange) { x.Stream("id: 7\ndata: " + response(`{"content":["`+bulk+`"]}`) + "\n\n") })
+	up.Script(func(x *daemontest.Exchange) {
+		x.Stream("id: 7\ndata: " + response(`{"content":["`+bulk+`"]}`) + "\n\n")
+	})
 	id := alice.Call("get_issue").Next().ID
 	up.Take()
 	up.Script(nil)

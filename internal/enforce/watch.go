@@ -1,0 +1,95 @@
+package enforce
+
+import (
+	"maps"
+	"slices"
+)
+
+// register makes the binding decision and, if it allows, starts the watch.
+func (c *Checkpoint) register(p *Permit) verdict {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	v := c.judge(p.call.Session, p.steps)
+	switch {
+	case !v.Allowed:
+		return v
+	case v.server.URL != p.Target.URL || !p.call.speaks(v.server):
+		return v.denied(ServerMoved, movedSentence)
+	case c.draining && p.call.Endless:
+		return v.denied(ShuttingDown, shutdownSentence)
+	}
+	if c.open == nil {
+		c.open = map[*Permit]struct{}{}
+	}
+	p.Target.ServerPolicy, p.PolicyVersion = v.server, v.version
+	c.open[p] = struct{}{}
+	return v
+}
+
+// unregister reports whether the permit was still open.
+func (c *Checkpoint) unregister(p *Permit) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	_, open := c.open[p]
+	if delete(c.open, p); open && p.done != nil {
+		close(p.done)
+	}
+	return open
+}
+
+func (c *Checkpoint) permits() []*Permit {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return slices.Collect(maps.Keys(c.open))
+}
+
+// Recheck ends the open calls that would be refused now. Call it after every
+// change of policy or sessions, and as time passes, since grants expire.
+func (c *Checkpoint) Recheck() {
+	c.rechecking.Lock()
+	defer c.rechecking.Unlock()
+	for _, p := range c.permits() {
+		v := c.judge(p.call.Session, p.steps)
+		if v.Allowed && p.call.Endless && v.server.URL != p.Target.URL {
+			v = v.denied(ServerMoved, movedSentence)
+		}
+		if !v.Allowed {
+			c.cut(p, v)
+		}
+	}
+}
+
+// cut ends a call that is under way, unless it has ended already.
+func (c *Checkpoint) cut(p *Permit, v verdict) {
+	if !c.unregister(p) {
+		return
+	}
+	id, _ := c.record(p.call, v) // logged, and the call ends either way
+	refusal := v.refusal(id)
+	if p.call.Tool != "" || v.action.Tool != "" || p.call.Resumes != nil && p.call.Resumes.Tool != "" {
+		refusal.Message += " The call was under way, and may have run."
+	}
+	p.end(refusal)
+}
+
+// Drain ends the endless streams and admits no more of them, so that a
+// shutdown waits only for calls that will finish. With all set, it ends those too.
+func (c *Checkpoint) Drain(all bool) {
+	c.mu.Lock()
+	c.draining = true
+	c.mu.Unlock()
+	for _, p := range c.permits() {
+		if p.call.Endless {
+			p.end(&Refusal{Reason: ShuttingDown, Message: shutdownSentence})
+		} else if all {
+			p.end(&Refusal{Reason: ShuttingDown, Message: "the gateway shut down before the server answered. The call may have run; check before you repeat it."})
+		}
+	}
+}
+
+// Draining reports whether the daemon is shutting down.
+func (c *Checkpoint) Draining() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.draining
+}
