@@ -8,6 +8,8 @@ import (
 	"net"
 	"net/http"
 	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/socket"
 )
 
 const maxHeaderBytes = 64 << 10
@@ -36,15 +38,15 @@ func (d *Daemon) listen(name, flag, addr, certFile, keyFile string, handler http
 		}
 		server.TLSConfig = &tls.Config{MinVersion: tls.VersionTLS12, GetCertificate: cert.get}
 	}
-	socket, err := net.Listen("tcp", addr)
+	bound, err := net.Listen("tcp", addr)
 	if err != nil {
 		return nil, fmt.Errorf("the %s cannot listen: %w; pass another %s", name, err, flag)
 	}
-	d.closers = append(d.closers, func() error { _ = socket.Close(); return nil }) // a shutdown has closed it already
-	if tcp, ok := socket.Addr().(*net.TCPAddr); ok && !tcp.IP.IsLoopback() && certFile == "" {
+	d.closers = append(d.closers, func() error { _ = bound.Close(); return nil }) // a shutdown has closed it already
+	if tcp, ok := bound.Addr().(*net.TCPAddr); ok && !tcp.IP.IsLoopback() && certFile == "" {
 		d.log.Warn("listening beyond this machine without TLS: tokens travel in clear unless a proxy in front adds it", "listener", name)
 	}
-	return &listener{name: name, secure: certFile != "", socket: socket, server: server}, nil
+	return &listener{name: name, secure: certFile != "", socket: socket.Listener{Listener: bound}, server: server}, nil
 }
 
 func (l *listener) url() string {

@@ -14,6 +14,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/socket"
 )
 
 var (
@@ -27,7 +29,7 @@ var (
 type conn struct {
 	pool   *Pool
 	origin origin
-	socket *socket
+	socket *socket.Conn
 	// stream is the socket, or TLS over it.
 	stream net.Conn
 	in     *bufio.Reader
@@ -50,7 +52,9 @@ func (p *Pool) dial(ctx context.Context, to *url.URL) (*conn, error) {
 	}
 	c := &conn{pool: p, origin: origin{to.Scheme, to.Host}, close: func() { _ = tcp.Close() }}
 	c.in, c.send = bufio.NewReader(c), c.write
-	c.socket, err = newSocket(tcp)
+	if c.socket = socket.Wrap(tcp); c.socket == nil {
+		err = errors.New("the dialer's connection is not TCP")
+	}
 	if c.stream = c.socket; err == nil && to.Scheme == "https" {
 		config := p.transport.TLSClientConfig.Clone()
 		config.ServerName = to.Hostname()
@@ -117,7 +121,7 @@ func (c *conn) roundTrip(req request) (*http.Response, error) {
 	} else {
 		// The request goes out only once a read has found nothing. Whatever came
 		// before that, be it the end or a stray reply, is no answer to it.
-		c.socket.beforeWaiting = c.send
+		c.socket.BeforeWaiting = c.send
 		if _, err := c.in.Peek(1); c.unsent != nil || err != nil && req.method == http.MethodGet {
 			return nil, errStale
 		} else if err != nil {

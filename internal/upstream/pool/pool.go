@@ -17,6 +17,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/socket"
 )
 
 // maxBody is the largest body that sockets take whole, even if the server
@@ -47,7 +49,7 @@ func New(transport *http.Transport) *Pool {
 // repeated once any of it has been written.
 func (p *Pool) Send(ctx context.Context, method string, to *url.URL, header http.Header, body []byte) (*http.Response, error) {
 	req := request{method, to, header, body}
-	if !supported || len(body) > maxBody || !req.isPlain() {
+	if !socket.Supported || len(body) > maxBody || !req.isPlain() {
 		return p.transport.RoundTrip(req.standard(ctx))
 	}
 	for {
@@ -134,7 +136,7 @@ func (p *Pool) sweep(maxIdle time.Duration) {
 	defer p.mu.Unlock()
 	for from, idle := range p.idle {
 		p.idle[from] = slices.DeleteFunc(idle, func(c *conn) bool {
-			if time.Since(c.idleSince) < maxIdle && c.socket.isOpen() {
+			if time.Since(c.idleSince) < maxIdle && c.socket.IsQuiet() {
 				return false
 			}
 			c.close()
