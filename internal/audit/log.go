@@ -1,7 +1,6 @@
 package audit
 
 import (
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"os"
@@ -18,6 +17,7 @@ type Log struct {
 	dir     chain.Dir
 	replica string
 	signer  signer // its lock comes after mu
+	queue   queue  // likewise
 	tables  tables
 	// copying is held to change the copies, and by retention.
 	copying sync.Mutex
@@ -30,54 +30,18 @@ type Log struct {
 	// abandoned says that the file is not as the log left it, and must stay so.
 	abandoned bool
 	closed    bool
-	line      []byte
+	// batch and lines are kept for their memory.
+	batch []*writer
+	lines []byte
 	// failing is set while the last write has failed.
 	failing atomic.Bool
 	// adopted is the first and last of the records that no checkpoint covered when it was opened.
 	adopted [2]uint64
 	hooks   []func(*Record, []byte)
-	// shown is the copy that hooks get, so that a caller's record can stay on its stack.
-	shown Record
 }
 
 // Replica is the id of this log's chain.
 func (l *Log) Replica() string { return l.replica }
-
-// keptLine is the size of the largest buffer that is kept between records.
-const keptLine = 64 << 10
-
-// Write completes a record with its format, time and id, and appends it. An
-// [Outcome] keeps the id that it has. If that fails, what the record describes
-// must not happen.
-func (l *Log) Write(r *Record) error {
-	if r.Format = Format; r.Event != Outcome {
-		r.DecisionID = rand.Text()
-	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	r.Time = l.cfg.Now().UTC() // under the lock, so that the log is in order of time
-	line, err := appendRecord(l.line[:0], r)
-	line, hash := chain.Append(line, l.replica, l.end.Seq+1, l.end.Hash)
-	if err == nil && len(line) > chain.MaxLine {
-		err = fmt.Errorf("it is larger than the limit of %d bytes", chain.MaxLine)
-	}
-	if err != nil {
-		return fmt.Errorf("cannot encode an audit record: %w", err)
-	}
-	if cap(line) <= keptLine {
-		l.line = line
-	}
-	err = l.append(line, hash, r.Time)
-	if l.failing.Store(err != nil); err != nil {
-		return fmt.Errorf("cannot write the audit log: %w", err)
-	}
-	l.shown = *r
-	for _, hook := range l.hooks {
-		hook(&l.shown, line[:len(line)-1])
-	}
-	l.shown = Record{}
-	return nil
-}
 
 // Failing reports whether the last write has failed.
 func (l *Log) Failing() bool { return l.failing.Load() }
@@ -95,18 +59,24 @@ func (l *Log) OnRecord(fn func(r *Record, line []byte)) {
 	l.hooks = append(l.hooks, fn)
 }
 
-func (l *Log) append(line []byte, hash chain.Hash, now time.Time) error {
+// append returns how much of the lines the file has taken.
+func (l *Log) append(lines []byte, now time.Time) (int, error) {
 	if err := l.prepare(now); err != nil {
-		return err
+		return 0, err
 	}
-	if _, err := l.file.Write(line); err != nil {
-		return errors.Join(err, l.release()) // reopen takes back a part of a line
+	n, err := l.file.Write(lines)
+	if err != nil {
+		err = errors.Join(err, l.release()) // reopen takes back a part of a line
 	}
+	return n, err
+}
+
+// advance moves the log's end past a line that has been written whole.
+func (l *Log) advance(size int, hash chain.Hash, now time.Time) {
 	if l.due.IsZero() {
 		l.due = now.Add(l.cfg.fileSpan())
 	}
-	l.end.Offset, l.end.Seq, l.end.Hash = l.end.Offset+int64(len(line)), l.end.Seq+1, hash
-	return nil
+	l.end.Offset, l.end.Seq, l.end.Hash = l.end.Offset+int64(size), l.end.Seq+1, hash
 }
 
 // prepare leaves a file open that can take the next record.
