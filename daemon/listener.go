@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"context"
 	"crypto/tls"
 	"errors"
 	"fmt"
@@ -9,6 +10,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/fastlane"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/socket"
 )
 
@@ -20,6 +22,8 @@ type listener struct {
 	secure bool
 	socket net.Listener
 	server *http.Server
+	// lane is the socket where plain calls go past net/http, and otherwise nil.
+	lane *fastlane.Listener
 }
 
 // listen binds an address. flag is the one that set it.
@@ -49,6 +53,14 @@ func (d *Daemon) listen(name, flag, addr, certFile, keyFile string, handler http
 	return &listener{name: name, secure: certFile != "", socket: socket.Listener{Listener: bound}, server: server}, nil
 }
 
+// openLane has plain requests for some paths served by package fastlane, unless there is TLS.
+func (l *listener) openLane(takes func(path string) bool) {
+	if !l.secure {
+		l.lane = fastlane.New(l.socket, l.server, takes)
+		l.socket = l.lane
+	}
+}
+
 func (l *listener) url() string {
 	if l.secure {
 		return "https://" + l.socket.Addr().String()
@@ -66,4 +78,22 @@ func (l *listener) serve() (err error) {
 		return nil
 	}
 	return fmt.Errorf("the %s stopped: %w", l.name, err)
+}
+
+// shutDown stops accepting requests, and reports whether those under way ended in time.
+func (l *listener) shutDown(timeout time.Duration) bool {
+	ctx, cancel := context.WithTimeout(context.Background(), timeout)
+	defer cancel()
+	err := l.server.Shutdown(ctx)
+	if l.lane != nil {
+		err = errors.Join(err, l.lane.Wait(ctx))
+	}
+	return !errors.Is(err, context.DeadlineExceeded)
+}
+
+// abort closes every connection.
+func (l *listener) abort() {
+	if _ = l.server.Close(); l.lane != nil {
+		l.lane.Abort()
+	}
 }

@@ -3,6 +3,7 @@ package daemon
 import (
 	"context"
 	"errors"
+	"runtime"
 	"sync"
 	"time"
 
@@ -11,9 +12,14 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
+// ballastBytes are allocated and never touched, so that the collector, which runs each time
+// that the heap has doubled, runs half as often while the heap is small.
+const ballastBytes = 2 << 20
+
 // Run serves until ctx ends or a listener fails. It then shuts down gracefully
 // and closes the daemon.
 func (d *Daemon) Run(ctx context.Context) error {
+	defer runtime.KeepAlive(make([]byte, ballastBytes))
 	d.log.Info("listening", "gateway", d.GatewayURL(), "admin", d.AdminURL(), "data_dir", d.cfg.DataDir,
 		"policy_version", d.checkpoint.Registry.Snapshot().Version())
 
@@ -87,12 +93,6 @@ func (d *Daemon) shutDown() {
 		d.gateway.shutDown(time.Second) // for their errors to be written
 	}
 	d.admin.shutDown(2 * time.Second)
-	_, _ = d.gateway.server.Close(), d.admin.server.Close()
-}
-
-// shutDown stops accepting requests, and reports whether those under way ended in time.
-func (l *listener) shutDown(timeout time.Duration) bool {
-	ctx, cancel := context.WithTimeout(context.Background(), timeout)
-	defer cancel()
-	return !errors.Is(l.server.Shutdown(ctx), context.DeadlineExceeded)
+	d.gateway.abort()
+	d.admin.abort()
 }

@@ -24,9 +24,13 @@ const getIssue = `{"jsonrpc":"2.0","id":1,"method":"tools/call","params":{"name"
 var bulk = strings.Repeat(`some \"text\" ]} `, 20_000)
 
 // framing is how a server sends one message in parts.
-type framing struct{ contentType, before, after string }
+// A query in the client's URL has net/http serve the call, in place of the fast lane.
+type framing struct{ contentType, before, after, query string }
 
-var partFramings = []framing{{mcpwire.TypeJSON, "", ""}, {mcpwire.TypeSSE, "event: message\ndata: ", "\n\n"}}
+var partFramings = []framing{
+	{mcpwire.TypeJSON, "", "", ""}, {mcpwire.TypeJSON, "", "", "?a"},
+	{mcpwire.TypeSSE, "event: message\ndata: ", "\n\n", ""}, {mcpwire.TypeSSE, "id: 1\ndata: ", "\n\n", "?a"},
+}
 
 func (f framing) send(x *daemontest.Exchange, part string) {
 	x.W.Header().Set("Content-Type", f.contentType)
@@ -35,9 +39,9 @@ func (f framing) send(x *daemontest.Exchange, part string) {
 }
 
 // begin makes a call, and returns its reply's body unread.
-func begin(t *testing.T, agent daemontest.Agent) io.Reader {
+func (f framing) begin(t *testing.T, agent daemontest.Agent) io.Reader {
 	t.Helper()
-	resp, err := (&http.Client{Transport: daemontest.Bearer(agent.Token)}).Post(agent.URL, mcpwire.TypeJSON, strings.NewReader(getIssue))
+	resp, err := (&http.Client{Transport: daemontest.Bearer(agent.Token)}).Post(agent.URL+f.query, mcpwire.TypeJSON, strings.NewReader(getIssue))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -56,7 +60,7 @@ func (f framing) inTwoParts(t *testing.T, up *daemontest.Scripted, agent daemont
 		}
 		f.send(x, rest+f.after)
 	})
-	body, first := begin(t, agent), make([]byte, 1000)
+	body, first := f.begin(t, agent), make([]byte, 1000)
 	if _, err := io.ReadFull(body, first); err != nil {
 		t.Fatal(err)
 	}
@@ -120,7 +124,7 @@ func TestALargeResultIsBrokenOffWhenItMayNotGoOn(t *testing.T) {
 		"the grant changes": {rest: end, meanwhile: func(g *daemontest.Gate) { g.SetGrant("alice", writeOnly) }, reason: "side_effect_not_allowed", outcome: audit.Cut},
 	} {
 		for _, f := range partFramings {
-			t.Run(name+" "+f.contentType, func(t *testing.T) {
+			t.Run(name+" "+f.contentType+f.query, func(t *testing.T) {
 				gate, up, alice := scripted(t, func(c *daemon.Config) { c.MaxReplySize = 1 << 20 })
 				gate.SetGrant("alice", policy.Grant{DenyTools: []string{"delete_repo"}})
 				text, err := f.inTwoParts(t, up, alice, beginning, tc.rest, func() {
@@ -244,7 +248,7 @@ func TestALargeResultIsNotHeld(t *testing.T) {
 		})
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)
-		n, err := io.Copy(io.Discard, begin(t, alice))
+		n, err := io.Copy(io.Discard, f.begin(t, alice))
 		runtime.ReadMemStats(&after)
 		// Half, because the race detector makes pools drop buffers.
 		if used := after.TotalAlloc - before.TotalAlloc; err != nil || n < int64(size) || used > uint64(size/2) {

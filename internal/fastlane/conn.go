@@ -1,0 +1,141 @@
+package fastlane
+
+import (
+	"bufio"
+	"context"
+	"io"
+	"net"
+	"net/http"
+	"runtime/debug"
+	"sync/atomic"
+	"time"
+)
+
+// conn is a connection in the lane.
+type conn struct {
+	listener *Listener
+	socket   net.Conn
+	remote   string
+	in       *bufio.Reader
+	// idle is set between requests. Whoever clears it has the connection.
+	idle  atomic.Bool
+	watch watch
+}
+
+func newConn(l *Listener, socket net.Conn) *conn {
+	c := &conn{listener: l, socket: socket, remote: socket.RemoteAddr().String(), in: bufio.NewReader(socket)}
+	c.watch.conn = c
+	return c
+}
+
+func (c *conn) serve() {
+	handedOver := false
+	defer func() {
+		if problem := recover(); problem != nil && problem != any(http.ErrAbortHandler) {
+			c.listener.server.ErrorLog.Printf("http: panic serving %s: %v\n%s", c.remote, problem, debug.Stack())
+		}
+		if c.listener.forget(c); !handedOver {
+			_ = c.socket.Close()
+		}
+	}()
+	for patience := c.listener.server.ReadTimeout; c.awaitRequest(patience); patience = c.listener.server.IdleTimeout {
+		var r http.Request
+		come, _ := c.in.Peek(c.in.Buffered())
+		size := parse(come, &r)
+		if size == 0 || !c.listener.takes(r.URL.Path) {
+			handedOver = c.listener.handOver(accepted{conn: &replay{c.socket, come}})
+			return
+		}
+		_, _ = c.in.Discard(size)
+		if !c.exchange(&r) {
+			return
+		}
+	}
+}
+
+func (c *conn) awaitRequest(patience time.Duration) bool {
+	if c.idle.Store(true); c.listener.closing.Load() {
+		return false
+	}
+	_ = c.socket.SetReadDeadline(time.Now().Add(patience))
+	_, err := c.in.Peek(1)
+	return c.idle.CompareAndSwap(true, false) && err == nil
+}
+
+// exchange has a request answered, and reports whether the connection can take another.
+func (c *conn) exchange(r *http.Request) bool {
+	ctx, cancel := context.WithCancel(context.Background())
+	defer cancel()
+	w := &response{conn: c, header: http.Header{}, cancel: cancel, last: r.Close, body: body{conn: c, left: r.ContentLength, cancel: cancel}}
+	if r.ContentLength > int64(c.in.Buffered()) {
+		_ = c.socket.SetReadDeadline(time.Now().Add(c.listener.server.ReadTimeout))
+	}
+	if r.RemoteAddr, r.Body = c.remote, &w.body; r.ContentLength == 0 {
+		r.Body = http.NoBody
+		c.watch.start(cancel)
+	}
+	c.listener.server.Handler.ServeHTTP(w, r.WithContext(ctx))
+	cancel()
+	whole := w.finish()
+	// Even before closing: unread bytes would reset the connection, and take the answer along.
+	if w.body.left > 0 {
+		_, _ = io.Copy(io.Discard, &w.body)
+	}
+	c.watch.stop()
+	return whole && !w.last && w.body.left == 0
+}
+
+// body is a request's, and never reads past its end.
+type body struct {
+	conn   *conn
+	left   int64
+	err    error
+	cancel context.CancelFunc
+}
+
+func (b *body) Read(p []byte) (n int, err error) {
+	if b.left == 0 {
+		return 0, io.EOF
+	} else if b.err != nil {
+		return 0, b.err
+	}
+	n, b.err = b.conn.in.Read(p[:min(int64(len(p)), b.left)])
+	if b.left -= int64(n); b.left == 0 {
+		b.conn.watch.start(b.cancel)
+		return n, io.EOF
+	}
+	if b.err == io.EOF { //nolint:errorlint // a reader returns it bare
+		b.err = io.ErrUnexpectedEOF
+	}
+	if b.err != nil {
+		b.cancel()
+	}
+	return n, b.err
+}
+
+func (*body) Close() error { return nil }
+
+// replay is a connection with the bytes that the lane has read of it and not used.
+type replay struct {
+	net.Conn
+	unread []byte
+}
+
+func (r *replay) Read(p []byte) (int, error) {
+	if len(r.unread) == 0 {
+		return r.Conn.Read(p)
+	}
+	n := copy(p, r.unread)
+	if r.unread = r.unread[n:]; len(r.unread) == 0 {
+		r.unread = nil
+	}
+	return n, nil
+}
+
+// CloseWrite lets net/http end a connection gently.
+func (r *replay) CloseWrite() error {
+	if tcp, ok := r.Conn.(interface{ CloseWrite() error }); ok {
+		return tcp.CloseWrite()
+	}
+	return nil
+}
