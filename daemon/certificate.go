@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/pki"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/textfile"
 )
 
@@ -28,15 +29,11 @@ func (c *certificate) load() error {
 	if err != nil || c.pair != nil && bytes.Equal(certPEM, c.certPEM) {
 		return err
 	}
-	keyPEM, err := textfile.ReadSmall(c.keyFile)
+	pair, err := pki.ReadKeyPair(c.certFile, c.keyFile)
 	if err != nil {
 		return err
 	}
-	pair, err := tls.X509KeyPair(certPEM, keyPEM)
-	if err != nil {
-		return fmt.Errorf("%s and %s must be a PEM certificate and its unencrypted key: %w", c.certFile, c.keyFile, err)
-	}
-	c.pair, c.certPEM = &pair, certPEM
+	c.pair, c.certPEM = pair, certPEM
 	return nil
 }
 

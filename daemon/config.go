@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/textfile"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/pki"
 )
 
 // Config is how a daemon is run. Its tags define the flags of "mcpgate serve",
@@ -141,16 +141,12 @@ func (c *Config) outboundRoots() (*x509.CertPool, error) {
 	if c.OutboundCAFile == "" {
 		return nil, nil
 	}
-	pem, err := textfile.ReadSmall(c.OutboundCAFile)
-	if err != nil {
-		return nil, fmt.Errorf("cannot read --outbound-ca-file: %w", err)
-	}
 	roots, err := x509.SystemCertPool()
 	if err != nil {
 		roots = x509.NewCertPool()
 	}
-	if !roots.AppendCertsFromPEM(pem) {
-		return nil, fmt.Errorf("--outbound-ca-file %s holds no PEM certificate", c.OutboundCAFile)
+	if err := pki.ReadAuthorities(roots, c.OutboundCAFile); err != nil {
+		return nil, fmt.Errorf("--outbound-ca-file: %w", err)
 	}
 	return roots, nil
 }

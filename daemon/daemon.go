@@ -39,6 +39,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/redis"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/token"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/usage"
 )
 
 // Daemon is a gateway with its admin API.
@@ -82,7 +83,7 @@ func (d *Daemon) AdminURL() string { return d.admin.url() }
 
 func (d *Daemon) openDataDir(context.Context) (err error) {
 	if err := d.cfg.validate(); err != nil {
-		return err
+		return usage.Errorf("%w", err)
 	}
 	if d.cfg.DataDir == "" {
 		if d.cfg.DataDir, err = localdaemon.DefaultDataDir(); err != nil {

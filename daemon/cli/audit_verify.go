@@ -1,15 +1,18 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"net/url"
 	"os"
 	"path/filepath"
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminclient"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit/chain"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit/verify"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/localdaemon"
@@ -17,9 +20,13 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/textfile"
 )
 
-// dir is the audit log in --data-dir, or in the default data directory.
+// dir is the audit log in --data-dir, or else that of the daemon that the other
+// commands would find, or else the one in the default data directory.
 func (c *auditCmd) dir() (chain.Dir, error) {
 	dataDir, err := c.DataDir, error(nil)
+	if endpoint, bad := url.Parse(cmp.Or(c.Endpoint, adminclient.DefaultEndpoint)); dataDir == "" && bad == nil {
+		dataDir = localdaemon.Announced(endpoint)
+	}
 	if dataDir == "" {
 		dataDir, err = localdaemon.DefaultDataDir()
 	}
@@ -42,6 +49,9 @@ func (c *auditVerifyCmd) Run(ctx context.Context, parent *auditCmd, con console)
 	dir, err := parent.dir()
 	if err != nil {
 		return err
+	}
+	if parent.DataDir == "" {
+		fmt.Fprintln(con.err, "Verifying", plain.Line(string(dir)))
 	}
 	options, err := c.options(dir)
 	if err != nil {

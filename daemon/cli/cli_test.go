@@ -9,6 +9,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/daemontest"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/localdaemon"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/sample"
 )
@@ -161,5 +162,34 @@ func TestTailFollows(t *testing.T) {
 	await("delete_repo")
 	if stop(); <-code != 0 || strings.Count(out.String(), "\n") != 2 {
 		t.Errorf("got %s", out)
+	}
+}
+
+func TestRevokeSaysWhatItMayHaveLeft(t *testing.T) {
+	d, _ := start(t)
+	run(t, 0, issue)
+	t.Setenv("MCPGATE_SERVER", "other")
+	if _, stderr := run(t, 0, "session revoke --human alice@example.com"); !strings.Contains(stderr, "MCPGATE_SERVER narrowed") {
+		t.Error(stderr)
+	}
+	if _, stderr := run(t, 0, "session revoke --server git"); stderr != "Revoked 1 session.\n" {
+		t.Error(stderr)
+	}
+	d.Put(&policy.Bundle{Host: "acme", Name: "all", Servers: []string{"git"}})
+	run(t, 0, issue+" --server all")
+	if _, stderr := run(t, 0, "session revoke --server git"); !strings.Contains(stderr, "keeps its others") {
+		t.Error(stderr)
+	}
+}
+
+func TestVerifyFindsTheLogOfTheDaemonOnThisMachine(t *testing.T) {
+	t.Setenv("HOME", t.TempDir())
+	t.Setenv("XDG_CACHE_HOME", "")
+	d, _ := start(t)
+	if _, err := localdaemon.Announce(d.Config.AdminListen, d.Config.DataDir); err != nil {
+		t.Fatal(err)
+	}
+	if _, stderr := run(t, 0, "audit verify"); !strings.Contains(stderr, d.Config.DataDir) {
+		t.Error(stderr)
 	}
 }

@@ -14,7 +14,7 @@ import (
 
 // connectCmd reads no variable for a flag that means something else to another command.
 type connectCmd struct {
-	URL string `arg:"" env:"-" help:"The gateway's MCP endpoint, like https://mcp.example.com/mcp."`
+	URL string `arg:"" help:"The gateway's MCP endpoint, like https://mcp.example.com/mcp."`
 
 	StateDir  string `group:"Sign-in" placeholder:"DIR" help:"Where to keep the sign-in (default: mcpgate/connect in your configuration directory)."`
 	NoBrowser bool   `group:"Sign-in" help:"Only print the address at which to sign in."`

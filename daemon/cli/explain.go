@@ -160,7 +160,7 @@ func (c *explainCmd) why(con console, live *adminclient.Live, record *audit.Reco
 		return fmt.Errorf("no server is known to have %q: names are case-sensitive, and --server says where to look", cmp.Or(c.Tool, c.Method))
 	}
 	if len(servers) > 1 {
-		return fmt.Errorf("%d servers have %q: pass --host and --server", len(servers), cmp.Or(c.Tool, c.Method))
+		return fmt.Errorf("%d servers have %q: name one, as in --server %s or --server %s", len(servers), cmp.Or(c.Tool, c.Method), servers[0].ID(), servers[1].ID())
 	}
 	ref, what := servers[0], cmp.Or(c.Tool, c.Method)
 	if live.Tools(ref) == nil {
@@ -184,7 +184,7 @@ func (c *explainCmd) print(con console, e explained) error {
 	var lines []string
 	if r := e.Record; r != nil {
 		lines = append(lines, fmt.Sprintf("Recorded at %s, under policy version %s: %s (%s)", clock(r.Time), r.PolicyVersion, r.Decision, r.Reason),
-			"  "+strings.Join(strings.Fields(fmt.Sprintf("%s %s %s, by %s", r.Method, r.Tool, r.Target, cmp.Or(r.Actor, access.Who{Human: r.Human, Agent: r.Agent}.String()))), " "))
+			"  "+strings.Join(strings.Fields(r.Method+" "+r.Tool+" "+r.Target), " ")+", by "+cmp.Or(r.Actor, access.Who{Human: r.Human, Agent: r.Agent}.String()))
 		if r.Chain != nil || r.Binding != "" {
 			lines = append(lines, "  token: "+agentCell(r.Chain, r.Agent, r.Binding))
 		}

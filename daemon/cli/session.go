@@ -4,8 +4,11 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"os"
 	"slices"
 	"strings"
+
+	"github.com/alecthomas/kong"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminclient"
@@ -33,7 +36,7 @@ type sessionRevokeCmd struct {
 	format
 }
 
-func (c *sessionRevokeCmd) Run(ctx context.Context, client *adminclient.Client, con console) error {
+func (c *sessionRevokeCmd) Run(ctx context.Context, k *kong.Context, client *adminclient.Client, con console) error {
 	filter := c.sessions()
 	if c.ID != nil {
 		filter.ID = *c.ID
@@ -46,10 +49,27 @@ func (c *sessionRevokeCmd) Run(ctx context.Context, client *adminclient.Client, 
 		return err
 	}
 	fmt.Fprintf(con.err, "Revoked %s.\n", plain.Count(len(sessions), "session"))
+	if slices.ContainsFunc(sessions, func(s adminapi.Session) bool { return s.Bundle != "" && s.Server != s.Bundle }) {
+		fmt.Fprintln(con.err, "note: a bundle's session loses only the servers that are shown, and keeps its others. To end it all, pass its id alone.")
+	}
+	for _, variable := range fromVariables(k, "host", "server", "human", "agent") {
+		fmt.Fprintf(con.err, "warning: %s narrowed the choice, so other sessions may still be active. Unset it to reach them.\n", variable)
+	}
 	if len(sessions) == 0 && !c.isJSON() {
 		return nil
 	}
 	return printSessions(con, c.format, sessions)
+}
+
+// fromVariables returns the variables that have set any of some flags.
+func fromVariables(k *kong.Context, names ...string) (variables []string) {
+	for _, flag := range k.Flags() {
+		typed := slices.ContainsFunc(k.Path, func(p *kong.Path) bool { return p.Flag == flag })
+		if slices.Contains(names, flag.Name) && !typed && os.Getenv(flag.Envs[0]) != "" {
+			variables = append(variables, flag.Envs[0])
+		}
+	}
+	return variables
 }
 
 // agentCell puts an agent after those that delegated to it, and says how its token is bound.

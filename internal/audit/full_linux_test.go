@@ -21,6 +21,7 @@ func TestAFullDiskLeavesAChainThatVerifies(t *testing.T) {
 	}
 	var usual syscall.Rlimit
 	must(t, syscall.Getrlimit(syscall.RLIMIT_FSIZE, &usual))
+	wantBatchCutShort(t, usual)
 	l := open(t, Config{FileBytes: 1500})
 	var written []string
 	for _, room := range []uint64{1000, 100, 0, 1400, 200} { // in a record, in a checkpoint, in a rotation
@@ -47,4 +48,19 @@ func TestAFullDiskLeavesAChainThatVerifies(t *testing.T) {
 	if r := wantIntact(t, l); r.Signed != uint64(len(written)) {
 		t.Errorf("got %+v", r)
 	}
+}
+
+// wantBatchCutShort has the disk fill up in the middle of one write of many records.
+func wantBatchCutShort(t *testing.T, usual syscall.Rlimit) {
+	l := open(t, Config{})
+	write(t, l, "first")
+	must(t, syscall.Setrlimit(syscall.RLIMIT_FSIZE, &syscall.Rlimit{Cur: uint64(l.end.Offset) * 7 / 2, Max: usual.Max}))
+	errs := writeTogether(l, &Record{Tool: "a"}, &Record{Tool: "b"}, &Record{Tool: "c"}, &Record{Tool: "d"})
+	must(t, syscall.Setrlimit(syscall.RLIMIT_FSIZE, &usual))
+	if errs[0] != nil || errs[1] != nil || errs[2] == nil || errs[3] == nil || !l.Failing() {
+		t.Errorf("got %v", errs)
+	}
+	write(t, l, "last")
+	wantTools(t, l, "first", "a", "b", "last")
+	wantIntact(t, l)
 }

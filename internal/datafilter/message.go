@@ -189,10 +189,10 @@ var rowless = []string{"annotations", "icons", "notifications", "modelPreference
 func (f *filter) other(name string, v jsontext.Value, depth int) (jsontext.Value, error) {
 	if name == "_meta" && v.Kind() == jsontext.KindBeginObject && depth < maxDepth {
 		return each(v, func(key string, member jsontext.Value) (jsontext.Value, error) {
-			if key == "progressToken" || key == "io.modelcontextprotocol/related-task" || key == "io.modelcontextprotocol/subscriptionId" {
+			if key == "progressToken" || key == mcpwire.MetaRelatedTask || key == mcpwire.MetaSubscription {
 				return member, nil
 			}
-			if f.byRows && mayHoldRows(member) && !strings.HasPrefix(key, "io.modelcontextprotocol/") {
+			if f.byRows && mayHoldRows(member) && !strings.HasPrefix(key, mcpwire.MetaPrefix) {
 				return nil, nil
 			}
 			return f.field([]string{name, key}, member, depth+1)

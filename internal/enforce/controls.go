@@ -12,6 +12,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/guard"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/plain"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/ratelimit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/screen"
@@ -161,7 +162,7 @@ func (in *inspection) takeLimits(ctx context.Context) (limits []ratelimit.Limit,
 		return limits, true
 	}
 	in.v.retryAfter, in.v.Rules = time.Duration(math.Ceil(wait.Seconds()))*time.Second, append(in.v.Rules, "rate_limit/"+exceeded.Name)
-	return nil, in.refuse(policy.RateLimited, "rate limit %q allows %d call(s) in %s. Retry in %s.", exceeded.Name, exceeded.Calls, exceeded.Window, in.v.retryAfter)
+	return nil, in.refuse(policy.RateLimited, "rate limit %q allows %s in %s. Retry in %s.", exceeded.Name, plain.Count(exceeded.Calls, "call"), exceeded.Window, in.v.retryAfter)
 }
 
 // askGuards stops at the first no. A guard that gives no answer stops only what

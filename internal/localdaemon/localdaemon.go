@@ -68,7 +68,7 @@ func Announce(adminAddr, dataDir string) (withdraw func(), err error) {
 // address, so that a local token is never sent to another machine.
 func FindToken(endpoint *url.URL, dataDir string) (string, error) {
 	if dataDir == "" {
-		if dataDir = announced(endpoint); dataDir == "" {
+		if dataDir = Announced(endpoint); dataDir == "" {
 			return "", nil
 		}
 	}
@@ -84,7 +84,8 @@ func ReadSecret(path string) (string, error) {
 	return strings.TrimSpace(string(token)), err
 }
 
-func announced(endpoint *url.URL) string {
+// Announced returns the data directory of the daemon on this machine that listens at endpoint, or "".
+func Announced(endpoint *url.URL) string {
 	path, err := pointerPath(endpoint.Hostname(), endpoint.Port())
 	if err != nil {
 		return ""

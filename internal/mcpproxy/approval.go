@@ -48,7 +48,7 @@ func (x *exchange) elicitApproval(r *enforce.Refusal) bool {
 	params := mcpwire.At(x.body, "params")
 	takesInput := x.msg.Method == policy.MethodCallTool || x.msg.Method == policy.MethodGetPrompt || x.msg.Method == policy.MethodReadResource
 	if !takesInput || params.Has("inputResponses") || params.Has("requestState") ||
-		!mcpwire.At(params.Get("_meta"), "io.modelcontextprotocol/clientCapabilities", "elicitation").Has("url") {
+		!mcpwire.At(params.Get("_meta"), mcpwire.MetaCapabilities, "elicitation").Has("url") {
 		return false
 	}
 	type object = map[string]any

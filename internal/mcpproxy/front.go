@@ -27,7 +27,7 @@ type Front struct {
 
 func (p *Proxy) serveBundle(x *exchange) {
 	passed := http.Header{"Traceparent": {cmp.Or(x.R.Header.Get("Traceparent"), x.msg.TraceParent, x.TraceParent)}}
-	for _, name := range [...]string{"Accept-Language", "User-Agent", "Tracestate", "Baggage"} {
+	for _, name := range mcpwire.PassedHeaders {
 		if values := x.R.Header[name]; values != nil {
 			passed[name] = values
 		}

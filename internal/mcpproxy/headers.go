@@ -2,6 +2,7 @@ package mcpproxy
 
 import (
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
@@ -16,7 +17,7 @@ func (x *exchange) upstreamHeader() http.Header {
 	header := make(http.Header, 8)
 	for name, values := range x.R.Header {
 		switch name {
-		case "Accept", "Accept-Language", "User-Agent", "Tracestate", "Baggage", mcpwire.HeaderVersion:
+		case "Accept", mcpwire.HeaderVersion:
 			header[name] = values
 		case mcpwire.HeaderMethod, mcpwire.HeaderName:
 			// Before 2026-07-28 the mirrors are ignored, but must not mislead a router.
@@ -24,7 +25,7 @@ func (x *exchange) upstreamHeader() http.Header {
 				header[name] = values
 			}
 		default:
-			if strings.HasPrefix(name, mcpwire.HeaderParamPrefix) {
+			if slices.Contains(mcpwire.PassedHeaders, name) || strings.HasPrefix(name, mcpwire.HeaderParamPrefix) {
 				header[name] = values
 			}
 		}

@@ -1,5 +1,11 @@
 package mcpwire
 
+// StatelessRevision is the first revision with no initialize and no sessions.
+const StatelessRevision = "2026-07-28"
+
+// IsStateless reports whether a protocol version is [StatelessRevision] or later.
+func IsStateless(version string) bool { return version >= StatelessRevision }
+
 // SessionRevision is the last revision with initialize and sessions.
 const SessionRevision = "2025-11-25"
 
@@ -13,5 +19,6 @@ const (
 	MetaClient       = MetaPrefix + "clientInfo"
 	MetaCapabilities = MetaPrefix + "clientCapabilities"
 	MetaServer       = MetaPrefix + "serverInfo"
+	MetaRelatedTask = MetaPrefix + "related-task"
 	MetaSubscription = MetaPrefix + "subscriptionId"
 )

@@ -21,8 +21,6 @@ const (
 // ReasonInvalid is the reason of every error from [Scan].
 const ReasonInvalid = "invalid_request"
 
-const metaRelatedTask = "io.modelcontextprotocol/related-task"
-
 // Message is what the gateway reads of a client's message.
 type Message struct {
 	// ID is the id as it was written. It is nil in a notification.
@@ -248,18 +246,18 @@ func (m *Message) readListenedTasks(params Object) error {
 }
 
 func (m *Message) readMeta(params Object) error {
-	meta, err := child(params, "_meta", metaRelatedTask)
+	meta, err := child(params, "_meta", MetaRelatedTask)
 	if err != nil {
 		return err
 	}
 	m.TraceParent, _ = meta.String("traceparent")
-	related, err := child(meta, metaRelatedTask, "taskId")
+	related, err := child(meta, MetaRelatedTask, "taskId")
 	if err != nil || related == nil {
 		return err
 	}
 	id, ok := related.String("taskId")
 	if !ok {
-		return fmt.Errorf(`%q needs the string "taskId"`, metaRelatedTask)
+		return fmt.Errorf(`%q needs the string "taskId"`, MetaRelatedTask)
 	}
 	m.Tasks = append(m.Tasks, id)
 	return nil

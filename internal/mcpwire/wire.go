@@ -25,12 +25,6 @@ const (
 	TypeSSE  = "text/event-stream"
 )
 
-// StatelessRevision is the first revision with no initialize and no sessions.
-const StatelessRevision = "2026-07-28"
-
-// IsStateless reports whether a protocol version is [StatelessRevision] or later.
-func IsStateless(version string) bool { return version >= StatelessRevision }
-
 // MediaType returns a Content-Type without its parameters, in lower case.
 func MediaType(contentType string) string {
 	mediaType, _, _ := strings.Cut(contentType, ";")

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/cedar-policy/cedar-go/types"
 	"github.com/cedar-policy/cedar-go/x/exp/ast"
@@ -24,10 +25,12 @@ const (
 )
 
 // numeric bounds the exponent: 1e999999999 would take gigabytes to write out.
-var numeric = regexp.MustCompile(`^[-+]?[0-9]{1,400}(\.[0-9]{0,400})?([eE][-+]?[0-9]{1,3})?$`)
+var numeric = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`^[-+]?[0-9]{1,400}(\.[0-9]{0,400})?([eE][-+]?[0-9]{1,3})?$`)
+})
 
 func parseNumber(text string) (*big.Rat, bool) {
-	if !numeric.MatchString(text) {
+	if !numeric().MatchString(text) {
 		return nil, false
 	}
 	return new(big.Rat).SetString(text)
@@ -35,6 +38,9 @@ func parseNumber(text string) (*big.Rat, bool) {
 
 // numberValue gives all spellings of a number one value, so that sets agree with ==.
 func numberValue(text string) types.Value {
+	if n, err := strconv.ParseInt(text, 10, 64); err == nil { // as most are
+		return types.Long(n)
+	}
 	text = normalForm(text)
 	if n, err := strconv.ParseInt(text, 10, 64); err == nil {
 		return types.Long(n)
@@ -51,7 +57,7 @@ const maxPadding = 32
 // normalForm writes a JSON number without needless zeros. One that is too large
 // to compare stays as it is.
 func normalForm(text string) string {
-	if !numeric.MatchString(text) {
+	if !numeric().MatchString(text) {
 		return text
 	}
 	mantissa, power, _ := strings.Cut(strings.ToLower(text), "e")

@@ -13,10 +13,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
-const (
-	sessionRevision = "2025-11-25"
-	maxPages        = 1000
-)
+const maxPages = 1000
 
 // StatusError is an HTTP status that a server gave in place of an answer.
 type StatusError struct {
@@ -92,7 +89,7 @@ type discovery struct {
 var clientInfo = map[string]string{"name": "mcpgate", "version": "1"}
 
 func (d *discovery) initialize(ctx context.Context) (offersTools bool, err error) {
-	result, err := d.call(ctx, "initialize", map[string]any{"protocolVersion": sessionRevision, "capabilities": struct{}{}, "clientInfo": clientInfo})
+	result, err := d.call(ctx, "initialize", map[string]any{"protocolVersion": mcpwire.SessionRevision, "capabilities": struct{}{}, "clientInfo": clientInfo})
 	if err != nil {
 		return false, err
 	}
@@ -109,9 +106,9 @@ func (d *discovery) listTools(ctx context.Context) (all []*policy.Tool, err erro
 	params := map[string]any{}
 	if mcpwire.IsStateless(d.version) {
 		params["_meta"] = map[string]any{
-			"io.modelcontextprotocol/protocolVersion":    d.version,
-			"io.modelcontextprotocol/clientInfo":         clientInfo,
-			"io.modelcontextprotocol/clientCapabilities": struct{}{},
+			mcpwire.MetaVersion:      d.version,
+			mcpwire.MetaClient:       clientInfo,
+			mcpwire.MetaCapabilities: struct{}{},
 		}
 	}
 	for page := 0; page < maxPages && len(all) <= policy.MaxTools; page++ {
