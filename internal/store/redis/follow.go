@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	goredis "github.com/redis/go-redis/v9"
@@ -132,13 +133,8 @@ func (s *Store) load(ctx context.Context, f store.Follower) error {
 	if err != nil || state == nil {
 		return cmp.Or(err, store.Unavailable(errors.New("too much changed while it was read")))
 	}
-	for _, e := range all {
-		if _, changed := state[e.Key]; !changed {
-			state[e.Key] = e
-		}
-	}
-	maps.DeleteFunc(state, func(_ string, e store.Entry) bool { return e.Value == nil })
-	return f.Apply(f.Own(store.Sorted(state)), true)
+	maps.DeleteFunc(state, func(key string, _ store.Entry) bool { return !strings.HasPrefix(key, f.Prefix) })
+	return f.Apply(overlay(all, state), true)
 }
 
 // Follow implements [store.Store].

@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -141,7 +142,8 @@ end
 return page`)
 
 func (t *transaction) Scan(prefix string, fn func(store.Entry) error) error {
-	found, now := map[string]store.Entry{}, time.Now()
+	var found []store.Entry
+	now := time.Now()
 	// No key has the byte 0xff, which is not UTF-8.
 	for from, more := "["+prefix, true; more; {
 		page, err := pageScript.Run(t.ctx, t.client, tables, from, "("+prefix+"\xff", pageSize).StringSlice()
@@ -149,23 +151,34 @@ func (t *transaction) Scan(prefix string, fn func(store.Entry) error) error {
 			return t.fail(err)
 		}
 		for pair := range slices.Chunk(page, 2) {
-			found[pair[0]], from = store.Unpack(pair[0], []byte(pair[1]), now), "("+pair[0]
+			found = append(found, store.Unpack(pair[0], []byte(pair[1]), now))
 		}
-		more = len(page) == 2*pageSize
+		if more = len(page) == 2*pageSize; more {
+			from = "(" + page[len(page)-2]
+		}
 	}
+	own := map[string]store.Entry{}
 	for key, packed := range t.written {
 		if strings.HasPrefix(key, prefix) {
-			found[key] = store.Unpack(key, packed, now)
+			own[key] = store.Unpack(key, packed, now)
 		}
 	}
-	for _, e := range store.Sorted(found) {
-		if e.Value != nil {
-			if err := fn(e); err != nil {
-				return err
-			}
+	for _, e := range overlay(found, own) {
+		if err := fn(e); err != nil {
+			return err
 		}
 	}
 	return nil
+}
+
+// overlay applies changes to entries in key order, and leaves out what is gone.
+func overlay(entries []store.Entry, changes map[string]store.Entry) []store.Entry {
+	if len(changes) > 0 {
+		entries = slices.DeleteFunc(entries, func(e store.Entry) bool { _, changed := changes[e.Key]; return changed })
+		entries = slices.AppendSeq(entries, maps.Values(changes))
+		slices.SortFunc(entries, func(a, b store.Entry) int { return strings.Compare(a.Key, b.Key) })
+	}
+	return slices.DeleteFunc(entries, func(e store.Entry) bool { return e.Value == nil })
 }
 
 func (t *transaction) Put(key string, value []byte, expires time.Time) error {
