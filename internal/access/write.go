@@ -21,28 +21,40 @@ func ViolationsOfWrite(before, after *policy.Snapshot, ref policy.Ref, tools Cat
 	if len(after.Host(ref.Host()).Invariants()) == 0 || slices.Contains(undeciding, ref.Kind) {
 		return nil
 	}
-	servers := Reached(ref, after)
-	if ref.Kind == policy.KindHost || ref.Kind == policy.KindServer || ref.Kind == policy.KindGuard {
-		servers = slices.DeleteFunc(servers, func(server policy.Ref) bool {
-			return same(classifying(newSide(before, server, now).server), classifying(newSide(after, server, now).server))
-		})
-	}
+	servers := slices.DeleteFunc(Reached(ref, after), func(server policy.Ref) bool {
+		return !guarded(after, server) || harmless(ref, newSide(before, server, now), newSide(after, server, now), tools)
+	})
 	s, known := suspectsOf(before, after, ref)
 	if !known {
 		return Violations(before, after, servers, tools, now)
 	}
 	tools = WithFixedTools(tools, before, after)
 	for _, server := range servers {
-		if guarded(after, server) {
-			p := &pair{ref: server, before: newSide(before, server, now), after: newSide(after, server, now)}
-			found = append(found, s.violations(p, tools(server))...)
-		}
+		p := &pair{ref: server, before: newSide(before, server, now), after: newSide(after, server, now)}
+		found = append(found, s.violations(p, tools(server))...)
 	}
 	return found
 }
 
-
-
+// harmless reports whether a write breaks no invariant on a server, whatever its grants are.
+func harmless(ref policy.Ref, before, after *side, tools Catalogue) bool {
+	switch srv := &after.server; {
+	case ref.Kind == policy.KindHost, ref.Kind == policy.KindServer, ref.Kind == policy.KindGuard:
+		return same(classifying(before.server), classifying(*srv))
+	case ref.Kind == policy.KindToolOverride && srv.Exists() && srv.ListsTools(): // elsewhere one tool can imply another
+		name := ref.Names()[2]
+		// Until the server lists the tool, its name stands in for it.
+		for _, tool := range slices.Concat(tools(srv.Ref()), []*policy.Tool{policy.NewTool(policy.Definition{Name: name})}) {
+			if tool.Name == name && slices.ContainsFunc(after.host.Invariants(), func(v *policy.Invariant) bool {
+				return v.CoversCall(&policy.Request{Method: policy.MethodCallTool, Tool: tool}, srv.Classify(tool).Effect)
+			}) {
+				return false
+			}
+		}
+		return true
+	}
+	return false
+}
 
 // suspects are all whom a write can give more.
 type suspects struct {

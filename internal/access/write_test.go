@@ -36,7 +36,7 @@ func TestAWriteBreaksTheInvariantsThatTheWholeSearchFinds(t *testing.T) {
 			}
 		})
 	}
-	for _, write := range []string{"grant", "grant deleted", "team", "team deleted"} {
+	for _, write := range []string{"grant", "grant deleted", "team", "team deleted", "tool_override", "tool_override deleted", "server"} {
 		if broken[write] == 0 {
 			t.Errorf("the generator broke no invariant by a write like %q: %v", write, broken)
 		}

@@ -75,6 +75,13 @@ func (v *Invariant) Covers(server string) bool {
 	return v.Servers == nil || matchAny(v.Servers, server)
 }
 
+// CoversCall reports whether the invariant applies to a call with this effect,
+// leaving aside who makes it and on which server.
+func (v *Invariant) CoversCall(req *Request, effect Effect) bool {
+	return effect != noEffect && (v.Effects == nil || slices.Contains(v.Effects, effect)) &&
+		(v.Tools == nil || req.Method == MethodCallTool && matchAny(v.Tools, req.Tool.Name))
+}
+
 // invariantRule is an invariant with its addresses in normal form.
 type invariantRule struct {
 	*Invariant
@@ -93,7 +100,5 @@ func (v *invariantRule) binds(s *ServerPolicy, sub *Subject) bool {
 
 // forbids reports whether a call with this effect is one that must never be allowed.
 func (v *invariantRule) forbids(s *ServerPolicy, req *Request, effect Effect) bool {
-	return effect != noEffect && (v.Effects == nil || slices.Contains(v.Effects, effect)) &&
-		(v.Tools == nil || req.Method == MethodCallTool && matchAny(v.Tools, req.Tool.Name)) &&
-		v.binds(s, &req.Subject)
+	return v.CoversCall(req, effect) && v.binds(s, &req.Subject)
 }

@@ -73,13 +73,13 @@ func TestADecisionAllocatesNothing(t *testing.T) {
 }
 
 // BenchmarkDecision compares 100,000 grants with 100. The calls come from the
-// holders of 1,000 of the grants, or of all.
+// holders of 100 of the grants, of 1,000, or of all.
 func BenchmarkDecision(b *testing.B) {
 	const few, many, calls, rounds = 100, 100000, 200000, 7
 	for _, s := range decisionShapes {
 		b.Run(s.name, func(b *testing.B) {
 			small, large := traffic{compile(b, s, few), drawCalls(s, few, few, calls)}, traffic{snapshot: compile(b, s, many)}
-			for _, holders := range []int{1000, many} {
+			for _, holders := range []int{few, 1000, many} {
 				b.Run(fmt.Sprint(holders, "-callers"), func(b *testing.B) {
 					large.calls = drawCalls(s, many, holders, calls)
 					runtime.GC()

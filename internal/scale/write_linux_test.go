@@ -125,8 +125,10 @@ func BenchmarkAdminWrite(b *testing.B) {
 			b.ReportMetric(median(large.cpuTime), "cpu-µs@100k")
 			b.ReportMetric(median(large.cpuTime)/median(small.cpuTime), "cpu-ratio")
 			if c.name == people.name {
-				// An override can change anyone's access, so all of its server's grants are held to the invariant.
-				b.ReportMetric(large.cpuOf(&policy.ToolOverride{Host: "acme", Server: "s0", Tool: "get_issue", Trust: policy.Low}), "override-cpu-ms@100k")
+				// An override of a tool that an invariant covers takes a search of all the server's grants.
+				for tool, unit := range map[string]string{"get_issue": "override-cpu-ms@100k", "delete_repo": "covered-override-cpu-ms@100k"} {
+					b.ReportMetric(large.cpuOf(&policy.ToolOverride{Host: "acme", Server: "s0", Tool: tool, Trust: policy.High}), unit)
+				}
 			}
 		})
 	}
