@@ -8,9 +8,7 @@ COPY go.mod go.sum ./
 RUN go mod download
 COPY . .
 ARG TARGETOS TARGETARCH VERSION=dev
-RUN CGO_ENABLED=0 GOOS=$TARGETOS GOARCH=$TARGETARCH \
-    go build -trimpath -gcflags=github.com/redis/go-redis/v9=-l \
-    -ldflags "-s -w -X main.version=${VERSION#v}" -o /out/mcpgate ./daemon/cmd/mcpgate \
+RUN GOOS=$TARGETOS GOARCH=$TARGETARCH tools/build.sh /out "$VERSION" ./daemon/cmd/mcpgate \
     && mkdir -m 700 /out/data
 
 FROM scratch

@@ -7,8 +7,7 @@ VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 DIST ?= dist
 PLATFORMS ?= linux_amd64 linux_arm64 darwin_amd64 darwin_arm64 windows_amd64 windows_arm64
 
-# Inlining would copy each go-redis command into every kind of client: 2.5 MB.
-GO_BUILD = CGO_ENABLED=0 go build -trimpath -gcflags=github.com/redis/go-redis/v9=-l -ldflags "-X main.version=$(VERSION:v%=%)"
+GO_BUILD = tools/build.sh "$(BIN)" "$(VERSION)"
 GO_TEST = go test -race -count=1 -timeout 30m $(TESTFLAGS)
 LINT = .cache/bin/golangci-lint
 
@@ -18,8 +17,8 @@ LINT = .cache/bin/golangci-lint
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  make %-10s %s\n", $$1, $$2 }' GNUmakefile
 
-build: ## Build bin/mcpgate and bin/terraform-provider-mcpgate
-	$(GO_BUILD) -o "$(BIN)/" ./daemon/cmd/mcpgate ./provider/cmd/terraform-provider-mcpgate
+build: ## Build bin/mcpgate and bin/terraform-provider-mcpgate (SYMBOLS=yes for a profiler)
+	$(GO_BUILD) ./daemon/cmd/mcpgate ./provider/cmd/terraform-provider-mcpgate
 
 install: build ## Install mcpgate (into BINDIR, or Go's), and the provider where terraform init finds it
 	@tools/install.sh "$(BIN)" "$(BINDIR)"
@@ -28,7 +27,7 @@ dist: ## Build the archives of a release into dist/ (PLATFORMS=linux_amd64 build
 	@tools/dist.sh "$(DIST)" "$(VERSION)" $(PLATFORMS)
 
 demo: build ## Apply examples/quickstart, show a call allowed and one refused, and let you sign in
-	@$(GO_BUILD) -o "$(BIN)/" ./examples/sample-server ./internal/demo
+	@$(GO_BUILD) ./examples/sample-server ./internal/demo
 	@exec "$(BIN)/demo" examples/quickstart
 
 setup: ## Install what the tests need
@@ -50,8 +49,9 @@ docs: ## Generate docs/ from the provider's schema, templates/ and examples/
 screenshot: setup ## Take the README's picture of the consent page again
 	go test -count=1 ./internal/e2e -run '^TestQuickstartConnectsWithOneURL$$' -readme-picture
 
-bench: build ## Measure the daemon beside a plain reverse proxy (BENCHFLAGS=-h lists the options)
-	daemon="$$(cd "$(BIN)" && pwd)/mcpgate" && go -C tools run ./bench -daemon "$$daemon" $(BENCHFLAGS)
+bench: build ## Measure the daemon beside a plain reverse proxy and nginx (BENCHFLAGS=-h lists the options)
+	go -C tools build -o ../.cache/bin/bench ./bench
+	.cache/bin/bench --daemon "$(BIN)/mcpgate" $(BENCHFLAGS)
 
 clean: ## Remove what was built or installed in the checkout
 	rm -rf bin dist .cache tools/node/node_modules

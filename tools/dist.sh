@@ -40,9 +40,7 @@ for platform; do
 	os=${platform%_*} exe=
 	[ "$os" != windows ] || exe=.exe
 	mkdir "$work/$platform"
-	# As `make build` compiles, so that the two share a cache.
-	CGO_ENABLED=0 GOOS=$os GOARCH=${platform#*_} go build -trimpath -gcflags=github.com/redis/go-redis/v9=-l \
-		-ldflags "-s -w -X main.version=$reported" -o "$work/$platform/" ./daemon/cmd/mcpgate "./provider/cmd/$provider"
+	GOOS=$os GOARCH=${platform#*_} tools/build.sh "$work/$platform" "$reported" ./daemon/cmd/mcpgate "./provider/cmd/$provider"
 	cp LICENSE "$work/$platform/"
 	(
 		cd "$work/$platform"

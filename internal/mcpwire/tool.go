@@ -40,23 +40,22 @@ func ParseTools(list jsontext.Value) ([]jsontext.Value, []*policy.Tool, error) {
 	return elements, tools, nil
 }
 
-// maxRememberedTools bounds the bytes of the definitions in a [toolMemo].
+// maxRememberedTools bounds the bytes in a [toolMemo].
 const maxRememberedTools = 8 << 20
 
-// toolMemo remembers tools by the hash of their very bytes. A server sends the same
-// list again and again, and to digest and classify it costs far more than to relay it.
+// toolMemo remembers tools by their very bytes. A server sends the same list again
+// and again, and to digest and classify it costs far more than to relay it.
 type toolMemo struct {
 	mu     sync.RWMutex
-	byHash map[[sha256.Size]byte]*policy.Tool
+	byText map[string]*policy.Tool
 	size   int
 }
 
-var parsedTools = toolMemo{byHash: map[[sha256.Size]byte]*policy.Tool{}}
+var parsedTools = toolMemo{byText: map[string]*policy.Tool{}}
 
 func (m *toolMemo) get(element jsontext.Value) (*policy.Tool, error) {
-	hash := sha256.Sum256(element)
 	m.mu.RLock()
-	tool := m.byHash[hash]
+	tool := m.byText[string(element)]
 	m.mu.RUnlock()
 	if tool != nil {
 		return tool, nil
@@ -66,16 +65,17 @@ func (m *toolMemo) get(element jsontext.Value) (*policy.Tool, error) {
 		return nil, err
 	}
 	const overhead = 300
-	tool, size := policy.NewTool(def), len(def.Text)+len(def.Description)+overhead
+	tool, size := policy.NewTool(def), len(element)+len(def.Text)+len(def.Description)+overhead
+	if size > maxRememberedTools {
+		return tool, nil
+	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if m.size += size; m.size > maxRememberedTools {
-		clear(m.byHash)
+		clear(m.byText)
 		m.size = size
 	}
-	if size <= maxRememberedTools {
-		m.byHash[hash] = tool
-	}
+	m.byText[string(element)] = tool
 	return tool, nil
 }
 
