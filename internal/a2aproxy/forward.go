@@ -13,7 +13,6 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
 
 // passed are A2A's own headers, which go both ways.
@@ -36,20 +35,15 @@ func (x *exchange) forward(ctx context.Context, watchdog *time.Timer) {
 	if len(x.Permit.Forced) > 0 {
 		x.body = mcpwire.At(x.body).With("params", x.Permit.Arguments).Encode()
 	}
-	if refusal := x.Permit.Vouch(ctx, header, x.body); refusal != nil {
+	resp, _, err := x.Send(ctx, http.MethodPost, header, x.body)
+	if refusal, refused := errors.AsType[*enforce.Refusal](err); refused && ctx.Err() == nil {
 		x.refuse(refusal)
 		return
-	}
-	resp, err := x.Upstream.Send(ctx, x.Permit.Target, http.MethodPost, header, x.body)
-	if upstream.NeverSent(err) || err == nil && resp.StatusCode == http.StatusUnauthorized {
-		x.Permit.DidNotRun(ctx)
-	}
-	if err != nil {
+	} else if err != nil {
 		x.fail(x.Explain(ctx, err, x.silence()))
 		return
 	}
 	defer resp.Body.Close()
-	x.Status = resp.StatusCode
 	for _, name := range passed {
 		if values := resp.Header[name]; values != nil {
 			x.W.Header()[name] = values

@@ -44,7 +44,9 @@ func TestQuickstartFromArchives(t *testing.T) {
 
 	file, err := os.Stat(w.Program("mcpgate"))
 	check(t, err)
-	t.Logf("the daemon has %d bytes", file.Size())
+	if file.Size() >= 35_000_000 {
+		t.Errorf("the daemon has %d bytes, and should stay under 35 MB: see tools/build.sh", file.Size())
+	}
 	info, err := buildinfo.ReadFile(w.Program("mcpgate"))
 	check(t, err)
 	wantText(t, info.String(), "CGO_ENABLED=0") // or it would need this machine's C library

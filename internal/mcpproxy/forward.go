@@ -2,13 +2,14 @@ package mcpproxy
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 	"time"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/relay"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
 
 // quickSilence caps the wait for methods that do no work, so that a client
@@ -24,26 +25,19 @@ func (x *exchange) forward(ctx context.Context, end context.CancelCauseFunc) {
 		watchdog.Stop() // a server may hold back even its headers until it has an event
 	}
 	header := x.upstreamHeader()
-	if x.member != nil && x.stateless() && x.Permit.Tool() != nil {
-		mirrorArguments(header, mcpwire.At([]byte(x.Permit.Tool().Text), "inputSchema"), mcpwire.At(x.msg.Arguments))
-	}
 	x.rewriteRequest(header)
-	if refusal := x.Permit.Vouch(ctx, header, x.body); refusal != nil {
+	resp, mayHaveRun, err := x.Send(ctx, x.R.Method, header, x.body)
+	if !mayHaveRun {
 		x.releaseID()
+	}
+	if refusal, refused := errors.AsType[*enforce.Refusal](err); refused && ctx.Err() == nil {
 		x.refuse(refusal)
 		return
-	}
-	resp, err := x.Upstream.Send(ctx, x.Permit.Target, x.R.Method, header, x.body)
-	if upstream.NeverSent(err) || err == nil && resp.StatusCode == http.StatusUnauthorized {
-		x.Permit.DidNotRun(ctx)
-		x.releaseID()
-	}
-	if err != nil {
+	} else if err != nil {
 		x.abort(ctx, err)
 		return
 	}
 	defer resp.Body.Close()
-	x.Status = resp.StatusCode
 
 	contentType := resp.Header.Get("Content-Type")
 	switch encoding := resp.Header.Get("Content-Encoding"); {

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/go-json-experiment/json/jsontext"
+
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
 )
 
@@ -38,6 +40,10 @@ func (x *exchange) upstreamHeader() http.Header {
 	if x.R.Method == http.MethodPost {
 		header["Content-Type"] = typeJSON
 	}
+	// A bundle's client may speak a revision without these.
+	if x.member != nil && x.stateless() && x.Permit.Tool() != nil {
+		mirrorArguments(header, mcpwire.At([]byte(x.Permit.Tool().Text), "inputSchema"), mcpwire.At(x.msg.Arguments))
+	}
 	return header
 }
 
@@ -53,4 +59,46 @@ func (x *exchange) copyHeader(resp *http.Response) {
 		header.Set(mcpwire.HeaderSession, x.seal(purposeSession, id))
 	}
 	header["Cache-Control"] = noStore
+}
+
+// mirrorForced keeps the Mcp-Param-* header of a forced argument in step with
+// it, since a server may route by the header alone.
+func (x *exchange) mirrorForced(header http.Header) {
+	if x.Permit.Tool() == nil {
+		return
+	}
+	for path, value := range x.Permit.Forced {
+		property := []string{"inputSchema"}
+		for name := range strings.SplitSeq(path, ".") {
+			property = append(property, "properties", name)
+		}
+		name, ok := mcpwire.At([]byte(x.Permit.Tool().Text), property...).String("x-mcp-header")
+		if !ok {
+			continue
+		}
+		if header.Del(mcpwire.HeaderParamPrefix + name); !x.stateless() {
+			continue
+		}
+		header.Set(mcpwire.HeaderParamPrefix+name, mirrored(value))
+	}
+}
+
+// mirrorArguments sets the Mcp-Param-* headers that a tool's schema asks for.
+func mirrorArguments(header http.Header, schema, arguments mcpwire.Object) {
+	for _, property := range mcpwire.At(schema.Get("properties")) {
+		inner, value := mcpwire.At(property.Value), arguments.Get(property.Name)
+		if value.Kind() == jsontext.KindBeginObject {
+			mirrorArguments(header, inner, mcpwire.At(value))
+		} else if name, ok := inner.String("x-mcp-header"); ok && arguments.Has(property.Name) {
+			header.Set(mcpwire.HeaderParamPrefix+name, mirrored(value))
+		}
+	}
+}
+
+// mirrored is an argument as the value of a header.
+func mirrored(value jsontext.Value) string {
+	if unquoted, err := jsontext.AppendUnquote(nil, value); err == nil {
+		return mcpwire.Mirror(string(unquoted))
+	}
+	return mcpwire.Mirror(string(value))
 }

@@ -88,6 +88,21 @@ func (x *Exchange) Admit(ctx context.Context, end context.CancelCauseFunc) *enfo
 	return x.refusal
 }
 
+// Send vouches for the allowed call and sends it, once. The error may be an
+// *[enforce.Refusal]. If the call cannot have run, what it used up is given back.
+func (x *Exchange) Send(ctx context.Context, method string, header http.Header, body []byte) (resp *http.Response, mayHaveRun bool, err error) {
+	if refusal := x.Permit.Vouch(ctx, header, body); refusal != nil {
+		return nil, false, refusal
+	}
+	if resp, err = x.Upstream.Send(ctx, x.Permit.Target, method, header, body); err == nil {
+		x.Status = resp.StatusCode
+	}
+	if mayHaveRun = !upstream.NeverSent(err) && x.Status != http.StatusUnauthorized; !mayHaveRun {
+		x.Permit.DidNotRun(ctx)
+	}
+	return resp, mayHaveRun, err
+}
+
 // Outcome is how the call has ended, if it ends now.
 func (x *Exchange) Outcome(ctx context.Context) audit.Ending {
 	switch {
