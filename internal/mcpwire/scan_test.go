@@ -35,7 +35,7 @@ var accepted = map[string]struct {
 	"result, null error": {`{"jsonrpc":"2.0","id":1,"result":{},"error":null}`, Message{ID: []byte("1")}},
 	"later page":         {request("tools/list", `{"cursor":"c"}`), Message{ID: []byte("1"), Method: "tools/list", Paged: true}},
 	"resource":           {request("resources/read", `{"uri":"a://b","_meta":{"traceparent":"t"}}`), Message{ID: []byte("1"), Method: "resources/read", Name: "a://b", Item: "a://b", TraceParent: "t"}},
-	"tasks":              {request("tasks/get", `{"taskId":"a","_meta":{"`+metaRelatedTask+`":{"taskId":"b"}}}`), Message{ID: []byte("1"), Method: "tasks/get", Name: "a", Tasks: []string{"a", "b"}}},
+	"tasks":              {request("tasks/get", `{"taskId":"a","_meta":{"`+MetaRelatedTask+`":{"taskId":"b"}}}`), Message{ID: []byte("1"), Method: "tasks/get", Name: "a", Tasks: []string{"a", "b"}}},
 	"listened tasks":     {request("subscriptions/listen", `{"notifications":{"taskIds":["a","b"]}}`), Message{ID: []byte("1"), Method: "subscriptions/listen", Tasks: []string{"a", "b"}}},
 }
 
@@ -107,7 +107,7 @@ var refused = map[int]map[string]string{
 		"Ref":                   request("completion/complete", `{"ref":{"name":"a"},"Ref":{}}`),
 		"numeric listened URI":  request("subscriptions/listen", `{"notifications":{"resourceSubscriptions":[1]}}`),
 		"empty URI":             request("resources/subscribe", `{"uri":""}`),
-		"nameless related task": request("ping", `{"_meta":{"`+metaRelatedTask+`":{}}}`),
+		"nameless related task": request("ping", `{"_meta":{"`+MetaRelatedTask+`":{}}}`),
 	},
 }
 
