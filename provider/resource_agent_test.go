@@ -131,7 +131,7 @@ func TestTrustedIssuerValidation(t *testing.T) {
 		{set: `issuer = unknown, ca_certificates = unknown, use = "admins", claims = { sub = unknown }`},
 		{set: `issuer = "kubernetes", jwks = unknown`},
 		{`use = "admins"`, "claims", "require a claim"},
-		{`use = "people"`, "allowed_domains", "set both"},
+		{`use = "humans"`, "allowed_domains", "set both"},
 		{`issuer = "spiffe://example.com"`, "jwks", "needs its bundle"},
 	})
 }

@@ -17,7 +17,7 @@ func newTrustedIssuerResource() resource.Resource {
 		attributes: map[string]schema.Attribute{
 			"name": identifier("The issuer's name, unique on its host. " + nameRule),
 			"use": defaultedString(policy.ForAgents, "What its tokens stand for: "+oneOf(policy.IssuerUses)+". "+
-				"With `agents` they are the credential of an `mcpgate_agent`. With `people` they say who a person is. "+
+				"With `agents` they are the credential of an `mcpgate_agent`. With `humans` they say who a person is. "+
 				"With `admins` they get the roles of the `mcpgate_role_binding`s that name the issuer, and only a platform admin can write it."),
 			"issuer":   requiredString("The `iss` of its tokens, or a SPIFFE trust domain such as `spiffe://example.com`."),
 			"audience": requiredString("What a token's `aud` must include. Choose one that no other service accepts, such as the host's URL."),
@@ -28,9 +28,9 @@ func newTrustedIssuerResource() resource.Resource {
 			"jwks":            optionalString("Its public keys, as a JWK set or a SPIFFE bundle in JSON. With neither this nor `jwks_url`, they are found by OpenID discovery."),
 			"jwks_url":        optionalString("Where to fetch its keys. It must be https unless it is loopback."),
 			"ca_certificates": optionalString("For a SPIFFE trust domain: the PEM certificates of the authorities that sign its X.509 SVIDs."),
-			"allowed_domains": optionalSet("Required for `people`: the domains whose addresses it may vouch for, as `example.com`, or `*.example.com` for its subdomains."),
-			"email_claim":     defaultedString("email", "For `people`: the claim that holds the person's address."),
-			"groups_claim":    defaultedString("groups", "For `people`: the claim that lists their groups, for the `idp_groups` of `mcpgate_team`."),
+			"allowed_domains": optionalSet("Required for `humans`: the domains whose addresses it may vouch for, as `example.com`, or `*.example.com` for its subdomains."),
+			"email_claim":     defaultedString("email", "For `humans`: the claim that holds the person's address."),
+			"groups_claim":    defaultedString("groups", "For `humans`: the claim that lists their groups, for the `idp_groups` of `mcpgate_team`."),
 		},
 		spellings: spellings{"jwks": sameJSON, "allowed_domains": sameLetters},
 	})

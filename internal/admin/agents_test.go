@@ -107,7 +107,7 @@ func TestWarningsAboutAgents(t *testing.T) {
 	p := startPlatform(t)
 	issuer, _ := p.ciJob("acme", policy.ForAgents)
 	people, domain := *issuer, *issuer
-	people.Name, people.Use, people.AllowedDomains = "people", policy.ForPeople, []string{"example.com"}
+	people.Name, people.Use, people.AllowedDomains = "people", policy.ForHumans, []string{"example.com"}
 	domain.Name, domain.Issuer = "domain", "spiffe://example.com"
 	p.Put(issuer, &people, &domain, &policy.Team{Host: "acme", Name: "temps", Members: []string{"listed@example.com"}, IDPGroups: []string{"temps"}},
 		&policy.Grant{Host: "acme", Server: "git", Name: "temps", Team: "temps", MaxTrust: policy.Low, DenyTools: []string{"get_secret"}})

@@ -1797,7 +1797,7 @@ components:
       properties:
         host: {type: string}
         name: {type: string}
-        use: {type: string, enum: [agents, people, admins], default: agents}
+        use: {type: string, enum: [agents, humans, admins], default: agents}
         issuer: {type: string}
         audience: {type: string}
         claims: {type: object, additionalProperties: {type: string}}

@@ -21,8 +21,8 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/localdaemon"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/pki"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/textfile"
 )
 
 // DefaultEndpoint is where a daemon's admin API listens by default.
@@ -90,13 +90,9 @@ func newHTTPClient(caFile string) (*retryablehttp.Client, error) {
 	transport.MaxIdleConnsPerHost = 16 // Terraform writes ten resources at once
 	c.HTTPClient.Transport = transport
 	if caFile != "" {
-		pem, err := textfile.ReadSmall(caFile)
-		if err != nil {
-			return nil, fmt.Errorf("cannot read the CA file: %w", err)
-		}
 		roots := x509.NewCertPool()
-		if !roots.AppendCertsFromPEM(pem) {
-			return nil, fmt.Errorf("the CA file %s holds no PEM certificate", caFile)
+		if err := pki.ReadAuthorities(roots, caFile); err != nil {
+			return nil, fmt.Errorf("the CA file (MCPGATE_CA_FILE): %w", err)
 		}
 		transport.TLSClientConfig = &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12}
 	}

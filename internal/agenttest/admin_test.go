@@ -116,7 +116,7 @@ func TestAdminAndAgentCredentialsDoNotCross(t *testing.T) {
 		g.assert(actions.jwt(job)).refused("invalid_client", "admin credential")
 		g.exchange(actions.jwt(job, jwt.MapClaims{"repository": "example/app"})).token()
 
-		g.Put(actions.declaration("same", policy.TrustedIssuer{Audience: adminAudience, Use: policy.ForPeople, AllowedDomains: []string{"example.com"}}))
+		g.Put(actions.declaration("same", policy.TrustedIssuer{Audience: adminAudience, Use: policy.ForHumans, AllowedDomains: []string{"example.com"}}))
 		g.exchange(actions.jwt(job), as("job")...).refused("invalid_request", "admin credential")
 	}
 }

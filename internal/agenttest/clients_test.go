@@ -48,7 +48,7 @@ func TestTheGoSDKsHandlers(t *testing.T) {
 	g := daemontest.StartGate(t, up.URL)
 	endpoint := g.GatewayURL + "/mcp/tracker"
 	g.Put(&policy.Agent{Host: "acme", Name: "job", Humans: []string{alice}, Secret: policy.Secret(secretOf("job")), MaxTrust: policy.Low},
-		idp.declaration("company", policy.TrustedIssuer{Use: policy.ForPeople, AllowedDomains: []string{"example.com"}, Audience: g.GatewayURL}))
+		idp.declaration("company", policy.TrustedIssuer{Use: policy.ForHumans, AllowedDomains: []string{"example.com"}, Audience: g.GatewayURL}))
 	idp.mux.HandleFunc("/token", func(w http.ResponseWriter, r *http.Request) {
 		grant := idp.idJAG(person, jwt.MapClaims{"aud": r.FormValue("audience"), "resource": r.FormValue("resource"), "client_id": "job"})
 		writeJSON(w, map[string]any{"access_token": grant, "issued_token_type": oauthex.TokenTypeIDJAG, "token_type": "N_A"})

@@ -175,7 +175,7 @@ func TestSVIDs(t *testing.T) {
 var person = jwt.MapClaims{"email": "Alice@example.com", "email_verified": true}
 
 func forPeople(idp issuer, ceiling policy.Trust) *policy.TrustedIssuer {
-	return idp.declaration("company", policy.TrustedIssuer{Use: policy.ForPeople, AllowedDomains: []string{"example.com"}, MaxTrust: ceiling})
+	return idp.declaration("company", policy.TrustedIssuer{Use: policy.ForHumans, AllowedDomains: []string{"example.com"}, MaxTrust: ceiling})
 }
 
 func TestExchangingAPersonsToken(t *testing.T) {

@@ -1,7 +1,6 @@
 package enforce
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"net/http"
@@ -76,7 +75,7 @@ func (c *Checkpoint) IdentifyBy(ctx context.Context, host *policy.HostPolicy, se
 	switch {
 	case status != session.Active && !stale:
 		return c.Reject(call, sessionReason(status), sessionSentence(status))
-	case server != "" && server != sess.Server || sess.IsBundle() && cmp.Or(call.Protocol, policy.MCP) != policy.MCP,
+	case server != "" && server != sess.Server || sess.IsBundle() && call.Protocol.OrDefault() != policy.MCP,
 		status == session.Active && !sess.IsBundle() && !call.speaks(srv):
 		return c.Reject(call, InvalidToken, "the token is for another server. Connect to "+token.ResourceURL(host, sess.Server)+", or get a token for this one.")
 	case stale:
@@ -107,5 +106,5 @@ func (c *Checkpoint) checkPossession(ctx context.Context, call *Call, by Credent
 // speaks reports whether the call came by a way that leads to the server. The
 // check API sends nothing on, so it may be asked about any.
 func (call *Call) speaks(srv policy.ServerPolicy) bool {
-	return call.Protocol == policy.Check || cmp.Or(call.Protocol, policy.MCP) == cmp.Or(srv.Protocol, policy.MCP)
+	return call.Protocol == policy.Check || call.Protocol.OrDefault() == srv.Protocol.OrDefault()
 }

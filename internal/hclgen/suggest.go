@@ -1,6 +1,9 @@
 package hclgen
 
-import "github.com/mcpgate/terraform-provider-mcpgate/internal/review"
+import (
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/plain"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/review"
+)
 
 // Suggestions writes least-privilege grants, and the unused ones as comments.
 func Suggestions(s review.Suggestions, window string) []byte {
@@ -13,7 +16,7 @@ func Suggestions(s review.Suggestions, window string) []byte {
 	}
 	for _, suggested := range s.Grants {
 		w.file.Body().AppendNewline()
-		w.comment("From %d call(s).", suggested.Calls)
+		w.comment("From %s.", plain.Count(suggested.Calls, "call"))
 		for _, name := range suggested.Omitted {
 			w.comment("Left out, because no pattern matches it alone, or the list is full: %q", name)
 		}

@@ -34,7 +34,7 @@ func (s *Server) exchange(r *web.Request, form url.Values) error {
 	case form.Has(delegateParam):
 		return failure(invalidRequest, "only an access token of this host can be delegated; exchange this one first")
 	}
-	ids, asPerson := s.Federation.Verify(r.Context(), r.Tenant.Issuers(policy.ForPeople), subject)
+	ids, asPerson := s.Federation.Verify(r.Context(), r.Tenant.Issuers(policy.ForHumans), subject)
 	if asPerson == nil {
 		return s.exchangeForPerson(r, form, ids)
 	}
@@ -91,7 +91,7 @@ func (s *Server) startWithActor(r *web.Request, form url.Values, n *newSession, 
 // redeemGrant takes an ID-JAG, by which a company's identity provider lets one
 // client act for one person.
 func (s *Server) redeemGrant(r *web.Request, form url.Values) error {
-	ids, err := s.Federation.VerifyGrant(r.Context(), r.Tenant.Issuers(policy.ForPeople), form.Get("assertion"))
+	ids, err := s.Federation.VerifyGrant(r.Context(), r.Tenant.Issuers(policy.ForHumans), form.Get("assertion"))
 	var n *newSession
 	if err == nil {
 		n, err = forPerson(r, ids)

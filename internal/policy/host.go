@@ -3,7 +3,6 @@ package policy
 import (
 	"cmp"
 	"fmt"
-	"regexp"
 	"strings"
 )
 
@@ -75,14 +74,14 @@ func (h *Host) authority() string {
 
 // appOrigin matches the origins of editors and browser extensions, such as
 // vscode-file://vscode-app.
-var appOrigin = regexp.MustCompile(`^[a-z][a-z0-9+.-]{0,62}://[a-z0-9._-]{1,253}$`)
+var appOrigin = lazyRegexp(`^[a-z][a-z0-9+.-]{0,62}://[a-z0-9._-]{1,253}$`)
 
 // BrowserOrigin returns the form in which a browser sends an origin.
 func BrowserOrigin(s string) (string, error) {
 	if strings.Contains(s, "*") {
 		return "", fmt.Errorf("%.80q: an origin is matched exactly, with no wildcards", s)
 	}
-	if lower := strings.ToLower(s); !strings.HasPrefix(lower, "http") && appOrigin.MatchString(lower) {
+	if lower := strings.ToLower(s); !strings.HasPrefix(lower, "http") && appOrigin().MatchString(lower) {
 		return lower, nil
 	}
 	return CanonicalOrigin(s)

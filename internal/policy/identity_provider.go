@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 )
@@ -158,10 +157,10 @@ const (
 )
 
 // scopePattern is scope-token in RFC 6749, section 3.3.
-var scopePattern = regexp.MustCompile(`^[!#-\[\]-~]{1,256}$`)
+var scopePattern = lazyRegexp(`^[!#-\[\]-~]{1,256}$`)
 
 func checkScope(s string) error {
-	if !scopePattern.MatchString(s) {
+	if !scopePattern().MatchString(s) {
 		return fmt.Errorf("%.80q is not one OAuth scope: give each as an entry of its own", s)
 	}
 	return nil

@@ -114,7 +114,7 @@ func (p *IdentityProvider) checkOwnAttributes(ps *Problems) {
 
 var (
 	tenantPattern       = regexp.MustCompile(`^[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}$`)
-	organizationPattern = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]{0,99}$`)
+	organizationPattern = lazyRegexp(`^[A-Za-z0-9][A-Za-z0-9_-]{0,99}$`)
 )
 
 // personalTenant is the tenant of Microsoft accounts that belong to no organisation.
@@ -128,7 +128,7 @@ func checkTenant(s string) error {
 }
 
 func checkOrganization(s string) error {
-	if !organizationPattern.MatchString(s) {
+	if !organizationPattern().MatchString(s) {
 		return fmt.Errorf("%.80q is not a GitHub organisation: give the name in its URL, with no team", s)
 	}
 	return nil

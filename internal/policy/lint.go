@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/plain"
 )
 
 // The codes of warnings.
@@ -105,8 +107,8 @@ func (l *linter) lintServer(s *Server) {
 		}
 	}
 	if len(drifted) > 0 {
-		l.warn(WarnDrift, "pinned_tools", "server %q has drifted from its pins, so %d tool(s) are hidden and refused: %s. Review them with `mcpgate tools diff`, then pin them with `mcpgate tools lock`.",
-			s.Name, len(drifted), strings.Join(drifted[:min(len(drifted), 10)], ", "))
+		l.warn(WarnDrift, "pinned_tools", "server %q has drifted from its pins, which hides and refuses %s: %s. Review them with `mcpgate tools diff`, then pin them with `mcpgate tools lock`.",
+			s.Name, plain.Count(len(drifted), "tool"), strings.Join(drifted[:min(len(drifted), 10)], ", "))
 	}
 }
 

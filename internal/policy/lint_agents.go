@@ -64,7 +64,7 @@ func (l *linter) lintIssuer(s *Snapshot, t *TrustedIssuer) {
 	if t.AllowedDomains != nil && len(t.AllowedDomains) == 0 {
 		l.warn(WarnNoEffect, "allowed_domains", "the list is empty, so the issuer vouches for no one.")
 	}
-	if t.Use != ForPeople || t.Disabled || t.Claims[t.GroupsClaim] != "" || l.host == nil {
+	if t.Use != ForHumans || t.Disabled || t.Claims[t.GroupsClaim] != "" || l.host == nil {
 		return
 	}
 	if restriction, team := l.restrictionByGroup(s, func(string) bool { return true }); restriction != nil {

@@ -97,3 +97,8 @@ func (s *Server) checkProtocol(ps *Problems) {
 		}
 	}
 }
+
+// IsA2AMethod reports whether a name is that of a method in A2A's current revision.
+func IsA2AMethod(name string) bool {
+	return slices.ContainsFunc(a2aTools(), func(t *Tool) bool { return t.Name == name })
+}

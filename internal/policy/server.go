@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/textproto"
-	"regexp"
 	"slices"
 	"strings"
 )
@@ -163,7 +162,7 @@ func checkExtraMethod(method string) error {
 }
 
 var (
-	headerNamePattern = regexp.MustCompile("^[A-Za-z0-9!#$%&'*+.^_`|~-]{1,128}$")
+	headerNamePattern = lazyRegexp("^[A-Za-z0-9!#$%&'*+.^_`|~-]{1,128}$")
 
 	// The idempotency headers would make net/http send a tool call twice.
 	reservedHeaders = []string{
@@ -180,7 +179,7 @@ func headerNameCheck() func(string) error {
 	return func(name string) error {
 		canonical := textproto.CanonicalMIMEHeaderKey(name)
 		switch {
-		case !headerNamePattern.MatchString(name):
+		case !headerNamePattern().MatchString(name):
 			// Not quoted: a whole "Name: secret" line is a common slip.
 			return errors.New("a key is not a valid header name: write it like Authorization or X-Api-Key")
 		case slices.Contains(reservedHeaders, canonical):

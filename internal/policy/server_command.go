@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"regexp"
 	"strings"
 )
 
@@ -15,11 +14,11 @@ const commandScheme = "stdio://"
 // MaxEnv is the most variables that a server may set.
 const MaxEnv = 64
 
-var envNamePattern = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_]{0,127}$`)
+var envNamePattern = lazyRegexp(`^[A-Za-z_][A-Za-z0-9_]{0,127}$`)
 
 // CheckEnvName checks the name of an environment variable.
 func CheckEnvName(name string) error {
-	if !envNamePattern.MatchString(name) {
+	if !envNamePattern().MatchString(name) {
 		// Not quoted: a whole "NAME=secret" line is a common slip.
 		return errors.New("a variable's name is not valid: use up to 128 letters, digits and '_', like API_TOKEN")
 	}

@@ -18,12 +18,12 @@ type IssuerUse string
 // The uses.
 const (
 	ForAgents IssuerUse = "agents"
-	ForPeople IssuerUse = "people"
+	ForHumans IssuerUse = "humans"
 	ForAdmins IssuerUse = "admins"
 )
 
 // IssuerUses lists the uses.
-var IssuerUses = []IssuerUse{ForAgents, ForPeople, ForAdmins}
+var IssuerUses = []IssuerUse{ForAgents, ForHumans, ForAdmins}
 
 // TrustedIssuer is an outside authority whose tokens can be exchanged for ours.
 type TrustedIssuer struct {
@@ -68,7 +68,7 @@ func (t *TrustedIssuer) IsSPIFFE() bool { return strings.HasPrefix(t.Issuer, "sp
 // Admits reports whether the issuer may vouch for an address.
 func (t *TrustedIssuer) Admits(email string) bool {
 	_, domain, _ := strings.Cut(email, "@")
-	return t.Use == ForPeople && inDomains(t.AllowedDomains, domain)
+	return t.Use == ForHumans && inDomains(t.AllowedDomains, domain)
 }
 
 // Validate implements [Object].
@@ -85,8 +85,8 @@ func (t *TrustedIssuer) Validate() (ps Problems) {
 	ps.Check("groups_claim", optional(t.GroupsClaim, checkShortText))
 	CheckEach(&ps, "allowed_domains", t.AllowedDomains, MaxListEntries, checkDomain)
 	t.checkKeys(&ps)
-	if (t.Use == ForPeople) != (t.AllowedDomains != nil) {
-		ps.Check("allowed_domains", errors.New(`says whose addresses an issuer with use = "people" may vouch for: set both, or neither`), "use")
+	if (t.Use == ForHumans) != (t.AllowedDomains != nil) {
+		ps.Check("allowed_domains", errors.New(`says whose addresses an issuer with use = "humans" may vouch for: set both, or neither`), "use")
 	}
 	if t.Use == ForAdmins && !slices.ContainsFunc(slices.Collect(maps.Values(t.Claims)), func(p string) bool { return strings.Trim(p, "*") != "" }) {
 		ps.Check("claims", errors.New("anyone with a token from this issuer would get its roles: require a claim, such as sub"), "use")

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"regexp"
 	"strings"
+	"sync"
 	"time"
 	"unicode"
 	"unicode/utf8"
@@ -176,4 +177,9 @@ func DurationWithin(least, most string) func(string) error {
 func duration(s string) time.Duration {
 	d, _ := ParseDuration(s)
 	return d
+}
+
+// lazyRegexp is for patterns with long repeats, each of which compiles to some 100 KB.
+func lazyRegexp(pattern string) func() *regexp.Regexp {
+	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(pattern) })
 }

@@ -130,7 +130,7 @@ func (r *Report) noteIssuer(c change) {
 		conditions = append(conditions, r.name(claim)+" = "+r.name(is.Claims[claim]))
 	}
 	whom := string(cmp.Or(is.Use, policy.ForAgents))
-	if is.Use == policy.ForPeople {
+	if is.Use == policy.ForHumans {
 		whom += " at " + r.name("["+strings.Join(is.AllowedDomains, ", ")+"]")
 	}
 	if is.Use != policy.ForAdmins {
@@ -156,7 +156,7 @@ func (r *Report) behindIssuer(issuer *policy.TrustedIssuer) (worst policy.Effect
 	switch host := r.after.Host(issuer.Host); issuer.Use {
 	case policy.ForAdmins:
 		return r.reachOfBindings(func(b *policy.RoleBinding) bool { return slices.Contains(b.TrustedIssuers, issuer.Ref().ID()) })
-	case policy.ForPeople:
+	case policy.ForHumans:
 		if len(r.destroyersOn(issuer.Host)) > 0 {
 			return policy.Destructive
 		}

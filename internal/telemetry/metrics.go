@@ -7,7 +7,6 @@ package telemetry
 import (
 	"net/http"
 	"runtime"
-	"slices"
 	"strings"
 	"time"
 
@@ -128,18 +127,12 @@ func serverLabel(name string) string {
 	return name
 }
 
-// a2aMethods are the names of the current revision, which a record has as its tool.
-var a2aMethods = []string{
-	"SendMessage", "SendStreamingMessage", "GetTask", "ListTasks", "CancelTask", "SubscribeToTask", "GetExtendedAgentCard",
-	"CreateTaskPushNotificationConfig", "GetTaskPushNotificationConfig", "ListTaskPushNotificationConfigs", "DeleteTaskPushNotificationConfig",
-}
-
 // callLabel is one of a fixed set of names, whatever the client sent.
 func callLabel(r *audit.Record) string {
 	switch {
 	case r.Method == "check" || r.Method == "GetAgentCard":
 		return r.Method
-	case r.Method != policy.MethodCallTool && slices.Contains(a2aMethods, r.Tool):
+	case r.Method != policy.MethodCallTool && policy.IsA2AMethod(r.Tool):
 		return r.Tool
 	}
 	return methodLabel(r.Method)

@@ -10,6 +10,7 @@ import (
 
 	goredis "github.com/redis/go-redis/v9"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/delay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
@@ -69,7 +70,7 @@ func (s *Store) Lock(ctx context.Context, name string) (context.Context, func(),
 	detached := context.WithoutCancel(ctx)
 	holding, stopRenewing := context.WithCancel(detached)
 	go func() {
-		for pause(holding, leaseLife/6) {
+		for delay.For(holding, leaseLife/6) {
 			renewScript.Run(holding, s.client, []string{l.key}, l.token, leaseLife.Milliseconds())
 		}
 	}()
@@ -97,7 +98,7 @@ func (s *Store) acquire(ctx context.Context, l *lease) error {
 		if got || err != nil {
 			return store.Unavailable(err)
 		}
-		if !pause(ctx, wait) {
+		if !delay.For(ctx, wait) {
 			return store.Unavailable(fmt.Errorf("waiting for another replica's lock: %w", ctx.Err()))
 		}
 	}

@@ -22,6 +22,7 @@ import (
 
 	goredis "github.com/redis/go-redis/v9"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/delay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
@@ -74,21 +75,11 @@ func Open(ctx context.Context, client *goredis.Client, maxStaleness time.Duratio
 	ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
 	s.running.Go(func() { s.poll(ctx) })
 	s.running.Go(func() {
-		for pause(ctx, inspectInterval) {
+		for delay.For(ctx, inspectInterval) {
 			warned = s.inspect(ctx, warned)
 		}
 	})
 	return s, nil
-}
-
-// pause waits, and reports whether ctx is still alive.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
 }
 
 // Shared implements [store.Store].
