@@ -38,15 +38,24 @@ func (c *conn) serve() {
 			_ = c.socket.Close()
 		}
 	}()
+	slack := 0 // line ends to skip after a POST, as net/http does for old clients
 	for patience := c.listener.server.ReadTimeout; c.awaitRequest(patience); patience = c.listener.server.IdleTimeout {
 		var r http.Request
 		come, _ := c.in.Peek(c.in.Buffered())
+		if slack > 0 && (come[0] == '\r' || come[0] == '\n') {
+			_, _ = c.in.Discard(1)
+			slack--
+			continue
+		}
 		size := parse(come, &r)
 		if size == 0 || !c.listener.takes(r.URL.Path) {
 			handedOver = c.listener.handOver(accepted{conn: &replay{c.socket, come}})
 			return
 		}
 		_, _ = c.in.Discard(size)
+		if slack = 0; r.Method == http.MethodPost {
+			slack = 4
+		}
 		if !c.exchange(&r) {
 			return
 		}

@@ -183,6 +183,18 @@ func TestAConnectionLeavesTheLaneWithAllItsBytes(t *testing.T) {
 	}
 }
 
+func TestALineEndAfterAPostIsSkipped(t *testing.T) {
+	s := startSite(t, echo)
+	c := s.dial(post("/mcp", "a") + "\r\n")
+	c.want("lane a")
+	c.send(post("/mcp", "b") + "\r\n\r\n" + post("/mcp", "c") + "\r\n\r\n\r\n" + post("/mcp", "d"))
+	c.want("lane b")
+	c.want("lane c")
+	if line, _ := c.in.ReadString('\n'); !strings.Contains(line, " 400 ") {
+		t.Errorf("three empty lines got %q", line)
+	}
+}
+
 func TestABodyIsNeverTakenForARequest(t *testing.T) {
 	s := startSite(t, func(w http.ResponseWriter, r *http.Request) { fmt.Fprint(w, r.ContentLength) })
 	hidden := post("/mcp", "hidden")

@@ -20,14 +20,23 @@ var staleSession = regexp.MustCompile(`(?i)(no valid|invalid|unknown|expired) se
 
 // relayBody relays any reply that is not an event stream.
 func (x *exchange) relayBody(ctx context.Context, resp *http.Response, contentType string, watchdog *time.Timer) {
-	mayBeLarge := resp.ContentLength < 0 || resp.ContentLength > mcpwire.PieceBytes && resp.ContentLength <= int64(x.Limits.ReplyBytes)
-	if mayBeLarge && resp.StatusCode == http.StatusOK && mcpwire.MediaType(contentType) == mcpwire.TypeJSON && x.mayFlow() {
+	if x.isWorthStreaming(resp.ContentLength) && resp.StatusCode == http.StatusOK && mcpwire.MediaType(contentType) == mcpwire.TypeJSON && x.mayFlow() {
 		x.relayLargeBody(ctx, resp, contentType, watchdog)
 	} else if body, err := mcpwire.ReadAll(resp.Body, resp.ContentLength, x.Limits.ReplyBytes); err != nil {
 		x.abort(ctx, err)
 	} else {
 		x.relayWholeBody(ctx, resp, contentType, body)
 	}
+}
+
+// lowLimit is the highest limit on replies that ordinary results may be expected to meet.
+const lowLimit = 16 << 20
+
+// isWorthStreaming takes a body's size, which is negative if unknown. Under a low limit
+// such a body is held: passing the limit must give an error, and not break the reply off.
+func (x *exchange) isWorthStreaming(size int64) bool {
+	limit := int64(x.Limits.ReplyBytes)
+	return size < 0 && limit > lowLimit || size > mcpwire.PieceBytes && size <= limit
 }
 
 // relayLargeBody sends a result on as it comes. Once that has begun, the only way

@@ -8,16 +8,23 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/relay"
 )
 
 // A result that policy has no need to read goes to the client as it comes, so it
 // costs the same memory at any size. Its last bytes wait until the filter has seen
 // its outline. Whatever the filter would have changed or withheld is cut short.
 
-// readInResults are the members of a result, other than lists, that the filter reads.
-var readInResults = []string{"isError", "resultType", "task", "taskId"}
+// The members of a result that the filter reads. It must see the held ones before the client does.
+var (
+	readInResults = []string{"isError", "resultType"}
+	heldInResults = append([]string{"task", "taskId"}, listNames...)
+)
 
-var errNeedsFilter = errors.New("it turned out to need filtering after its beginning had been sent")
+var (
+	errNeedsFilter = errors.New("it turned out to need filtering after its beginning had been sent")
+	errSlowClient  = errors.New("the client took too long to read it")
+)
 
 // mayFlow reports whether policy, as it is now, leaves the bulk of a result alone.
 func (x *exchange) mayFlow() bool {
@@ -41,8 +48,8 @@ type flow struct {
 // follow reads the rest of a message, of which data is the first piece, and sends
 // what may go. It returns what has not been sent.
 func (x *exchange) follow(ctx context.Context, f *flow, data []byte) (_ []byte, err error) {
-	skimmer := mcpwire.Skimmer{Read: readInResults, Held: listNames}
-	flows, begun := true, false
+	skimmer := mcpwire.Skimmer{Read: readInResults, Held: heldInResults}
+	flows, begun, patience := true, false, relay.WriteTimeout
 	for fed, complete := 0, false; ; {
 		free := 0
 		if flows = flows && (begun || !skimmer.Done()) && x.mayFlow(); flows {
@@ -57,9 +64,12 @@ func (x *exchange) follow(ctx context.Context, f *flow, data []byte) (_ []byte, 
 			return data, nil
 		}
 		if free > 0 {
-			timed := f.watchdog.Stop() // a slow client is not a silent server
+			timed, start := f.watchdog.Stop(), time.Now() // a slow client is not a silent server
 			if begun = true; ctx.Err() != nil || !f.send(data[:fed+free]) {
 				return nil, context.Canceled
+			}
+			if patience -= time.Since(start); patience < 0 {
+				return nil, errSlowClient
 			}
 			if data = data[:copy(data, data[fed+free:])]; timed {
 				f.watchdog.Reset(x.silence())

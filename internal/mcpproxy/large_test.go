@@ -119,13 +119,13 @@ func TestALargeResultIsBrokenOffWhenItMayNotGoOn(t *testing.T) {
 		"a second result":   {rest: `"}},"result":{"tools":["` + secret + `"]}}`, reason: "upstream_bad_reply"},
 		"it ends early":     {rest: `"}`, reason: "upstream_bad_reply"},
 		"the server dies":   {reason: "upstream_unavailable"},
-		"it passes a limit": {rest: bulk + bulk + bulk + end, reason: "upstream_bad_reply"},
+		"it passes a limit": {rest: strings.Repeat("x", 17<<20) + end, reason: "upstream_bad_reply"},
 		"a data policy":     {rest: end, meanwhile: func(g *daemontest.Gate) { g.Put(masking()) }, reason: "upstream_bad_reply"},
 		"the grant changes": {rest: end, meanwhile: func(g *daemontest.Gate) { g.SetGrant("alice", writeOnly) }, reason: "side_effect_not_allowed", outcome: audit.Cut},
 	} {
 		for _, f := range partFramings {
 			t.Run(name+" "+f.contentType+f.query, func(t *testing.T) {
-				gate, up, alice := scripted(t, func(c *daemon.Config) { c.MaxReplySize = 1 << 20 })
+				gate, up, alice := scripted(t, func(c *daemon.Config) { c.MaxReplySize = 17 << 20 })
 				gate.SetGrant("alice", policy.Grant{DenyTools: []string{"delete_repo"}})
 				text, err := f.inTwoParts(t, up, alice, beginning, tc.rest, func() {
 					if tc.meanwhile != nil {
@@ -169,6 +169,35 @@ func TestWhatPolicyReadsIsFilteredAtAnySize(t *testing.T) {
 	gate.Put(masking())
 	result := `{"content":[],"structuredContent":{"a":"` + bulk + `","b":`
 	check("tools/call", result+account+`}}`, result+masked+`}}`)
+}
+
+func TestSDKOutlivesAResultOverALowLimit(t *testing.T) {
+	t.Parallel()
+	for _, asJSON := range []bool{false, true} {
+		gate := withTool(t, &mcp.StreamableHTTPOptions{JSONResponse: asJSON}, func(context.Context, *mcp.CallToolRequest) (*mcp.CallToolResult, error) {
+			return &mcp.CallToolResult{Content: []mcp.Content{&mcp.TextContent{Text: bulk}}}, nil
+		})
+		gate.Config.MaxReplySize = 200 << 10
+		gate.Restart()
+		session := connect(t, gate, legacy, nil)
+		wantCall(t, session, "get_work", "upstream_bad_reply")
+		if err := session.Ping(t.Context(), nil); err != nil {
+			t.Errorf("as JSON %v: %v", asJSON, err)
+		}
+	}
+}
+
+func TestATasksIDNeverGoesAheadOfItsRecord(t *testing.T) {
+	_, up, alice := scripted(t)
+	for _, f := range partFramings {
+		up.Script(func(x *daemontest.Exchange) {
+			f.send(x, f.before+`{"jsonrpc":"2.0","id":1,"result":{"task":{"taskId":"unrecorded"},"content":["`+bulk)
+			x.Drop()
+		})
+		if text, _ := io.ReadAll(f.begin(t, alice)); strings.Contains(string(text), "unrecorded") || !strings.Contains(string(text), "upstream_unavailable") {
+			t.Errorf("got %.200s", text)
+		}
+	}
 }
 
 func TestALargeResultsTaskHasAnOwner(t *testing.T) {

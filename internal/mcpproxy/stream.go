@@ -34,7 +34,7 @@ func (x *exchange) relayStream(ctx context.Context, resp *http.Response, watchdo
 		if err == nil {
 			err = ctx.Err() // access may have ended while the event lay in a buffer
 		}
-		if errors.Is(err, errNeedsFilter) {
+		if errors.Is(err, errNeedsFilter) || errors.Is(err, errSlowClient) {
 			out.SendError(x.BadReply(err), owed)
 			return
 		} else if err != nil {

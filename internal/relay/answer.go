@@ -77,8 +77,8 @@ func (x *Exchange) WriteProblem(status int, reason policy.Reason, message string
 	x.Write(status, mcpwire.TypeJSON, body)
 }
 
-// writeTimeout is how long a client may take to accept one message, or one piece of it.
-const writeTimeout = 2 * time.Minute
+// WriteTimeout is how long a client may take to accept one message.
+const WriteTimeout = 2 * time.Minute
 
 // Header values that most answers have. They are shared, and must not be changed.
 var typeJSON, noSniff = []string{mcpwire.TypeJSON}, []string{"nosniff"}
@@ -108,7 +108,7 @@ func (x *Exchange) WriteHead(status int, contentType string, size int64) {
 
 // WritePiece sends more of an answer, and reports whether the client is still there.
 func (x *Exchange) WritePiece(piece []byte) bool {
-	_ = http.NewResponseController(x.W).SetWriteDeadline(time.Now().Add(writeTimeout))
+	_ = http.NewResponseController(x.W).SetWriteDeadline(time.Now().Add(WriteTimeout))
 	_, err := x.W.Write(piece)
 	return err == nil
 }

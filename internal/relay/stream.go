@@ -73,7 +73,7 @@ func (s *Stream) write(encode func([]byte) []byte) bool {
 	}
 	buffer := mcpwire.NewBuffer()
 	defer buffer.Release()
-	_ = s.control.SetWriteDeadline(time.Now().Add(writeTimeout + s.interval))
+	_ = s.control.SetWriteDeadline(time.Now().Add(WriteTimeout + s.interval))
 	_, _ = s.w.Write(encode(buffer[:0])) // Flush fails too
 	s.flushed = true
 	s.idle.Reset(s.interval)
