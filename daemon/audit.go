@@ -13,7 +13,7 @@ import (
 
 // AuditConfig is how the audit log is kept.
 type AuditConfig struct {
-	AuditFileSize Size     `group:"Audit" default:"64MiB" help:"Size at which the next file of records is begun."`
+	AuditFileSize Size     `group:"Audit" default:"16MiB" help:"Size at which the next file of records is begun."`
 	AuditMaxAge   Age      `group:"Audit" placeholder:"DURATION" help:"Remove files whose records are all older, like 90d (default: keep all)."`
 	AuditMaxSize  DiskSize `group:"Audit" placeholder:"SIZE" help:"Remove the oldest files beyond this size, like 50GiB (default: keep all)."`
 	AuditStdout   bool     `group:"Audit" help:"Also write each record to standard output."`

@@ -61,6 +61,7 @@ func (d *Daemon) startChores(ctx context.Context, wg *sync.WaitGroup) {
 	}
 	c := d.checkpoint
 	every(time.Second, "sync the audit log", d.syncAudit)
+	every(200*time.Millisecond, "store the audit log's indexes", c.Audit.StoreIndexes)
 	every(time.Second, "end expired streams", func() error { c.Recheck(); return nil })
 	every(time.Second, "stop idle programs", func() error { d.programs.Sweep(); return nil })
 	every(200*time.Millisecond, "mend the store", func() error {

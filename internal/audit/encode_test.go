@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 	"time"
+	"unicode/utf8"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -75,8 +76,16 @@ func FuzzTheEncoderAndTheIndexAgreeWithJSON(f *testing.F) {
 			if err != nil {
 				continue
 			}
-			var b index.Builder
+			var b, direct index.Builder
+			direct.Add(new(rowOf(&r)), 0, int64(len(got)))
+			if utf8.ValidString(text) && direct.Table().Summary().Rows != 1 {
+				t.Fatal("the row was not added")
+			}
 			must(t, b.Extend(bytes.NewReader(got), int64(len(got))))
+			must(t, direct.Extend(bytes.NewReader(got), int64(len(got))))
+			if !reflect.DeepEqual(direct.Table(), b.Table()) {
+				t.Fatalf("added: %+v\nread:  %+v", direct.Table(), b.Table())
+			}
 			must(t, json.Unmarshal(got, &r))
 			for field, value := range indexed(&r) {
 				if column, _ := b.Table().Column(index.Field(field)); len(column.Values) != 1 || value != nil && column.Values[0] != *value {

@@ -30,6 +30,10 @@ type Log struct {
 	// abandoned says that the file is not as the log left it, and must stay so.
 	abandoned bool
 	closed    bool
+	// indexing is the current file's index, if this log began the file.
+	indexing *building
+	// unstored are the full files whose indexes may still be in memory.
+	unstored []int
 	// batch and lines are kept for their memory.
 	batch []*writer
 	lines []byte
@@ -138,7 +142,12 @@ func (l *Log) rotate() error {
 	if err := l.signer.turn(l.end, next); err != nil {
 		return err
 	}
-	l.end, l.due, l.abandoned = next, time.Time{}, false
+	if l.abandoned {
+		l.tables.forget(l.dir.Records(l.end.File))
+	} else if l.indexing != nil {
+		l.unstored = append(l.unstored, l.end.File)
+	}
+	l.end, l.due, l.abandoned, l.indexing = next, time.Time{}, false, nil
 	var err error
 	l.file, err = openToAppend(l.dir.Records(next.File))
 	chain.SyncDir(string(l.dir))

@@ -17,7 +17,7 @@ import (
 )
 
 // DefaultFileBytes is the size at which the next file is begun.
-const DefaultFileBytes = 64 << 20
+const DefaultFileBytes = 16 << 20
 
 // maxFileSpan is the longest time for which a file takes records.
 const maxFileSpan = 24 * time.Hour

@@ -145,3 +145,46 @@ func (t *tables) forget(path string) {
 	defer t.mu.Unlock()
 	delete(t.building, path)
 }
+
+// index adds to the current file's index a record that has just been written at its
+// end. That costs far less than to read it again, which is done for any that is missed.
+func (l *Log) index(r *Record, size int) {
+	if l.indexing == nil && l.end.Offset == 0 {
+		l.indexing = l.tables.builder(l.dir.Records(l.end.File))
+	}
+	b := l.indexing
+	if b == nil || !b.mu.TryLock() { // no call waits for a query
+		return
+	}
+	defer b.mu.Unlock()
+	if b.of == nil && l.file != nil {
+		b.of, _ = l.file.Stat() // if it fails, a query takes the file for the same
+	}
+	b.Add(new(rowOf(r)), l.end.Offset, l.end.Offset+int64(size))
+}
+
+// StoreIndexes moves the indexes of files that have filled up from memory to disk. It
+// costs nothing while there are none.
+func (l *Log) StoreIndexes() (err error) {
+	l.mu.Lock()
+	full, s := l.unstored, &source{replica: l.replica, dir: l.dir, own: true}
+	l.unstored, s.files = nil, []int{l.end.File}
+	l.mu.Unlock()
+	for _, file := range full {
+		err = errors.Join(err, l.tables.with(s, file, func(index.Table) error { return nil }))
+	}
+	return err
+}
+
+func rowOf(r *Record) index.Row {
+	row := index.Row{Time: r.Time, IDs: [...]string{index.DecisionID: r.DecisionID, index.TraceID: r.TraceID, index.ApprovalID: r.ApprovalID}}
+	for field, value := range indexed(r) {
+		if value != nil {
+			row.Fields[field] = *value
+		}
+	}
+	if r.AgentUnverified {
+		row.Fields[index.AgentUnverified] = "true"
+	}
+	return row
+}

@@ -119,6 +119,7 @@ func (l *Log) writeBatch(gathered bool) {
 		case w.end > written:
 			w.err = fmt.Errorf("%w: %w", errUnwritten, err)
 		default:
+			l.index(&w.record, w.end-w.start)
 			l.advance(w.end-w.start, w.hash, now)
 			w.err = nil
 			for _, hook := range l.hooks {

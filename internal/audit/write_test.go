@@ -1,11 +1,16 @@
 package audit
 
 import (
+	"bytes"
+	"os"
+	"reflect"
 	"runtime"
 	"sync"
 	"testing"
 
 	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit/index"
 )
 
 // writeTogether writes records in one batch, in order.
@@ -59,4 +64,34 @@ func TestAWriteReturnsOnlyOnceTheFileHasTheRecord(t *testing.T) {
 	}
 	writers.Wait()
 	wantIntact(t, l)
+}
+
+func TestAnIndexMadeWhileWritingIsThatOfTheFile(t *testing.T) {
+	l := open(t, Config{})
+	write(t, l, "a", "a", "b")
+	if rows := l.indexing.Table().Summary().Rows; rows != 3 {
+		t.Errorf("%d rows were added", rows)
+	}
+	l.indexing.mu.Lock() // as a query does
+	write(t, l, "missed")
+	l.indexing.mu.Unlock()
+	write(t, l, "c")
+	wantTools(t, l, "a", "a", "b", "missed", "c")
+	write(t, l, "d")
+	data, err := os.ReadFile(l.dir.Records(l.end.File))
+	must(t, err)
+	var read index.Builder
+	must(t, read.Extend(bytes.NewReader(data), int64(len(data))))
+	if !reflect.DeepEqual(l.indexing.Table(), read.Table()) {
+		t.Errorf("written: %+v\nread:    %+v", l.indexing.Table(), read.Table())
+	}
+}
+
+func TestTheIndexesOfFullFilesLeaveMemory(t *testing.T) {
+	l := open(t, Config{FileBytes: 1500})
+	write(t, l, numbered("t", 20)...)
+	if must(t, l.StoreIndexes()); len(l.tables.building) != 1 || sizeOf(l.dir.Index(1)) == 0 {
+		t.Errorf("%d indexes are in memory, and the first has %d bytes on disk", len(l.tables.building), sizeOf(l.dir.Index(1)))
+	}
+	wantTools(t, l, numbered("t", 20)...)
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -27,6 +28,8 @@ type round struct {
 
 // result is all that was measured of one peer.
 type result struct {
+	// cpu is what the proxy had used at the end of its last round.
+	cpu time.Duration
 	*load
 	rounds []round
 	peak   int64
@@ -105,7 +108,8 @@ func (r race) start(ctx context.Context, st *stage) (all results, err error) {
 	return all, nil
 }
 
-// play runs one round. Connecting and shaking hands are not part of it.
+// play runs one round. Its CPU time is all that the proxy has used since its last, so that
+// work which is put off until the load has gone counts too.
 func (r *result) play(ctx context.Context, u upstream, length time.Duration) (played round, err error) {
 	callers, err := r.open(ctx)
 	if err != nil {
@@ -114,6 +118,7 @@ func (r *result) play(ctx context.Context, u upstream, length time.Duration) (pl
 	defer hangUp(ctx, callers)
 	err = u.sees(ctx, func() error {
 		before, commandsBefore, err := r.counters(ctx)
+		r.cpu = cmp.Or(r.cpu, before.cpu)
 		if err != nil {
 			return err
 		}
@@ -123,7 +128,8 @@ func (r *result) play(ctx context.Context, u upstream, length time.Duration) (pl
 		}
 		played.elapsed = time.Since(start)
 		after, commandsAfter, err := r.counters(ctx)
-		played.cpu, played.redisCommands, r.peak = after.cpu-before.cpu, commandsAfter-commandsBefore, max(r.peak, after.peak)
+		played.cpu, played.redisCommands, r.peak = after.cpu-r.cpu, commandsAfter-commandsBefore, max(r.peak, after.peak)
+		r.cpu = after.cpu
 		return err
 	}, r.load)
 	return played, err

@@ -1,11 +1,10 @@
 package index
 
 import (
-	"bytes"
+	"encoding/binary"
 	"io"
 	"time"
-
-	"github.com/go-json-experiment/json/jsontext"
+	"unicode/utf8"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit/chain"
 )
@@ -14,22 +13,39 @@ import (
 type Builder struct {
 	table memory
 	codes [Fields]map[string]uint32
+	// These are of the last row.
+	lastCodes            [Fields]uint32
+	lastTime, lastOffset int64
+	scratch              []byte
 }
 
 // memory is a table whose slices only ever grow, so a copy of it is a snapshot.
+// Its sections are as they will be stored, but for the columns' values.
 type memory struct {
-	summary        Summary
-	columns        [Fields]Column
-	sums           [ids][]uint32
-	times, offsets []int64
+	summary  Summary
+	values   [Fields][]string
+	sections [sections][]byte
 }
 
-func (m *memory) Summary() Summary               { return m.summary }
-func (m *memory) Column(f Field) (Column, error) { return m.columns[f], nil }
-func (m *memory) Sums(id ID) ([]uint32, error)   { return m.sums[id], nil }
-func (m *memory) Times() ([]int64, error)        { return m.times, nil }
-func (m *memory) Offsets() ([]int64, error)      { return m.offsets, nil }
-func (m *memory) Close()                         {}
+func (m *memory) Summary() Summary { return m.summary }
+
+func (m *memory) Column(f Field) (Column, error) {
+	return decodeColumn(m.values[f], m.sections[f], m.summary.Rows)
+}
+
+func (m *memory) Sums(id ID) ([]uint32, error) {
+	return decodeSums(m.sections[idSlots+int(id)], m.summary.Rows)
+}
+
+func (m *memory) Times() ([]int64, error) {
+	return decodeSteps(m.sections[timesSection], m.summary.Rows)
+}
+
+func (m *memory) Offsets() ([]int64, error) {
+	return decodeSteps(m.sections[offsetsSection], m.summary.Rows)
+}
+
+func (m *memory) Close() {}
 
 // Table returns the index so far. It stays as it is while the builder goes on.
 func (b *Builder) Table() Table { return new(b.table) }
@@ -42,9 +58,12 @@ func (b *Builder) Extend(file io.ReaderAt, size int64) error {
 	}
 	offset := s.Size
 	return chain.EachLine(io.NewSectionReader(file, offset, size-offset), func(line []byte) error {
+		var values members
+		var at time.Time
 		whole := line[len(line)-1] == '\n'
-		if whole && offset == s.Size { // and not the end of one that is too long
-			b.add(line, offset)
+		// Not the end of a line that is too long.
+		if whole && offset == s.Size && values.scan(line) && at.UnmarshalText(values[timeSlot]) == nil {
+			b.add(&values, at, offset)
 		}
 		if offset += int64(len(line)); whole {
 			s.Size = offset
@@ -53,20 +72,51 @@ func (b *Builder) Extend(file io.ReaderAt, size int64) error {
 	})
 }
 
-func (b *Builder) add(line []byte, offset int64) {
-	var values members
-	var at time.Time
-	if !values.scan(line) || at.UnmarshalText(values[timeSlot]) != nil {
+// Row is what an index keeps of a record.
+type Row struct {
+	Fields [Fields]string
+	IDs    [ids]string
+	Time   time.Time
+}
+
+// Add spares [Builder.Extend] a line that its caller has just written, from start to
+// end. It does nothing if the builder is not at that line, or the line may differ from the row.
+func (b *Builder) Add(row *Row, start, end int64) {
+	if start != b.table.summary.Size {
 		return
 	}
+	var values members
+	b.scratch = b.scratch[:0]
+	for slot := range timeSlot {
+		text := row.IDs[max(slot-idSlots, 0)]
+		if slot < idSlots {
+			text = row.Fields[slot]
+		}
+		b.scratch = append(b.scratch, text...)
+		values[slot] = b.scratch[len(b.scratch)-len(text):]
+		b.scratch = append(b.scratch, ' ') // or two halves could pass for a character
+	}
+	if utf8.Valid(b.scratch) {
+		b.add(&values, row.Time, start)
+		b.table.summary.Size = end
+	}
+}
+
+func (b *Builder) add(values *members, at time.Time, offset int64) {
 	t, nanos := &b.table, at.UnixNano()
 	for f := range Fields {
-		t.columns[f].Codes = append(t.columns[f].Codes, b.code(f, values[f]))
+		if code := b.code(f, values[f]); len(t.values[f]) > 1 {
+			if t.sections[f] == nil { // until now, every row had the first value
+				t.sections[f] = make([]byte, t.summary.Rows)
+			}
+			t.sections[f], b.lastCodes[f] = binary.AppendUvarint(t.sections[f], uint64(code)), code
+		}
 	}
-	for id := range ids {
-		t.sums[id] = append(t.sums[id], Sum(values[idSlots+int(id)]))
+	for slot := idSlots; slot < timeSlot; slot++ {
+		t.sections[slot] = order.AppendUint32(t.sections[slot], Sum(values[slot]))
 	}
-	t.times, t.offsets = append(t.times, nanos), append(t.offsets, offset)
+	t.sections[timesSection], b.lastTime = binary.AppendVarint(t.sections[timesSection], nanos-b.lastTime), nanos
+	t.sections[offsetsSection], b.lastOffset = binary.AppendVarint(t.sections[offsetsSection], offset-b.lastOffset), offset
 	s := &t.summary
 	if s.Rows++; s.Rows == 1 {
 		s.Earliest, s.Latest = nanos, nanos
@@ -75,104 +125,17 @@ func (b *Builder) add(line []byte, offset int64) {
 }
 
 func (b *Builder) code(f Field, value []byte) uint32 {
-	column := &b.table.columns[f]
-	if n := len(column.Codes); n > 0 && column.Values[column.Codes[n-1]] == string(value) {
-		return column.Codes[n-1]
+	values := &b.table.values[f]
+	if last := b.lastCodes[f]; len(*values) > 0 && (*values)[last] == string(value) {
+		return last
 	}
 	code, known := b.codes[f][string(value)]
 	if !known {
 		if b.codes[f] == nil {
 			b.codes[f] = map[string]uint32{}
 		}
-		code, column.Values = uint32(len(column.Values)), append(column.Values, string(value))
-		b.codes[f][column.Values[code]] = code
+		code, *values = uint32(len(*values)), append(*values, string(value))
+		b.codes[f][(*values)[code]] = code
 	}
 	return code
-}
-
-// members holds a line's fields, then its ids, then its time.
-type members [timeSlot + 1][]byte
-
-const (
-	idSlots  = int(Fields)
-	timeSlot = idSlots + int(ids)
-)
-
-var slots = map[string]int{
-	"event": int(Event), "host": int(Host), "server": int(Server), "human": int(Human), "agent": int(Agent),
-	"session": int(Session), "method": int(Method), "tool": int(Tool), "decision": int(Decision), "reason": int(Reason),
-	"grant": int(Grant), "effect": int(Effect), "item": int(Item), "consented_trust": int(ConsentedTrust),
-	"agent_unverified": int(AgentUnverified), "upstream": int(Upstream), "time": timeSlot,
-	"decision_id": idSlots + int(DecisionID), "trace_id": idSlots + int(TraceID), "approval_id": idSlots + int(ApprovalID),
-}
-
-// scan picks the members out of an object that has no spaces, as the log writes
-// them. Every record passes through here, so it checks no more than it must.
-func (m *members) scan(line []byte) bool {
-	for i, separator := 0, byte('{'); i < len(line) && line[i] == separator; separator = ',' {
-		colon := skipString(line, i+1)
-		if colon >= len(line) || line[colon] != ':' {
-			return false
-		}
-		end := skipValue(line, colon+1)
-		if end >= len(line) {
-			return false
-		}
-		if slot, wanted := slots[string(line[i+2:colon-1])]; wanted {
-			m[slot] = unquote(line[colon+1 : end])
-		}
-		if i = end; line[i] == '}' {
-			return true
-		}
-	}
-	return false
-}
-
-func unquote(value []byte) []byte {
-	switch {
-	case len(value) < 2 || value[0] != '"':
-		return value
-	case bytes.IndexByte(value, '\\') < 0:
-		return value[1 : len(value)-1]
-	}
-	text, _ := jsontext.AppendUnquote(nil, value)
-	return text
-}
-
-// skipString returns the end of the string that begins at i, or len(line).
-func skipString(line []byte, i int) int {
-	if i >= len(line) || line[i] != '"' {
-		return len(line)
-	}
-	for {
-		n := bytes.IndexByte(line[i+1:], '"')
-		if n < 0 {
-			return len(line)
-		}
-		i += n + 1
-		escapes := 0
-		for line[i-1-escapes] == '\\' {
-			escapes++
-		}
-		if escapes%2 == 0 {
-			return i + 1
-		}
-	}
-}
-
-// skipValue returns the comma or brace after the value that begins at i, or len(line).
-func skipValue(line []byte, i int) int {
-	for depth := 0; i < len(line); i++ {
-		switch c := line[i]; {
-		case c == '"':
-			i = skipString(line, i) - 1
-		case depth == 0 && (c == ',' || c == '}'):
-			return i
-		case c == '{' || c == '[':
-			depth++
-		case c == '}' || c == ']':
-			depth--
-		}
-	}
-	return len(line)
 }

@@ -44,19 +44,17 @@ func (b *Builder) Encode(source fs.FileInfo) []byte {
 		Magic: magic, SourceSize: source.Size(), SourceTime: source.ModTime().UnixNano(),
 		Rows: int64(t.summary.Rows), Size: t.summary.Size, Earliest: t.summary.Earliest, Latest: t.summary.Latest,
 	}
-	data := make([]byte, headerSize+crc32.Size)
-	for i := range h.Sections {
+	size := headerSize + crc32.Size
+	for _, section := range t.sections {
+		size += len(section)
+	}
+	data := make([]byte, headerSize+crc32.Size, size+size/16)
+	for i, section := range t.sections {
 		start := len(data)
-		switch {
-		case i < int(Fields):
-			data = appendColumn(data, t.columns[i])
-		case i < timesSection:
-			data, _ = binary.Append(data, order, t.sums[i-int(Fields)]) // numbers can always be encoded
-		case i == timesSection:
-			data = appendSteps(data, t.times)
-		default:
-			data = appendSteps(data, t.offsets)
+		if i < int(Fields) {
+			data = appendValues(data, t.values[i])
 		}
+		data = append(data, section...)
 		s := &h.Sections[i]
 		s.Offset, s.Length, s.Checksum = int64(start), int64(len(data)-start), crc32.Checksum(data[start:], castagnoli)
 	}
@@ -65,24 +63,11 @@ func (b *Builder) Encode(source fs.FileInfo) []byte {
 	return data
 }
 
-// appendColumn writes the values and then, unless there is only one, the codes.
-func appendColumn(data []byte, c Column) []byte {
-	data = binary.AppendUvarint(data, uint64(len(c.Values)))
-	for _, value := range c.Values {
+// appendValues begins a column. Unless there is only one value, the codes follow.
+func appendValues(data []byte, values []string) []byte {
+	data = binary.AppendUvarint(data, uint64(len(values)))
+	for _, value := range values {
 		data = append(binary.AppendUvarint(data, uint64(len(value))), value...)
-	}
-	if len(c.Values) > 1 {
-		for _, code := range c.Codes {
-			data = binary.AppendUvarint(data, uint64(code))
-		}
-	}
-	return data
-}
-
-func appendSteps(data []byte, numbers []int64) []byte {
-	var last int64
-	for _, n := range numbers {
-		data, last = binary.AppendVarint(data, n-last), n
 	}
 	return data
 }
@@ -139,35 +124,24 @@ func (s *stored) Column(f Field) (Column, error) {
 	if err != nil || n <= 0 || count > uint64(s.Rows) || count == 0 && s.Rows > 0 {
 		return Column{}, ErrStale
 	}
-	c := Column{Values: make([]string, count), Codes: make([]uint32, s.Rows)}
+	values := make([]string, count)
 	data = data[n:]
-	for i := range c.Values {
+	for i := range values {
 		length, n := binary.Uvarint(data)
 		if n <= 0 || length > uint64(len(data)-n) {
 			return Column{}, ErrStale
 		}
-		c.Values[i], data = string(data[n:n+int(length)]), data[n+int(length):]
+		values[i], data = string(data[n:n+int(length)]), data[n+int(length):]
 	}
-	for i := 0; count > 1 && i < len(c.Codes); i++ {
-		code, n := binary.Uvarint(data)
-		if n <= 0 || code >= count {
-			return Column{}, ErrStale
-		}
-		c.Codes[i], data = uint32(code), data[n:]
-	}
-	return c, nil
+	return decodeColumn(values, data, int(s.Rows))
 }
 
 func (s *stored) Sums(id ID) ([]uint32, error) {
-	data, err := s.section(int(Fields) + int(id))
-	if err != nil || int64(len(data)) != 4*s.Rows {
-		return nil, ErrStale
+	data, err := s.section(idSlots + int(id))
+	if err != nil {
+		return nil, err
 	}
-	sums := make([]uint32, s.Rows)
-	for i := range sums {
-		sums[i] = order.Uint32(data[4*i:])
-	}
-	return sums, nil
+	return decodeSums(data, int(s.Rows))
 }
 
 func (s *stored) Times() ([]int64, error) { return s.steps(timesSection) }
@@ -185,14 +159,5 @@ func (s *stored) steps(section int) ([]int64, error) {
 	if err != nil {
 		return nil, err
 	}
-	numbers, last := make([]int64, s.Rows), int64(0)
-	for i := range numbers {
-		step, n := binary.Varint(data)
-		if n <= 0 {
-			return nil, ErrStale
-		}
-		last += step
-		numbers[i], data = last, data[n:]
-	}
-	return numbers, nil
+	return decodeSteps(data, int(s.Rows))
 }

@@ -1,5 +1,5 @@
 // Package index holds a file of audit records as columns, so that a query reads
-// a few bytes for each record and only the lines that it returns. An index is
+// a few bytes for each record and only the lines that it returns. An index can be
 // made from the file alone, and can be thrown away.
 package index
 
