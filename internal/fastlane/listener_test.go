@@ -112,17 +112,23 @@ func echo(w http.ResponseWriter, r *http.Request) {
 func TestAnswersAreThoseOfNetHTTP(t *testing.T) {
 	long := strings.Repeat("0123456789", 30_000)
 	for name, handle := range map[string]func(http.ResponseWriter, *http.ResponseController){
-		"nothing":    func(http.ResponseWriter, *http.ResponseController) {},
-		"accepted":   func(w http.ResponseWriter, _ *http.ResponseController) { w.WriteHeader(202); _, _ = w.Write(nil) },
-		"no content": func(w http.ResponseWriter, _ *http.ResponseController) { w.WriteHeader(204); fmt.Fprint(w, "a") },
-		"an error":   func(w http.ResponseWriter, _ *http.ResponseController) { http.Error(w, "no", 404) },
-		"long":       func(w http.ResponseWriter, _ *http.ResponseController) { fmt.Fprint(w, long) },
+		"nothing": func(http.ResponseWriter, *http.ResponseController) {},
+		"accepted": func(w http.ResponseWriter, _ *http.ResponseController) {
+			w.WriteHeader(http.StatusAccepted)
+			_, _ = w.Write(nil)
+		},
+		"no content": func(w http.ResponseWriter, _ *http.ResponseController) {
+			w.WriteHeader(http.StatusNoContent)
+			fmt.Fprint(w, "a")
+		},
+		"an error": func(w http.ResponseWriter, _ *http.ResponseController) { http.Error(w, "no", http.StatusNotFound) },
+		"long":     func(w http.ResponseWriter, _ *http.ResponseController) { fmt.Fprint(w, long) },
 		"flushed": func(w http.ResponseWriter, c *http.ResponseController) {
 			_ = c.Flush()
 			fmt.Fprint(w, "a")
 			_, _ = c.Flush(), c.Flush()
 			w.Header().Set("Late", "a")
-			w.WriteHeader(500)
+			w.WriteHeader(http.StatusInternalServerError)
 		},
 		"sized": func(w http.ResponseWriter, _ *http.ResponseController) {
 			w.Header().Set("Content-Length", "300001")

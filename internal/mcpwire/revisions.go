@@ -19,6 +19,6 @@ const (
 	MetaClient       = MetaPrefix + "clientInfo"
 	MetaCapabilities = MetaPrefix + "clientCapabilities"
 	MetaServer       = MetaPrefix + "serverInfo"
-	MetaRelatedTask = MetaPrefix + "related-task"
+	MetaRelatedTask  = MetaPrefix + "related-task"
 	MetaSubscription = MetaPrefix + "subscriptionId"
 )

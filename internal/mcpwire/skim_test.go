@@ -60,7 +60,7 @@ func FuzzSkimmer(f *testing.F) {
 		if whole, wholeSent := skim(message, len(message)+1); whole != outline || wholeSent != sent {
 			t.Fatalf("in pieces: %s and %s; whole: %s and %s", outline, sent, whole, wholeSent)
 		}
-		real, err := ParseObject([]byte(message))
+		parsed, err := ParseObject([]byte(message))
 		if err != nil {
 			return
 		}
@@ -81,7 +81,7 @@ func FuzzSkimmer(f *testing.F) {
 			}
 			return all
 		}
-		if seen, err := ParseObject([]byte(outline)); err != nil || !reflect.DeepEqual(read(seen), read(real)) {
+		if seen, err := ParseObject([]byte(outline)); err != nil || !reflect.DeepEqual(read(seen), read(parsed)) {
 			t.Fatalf("the outline is %s (%v)", outline, err)
 		}
 	})
@@ -117,7 +117,7 @@ func TestAToolIsRememberedOnlyForItsVeryBytes(t *testing.T) {
 	list := []byte(`[{"name":"get_a","description":"one"}]`)
 	_, first, _ := ParseTools(list)
 	_, again, _ := ParseTools(bytes.Clone(list))
-	copy(list[bytes.Index(list, []byte("one")):], "two")
+	copy(list, bytes.Replace(list, []byte("one"), []byte("two"), 1))
 	_, changed, _ := ParseTools(list)
 	if again[0] != first[0] || first[0].Description != "one" || changed[0].Description != "two" || changed[0].Digest == first[0].Digest {
 		t.Errorf("got %+v, %+v and %+v", first[0], again[0], changed[0])

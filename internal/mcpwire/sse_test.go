@@ -120,9 +120,11 @@ func TestAnEventInPiecesIsTheSameEvent(t *testing.T) {
 			complete, err := reader.Fill(&event, size)
 			if err != nil || len(event.Data) > size+2048 {
 				t.Fatalf("a piece of %d bytes, %v", len(event.Data), err)
-			} else if complete {
+			}
+			if complete {
 				break
-			} else if out == nil {
+			}
+			if out == nil {
 				out = event.AppendBeginning(nil)
 			}
 			out, event.Data = AppendData(out, event.Data), event.Data[:0]
