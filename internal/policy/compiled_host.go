@@ -129,6 +129,7 @@ func (h *HostPolicy) put(e Entry, old *Entry) {
 // remove takes an object out of a private copy of the host.
 func (h *HostPolicy) remove(obj Object) {
 	switch o := obj.(type) {
+	case *Host: // put sets all of its fields anew
 	case *Server:
 		h.servers.delete(h.draft, o.Name)
 	case *Grant:

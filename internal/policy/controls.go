@@ -52,6 +52,8 @@ func (c *controls) put(d *radix.Draft, obj Object) {
 	case *Entity:
 		entity, _ := o.compile()
 		c.entities.set(d, o.uid().String(), &declaredEntity{o.Name, entity})
+	default:
+		panic(noCase(obj))
 	}
 }
 
@@ -71,7 +73,14 @@ func (c *controls) remove(d *radix.Draft, obj Object) {
 		c.data = removed(c.data, o)
 	case *Entity:
 		c.entities.delete(d, o.uid().String())
+	default:
+		panic(noCase(obj))
 	}
+}
+
+// noCase is for a new kind that would be stored and never enforced. A test puts every kind.
+func noCase(obj Object) string {
+	return "policy: a " + obj.Ref().Kind.Name + " needs its case in HostPolicy.put and remove"
 }
 
 // HasControls reports whether the host declares anything that looks at single calls.
