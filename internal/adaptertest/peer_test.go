@@ -5,26 +5,17 @@ import (
 	"encoding/json"
 	"fmt"
 	"os/exec"
-	"path/filepath"
 	"strings"
-	"sync"
 	"testing"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/daemontest"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
-// findNode returns the Node that tools/setup.sh installed, or else the machine's.
-var findNode = sync.OnceValue(func() string {
-	if path, err := exec.LookPath(must(filepath.Abs("../../.cache/node/node"))); err == nil {
-		return path
-	}
-	return "node"
-})
-
 // script returns a command that runs a file of tools/node, and what it will have logged.
 func script(t *testing.T, name string, args ...string) (*exec.Cmd, *daemontest.Buffer) {
-	cmd, log := exec.CommandContext(t.Context(), findNode(), append([]string{"../../tools/node/" + name}, args...)...), new(daemontest.Buffer)
+	node := daemontest.Node(t)
+	cmd, log := exec.CommandContext(t.Context(), node.Program, append([]string{node.File(name)}, args...)...), new(daemontest.Buffer)
 	cmd.Stderr = log
 	return cmd, log
 }

@@ -2,13 +2,13 @@ package daemontest
 
 import (
 	"os"
-	"os/exec"
 	"path/filepath"
 	"testing"
 
 	"github.com/go-json-experiment/json"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/rig"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/stdio"
 )
 
@@ -43,39 +43,23 @@ func PublishedServers(t testing.TB) Published {
 		t.Fatal(err)
 	}
 	p := Published{Dir: dir, MemoryFile: filepath.Join(t.TempDir(), "memory.jsonl")}
-	node, packages := Node(t)
+	node := Node(t)
 	script := func(name string) string {
-		path := filepath.Join(packages, "node_modules", "@modelcontextprotocol", name, "dist", "index.js")
-		if _, err := os.Stat(path); err != nil {
-			t.Fatalf("this test needs the packages of tools/node: run `make setup` (%v)", err)
-		}
-		return path
+		return node.File("node_modules/@modelcontextprotocol/" + name + "/dist/index.js")
 	}
 	p.Configure = WithCommands(t, map[string]stdio.Command{
-		"filesystem": {Program: node, Args: []string{script("server-filesystem"), p.Dir}},
-		"memory":     {Program: node, Args: []string{script("server-memory")}, Env: map[string]string{"MEMORY_FILE_PATH": p.MemoryFile}},
+		"filesystem": {Program: node.Program, Args: []string{script("server-filesystem"), p.Dir}},
+		"memory":     {Program: node.Program, Args: []string{script("server-memory")}, Env: map[string]string{"MEMORY_FILE_PATH": p.MemoryFile}},
 	})
 	return p
 }
 
-// Node returns the Node that tools/setup.sh installed, or else the machine's,
-// and the directory tools/node.
-func Node(t testing.TB) (program, packages string) {
+// Node returns [rig.FindNode]'s, or fails the test.
+func Node(t testing.TB) rig.Node {
 	t.Helper()
-	root, err := os.Getwd()
+	node, err := rig.FindNode()
 	if err != nil {
 		t.Fatal(err)
 	}
-	for ; root != filepath.Dir(root); root = filepath.Dir(root) {
-		if _, err := os.Stat(filepath.Join(root, "go.mod")); err == nil {
-			break
-		}
-	}
-	if program, err = exec.LookPath(filepath.Join(root, ".cache", "node", "node")); err != nil {
-		program, err = exec.LookPath("node")
-	}
-	if err != nil {
-		t.Fatalf("this test needs Node: run `make setup` (%v)", err)
-	}
-	return program, filepath.Join(root, "tools", "node")
+	return node
 }

@@ -66,14 +66,14 @@ func TestPublishedServers(t *testing.T) {
 	wantText(t, reader("read_graph", map[string]any{}), "Ada")
 
 	// The TypeScript client tries the stateless revision first, as the Go one does.
-	node, packages := daemontest.Node(t)
-	cmd := exec.CommandContext(t.Context(), node, "--input-type=module", "-e", fmt.Sprintf(`
+	node := daemontest.Node(t)
+	cmd := exec.CommandContext(t.Context(), node.Program, "--input-type=module", "-e", fmt.Sprintf(`
 		import { Client, StreamableHTTPClientTransport } from "@modelcontextprotocol/client";
 		const client = new Client({ name: "test", version: "1" }, { versionNegotiation: { mode: "auto" } });
 		await client.connect(new StreamableHTTPClientTransport(new URL(%q), { requestInit: { headers: { Authorization: "Bearer %s" } } }));
 		console.log(client.getNegotiatedProtocolVersion(), (await client.callTool({ name: "read_graph", arguments: {} })).content[0].text);
 		await client.close();`, f.GatewayURL+"/mcp", f.Token("acme", "memory", "bob@example.com", "node", policy.Low)))
-	cmd.Dir = packages
+	cmd.Dir = node.Dir
 	output, _ := cmd.CombinedOutput()
 	wantText(t, string(output), "2025-11-25", "Ada")
 }
