@@ -9,7 +9,12 @@ import (
 	"runtime/debug"
 	"sync/atomic"
 	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/httphead"
 )
+
+// maxBody is the largest body in the lane. One that the handler leaves unread is read to its end.
+const maxBody = 64 << 10
 
 // conn is a connection in the lane.
 type conn struct {
@@ -47,8 +52,8 @@ func (c *conn) serve() {
 			slack--
 			continue
 		}
-		size := parse(come, &r)
-		if size == 0 || !c.listener.takes(r.URL.Path) {
+		size := httphead.ParseRequest(come, &r)
+		if size == 0 || r.ContentLength > maxBody || !c.listener.takes(r.URL.Path) {
 			handedOver = c.listener.handOver(accepted{conn: &replay{c.socket, come}})
 			return
 		}

@@ -5,7 +5,7 @@
 // several timers, and copies and sorts the headers. That is a quarter of a small call's cost.
 //
 // The lane never refuses, repairs or interprets a request. It takes only those that
-// have one possible reading, which [parse] defines and a fuzz test holds to net/http's.
+// have one possible reading, which package httphead defines.
 package fastlane
 
 import (

@@ -16,6 +16,9 @@ import (
 	"time"
 )
 
+// start is a request's head without its last lines.
+const start = "POST /mcp HTTP/1.1\r\nHost: a\r\n"
+
 type site struct {
 	*Listener
 	t *testing.T

@@ -6,15 +6,14 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
-	"io"
 	"math"
 	"net"
 	"net/http"
 	"net/url"
 	"sync"
-	"sync/atomic"
 	"time"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/httphead"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/socket"
 )
 
@@ -95,93 +94,62 @@ func (c *conn) write() error {
 
 // exchange sends a request and reads the head of its reply.
 func (c *conn) exchange(ctx context.Context, req request) (*http.Response, error) {
-	stop := context.AfterFunc(ctx, c.close)
-	resp, err := c.roundTrip(req)
+	b := &body{ctx: ctx, stop: context.AfterFunc(ctx, c.close), conn: c}
+	err := c.sendAndWait(req)
+	if err == nil {
+		err = c.readHead(b)
+	}
 	if err != nil {
-		stop()
-		c.close()
+		b.end(false)
 		return nil, explain(ctx, err)
 	}
-	b := &body{ctx: ctx, stop: stop, conn: c, inner: resp.Body, reusable: !resp.Close}
-	if resp.Body == http.NoBody {
+	c.room, b.reusable = math.MaxInt64, !b.reply.Close
+	if b.reply.Body == http.NoBody {
 		b.end(true)
 	} else {
-		resp.Body = b
+		b.reply.Body = b
 	}
-	return resp, nil
+	return &b.reply, nil
 }
 
-func (c *conn) roundTrip(req request) (*http.Response, error) {
+// sendAndWait writes a request, and waits for its reply to begin.
+func (c *conn) sendAndWait(req request) error {
 	c.unsent, c.room = buffers.Get().(*[]byte), c.pool.transport.MaxResponseHeaderBytes
 	*c.unsent = req.appendTo((*c.unsent)[:0])
-	if c.idleSince.IsZero() {
-		if err := c.write(); err != nil {
-			return nil, err
-		}
-	} else {
+	wasIdle := !c.idleSince.IsZero()
+	if wasIdle {
 		// The request goes out only once a read has found nothing. Whatever came
 		// before that, be it the end or a stray reply, is no answer to it.
 		c.socket.BeforeWaiting = c.send
-		if _, err := c.in.Peek(1); c.unsent != nil || err != nil && req.method == http.MethodGet {
-			return nil, errStale
-		} else if err != nil {
-			return nil, err
-		}
+	} else if err := c.write(); err != nil {
+		return err
+	}
+	_, err := c.in.Peek(1)
+	if wasIdle && (c.unsent != nil || err != nil && req.method == http.MethodGet) {
+		return errStale
+	}
+	return err
+}
+
+// readHead sets b.reply, and what its body is read from.
+func (c *conn) readHead(b *body) error {
+	come, _ := c.in.Peek(c.in.Buffered())
+	if size := httphead.ParseResponse(come, &b.reply); size > 0 && b.reply.ContentLength > 0 {
+		b.sized = sized{c.in, b.reply.ContentLength}
+		b.inner = &b.sized
+		_, err := c.in.Discard(size)
+		return err
 	}
 	for {
-		resp, err := http.ReadResponse(c.in, nil)
+		resp, err := http.ReadResponse(c.in, nil) //nolint:bodyclose // b ends the connection, and never drains it
 		switch {
 		case err != nil:
-			return nil, err
+			return err
 		case resp.StatusCode == http.StatusSwitchingProtocols:
-			return nil, errUpgraded
+			return errUpgraded
 		case resp.StatusCode >= http.StatusOK:
-			c.room = math.MaxInt64
-			return resp, nil
+			b.reply, b.inner = *resp, resp.Body
+			return nil
 		}
-	}
-}
-
-// body gives the connection back at the end of a reply, and closes it at any other point.
-type body struct {
-	ctx      context.Context
-	stop     func() bool
-	conn     *conn
-	inner    io.Reader
-	reusable bool
-	ended    atomic.Bool
-	err      error
-}
-
-func (b *body) Read(p []byte) (n int, err error) {
-	switch {
-	case b.err != nil:
-		return 0, b.err
-	case b.ended.Load():
-		return 0, http.ErrBodyReadAfterClose
-	}
-	if n, err = b.inner.Read(p); err != nil {
-		whole := errors.Is(err, io.EOF)
-		if b.end(whole); !whole {
-			err = explain(b.ctx, err)
-		}
-		b.err = err
-	}
-	return n, err
-}
-
-// Close may be called while a read waits.
-func (b *body) Close() error {
-	b.end(false)
-	return nil
-}
-
-func (b *body) end(whole bool) {
-	switch {
-	case b.ended.Swap(true):
-	case b.stop() && whole && b.reusable:
-		b.conn.pool.put(b.conn)
-	default:
-		b.conn.close()
 	}
 }

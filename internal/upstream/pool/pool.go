@@ -4,7 +4,7 @@
 // another, which costs as much as all of the gateway's checks together, and keeps
 // both for every open stream. A [Pool] stands in front of one, and leaves to it
 // whatever is not plain: proxies, large bodies, unusual names and headers.
-// Replies are parsed by net/http either way.
+// Replies that are not plain are parsed by net/http.
 package pool
 
 import (

@@ -196,6 +196,7 @@ func TestFormsOfReply(t *testing.T) {
 		dials         int64
 	}{
 		"chunked":       {text: head + "Transfer-Encoding: chunked\r\n\r\n1\r\no\r\n1\r\nk\r\n0\r\nA: b\r\n\r\n", dials: 1},
+		"plain":         {text: reply("ok"), dials: 1},
 		"early hints":   {text: "HTTP/1.1 103 Early Hints\r\n\r\nHTTP/1.1 100 Continue\r\n\r\n" + reply("ok"), dials: 1},
 		"the last":      {text: head + "Connection: close\r\nContent-Length: 2\r\n\r\nok", dials: 2},
 		"until the end": {text: "HTTP/1.0 200 OK\r\n\r\nok", closes: true, dials: 2},

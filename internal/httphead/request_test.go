@@ -1,4 +1,4 @@
-package fastlane
+package httphead
 
 import (
 	"bufio"
@@ -23,17 +23,20 @@ var notPlain = []string{
 	"POST /mcp HTTP/1.0\r\nHost: a\r\n\r\n", "post /mcp HTTP/1.1\r\nHost: a\r\n\r\n", "HEAD /mcp HTTP/1.1\r\nHost: a\r\n\r\n",
 	"POST  /mcp HTTP/1.1\r\nHost: a\r\n\r\n", "POST http://b/mcp HTTP/1.1\r\nHost: a\r\n\r\n", "POST /mcp?a HTTP/1.1\r\nHost: a\r\n\r\n",
 	"POST /m%63p HTTP/1.1\r\nHost: a\r\n\r\n", "POST /mcp HTTP/1.1\nHost: a\r\n\r\n", "POST /mcp HTTP/1.1\r\nHost: a b\r\n\r\n",
-	"POST /mcp HTTP/1.1\r\nHost:\r\n\r\n",
+	"POST /mcp HTTP/1.1\r\nHost:\r\n\r\n", "POST /mcp HTTP/1.1\r\nHost:\r\nHost: a\r\n\r\n",
+}
+
+// otherFields make any head not plain.
+var otherFields = []string{
+	"Host: a", "Transfer-Encoding: chunked", "transfer-encoding: identity", "Transfer-Encoding : chunked", "Trailer: A",
+	"Content-Length: 1\r\nContent-Length: 1", "Content-Length: +1", "Content-Length: 1, 1", "Content-Length: 0x1", "Content-Length:",
+	"Content-Length:\t1", "Content-Length: 4294967296", "Content-Length: 18446744073709551617", "Expect: 100-continue", "Upgrade: h2c",
+	"Connection: keep-alive, Authorization", "Connection: close\r\nConnection: close", "Pragma: no-cache",
+	"A: b\r\n c", "A: b\nContent-Length: 1", "A: b\rContent-Length: 1", "A: b\n\nGET / HTTP/1.1", "A: \x00", "A: é", "A", ": b",
 }
 
 func init() {
-	for _, field := range []string{
-		"Host: a", "Transfer-Encoding: chunked", "transfer-encoding: identity", "Transfer-Encoding : chunked", "Trailer: A",
-		"Content-Length: 1\r\nContent-Length: 1", "Content-Length: +1", "Content-Length: 1, 1", "Content-Length: 0x1", "Content-Length:",
-		"Content-Length:\t1", "Content-Length: 65537", "Content-Length: 18446744073709551617", "Expect: 100-continue", "Upgrade: h2c",
-		"Connection: keep-alive, Authorization", "Connection: close\r\nConnection: close", "Pragma: no-cache",
-		"A: b\r\n c", "A: b\nContent-Length: 1", "A: b\rContent-Length: 1", "A: b\n\nGET / HTTP/1.1", "A: \x00", "A: é", "A", ": b",
-	} {
+	for _, field := range otherFields {
 		notPlain = append(notPlain, start+field+"\r\n\r\n")
 	}
 }
@@ -41,21 +44,21 @@ func init() {
 func TestOnlyPlainRequestsAreTaken(t *testing.T) {
 	for want, texts := range map[bool][]string{true: plain, false: notPlain} {
 		for _, text := range texts {
-			if size := parse([]byte(text), new(http.Request)); (size > 0) != want {
+			if size := ParseRequest([]byte(text), new(http.Request)); (size > 0) != want {
 				t.Errorf("%q: took %d bytes", text, size)
 			}
 		}
 	}
 }
 
-// FuzzParse checks that net/http reads every request that the lane takes in the same way, to the same byte.
-func FuzzParse(f *testing.F) {
+// FuzzParseRequest checks that net/http reads every request that is taken in the same way, to the same byte.
+func FuzzParseRequest(f *testing.F) {
 	for _, text := range append(plain, notPlain...) {
 		f.Add(text)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
 		var got http.Request
-		size := parse([]byte(text), &got)
+		size := ParseRequest([]byte(text), &got)
 		if size == 0 {
 			return
 		}

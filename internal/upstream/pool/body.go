@@ -1,0 +1,73 @@
+package pool
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net/http"
+	"sync/atomic"
+)
+
+// body gives the connection back at the end of a reply, and closes it at any other point.
+type body struct {
+	ctx      context.Context
+	stop     func() bool
+	conn     *conn
+	inner    io.Reader
+	reusable bool
+	ended    atomic.Bool
+	err      error
+
+	// These two are here to save allocations.
+	reply http.Response
+	sized sized
+}
+
+func (b *body) Read(p []byte) (n int, err error) {
+	switch {
+	case b.err != nil:
+		return 0, b.err
+	case b.ended.Load():
+		return 0, http.ErrBodyReadAfterClose
+	}
+	if n, err = b.inner.Read(p); err != nil {
+		whole := errors.Is(err, io.EOF)
+		if b.end(whole); !whole {
+			err = explain(b.ctx, err)
+		}
+		b.err = err
+	}
+	return n, err
+}
+
+// Close may be called while a read waits.
+func (b *body) Close() error {
+	b.end(false)
+	return nil
+}
+
+func (b *body) end(whole bool) {
+	switch {
+	case b.ended.Swap(true):
+	case b.stop() && whole && b.reusable:
+		b.conn.pool.put(b.conn)
+	default:
+		b.conn.close()
+	}
+}
+
+// sized reads a body of a known size. As with net/http, io.EOF comes with its last bytes.
+type sized struct {
+	in   io.Reader
+	left int64
+}
+
+func (s *sized) Read(p []byte) (int, error) {
+	n, err := s.in.Read(p[:min(int64(len(p)), s.left)])
+	if s.left -= int64(n); s.left == 0 {
+		return n, io.EOF
+	} else if errors.Is(err, io.EOF) {
+		return n, io.ErrUnexpectedEOF
+	}
+	return n, err
+}
