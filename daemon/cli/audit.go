@@ -16,6 +16,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminclient"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/delay"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/plain"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/usage"
 )
@@ -71,7 +72,7 @@ func (c *auditListCmd) Run(ctx context.Context, client *adminclient.Client, con 
 	}
 	con.warn(page.Warnings)
 	if len(page.Items) == c.Limit && c.Limit > 0 {
-		defer fmt.Fprintf(con.err, "These are the newest %d records; raise --limit for more.\n", c.Limit)
+		defer fmt.Fprintf(con.err, "Only the newest %s; raise --limit for more.\n", plain.Count(c.Limit, "record"))
 	}
 	return printRecords(con, c.format, page.Items, true)
 }

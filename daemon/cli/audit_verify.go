@@ -133,7 +133,7 @@ func readCheckpoints(path string) (all []chain.Checkpoint, err error) {
 }
 
 func printReport(w io.Writer, r verify.Report) {
-	state := fmt.Sprintf("intact: %d records", r.Records)
+	state := "intact: " + plain.Count(int(r.Records), "record")
 	if len(r.Faults) > 0 {
 		state = "FAILED"
 	} else if r.Signed > 0 {

@@ -62,7 +62,7 @@ func (c *restoreCmd) Run(ctx context.Context, client *adminclient.Client, con co
 	if err != nil {
 		return err
 	}
-	_, err = fmt.Fprintf(con.out, "Restored %d records from %s, as policy version %s. Run `terraform plan` to see what has changed since.\n",
-		restored.Records, clock(restored.CreatedAt), restored.PolicyVersion)
+	_, err = fmt.Fprintf(con.out, "Restored %s from %s, as policy version %s. Run `terraform plan` to see what has changed since.\n",
+		plain.Count(restored.Records, "record"), clock(restored.CreatedAt), restored.PolicyVersion)
 	return err
 }

@@ -165,6 +165,33 @@ func TestTailFollows(t *testing.T) {
 	}
 }
 
+func TestAVariableAloneEndsNothing(t *testing.T) {
+	start(t)
+	run(t, 0, issue)
+	t.Setenv("MCPGATE_HOST", "acme")
+	for _, command := range []string{"session revoke", "session revoke --human="} {
+		if _, stderr := run(t, 2, command); !strings.Contains(stderr, "say which sessions") {
+			t.Error(stderr)
+		}
+	}
+	if help, _ := run(t, 0, "key rotate --help"); strings.Contains(help, "MCPGATE_DISCARD") {
+		t.Error(help)
+	}
+	if _, stderr := run(t, 0, "session revoke --host acme"); stderr != "Revoked 1 session.\n" {
+		t.Error(stderr)
+	}
+}
+
+func TestEveryFormatFlagTakesText(t *testing.T) {
+	start(t)
+	for _, command := range []string{"session list", "approval list", "audit list", "whoami", "suggest"} {
+		want, _ := run(t, 0, command)
+		if got, _ := run(t, 0, command+" --format text"); got != want {
+			t.Errorf("%s: got %q, want %q", command, got, want)
+		}
+	}
+}
+
 func TestRevokeSaysWhatItMayHaveLeft(t *testing.T) {
 	d, _ := start(t)
 	run(t, 0, issue)

@@ -27,7 +27,7 @@ func (c *userInviteCmd) Run(ctx context.Context, client *adminclient.Client, con
 
 type keyRotateCmd struct {
 	Host    string `required:"" placeholder:"NAME" help:"Name of the host."`
-	Discard bool   `help:"Also end every token that older keys have signed. OAuth clients refresh by themselves."`
+	Discard bool   `env:"-" help:"Also end every token that older keys have signed. OAuth clients refresh by themselves."`
 }
 
 func (c *keyRotateCmd) Run(ctx context.Context, client *adminclient.Client, con console) error {
@@ -50,7 +50,7 @@ func (*keyRotateSecretCmd) Run(ctx context.Context, client *adminclient.Client, 
 		_, err = fmt.Fprintln(con.out, "Everything is encrypted with MCPGATE_SECRET_KEY already. To change that key, start every replica with the new one, and with the present one as MCPGATE_OLD_SECRET_KEY.")
 		return err
 	}
-	_, err = fmt.Fprintf(con.out, "Encrypted %d records with the new key. Take a new backup, and then remove MCPGATE_OLD_SECRET_KEY.\n", done.Records)
+	_, err = fmt.Fprintf(con.out, "Encrypted %s with the new key. Take a new backup, and then remove MCPGATE_OLD_SECRET_KEY.\n", plain.Count(done.Records, "record"))
 	return err
 }
 

@@ -29,7 +29,7 @@ type suggestCmd struct {
 	connection
 	serverFilter
 	Since  string `default:"30d" help:"Look at the calls from this RFC 3339 time, or this long ago: 15m, 7d."`
-	Format string `default:"hcl" enum:"hcl,json" help:"Print hcl, or json."`
+	Format string `default:"hcl" enum:"hcl,text,json" help:"Print hcl (for which text is another name), or json."`
 }
 
 func (c *suggestCmd) Run(ctx context.Context, client *adminclient.Client, con console) error {

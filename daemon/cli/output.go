@@ -16,7 +16,7 @@ import (
 
 // format is the flag of every command that lists.
 type format struct {
-	Format string `default:"table" enum:"table,json" help:"Print a table, or json."`
+	Format string `default:"text" enum:"text,table,json" help:"Print text (which is a table), or json."`
 }
 
 func (f format) isJSON() bool { return f.Format == "json" }

@@ -41,7 +41,9 @@ func (c *sessionRevokeCmd) Run(ctx context.Context, k *kong.Context, client *adm
 	if c.ID != nil {
 		filter.ID = *c.ID
 	}
-	if filter == (adminapi.SessionFilter{}) || c.ID != nil && filter.ID == "" {
+	// A variable in the shell may narrow the choice, but must not make it.
+	selectors := []string{"host", "server", "human", "agent"}
+	if filter == (adminapi.SessionFilter{}) || filter.ID == "" && (c.ID != nil || !slices.ContainsFunc(selectors, typed(k))) {
 		return usage.Errorf("say which sessions to revoke: pass an id from `mcpgate session list`, or --human, --agent, --server or --host")
 	}
 	sessions, err := client.RevokeSessions(ctx, filter)
@@ -52,7 +54,7 @@ func (c *sessionRevokeCmd) Run(ctx context.Context, k *kong.Context, client *adm
 	if slices.ContainsFunc(sessions, func(s adminapi.Session) bool { return s.Bundle != "" && s.Server != s.Bundle }) {
 		fmt.Fprintln(con.err, "note: a bundle's session loses only the servers that are shown, and keeps its others. To end it all, pass its id alone.")
 	}
-	for _, variable := range fromVariables(k, "host", "server", "human", "agent") {
+	for _, variable := range fromVariables(k, selectors...) {
 		fmt.Fprintf(con.err, "warning: %s narrowed the choice, so other sessions may still be active. Unset it to reach them.\n", variable)
 	}
 	if len(sessions) == 0 && !c.isJSON() {
@@ -61,11 +63,17 @@ func (c *sessionRevokeCmd) Run(ctx context.Context, k *kong.Context, client *adm
 	return printSessions(con, c.format, sessions)
 }
 
+// typed returns whether the command line itself gives a flag a value.
+func typed(k *kong.Context) func(name string) bool {
+	return func(name string) bool {
+		return slices.ContainsFunc(k.Path, func(p *kong.Path) bool { return p.Flag != nil && p.Flag.Name == name && !p.Flag.Target.IsZero() })
+	}
+}
+
 // fromVariables returns the variables that have set any of some flags.
 func fromVariables(k *kong.Context, names ...string) (variables []string) {
 	for _, flag := range k.Flags() {
-		typed := slices.ContainsFunc(k.Path, func(p *kong.Path) bool { return p.Flag == flag })
-		if slices.Contains(names, flag.Name) && !typed && os.Getenv(flag.Envs[0]) != "" {
+		if slices.Contains(names, flag.Name) && !typed(k)(flag.Name) && os.Getenv(flag.Envs[0]) != "" {
 			variables = append(variables, flag.Envs[0])
 		}
 	}
