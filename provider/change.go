@@ -72,17 +72,9 @@ func (c change) bearsOnAccess() bool {
 	case policy.KindTrustedIssuer:
 		return false
 	case policy.KindAgent:
-		return aliasOf(c.before) != aliasOf(c.after) || slices.Contains(c.unknown, "spiffe_id")
+		return access.AliasOf(c.before) != access.AliasOf(c.after) || slices.Contains(c.unknown, "spiffe_id")
 	}
 	return c.unknown != nil || !reflect.DeepEqual(deciding(c.before), deciding(c.after))
-}
-
-// aliasOf returns all that a decision reads of an agent.
-func aliasOf(obj policy.Object) string {
-	if agent, ok := obj.(*policy.Agent); ok {
-		return agent.SPIFFEID
-	}
-	return ""
 }
 
 // scope is the server whose access the change can alter or, if that is any, the host.

@@ -85,7 +85,7 @@ func suspectsOf(before, after *policy.Snapshot, ref policy.Ref) (s suspects, kno
 		is.add(members(ref.Names()[1:], host)...)
 		freed = slices.DeleteFunc(slices.Concat(was.all, is.all), func(w Who) bool { return was.has[w] == is.has[w] })
 	case policy.KindAgent:
-		return s, aliasAt(before, ref) == aliasAt(after, ref)
+		return s, AliasOf(objectAt[policy.Object](before, ref)) == AliasOf(objectAt[policy.Object](after, ref))
 	default:
 		return s, false
 	}
@@ -125,9 +125,9 @@ func objectAt[T policy.Object](snapshot *policy.Snapshot, ref policy.Ref) (obj T
 	return obj
 }
 
-// aliasAt returns all that a decision reads of an agent.
-func aliasAt(snapshot *policy.Snapshot, ref policy.Ref) string {
-	if agent := objectAt[*policy.Agent](snapshot, ref); agent != nil {
+// AliasOf returns all that a decision reads of an agent, which may be nil.
+func AliasOf(obj policy.Object) string {
+	if agent, ok := obj.(*policy.Agent); ok {
 		return agent.SPIFFEID
 	}
 	return ""
