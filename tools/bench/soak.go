@@ -43,7 +43,7 @@ func (soak) run(ctx context.Context, b *bench) error {
 			newLoad(smallCall, 14, t), newLoad(sessionCall, 8, t), newLoad(progressCall, 8, t),
 			newLoad(mebibyteCall, 1, t), newLoad(listCall, 1, t),
 		}
-		rows := [][]string{{"until", "calls", "tokens", "median memory", "highest"}}
+		rows := [][]string{{"until", "calls", "tokens", "median own memory", "highest"}}
 		periods, length := make([][]float64, soakPeriods), b.soak/soakPeriods
 		start, steps := time.Now(), 0
 		for i := range periods {

@@ -28,7 +28,7 @@ func (idleStreams) check(o *options) error {
 }
 
 func (idleStreams) run(ctx context.Context, b *bench) error {
-	rows := [][]string{{"peer", "memory before", fmt.Sprintf("with %d streams", b.streams), "per stream"}}
+	rows := [][]string{{"peer", "own memory before", fmt.Sprintf("with %d streams", b.streams), "per stream"}}
 	for _, p := range b.chosen(baselinePeer, daemonPeer) {
 		err := b.onStage(func(st *stage) error {
 			before, after, err := holdStreams(ctx, st, p)

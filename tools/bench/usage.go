@@ -9,8 +9,9 @@ import (
 type usage struct {
 	// cpu is user and system time.
 	cpu time.Duration
-	// resident is their memory now, and peak the most it has been. Pages that
-	// they share count once for each.
+	// peak is the most memory that they have had, and resident what they have now. On
+	// Linux that leaves out the pages of files, whose eviction would hide growth.
+	// Pages that they share count once for each.
 	resident, peak int64
 }
 

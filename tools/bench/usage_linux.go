@@ -42,7 +42,7 @@ func processUsage(pid int) (usage, error) {
 	if err != nil {
 		return usage{}, err
 	}
-	resident, err := statusField(status, "VmRSS")
+	resident, err := statusField(status, "RssAnon")
 	if err != nil {
 		return usage{}, err
 	}
