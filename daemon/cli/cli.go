@@ -108,6 +108,7 @@ func Run(ctx context.Context, version string, args []string, stdin io.Reader, st
 			panic(r)
 		}
 	}()
+	var opened toServe
 	parser := kong.Must(new(commands),
 		kong.Name("mcpgate"),
 		kong.Description("A gateway that enforces, on every MCP call, the access that Terraform declares.\n\n"+exitCodesHelp),
@@ -117,7 +118,7 @@ func Run(ctx context.Context, version string, args []string, stdin io.Reader, st
 		kong.Writers(stdout, stderr),
 		kong.Exit(func(code int) { panic(exit(code)) }),
 		kong.BindTo(ctx, (*context.Context)(nil)),
-		kong.Bind(console{stdin, stdout, stderr}),
+		kong.Bind(console{stdin, stdout, stderr}, &opened),
 	)
 	if len(args) > 0 && args[0] == completeCommand {
 		for _, word := range complete(parser.Model.Node, args[1:]) {
@@ -140,6 +141,11 @@ func Run(ctx context.Context, version string, args []string, stdin io.Reader, st
 	}
 	if err != nil {
 		return fail(stderr, inTermsOfFlags(err, command.Flags()))
+	}
+	if opened.daemon != nil {
+		if err := opened.daemon.Run(ctx); err != nil {
+			return fail(stderr, err)
+		}
 	}
 	return 0
 }

@@ -15,16 +15,17 @@ type serveCmd struct {
 	LogLevel  slog.Level `default:"info" help:"Least level to log: debug, info, warn or error."`
 }
 
-func (c *serveCmd) Run(ctx context.Context, k *kong.Context, con console) error {
+// toServe hands the daemon to [Run], which runs it once the parser is garbage. The
+// parser would be a quarter of what every collection has to scan.
+type toServe struct{ daemon *daemon.Daemon }
+
+func (c *serveCmd) Run(ctx context.Context, k *kong.Context, con console, opened *toServe) (err error) {
 	options := &slog.HandlerOptions{Level: c.LogLevel}
 	var handler slog.Handler = slog.NewJSONHandler(con.err, options)
 	if c.LogFormat == "text" {
 		handler = slog.NewTextHandler(con.err, options)
 	}
 	c.Stdout, c.Version = con.out, k.Model.Vars()["release"]
-	d, err := daemon.Open(ctx, c.Config, slog.New(handler))
-	if err != nil {
-		return err
-	}
-	return d.Run(ctx)
+	opened.daemon, err = daemon.Open(ctx, c.Config, slog.New(handler))
+	return err
 }

@@ -9,6 +9,7 @@ package httphead
 
 import (
 	"bytes"
+	"encoding/binary"
 	"net/http"
 	"strconv"
 	"strings"
@@ -85,7 +86,15 @@ func (h *head) note(name, value string) bool {
 	return true
 }
 
+// isPrintable takes eight bytes at a time, since a token makes up most of a head.
 func isPrintable(text string) bool {
+	const ones, highs = 0x0101010101010101, 0x8080808080808080
+	for ; len(text) >= 8; text = text[8:] {
+		// A high bit shows a byte below ' ', a DEL, or one beyond ASCII.
+		if w := binary.LittleEndian.Uint64([]byte(text[:8])); ((w-' '*ones)|(w+ones)|w)&highs != 0 {
+			return false
+		}
+	}
 	for _, c := range []byte(text) {
 		if c < ' ' || c > '~' {
 			return false

@@ -5,6 +5,7 @@ import (
 	"context"
 	"os"
 	"os/signal"
+	"runtime"
 	"runtime/debug"
 	"strings"
 	"syscall"
@@ -24,6 +25,7 @@ func release() string {
 }
 
 func main() {
+	runtime.MemProfileRate = 0 // nothing reads the profile, and its table grows to 1.4 MB
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal ends the program at once
 	os.Exit(cli.Run(ctx, release(), os.Args[1:], os.Stdin, os.Stdout, os.Stderr))
