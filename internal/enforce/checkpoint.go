@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/approval"
@@ -58,6 +59,8 @@ type Checkpoint struct {
 
 	// A recheck must not return while another is still ending a call.
 	rechecking sync.Mutex
+	// lateCuts counts the calls that have been ended ahead of their records.
+	lateCuts atomic.Int64
 }
 
 // Admit decides a call and records the decision. Exactly one result is nil.

@@ -3,6 +3,7 @@ package enforce
 import (
 	"maps"
 	"slices"
+	"time"
 )
 
 // register makes the binding decision and, if it allows, starts the watch.
@@ -64,12 +65,37 @@ func (c *Checkpoint) cut(p *Permit, v verdict) {
 	if !c.unregister(p) {
 		return
 	}
-	id, _ := c.record(p.call, v) // logged, and the call ends either way
-	refusal := v.refusal(id)
+	refusal := v.refusal(c.recordCut(p.call, v))
 	if p.call.Tool != "" || v.action.Tool != "" || p.call.Resumes != nil && p.call.Resumes.Tool != "" {
 		refusal.Message += " The call was under way, and may have run."
 	}
 	p.end(refusal)
+}
+
+// recordPatience is how long a call that has lost its access goes on while its record is written.
+const recordPatience = 500 * time.Millisecond
+
+// recordCut returns the record's id, or "" if that has failed or is late. A late record is
+// still written, and until then no other is waited for: a hung disk must keep no call alive.
+func (c *Checkpoint) recordCut(call *Call, v verdict) string {
+	patient, recorded := c.lateCuts.Load() == 0, make(chan string, 1)
+	go func() {
+		id, _ := c.record(call, v) // logged, and the call ends either way
+		recorded <- id
+	}()
+	if patient {
+		select {
+		case id := <-recorded:
+			return id
+		case <-time.After(recordPatience):
+		}
+	}
+	c.lateCuts.Add(1)
+	go func() {
+		<-recorded
+		c.lateCuts.Add(-1)
+	}()
+	return ""
 }
 
 // Drain ends the endless streams and admits no more of them, so that a
