@@ -21,7 +21,7 @@ func TestBashCompletes(t *testing.T) {
 		"session ":                        "list revoke",
 		"session --endpoint list r":       "revoke",
 		"session list --all --endp":       "--endpoint",
-		"session list --format ":          "json table",
+		"session list --format ":          "json table text",
 		"diff --format =":                 "json markdown text",
 		"diff --format = m":               "markdown",
 		"diff --format=m":                 "markdown",

@@ -1,6 +1,7 @@
 package mcpproxy_test
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -140,10 +141,7 @@ func TestALargeResultIsBrokenOffWhenItMayNotGoOn(t *testing.T) {
 				} else if f.contentType == mcpwire.TypeSSE && (len(got) != 1 || !strings.Contains(got[0], `"reason":"`+tc.reason+`"`)) {
 					t.Errorf("got %.300q, want only %s", got, tc.reason)
 				}
-				if tc.outcome == "" {
-					tc.outcome = audit.UpstreamFailure
-				}
-				wantLastOutcome(t, gate, 1, tc.outcome)
+				wantLastOutcome(t, gate, 1, cmp.Or(tc.outcome, audit.UpstreamFailure))
 			})
 		}
 	}
