@@ -180,6 +180,11 @@ func TestAVariableAloneEndsNothing(t *testing.T) {
 	if _, stderr := run(t, 0, "session revoke --host acme"); stderr != "Revoked 1 session.\n" {
 		t.Error(stderr)
 	}
+	// An empty flag overrides its variable, which then has narrowed nothing.
+	run(t, 0, issue)
+	if _, stderr := run(t, 0, "session revoke --server git --host="); stderr != "Revoked 1 session.\n" {
+		t.Error(stderr)
+	}
 }
 
 func TestEveryFormatFlagTakesText(t *testing.T) {

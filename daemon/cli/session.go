@@ -43,7 +43,7 @@ func (c *sessionRevokeCmd) Run(ctx context.Context, k *kong.Context, client *adm
 	}
 	// A variable in the shell may narrow the choice, but must not make it.
 	selectors := []string{"host", "server", "human", "agent"}
-	if filter == (adminapi.SessionFilter{}) || filter.ID == "" && (c.ID != nil || !slices.ContainsFunc(selectors, typed(k))) {
+	if filter.ID == "" && (c.ID != nil || !anyTyped(k, selectors...)) {
 		return usage.Errorf("say which sessions to revoke: pass an id from `mcpgate session list`, or --human, --agent, --server or --host")
 	}
 	sessions, err := client.RevokeSessions(ctx, filter)
@@ -63,17 +63,18 @@ func (c *sessionRevokeCmd) Run(ctx context.Context, k *kong.Context, client *adm
 	return printSessions(con, c.format, sessions)
 }
 
-// typed returns whether the command line itself gives a flag a value.
-func typed(k *kong.Context) func(name string) bool {
-	return func(name string) bool {
-		return slices.ContainsFunc(k.Path, func(p *kong.Path) bool { return p.Flag != nil && p.Flag.Name == name && !p.Flag.Target.IsZero() })
-	}
+// anyTyped reports whether the command line itself gives one of some flags a value.
+func anyTyped(k *kong.Context, names ...string) bool {
+	return slices.ContainsFunc(k.Path, func(p *kong.Path) bool {
+		return p.Flag != nil && slices.Contains(names, p.Flag.Name) && !p.Flag.Target.IsZero()
+	})
 }
 
 // fromVariables returns the variables that have set any of some flags.
 func fromVariables(k *kong.Context, names ...string) (variables []string) {
 	for _, flag := range k.Flags() {
-		if slices.Contains(names, flag.Name) && !typed(k)(flag.Name) && os.Getenv(flag.Envs[0]) != "" {
+		typed := slices.ContainsFunc(k.Path, func(p *kong.Path) bool { return p.Flag == flag })
+		if slices.Contains(names, flag.Name) && !typed && os.Getenv(flag.Envs[0]) != "" {
 			variables = append(variables, flag.Envs[0])
 		}
 	}
