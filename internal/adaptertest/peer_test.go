@@ -26,7 +26,7 @@ func startPeer(t *testing.T) string {
 	must(cmd.StdinPipe()) // it ends with this process
 	out := must(cmd.StdoutPipe())
 	if err := cmd.Start(); err != nil {
-		t.Fatalf("this test needs Node: run `make setup` (%v)", err)
+		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = cmd.Wait() })
 	origin, err := bufio.NewReader(out).ReadString('\n')

@@ -80,7 +80,8 @@ func (c *conn) awaitRequest(patience time.Duration) bool {
 func (c *conn) exchange(r *http.Request) bool {
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
-	w := &response{conn: c, header: http.Header{}, cancel: cancel, last: r.Close, body: body{conn: c, left: r.ContentLength, cancel: cancel}}
+	w := &response{conn: c, header: http.Header{}, cancel: cancel, last: r.Close}
+	w.body = body{Body: httphead.Body{R: c.in, Left: r.ContentLength}, conn: c, cancel: cancel}
 	if r.ContentLength > int64(c.in.Buffered()) {
 		_ = c.socket.SetReadDeadline(time.Now().Add(c.listener.server.ReadTimeout))
 	}
@@ -92,36 +93,30 @@ func (c *conn) exchange(r *http.Request) bool {
 	cancel()
 	whole := w.finish()
 	// Even before closing: unread bytes would reset the connection, and take the answer along.
-	if w.body.left > 0 {
+	if w.body.Left > 0 {
 		_, _ = io.Copy(io.Discard, &w.body)
 	}
 	c.watch.stop()
-	return whole && !w.last && w.body.left == 0
+	return whole && !w.last && w.body.Left == 0
 }
 
-// body is a request's, and never reads past its end.
+// body is a request's. At its end the watch starts, and a failure ends the request.
 type body struct {
+	httphead.Body
 	conn   *conn
-	left   int64
 	err    error
 	cancel context.CancelFunc
 }
 
 func (b *body) Read(p []byte) (n int, err error) {
-	if b.left == 0 {
+	if b.Left == 0 {
 		return 0, io.EOF
 	} else if b.err != nil {
 		return 0, b.err
 	}
-	n, b.err = b.conn.in.Read(p[:min(int64(len(p)), b.left)])
-	if b.left -= int64(n); b.left == 0 {
+	if n, b.err = b.Body.Read(p); b.Left == 0 {
 		b.conn.watch.start(b.cancel)
-		return n, io.EOF
-	}
-	if b.err == io.EOF { //nolint:errorlint // a reader returns it bare
-		b.err = io.ErrUnexpectedEOF
-	}
-	if b.err != nil {
+	} else if b.err != nil {
 		b.cancel()
 	}
 	return n, b.err

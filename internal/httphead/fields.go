@@ -24,8 +24,8 @@ type head struct {
 	host   string
 	// length is the Content-Length, or negative if there is none.
 	length int64
-	// hasConnection is set by a Connection header, and closes if that says "close".
-	hasConnection, closes bool
+	// closes is set by "Connection: close".
+	closes bool
 }
 
 // split returns the first line of the head that data begins with, its other lines, and
@@ -77,9 +77,8 @@ func (h *head) note(name, value string) bool {
 		h.length = int64(n)
 		return first && err == nil
 	case "Connection":
-		first := !h.hasConnection
-		h.hasConnection, h.closes = true, strings.EqualFold(value, "close")
-		return first && (h.closes || strings.EqualFold(value, "keep-alive"))
+		h.closes = strings.EqualFold(value, "close")
+		return h.header[name] == nil && (h.closes || strings.EqualFold(value, "keep-alive"))
 	case "Transfer-Encoding", "Trailer", "Expect", "Upgrade", "Pragma": // net/http adds a header for the last
 		return false
 	}

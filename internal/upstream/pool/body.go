@@ -6,21 +6,22 @@ import (
 	"io"
 	"net/http"
 	"sync/atomic"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/httphead"
 )
 
 // body gives the connection back at the end of a reply, and closes it at any other point.
 type body struct {
-	ctx      context.Context
-	stop     func() bool
-	conn     *conn
-	inner    io.Reader
-	reusable bool
-	ended    atomic.Bool
-	err      error
+	ctx   context.Context
+	stop  func() bool
+	conn  *conn
+	inner io.Reader
+	ended atomic.Bool
+	err   error
 
 	// These two are here to save allocations.
 	reply http.Response
-	sized sized
+	sized httphead.Body
 }
 
 func (b *body) Read(p []byte) (n int, err error) {
@@ -49,25 +50,9 @@ func (b *body) Close() error {
 func (b *body) end(whole bool) {
 	switch {
 	case b.ended.Swap(true):
-	case b.stop() && whole && b.reusable:
+	case b.stop() && whole && !b.reply.Close:
 		b.conn.pool.put(b.conn)
 	default:
 		b.conn.close()
 	}
-}
-
-// sized reads a body of a known size. As with net/http, io.EOF comes with its last bytes.
-type sized struct {
-	in   io.Reader
-	left int64
-}
-
-func (s *sized) Read(p []byte) (int, error) {
-	n, err := s.in.Read(p[:min(int64(len(p)), s.left)])
-	if s.left -= int64(n); s.left == 0 {
-		return n, io.EOF
-	} else if errors.Is(err, io.EOF) {
-		return n, io.ErrUnexpectedEOF
-	}
-	return n, err
 }

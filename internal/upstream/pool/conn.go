@@ -103,7 +103,7 @@ func (c *conn) exchange(ctx context.Context, req request) (*http.Response, error
 		b.end(false)
 		return nil, explain(ctx, err)
 	}
-	c.room, b.reusable = math.MaxInt64, !b.reply.Close
+	c.room = math.MaxInt64
 	if b.reply.Body == http.NoBody {
 		b.end(true)
 	} else {
@@ -135,7 +135,7 @@ func (c *conn) sendAndWait(req request) error {
 func (c *conn) readHead(b *body) error {
 	come, _ := c.in.Peek(c.in.Buffered())
 	if size := httphead.ParseResponse(come, &b.reply); size > 0 && b.reply.ContentLength > 0 {
-		b.sized = sized{c.in, b.reply.ContentLength}
+		b.sized = httphead.Body{R: c.in, Left: b.reply.ContentLength}
 		b.inner = &b.sized
 		_, err := c.in.Discard(size)
 		return err
