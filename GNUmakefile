@@ -47,7 +47,7 @@ docs: ## Generate docs/ from the provider's schema, templates/ and examples/
 	tools/gendocs.sh
 
 screenshot: setup ## Take the README's picture of the consent page again
-	go test -count=1 ./internal/e2e -run '^TestQuickstartConnectsWithOneURL$$' -readme-picture
+	go test -count=1 ./internal/test/e2e -run '^TestQuickstartConnectsWithOneURL$$' -readme-picture
 
 bench: build ## Measure the daemon beside a plain reverse proxy and nginx (BENCHFLAGS=-h lists the options)
 	go -C tools build -o ../.cache/bin/bench ./bench

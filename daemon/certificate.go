@@ -8,8 +8,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/pki"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/textfile"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/pki"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/textfile"
 )
 
 // certificate is a key pair that follows its files, so that a renewal needs no restart.

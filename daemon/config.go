@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/pki"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/pki"
 )
 
 // Config is how a daemon is run. Its tags define the flags of "mcpgate serve",

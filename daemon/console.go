@@ -5,9 +5,9 @@ import (
 	"net/http"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/admin"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/console"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/admin/console"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/web"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 )
 
 // ConsoleConfig is how the console is reached.

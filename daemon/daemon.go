@@ -19,27 +19,27 @@ import (
 	goredis "github.com/redis/go-redis/v9"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/admin"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminauth"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/approval"
+	adminauth "github.com/mcpgate/terraform-provider-mcpgate/internal/admin/auth"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/local"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit/mirror"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/catalog"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/usage"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/federation"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/hold"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/link"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/localdaemon"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/possession"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/ratelimit"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/registry"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/secret"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/stdio"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce/approval"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/federation"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/possession"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/token"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/bolt"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/lease"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/ratelimit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/redis"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/token"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/registry"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/usage"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream/catalog"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream/login"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream/stdio"
 )
 
 // Daemon is a gateway with its admin API.
@@ -52,7 +52,7 @@ type Daemon struct {
 	redis      *goredis.Client
 	mirror     *mirror.Mirror
 	roots      *x509.CertPool
-	key        *secret.Key
+	key        *sealed.Key
 	upstream   *upstream.Client
 	programs   *stdio.Pool
 	federation *federation.Verifier
@@ -86,7 +86,7 @@ func (d *Daemon) openDataDir(context.Context) (err error) {
 		return usage.Errorf("%w", err)
 	}
 	if d.cfg.DataDir == "" {
-		if d.cfg.DataDir, err = localdaemon.DefaultDataDir(); err != nil {
+		if d.cfg.DataDir, err = local.DefaultDataDir(); err != nil {
 			return err
 		}
 	}
@@ -114,7 +114,7 @@ func (d *Daemon) openStore(ctx context.Context) error {
 			return fmt.Errorf("%w; check --redis, and that Redis runs", err)
 		}
 		d.store, d.closers = shared, append(d.closers, shared.Close)
-		if _, err := store.Load[[]byte](ctx, embedded, secret.CheckKey); err == nil {
+		if _, err := store.Load[[]byte](ctx, embedded, sealed.CheckKey); err == nil {
 			d.log.Warn("the data directory has an embedded store, which --redis leaves unused: move it with mcpgate backup and mcpgate restore")
 		}
 	}
@@ -123,10 +123,10 @@ func (d *Daemon) openStore(ctx context.Context) error {
 }
 
 func (d *Daemon) openCheckpoint(ctx context.Context) (err error) {
-	c := &enforce.Checkpoint{Store: d.store, Limiter: new(ratelimit.Memory), Holds: new(hold.Memory), MaxStaleness: d.cfg.MaxStaleness, Now: d.cfg.Clock, Log: d.log}
+	c := &enforce.Checkpoint{Store: d.store, Limiter: new(ratelimit.Memory), Holds: new(lease.Memory), MaxStaleness: d.cfg.MaxStaleness, Now: d.cfg.Clock, Log: d.log}
 	c.Possession = &possession.Checker{Holds: c.Holds, Since: time.Now(), CertificateHeader: d.cfg.ClientCertHeader, Proxies: prefixes(d.cfg.TrustedProxies)}
 	if d.redis != nil {
-		c.Limiter, c.Holds = ratelimit.Redis{Client: d.redis}, hold.Redis{Client: d.redis}
+		c.Limiter, c.Holds = ratelimit.Redis{Client: d.redis}, lease.Redis{Client: d.redis}
 		c.Possession.Holds, c.Possession.Since = c.Holds, time.Time{}
 	}
 	ownCertificate, err := d.upstreamCertificate()
@@ -161,7 +161,7 @@ func (d *Daemon) openCheckpoint(ctx context.Context) (err error) {
 	d.federation = &federation.Verifier{Outbound: d.upstream.Declared(), Log: d.log}
 	c.Alive, c.Outbound = alive, d.upstream.Guards()
 	c.Catalog = catalog.New(alive, d.store, d.upstream, d.log)
-	c.Links = &link.Manager{Store: d.store, Key: d.key, Outside: d.upstream.Outside(), Log: d.log}
+	c.Links = &login.Manager{Store: d.store, Key: d.key, Outside: d.upstream.Outside(), Log: d.log}
 	c.Approvals = &approval.Manager{Store: d.store, Key: d.key, Outbound: d.upstream.Declared(), Log: d.log, Now: c.Now}
 	d.closers = append(d.closers, func() error {
 		die()
@@ -224,7 +224,7 @@ func (d *Daemon) openListeners(ctx context.Context) error {
 
 // announce lets the CLI and the provider on this machine find the admin token.
 func (d *Daemon) announce() {
-	withdraw, err := localdaemon.Announce(d.admin.socket.Addr().String(), d.cfg.DataDir)
+	withdraw, err := local.Announce(d.admin.socket.Addr().String(), d.cfg.DataDir)
 	if err != nil {
 		d.log.Info("the CLI needs --data-dir or MCPGATE_ADMIN_TOKEN to reach this daemon", "cause", err)
 		return

@@ -20,11 +20,11 @@ import (
 	"golang.org/x/oauth2"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminclient"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/daemontest"
+	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/demo/sample"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/sample"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/secret"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
 func wantFailure(t *testing.T, cfg daemon.Config, want string) {
@@ -64,7 +64,7 @@ func TestAWrongOrMissingKeyLosesNothing(t *testing.T) {
 		t.Fatalf("%v, %v", info, err)
 	}
 	wrong := d.Config
-	wrong.SecretKey = secret.Generate()
+	wrong.SecretKey = sealed.Generate()
 	wantFailure(t, wrong, "not the one that this store was encrypted with")
 
 	key, _ := os.ReadFile(path)

@@ -5,18 +5,18 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/a2aproxy"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/approvalpage"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/bundle"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/checkapi"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/consent"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpproxy"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/oauth"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/registry"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/relay"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/signin"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/a2aproxy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/bundle"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/checkapi"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/mcpproxy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/relay"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/approvals"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/consent"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/oauth"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/signin"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/web"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/registry"
 )
 
 // gateway is the handler of the public listener. It picks the host by the Host
@@ -52,7 +52,7 @@ func (d *Daemon) newGateway() (*gateway, *signin.Service) {
 	authorization.AddRoutes()
 	pages := &consent.Service{Site: site, OAuth: authorization, SignIn: signIn, Sessions: c.Sessions, Catalog: c.Catalog, Links: c.Links}
 	pages.AddRoutes()
-	approvalpage.AddRoutes(site, signIn, c.Approvals)
+	approvals.AddRoutes(site, signIn, c.Approvals)
 	return &gateway{
 		store: d.store, registry: c.Registry, site: site,
 		mcp: &mcpproxy.Proxy{Gateway: shared, Key: d.key, Bundles: (&bundle.Service{Key: d.key}).Serve},

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/registry"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/stdio"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/registry"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream/stdio"
 )
 
 // ProgramConfig is the part of [Config] about servers that are local programs.

@@ -11,10 +11,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/localdaemon"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/local"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/secret"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
 )
 
 const (
@@ -28,7 +28,7 @@ func (d *Daemon) adminToken() (policy.Secret, error) {
 	token := strings.TrimSpace(d.cfg.AdminToken)
 	if token == "" {
 		var err error
-		token, err = readOrMake(filepath.Join(d.cfg.DataDir, localdaemon.TokenFile), func() (string, error) {
+		token, err = readOrMake(filepath.Join(d.cfg.DataDir, local.TokenFile), func() (string, error) {
 			return "mcpgate_admin_" + rand.Text() + rand.Text(), nil
 		})
 		if err != nil {
@@ -46,26 +46,26 @@ func (d *Daemon) adminToken() (policy.Secret, error) {
 
 // secretKey returns the key that was given, or the one in the data directory,
 // after checking that the store was written with it or with an old one.
-func (d *Daemon) secretKey(ctx context.Context) (_ *secret.Key, err error) {
+func (d *Daemon) secretKey(ctx context.Context) (_ *sealed.Key, err error) {
 	path, encoded := filepath.Join(d.cfg.DataDir, secretKeyFile), d.cfg.SecretKey
 	// A variable that has been emptied names no key.
 	old := slices.DeleteFunc(slices.Clone(d.cfg.OldSecretKey), func(k string) bool { return strings.TrimSpace(k) == "" })
 	if encoded == "" {
 		encoded, err = readOrMake(path, func() (string, error) {
-			if _, err := store.Load[[]byte](ctx, d.store, secret.CheckKey); !errors.Is(err, store.ErrNotFound) && len(old) == 0 {
+			if _, err := store.Load[[]byte](ctx, d.store, sealed.CheckKey); !errors.Is(err, store.ErrNotFound) && len(old) == 0 {
 				return "", cmp.Or(err, fmt.Errorf("the store is encrypted and its key is missing: set MCPGATE_SECRET_KEY, or restore %s", path))
 			}
-			return secret.Generate(), nil
+			return sealed.Generate(), nil
 		})
 		if err != nil {
 			return nil, err
 		}
 	}
-	key, err := secret.Parse(encoded, old...)
+	key, err := sealed.Parse(encoded, old...)
 	if err != nil {
 		return nil, err
 	}
-	if err = key.Follow(ctx, d.store); errors.Is(err, secret.ErrNotTheStoresKey) {
+	if err = key.Follow(ctx, d.store); errors.Is(err, sealed.ErrNotTheStoresKey) {
 		return nil, fmt.Errorf("%w: correct MCPGATE_SECRET_KEY, or %s. To change to a new key, give the store's as MCPGATE_OLD_SECRET_KEY", err, path)
 	}
 	if err == nil && key.UsesOld() {
@@ -77,7 +77,7 @@ func (d *Daemon) secretKey(ctx context.Context) (_ *secret.Key, err error) {
 // readOrMake returns the secret in a file. If there is none, it makes one that
 // only this user can read.
 func readOrMake(path string, generate func() (string, error)) (string, error) {
-	value, err := localdaemon.ReadSecret(path)
+	value, err := local.ReadSecret(path)
 	if value != "" || err != nil {
 		return value, err
 	}

@@ -13,9 +13,9 @@ import (
 	"github.com/hashicorp/terraform-plugin-testing/helper/resource"
 	"github.com/hashicorp/terraform-plugin-testing/plancheck"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/daemontest"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/localdaemon"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/local"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
 func TestSettingsFromTheEnvironment(t *testing.T) {
@@ -25,7 +25,7 @@ func TestSettingsFromTheEnvironment(t *testing.T) {
 	dir := t.TempDir()
 	caFile := filepath.Join(dir, "ca.pem")
 	writeFile(t, caFile, string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: secure.Certificate().Raw})))
-	writeFile(t, filepath.Join(dir, localdaemon.TokenFile), daemontest.AdminToken+"\n")
+	writeFile(t, filepath.Join(dir, local.TokenFile), daemontest.AdminToken+"\n")
 
 	t.Setenv("MCPGATE_ENDPOINT", secure.URL)
 	config := f.locals() + hostOnly

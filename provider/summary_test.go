@@ -11,9 +11,9 @@ import (
 	"github.com/hashicorp/terraform-plugin-testing/helper/resource"
 	"github.com/hashicorp/terraform-plugin-testing/plancheck"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminclient"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/daemontest"
+	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
 // summarises is a step whose plan gives exactly one summary for each list of phrases.

@@ -97,7 +97,7 @@ unpack_nginx() (
 	mkdir -p "${program%/*}" && mv usr/sbin/nginx "$program"
 )
 
-# browser accepts what internal/e2e/harness_browser_test.go looks for.
+# browser accepts what internal/test/e2e/harness_browser_test.go looks for.
 browser() {
 	for name in "${CHROMIUM-}" chromium-browser google-chrome "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome"; do
 		if have "$name"; then return; fi

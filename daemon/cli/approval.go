@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminclient"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/plain"
+	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/plain"
 )
 
 type approvalListCmd struct {

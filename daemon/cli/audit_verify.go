@@ -12,12 +12,12 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminclient"
+	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/local"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit/chain"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit/verify"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/localdaemon"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/plain"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/textfile"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/plain"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/textfile"
 )
 
 // dir is the audit log in --data-dir, or else that of the daemon that the other
@@ -25,10 +25,10 @@ import (
 func (c *auditCmd) dir() (chain.Dir, error) {
 	dataDir, err := c.DataDir, error(nil)
 	if endpoint, bad := url.Parse(cmp.Or(c.Endpoint, adminclient.DefaultEndpoint)); dataDir == "" && bad == nil {
-		dataDir = localdaemon.Announced(endpoint)
+		dataDir = local.Announced(endpoint)
 	}
 	if dataDir == "" {
-		dataDir, err = localdaemon.DefaultDataDir()
+		dataDir, err = local.DefaultDataDir()
 	}
 	dir := filepath.Join(dataDir, "audit")
 	if _, missing := os.Stat(dir); err == nil && missing != nil {

@@ -8,10 +8,10 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/daemontest"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/localdaemon"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/local"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/demo/sample"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/sample"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
 func start(t *testing.T) (*daemontest.Daemon, *daemontest.Upstream) {
@@ -218,7 +218,7 @@ func TestVerifyFindsTheLogOfTheDaemonOnThisMachine(t *testing.T) {
 	t.Setenv("HOME", t.TempDir())
 	t.Setenv("XDG_CACHE_HOME", "")
 	d, _ := start(t)
-	if _, err := localdaemon.Announce(d.Config.AdminListen, d.Config.DataDir); err != nil {
+	if _, err := local.Announce(d.Config.AdminListen, d.Config.DataDir); err != nil {
 		t.Fatal(err)
 	}
 	if _, stderr := run(t, 0, "audit verify"); !strings.Contains(stderr, d.Config.DataDir) {

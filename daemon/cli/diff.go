@@ -8,11 +8,11 @@ import (
 	"runtime/debug"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminclient"
+	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/review"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/tfplan"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/usage"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/review"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/tfplan"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/usage"
 )
 
 type diffCmd struct {

@@ -10,8 +10,8 @@ import (
 	"github.com/alecthomas/kong"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/plain"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/usage"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/plain"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/usage"
 )
 
 // Exit codes.

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/access"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminclient"
+	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 

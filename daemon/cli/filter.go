@@ -4,7 +4,7 @@ import (
 	"strings"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/usage"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/usage"
 )
 
 // serverFilter holds the flags that select servers.

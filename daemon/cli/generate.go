@@ -4,10 +4,10 @@ import (
 	"context"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminclient"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/hclgen"
+	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/hclgen"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/review"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/review"
 )
 
 type exportCmd struct {

@@ -11,7 +11,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/plain"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/plain"
 )
 
 // format is the flag of every command that lists.

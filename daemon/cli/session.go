@@ -11,9 +11,9 @@ import (
 	"github.com/alecthomas/kong"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminclient"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/plain"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/usage"
+	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/plain"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/usage"
 )
 
 type sessionListCmd struct {

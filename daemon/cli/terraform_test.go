@@ -11,10 +11,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/daemontest"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/demo/sample"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/rig"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/sample"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/rig"
 )
 
 // workspace runs the real Terraform, with the real provider.

@@ -11,10 +11,10 @@ import (
 
 	"github.com/aymanbagabas/go-udiff"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/access"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminclient"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/lockfile"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/plain"
+	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/lockfile"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/plain"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 

@@ -10,7 +10,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/jsonkey"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 )
 
 // Call is the part of a JSON-RPC message that a token vouches for.
@@ -38,7 +38,7 @@ func members(data []byte, names ...string) (object map[string]jsontext.Value, er
 		return nil, errAmbiguous
 	}
 	for key := range object {
-		if !slices.Contains(names, key) && jsonkey.Resembled(key, names) != "" {
+		if !slices.Contains(names, key) && rawjson.Resembled(key, names) != "" {
 			return nil, errAmbiguous
 		}
 	}

@@ -14,7 +14,7 @@ import (
 
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/sample"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/demo/sample"
 )
 
 func main() {

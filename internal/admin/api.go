@@ -7,20 +7,20 @@ import (
 	"log/slog"
 	"net/http"
 
+	adminauth "github.com/mcpgate/terraform-provider-mcpgate/internal/admin/auth"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminauth"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/approval"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit/mirror"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/catalog"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/federation"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce/approval"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/federation"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/token"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/registry"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/secret"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/signin"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/signin"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/token"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/registry"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream/catalog"
 )
 
 //go:embed openapi.yaml
@@ -31,7 +31,7 @@ type API struct {
 	Auth       *adminauth.Service
 	Federation *federation.Verifier
 	Store      store.Store
-	Key        *secret.Key
+	Key        *sealed.Key
 	Registry   *registry.Registry
 	Catalog    *catalog.Catalog
 	Sessions   *session.Manager

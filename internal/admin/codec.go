@@ -12,14 +12,14 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	adminauth "github.com/mcpgate/terraform-provider-mcpgate/internal/admin/auth"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminauth"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/approval"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/backup"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce/approval"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/registry"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/signin"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/signin"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/backup"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/registry"
 )
 
 // maxBodyBytes limits the body of a request.

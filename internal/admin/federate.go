@@ -5,7 +5,7 @@ import (
 	"net/http"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/federation"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/federation"
 )
 
 // federatePath is the one route under /v1 whose credential is in its body.

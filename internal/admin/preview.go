@@ -5,10 +5,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/access"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/review"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/review"
 )
 
 // summaryLines is the most lines that the summary of a preview has.

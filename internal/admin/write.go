@@ -10,13 +10,13 @@ import (
 
 	"github.com/go-json-experiment/json"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/access"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/link"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/registry"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/registry"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream/login"
 )
 
 // maxIdempotencyKey limits the Idempotency-Key header.
@@ -89,7 +89,7 @@ func (o objects) delete(w http.ResponseWriter, r *http.Request) error {
 	write.Unconfirmed = o.unconfirmed(caller(r), "delete", ref)
 	if ref.Kind == policy.KindUser {
 		// Whoever is given the address next must not get the upstream logins with it.
-		write.Also = func(tx store.Tx) error { return link.DeleteAll(tx, ref.Host(), ref.Names()[1]) }
+		write.Also = func(tx store.Tx) error { return login.DeleteAll(tx, ref.Host(), ref.Names()[1]) }
 	}
 	if err := o.Registry.Delete(r.Context(), ref, write); err != nil {
 		return err

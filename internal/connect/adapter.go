@@ -12,7 +12,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 )
 
 const (
@@ -57,7 +57,7 @@ type adapter struct {
 
 // message is a message to the gateway.
 type message struct {
-	mcpwire.Message
+	mcp.Message
 	body []byte
 	// own is set if the client did not send it. It then opens no browser.
 	own bool
@@ -117,7 +117,7 @@ func (a *adapter) accept(l line) {
 		a.reject(l, invalid(reasonTooLarge, "the message is larger than the limit of %d bytes; send less, or raise --max-request-size", a.MaxRequestBytes))
 		return
 	}
-	scanned, _, refusal := mcpwire.ScanEnvelope(l.text, maxDepth)
+	scanned, _, refusal := mcp.ScanEnvelope(l.text, maxDepth)
 	switch m := (&message{Message: scanned, body: l.text}); {
 	case refusal != nil:
 		a.reject(l, refusal)
@@ -139,8 +139,8 @@ func (a *adapter) accept(l line) {
 }
 
 // reject answers a line that cannot be sent, under its id if it shows one.
-func (a *adapter) reject(l line, refusal *mcpwire.Error) {
-	if batch, err := mcpwire.ParseArray(l.text); err == nil && len(batch) > 0 && len(batch) <= maxPending {
+func (a *adapter) reject(l line, refusal *mcp.Error) {
+	if batch, err := mcp.ParseArray(l.text); err == nil && len(batch) > 0 && len(batch) <= maxPending {
 		for _, element := range batch {
 			a.rejectOne(line{text: element}, refusal)
 		}
@@ -149,22 +149,22 @@ func (a *adapter) reject(l line, refusal *mcpwire.Error) {
 	a.rejectOne(l, refusal)
 }
 
-func (a *adapter) rejectOne(l line, refusal *mcpwire.Error) {
-	top := mcpwire.At(l.text) // as much as can be read
+func (a *adapter) rejectOne(l line, refusal *mcp.Error) {
+	top := mcp.At(l.text) // as much as can be read
 	has := func(name string) bool {
-		return slices.ContainsFunc(top, func(m mcpwire.Member) bool { return m.Name == name })
+		return slices.ContainsFunc(top, func(m mcp.Member) bool { return m.Name == name })
 	}
 	id := top.Get("id")
 	if found := lastID.FindSubmatch(l.tail); id == nil && found != nil {
 		id = found[1]
 	}
-	if id.Kind() != jsontext.KindString && id.Kind() != jsontext.KindNumber || len(id) > mcpwire.MaxIDBytes || !id.IsValid() {
+	if id.Kind() != jsontext.KindString && id.Kind() != jsontext.KindNumber || len(id) > mcp.MaxIDBytes || !id.IsValid() {
 		id = nil
 	}
 	if id != nil && !has("method") && (has("result") || has("error")) {
 		// The id is the server's, so it is the server that waits.
 		a.say("an answer to the server was not sent: %v", refusal)
-		a.startOneWay(func() { a.answer(&message{Message: mcpwire.Message{ID: id}, body: refusal.Response(id)}) })
+		a.startOneWay(func() { a.answer(&message{Message: mcp.Message{ID: id}, body: refusal.Response(id)}) })
 		return
 	}
 	a.write(refusal.Response(id))
@@ -180,7 +180,7 @@ func (a *adapter) startOneWay(send func()) {
 
 func (a *adapter) startCall(m *message) {
 	ctx, cancel := context.WithCancelCause(a.ctx)
-	key, c := mcpwire.IDKey(m.ID), &call{cancel, m.Method == "subscriptions/listen"}
+	key, c := mcp.IDKey(m.ID), &call{cancel, m.Method == "subscriptions/listen"}
 	if refusal := a.track(key, c); refusal != nil {
 		cancel(nil)
 		a.write(refusal.Response(m.ID))
@@ -212,12 +212,12 @@ func (a *adapter) startCall(m *message) {
 	})
 }
 
-func (a *adapter) track(key string, c *call) *mcpwire.Error {
+func (a *adapter) track(key string, c *call) *mcp.Error {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	switch {
 	case a.calls[key] != nil:
-		return invalid(mcpwire.ReasonInvalid, "an earlier request with this id has had no answer; use a new id")
+		return invalid(mcp.ReasonInvalid, "an earlier request with this id has had no answer; use a new id")
 	case len(a.calls) >= maxPending:
 		return failure(reasonTooMany, "%d requests wait for an answer, which is the limit%s", maxPending, notSent)
 	}
@@ -228,7 +228,7 @@ func (a *adapter) track(key string, c *call) *mcpwire.Error {
 // cancel hangs up on a request. Only in a transport session must the server be
 // told too. Outside one, the id could be that of someone else's request.
 func (a *adapter) cancel(m *message) {
-	key := mcpwire.IDKey(mcpwire.At(m.body, "params").Get("requestId"))
+	key := mcp.IDKey(mcp.At(m.body, "params").Get("requestId"))
 	a.mu.Lock()
 	c, s := a.calls[key], a.session
 	delete(a.calls, key)

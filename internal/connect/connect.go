@@ -11,9 +11,9 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/plain"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/plain"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/usage"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/usage"
 )
 
 // Config mirrors the command's flags, which its errors name.

@@ -11,7 +11,7 @@ import (
 
 	"github.com/go-json-experiment/json"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 )
 
 const maxDocumentBytes = 1 << 20
@@ -59,15 +59,15 @@ func (p *prover) fetch(ctx context.Context, method, address string, body []byte,
 	if err != nil {
 		return err
 	}
-	if req.Header.Set("Accept", mcpwire.TypeJSON); body != nil {
-		req.Header.Set("Content-Type", mcpwire.TypeJSON)
+	if req.Header.Set("Accept", mcp.TypeJSON); body != nil {
+		req.Header.Set("Content-Type", mcp.TypeJSON)
 	}
 	resp, err := p.client(stepTimeout).Do(req)
 	if err != nil {
 		return unreachable(err)
 	}
 	defer resp.Body.Close()
-	data, err := mcpwire.ReadAll(resp.Body, resp.ContentLength, maxDocumentBytes)
+	data, err := mcp.ReadAll(resp.Body, resp.ContentLength, maxDocumentBytes)
 	switch {
 	case resp.StatusCode/100 != 2:
 		return readProblem(resp.StatusCode, data)

@@ -11,7 +11,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 )
 
 // maxTokenTries allows for a stale token in memory, and another in the file.
@@ -32,7 +32,7 @@ func (a *adapter) send(ctx context.Context, method string, header http.Header, b
 		if err != nil || resp.StatusCode != http.StatusUnauthorized {
 			return resp, err
 		}
-		data, _ := mcpwire.ReadAll(resp.Body, resp.ContentLength, maxDocumentBytes) // the status says enough
+		data, _ := mcp.ReadAll(resp.Body, resp.ContentLength, maxDocumentBytes) // the status says enough
 		_ = resp.Body.Close()
 		if method == http.MethodPost && bytes.Contains(data, []byte("used already")) {
 			// Each proof is new, so something on the way has sent this request twice.
@@ -96,7 +96,7 @@ func (a *adapter) tell(ctx context.Context, m *message, s *session) error {
 	if resp.StatusCode/100 == 2 {
 		return nil
 	}
-	body, _ := mcpwire.ReadAll(resp.Body, resp.ContentLength, maxDocumentBytes) // the status says enough
+	body, _ := mcp.ReadAll(resp.Body, resp.ContentLength, maxDocumentBytes) // the status says enough
 	return problemIn(resp, body)
 }
 
@@ -115,21 +115,21 @@ func (a *adapter) exchange(ctx context.Context, m *message, header http.Header, 
 		return outcome{}, err
 	}
 	if m.Method == "initialize" {
-		s = &session{id: resp.Header.Get(mcpwire.HeaderSession)}
+		s = &session{id: resp.Header.Get(mcp.HeaderSession)}
 	}
 	o := outcome{status: resp.StatusCode, session: s}
 	if isStream(resp) {
-		o.reply, err = a.awaitAnswer(ctx, &stream{adapter: a, session: s, owed: m.ID}, resp.Body, !mcpwire.IsStateless(header.Get(mcpwire.HeaderVersion)))
+		o.reply, err = a.awaitAnswer(ctx, &stream{adapter: a, session: s, owed: m.ID}, resp.Body, !mcp.IsStateless(header.Get(mcp.HeaderVersion)))
 		return o, err
 	}
 	defer resp.Body.Close()
-	body, err := mcpwire.ReadAll(resp.Body, resp.ContentLength, a.MaxReplyBytes)
-	if errors.Is(err, mcpwire.ErrTooLarge) {
+	body, err := mcp.ReadAll(resp.Body, resp.ContentLength, a.MaxReplyBytes)
+	if errors.Is(err, mcp.ErrTooLarge) {
 		return o, a.replyTooLarge()
 	} else if err != nil {
 		return o, brokenOff(ctx)
 	}
-	switch top, err := mcpwire.ParseObject(body); {
+	switch top, err := mcp.ParseObject(body); {
 	case err == nil && isAnswer(top):
 		o.reply = withID(body, top, m.ID)
 		return o, nil
@@ -140,16 +140,16 @@ func (a *adapter) exchange(ctx context.Context, m *message, header http.Header, 
 }
 
 func isStream(resp *http.Response) bool {
-	return resp.StatusCode == http.StatusOK && mcpwire.MediaType(resp.Header.Get("Content-Type")) == mcpwire.TypeSSE
+	return resp.StatusCode == http.StatusOK && mcp.MediaType(resp.Header.Get("Content-Type")) == mcp.TypeSSE
 }
 
-func isAnswer(top mcpwire.Object) bool {
+func isAnswer(top mcp.Object) bool {
 	return top.Has("jsonrpc") && !top.Has("method") && (top.Get("result") != nil || top.Get("error").Kind() == jsontext.KindBeginObject)
 }
 
 // withID gives an answer its request's id. A refusal may have none.
-func withID(data []byte, top mcpwire.Object, id jsontext.Value) jsontext.Value {
-	if mcpwire.IDKey(top.Get("id")) == mcpwire.IDKey(id) {
+func withID(data []byte, top mcp.Object, id jsontext.Value) jsontext.Value {
+	if mcp.IDKey(top.Get("id")) == mcp.IDKey(id) {
 		return data
 	}
 	return top.With("id", id).Encode()
@@ -161,7 +161,7 @@ func (a *adapter) request(ctx context.Context, m *message) (jsontext.Value, erro
 	switch {
 	case m.Method == "initialize":
 		return a.initialize(ctx, m)
-	case mcpwire.IsStateless(m.version()):
+	case mcp.IsStateless(m.version()):
 		return a.requestStateless(ctx, m)
 	}
 	s := a.current()

@@ -16,9 +16,9 @@ import (
 
 	"golang.org/x/oauth2"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/pki"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/pki"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/usage"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/usage"
 )
 
 // stepTimeout bounds a request that does no long work.

@@ -26,12 +26,12 @@ import (
 	"testing"
 	"time"
 
-	"github.com/modelcontextprotocol/go-sdk/mcp"
+	sdk "github.com/modelcontextprotocol/go-sdk/mcp"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/daemontest"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
 const (
@@ -141,16 +141,16 @@ func (p *process) handshake() {
 }
 
 // sdk connects the Go SDK's client. The function that it returns waits for that.
-func (p *process) sdk(revision string, opts *mcp.ClientOptions) func() *mcp.ClientSession {
-	connected := make(chan *mcp.ClientSession, 1)
+func (p *process) sdk(revision string, opts *sdk.ClientOptions) func() *sdk.ClientSession {
+	connected := make(chan *sdk.ClientSession, 1)
 	var err error
 	go func() {
-		var s *mcp.ClientSession
-		s, err = mcp.NewClient(&mcp.Implementation{Name: "editor", Version: "1"}, opts).
-			Connect(p.t.Context(), &mcp.IOTransport{Reader: p.stdout, Writer: p.stdin}, &mcp.ClientSessionOptions{ProtocolVersion: revision})
+		var s *sdk.ClientSession
+		s, err = sdk.NewClient(&sdk.Implementation{Name: "editor", Version: "1"}, opts).
+			Connect(p.t.Context(), &sdk.IOTransport{Reader: p.stdout, Writer: p.stdin}, &sdk.ClientSessionOptions{ProtocolVersion: revision})
 		connected <- s
 	}()
-	return func() *mcp.ClientSession {
+	return func() *sdk.ClientSession {
 		p.t.Helper()
 		s := daemontest.Receive(p.t, connected)
 		if err != nil {
@@ -164,7 +164,7 @@ func (p *process) sdk(revision string, opts *mcp.ClientOptions) func() *mcp.Clie
 }
 
 // wantCall also checks that the tool ran exactly when the call was allowed.
-func wantCall(t *testing.T, s *mcp.ClientSession, up *daemontest.Upstream, tool, outcome string) {
+func wantCall(t *testing.T, s *sdk.ClientSession, up *daemontest.Upstream, tool, outcome string) {
 	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
@@ -172,7 +172,7 @@ func wantCall(t *testing.T, s *mcp.ClientSession, up *daemontest.Upstream, tool,
 	if outcome == daemontest.Allowed {
 		want = append(want, tool)
 	}
-	_, err := s.CallTool(ctx, &mcp.CallToolParams{Name: tool})
+	_, err := s.CallTool(ctx, &sdk.CallToolParams{Name: tool})
 	if got := daemontest.Outcome(err); got != outcome || !slices.Equal(up.Calls(), want) {
 		t.Fatalf("%s: got %s (%v), want %s; the upstream ran %q, want %q", tool, got, err, outcome, up.Calls(), want)
 	}
@@ -225,7 +225,7 @@ func wantBinding(t *testing.T, g *daemontest.Gate, binding, human, agent string)
 	t.Errorf("no call by %s as %q is bound by %s: %+v", human, agent, binding, records)
 }
 
-func idOf(line string) string { return string(mcpwire.At([]byte(line)).Get("id")) }
+func idOf(line string) string { return string(mcp.At([]byte(line)).Get("id")) }
 
 func writeFile(t *testing.T, text string) string {
 	path := filepath.Join(t.TempDir(), "file")

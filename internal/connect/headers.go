@@ -12,7 +12,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 	"golang.org/x/net/http/httpguts"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
@@ -21,30 +21,30 @@ const maxToolPages, maxSchemaDepth = 1000, 32
 
 // version is the revision that a message names, as each request does from 2026-07-28 on.
 func (m *message) version() string {
-	version, _ := mcpwire.At(m.body, "params", "_meta").String(mcpwire.MetaVersion)
+	version, _ := mcp.At(m.body, "params", "_meta").String(mcp.MetaVersion)
 	return version
 }
 
 // header is that of the POST which carries a message.
 func (a *adapter) header(m *message, s *session) http.Header {
 	header := s.header()
-	if version := m.version(); mcpwire.IsStateless(version) && m.Method != "initialize" {
-		header = http.Header{mcpwire.HeaderVersion: {version}}
+	if version := m.version(); mcp.IsStateless(version) && m.Method != "initialize" {
+		header = http.Header{mcp.HeaderVersion: {version}}
 	}
-	header.Set("Accept", mcpwire.TypeJSON+", "+mcpwire.TypeSSE)
-	header.Set("Content-Type", mcpwire.TypeJSON)
-	if !mcpwire.IsStateless(header.Get(mcpwire.HeaderVersion)) || m.Method == "" {
+	header.Set("Accept", mcp.TypeJSON+", "+mcp.TypeSSE)
+	header.Set("Content-Type", mcp.TypeJSON)
+	if !mcp.IsStateless(header.Get(mcp.HeaderVersion)) || m.Method == "" {
 		return header
 	}
-	header.Set(mcpwire.HeaderMethod, m.Method)
+	header.Set(mcp.HeaderMethod, m.Method)
 	if m.Name != "" {
-		header.Set(mcpwire.HeaderName, mcpwire.Mirror(m.Name))
+		header.Set(mcp.HeaderName, mcp.Mirror(m.Name))
 	}
 	if m.Method == policy.MethodCallTool {
 		params, _ := a.tools.of(m.Name)
 		for _, p := range params {
-			if value, ok := primitive(mcpwire.At(m.Arguments, p.within...), p.name); ok {
-				header.Set(mcpwire.HeaderParamPrefix+p.header, mcpwire.Mirror(value))
+			if value, ok := primitive(mcp.At(m.Arguments, p.within...), p.name); ok {
+				header.Set(mcp.HeaderParamPrefix+p.header, mcp.Mirror(value))
 			}
 		}
 	}
@@ -52,7 +52,7 @@ func (a *adapter) header(m *message, s *session) http.Header {
 }
 
 // primitive is the text of a string, a boolean, or an integer that JavaScript can hold.
-func primitive(holder mcpwire.Object, name string) (string, bool) {
+func primitive(holder mcp.Object, name string) (string, bool) {
 	switch value := holder.Get(name); value.Kind() {
 	case jsontext.KindTrue, jsontext.KindFalse:
 		return string(value), true
@@ -70,9 +70,9 @@ type headerParam struct {
 	name, header string
 }
 
-func headerParams(schema mcpwire.Object, within []string) (found []headerParam) {
-	for _, property := range mcpwire.At(schema.Get("properties")) {
-		inner := mcpwire.At(property.Value)
+func headerParams(schema mcp.Object, within []string) (found []headerParam) {
+	for _, property := range mcp.At(schema.Get("properties")) {
+		inner := mcp.At(property.Value)
 		if header, _ := inner.String("x-mcp-header"); httpguts.ValidHeaderFieldName(header) {
 			found = append(found, headerParam{within, property.Name, header})
 		}
@@ -100,16 +100,16 @@ func (t *toolHeaders) of(tool string) (params []headerParam, known bool) {
 
 // learn reads a page of tools, and returns the cursor of the next.
 func (t *toolHeaders) learn(reply jsontext.Value) (cursor string) {
-	result := mcpwire.At(reply, "result")
-	tools, _ := mcpwire.ParseArray(result.Get("tools")) // an error has none
+	result := mcp.At(reply, "result")
+	tools, _ := mcp.ParseArray(result.Get("tools")) // an error has none
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.params == nil || len(t.params) > 2*policy.MaxTools {
 		t.params, t.listed = map[string][]headerParam{}, false
 	}
 	for _, tool := range tools {
-		name, _ := mcpwire.At(tool).String("name")
-		t.params[name] = headerParams(mcpwire.At(tool, "inputSchema"), nil)
+		name, _ := mcp.At(tool).String("name")
+		t.params[name] = headerParams(mcp.At(tool, "inputSchema"), nil)
 	}
 	cursor, _ = result.String("nextCursor")
 	return cursor
@@ -118,7 +118,7 @@ func (t *toolHeaders) learn(reply jsontext.Value) (cursor string) {
 // listTools reads the tools for a client that calls one without asking. Over
 // stdio it has no reason to. A failure here shows in the call itself.
 func (a *adapter) listTools(ctx context.Context, call *message) {
-	params := mcpwire.Object{{Name: "_meta", Value: mcpwire.At(call.body, "params", "_meta").Without("progressToken").Encode()}}
+	params := mcp.Object{{Name: "_meta", Value: mcp.At(call.body, "params", "_meta").Without("progressToken").Encode()}}
 	for range maxToolPages {
 		m := ownRequest("tools/list", params.Encode())
 		m.own = call.own
@@ -130,7 +130,7 @@ func (a *adapter) listTools(ctx context.Context, call *message) {
 		if cursor == "" {
 			break
 		}
-		params = params.With("cursor", mcpwire.Quote(cursor))
+		params = params.With("cursor", mcp.Quote(cursor))
 	}
 	a.tools.mu.Lock()
 	defer a.tools.mu.Unlock()
@@ -139,7 +139,7 @@ func (a *adapter) listTools(ctx context.Context, call *message) {
 
 // requestStateless sends a request of 2026-07-28 or later, whose headers mirror its body.
 func (a *adapter) requestStateless(ctx context.Context, m *message) (jsontext.Value, error) {
-	scanned, _ := mcpwire.Scan(m.body, maxDepth) // the gateway says what is wrong with it
+	scanned, _ := mcp.Scan(m.body, maxDepth) // the gateway says what is wrong with it
 	m.Name, m.Arguments = scanned.Name, scanned.Arguments
 	s, isCall := &session{version: m.version()}, m.Method == policy.MethodCallTool
 	a.mu.Lock()
@@ -152,7 +152,7 @@ func (a *adapter) requestStateless(ctx context.Context, m *message) (jsontext.Va
 	}
 	header := a.header(m, s)
 	o, err := a.exchange(ctx, m, header, s)
-	if isCall && o.status == http.StatusBadRequest && string(mcpwire.At(o.reply, "error").Get("code")) == strconv.Itoa(mcpwire.CodeHeaderMismatch) {
+	if isCall && o.status == http.StatusBadRequest && string(mcp.At(o.reply, "error").Get("code")) == strconv.Itoa(mcp.CodeHeaderMismatch) {
 		// The call was refused unread, perhaps because the tool has changed.
 		a.listTools(ctx, m)
 		if mended := a.header(m, s); !maps.EqualFunc(header, mended, slices.Equal) {

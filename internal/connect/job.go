@@ -14,9 +14,9 @@ import (
 	"golang.org/x/oauth2"
 	"golang.org/x/oauth2/clientcredentials"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/textfile"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/usage"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/textfile"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/usage"
 )
 
 // job gets tokens by a declared agent's credential. It can always get another,

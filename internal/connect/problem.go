@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/oauth2"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 )
 
 // The reasons in the JSON-RPC errors that arise here, and not at the gateway.
@@ -26,19 +26,19 @@ const (
 	mayHaveRun = ". The call may have run; check before you repeat it"
 )
 
-func failure(reason, format string, args ...any) *mcpwire.Error {
-	return &mcpwire.Error{Code: mcpwire.CodeUnavailable, Message: ownPrefix + fmt.Sprintf(format, args...), Data: mcpwire.ErrorData{Reason: reason}}
+func failure(reason, format string, args ...any) *mcp.Error {
+	return &mcp.Error{Code: mcp.CodeUnavailable, Message: ownPrefix + fmt.Sprintf(format, args...), Data: mcp.ErrorData{Reason: reason}}
 }
 
-func invalid(reason, format string, args ...any) *mcpwire.Error {
+func invalid(reason, format string, args ...any) *mcp.Error {
 	e := failure(reason, format, args...)
-	e.Code = mcpwire.CodeInvalidRequest
+	e.Code = mcp.CodeInvalidRequest
 	return e
 }
 
 // rpcError is how the client learns of any error.
-func rpcError(err error) *mcpwire.Error {
-	if e, ok := errors.AsType[*mcpwire.Error](err); ok {
+func rpcError(err error) *mcp.Error {
+	if e, ok := errors.AsType[*mcp.Error](err); ok {
 		return e
 	}
 	if p, ok := errors.AsType[*problem](err); ok && p.status >= 500 {
@@ -57,11 +57,11 @@ type problem struct {
 }
 
 func readProblem(status int, body []byte, secrets ...string) *problem {
-	p, top := &problem{status: status}, mcpwire.At(body)
+	p, top := &problem{status: status}, mcp.At(body)
 	p.code, _ = top.String("error")
 	p.description, _ = top.String("error_description")
-	if rpc := mcpwire.At(body, "error"); len(rpc) > 0 {
-		p.code, _ = mcpwire.At(body, "error", "data").String("reason")
+	if rpc := mcp.At(body, "error"); len(rpc) > 0 {
+		p.code, _ = mcp.At(body, "error", "data").String("reason")
 		p.description, _ = rpc.String("message")
 	}
 	for _, secret := range secrets {

@@ -13,7 +13,7 @@ import (
 	"github.com/go-jose/go-jose/v4"
 	"github.com/golang-jwt/jwt/v5"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/possession"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/possession"
 )
 
 // prover is a transport that shows possession of a key: that of the client

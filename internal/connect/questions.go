@@ -7,7 +7,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 )
 
 // question is a server's request that the client has yet to answer.
@@ -20,13 +20,13 @@ type question struct {
 func newID() jsontext.Value { return jsontext.Value(`"mcpgate-` + rand.Text() + `"`) }
 
 // pass gives the client a server's notification or request.
-func (a *adapter) pass(data []byte, top mcpwire.Object, s *session) {
+func (a *adapter) pass(data []byte, top mcp.Object, s *session) {
 	if id := top.Get("id"); top.Has("id") {
 		q := question{id.Clone(), s}
 		a.mu.Lock()
 		// A new session counts from the start again. An answer to an old question
 		// must not pass for one to the new.
-		if _, taken := a.questions[mcpwire.IDKey(id)]; taken {
+		if _, taken := a.questions[mcp.IDKey(id)]; taken {
 			id = newID()
 			data = top.With("id", id).Encode()
 		}
@@ -36,7 +36,7 @@ func (a *adapter) pass(data []byte, top mcpwire.Object, s *session) {
 			}
 			delete(a.questions, key)
 		}
-		a.questions[mcpwire.IDKey(id)] = q
+		a.questions[mcp.IDKey(id)] = q
 		a.mu.Unlock()
 	}
 	a.write(data)
@@ -45,15 +45,15 @@ func (a *adapter) pass(data []byte, top mcpwire.Object, s *session) {
 // answer sends the client's answer to the session that asked.
 func (a *adapter) answer(m *message) {
 	a.mu.Lock()
-	q, asked := a.questions[mcpwire.IDKey(m.ID)]
-	delete(a.questions, mcpwire.IDKey(m.ID))
+	q, asked := a.questions[mcp.IDKey(m.ID)]
+	delete(a.questions, mcp.IDKey(m.ID))
 	a.mu.Unlock()
 	if !asked {
 		a.say("an answer was dropped: the server has no open request with its id")
 		return
 	}
-	if mcpwire.IDKey(q.id) != mcpwire.IDKey(m.ID) {
-		m.body = mcpwire.At(m.body).With("id", q.id).Encode()
+	if mcp.IDKey(q.id) != mcp.IDKey(m.ID) {
+		m.body = mcp.At(m.body).With("id", q.id).Encode()
 	}
 	err := a.tell(a.ctx, m, q.session)
 	if err == nil || a.ctx.Err() != nil {

@@ -11,36 +11,36 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"github.com/modelcontextprotocol/go-sdk/mcp"
+	sdk "github.com/modelcontextprotocol/go-sdk/mcp"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/daemontest"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/sample"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/demo/sample"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
 var anyObject = json.RawMessage(`{"type":"object"}`)
 
 func TestProgressAndCancellation(t *testing.T) {
-	for _, revision := range []string{oldRevision, mcpwire.StatelessRevision} {
+	for _, revision := range []string{oldRevision, mcp.StatelessRevision} {
 		t.Run(revision, func(t *testing.T) {
 			up := daemontest.StartUpstream(t, sample.Options{Stateless: revision != oldRevision})
 			release, stopped := make(chan struct{}), make(chan struct{}, 2)
-			up.MCP.AddTool(&mcp.Tool{Name: "get_report", InputSchema: anyObject}, func(ctx context.Context, r *mcp.CallToolRequest) (*mcp.CallToolResult, error) {
-				err := r.Session.NotifyProgress(ctx, &mcp.ProgressNotificationParams{ProgressToken: r.Params.GetProgressToken(), Progress: 1})
+			up.MCP.AddTool(&sdk.Tool{Name: "get_report", InputSchema: anyObject}, func(ctx context.Context, r *sdk.CallToolRequest) (*sdk.CallToolResult, error) {
+				err := r.Session.NotifyProgress(ctx, &sdk.ProgressNotificationParams{ProgressToken: r.Params.GetProgressToken(), Progress: 1})
 				select {
 				case <-release:
 				case <-ctx.Done():
 					stopped <- struct{}{}
 				}
-				return &mcp.CallToolResult{}, err
+				return &sdk.CallToolResult{}, err
 			})
 			progress, done := make(chan any, 2), make(chan error, 2)
-			s := start(t, jobAt(daemontest.StartGate(t, up.URL))).sdk(revision, &mcp.ClientOptions{
-				ProgressNotificationHandler: func(_ context.Context, r *mcp.ProgressNotificationClientRequest) { progress <- r.Params.ProgressToken },
+			s := start(t, jobAt(daemontest.StartGate(t, up.URL))).sdk(revision, &sdk.ClientOptions{
+				ProgressNotificationHandler: func(_ context.Context, r *sdk.ProgressNotificationClientRequest) { progress <- r.Params.ProgressToken },
 			})()
 			begin := func(ctx context.Context, token string) {
 				go func() {
-					_, err := s.CallTool(ctx, &mcp.CallToolParams{Name: "get_report", Meta: mcp.Meta{"progressToken": token}})
+					_, err := s.CallTool(ctx, &sdk.CallToolParams{Name: "get_report", Meta: sdk.Meta{"progressToken": token}})
 					done <- err
 				}()
 				if got := daemontest.Receive(t, progress); got != token {
@@ -68,34 +68,34 @@ func TestProgressAndCancellation(t *testing.T) {
 
 func TestSessionWithTheSDK(t *testing.T) {
 	up := daemontest.StartUpstream(t, sample.Options{})
-	up.MCP.AddTool(&mcp.Tool{Name: "get_name", InputSchema: anyObject}, func(ctx context.Context, r *mcp.CallToolRequest) (*mcp.CallToolResult, error) {
-		answer, err := r.Session.Elicit(ctx, &mcp.ElicitParams{Message: "Go on?", RequestedSchema: anyObject})
+	up.MCP.AddTool(&sdk.Tool{Name: "get_name", InputSchema: anyObject}, func(ctx context.Context, r *sdk.CallToolRequest) (*sdk.CallToolResult, error) {
+		answer, err := r.Session.Elicit(ctx, &sdk.ElicitParams{Message: "Go on?", RequestedSchema: anyObject})
 		if err != nil {
 			return nil, err
 		}
-		return &mcp.CallToolResult{Content: []mcp.Content{&mcp.TextContent{Text: answer.Action}}}, nil
+		return &sdk.CallToolResult{Content: []sdk.Content{&sdk.TextContent{Text: answer.Action}}}, nil
 	})
 	var changes atomic.Int32
 	p := start(t, jobAt(daemontest.StartGate(t, up.URL)))
-	s := p.sdk(oldRevision, &mcp.ClientOptions{
-		ElicitationHandler: func(context.Context, *mcp.ElicitRequest) (*mcp.ElicitResult, error) {
-			return &mcp.ElicitResult{Action: "decline"}, nil
+	s := p.sdk(oldRevision, &sdk.ClientOptions{
+		ElicitationHandler: func(context.Context, *sdk.ElicitRequest) (*sdk.ElicitResult, error) {
+			return &sdk.ElicitResult{Action: "decline"}, nil
 		},
-		PromptListChangedHandler: func(context.Context, *mcp.PromptListChangedRequest) { changes.Add(1) },
+		PromptListChangedHandler: func(context.Context, *sdk.PromptListChangedRequest) { changes.Add(1) },
 	})()
-	theirs := func() []*mcp.ServerSession {
-		return slices.DeleteFunc(slices.Collect(up.MCP.Sessions()), func(s *mcp.ServerSession) bool {
+	theirs := func() []*sdk.ServerSession {
+		return slices.DeleteFunc(slices.Collect(up.MCP.Sessions()), func(s *sdk.ServerSession) bool {
 			return s.InitializeParams() == nil || s.InitializeParams().ClientInfo.Name != "editor"
 		})
 	}
 	for round := range 2 {
-		result, err := s.CallTool(t.Context(), &mcp.CallToolParams{Name: "get_name"})
-		if err != nil || result.Content[0].(*mcp.TextContent).Text != "decline" {
+		result, err := s.CallTool(t.Context(), &sdk.CallToolParams{Name: "get_name"})
+		if err != nil || result.Content[0].(*sdk.TextContent).Text != "decline" {
 			t.Fatalf("the server's question ended in %+v, %v", result, err)
 		}
 		before := changes.Load()
 		daemontest.Eventually(t, "the GET stream brings a notification", func() bool {
-			up.MCP.AddPrompt(&mcp.Prompt{Name: "new"}, nil)
+			up.MCP.AddPrompt(&sdk.Prompt{Name: "new"}, nil)
 			return changes.Load() > before
 		})
 		if len(theirs()) != 1 {
@@ -119,16 +119,16 @@ func TestMirrorHeaders(t *testing.T) {
 	declare := func(header string) {
 		schema := fmt.Sprintf(`{"type":"object","properties":{"region":{"type":"string","x-mcp-header":%q},"page":{"type":"object","properties":{
 			"size":{"type":"integer","x-mcp-header":"Size"},"all":{"type":"boolean","x-mcp-header":"All"}}}}}`, header)
-		up.MCP.AddTool(&mcp.Tool{Name: "get_rows", InputSchema: json.RawMessage(schema)}, func(context.Context, *mcp.CallToolRequest) (*mcp.CallToolResult, error) {
+		up.MCP.AddTool(&sdk.Tool{Name: "get_rows", InputSchema: json.RawMessage(schema)}, func(context.Context, *sdk.CallToolRequest) (*sdk.CallToolResult, error) {
 			ran.Add(1)
-			return &mcp.CallToolResult{}, nil
+			return &sdk.CallToolResult{}, nil
 		})
 	}
 	declare("Region")
-	s := start(t, jobAt(daemontest.StartGate(t, up.URL))).sdk(mcpwire.StatelessRevision, nil)()
+	s := start(t, jobAt(daemontest.StartGate(t, up.URL))).sdk(mcp.StatelessRevision, nil)()
 	for i, header := range []string{"Region", "Zone"} { // the client lists nothing, before or after the change
 		declare(header)
-		_, err := s.CallTool(t.Context(), &mcp.CallToolParams{Name: "get_rows", Arguments: json.RawMessage(`{"region":"Zürich","page":{"size":2.0e1,"all":false}}`)})
+		_, err := s.CallTool(t.Context(), &sdk.CallToolParams{Name: "get_rows", Arguments: json.RawMessage(`{"region":"Zürich","page":{"size":2.0e1,"all":false}}`)})
 		if err != nil || int(ran.Load()) != i+1 {
 			t.Fatalf("%s: got %v, after %d runs", header, err, ran.Load())
 		}
@@ -138,7 +138,7 @@ func TestMirrorHeaders(t *testing.T) {
 			t.Errorf("no call had the headers: %v", up.Headers())
 		}
 	}
-	if _, err := s.ReadResource(t.Context(), &mcp.ReadResourceParams{URI: sample.ResourceURI}); err != nil {
+	if _, err := s.ReadResource(t.Context(), &sdk.ReadResourceParams{URI: sample.ResourceURI}); err != nil {
 		t.Error(err)
 	}
 }
@@ -195,11 +195,11 @@ func TestOrderResumptionAndLostSession(t *testing.T) {
 	up.Script(func(x *daemontest.Exchange) {
 		switch {
 		case x.Method == "initialize":
-			x.W.Header().Set(mcpwire.HeaderSession, fmt.Sprint(live.Add(1)))
+			x.W.Header().Set(mcp.HeaderSession, fmt.Sprint(live.Add(1)))
 			x.Answer(`{"protocolVersion":"` + oldRevision + `","capabilities":{}}`)
-		case x.R.Header.Get(mcpwire.HeaderSession) != fmt.Sprint(live.Load()) || x.R.Header.Get(mcpwire.HeaderVersion) != oldRevision:
+		case x.R.Header.Get(mcp.HeaderSession) != fmt.Sprint(live.Load()) || x.R.Header.Get(mcp.HeaderVersion) != oldRevision:
 			x.W.WriteHeader(http.StatusNotFound)
-		case x.R.Header.Get(mcpwire.HeaderLastEventID) == "half":
+		case x.R.Header.Get(mcp.HeaderLastEventID) == "half":
 			x.Send(`{"jsonrpc":"2.0","id":2,"result":{"resumed":true}}`)
 		case x.R.Method == http.MethodGet:
 			x.W.WriteHeader(http.StatusMethodNotAllowed)
@@ -250,10 +250,10 @@ func TestACallIsSentOnce(t *testing.T) {
 		"not a JSON-RPC answer":           func(x *daemontest.Exchange) { x.W.WriteHeader(http.StatusAccepted) },
 		"--max-reply-size":                func(x *daemontest.Exchange) { x.Send(strings.Repeat(" ", 200_000) + "{}") },
 		"twice. The call may have run": func(x *daemontest.Exchange) {
-			x.Write(http.StatusUnauthorized, mcpwire.TypeJSON, `{"error":"invalid_dpop_proof","error_description":"the DPoP proof has been used already"}`)
+			x.Write(http.StatusUnauthorized, mcp.TypeJSON, `{"error":"invalid_dpop_proof","error_description":"the DPoP proof has been used already"}`)
 		},
 		"with no id": func(x *daemontest.Exchange) {
-			x.Write(http.StatusServiceUnavailable, mcpwire.TypeJSON, `{"jsonrpc":"2.0","id":null,"error":{"code":1,"message":"with no id"}}`)
+			x.Write(http.StatusServiceUnavailable, mcp.TypeJSON, `{"jsonrpc":"2.0","id":null,"error":{"code":1,"message":"with no id"}}`)
 		},
 	} {
 		var calls atomic.Int32
@@ -298,7 +298,7 @@ func TestQuestionsKeepTheirAnswers(t *testing.T) {
 			x.Send(`{"jsonrpc":"2.0","id":1,"method":"ping"}`)
 			x.Send(x.Response(`{}`))
 		} else if answers <- string(body); strings.Contains(string(body), "roots") {
-			x.Write(http.StatusBadRequest, mcpwire.TypeJSON, `{"jsonrpc":"2.0","id":1,"error":{"code":-31403,"message":"denied"}}`)
+			x.Write(http.StatusBadRequest, mcp.TypeJSON, `{"jsonrpc":"2.0","id":1,"error":{"code":-31403,"message":"denied"}}`)
 		}
 	}}))
 	p.call(1, "get_issue")

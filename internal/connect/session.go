@@ -10,7 +10,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 )
 
 const (
@@ -35,7 +35,7 @@ type session struct {
 
 func (s *session) header() http.Header {
 	header := http.Header{}
-	for name, value := range map[string]string{mcpwire.HeaderSession: s.id, mcpwire.HeaderVersion: s.version} {
+	for name, value := range map[string]string{mcp.HeaderSession: s.id, mcp.HeaderVersion: s.version} {
 		if value != "" {
 			header.Set(name, value)
 		}
@@ -60,8 +60,8 @@ func (a *adapter) adopt(s *session) (old *session) {
 
 // ownRequest has an id that none of the client's can have. params may be nil.
 func ownRequest(method string, params jsontext.Value) *message {
-	m := &message{Message: mcpwire.Message{ID: newID(), Method: method}, own: true}
-	top := mcpwire.Object{{Name: "jsonrpc", Value: mcpwire.Quote("2.0")}, {Name: "id", Value: m.ID}, {Name: "method", Value: mcpwire.Quote(method)}}
+	m := &message{Message: mcp.Message{ID: newID(), Method: method}, own: true}
+	top := mcp.Object{{Name: "jsonrpc", Value: mcp.Quote("2.0")}, {Name: "id", Value: m.ID}, {Name: "method", Value: mcp.Quote(method)}}
 	if params != nil {
 		top = top.With("params", params)
 	}
@@ -69,12 +69,12 @@ func ownRequest(method string, params jsontext.Value) *message {
 	return m
 }
 
-func (m *message) params() jsontext.Value { return mcpwire.At(m.body).Get("params") }
+func (m *message) params() jsontext.Value { return mcp.At(m.body).Get("params") }
 
 // greet sends initialize. The session is nil unless the server agreed.
 func (a *adapter) greet(ctx context.Context, m *message) (jsontext.Value, *session, error) {
 	o, err := a.exchange(ctx, m, a.header(m, new(session)), nil)
-	version, agreed := mcpwire.At(o.reply, "result").String("protocolVersion")
+	version, agreed := mcp.At(o.reply, "result").String("protocolVersion")
 	if err != nil || !agreed {
 		return o.reply, nil, err
 	}
@@ -107,7 +107,7 @@ func (a *adapter) restart(ctx context.Context, lost *session, own bool) (*sessio
 		a.endSession(s)
 		err = fmt.Errorf("the server now speaks revision %.20s; restart the client", s.version)
 	default:
-		err = a.tell(ctx, &message{Message: mcpwire.Message{Method: methodInitialized}, body: []byte(`{"jsonrpc":"2.0","method":"` + methodInitialized + `"}`)}, s)
+		err = a.tell(ctx, &message{Message: mcp.Message{Method: methodInitialized}, body: []byte(`{"jsonrpc":"2.0","method":"` + methodInitialized + `"}`)}, s)
 	}
 	if err != nil {
 		why := strings.TrimSuffix(strings.TrimSuffix(strings.TrimPrefix(err.Error(), ownPrefix), mayHaveRun), notSent)
@@ -118,7 +118,7 @@ func (a *adapter) restart(ctx context.Context, lost *session, own bool) (*sessio
 	a.mu.Unlock()
 	for _, setting := range s.settings { // no one else has s yet
 		m := ownRequest(setting.Method, setting.params())
-		if o, err := a.exchange(ctx, m, a.header(m, s), s); err != nil || mcpwire.At(o.reply).Has("error") {
+		if o, err := a.exchange(ctx, m, a.header(m, s), s); err != nil || mcp.At(o.reply).Has("error") {
 			a.say("%s could not be repeated in the new session", m.Method)
 		}
 	}
@@ -130,10 +130,10 @@ func (a *adapter) restart(ctx context.Context, lost *session, own bool) (*sessio
 // remember notes a request whose effect lasts as long as the session.
 func (a *adapter) remember(s *session, m *message, reply jsontext.Value) {
 	lasting := m.Method == "logging/setLevel" || m.Method == "resources/subscribe" || m.Method == "resources/unsubscribe"
-	if !lasting || s.id == "" || mcpwire.At(reply).Has("error") {
+	if !lasting || s.id == "" || mcp.At(reply).Has("error") {
 		return
 	}
-	uri, _ := mcpwire.At(m.body, "params").String("uri") // "" for the level
+	uri, _ := mcp.At(m.body, "params").String("uri") // "" for the level
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if delete(s.settings, uri); m.Method != "resources/unsubscribe" && len(s.settings) < maxPending {

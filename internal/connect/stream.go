@@ -11,8 +11,8 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/delay"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/delay"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 )
 
 const (
@@ -34,7 +34,7 @@ type stream struct {
 
 // read passes on messages until the answer comes or the connection ends.
 func (s *stream) read(body io.Reader) (answer jsontext.Value, _ error) {
-	for events := mcpwire.NewEventReader(body, s.MaxReplyBytes); ; {
+	for events := mcp.NewEventReader(body, s.MaxReplyBytes); ; {
 		event, err := events.Next()
 		if err != nil {
 			return nil, err
@@ -48,7 +48,7 @@ func (s *stream) read(body io.Reader) (answer jsontext.Value, _ error) {
 		if !event.IsMessage() {
 			continue
 		}
-		top, err := mcpwire.ParseObject(event.Data)
+		top, err := mcp.ParseObject(event.Data)
 		switch _, hasMethod := top.String("method"); {
 		case err == nil && hasMethod:
 			s.pass(event.Data, top, s.session)
@@ -61,10 +61,10 @@ func (s *stream) read(body io.Reader) (answer jsontext.Value, _ error) {
 }
 
 // owes allows for an error with no id, and for a server that rounds a long one.
-func (s *stream) owes(answer mcpwire.Object) bool {
+func (s *stream) owes(answer mcp.Object) bool {
 	want, err1 := strconv.ParseFloat(string(s.owed), 64)
 	got, err2 := strconv.ParseFloat(string(answer.Get("id")), 64)
-	return s.owed != nil && (!answer.Has("id") || mcpwire.IDKey(answer.Get("id")) == mcpwire.IDKey(s.owed) || err1 == nil && err2 == nil && want == got)
+	return s.owed != nil && (!answer.Has("id") || mcp.IDKey(answer.Get("id")) == mcp.IDKey(s.owed) || err1 == nil && err2 == nil && want == got)
 }
 
 // pause waits before the next connection, longer after each failure.
@@ -76,8 +76,8 @@ func (s *stream) pause(ctx context.Context, failures int) error {
 // open connects with GET, after the last event if there was one.
 func (s *stream) open(ctx context.Context) (io.ReadCloser, error) {
 	header := s.session.header()
-	if header.Set("Accept", mcpwire.TypeSSE); s.lastID != "" {
-		header.Set(mcpwire.HeaderLastEventID, s.lastID)
+	if header.Set("Accept", mcp.TypeSSE); s.lastID != "" {
+		header.Set(mcp.HeaderLastEventID, s.lastID)
 	}
 	resp, err := s.send(ctx, http.MethodGet, header, nil, false)
 	if err != nil {
@@ -87,7 +87,7 @@ func (s *stream) open(ctx context.Context) (io.ReadCloser, error) {
 		return resp.Body, nil
 	}
 	defer resp.Body.Close()
-	body, _ := mcpwire.ReadAll(resp.Body, resp.ContentLength, maxDocumentBytes) // the status says enough
+	body, _ := mcp.ReadAll(resp.Body, resp.ContentLength, maxDocumentBytes) // the status says enough
 	return nil, problemIn(resp, body)
 }
 
@@ -107,7 +107,7 @@ func (a *adapter) awaitAnswer(ctx context.Context, s *stream, body io.ReadCloser
 				a.drain(body)
 				return answer, nil
 			}
-			if _ = body.Close(); errors.Is(err, mcpwire.ErrTooLarge) {
+			if _ = body.Close(); errors.Is(err, mcp.ErrTooLarge) {
 				return nil, a.replyTooLarge()
 			}
 			if s.lastID != before {
@@ -153,7 +153,7 @@ func (a *adapter) listen(ctx context.Context, to *session) {
 			// Some servers say that of every GET. If it is true, a request finds out and mends it.
 			_, _ = a.request(a.ctx, ownRequest("ping", nil))
 			return
-		case errors.Is(err, mcpwire.ErrTooLarge):
+		case errors.Is(err, mcp.ErrTooLarge):
 			a.say("a message from the server was dropped: it is larger than --max-reply-size")
 			s.lastID = ""
 		case isFinal(err) && s.lastID == "":

@@ -17,7 +17,7 @@ import (
 
 	"github.com/mattn/go-isatty"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/rig"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/rig"
 )
 
 func main() {

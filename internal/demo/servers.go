@@ -5,7 +5,7 @@ import (
 	"crypto/rand"
 	"net"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/rig"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/rig"
 )
 
 func (d *demo) startServers(ctx context.Context) (err error) {

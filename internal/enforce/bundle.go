@@ -3,8 +3,8 @@ package enforce
 import (
 	"time"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
 )
 
 // NotInBundle is the reason for refusing a call to a server that a bundle's session does not have.

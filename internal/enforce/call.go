@@ -3,8 +3,8 @@ package enforce
 import (
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
 )
 
 // Action is a method and what it is about: a tool, or a resource or prompt.

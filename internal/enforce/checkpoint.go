@@ -13,19 +13,19 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/approval"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/catalog"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/hold"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/link"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce/approval"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/possession"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/token"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/possession"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/ratelimit"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/registry"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/token"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/lease"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/ratelimit"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/registry"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream/catalog"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream/login"
 )
 
 // Checkpoint is safe for concurrent use once its fields are set.
@@ -34,12 +34,12 @@ type Checkpoint struct {
 	Sessions   *session.Manager
 	Tokens     *token.Service
 	Catalog    *catalog.Catalog
-	Links      *link.Manager
+	Links      *login.Manager
 	Audit      *audit.Log
 	Store      store.Store
 	Approvals  *approval.Manager
 	Limiter    ratelimit.Limiter
-	Holds      hold.Board
+	Holds      lease.Board
 	Possession *possession.Checker
 	// MaxStaleness is how long a replica that has lost the store goes on.
 	MaxStaleness time.Duration
@@ -109,7 +109,7 @@ func (c *Checkpoint) decide(ctx context.Context, p *Permit) verdict {
 		return v
 	}
 	var err error
-	if p.Target, err = c.Links.Target(ctx, v.server, p.call.Session.Human); errors.Is(err, link.ErrLoginNeeded) {
+	if p.Target, err = c.Links.Target(ctx, v.server, p.call.Session.Human); errors.Is(err, login.ErrLoginNeeded) {
 		return v.denied(LoginRequired, loginSentence)
 	} else if err != nil {
 		return v.denied(UpstreamUnavailable, err.Error()+". The call was not sent; try again later.")

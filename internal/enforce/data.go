@@ -3,8 +3,8 @@ package enforce
 import (
 	"errors"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/datafilter"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/datafilter"
 )
 
 // FiltersData reports whether data policies, as they are now, could apply to the replies.

@@ -7,11 +7,11 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/possession"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/token"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/possession"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/token"
 )
 
 // Credential is a token, and what its sender shows of the key that it may be bound to.

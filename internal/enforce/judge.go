@@ -3,8 +3,8 @@ package enforce
 import (
 	"time"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/session"
 )
 
 // step is an action with the definition of its tool, as it was when the call

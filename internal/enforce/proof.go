@@ -10,8 +10,8 @@ import (
 	"github.com/golang-jwt/jwt/v5"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon/txntoken"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/token"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/token"
 )
 
 // What the gateway signs about a call, for those who did not see it decided.

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/radix"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/radix"
 )
 
 // Errors from changing a [Snapshot].

@@ -10,7 +10,7 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/radix"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/radix"
 )
 
 // DynamicGrant is the grant that the audit log names for calls to a server

@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/radix"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/radix"
 )
 
 // grantRule is a grant as decisions read it. It is small, and shares its terms

@@ -3,7 +3,7 @@ package policy
 import (
 	"testing"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/radix"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/radix"
 )
 
 // uncompiled is an object of a type that a host has no case for.

@@ -4,7 +4,7 @@ import (
 	"net/url"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/radix"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/radix"
 )
 
 // ServerPolicy is one server's part of a [Snapshot], seen from its host.

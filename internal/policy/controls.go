@@ -7,8 +7,8 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/radix"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/rule"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/radix"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/cedar"
 )
 
 // controls is what a host declares about calls beyond grants. Each list is in
@@ -25,18 +25,18 @@ type controls struct {
 
 type cedarRule struct {
 	*Rule
-	program *rule.Program
+	program *cedar.Program
 }
 
 type declaredEntity struct {
 	name   string
-	entity rule.Entity
+	entity cedar.Entity
 }
 
 func (c *controls) put(d *radix.Draft, obj Object) {
 	switch o := obj.(type) {
 	case *Rule:
-		program, _ := rule.Compile(o.Cedar)
+		program, _ := cedar.Compile(o.Cedar)
 		c.rules = inserted(c.rules, &cedarRule{o, program})
 	case *SequenceRule:
 		c.sequences = inserted(c.sequences, o)
@@ -202,7 +202,7 @@ func (h *HostPolicy) ApprovalPoliciesFor(c Called, named []string) []string {
 }
 
 // Facts is a call as Cedar sees it. trust is the effective trust.
-func (h *HostPolicy) Facts(sub *Subject, c Called, trust Trust, arguments jsontext.Value, now time.Time) *rule.Call {
+func (h *HostPolicy) Facts(sub *Subject, c Called, trust Trust, arguments jsontext.Value, now time.Time) *cedar.Call {
 	kind := "Method"
 	switch {
 	case c.Tool != "":
@@ -212,21 +212,21 @@ func (h *HostPolicy) Facts(sub *Subject, c Called, trust Trust, arguments jsonte
 	case c.Item != "":
 		kind = "Resource"
 	}
-	return &rule.Call{
+	return &cedar.Call{
 		Human: sub.Human, Agent: sub.Agent, Teams: h.TeamsOf(sub), Server: c.Server, Method: c.Method, Tool: c.Tool,
 		Effect: string(c.Effect), Trust: string(trust), ResourceType: kind, ResourceID: c.Name(), Now: now, Arguments: arguments,
-		Declared: func(uid rule.UID) (rule.Entity, bool) {
+		Declared: func(uid cedar.UID) (cedar.Entity, bool) {
 			if declared := h.controls.entities.get(uid.String()); declared != nil {
 				return declared.entity, true
 			}
-			return rule.Entity{}, false
+			return cedar.Entity{}, false
 		},
 	}
 }
 
 // EveryFacts is [HostPolicy.Facts] once for each agent of a chain, and each tool
 // that the call counts as, so that a rule about one of them binds the call.
-func (h *HostPolicy) EveryFacts(sub *Subject, c Called, trust Trust, arguments jsontext.Value, now time.Time) (all []*rule.Call) {
+func (h *HostPolicy) EveryFacts(sub *Subject, c Called, trust Trust, arguments jsontext.Value, now time.Time) (all []*cedar.Call) {
 	for link := range sub.Agents {
 		all = append(all, h.Facts(&link, c, trust, arguments, now))
 		if c.Implied != "" {
@@ -251,7 +251,7 @@ func (o Objection) Denies() bool {
 }
 
 // Objections runs every rule that looks at a call.
-func (h *HostPolicy) Objections(c Called, facts ...*rule.Call) (all []Objection) {
+func (h *HostPolicy) Objections(c Called, facts ...*cedar.Call) (all []Objection) {
 	for _, r := range h.controls.rules {
 		if !c.inScope(r.Servers, r.Tools, nil) {
 			continue

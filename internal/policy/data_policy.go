@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/rule"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/cedar"
 )
 
 // DataPolicy governs what goes into a call, and what comes back.
@@ -51,8 +51,8 @@ func (d *DataPolicy) Validate() Problems {
 // DataRule is a data policy, compiled.
 type DataRule struct {
 	*DataPolicy
-	Forced   map[string]*rule.Program
-	Keep     *rule.Program
+	Forced   map[string]*cedar.Program
+	Keep     *cedar.Program
 	Patterns []*regexp.Regexp
 }
 
@@ -74,14 +74,14 @@ func checkFieldPath(s string) error {
 }
 
 func (d *DataPolicy) compile() (_ *DataRule, ps Problems) {
-	compiled := &DataRule{DataPolicy: d, Forced: map[string]*rule.Program{}}
+	compiled := &DataRule{DataPolicy: d, Forced: map[string]*cedar.Program{}}
 	ps.checkNamed(d.Host, d.Name)
 	ps.checkScope(d.Servers, d.Tools, nil)
 	checkSelector(&ps, "teams", d.Teams, CheckName)
 	CheckEach(&ps, "except_teams", d.ExceptTeams, MaxListEntries, CheckName)
 	var path string
 	checkMap(&ps, "force_arguments", d.ForceArguments, MaxHeaders, func(key string) error { path = key; return checkFieldPath(key) }, func(text string) (err error) {
-		compiled.Forced[path], err = rule.CompileExpression(text)
+		compiled.Forced[path], err = cedar.CompileExpression(text)
 		return err
 	})
 	CheckEach(&ps, "audit_arguments", d.AuditArguments, MaxHeaders, checkFieldPath)
@@ -97,7 +97,7 @@ func (d *DataPolicy) compile() (_ *DataRule, ps Problems) {
 	})
 	if d.RowFilter != "" {
 		var err error
-		compiled.Keep, err = rule.CompileRowFilter(d.RowFilter)
+		compiled.Keep, err = cedar.CompileRowFilter(d.RowFilter)
 		ps.Check("row_filter", err)
 	}
 	if d.MaxRows < 0 {

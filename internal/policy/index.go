@@ -5,7 +5,7 @@ import (
 	"iter"
 	"slices"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/radix"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/radix"
 )
 
 // index is a [radix.Tree] of one type of value. Its zero value is empty.

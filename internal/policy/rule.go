@@ -5,7 +5,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/rule"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/cedar"
 )
 
 // Action is what a rule does to a call that it objects to.
@@ -24,7 +24,7 @@ var Actions = []Action{Deny, RequireApproval}
 type Rule struct {
 	Host string `json:"host"`
 	Name string `json:"name"`
-	// Cedar holds forbid and permit statements; see package rule.
+	// Cedar holds forbid and permit statements; see package cedar.
 	Cedar string `json:"cedar"`
 	// Message is what the agent is told.
 	Message string   `json:"message,omitzero"`
@@ -47,13 +47,13 @@ func (r *Rule) SetDefaults() { r.Action = cmp.Or(r.Action, Deny) }
 // Validate implements [Object].
 func (r *Rule) Validate() (ps Problems) {
 	ps.checkNamed(r.Host, r.Name)
-	program, err := rule.Compile(r.Cedar)
+	program, err := cedar.Compile(r.Cedar)
 	if ps.Check("cedar", err); err == nil {
 		ps.Check("cedar", program.CheckEntities(r.EntityArguments), "entity_arguments")
 	}
 	ps.Check("message", optional(r.Message, checkShortText))
 	ps.checkScope(r.Servers, r.Tools, nil)
-	checkMap(&ps, "entity_arguments", r.EntityArguments, MaxHeaders, CheckToolName, rule.CheckType)
+	checkMap(&ps, "entity_arguments", r.EntityArguments, MaxHeaders, CheckToolName, cedar.CheckType)
 	ps.checkAction(r.Action, r.ApprovalPolicy)
 	return ps
 }
@@ -98,7 +98,7 @@ type Entity struct {
 // Ref implements [Object].
 func (e *Entity) Ref() Ref { return KindEntity.Ref(e.Host, e.Name) }
 
-func (e *Entity) uid() rule.UID { return rule.NewUID(e.Type, cmp.Or(e.EntityID, e.Name), FoldEmail) }
+func (e *Entity) uid() cedar.UID { return cedar.NewUID(e.Type, cmp.Or(e.EntityID, e.Name), FoldEmail) }
 
 // Validate implements [Object].
 func (e *Entity) Validate() Problems {
@@ -106,32 +106,32 @@ func (e *Entity) Validate() Problems {
 	return ps
 }
 
-func (e *Entity) compile() (_ rule.Entity, ps Problems) {
+func (e *Entity) compile() (_ cedar.Entity, ps Problems) {
 	ps.Check("host", CheckName(e.Host))
 	ps.Check("name", checkLabel(e.Name))
-	ps.Check("type", rule.CheckType(e.Type))
+	ps.Check("type", cedar.CheckType(e.Type))
 	ps.Check("entity_id", optional(e.EntityID, checkShortText))
 	if e.Type == "Human" && CheckEmail(cmp.Or(e.EntityID, e.Name)) != nil {
 		ps.Check("entity_id", errors.New("a Human's id is their email address: give it here, or as the name"), "name")
 	}
-	uids := func(field string, texts []string) (all []rule.UID) {
+	uids := func(field string, texts []string) (all []cedar.UID) {
 		CheckEach(&ps, field, texts, MaxListEntries, func(text string) error {
-			uid, err := rule.ParseUID(text, FoldEmail)
+			uid, err := cedar.ParseUID(text, FoldEmail)
 			all = append(all, uid)
 			return err
 		})
 		return all
 	}
-	relationships := map[string][]rule.UID{}
+	relationships := map[string][]cedar.UID{}
 	checkMap(&ps, "relationships", e.Relationships, MaxHeaders, CheckToolName, func([]string) error { return nil })
 	for _, name := range sortedKeys(e.Relationships) {
 		relationships[name] = uids("relationships", e.Relationships[name])
 	}
 	if len(e.Attributes) > maxAttributeBytes {
 		ps.Check("attributes", fmt.Errorf("is longer than the limit of %d bytes", maxAttributeBytes))
-		return rule.Entity{}, ps
+		return cedar.Entity{}, ps
 	}
-	entity, err := rule.NewEntity(e.uid(), e.Attributes, relationships, uids("parents", e.Parents))
+	entity, err := cedar.NewEntity(e.uid(), e.Attributes, relationships, uids("parents", e.Parents))
 	ps.Check("attributes", err)
 	return entity, ps
 }

@@ -14,8 +14,8 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 	"github.com/santhosh-tekuri/jsonschema/v6"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/jsonkey"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
@@ -47,7 +47,7 @@ func schemaOf(tool *policy.Tool) *schema {
 		clear(schemas)
 	}
 	s := new(schema)
-	definition, _ := mcpwire.ParseObject([]byte(tool.Text))
+	definition, _ := mcp.ParseObject([]byte(tool.Text))
 	compiler := jsonschema.NewCompiler()
 	compiler.UseLoader(jsonschema.SchemeURLLoader{}) // the default reads files
 	if tree, err := decode(definition.Get("inputSchema")); err == nil && compiler.AddResource(schemaURL, tree) == nil {
@@ -89,7 +89,7 @@ func validate(tool *policy.Tool, arguments jsontext.Value) error {
 		_, causes, _ := strings.Cut(err.Error(), "\n") // the first line only names the schema
 		return fmt.Errorf("%.300s", strings.TrimPrefix(strings.Join(strings.Fields(causes), " "), "- "))
 	}
-	return jsonkey.Check(arguments, s.names)
+	return rawjson.Check(arguments, s.names)
 }
 
 // hugeExponent matches a number that would take long to write out, as exact comparison does.

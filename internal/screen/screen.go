@@ -11,9 +11,9 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/datafilter"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/rule"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/cedar"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/datafilter"
 )
 
 // Result is what was found of a call that grants allow.
@@ -86,7 +86,7 @@ func Call(srv *policy.ServerPolicy, req *policy.Request, d policy.Decision, argu
 }
 
 // force fails where the agents of a chain are held to different arguments.
-func force(data []*policy.DataRule, facts []*rule.Call) (jsontext.Value, map[string]jsontext.Value, error) {
+func force(data []*policy.DataRule, facts []*cedar.Call) (jsontext.Value, map[string]jsontext.Value, error) {
 	arguments, forced, err := datafilter.Force(data, facts[0])
 	for _, other := range facts[1:] {
 		if theirs, _, failure := datafilter.Force(data, other); err == nil && (failure != nil || !bytes.Equal(theirs, arguments)) {

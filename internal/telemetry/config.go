@@ -18,7 +18,7 @@ import (
 	resourcepb "go.opentelemetry.io/proto/slim/otlp/resource/v1"
 	"golang.org/x/net/http/httpguts"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/pki"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/pki"
 )
 
 // Config says how to export. What it leaves empty comes from OpenTelemetry's

@@ -10,10 +10,10 @@ import (
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/daemontest"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/redistest"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/secret"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/redistest"
 )
 
 const allowed = daemontest.Allowed
@@ -78,7 +78,7 @@ func TestMetricsOutliveRedis(t *testing.T) {
 	t.Parallel()
 	redis := redistest.Start(t)
 	d := daemontest.Start(t, func(c *daemon.Config) {
-		c.Redis, c.SecretKey, c.MaxStaleness = redis.URL, secret.Generate(), time.Second
+		c.Redis, c.SecretKey, c.MaxStaleness = redis.URL, sealed.Generate(), time.Second
 	})
 	awaitMetric(t, d, "mcpgate_store_fresh 1")
 	redis.Kill()

@@ -18,7 +18,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/daemontest"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
 const parentID = "b7ad6b7169203331"

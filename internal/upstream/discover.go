@@ -9,7 +9,7 @@ import (
 
 	"github.com/go-json-experiment/json"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
@@ -60,7 +60,7 @@ func (c *Client) ListTools(ctx context.Context, to Target) ([]*policy.Tool, erro
 		if !unsupported(err) {
 			return nil, err
 		}
-		d.version, offersTools = mcpwire.StatelessRevision, true
+		d.version, offersTools = mcp.StatelessRevision, true
 	}
 	tools, err := d.listTools(ctx)
 	if !offersTools && unsupported(err) {
@@ -89,12 +89,12 @@ type discovery struct {
 var clientInfo = map[string]string{"name": "mcpgate", "version": "1"}
 
 func (d *discovery) initialize(ctx context.Context) (offersTools bool, err error) {
-	result, err := d.call(ctx, "initialize", map[string]any{"protocolVersion": mcpwire.SessionRevision, "capabilities": struct{}{}, "clientInfo": clientInfo})
+	result, err := d.call(ctx, "initialize", map[string]any{"protocolVersion": mcp.SessionRevision, "capabilities": struct{}{}, "clientInfo": clientInfo})
 	if err != nil {
 		return false, err
 	}
 	d.version, _ = result.String("protocolVersion")
-	capabilities, _ := mcpwire.ParseObject(result.Get("capabilities"))
+	capabilities, _ := mcp.ParseObject(result.Get("capabilities"))
 	resp, err := d.post(ctx, map[string]any{"method": "notifications/initialized"})
 	if err != nil {
 		return false, err
@@ -104,11 +104,11 @@ func (d *discovery) initialize(ctx context.Context) (offersTools bool, err error
 
 func (d *discovery) listTools(ctx context.Context) (all []*policy.Tool, err error) {
 	params := map[string]any{}
-	if mcpwire.IsStateless(d.version) {
+	if mcp.IsStateless(d.version) {
 		params["_meta"] = map[string]any{
-			mcpwire.MetaVersion:      d.version,
-			mcpwire.MetaClient:       clientInfo,
-			mcpwire.MetaCapabilities: struct{}{},
+			mcp.MetaVersion:      d.version,
+			mcp.MetaClient:       clientInfo,
+			mcp.MetaCapabilities: struct{}{},
 		}
 	}
 	for page := 0; page < maxPages && len(all) <= policy.MaxTools; page++ {
@@ -116,7 +116,7 @@ func (d *discovery) listTools(ctx context.Context) (all []*policy.Tool, err erro
 		if err != nil {
 			return nil, err
 		}
-		_, tools, err := mcpwire.ParseTools(result.Get("tools"))
+		_, tools, err := mcp.ParseTools(result.Get("tools"))
 		if err != nil {
 			return nil, fmt.Errorf("its list cannot be read: %w", err)
 		}
@@ -131,12 +131,12 @@ func (d *discovery) listTools(ctx context.Context) (all []*policy.Tool, err erro
 }
 
 func (d *discovery) header() http.Header {
-	header := http.Header{"Accept": {mcpwire.TypeJSON + ", " + mcpwire.TypeSSE}, "User-Agent": {"mcpgate"}}
+	header := http.Header{"Accept": {mcp.TypeJSON + ", " + mcp.TypeSSE}, "User-Agent": {"mcpgate"}}
 	if d.version != "" {
-		header.Set(mcpwire.HeaderVersion, d.version)
+		header.Set(mcp.HeaderVersion, d.version)
 	}
 	if d.session != "" {
-		header.Set(mcpwire.HeaderSession, d.session)
+		header.Set(mcp.HeaderSession, d.session)
 	}
 	return header
 }
@@ -148,9 +148,9 @@ func (d *discovery) post(ctx context.Context, message map[string]any) (*http.Res
 		return nil, err
 	}
 	header := d.header()
-	header.Set("Content-Type", mcpwire.TypeJSON)
-	if mcpwire.IsStateless(d.version) {
-		header.Set(mcpwire.HeaderMethod, fmt.Sprint(message["method"]))
+	header.Set("Content-Type", mcp.TypeJSON)
+	if mcp.IsStateless(d.version) {
+		header.Set(mcp.HeaderMethod, fmt.Sprint(message["method"]))
 	}
 	resp, err := d.client.Send(ctx, d.to, http.MethodPost, header, body)
 	if err != nil {
@@ -166,7 +166,7 @@ type connectionError struct{ cause error }
 func (e *connectionError) Error() string { return Describe(e.cause) }
 func (e *connectionError) Unwrap() error { return e.cause }
 
-func (d *discovery) call(ctx context.Context, method string, params any) (mcpwire.Object, error) {
+func (d *discovery) call(ctx context.Context, method string, params any) (mcp.Object, error) {
 	d.lastID++
 	resp, err := d.post(ctx, map[string]any{"id": d.lastID, "method": method, "params": params})
 	if err != nil {
@@ -176,11 +176,11 @@ func (d *discovery) call(ctx context.Context, method string, params any) (mcpwir
 	if resp.StatusCode != http.StatusOK {
 		return nil, &StatusError{Status: resp.StatusCode, Challenge: resp.Header.Values("WWW-Authenticate")}
 	}
-	if session := resp.Header.Get(mcpwire.HeaderSession); session != "" {
+	if session := resp.Header.Get(mcp.HeaderSession); session != "" {
 		d.session = session
 	}
 	answer, err := d.readAnswer(resp)
-	if errors.Is(err, mcpwire.ErrTooLarge) {
+	if errors.Is(err, mcp.ErrTooLarge) {
 		return nil, fmt.Errorf("its answer is larger than the limit of %d bytes", d.client.cfg.MaxReplyBytes)
 	} else if err != nil {
 		return nil, &connectionError{err}
@@ -188,7 +188,7 @@ func (d *discovery) call(ctx context.Context, method string, params any) (mcpwir
 	if answer.Has("error") {
 		return nil, fmt.Errorf("%w to %s", errRefused, method)
 	}
-	result, err := mcpwire.ParseObject(answer.Get("result"))
+	result, err := mcp.ParseObject(answer.Get("result"))
 	if err != nil || result.Unambiguous("tools") != nil {
 		return nil, fmt.Errorf("its answer to %s is not MCP; check its url", method)
 	}
@@ -196,21 +196,21 @@ func (d *discovery) call(ctx context.Context, method string, params any) (mcpwir
 }
 
 // readAnswer returns the response in a JSON or SSE body, or nil if it is not JSON.
-func (d *discovery) readAnswer(resp *http.Response) (mcpwire.Object, error) {
-	if mcpwire.MediaType(resp.Header.Get("Content-Type")) != mcpwire.TypeSSE {
-		data, err := mcpwire.ReadAll(resp.Body, resp.ContentLength, d.client.cfg.MaxReplyBytes)
-		if answer, parseErr := mcpwire.ParseObject(data); parseErr == nil {
+func (d *discovery) readAnswer(resp *http.Response) (mcp.Object, error) {
+	if mcp.MediaType(resp.Header.Get("Content-Type")) != mcp.TypeSSE {
+		data, err := mcp.ReadAll(resp.Body, resp.ContentLength, d.client.cfg.MaxReplyBytes)
+		if answer, parseErr := mcp.ParseObject(data); parseErr == nil {
 			return answer, nil
 		}
 		return nil, err
 	}
-	events := mcpwire.NewEventReader(resp.Body, d.client.cfg.MaxReplyBytes)
+	events := mcp.NewEventReader(resp.Body, d.client.cfg.MaxReplyBytes)
 	for {
 		event, err := events.Next()
 		if err != nil {
 			return nil, err
 		}
-		if message, err := mcpwire.ParseObject(event.Data); err == nil && (message.Has("result") || message.Has("error")) {
+		if message, err := mcp.ParseObject(event.Data); err == nil && (message.Has("result") || message.Has("error")) {
 			return message, nil
 		}
 	}

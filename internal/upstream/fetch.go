@@ -7,7 +7,7 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcpwire"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 )
 
 const (
@@ -57,7 +57,7 @@ func Get(ctx context.Context, client *http.Client, url string, limit int) ([]byt
 	if err != nil {
 		return nil, errors.New("its URL is not valid")
 	}
-	req.Header.Set("Accept", mcpwire.TypeJSON)
+	req.Header.Set("Accept", mcp.TypeJSON)
 	req.Header.Set("User-Agent", "mcpgate")
 	resp, err := client.Do(req)
 	if err != nil {
@@ -67,8 +67,8 @@ func Get(ctx context.Context, client *http.Client, url string, limit int) ([]byt
 	if resp.StatusCode != http.StatusOK {
 		return nil, &StatusError{Status: resp.StatusCode}
 	}
-	data, err := mcpwire.ReadAll(resp.Body, resp.ContentLength, limit)
-	if errors.Is(err, mcpwire.ErrTooLarge) {
+	data, err := mcp.ReadAll(resp.Body, resp.ContentLength, limit)
+	if errors.Is(err, mcp.ErrTooLarge) {
 		return nil, fmt.Errorf("%w of %d bytes", ErrOversized, limit)
 	} else if err != nil {
 		return nil, &connectionError{err}

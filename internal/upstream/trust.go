@@ -3,7 +3,7 @@ package upstream
 import (
 	"crypto/tls"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/pki"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/pki"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream/pool"
 )

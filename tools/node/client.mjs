@@ -1,4 +1,4 @@
-// Drives a TypeScript MCP client for internal/e2e/clients_test.go, which does
+// Drives a TypeScript MCP client for internal/test/e2e/clients_test.go, which does
 // the same with the Go SDK, and prints what the client saw as JSON.
 //
 //   MCP_TOKEN=... node client.mjs --sdk 1|2 --url URL [--negotiate] [--elicit]

@@ -1,4 +1,4 @@
-// Connects a TypeScript SDK's own OAuth client for internal/e2e. It prints the
+// Connects a TypeScript SDK's own OAuth client for internal/test/e2e. It prints the
 // URL for a person to visit, and at the end what it saw, as JSON.
 //
 //   node oauth-client.mjs --sdk 1|2 --url URL [--document CLIENT_ID_URL]

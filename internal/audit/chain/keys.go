@@ -11,7 +11,7 @@ import (
 	"os"
 	"slices"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/textfile"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/textfile"
 )
 
 // ReadPrivateKey reads a PEM file as "openssl genpkey -algorithm ed25519" writes it.

@@ -13,8 +13,8 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit/chain"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit/verify"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/redistest"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/secret"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/redistest"
 )
 
 func must(t *testing.T, err error) {
@@ -27,12 +27,12 @@ func must(t *testing.T, err error) {
 type cluster struct {
 	t     *testing.T
 	redis *redistest.Server
-	key   *secret.Key
+	key   *sealed.Key
 }
 
 func newCluster(t *testing.T) *cluster {
 	t.Parallel()
-	key, err := secret.Parse(secret.Generate())
+	key, err := sealed.Parse(sealed.Generate())
 	must(t, err)
 	return &cluster{t, redistest.Start(t), key}
 }
@@ -217,7 +217,7 @@ func TestAReplicaWithAnotherSecretKeyGetsNothing(t *testing.T) {
 	c := newCluster(t)
 	a := c.start()
 	a.write("secret")
-	c.key, _ = secret.Parse(secret.Generate())
+	c.key, _ = sealed.Parse(sealed.Generate())
 	stranger := c.start()
 	stranger.await("does not open with this secret key")
 	reply := stranger.ask(t.Context(), a.audit.Replica(), message{Kind: fetch, Want: audit.Want{Replica: a.audit.Replica()}})

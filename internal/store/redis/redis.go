@@ -22,7 +22,7 @@ import (
 
 	goredis "github.com/redis/go-redis/v9"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/delay"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/delay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 

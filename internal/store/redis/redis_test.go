@@ -8,10 +8,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/redistest"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/redis"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/storetest"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/redistest"
 )
 
 // patient keeps a busy machine from looking like a lost Redis.

@@ -1,0 +1,147 @@
+// Package auth finds out which administrator holds a credential. It knows
+// nothing of agents' tokens, and the gateway nothing of these.
+package auth
+
+import (
+	"context"
+	"crypto/rand"
+	"crypto/subtle"
+	"errors"
+	"fmt"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/registry"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
+)
+
+const keysPrefix = store.StatePrefix + "api-keys/"
+
+// Errors of declaring and issuing a key.
+var (
+	ErrTaken    = errors.New("that secret is in use already: give each API key its own")
+	ErrDeclared = errors.New("its secret comes from Terraform: change secret_wo, or remove it first")
+)
+
+// Service is safe for concurrent use.
+type Service struct {
+	store    store.Store
+	key      *sealed.Key
+	registry *registry.Registry
+	root     string // the digest of the admin token
+
+	mu      sync.RWMutex
+	secrets map[string]hashed // by the key's name
+}
+
+// hashed is what is stored of a key's secret.
+type hashed struct {
+	Digest string `json:"digest"`
+	// Declared is set if Terraform gave the secret.
+	Declared bool `json:"declared,omitzero"`
+}
+
+// Open follows the stored keys. token is the daemon's own admin token.
+func Open(ctx context.Context, st store.Store, key *sealed.Key, reg *registry.Registry, token policy.Secret) (*Service, error) {
+	s := &Service{store: st, key: key, registry: reg, root: store.Digest(string(token)), secrets: map[string]hashed{}}
+	return s, st.Follow(ctx, store.Follower{Prefix: keysPrefix, Apply: s.follow})
+}
+
+func place(name string) string { return store.StateKey(policy.KindAPIKey.Ref(name).Path(), "secret") }
+
+func (s *Service) follow(entries []store.Entry, whole bool) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if whole {
+		clear(s.secrets)
+	}
+	for _, e := range entries {
+		name, _, _ := strings.Cut(strings.TrimPrefix(e.Key, keysPrefix), "/")
+		var h hashed
+		if delete(s.secrets, name); e.Value != nil && s.key.Decode(e, &h) == nil {
+			s.secrets[name] = h
+		}
+	}
+	return nil
+}
+
+// owner returns the name of the key with a digest, or "".
+func (s *Service) owner(digest string) string {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	for name, h := range s.secrets {
+		if subtle.ConstantTimeCompare([]byte(h.Digest), []byte(digest)) == 1 {
+			return name
+		}
+	}
+	return ""
+}
+
+// Authenticate returns what the holder of an admin token or API key may do now.
+func (s *Service) Authenticate(credential string) (policy.Authority, bool) {
+	if sealed, ok := strings.CutPrefix(credential, jobPrefix); ok {
+		return s.authenticateJob(sealed)
+	}
+	return s.AuthenticateDigest(store.Digest(credential))
+}
+
+// AuthenticateDigest takes the [store.Digest] of a credential. A sign-in that keeps
+// it ends as soon as the credential does.
+func (s *Service) AuthenticateDigest(digest string) (policy.Authority, bool) {
+	snapshot := s.registry.Snapshot()
+	if subtle.ConstantTimeCompare([]byte(digest), []byte(s.root)) == 1 {
+		return snapshot.AuthorityOf(policy.Administrator{Root: true}), true
+	}
+	name := s.owner(digest)
+	if e := snapshot.Get(policy.KindAPIKey.Ref(name)); name == "" || e == nil || !e.Object.(*policy.APIKey).Usable(time.Now()) {
+		return policy.Authority{}, false
+	}
+	return snapshot.AuthorityOf(policy.Administrator{APIKey: name}), true
+}
+
+// Declare returns what must be stored along with a key: the hash of its secret or,
+// if it has none, the removal of one declared before. An issued one is left alone,
+// unless the key is new: then it is what a lost write has left of an earlier key.
+func (s *Service) Declare(k *policy.APIKey, isNew bool) func(store.Tx) error {
+	name, digest, given := k.Name, store.Digest(string(k.Secret)), k.Secret != ""
+	return func(tx store.Tx) error {
+		if !given {
+			var h hashed
+			if err := s.key.Get(tx, place(name), &h); errors.Is(err, store.ErrNotFound) || err == nil && !h.Declared && !isNew {
+				return nil
+			}
+			return tx.Delete(place(name))
+		}
+		if other := s.owner(digest); other != "" && other != name || digest == s.root {
+			return ErrTaken
+		}
+		return s.key.Put(tx, place(name), hashed{digest, true}, store.Forever)
+	}
+}
+
+// Issue gives a key a new secret, which ends the old one. record may refuse.
+func (s *Service) Issue(ctx context.Context, name string, record func() error) (policy.Secret, error) {
+	// The registry's lock: a secret must not outlive, or replace, what another write has just declared.
+	ctx, unlock, err := s.store.Lock(ctx, "policy")
+	if err != nil {
+		return "", err
+	}
+	defer unlock()
+	issued := "mcpgate_key_" + rand.Text() + rand.Text()
+	return policy.Secret(issued), s.store.Update(ctx, func(tx store.Tx) error {
+		ref := policy.KindAPIKey.Ref(name)
+		switch e := s.registry.Snapshot().Get(ref); {
+		case e == nil:
+			return fmt.Errorf("%s %w: declare it with mcpgate_api_key, and apply", ref, registry.ErrNotFound)
+		case e.Object.(*policy.APIKey).HasSecret:
+			return fmt.Errorf("%s: %w", ref, ErrDeclared)
+		}
+		if err := s.key.Put(tx, place(name), hashed{Digest: store.Digest(issued)}, store.Forever); err != nil {
+			return err
+		}
+		return record()
+	})
+}

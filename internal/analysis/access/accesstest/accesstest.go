@@ -1,0 +1,231 @@
+// Package accesstest draws random policies, and lists every subject that they
+// can tell apart, so that a test can work an answer out by brute force.
+package accesstest
+
+import (
+	"encoding/json"
+	"flag"
+	"fmt"
+	"slices"
+	"time"
+
+	"pgregory.net/rapid"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// Seed makes property tests repeatable. Pass -rapid.seed=0 for a random seed.
+func Seed() {
+	_ = flag.Set("rapid.seed", "20270101")
+	_ = flag.Set("rapid.checks", "200")
+	_ = flag.Set("rapid.nofailfile", "true")
+}
+
+// What every drawn policy has in common.
+var (
+	Now    = time.Date(2027, 1, 1, 0, 0, 0, 0, time.UTC)
+	Server = policy.KindServer.Ref("acme", "git")
+	Humans = []string{"alice@example.com", "bob@example.com"}
+	Tools  = NewTools(append([]string{"get_c", "delete_c"}, toolNames...)...)
+)
+
+var (
+	agents    = []string{"bot", "ci"}
+	groups    = []string{"eng", "ops"}
+	teams     = []string{"t1", "t2"}
+	toolNames = []string{"get_a", "create_a", "delete_b"}
+	patterns  = append([]string{"*", "*_a"}, toolNames...)
+	items     = []string{"d/*", "*.key", "d/a.key", "*"}
+	digest    = fmt.Sprintf("sha256:%064d", 0)
+)
+
+// NewTools returns tools that have nothing but a name.
+func NewTools(names ...string) (tools []*policy.Tool) {
+	for _, name := range names {
+		tools = append(tools, policy.NewTool(policy.Definition{Name: name, Digest: digest}))
+	}
+	return tools
+}
+
+// Catalogue gives every server [Tools].
+func Catalogue(policy.Ref) []*policy.Tool { return Tools }
+
+// Targets lists all that can be called under some drawn policy.
+func Targets() []access.Target {
+	return append(access.Targets(Tools), access.Target{Name: policy.MethodReadResource}, access.Target{Name: "x/run"})
+}
+
+// Items lists a resource and a prompt from each set that drawn patterns can tell apart.
+func Items() (all []access.Target) {
+	for _, item := range []string{"d/a.key", "d/b.key", "d/c", "e.key", "f"} {
+		all = append(all, access.ItemTarget(policy.MethodReadResource, item), access.ItemTarget(policy.MethodGetPrompt, item))
+	}
+	return all
+}
+
+// Everyone lists each subject that a drawn policy can tell from the others.
+func Everyone() (all []access.Who) {
+	for _, human := range append([]string{""}, Humans...) {
+		for _, agent := range append([]string{""}, agents...) {
+			for _, in := range [][]string{nil, groups[:1], groups[1:], groups} {
+				all = append(all, access.NewWho(human, agent, in...))
+			}
+		}
+	}
+	return all
+}
+
+// Decide decides one call on [Server].
+func Decide(s *policy.Snapshot, who access.Who, target access.Target, trust policy.Trust) policy.Decision {
+	srv, _ := s.Host(Server.Host()).Server(Server.Server())
+	req := target.Request(who.Subject(), Now)
+	req.Trust = trust
+	return srv.Decide(&req)
+}
+
+// Least returns the least consented trust with which a call is allowed, or "".
+func Least(s *policy.Snapshot, who access.Who, target access.Target) policy.Trust {
+	for _, trust := range policy.Trusts {
+		if Decide(s, who, target, trust).Allowed {
+			return trust
+		}
+	}
+	return ""
+}
+
+// Terms is what a call needs. Its zero value is that it cannot be made.
+type Terms struct {
+	Trust policy.Trust
+	Gate  policy.Gate
+}
+
+// TermsOf returns the least with which a call is allowed.
+func TermsOf(s *policy.Snapshot, who access.Who, target access.Target) Terms {
+	if trust := Least(s, who, target); trust != "" {
+		return Terms{trust, Decide(s, who, target, trust).Gate}
+	}
+	return Terms{}
+}
+
+// Easier reports whether some call can be made on these terms that cannot on the others.
+func (t Terms) Easier(o Terms) bool {
+	return t.Trust != "" && (o.Trust == "" || t.Trust.Rank() < o.Trust.Rank() || t.Gate < o.Gate)
+}
+
+// Pick draws one of the values.
+func Pick[T any](t *rapid.T, values ...T) T { return rapid.SampledFrom(values).Draw(t, "pick") }
+
+// some is nil, but one time in odds.
+func some[T any](t *rapid.T, odds int, values []T) []T {
+	if rapid.IntRange(1, odds).Draw(t, "odds") < odds {
+		return nil
+	}
+	return rapid.SliceOfN(rapid.SampledFrom(values), 1, 2).Draw(t, "some")
+}
+
+// slots is how many objects a policy can have besides its host.
+const slots = 12
+
+// draw returns the object for a slot, or nil. Slot 0 is the server.
+func draw(t *rapid.T, slot int, withItems bool) policy.Object {
+	switch {
+	case slot == 0:
+		s := &policy.Server{Host: "acme", Name: "git", URL: "https://git.example.com",
+			Classification: Pick(t, policy.Cautious, policy.Cautious, policy.Keywords, policy.Declared), SessionMode: Pick(t, policy.Scoped, policy.Scoped, policy.ReadOnly)}
+		switch rapid.IntRange(0, 9).Draw(t, "extra") {
+		case 6:
+			s.PinnedTools = map[string]string{"get_a": digest, Pick(t, toolNames...): digest}
+		case 7:
+			s.ExtraMethods = map[string]policy.Effect{"x/run": Pick(t, policy.Effects...)}
+		case 8:
+			s.Disabled = true
+		}
+		return s
+	case Pick(t, false, false, true):
+		return nil
+	case slot <= 2:
+		return &policy.Team{Host: "acme", Name: teams[slot-1], Members: some(t, 2, Humans), IDPGroups: some(t, 2, groups)}
+	case slot <= 4:
+		return &policy.ToolOverride{Host: "acme", Server: "git", Tool: toolNames[slot-2],
+			Trust: Pick(t, "", policy.Low, policy.High), Effect: Pick(t, "", policy.Read, policy.Write), Disabled: Pick(t, false, false, false, true),
+			RequireApproval: Pick(t, false, false, true)}
+	case slot <= 6:
+		v := &policy.Invariant{Host: "acme", Name: fmt.Sprint("v", slot),
+			Humans: some(t, 4, Humans), Teams: some(t, 3, teams), Agents: some(t, 4, agents), Servers: some(t, 5, []string{"g*", "wiki"}),
+			ExceptHumans: some(t, 4, Humans), ExceptTeams: some(t, 4, teams), ExceptAgents: some(t, 4, agents), Tools: some(t, 2, patterns[1:])}
+		if v.Tools == nil {
+			v.Effects = []policy.Effect{Pick(t, policy.Effects...)}
+		}
+		return v
+	}
+	g := &policy.Grant{Host: "acme", Server: "git", Name: fmt.Sprint("g", slot), MaxTrust: Pick(t, policy.High, policy.Medium, policy.Low),
+		Human: Pick(t, "", "", Humans[0], "BOB@example.com"), Agent: Pick(t, "", "", "", "bot", "ci"), Team: Pick(t, "", "", "t1", "t2"),
+		AllowedEffects: some(t, 4, policy.Effects), AllowTools: some(t, 3, patterns), DenyTools: some(t, 3, patterns),
+		ExpiresAt: Pick(t, "", "", "", "2030-01-01T00:00:00Z", "2020-01-01T00:00:00Z")}
+	for _, pattern := range some(t, 4, patterns) {
+		g.ToolTrust = map[string]policy.Trust{pattern: Pick(t, policy.Trusts...)}
+	}
+	if withItems {
+		g.AllowResources, g.DenyResources, g.AllowPrompts, g.DenyPrompts = some(t, 2, items), some(t, 2, items), some(t, 4, items), some(t, 4, items)
+		if Pick(t, false, false, false, true) {
+			g.AllowPrompts = []string{}
+		}
+	}
+	if g.Human+g.Agent+g.Team == "" {
+		g.Team = "t1"
+	}
+	return g
+}
+
+// Snapshot compiles objects, of which some may be nil, on the host acme.
+func Snapshot(objects ...policy.Object) *policy.Snapshot {
+	host := &policy.Host{Name: "acme", URL: "https://acme.example.com"}
+	ops := []access.Op{{Ref: host.Ref(), Object: host}}
+	for _, obj := range objects {
+		if obj != nil {
+			ops = append(ops, access.Op{Ref: obj.Ref(), Object: obj})
+		}
+	}
+	s, _ := access.Apply(new(policy.Snapshot), ops...)
+	return s
+}
+
+// Change draws two policies that differ in up to edits objects, and the writes
+// that lead from one to the other. Some of those replace an object.
+func Change(t *rapid.T, edits int) (before, after *policy.Snapshot, ops []access.Op) {
+	return change(t, edits, false)
+}
+
+// ChangeWithItems is [Change] with grants that also limit resources and prompts.
+func ChangeWithItems(t *rapid.T, edits int) (before, after *policy.Snapshot, ops []access.Op) {
+	return change(t, edits, true)
+}
+
+func change(t *rapid.T, edits int, withItems bool) (before, after *policy.Snapshot, ops []access.Op) {
+	was, order := make([]policy.Object, slots), make([]int, slots)
+	for slot := range was {
+		was[slot], order[slot] = draw(t, slot, withItems), slot
+	}
+	is := slices.Clone(was)
+	for _, slot := range rapid.Permutation(order).Draw(t, "slots")[:min(edits, slots)] {
+		if Pick(t, true, true, true, false) {
+			is[slot] = draw(t, slot, withItems)
+		}
+		replaced := slot > 0 && Pick(t, false, false, false, true)
+		if was[slot] != nil && (is[slot] == nil || replaced) {
+			ops = append(ops, access.Op{Ref: was[slot].Ref()})
+		}
+		if is[slot] != nil {
+			ops = append(ops, access.Op{Ref: is[slot].Ref(), Object: is[slot]})
+		}
+	}
+	for slot := range was {
+		if was[slot] != nil || is[slot] != nil {
+			from, _ := json.Marshal(was[slot])
+			to, _ := json.Marshal(is[slot])
+			t.Logf("%s -> %s", from, to)
+		}
+	}
+	return Snapshot(was...), Snapshot(is...), ops
+}

@@ -1,0 +1,187 @@
+// Package hclgen writes policy as Terraform configuration.
+package hclgen
+
+import (
+	"fmt"
+	"reflect"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/hashicorp/hcl/v2"
+	"github.com/hashicorp/hcl/v2/hclsyntax"
+	"github.com/hashicorp/hcl/v2/hclwrite"
+	"github.com/zclconf/go-cty/cty"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/plain"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// writer builds one file. Values go through hclwrite, which escapes quotes and
+// template sequences.
+type writer struct {
+	file   *hclwrite.File
+	labels map[policy.Ref]string
+	taken  map[string]bool
+}
+
+func newWriter() *writer {
+	return &writer{file: hclwrite.NewEmptyFile(), labels: map[policy.Ref]string{}, taken: map[string]bool{}}
+}
+
+func (w *writer) bytes() []byte { return hclwrite.Format(w.file.Bytes()) }
+
+func (w *writer) comment(format string, args ...any) {
+	line := strings.TrimRight("# "+plain.Line(fmt.Sprintf(format, args...)), " ") + "\n"
+	w.file.Body().AppendUnstructuredTokens(hclwrite.Tokens{{Type: hclsyntax.TokenComment, Bytes: []byte(line)}})
+}
+
+var notInLabel = regexp.MustCompile(`[^a-z0-9]+`)
+
+// label returns a name for a block that no other block of its type has.
+func (w *writer) label(blockType string, parts ...string) string {
+	base := strings.Trim(notInLabel.ReplaceAllString(strings.ToLower(strings.Join(parts, "_")), "_"), "_")
+	if base == "" || base[0] <= '9' {
+		base = "_" + base
+	}
+	label := base
+	for n := 2; w.taken[blockType+"."+label]; n++ {
+		label = fmt.Sprint(base, "_", n)
+	}
+	w.taken[blockType+"."+label] = true
+	return label
+}
+
+func path(root string, attributes ...string) hcl.Traversal {
+	t := hcl.Traversal{hcl.TraverseRoot{Name: root}}
+	for _, name := range attributes {
+		t = append(t, hcl.TraverseAttr{Name: name})
+	}
+	return t
+}
+
+func resourceType(ref policy.Ref) string { return "mcpgate_" + ref.Kind.Name }
+
+// nameOf refers to an object's name if the file declares it, which also gives
+// Terraform their order.
+func (w *writer) nameOf(ref policy.Ref, name string) hclwrite.Tokens {
+	return w.attributeOf(ref, "name", name)
+}
+
+func (w *writer) attributeOf(ref policy.Ref, attribute, value string) hclwrite.Tokens {
+	if label, ok := w.labels[ref]; ok {
+		return hclwrite.TokensForTraversal(path(resourceType(ref), label, attribute))
+	}
+	return hclwrite.TokensForValue(cty.StringVal(value))
+}
+
+// resource writes an object, leaving out what is unset or has its default.
+func (w *writer) resource(obj policy.Object) *hclwrite.Body {
+	ref := obj.Ref()
+	if _, ok := w.labels[ref]; !ok {
+		w.labels[ref] = w.label(resourceType(ref), ref.Names()...)
+	}
+	body := w.file.Body().AppendNewBlock("resource", []string{resourceType(ref), w.labels[ref]}).Body()
+	defaults := ref.Kind.New()
+	if d, ok := defaults.(policy.Defaulter); ok {
+		d.SetDefaults()
+	}
+	value := reflect.ValueOf(obj).Elem()
+	for i := range value.NumField() {
+		name, options, _ := strings.Cut(value.Type().Field(i).Tag.Get("json"), ",")
+		field := value.Field(i)
+		if options == "omitzero" && (field.IsZero() || reflect.DeepEqual(field.Interface(), reflect.ValueOf(defaults).Elem().Field(i).Interface())) {
+			continue
+		}
+		if server, ok := obj.(*policy.Server); ok && name == "url" && server.Command != "" {
+			continue // it is derived
+		}
+		if bundle, ok := obj.(*policy.Bundle); ok && name == "servers" { // elsewhere they are patterns
+			var servers []hclwrite.Tokens
+			for _, server := range bundle.Servers {
+				servers = append(servers, w.nameOf(policy.KindServer.Ref(bundle.Host, server), server))
+			}
+			body.SetAttributeRaw(name, hclwrite.TokensForTuple(servers))
+			continue
+		}
+		w.attribute(body, policy.PlaceOf(obj), name, field)
+	}
+	return body
+}
+
+// secretMaps names the write-only maps, by the attribute that lists their keys.
+var secretMaps = map[string]string{"header_names": "headers_wo", "env_names": "env_wo"}
+
+func (w *writer) attribute(body *hclwrite.Body, host, name string, field reflect.Value) {
+	keep := cty.StringVal(string(policy.KeepSecret))
+	switch secret, isMarker := strings.CutPrefix(name, "has_"); {
+	case isMarker:
+		body.SetAttributeValue(secret+"_wo", keep)
+	case secretMaps[name] != "":
+		kept := map[string]policy.Secret{}
+		for _, key := range field.Interface().([]string) {
+			kept[key] = policy.KeepSecret
+		}
+		body.SetAttributeRaw(secretMaps[name], tokensOf(reflect.ValueOf(kept)))
+	case name == "host":
+		body.SetAttributeRaw(name, w.nameOf(policy.KindHost.Ref(host), host))
+	case name == "server" || name == "team" || name == "owner_team" || name == "trusted_issuer":
+		body.SetAttributeRaw(name, w.nameOf(policy.KindNamed(strings.TrimPrefix(name, "owner_")).Ref(host, field.String()), field.String()))
+	case name == "trusted_issuers":
+		var issuers []hclwrite.Tokens
+		for _, id := range field.Interface().([]string) {
+			ref, _ := policy.KindTrustedIssuer.ParseID(id) // it is validated
+			issuers = append(issuers, w.attributeOf(ref, "id", id))
+		}
+		body.SetAttributeRaw(name, hclwrite.TokensForTuple(issuers))
+	case name == "api_keys":
+		var keys []hclwrite.Tokens
+		for _, key := range field.Interface().([]string) {
+			keys = append(keys, w.nameOf(policy.KindAPIKey.Ref(key), key))
+		}
+		body.SetAttributeRaw(name, hclwrite.TokensForTuple(keys))
+	default:
+		body.SetAttributeRaw(strings.Replace(name, "_version", "_wo_version", 1), tokensOf(field))
+	}
+}
+
+// inlineEntries is the longest list that stays on one line.
+const inlineEntries = 4
+
+func tokensOf(v reflect.Value) hclwrite.Tokens {
+	punctuation := func(kind hclsyntax.TokenType, text string) *hclwrite.Token {
+		return &hclwrite.Token{Type: kind, Bytes: []byte(text)}
+	}
+	switch v.Kind() {
+	case reflect.Pointer:
+		return tokensOf(v.Elem())
+	case reflect.Bool:
+		return hclwrite.TokensForValue(cty.BoolVal(v.Bool()))
+	case reflect.Int, reflect.Int64:
+		return hclwrite.TokensForValue(cty.NumberIntVal(v.Int()))
+	case reflect.Slice:
+		var entries []hclwrite.Tokens
+		for i := range v.Len() {
+			entries = append(entries, tokensOf(v.Index(i)))
+		}
+		if len(entries) <= inlineEntries {
+			return hclwrite.TokensForTuple(entries)
+		}
+		tokens := hclwrite.Tokens{punctuation(hclsyntax.TokenOBrack, "["), punctuation(hclsyntax.TokenNewline, "\n")}
+		for _, entry := range entries {
+			tokens = append(append(tokens, entry...), punctuation(hclsyntax.TokenComma, ","), punctuation(hclsyntax.TokenNewline, "\n"))
+		}
+		return append(tokens, punctuation(hclsyntax.TokenCBrack, "]"))
+	case reflect.Map:
+		// Keys are always quoted: a first key "for" would begin an expression.
+		keys := v.MapKeys()
+		slices.SortFunc(keys, func(a, b reflect.Value) int { return strings.Compare(a.String(), b.String()) })
+		var entries []hclwrite.ObjectAttrTokens
+		for _, key := range keys {
+			entries = append(entries, hclwrite.ObjectAttrTokens{Name: tokensOf(key), Value: tokensOf(v.MapIndex(key))})
+		}
+		return hclwrite.TokensForObject(entries)
+	default:
+		return hclwrite.TokensForValue(cty.StringVal(v.String()))
+	}
+}

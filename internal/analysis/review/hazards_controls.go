@@ -1,0 +1,131 @@
+package review
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/tfplan"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// controlGaps finds the orders of an apply in which a call is allowed while a
+// control that is meant for it is not in force.
+type controlGaps struct {
+	*Report
+	plan *tfplan.Plan
+	// writes holds each object's last step.
+	writes map[policy.Ref]int
+	// told holds the remedies that are given for each step of a control.
+	told map[gapKey]bool
+}
+
+type gapKey struct {
+	control int
+	remedy  string
+}
+
+// maxGaps bounds the warnings, and so the search.
+const maxGaps = 200
+
+func (r *Report) noteControlGaps(plan *tfplan.Plan) {
+	g := controlGaps{r, plan, map[policy.Ref]int{}, map[gapKey]bool{}}
+	var controls []int
+	for i, step := range plan.Steps {
+		if g.writes[step.Ref] = i; slices.Contains(controlKinds, step.Ref.Kind) {
+			controls = append(controls, i)
+		}
+	}
+	for _, i := range controls {
+		c := change{ref: plan.Steps[i].Ref, after: plan.Steps[i].Object}
+		if e := r.before.Get(c.ref); e != nil {
+			c.before = e.Object
+		}
+		if plan.Steps[i].Action == "update" && (c.before == nil || len(c.substance()) == 0) {
+			continue
+		}
+		if c.after != nil && enforced(c.after) {
+			g.besideRows(i, c.after, access.Gained)
+		}
+		if c.before != nil && plan.Steps[i].Action != "create" && c.mayLoosen() {
+			g.besideRows(i, c.before, access.Lost)
+			g.besideSuccessors(i, c.before, controls)
+		}
+	}
+}
+
+// besideRows looks for calls that are gained before their control is written,
+// or lost only after it is loosened.
+func (g controlGaps) besideRows(step int, control policy.Object, d access.Direction) {
+	seen := map[int]bool{}
+	for _, row := range g.Rows {
+		if row.Direction != d || row.Server.Host() != control.Ref().Host() || !coversServer(control, row.Server.Server()) {
+			continue
+		}
+		for _, m := range row.Moves {
+			if !g.governs(control, m.Called(row.Server.Server(), m.Effect())) {
+				continue
+			}
+			if cause, ok := g.cause(row, m); ok && !seen[cause] {
+				seen[cause] = true
+				opens, closes := cause, step
+				if d == access.Lost {
+					opens, closes = step, cause
+				}
+				g.add(step, opens, closes, row.Server.Server(), m.Effect(), fmt.Sprintf("%s can call %s on %s without the check of %s",
+					g.who(row.Who), g.name(m.Name), g.name(row.Server.ID()), g.title(control.Ref())))
+			}
+			break // the most dangerous stands for the row
+		}
+	}
+}
+
+func (g controlGaps) governs(control policy.Object, call policy.Called) bool {
+	return policy.Selects(control, call) && (control.Ref().Kind != policy.KindGuard || call.Effect != policy.Read)
+}
+
+// cause returns the write that most likely makes a move.
+func (g controlGaps) cause(row access.Row, m access.Move) (step int, ok bool) {
+	host, server := row.Server.Host(), row.Server.Server()
+	for _, ref := range []policy.Ref{
+		policy.KindGrant.Ref(host, server, m.Grant()), policy.KindTeam.Ref(host, row.Team), policy.KindToolOverride.Ref(host, server, m.Name), row.Server,
+	} {
+		if step, ok = g.writes[ref]; ok {
+			break
+		}
+	}
+	return step, ok
+}
+
+// besideSuccessors looks for a control that goes before the one which takes its place comes.
+func (g controlGaps) besideSuccessors(step int, control policy.Object, controls []int) {
+	for _, next := range controls {
+		successor := g.plan.Steps[next]
+		if g.plan.Steps[step].Object != nil || successor.Action != "create" || g.after.Get(successor.Ref) == nil || successor.Ref.Kind != control.Ref().Kind ||
+			successor.Ref.Host() != control.Ref().Host() || !enforced(successor.Object) {
+			continue
+		}
+		var worst policy.Effect
+		for srv := range g.after.Host(successor.Ref.Host()).Servers() {
+			for _, call := range append(g.calls(srv), policy.Called{Server: srv.Name, Method: policy.MethodReadResource, Effect: policy.Read}) {
+				if g.governs(control, call) && g.governs(successor.Object, call) {
+					worst = worse(worst, call.Effect)
+				}
+			}
+		}
+		if worst != "" {
+			g.add(step, step, next, "", worst, "some calls that both select are checked by neither")
+		}
+	}
+}
+
+func (g controlGaps) add(control, opens, closes int, server string, effect policy.Effect, what string) {
+	if len(g.told) == maxGaps || g.plan.Precedes(closes, opens) {
+		return
+	}
+	if key := (gapKey{control, g.plan.Remedy(opens, closes, g.name)}); !g.told[key] {
+		g.told[key] = true
+		g.Hazards = append(g.Hazards, Note{Kind: "control_order", Host: g.plan.Steps[control].Ref.Host(), Server: server,
+			Address: g.plan.Steps[opens].Address, Widens: effect, Message: g.between(g.plan, opens, closes) + what, Remedy: key.remedy})
+	}
+}

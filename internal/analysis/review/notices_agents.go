@@ -1,0 +1,215 @@
+package review
+
+import (
+	"cmp"
+	"crypto/x509"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// noteIdentities reports changes in how agents, jobs and servers prove who they
+// are, and in whom an agent may act for.
+func (r *Report) noteIdentities() {
+	for _, c := range r.changes() {
+		switch {
+		case c.ref.Kind == policy.KindAgent:
+			r.noteAgent(c)
+		case c.ref.Kind == policy.KindTrustedIssuer:
+			r.noteIssuer(c)
+		case c.before == nil || c.after == nil:
+		case c.ref.Kind == policy.KindHost:
+			r.noteHostBinding(c)
+		case c.ref.Kind == policy.KindServer:
+			r.notePeer(c)
+		}
+	}
+	r.noteNewPrincipals()
+	slices.SortStableFunc(r.Notices, riskiestFirst)
+}
+
+// through is the most that an agent can do for some people, and at least Read.
+func (r *Report) through(agent *policy.Agent, principals []access.Who) policy.Effect {
+	return worse(policy.Read, access.WorstThrough(r.after, agent, principals, r.tools, r.now))
+}
+
+func ceiling(t policy.Trust) policy.Trust { return cmp.Or(t, policy.High) }
+
+func (r *Report) credential(a *policy.Agent) string {
+	switch {
+	case a.PublicKey != "":
+		return "a private key"
+	case a.SPIFFEID != "":
+		return "the SVID " + r.name(a.SPIFFEID)
+	case a.TrustedIssuer != "":
+		return "a token of issuer " + r.name(a.TrustedIssuer) + " for " + r.name(a.Subject)
+	}
+	return "its secret"
+}
+
+func (r *Report) noteAgent(c change) {
+	was, _ := c.before.(*policy.Agent)
+	is, _ := c.after.(*policy.Agent)
+	what := r.title(c.ref)
+	if is == nil {
+		r.notice(c, "agent", "", "%s is removed, and its sessions end", what)
+		return
+	}
+	verb := "is added"
+	if was != nil {
+		// A preview holds no secret. A new one shows in its version, or in the credential that it replaces.
+		names := slices.DeleteFunc(c.differing(), func(name string) bool { return name == "secret" || name == "has_secret" })
+		if len(names) == 0 {
+			return
+		}
+		verb = "changes its " + access.Few(names, 6)
+	}
+	if is.Disabled {
+		r.notice(c, "agent", "", "%s %s: it is disabled", what, verb)
+		return
+	}
+	principals := access.Principals(r.after.Host(is.Host), is)
+	var widens policy.Effect
+	if was == nil || was.Disabled || was.DelegatedOnly && !is.DelegatedOnly || ceiling(is.MaxTrust).Rank() > ceiling(was.MaxTrust).Rank() ||
+		len(c.differing("public_key", "secret_version", "spiffe_id", "trusted_issuer", "subject")) > 0 {
+		widens = r.through(is, principals)
+	}
+	terms := fmt.Sprintf("with up to %s trust", ceiling(is.MaxTrust))
+	if is.DelegatedOnly {
+		terms += ", once it is handed a token"
+	}
+	r.notice(c, "agent", widens, "%s %s: whoever has %s may act for %s, %s", what, verb, r.credential(is), cmp.Or(r.few(principals, 5), "no one"), terms)
+}
+
+// noteNewPrincipals reports those for whom an agent could not act before, whether
+// it is the agent that changes, or a team or a user.
+func (r *Report) noteNewPrincipals() {
+	for is := range r.after.Hosts() {
+		was := r.before.Host(is.Name)
+		if was == nil || was == is {
+			continue
+		}
+		for _, agent := range is.Agents(func(a *policy.DeclaredAgent) bool { return was.Agent(a.Name) != nil }) {
+			old := was.Agent(agent.Name)
+			joined := slices.DeleteFunc(access.Principals(is, agent.Agent), func(w access.Who) bool { return was.ActsFor(old, new(w.Subject())) })
+			if len(joined) > 0 {
+				r.notice(change{ref: agent.Ref()}, "agent_acts_for", r.through(agent.Agent, joined), "%s may now act for %s", r.title(agent.Ref()), r.few(joined, 5))
+			}
+		}
+	}
+}
+
+func (r *Report) noteIssuer(c change) {
+	was, _ := c.before.(*policy.TrustedIssuer)
+	is, _ := c.after.(*policy.TrustedIssuer)
+	what, verb := r.title(c.ref), "is added"
+	if is == nil {
+		r.notice(c, "trusted_issuer", "", "%s is removed, and what rests on it ends", what)
+		return
+	}
+	if was != nil {
+		if len(c.differing()) == 0 {
+			return
+		}
+		verb = "changes its " + access.Few(c.differing(), 6) + ", which ends what rests on it"
+	}
+	if is.Disabled {
+		r.notice(c, "trusted_issuer", "", "%s %s: it is disabled", what, verb)
+		return
+	}
+	var widens policy.Effect
+	if was == nil || acceptsMore(was, is) {
+		widens = worse(policy.Read, r.behindIssuer(is))
+	}
+	var conditions []string
+	for _, claim := range slices.Sorted(maps.Keys(is.Claims)) {
+		conditions = append(conditions, r.name(claim)+" = "+r.name(is.Claims[claim]))
+	}
+	whom := string(cmp.Or(is.Use, policy.ForAgents))
+	if is.Use == policy.ForHumans {
+		whom += " at " + r.name("["+strings.Join(is.AllowedDomains, ", ")+"]")
+	}
+	if is.Use != policy.ForAdmins {
+		whom += fmt.Sprintf(", with up to %s trust", ceiling(is.MaxTrust))
+	}
+	r.notice(c, "trusted_issuer", widens, "%s %s: a token of %s with %s stands for %s", what, verb, r.url(is.Issuer), cmp.Or(access.Few(conditions, 5), "any claims"), whom)
+}
+
+// acceptsMore reports whether a token could get something from an issuer that it could not before.
+func acceptsMore(was, is *policy.TrustedIssuer) bool {
+	for claim, old := range was.Claims {
+		// Taken as a name, a pattern is matched by just those that match all of it.
+		if now, kept := is.Claims[claim]; !kept || !policy.Match(old, now) {
+			return true
+		}
+	}
+	return was.Disabled || ceiling(is.MaxTrust).Rank() > ceiling(was.MaxTrust).Rank() || !isSubset(is.AllowedDomains, was.AllowedDomains) ||
+		len(change{before: was, after: is}.differing("use", "issuer", "audience", "jwks", "jwks_url", "ca_certificates", "email_claim", "groups_claim")) > 0
+}
+
+// behindIssuer is the most that those for whom an issuer vouches can do.
+func (r *Report) behindIssuer(issuer *policy.TrustedIssuer) (worst policy.Effect) {
+	switch host := r.after.Host(issuer.Host); issuer.Use {
+	case policy.ForAdmins:
+		return r.reachOfBindings(func(b *policy.RoleBinding) bool { return slices.Contains(b.TrustedIssuers, issuer.Ref().ID()) })
+	case policy.ForHumans:
+		if len(r.destroyersOn(issuer.Host)) > 0 {
+			return policy.Destructive
+		}
+	default:
+		for _, agent := range host.Agents(func(a *policy.DeclaredAgent) bool {
+			return a.TrustedIssuer == issuer.Name || strings.HasPrefix(a.SPIFFEID, issuer.Issuer+"/")
+		}) {
+			worst = worse(worst, r.through(agent.Agent, access.Principals(host, agent.Agent)))
+		}
+	}
+	return worst
+}
+
+func (r *Report) noteHostBinding(c change) {
+	switch was, is := c.before.(*policy.Host), c.after.(*policy.Host); {
+	case was.RequireBoundTokens && !is.RequireBoundTokens:
+		r.notice(c, "bound_tokens", r.worstCovered(&policy.Rule{Host: is.Name}), "%s no longer requires bound tokens, so a stolen token can work", r.title(c.ref))
+	case !was.RequireBoundTokens && is.RequireBoundTokens:
+		r.notice(c, "bound_tokens", "", "%s requires bound tokens, so sessions with none are refused", r.title(c.ref))
+	}
+}
+
+// notePeer reports what a server speaks, what is proved to it, and how it is recognised.
+func (r *Report) notePeer(c change) {
+	was, is, what := c.before.(*policy.Server), c.after.(*policy.Server), r.title(c.ref)
+	if from, to := was.Protocol.OrDefault(), is.Protocol.OrDefault(); from != to {
+		r.notice(c, "protocol", policy.Destructive, "%s changes its protocol from %s to %s: its grants and controls now apply to other tools", what, from, to)
+	}
+	for _, proof := range []struct {
+		name    string
+		was, is bool
+	}{{"transaction_tokens", was.TransactionTokens, is.TransactionTokens}, {"sign_tools", was.SignTools, is.SignTools}} {
+		if proof.was == proof.is {
+			continue
+		}
+		var widens policy.Effect
+		if proof.was && proof.name == "transaction_tokens" { // the server may filter by them
+			widens = r.worstCovered(&policy.Rule{Host: is.Host, Servers: []string{is.Name}})
+		}
+		r.notice(c, proof.name, widens, "%s sets %s to %v", what, proof.name, proof.is)
+	}
+	if names := c.differing("ca_certificates", "spiffe_id"); len(names) > 0 {
+		if was.SPIFFEID == is.SPIFFEID && onlyDropsAuthorities(was.CACertificates, is.CACertificates) {
+			r.notice(c, "server_trust", "", "%s changes its ca_certificates, and trusts no new authority", what)
+		} else {
+			r.notice(c, "server_trust", policy.Destructive, "%s changes its %s: another party may be able to answer as it, and get its calls and credential", what, access.Few(names, 2))
+		}
+	}
+}
+
+// onlyDropsAuthorities is false where either side is the system's.
+func onlyDropsAuthorities(was, is string) bool {
+	old, _ := policy.ParseCertificates(was)
+	now, _ := policy.ParseCertificates(is)
+	return len(now) > 0 && !slices.ContainsFunc(now, func(cert *x509.Certificate) bool { return !slices.ContainsFunc(old, cert.Equal) })
+}

@@ -1,0 +1,172 @@
+package review
+
+import (
+	"cmp"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// noteIndirect reports the changes of grants, teams and classification that can
+// loosen a control which itself stays as it is.
+func (r *Report) noteIndirect() {
+	byHost := map[string][]change{}
+	for _, c := range r.changes() {
+		if c.before == nil || c.after == nil || len(c.differing()) > 0 {
+			byHost[c.ref.Host()] = append(byHost[c.ref.Host()], c)
+		}
+	}
+	for _, host := range slices.Sorted(maps.Keys(byHost)) {
+		if r.before.Host(host) == nil || r.after.Host(host) == nil {
+			continue
+		}
+		controls := r.controls(host)
+		for _, control := range controls {
+			r.noteInputs(control, byHost[host])
+		}
+		for _, ref := range access.Reached(policy.KindHost.Ref(host), r.after) {
+			r.noteReclassified(ref, controls)
+			r.noteItemDenies(ref)
+		}
+	}
+}
+
+// cedarOf returns all the Cedar in a control.
+func cedarOf(control policy.Object) string {
+	switch o := control.(type) {
+	case *policy.Rule:
+		return o.Cedar
+	case *policy.DataPolicy:
+		return strings.Join(slices.AppendSeq([]string{o.RowFilter}, maps.Values(o.ForceArguments)), "\n")
+	}
+	return ""
+}
+
+// These err on the side of finding that Cedar reads something.
+var (
+	readsTrust  = regexp.MustCompile(`\btrust\b`)
+	readsEffect = regexp.MustCompile(`\beffect\b|\bAction\b`)
+	readsTeams  = regexp.MustCompile(`\bteams\b`)
+	oneTeam     = regexp.MustCompile(`\bteams\s*\.contains\(\s*"[\w.-]*"\s*\)`)
+)
+
+// noteInputs reports the changed teams and grants that a control reads.
+func (r *Report) noteInputs(control policy.Object, changes []change) {
+	var teams, grants []string
+	trust := readsTrust.MatchString(cedarOf(control))
+	for _, c := range changes {
+		switch {
+		case c.ref.Kind == policy.KindTeam && (trust || r.restsOnTeam(control, c.ref)):
+			teams = append(teams, r.title(c.ref))
+		case c.ref.Kind == policy.KindGrant && trust && coversServer(control, c.ref.Server()):
+			grants = append(grants, r.title(c.ref))
+		}
+	}
+	about := change{ref: control.Ref()}
+	if teams != nil {
+		r.notice(about, "team_in_control", r.worstCovered(control), "%s rests on who is in %s, which changes", r.title(about.ref), access.Few(teams, 3))
+	}
+	if grants != nil {
+		r.notice(about, "trust_in_control", r.worstCovered(control), "%s reads the caller's trust, which may change with %s", r.title(about.ref), access.Few(grants, 3))
+	}
+}
+
+func (r *Report) restsOnTeam(control policy.Object, team policy.Ref) bool {
+	name, cedar := team.Names()[1], cedarOf(control)
+	if policy.NamesTeam(control, name) || strings.Contains(cedar, `"`+name+`"`) || readsTeams.MatchString(oneTeam.ReplaceAllString(cedar, "")) {
+		return true
+	}
+	if rule, ok := control.(*policy.Rule); ok && slices.Contains(slices.Collect(maps.Values(rule.EntityArguments)), "Team") {
+		return true
+	}
+	isTeam := func(uid string) bool { return strings.ReplaceAll(uid, `"`, "") == "Team::"+name }
+	for e := range r.after.List(policy.KindEntity, team.Parent()) {
+		if cedar == "" {
+			break
+		}
+		entity := e.Object.(*policy.Entity)
+		uids := append(slices.Concat(slices.Collect(maps.Values(entity.Relationships))...), entity.Type+"::"+cmp.Or(entity.EntityID, entity.Name))
+		if slices.ContainsFunc(append(uids, entity.Parents...), isTeam) || strings.Contains(entity.Attributes, `"`+name+`"`) {
+			return true
+		}
+	}
+	return false
+}
+
+// noteReclassified reports the calls that a new effect takes out from under a
+// control. They may need the same trust as ever, and so be in no row.
+func (r *Report) noteReclassified(server policy.Ref, controls []policy.Object) {
+	was, _ := r.before.Host(server.Host()).Server(server.Server())
+	is, _ := r.after.Host(server.Host()).Server(server.Server())
+	if len(controls) == 0 || !was.Exists() {
+		return
+	}
+	effects := map[string]policy.Effect{}
+	for _, call := range r.calls(was) {
+		effects[call.Method+" "+call.Tool] = call.Effect
+	}
+	for _, call := range r.calls(is) {
+		old := call
+		if old.Effect = effects[call.Method+" "+call.Tool]; old.Effect == call.Effect || old.Effect == "" || call.Effect == "" {
+			continue
+		}
+		var escaped []string
+		for _, control := range controls {
+			if escapes(is.Tenant, control, old, call) {
+				escaped = append(escaped, r.title(control.Ref()))
+			}
+		}
+		if escaped != nil {
+			r.notice(change{ref: server}, "reclassified", worse(old.Effect, call.Effect), "%s on %s goes from %s to %s, which may loosen %s",
+				tool(call.Name()), r.name(server.ID()), old.Effect, call.Effect, access.Few(escaped, 4))
+		}
+	}
+}
+
+// escapes reports whether a control could have less of a say in a call under its new effect.
+func escapes(host *policy.HostPolicy, control policy.Object, was, is policy.Called) bool {
+	selected, stillSelected := policy.Selects(control, was), policy.Selects(control, is)
+	switch o := control.(type) {
+	case *policy.Guard:
+		failsOpen := is.Effect == policy.Write && !o.FailClosed
+		return slices.Contains(host.GuardsFor(was), o) && (failsOpen || !slices.Contains(host.GuardsFor(is), o))
+	case *policy.ApprovalPolicy:
+		return selected != stillSelected // either way, other people approve
+	case *policy.SequenceRule:
+		if o.Starts(was) && !o.Starts(is) {
+			return true
+		}
+	}
+	return selected && (!stillSelected || readsEffect.MatchString(cedarOf(control)))
+}
+
+// noteItemDenies backs up the rows, which try a bounded number of overlaps
+// between patterns, and not every spelling that a deny also matches.
+func (r *Report) noteItemDenies(server policy.Ref) {
+	for e := range r.before.List(policy.KindGrant, server) {
+		was := e.Object.(*policy.Grant)
+		if expiry, _ := policy.ParseTime(was.ExpiresAt); len(was.DenyResources)+len(was.DenyPrompts) == 0 || was.Disabled || !expiry.IsZero() && !expiry.After(r.now) {
+			continue
+		}
+		if now := r.after.Get(was.Ref()); now == nil || r.liftsItemDenies(was, now.Object.(*policy.Grant)) {
+			r.notice(change{ref: was.Ref()}, "item_denies", policy.Read, "%s denies fewer resources or prompts, or to fewer people; until now %s",
+				r.title(was.Ref()), r.list("", slices.Concat(was.DenyResources, was.DenyPrompts)))
+		}
+	}
+}
+
+func (r *Report) liftsItemDenies(was, is *policy.Grant) bool {
+	keeps := func(old, now []string) bool {
+		return !slices.ContainsFunc(old, func(s string) bool { return !slices.Contains(now, s) })
+	}
+	if len(change{before: was, after: is}.differing("human", "agent", "team", "disabled")) > 0 ||
+		!keeps(was.DenyResources, is.DenyResources) || !keeps(was.DenyPrompts, is.DenyPrompts) {
+		return true
+	}
+	old, now := r.before.Host(was.Host).Team(was.Team), r.after.Host(is.Host).Team(is.Team)
+	return old != nil && old != now && (now == nil || !keeps(old.Members, now.Members) || !keeps(old.IDPGroups, now.IDPGroups))
+}

@@ -1,0 +1,137 @@
+package review
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// reachOfRole is Destructive for a role that can grant or approve a call. Reading
+// is the least that counts as a gain.
+func reachOfRole(role policy.Role) policy.Effect {
+	if role == policy.Viewer {
+		return policy.Read
+	}
+	return policy.Destructive
+}
+
+// reachOfBindings is that of the most powerful planned binding that passes a test.
+func (r *Report) reachOfBindings(test func(*policy.RoleBinding) bool) (worst policy.Effect) {
+	for e := range r.after.List(policy.KindRoleBinding, policy.Ref{}) {
+		if b := e.Object.(*policy.RoleBinding); test(b) {
+			worst = worse(worst, reachOfRole(b.Role))
+		}
+	}
+	return worst
+}
+
+// leadsToRole reports whether a way to sign in leads to someone who can do more than read.
+func (r *Report) leadsToRole(way policy.Object) bool {
+	user, _ := way.(*policy.User)
+	return policy.Destructive == r.reachOfBindings(func(b *policy.RoleBinding) bool {
+		if user == nil {
+			return b.Host == way.Ref().Host() && len(b.Humans)+len(b.IDPGroups) > 0
+		}
+		return b.Host == user.Host && slices.ContainsFunc(b.Humans, func(h string) bool { return policy.FoldEmail(h) == policy.FoldEmail(user.Email) })
+	})
+}
+
+func (r *Report) noteAPIKey(c change) {
+	was, _ := c.before.(*policy.APIKey)
+	is, _ := c.after.(*policy.APIKey)
+	what := "API key " + r.name(c.ref.ID())
+	if is == nil {
+		r.notice(c, "api_key", "", "%s is removed", what)
+		return
+	}
+	var widens policy.Effect
+	if is.Usable(r.now) && (was == nil || opensFurther(was, is)) {
+		// At least Read: a binding that the reviewer cannot see may name it.
+		widens = worse(policy.Read, r.reachOfBindings(func(b *policy.RoleBinding) bool { return slices.Contains(b.APIKeys, is.Name) }))
+	}
+	if was == nil {
+		r.notice(c, "api_key", widens, "%s is added, until %s", what, r.name(is.ExpiresAt))
+	} else if names := c.differing(); len(names) > 0 {
+		state := "it is valid until " + r.name(is.ExpiresAt)
+		if is.Disabled {
+			state = "it is disabled"
+		}
+		r.notice(c, "api_key", widens, "%s changes its %s: %s", what, access.Few(names, 6), state)
+	}
+}
+
+// opensFurther reports whether a key works for longer, or for whoever knows a new secret.
+func opensFurther(was, is *policy.APIKey) bool {
+	from, _ := policy.ParseTime(was.ExpiresAt)
+	to, _ := policy.ParseTime(is.ExpiresAt)
+	return was.Disabled || to.After(from) || is.HasSecret && len(change{before: was, after: is}.differing("has_secret", "secret_version")) > 0
+}
+
+// holders words those whom a binding names, less those whom another does.
+func (r *Report) holders(b, less *policy.RoleBinding) (all []string) {
+	add := func(prefix string, names, others []string, same func(a, b string) bool) {
+		for _, name := range names {
+			if !slices.ContainsFunc(others, func(other string) bool { return same(name, other) }) {
+				all = append(all, prefix+r.name(name))
+			}
+		}
+	}
+	equal := func(a, b string) bool { return a == b }
+	add("API key ", b.APIKeys, less.APIKeys, equal)
+	add("the jobs of issuer ", b.TrustedIssuers, less.TrustedIssuers, equal)
+	add("", b.Humans, less.Humans, func(a, b string) bool { return policy.FoldEmail(a) == policy.FoldEmail(b) })
+	add("group ", b.IDPGroups, less.IDPGroups, equal)
+	return all
+}
+
+func (r *Report) role(b *policy.RoleBinding) string {
+	switch {
+	case b.Host == "":
+		return string(b.Role) + " everywhere"
+	case b.Team != "":
+		return string(b.Role) + " of team " + r.name(b.Host+"/"+b.Team)
+	}
+	return string(b.Role) + " on " + r.name(strings.TrimSuffix(b.Host+"/"+b.Server, "/"))
+}
+
+// noteBinding reports who is given a role, and from whom one is taken.
+func (r *Report) noteBinding(c change) {
+	was, _ := c.before.(*policy.RoleBinding)
+	is, _ := c.after.(*policy.RoleBinding)
+	tell := func(b, other *policy.RoleBinding, verb string, widens policy.Effect) {
+		less := new(policy.RoleBinding)
+		if other != nil && other.Includes(b) && b.Includes(other) {
+			less = other
+		}
+		if who := r.holders(b, less); len(who) > 0 {
+			r.Notices = append(r.Notices, Note{Kind: "role_binding", Host: b.Host, Server: b.Server, Widens: widens,
+				Message: r.title(c.ref) + " " + verb + " " + access.Few(who, 10) + " " + r.role(b)})
+		}
+	}
+	if is != nil {
+		widens := reachOfRole(is.Role)
+		if was != nil && was.Includes(is) && len(r.holders(is, was)) == 0 {
+			widens = ""
+		}
+		tell(is, was, "makes", widens)
+	}
+	if was != nil {
+		tell(was, is, "no longer makes", "")
+	}
+}
+
+func (r *Report) noteOwnerTeam(c change) {
+	var old string
+	if was, ok := c.before.(*policy.Server); ok {
+		old = was.OwnerTeam
+	}
+	switch is, _ := c.after.(*policy.Server); {
+	case is == nil || is.OwnerTeam == old:
+	case is.OwnerTeam == "":
+		r.notice(c, "owner_team", "", "server %s is no longer managed by the owners of team %s", r.name(c.ref.ID()), r.name(old))
+	default:
+		r.notice(c, "owner_team", policy.Destructive, "the owners of team %s can now change the grants and overrides of server %s", r.name(is.OwnerTeam), r.name(c.ref.ID()))
+	}
+}

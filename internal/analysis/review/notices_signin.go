@@ -1,0 +1,102 @@
+package review
+
+import (
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// noteSignIn counts a new or changed way in as a gain: whoever controls it can
+// act as the people whom it vouches for.
+func (r *Report) noteSignIn(c change) {
+	what := "sign-in: " + r.title(c.ref)
+	provider, _ := c.after.(*policy.IdentityProvider)
+	switch {
+	case c.after == nil:
+		r.notice(c, "sign_in", "", "%s is removed, and the sessions that rest on it end", what)
+	case c.before == nil && provider != nil:
+		r.notice(c, "sign_in", r.behindSignIn(c.after), "%s is added: %s", what, r.vouching(provider))
+	case c.before == nil:
+		r.notice(c, "sign_in", r.behindSignIn(c.after), "%s is added", what)
+	case len(c.differing()) > 0:
+		var widens policy.Effect
+		if reflect.ValueOf(c.after).Elem().FieldByName("Disabled").Bool() {
+			what += ", which is disabled,"
+		} else if provider == nil || len(without(c.differing(), []string{"display_name", "from_address", "exclusive_domains"})) > 0 || r.joinsExclusive(c) {
+			widens = r.behindSignIn(c.after)
+		}
+		r.notice(c, "sign_in", widens, "%s changes its %s", what, access.Few(c.differing(), 6))
+	}
+	// A disabled provider keeps the others out too.
+	if freed := without(exclusiveDomains(c.before), exclusiveDomains(c.after)); len(freed) > 0 && r.after.Get(c.ref.Parent()) != nil {
+		r.notice(c, "exclusive_domains", r.behindSignIn(c.before), "sign-in: people at %s no longer have to use %s, so weaker ways may open to them",
+			r.name(strings.Join(freed, ", ")), r.title(c.ref))
+	}
+}
+
+// vouching says whom a provider lets in.
+func (r *Report) vouching(p *policy.IdentityProvider) string {
+	who, whom := r.url(p.Location()), "any address"
+	switch {
+	case p.Type == policy.Passkey:
+		return "people who have signed in can enrol a passkey, and then sign in with that"
+	case p.AllowedDomains != nil:
+		whom = "addresses at " + r.name(strings.Join(p.AllowedDomains, ", "))
+	case p.Type == policy.EmailCode:
+		whom = "declared users"
+	}
+	if p.MetadataXML != "" { // part of a sensitive value would not be masked
+		who = "the SAML provider in its metadata_xml"
+	}
+	return who + " can vouch for " + whom
+}
+
+func exclusiveDomains(obj policy.Object) []string {
+	if p, ok := obj.(*policy.IdentityProvider); ok {
+		return p.ExclusiveDomains
+	}
+	return nil
+}
+
+// joinsExclusive reports whether a provider newly lists a domain that another had kept it out of.
+func (r *Report) joinsExclusive(c change) bool {
+	for _, domain := range without(exclusiveDomains(c.after), exclusiveDomains(c.before)) {
+		overlaps := func(other string) bool {
+			a, b := policy.FoldEmail(domain), policy.FoldEmail(other)
+			return policy.Match(a, b) || policy.Match(b, a)
+		}
+		for other := range r.before.Host(c.ref.Host()).Providers() {
+			if other.Object.Ref() != c.ref && slices.ContainsFunc(other.Object.ExclusiveDomains, overlaps) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// without returns the entries of list that others lacks.
+func without(list, others []string) []string {
+	return slices.DeleteFunc(slices.Clone(list), func(s string) bool { return slices.Contains(others, s) })
+}
+
+// behindSignIn returns Destructive if a way to sign in leads to someone who can
+// do that much, and otherwise Read, the least that counts as a gain.
+func (r *Report) behindSignIn(way policy.Object) policy.Effect {
+	if r.leadsToRole(way) {
+		return policy.Destructive
+	}
+	classes := r.destroyersOn(way.Ref().Host())
+	user, _ := way.(*policy.User)
+	if user == nil && len(classes) > 0 {
+		return policy.Destructive
+	} else if user != nil {
+		email := policy.FoldEmail(user.Email)
+		if slices.ContainsFunc(classes, func(w access.Who) bool { return (w.Human == "" || w.Human == email) && w.Groups() == nil }) {
+			return policy.Destructive
+		}
+	}
+	return policy.Read
+}

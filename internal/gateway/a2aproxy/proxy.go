@@ -1,0 +1,98 @@
+// Package a2aproxy is the adapter between A2A's JSON-RPC binding and the
+// checkpoint. Each method is decided as a tool, and the bytes that were authorized
+// are forwarded. Tasks and contexts belong to the principal that started them.
+package a2aproxy
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/relay"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// codeTaskNotFound is A2A's own.
+const codeTaskNotFound = -32001
+
+// Proxy is safe for concurrent use.
+type Proxy struct{ *relay.Gateway }
+
+// exchange is one HTTP request and its reply.
+type exchange struct {
+	relay.Exchange
+	body []byte
+	id   jsontext.Value
+	// own are the ids that are known to be the caller's.
+	own map[string]bool
+}
+
+// Serve handles a request below /a2a on a host. path is what follows that.
+func (p *Proxy) Serve(w http.ResponseWriter, r *http.Request, host *policy.HostPolicy, path string) {
+	x := &exchange{Exchange: relay.Exchange{Gateway: p.Gateway, W: w, R: r, Host: host}, own: map[string]bool{}}
+	x.Call.Protocol = policy.A2A
+	defer x.Report()
+	path, isCard := cutCardPath(path)
+	server := strings.Trim(path, "/")
+	switch {
+	case !x.CheckOrigin():
+	case server != "" && policy.CheckName(server) != nil:
+		x.WriteProblem(http.StatusNotFound, "not_found", "only A2A's JSON-RPC binding is served, at /a2a/{server}.")
+	case isCard && r.Method == http.MethodGet:
+		x.serveCard(server)
+	case isCard || r.Method != http.MethodPost:
+		if w.Header().Set("Allow", "POST, OPTIONS"); isCard {
+			w.Header().Set("Allow", "GET, OPTIONS")
+		}
+		x.WriteProblem(http.StatusMethodNotAllowed, "http_method_not_allowed", "A2A uses POST. The agent card is at "+cardPaths[0]+" below this path.")
+	case x.Identify(server) && x.readRequest():
+		x.admit(x.forward)
+	}
+}
+
+// admit runs what the call is for, if it is allowed.
+func (x *exchange) admit(run func(context.Context, *time.Timer)) {
+	ctx, end := context.WithCancelCause(x.R.Context())
+	defer end(nil)
+	if refusal := x.Admit(ctx, end); refusal != nil {
+		x.refuse(refusal)
+		return
+	}
+	defer x.Finish(ctx)
+	watchdog := time.AfterFunc(x.silence(), func() { end(relay.ErrSilent) })
+	defer watchdog.Stop()
+	run(ctx, watchdog)
+}
+
+func (x *exchange) silence() time.Duration { return cmp.Or(x.Permit.Target.Silence, x.Limits.Silence) }
+
+func (x *exchange) refuse(r *enforce.Refusal) {
+	if r.NeedsToken() {
+		x.Challenge(r)
+		return
+	}
+	e := relay.RPCError(r)
+	if r.Reason == enforce.TaskUnknown {
+		e.Code = codeTaskNotFound
+	}
+	x.fail(e)
+}
+
+// fail answers a request with HTTP 200, as the binding does with its own errors.
+func (x *exchange) fail(e *mcp.Error) {
+	status := http.StatusOK
+	switch {
+	case x.id != nil:
+	case e.Code == mcp.CodeDenied:
+		status = http.StatusForbidden
+	default:
+		status = http.StatusBadGateway
+	}
+	x.WriteError(status, e, x.id)
+}

@@ -1,0 +1,155 @@
+// Package bundle serves several MCP servers at one endpoint. Towards the client it
+// is a server, and towards each member a client, in the revision that each speaks.
+//
+// It decides nothing. Every message to a member takes the path of any other call,
+// through package mcpproxy, as that member's part of the session.
+package bundle
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/go-json-experiment/json/jsontext"
+	"golang.org/x/sync/singleflight"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/mcpproxy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/relay"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
+)
+
+// Service is safe for concurrent use once its fields are set.
+type Service struct {
+	Key *sealed.Key
+
+	opening singleflight.Group
+	known   knownLinks
+	// running has a *context.CancelFunc for each request under way, by [request.cancelKey].
+	running sync.Map
+}
+
+// request is one message from a client.
+type request struct {
+	*mcpproxy.Front
+	service *Service
+	sess    *session.Session
+	bundle  policy.BundlePolicy
+	params  mcp.Object
+	// conversation tells apart the clients that share a token, where they can be.
+	conversation string
+	// capabilities are those of the client's that are bridged.
+	capabilities jsontext.Value
+
+	mu     sync.Mutex
+	stream *relay.Stream
+}
+
+// Serve answers a request that came with a bundle's token.
+func (s *Service) Serve(f *mcpproxy.Front) {
+	r := &request{Front: f, service: s, sess: f.Call.Session, params: mcp.At(f.Body, "params")}
+	defer r.closeStream()
+	if !r.checkBundle() || !r.checkRevision() || !r.joinConversation() {
+		return
+	}
+	switch method := r.Call.Method; {
+	case method == policy.MethodOpenStream && !r.Stateless():
+		r.listen(r.R.Context(), allChanges)
+	case method == policy.MethodEndSession && r.R.Header.Get(mcp.HeaderSession) != "":
+		r.endConversation()
+	case r.R.Method != http.MethodPost:
+		r.W.Header().Set("Allow", http.MethodPost)
+		r.WriteProblem(http.StatusMethodNotAllowed, "http_method_not_allowed", "without a session, MCP uses only POST.")
+	case method == policy.MethodResponse:
+		r.passAnswer()
+	case method == methodCancelled:
+		r.cancel(r.params.Get("requestId"))
+		r.Write(http.StatusAccepted, "", nil)
+	case !r.Message.IsRequest():
+		r.Write(http.StatusAccepted, "", nil) // no other notification is for the members
+	default:
+		ctx, done := r.cancellable()
+		defer done()
+		r.dispatch(ctx)
+	}
+}
+
+func (r *request) dispatch(ctx context.Context) {
+	switch method := r.Message.Method; {
+	case method == "initialize" && !r.Stateless():
+		r.initialize()
+	case method == "server/discover":
+		r.discover()
+	case method == "ping" && !r.Stateless():
+		r.answerWith(nil)
+	case method == methodListen && r.Stateless():
+		r.listen(ctx, askedChanges(r.params))
+	case listings[method] != nil:
+		r.list(ctx, listings[method])
+	case method == policy.MethodCallTool:
+		r.callNamed(ctx, tools)
+	case method == policy.MethodGetPrompt:
+		r.callNamed(ctx, prompts)
+	case method == policy.MethodReadResource:
+		r.read(ctx)
+	case method == "completion/complete":
+		r.complete(ctx)
+	default:
+		r.reject(policy.MethodNotAllowed, fmt.Sprintf("a bundle does not offer %q. Connect to the server itself for that.", method))
+	}
+}
+
+func (r *request) checkBundle() bool {
+	var declared bool
+	switch r.bundle, declared = r.host().Bundle(r.sess.Server); {
+	case r.Checkpoint.Store.Fresh() != nil:
+		r.Refuse(r.Checkpoint.Reject(&r.Call, enforce.StoreUnavailable, storeSentence))
+	case !declared:
+		r.reject(enforce.SessionRevoked, "the bundle is gone. Sign in again, or get a new token.")
+	case r.bundle.Disabled:
+		r.reject(policy.ServerDisabled, enforce.BundleDisabledSentence)
+	default:
+		return true
+	}
+	return false
+}
+
+const storeSentence = "the gateway cannot reach its store, so the call was not sent. Try again."
+
+func (r *request) host() *policy.HostPolicy {
+	return r.Checkpoint.Registry.Snapshot().Host(r.sess.Host)
+}
+
+// granted returns the session's parts for the servers on which it has a grant.
+// Asking the others for a list would only fill the audit log.
+func (r *request) granted() []*session.Session {
+	host := r.host()
+	return slices.DeleteFunc(r.sess.Parts(host), func(part *session.Session) bool { return !hasGrant(host, part) })
+}
+
+func hasGrant(host *policy.HostPolicy, part *session.Session) bool {
+	return worthAsking(host, part, "initialize")
+}
+
+// worthAsking foresees the decision on a method that names nothing.
+func worthAsking(host *policy.HostPolicy, part *session.Session, method string) bool {
+	srv, _ := part.Target(host)
+	return srv.Decide(&policy.Request{Subject: part.Subject(), Method: method, Now: time.Now()}).Allowed
+}
+
+// inParallel returns what fn makes of each part.
+func inParallel[T any](parts []*session.Session, fn func(*session.Session) T) []T {
+	results := make([]T, len(parts))
+	var all sync.WaitGroup
+	for i, part := range parts {
+		all.Go(func() { results[i] = fn(part) })
+	}
+	all.Wait()
+	return results
+}

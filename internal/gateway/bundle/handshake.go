@@ -1,0 +1,139 @@
+package bundle
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/base64"
+	"fmt"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
+)
+
+const (
+	codeUnsupportedVersion = -32022
+	// Neither subscriptions to resources, nor logging, nor tasks are bridged.
+	offered = `{"tools":{"listChanged":true},"prompts":{"listChanged":true},"resources":{"listChanged":true},"completions":{}}`
+)
+
+// spoken returns a revision with sessions if a bundle speaks it, and otherwise the latest.
+func spoken(revision string) string {
+	if slices.Contains(mcp.SessionRevisions, revision) {
+		return revision
+	}
+	return mcp.SessionRevision
+}
+
+// bridged are the client's capabilities that a member may use, with their parts.
+// Roots are not: they could redirect a server that an administrator has confined.
+var bridged = []struct {
+	name  string
+	parts []string
+}{{"elicitation", []string{"form", "url"}}, {"sampling", []string{"context", "tools"}}}
+
+func bridgedOf(capabilities jsontext.Value) jsontext.Value {
+	var kept mcp.Object
+	all := mcp.At(capabilities)
+	for _, c := range bridged {
+		var parts mcp.Object
+		for _, part := range c.parts {
+			if mcp.At(all.Get(c.name)).Has(part) {
+				parts = append(parts, member(part, object()))
+			}
+		}
+		if all.Has(c.name) {
+			kept = append(kept, member(c.name, parts.Encode()))
+		}
+	}
+	return kept.Encode()
+}
+
+func revisionList() jsontext.Value {
+	list, _ := json.Marshal(append([]string{mcp.StatelessRevision}, mcp.SessionRevisions...)) // strings
+	return list
+}
+
+func (r *request) checkRevision() bool {
+	asked := r.R.Header.Get(mcp.HeaderVersion)
+	if !r.Stateless() || asked == mcp.StatelessRevision {
+		return true
+	}
+	id := r.Message.ID
+	if id == nil {
+		id = jsontext.Value("null")
+	}
+	r.Write(http.StatusBadRequest, mcp.TypeJSON, envelope(member("id", id), member("error", object(
+		member("code", []byte(strconv.Itoa(codeUnsupportedVersion))), member("message", mcp.Quote("a bundle does not speak that revision; use one that is supported")),
+		member("data", object(member("supported", revisionList()), member("requested", mcp.Quote(asked))))))))
+	return false
+}
+
+func (r *request) serverInfo() jsontext.Value {
+	return object(member("name", mcp.Quote(r.bundle.Name)), member("version", mcp.Quote("1")))
+}
+
+// initialize asks no member, so none can delay it. The transport session's id
+// carries the client's capabilities, and so is good at every replica.
+func (r *request) initialize() {
+	version, _ := r.params.String("protocolVersion")
+	r.BeginSession(rand.Text() + "." + base64.RawURLEncoding.EncodeToString(bridgedOf(r.params.Get("capabilities"))))
+	r.answerWith(mcp.Object{member("protocolVersion", mcp.Quote(spoken(version))), member("capabilities", []byte(offered)), member("serverInfo", r.serverInfo())})
+}
+
+func (r *request) discover() {
+	r.answerWith(uncached(mcp.Object{member("supportedVersions", revisionList()), member("capabilities", []byte(offered))}))
+}
+
+// joinConversation reports whether the request's transport session, if it names one, is good.
+func (r *request) joinConversation() bool {
+	r.conversation, r.capabilities = r.sess.ID, object()
+	if r.Stateless() {
+		r.conversation += " stateless"
+		r.capabilities = bridgedOf(mcp.At(r.params.Get("_meta")).Get(mcp.MetaCapabilities))
+		return true
+	}
+	value, ok := r.TransportSession()
+	if !ok || value == "" {
+		return ok
+	}
+	id, capabilities, _ := strings.Cut(value, ".")
+	r.conversation = id
+	r.capabilities, _ = base64.RawURLEncoding.DecodeString(capabilities) // it bears our MAC
+	if r.hasEnded(r.R.Context()) {
+		r.SessionGone()
+		return false
+	}
+	return true
+}
+
+// stateKey is where something about the conversation is stored. It goes with the bundle.
+func (r *request) stateKey(kind, name string) string {
+	return store.StateKey(r.bundle.Ref().Path(), kind+"/"+store.Digest(fmt.Sprintf("%q %q %q", r.sess.Principal(), r.conversation, name)))
+}
+
+// hasEnded asks the store itself, so that the request after a DELETE is refused at every replica.
+func (r *request) hasEnded(ctx context.Context) bool {
+	ended, _ := store.Load[bool](ctx, r.Checkpoint.Store, r.stateKey("ended", "")) // without the store, each call is refused
+	return ended
+}
+
+// endConversation ends the transport session, and those that it has with members.
+func (r *request) endConversation() {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(r.R.Context()), patience)
+	defer cancel()
+	if err := store.Save(ctx, r.Checkpoint.Store, r.stateKey("ended", ""), true, time.Now().Add(r.Host.MaxLifetime)); err != nil {
+		r.reject(enforce.StoreUnavailable, storeSentence)
+		return
+	}
+	r.closeLinks()
+	r.Write(http.StatusNoContent, "", nil)
+}

@@ -1,0 +1,151 @@
+package mcpproxy
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// listKeys says where in its result each listing method has its list.
+var listKeys = map[string]string{
+	"tools/list":               "tools",
+	"prompts/list":             "prompts",
+	"resources/list":           "resources",
+	"resources/templates/list": "resourceTemplates",
+	"tasks/list":               "tasks",
+}
+
+// listedItems gives, for a list of resources or prompts, the method that uses
+// an entry and the member that names it.
+var listedItems = map[string]mcp.Item{
+	"prompts":           {Method: policy.MethodGetPrompt, Name: "name"},
+	"resources":         {Method: policy.MethodReadResource, Name: "uri"},
+	"resourceTemplates": {Method: policy.MethodReadResource, Name: "uriTemplate"},
+}
+
+var listNames = slices.Sorted(maps.Values(listKeys))
+
+// statementKey is where a tool's _meta has the gateway's signed statement.
+const statementKey = "mcpgate/statement"
+
+// maxListTTL is the longest, in milliseconds, that a client may keep a
+// filtered list, which the next change of policy can outdate.
+const maxListTTL = 5000
+
+// filterList returns the entries of result[key] that the caller may see, or
+// nil for a list that is the same for everyone. nextCursor is left alone, even
+// where a page ends up empty.
+func (x *exchange) filterList(ctx context.Context, key string, result mcp.Object) (jsontext.Value, error) {
+	view := x.Permit.View()
+	if key == "tools" {
+		entries, tools, err := mcp.ParseTools(result.Get(key))
+		if err != nil {
+			return nil, err
+		}
+		// Not a resumed list: replaying an old one would bring back old definitions.
+		if x.msg.Method == "tools/list" {
+			x.Permit.SawTools(tools, !x.msg.Paged && !result.Has("nextCursor"))
+		}
+		kept, reshaped := make([]jsontext.Value, 0, len(entries)), false
+		for i, tool := range tools {
+			if !view.ListsTool(ctx, tool) {
+				continue
+			}
+			entry := entries[i]
+			// A client would reject a filtered result that no longer fits the schema.
+			if view.Reshapes(tool) {
+				entry, reshaped = mcp.Split(entry).Without("outputSchema").Encode(), true
+			}
+			if x.Permit.Target.SignTools {
+				statement, err := view.Statement(ctx, tool)
+				if err != nil {
+					x.Log.Error("cannot sign a tool's statement", "error", err)
+					return nil, errors.New("the gateway cannot sign its tools")
+				}
+				members := mcp.Split(entry)
+				meta := mcp.Split(members.Get("_meta")).Without(statementKey).With(statementKey, jsontext.Value(`"`+statement+`"`))
+				entry, reshaped = members.With("_meta", meta.Encode()).Encode(), true
+			}
+			kept = append(kept, entry)
+		}
+		if view.ListsAll() && len(kept) == len(entries) && !reshaped {
+			return nil, nil
+		}
+		return mcp.EncodeArray(kept), nil
+	}
+
+	entries, isList := mcp.SplitArray(result.Get(key))
+	switch {
+	case !isList && result.Has(key):
+		return nil, fmt.Errorf("its %q is not a list", key)
+	case key == "tasks":
+		entries = keep(entries, func(i int) bool {
+			task := mcp.Split(entries[i])
+			id, ok := task.String("taskId")
+			return ok && task.Unambiguous("taskId") == nil && x.Permit.SeesTask(ctx, id)
+		})
+	case view.ListsAll():
+		return nil, nil
+	default:
+		named := listedItems[key]
+		entries = keep(entries, func(i int) bool {
+			entry := mcp.Split(entries[i])
+			name, _ := entry.String(named.Name)
+			return entry.Unambiguous(named.Name) == nil && view.MayRead(named.Method, name)
+		})
+	}
+	return mcp.EncodeArray(entries), nil
+}
+
+// filterContents returns the result of a read, or nil if it is the same for
+// everyone. Reading a folder may bring resources that are denied by name.
+func (x *exchange) filterContents(result mcp.Object) jsontext.Value {
+	denied := x.deniedResources()
+	if denied == nil && !x.Host.HasDataPolicies() {
+		return nil
+	}
+	if entries, isList := mcp.SplitArray(result.Get("contents")); denied != nil && isList {
+		result = result.With("contents", mcp.EncodeArray(keep(entries, func(i int) bool {
+			uri, _ := mcp.Split(entries[i]).String("uri")
+			return !denied(uri)
+		})))
+	}
+	return x.markPrivate(result).Encode()
+}
+
+// deniedResources is nil if the caller is denied none by name.
+func (x *exchange) deniedResources() func(uri string) bool {
+	return x.Permit.Target.DeniedResources(new(x.Call.Session.Subject()), time.Now())
+}
+
+func keep(entries []jsontext.Value, wanted func(i int) bool) (kept []jsontext.Value) {
+	for i, entry := range entries {
+		if wanted(i) {
+			kept = append(kept, entry)
+		}
+	}
+	return kept
+}
+
+// markPrivate keeps caches from serving one identity's list to another. An
+// absent cacheScope means public.
+func (x *exchange) markPrivate(result mcp.Object) mcp.Object {
+	if !x.stateless() && result.Get("cacheScope") == nil && result.Get("ttlMs") == nil {
+		return result
+	}
+	if ttl, err := strconv.ParseFloat(string(result.Get("ttlMs")), 64); err != nil {
+		result = result.With("ttlMs", jsontext.Value("0"))
+	} else if ttl > maxListTTL {
+		result = result.With("ttlMs", jsontext.Value(strconv.Itoa(maxListTTL)))
+	}
+	return result.With("cacheScope", jsontext.Value(`"private"`))
+}

@@ -1,0 +1,33 @@
+package mcpproxy
+
+import (
+	"testing"
+	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/relay"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+func TestSilence(t *testing.T) {
+	for _, tc := range []struct {
+		method, declared string
+		want             time.Duration
+	}{
+		{"tools/call", "", 4 * time.Minute},
+		{"initialize", "", quickSilence},
+		{"tools/list", "", quickSilence},
+		{"tools/call", "10m", 10 * time.Minute},
+		{"initialize", "2m", 2 * time.Minute},
+	} {
+		snapshot, _ := new(policy.Snapshot).With(policy.Entry{Object: &policy.Host{Name: "h", URL: "http://localhost"}})
+		snapshot, _ = snapshot.With(policy.Entry{Object: &policy.Server{Host: "h", Name: "s", Timeout: tc.declared}})
+		x := exchange{Exchange: relay.Exchange{Gateway: &relay.Gateway{Limits: relay.Limits{Silence: 4 * time.Minute}}, Permit: new(enforce.Permit)}}
+		x.Permit.Target.ServerPolicy, _ = snapshot.Host("h").Server("s")
+		x.Call.Method, x.msg = tc.method, mcp.Message{ID: []byte("1"), Method: tc.method}
+		if got := x.silence(); got != tc.want {
+			t.Errorf("%+v: got %s", tc, got)
+		}
+	}
+}

@@ -1,0 +1,211 @@
+// Package federation verifies what trusted issuers have signed: JWTs, and SPIFFE's SVIDs.
+package federation
+
+import (
+	"cmp"
+	"context"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/golang-jwt/jwt/v5"
+	"github.com/spiffe/go-spiffe/v2/spiffeid"
+	"github.com/spiffe/go-spiffe/v2/svid/x509svid"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/pki"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/possession"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+const (
+	// MaxTokenBytes limits an outside token.
+	MaxTokenBytes = 32 << 10
+	leeway        = time.Minute
+	// grantType is the typ of an ID-JAG.
+	grantType = "oauth-id-jag+jwt"
+)
+
+// Issuer is a trusted issuer as it is declared now.
+type Issuer = policy.Declaration[*policy.TrustedIssuer]
+
+// ErrUnreachable is part of an error that says nothing about the token.
+var ErrUnreachable = errors.New("its keys cannot be read just now")
+
+// ErrUnknownIssuer means that a token is from none of the issuers.
+var ErrUnknownIssuer = errors.New("its issuer is unknown; an administrator can declare an mcpgate_trusted_issuer for this use")
+
+// Verifier is safe for concurrent use once its fields are set. Its errors are safe
+// to show to a token's holder.
+type Verifier struct {
+	// Outbound reaches issuers, which an administrator declared.
+	Outbound *http.Client
+	Log      *slog.Logger
+
+	keySets sync.Map // of *keySet, by the issuer's Ref
+}
+
+// Identity is what an issuer vouches for.
+type Identity struct {
+	Issuer  Issuer
+	Subject string
+	Claims  jwt.MapClaims
+}
+
+// Peek returns what a JWT claims, unchecked, or nil.
+func Peek(raw string) (claims jwt.MapClaims) {
+	if len(raw) > MaxTokenBytes {
+		return nil
+	}
+	// An unknown algorithm is an error here, which Verify puts into words.
+	_, _, _ = parser.ParseUnverified(raw, &claims)
+	return claims
+}
+
+// from reports whether a token says that it is an issuer's. A JWT-SVID has no iss to go by.
+func from(issuer *policy.TrustedIssuer, claims jwt.MapClaims) bool {
+	if sub, _ := claims.GetSubject(); issuer.IsSPIFFE() {
+		id, err := spiffeid.FromString(sub)
+		return err == nil && id.TrustDomain().IDString() == issuer.Issuer
+	}
+	iss, _ := claims.GetIssuer()
+	return strings.TrimSuffix(iss, "/") == strings.TrimSuffix(issuer.Issuer, "/")
+}
+
+// MeantFor reports whether a token's claims are those that one of the issuers asks
+// for. It checks no signature, so the answer does not depend on reaching the issuer.
+func MeantFor(issuers []Issuer, raw string) bool {
+	claims := Peek(raw)
+	audience, _ := claims.GetAudience()
+	return slices.ContainsFunc(issuers, func(issuer Issuer) bool {
+		return from(issuer.Object, claims) && slices.Contains(audience, issuer.Object.Audience) && Identity{Issuer: issuer, Claims: claims}.meetsConditions() == nil
+	})
+}
+
+// Verify returns a token's identity under each of the issuers that accept it,
+// or else why the first that it is from does not.
+func (v *Verifier) Verify(ctx context.Context, issuers []Issuer, raw string) ([]Identity, error) {
+	return v.verify(ctx, issuers, raw, false)
+}
+
+// VerifyGrant is [Verifier.Verify] for an ID-JAG. Neither kind passes for the other.
+func (v *Verifier) VerifyGrant(ctx context.Context, issuers []Issuer, raw string) ([]Identity, error) {
+	return v.verify(ctx, issuers, raw, true)
+}
+
+func (v *Verifier) verify(ctx context.Context, issuers []Issuer, raw string, isGrant bool) (found []Identity, failure error) {
+	claims := Peek(raw)
+	if claims == nil {
+		return nil, fmt.Errorf("it is not a JWT of at most %d bytes", MaxTokenBytes)
+	}
+	for _, issuer := range issuers {
+		if !from(issuer.Object, claims) {
+			continue
+		}
+		if id, err := v.check(ctx, issuer, raw, isGrant); err == nil {
+			found = append(found, id)
+		} else if failure == nil {
+			failure = fmt.Errorf("trusted issuer %s does not accept it: %w", issuer.Object.Name, err)
+		}
+	}
+	if found != nil {
+		return found, nil
+	}
+	return nil, cmp.Or(failure, ErrUnknownIssuer)
+}
+
+var parser = jwt.NewParser(jwt.WithValidMethods(possession.Algorithms), jwt.WithExpirationRequired(), jwt.WithLeeway(leeway), jwt.WithJSONNumber())
+
+func (v *Verifier) check(ctx context.Context, issuer Issuer, raw string, isGrant bool) (Identity, error) {
+	id := Identity{Issuer: issuer}
+	token, err := parser.ParseWithClaims(raw, &id.Claims, func(t *jwt.Token) (any, error) { return v.signingKeys(ctx, issuer, t) })
+	switch {
+	case errors.Is(err, ErrUnreachable):
+		return id, ErrUnreachable
+	case errors.Is(err, jwt.ErrTokenInvalidClaims):
+		return id, errors.New("it has expired, is not valid yet, or has no exp")
+	case err != nil || token.Header["crit"] != nil:
+		return id, errors.New("it is not signed by one of the issuer's keys, with that key's algorithm")
+	}
+	typ, _ := token.Header["typ"].(string)
+	audience, _ := id.Claims.GetAudience()
+	id.Subject, _ = id.Claims.GetSubject()
+	switch {
+	case isGrant != (strings.TrimPrefix(strings.ToLower(typ), "application/") == grantType):
+		return id, errors.New("a token of type " + grantType + " goes with the jwt-bearer grant, and no other token does")
+	case !slices.Contains(audience, issuer.Object.Audience):
+		return id, fmt.Errorf("it is for another audience; ask for one with aud %s", issuer.Object.Audience)
+	case !isGrant && id.Claims["cnf"] != nil:
+		return id, errors.New("it is bound to a key, which cannot be proved here; ask for one with no cnf")
+	case id.Subject == "" || len(id.Subject) > policy.MaxTextLength:
+		return id, fmt.Errorf("it needs a sub of at most %d bytes", policy.MaxTextLength)
+	}
+	return id, id.meetsConditions()
+}
+
+func (id Identity) meetsConditions() error {
+	conditions := id.Issuer.Object.Claims
+	for _, name := range slices.Sorted(maps.Keys(conditions)) {
+		if !slices.ContainsFunc(Items(At(id.Claims, name)), func(value any) bool {
+			switch value.(type) {
+			case nil, map[string]any, []any:
+				return false
+			}
+			return policy.Match(conditions[name], fmt.Sprint(value))
+		}) {
+			return fmt.Errorf("its claim %s does not meet the declared condition", name)
+		}
+	}
+	return nil
+}
+
+// VerifySVID is [Verifier.Verify] for an X.509 SVID, whose only claim is sub.
+func (v *Verifier) VerifySVID(ctx context.Context, issuers []Issuer, chain []*x509.Certificate) (found []Identity, failure error) {
+	claimed, err := x509svid.IDFromCert(chain[0])
+	if err != nil {
+		return nil, errors.New("it has no SPIFFE ID")
+	}
+	failure = errors.New("its trust domain is unknown; an administrator can declare an mcpgate_trusted_issuer")
+	for _, issuer := range issuers {
+		if issuer.Object.Issuer != claimed.TrustDomain().IDString() {
+			continue
+		}
+		id := Identity{issuer, claimed.String(), jwt.MapClaims{"sub": claimed.String()}}
+		authorities, err := v.authorities(ctx, issuer)
+		if err == nil {
+			if _, err = pki.VerifySVID(chain, authorities, claimed.String()); err != nil {
+				err = errors.New("it has expired, or is not a leaf that the trust domain's authorities signed")
+			}
+		}
+		if failure = cmp.Or(err, id.meetsConditions()); failure == nil {
+			found = append(found, id)
+		}
+	}
+	if found != nil {
+		return found, nil
+	}
+	return nil, failure
+}
+
+// Person reads whom the token of an issuer for people is about.
+func (id Identity) Person() (email string, groups []string, err error) {
+	issuer := id.Issuer.Object
+	email, _ = At(id.Claims, issuer.EmailClaim).(string)
+	email = policy.FoldEmail(email)
+	groups, whole := Groups(id.Claims, issuer.GroupsClaim)
+	switch verified := id.Claims["email_verified"]; {
+	case policy.CheckEmail(email) != nil:
+		err = fmt.Errorf("its claim %s is not an email address", issuer.EmailClaim)
+	case !issuer.Admits(email) || verified != nil && verified != true && verified != "true":
+		err = errors.New("its address is unverified, or outside the issuer's allowed_domains")
+	case !whole:
+		err = errors.New("it lacks some of the person's groups; have the issuer send only those assigned to this application")
+	}
+	return email, groups, err
+}

@@ -1,0 +1,80 @@
+package mcp
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+)
+
+// Limits on the resources and prompts that one request names.
+const (
+	MaxItems     = 1000
+	MaxItemBytes = 8192
+)
+
+// Item is a resource or a prompt, with the method that stands for its use.
+type Item struct{ Method, Name string }
+
+// itemKeys says which parameter names the item that a method is about.
+var itemKeys = map[string]string{policy.MethodReadResource: "uri", "resources/subscribe": "uri", policy.MethodGetPrompt: "name"}
+
+func itemName(holder Object, key string) (string, error) {
+	name, _ := holder.String(key)
+	if name == "" || len(name) > MaxItemBytes {
+		return "", fmt.Errorf("%q must be a string of 1 to %d bytes", key, MaxItemBytes)
+	}
+	return name, holder.Unambiguous(key)
+}
+
+func (m *Message) readItems(params Object) (err error) {
+	switch key := itemKeys[m.Method]; {
+	case key != "":
+		m.Item, err = itemName(params, key)
+	case m.Method == "completion/complete":
+		err = m.readCompleted(params)
+	case m.Method == "subscriptions/listen":
+		err = m.readListenedResources(params)
+	}
+	return err
+}
+
+// readCompleted takes whatever the reference names, whichever type it claims.
+func (m *Message) readCompleted(params Object) error {
+	ref, err := child(params, "ref", "uri", "name")
+	if err = errors.Join(err, params.Unambiguous("ref")); err != nil {
+		return err
+	}
+	for _, method := range []string{policy.MethodReadResource, policy.MethodGetPrompt} {
+		// Some clients write the unused member as an empty string.
+		if key := itemKeys[method]; ref.Has(key) && string(ref.Get(key)) != `""` {
+			name, err := itemName(ref, key)
+			if err != nil {
+				return err
+			}
+			m.Items = append(m.Items, Item{method, name})
+		}
+	}
+	return nil
+}
+
+func (m *Message) readListenedResources(params Object) error {
+	const key = "resourceSubscriptions"
+	wanted, err := child(params, "notifications", key)
+	if err != nil || !wanted.Has(key) {
+		return err
+	}
+	uris, valid := SplitArray(wanted.Get(key))
+	valid = valid && len(uris) <= MaxItems
+	for _, uri := range uris {
+		if valid = valid && uri.Kind() == jsontext.KindString && len(uri) > 2 && len(uri) <= MaxItemBytes; valid {
+			m.Items = append(m.Items, Item{"resources/subscribe", unquote(uri)})
+		}
+	}
+	if !valid {
+		return fmt.Errorf("%q must be a list of at most %d URIs", key, MaxItems)
+	}
+	return nil
+}

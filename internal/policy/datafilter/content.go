@@ -1,0 +1,87 @@
+package datafilter
+
+import (
+	"strings"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+)
+
+// loose filters what a server says beside its result: an error, a log line. It
+// has no rows to filter, so under a policy on rows none of it passes.
+func (f *filter) loose(v jsontext.Value, depth int) (jsontext.Value, error) {
+	if v.Kind() == jsontext.KindString {
+		return f.text(v)
+	}
+	if v.Kind() == jsontext.KindBeginArray && depth < maxDepth {
+		return each(v, func(_ string, element jsontext.Value) (jsontext.Value, error) { return f.loose(element, depth+1) })
+	}
+	if f.byRows && v.Kind() != jsontext.KindNull {
+		return mcp.Quote(Withheld), nil
+	}
+	return f.data(v, nil, depth)
+}
+
+// text filters a string that is the whole of some content.
+func (f *filter) text(v jsontext.Value) (jsontext.Value, error) {
+	text := unquote(v)
+	if inner, ok := embedded(text); ok {
+		filtered, err := f.document(inner)
+		if err != nil {
+			return mcp.Quote(Withheld), nil //nolint:nilerr // the rest of the reply can still be used
+		}
+		return restring(v, inner, filtered), nil
+	}
+	filtered := text
+	if f.echoes != nil {
+		filtered = f.echoes.Replace(filtered)
+	}
+	if f.strict && strings.TrimSpace(text) != "" || f.quotesField(filtered) {
+		f.withheld[text] = true
+		return mcp.Quote(Withheld), nil
+	}
+	if filtered = f.redactPatterns(filtered); filtered != text {
+		return mcp.Quote(filtered), nil
+	}
+	return v, nil
+}
+
+// content filters a content block, a resource's contents, or a list of either.
+func (f *filter) content(v jsontext.Value, depth int) (jsontext.Value, error) {
+	switch {
+	case depth > maxDepth:
+		return nil, errTooDeep
+	case v.Kind() == jsontext.KindBeginArray:
+		return each(v, func(_ string, block jsontext.Value) (jsontext.Value, error) { return f.content(block, depth+1) })
+	case v.Kind() != jsontext.KindBeginObject:
+		return f.loose(v, depth)
+	}
+	block, _ := mcp.ParseObject(v)
+	kind, _ := block.String("type")
+	resource, _ := mcp.ParseObject(block.Get("resource"))
+	uri, _ := block.String("uri")
+	inline := kind == "resource_link" && strings.HasPrefix(strings.ToLower(uri), "data:")
+	binary := inline || block.Has("data") || block.Has("blob") || resource.Has("blob")
+	if f.sealed && binary || f.strip && (binary || kind == "resource" || kind == "resource_link") {
+		if kind == "" { // a resource's contents
+			return mcp.Object{{Name: "uri", Value: mcp.Quote(f.redactPatterns(uri))}, {Name: "mimeType", Value: mcp.Quote("text/plain")}, {Name: "text", Value: mcp.Quote(Withheld)}}.Encode(), nil
+		}
+		return mcp.Object{{Name: "type", Value: mcp.Quote("text")}, {Name: "text", Value: mcp.Quote(Withheld)}}.Encode(), nil
+	}
+	return each(v, func(name string, member jsontext.Value) (jsontext.Value, error) {
+		switch isString := member.Kind() == jsontext.KindString; {
+		case name == "text":
+			return f.loose(member, depth+1)
+		case name == "structuredContent" && member.Kind() != jsontext.KindNull:
+			return f.structured(member)
+		case name == "resource" || name == "content":
+			return f.content(member, depth+1)
+		case isString && (name == "type" || name == "mimeType" || name == "data" || name == "blob"):
+			return member, nil
+		case isString && (name == "uri" || name == "name"):
+			return f.data(member, nil, depth+1)
+		}
+		return f.other(name, member, depth+1)
+	})
+}

@@ -1,0 +1,222 @@
+package datafilter
+
+import (
+	"bytes"
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/cedar"
+)
+
+// What stands in for what is taken out.
+const (
+	Masked   = "[masked]"
+	Redacted = "[redacted]"
+	Withheld = "[withheld by the gateway's data policy]"
+)
+
+const (
+	// maxDepth bounds the work on one reply: each level is parsed again.
+	maxDepth = 64
+	// Hidden values are also looked for in text, if they are long enough to mean something.
+	// With more than maxEchoes of them, no prose passes.
+	minEcho, maxEchoes = 4, 1000
+	// minCopy is the length from which equal texts are not equal by chance.
+	minCopy = 32
+)
+
+var (
+	errTooDeep = errors.New("it is nested deeper than 64 levels")
+	errNoRows  = errors.New("its rows are not where the data policy expects them")
+	errNotJSON = errors.New("it is not JSON, so the data policy cannot be applied")
+)
+
+// filter is the data policies at work on one message.
+type filter struct {
+	rules []*policy.DataRule
+	facts *cedar.Call
+	// strict is set if some policy must see structure; sealed, if it must at least see text.
+	strict, sealed, strip bool
+
+	// byRows is set if some policy is about rows.
+	byRows       bool
+	masks, drops fields
+
+	// hidden collects the values of masked and dropped fields. echoes blanks them in text.
+	hidden map[string]bool
+	echoes *strings.Replacer
+	// withheld collects the prose that was taken out.
+	withheld map[string]bool
+	// singles counts, by policy, the rows that came as a reply of their own.
+	singles map[*policy.DataRule]int
+}
+
+func unquote(v jsontext.Value) string {
+	text, _ := jsontext.AppendUnquote(nil, v)
+	return string(text)
+}
+
+func encodeArray(elements []jsontext.Value) jsontext.Value {
+	out := []byte{'['}
+	for i, element := range elements {
+		if i > 0 {
+			out = append(out, ',')
+		}
+		out = append(out, element...)
+	}
+	return append(out, ']')
+}
+
+// each replaces every member of an object, or element of an array, by what fn
+// makes of it. A nil result removes it. Other values come back as they are.
+func each(v jsontext.Value, fn func(name string, v jsontext.Value) (jsontext.Value, error)) (jsontext.Value, error) {
+	var members mcp.Object
+	var err error
+	switch v.Kind() {
+	case jsontext.KindBeginObject:
+		members, err = mcp.ParseObject(v)
+	case jsontext.KindBeginArray:
+		var elements []jsontext.Value
+		elements, err = mcp.ParseArray(v)
+		for _, element := range elements {
+			members = append(members, mcp.Member{Value: element})
+		}
+	}
+	if err != nil {
+		return nil, errNotJSON
+	}
+	var kept mcp.Object
+	var values []jsontext.Value
+	changed := false
+	for _, m := range members {
+		next, err := fn(m.Name, m.Value)
+		if err != nil {
+			return nil, err
+		}
+		if changed = changed || !bytes.Equal(next, m.Value); next != nil {
+			kept, values = append(kept, mcp.Member{Name: m.Name, Value: next}), append(values, next)
+		}
+	}
+	switch {
+	case !changed:
+		return v, nil
+	case v.Kind() == jsontext.KindBeginArray:
+		return encodeArray(values), nil
+	}
+	return kept.Encode(), nil
+}
+
+// data masks and drops fields, and redacts text, at any depth.
+func (f *filter) data(v jsontext.Value, path []string, depth int) (jsontext.Value, error) {
+	if depth > maxDepth {
+		return nil, errTooDeep
+	}
+	switch v.Kind() {
+	case jsontext.KindString:
+		text := unquote(v)
+		if inner, ok := embedded(text); ok {
+			filtered, err := f.data(inner, path, depth+1)
+			return restring(v, inner, filtered), err
+		}
+		if f.repeatsWithheld(text, path) || f.quotesField(text) {
+			return mcp.Quote(Withheld), nil
+		}
+		return f.redactValue(v, text), nil
+	case jsontext.KindNumber:
+		return f.redactValue(v, string(v)), nil
+	}
+	isObject := v.Kind() == jsontext.KindBeginObject
+	return each(v, func(name string, member jsontext.Value) (jsontext.Value, error) {
+		switch {
+		case !isObject:
+			return f.data(member, path, depth+1)
+		case (f.strip || f.sealed) && (name == "data" || name == "blob") && member.Kind() == jsontext.KindString && isAttachment(mcp.At(v)):
+			return mcp.Quote(Withheld), nil
+		}
+		return f.field(append(slices.Clip(path), name), member, depth+1)
+	})
+}
+
+// isAttachment recognizes the copy of one in structured data.
+func isAttachment(obj mcp.Object) bool {
+	return obj.Has("mimeType") || obj.Has("uri") && obj.Has("blob")
+}
+
+// repeatsWithheld reports whether a string is the copy of prose that was taken
+// out. SDKs wrap what a tool prints as {"result": TEXT}. Elsewhere a short
+// string, such as "ok", may be the same by chance.
+func (f *filter) repeatsWithheld(text string, path []string) bool {
+	return f.withheld[text] && (len(text) >= minCopy || len(path) == 0 || slices.Contains([]string{"result", "content", "text"}, path[len(path)-1]))
+}
+
+// field masks, drops or else filters one member.
+func (f *filter) field(path []string, v jsontext.Value, depth int) (jsontext.Value, error) {
+	name := path[len(path)-1]
+	switch {
+	case f.drops.match(path):
+		return nil, f.hide(v, depth)
+	case f.redactPatterns(name) != name: // a key cannot be blanked without clashing with the next
+		return nil, nil
+	case f.masks.match(path):
+		return mcp.Quote(Masked), f.hide(v, depth)
+	}
+	return f.data(v, path, depth)
+}
+
+// embedded returns the JSON object or array that a text is, if it is one.
+func embedded(text string) (jsontext.Value, bool) {
+	v := jsontext.Value(strings.TrimSpace(strings.TrimPrefix(text, "\uFEFF")))
+	kind := v.Kind()
+	return v, (kind == jsontext.KindBeginObject || kind == jsontext.KindBeginArray) && v.IsValid(jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
+}
+
+// restring puts filtered JSON back into the string that held it.
+func restring(original, inner, filtered jsontext.Value) jsontext.Value {
+	if bytes.Equal(inner, filtered) {
+		return original
+	}
+	return mcp.Quote(string(filtered))
+}
+
+// hide notes the values in a field that is taken out.
+func (f *filter) hide(v jsontext.Value, depth int) error {
+	text := string(v)
+	switch v.Kind() {
+	case jsontext.KindBeginObject, jsontext.KindBeginArray:
+		if depth > maxDepth {
+			return errTooDeep
+		}
+		_, err := each(v, func(_ string, inner jsontext.Value) (jsontext.Value, error) { return inner, f.hide(inner, depth+1) })
+		return err
+	case jsontext.KindString:
+		text = unquote(v)
+	case jsontext.KindNumber:
+	default:
+		return nil
+	}
+	if len(text) >= minEcho && len(f.hidden) <= maxEchoes {
+		f.hidden[text] = true
+	}
+	return nil
+}
+
+func (f *filter) redactPatterns(text string) string {
+	for _, r := range f.rules {
+		for _, pattern := range r.Patterns {
+			text = pattern.ReplaceAllLiteralString(text, Redacted)
+		}
+	}
+	return text
+}
+
+func (f *filter) redactValue(v jsontext.Value, text string) jsontext.Value {
+	if redacted := f.redactPatterns(text); redacted != text {
+		return mcp.Quote(redacted)
+	}
+	return v
+}

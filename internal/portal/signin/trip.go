@@ -1,0 +1,206 @@
+package signin
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/go-webauthn/webauthn/webauthn"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/attempts"
+)
+
+type declaration = policy.Declaration[*policy.IdentityProvider]
+
+// tripLife is how long a person has at the identity provider.
+const tripLife = 15 * time.Minute
+
+// trip is a sign-in that has begun. It is stored under the state and the
+// browser together, so that only the browser that began can finish.
+type trip struct {
+	Provider string `json:"provider"`
+	Born     uint64 `json:"born"`
+	Next     string `json:"next"`
+	// Again is set if the person was asked for a fresh sign-in.
+	Again bool `json:"again,omitzero"`
+
+	Nonce    string                `json:"nonce,omitzero"`
+	Verifier string                `json:"verifier,omitzero"`
+	Mailed   mailedCode            `json:"mailed,omitzero"`
+	Ceremony *webauthn.SessionData `json:"ceremony,omitzero"`
+	// Label is the name of a passkey that is being enrolled.
+	Label string `json:"label,omitzero"`
+
+	state string
+}
+
+func newTrip(r *web.Request, declared declaration) *trip {
+	return &trip{Provider: declared.Object.Name, Born: declared.Born, Next: web.LocalPath(r.PostForm.Get("next")), Again: r.PostForm.Has("again"), state: rand.Text()}
+}
+
+// form is the sign-in page from which the trip began.
+func (t *trip) form() form { return form{Next: t.Next, Again: t.Again} }
+
+// back is that page's address.
+func (t *trip) back() string {
+	if t.Again {
+		return StepUpURL(t.Next)
+	}
+	return signInURL(t.Next)
+}
+
+// isTo reports whether the trip began at a provider as it is declared now.
+func (t *trip) isTo(declared declaration) bool {
+	return declared.Object != nil && t.Provider == declared.Object.Name && t.Born == declared.Born
+}
+
+func tripKey(r *web.Request, state string) string {
+	return r.StateKey("trips/" + store.Digest(state+" "+r.Browser()))
+}
+
+func (s *Service) saveTrip(r *web.Request, t *trip) error {
+	return s.site.Key.Save(r.Context(), s.site.Store, tripKey(r, t.state), t, time.Now().Add(tripLife))
+}
+
+var errExpired = &web.Problem{Status: http.StatusBadRequest, Title: "This sign-in has expired",
+	Message: "It took too long, was finished already, or began in another browser. Start again from your agent."}
+
+// takeTrip uses up a trip to a provider.
+func (s *Service) takeTrip(r *web.Request, declared declaration, state string) (*trip, error) {
+	t := &trip{state: state}
+	err := s.site.Key.Take(r.Context(), s.site.Store, tripKey(r, state), t)
+	if errors.Is(err, store.ErrNotFound) || err == nil && !t.isTo(declared) {
+		return nil, errExpired
+	}
+	return t, err
+}
+
+func limitTrips(r *web.Request) attempts.Limit {
+	return r.PerNetwork("provider trips", attempts.Limit{Count: 300, Window: tripLife})
+}
+
+// CallbackURL is the redirect URI to register at an identity provider. Each has
+// its own, so that one provider's answer cannot be taken for another's.
+func CallbackURL(host *policy.HostPolicy, provider string) string {
+	return host.Origin + "/signin/" + provider + "/callback"
+}
+
+// CheckProvider reports whether an identity provider can be reached.
+func (s *Service) CheckProvider(ctx context.Context, declared *policy.IdentityProvider) (err error) {
+	switch declared.Type {
+	case policy.GitHub, policy.Passkey: // there is nothing to read without a person
+	case policy.SAML:
+		_, err = s.readMetadata(ctx, declared)
+	case policy.EmailCode:
+		err = newMailer(declared, s.MailRoots).check(ctx)
+	default:
+		_, err = s.discover(ctx, declared)
+	}
+	return err
+}
+
+var brands = map[policy.ProviderType]string{policy.Google: "Google", policy.Microsoft: "Microsoft", policy.GitHub: "GitHub", policy.EmailCode: "a code by email"}
+
+func displayName(p *policy.IdentityProvider) string {
+	return cmp.Or(p.DisplayName, brands[p.Type], p.Name)
+}
+
+// providerFailed logs a cause, and tells the person only that there is one.
+func providerFailed(r *web.Request, declared *policy.IdentityProvider, back string, cause error) error {
+	r.LogError(fmt.Errorf("identity provider %s: %s", declared.Name, web.Text(300, cause.Error())))
+	return &web.Problem{Status: http.StatusBadGateway, Title: "Could not sign you in", Back: back,
+		Message: displayName(declared) + " could not be reached, or its answer could not be verified. Try again. If it keeps happening, an administrator can find the cause in the gateway's log."}
+}
+
+func (s *Service) toProvider(r *web.Request) error {
+	declared := r.Tenant.Provider(r.PathValue("provider"))
+	if declared.Object == nil || declared.Object.Disabled {
+		return r.Redirect(signInURL(web.LocalPath(r.PostForm.Get("next"))))
+	}
+	if err := attempts.Take(r.Context(), s.site.Store, limitTrips(r)); err != nil {
+		return err
+	}
+	t, leave := newTrip(r, declared), s.toOIDC
+	switch declared.Object.Type {
+	case policy.EmailCode:
+		return s.sendCode(r, declared, t)
+	case policy.Passkey:
+		return s.askForPasskey(r, t)
+	case policy.GitHub:
+		leave = toGitHub
+	case policy.SAML:
+		leave = s.toSAML
+	}
+	address, err := leave(r, declared.Object, t)
+	if err != nil {
+		return providerFailed(r, declared.Object, t.back(), err)
+	}
+	if err := s.saveTrip(r, t); err != nil {
+		return err
+	}
+	return r.Redirect(address)
+}
+
+// answer is what a provider has verifiably said. After a refusal, the person has
+// an address only if the provider vouched for it.
+type answer struct {
+	person   policy.Person
+	provedAt time.Time
+	refusal  *unvouched
+}
+
+func (s *Service) fromProvider(r *web.Request) error {
+	query, declared := r.URL.Query(), r.Tenant.Provider(r.PathValue("provider"))
+	t, err := s.takeTrip(r, declared, query.Get("state"))
+	if err != nil {
+		return err
+	}
+	method, read := "signin.oidc", s.fromOIDC
+	switch declared.Object.Type {
+	case policy.EmailCode, policy.Passkey:
+		return errExpired
+	case policy.GitHub:
+		method, read = "signin.github", s.fromGitHub
+	case policy.SAML:
+		method, read = samlMethod, s.fromSAML
+	}
+	var a answer
+	if query.Has("error") {
+		a.refusal = &unvouched{"provider_refused", fmt.Sprintf("%s did not sign you in (%s). Try again, or ask an administrator to give you this application there.",
+			displayName(declared.Object), web.Text(64, query.Get("error")))}
+	} else if a, err = read(r, declared, t); errors.Is(err, errExpired) {
+		return err
+	} else if err != nil {
+		return cmp.Or(record(r, method, t.Provider, "", "provider_failed"), providerFailed(r, declared.Object, t.back(), err))
+	}
+	return s.admit(r, method, t, a)
+}
+
+// admit signs in the person whom a provider has named, if the host takes its word.
+func (s *Service) admit(r *web.Request, method string, t *trip, a answer) error {
+	email := a.person.Email
+	if email != "" && !r.Tenant.AllowsWay(t.Provider, email) {
+		if err := record(r, method, t.Provider, email, wrongWay); err != nil {
+			return err
+		}
+		return s.showOnlyWay(r, email, t.form())
+	}
+	if a.refusal == nil && !r.Tenant.Recognises(&a.person) {
+		a.refusal = &unvouched{"user_disabled", "Your account is disabled. Ask an administrator."}
+	}
+	if a.refusal != nil {
+		return cmp.Or[error](record(r, method, t.Provider, email, a.refusal.reason), s.dropPasskeys(r, a.person),
+			&web.Problem{Status: http.StatusForbidden, Title: "Could not sign you in", Message: a.refusal.message, Back: t.back()})
+	}
+	if err := s.updateGroups(r, a.person); err != nil {
+		return err
+	}
+	return s.finish(r, method, a.person, a.provedAt, t.Next)
+}

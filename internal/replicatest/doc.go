@@ -1,3 +1,0 @@
-// Package replicatest tests what replicas share, and moving a store's contents,
-// on daemons inside the test and a real Redis.
-package replicatest

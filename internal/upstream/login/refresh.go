@@ -1,0 +1,149 @@
+package login
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/http"
+	"net/url"
+	"slices"
+	"time"
+
+	"golang.org/x/oauth2"
+	"golang.org/x/oauth2/clientcredentials"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
+)
+
+const (
+	// refreshMargin is how long before its expiry a token is refreshed.
+	refreshMargin = 5 * time.Minute
+	// retryPause is the time between refreshes that get no answer.
+	retryPause = 10 * time.Second
+	// renewalGrace is how long a token that replaced a refused one is on trial.
+	renewalGrace = time.Minute
+	maxChallenge = 4096
+)
+
+// client is the gateway as a client of one authorization server.
+type client struct {
+	ID string `json:"id"`
+	// Secret is empty for a declared client, whose secret is read from the server each time.
+	Secret    policy.Secret    `json:"secret,omitzero"`
+	Declared  bool             `json:"declared,omitzero"`
+	AuthStyle oauth2.AuthStyle `json:"auth_style"`
+	Issuer    string           `json:"issuer"`
+	TokenURL  string           `json:"token_url"`
+	Resource  string           `json:"resource"`
+}
+
+// suits reports whether the server's declaration allows the client's
+// authorization server, which is sent the declared secret.
+func (c *client) suits(srv policy.ServerPolicy) bool {
+	return srv.OAuthIssuer == "" || sameIssuer(c.Issuer, srv.OAuthIssuer)
+}
+
+// grant asks the token endpoint for tokens. Package clientcredentials is the
+// part of x/oauth2 that can send the resource with a grant of any type.
+func (m *Manager) grant(ctx context.Context, srv policy.ServerPolicy, c client, params url.Values) (*oauth2.Token, error) {
+	if c.Declared && c.ID == srv.OAuthClientID {
+		c.Secret = srv.OAuthClientSecret
+	}
+	params.Set("resource", c.Resource)
+	config := clientcredentials.Config{ClientID: c.ID, ClientSecret: string(c.Secret), TokenURL: c.TokenURL, AuthStyle: c.AuthStyle, EndpointParams: params}
+	token, err := config.Token(context.WithValue(ctx, oauth2.HTTPClient, m.Outside))
+	if err == nil && slices.ContainsFunc([]byte(token.AccessToken), func(b byte) bool { return b <= ' ' || b > '~' }) {
+		return nil, errors.New("the access token cannot be sent in a header")
+	}
+	return token, err
+}
+
+// with returns the link holding new tokens.
+func (l *link) with(token *oauth2.Token) *link {
+	next := *l
+	next.Access, next.Refresh = policy.Secret(token.AccessToken), cmp.Or(policy.Secret(token.RefreshToken), l.Refresh)
+	next.Expires, next.RefreshAt = token.Expiry, token.Expiry
+	if !token.Expiry.IsZero() && next.Refresh != "" {
+		margin := refreshMargin
+		if l.Access != "" {
+			// Where every token is short-lived, refreshing again at once gains nothing.
+			margin = min(margin, time.Until(token.Expiry)/2)
+		}
+		next.RefreshAt = token.Expiry.Add(-margin)
+	}
+	return &next
+}
+
+func (l *link) due() bool     { return !l.RefreshAt.IsZero() && !time.Now().Before(l.RefreshAt) }
+func (l *link) expired() bool { return !l.Expires.IsZero() && !time.Now().Before(l.Expires) }
+
+// dead returns the record that a server wants a new login. It keeps no token.
+func dead(srv policy.ServerPolicy, challenge []string) *link {
+	challenge = slices.DeleteFunc(slices.Clone(challenge[:min(len(challenge), 4)]), func(c string) bool { return len(c) > maxChallenge })
+	return &link{Born: srv.Born, URL: srv.URL, Dead: true, Challenge: challenge}
+}
+
+// refreshIfDue runs in the link's turn, so of racing calls only the first finds it due.
+func (m *Manager) refreshIfDue(ctx context.Context, srv policy.ServerPolicy, l *link) *link {
+	if !l.due() {
+		return l
+	}
+	next, _ := m.refresh(ctx, srv, l)
+	return next
+}
+
+// refresh keeps the tokens unless the authorization server has judged them.
+func (m *Manager) refresh(ctx context.Context, srv policy.ServerPolicy, l *link) (next *link, answered bool) {
+	if l.Refresh == "" {
+		return dead(srv, l.Challenge), true
+	}
+	// Not cancelled with the call: the answer may hold the only valid refresh token.
+	token, err := m.grant(context.WithoutCancel(ctx), srv, l.Client, url.Values{"grant_type": {"refresh_token"}, "refresh_token": {string(l.Refresh)}})
+	if err == nil {
+		return l.with(token), true
+	}
+	m.Log.Warn("cannot refresh an upstream login", "host", srv.Host, "server", srv.Name, "error", describe(err))
+	refused, ok := errors.AsType[*oauth2.RetrieveError](err)
+	// A declared client that is refused is the administrator's to mend, and the login may outlive that.
+	if ok && refused.Response.StatusCode < http.StatusInternalServerError && refused.Response.StatusCode != http.StatusTooManyRequests &&
+		(!l.Client.Declared || refused.ErrorCode != "invalid_client" || l.Client.ID != srv.OAuthClientID) {
+		return dead(srv, l.Challenge), true
+	}
+	later := *l
+	later.RefreshAt = time.Now().Add(retryPause)
+	return &later, false
+}
+
+// Refused notes that a server answered 401 to a person's request. Their token
+// is renewed if it can be; otherwise they must log in again.
+func (m *Manager) Refused(ctx context.Context, to upstream.Target, human string, challenge []string) {
+	_, err := m.edit(ctx, to.ServerPolicy, human, func(l *link) *link {
+		switch {
+		case l.Access != to.Bearer:
+			return l // it has been replaced meanwhile
+		case l.Access == "" || time.Since(l.RenewedAt) < renewalGrace:
+			return dead(to.ServerPolicy, challenge)
+		}
+		next, answered := m.refresh(ctx, to.ServerPolicy, l)
+		if next.Dead {
+			return dead(to.ServerPolicy, challenge)
+		}
+		if answered {
+			next.RenewedAt = time.Now()
+		}
+		return next
+	})
+	if err != nil {
+		m.Log.Error("cannot store an upstream login", "host", to.Host, "server", to.Name, "error", err)
+	}
+}
+
+// describe words a token endpoint's failure without its text, which could
+// repeat a secret.
+func describe(err error) string {
+	if refused, ok := errors.AsType[*oauth2.RetrieveError](err); ok {
+		return "it answered " + cmp.Or(errorCode.FindString(refused.ErrorCode), http.StatusText(refused.Response.StatusCode))
+	}
+	return upstream.Describe(err)
+}

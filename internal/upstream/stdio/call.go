@@ -1,0 +1,163 @@
+package stdio
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	"maps"
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
+)
+
+const (
+	// maxCalls is for each session.
+	maxCalls = 256
+	// streamAfter is when a call with no answer yet becomes an event stream, which can be kept alive.
+	streamAfter = time.Second
+
+	reasonUnavailable = "upstream_unavailable"
+	reasonBadReply    = "upstream_bad_reply"
+	notReading        = "its program is not reading its input"
+)
+
+// call is a client's request that a process has yet to answer.
+type call struct {
+	process *process
+	session *session
+	out     *stream
+	method  string
+	// id and token are what the process knows as the client's id and progress token.
+	id                    int64
+	token                 string
+	clientID, clientToken jsontext.Value
+	// subscribes is the resource that the call added to the session's.
+	subscribes    string
+	streams, lone bool
+	written       bool
+	// questions maps the ids that the client knows to the program's own.
+	questions map[string]jsontext.Value
+	// fuse runs after output that may have been the answer, but cannot be read.
+	fuse *time.Timer
+}
+
+func number(n int64) jsontext.Value { return strconv.AppendInt(nil, n, 10) }
+
+func (pr *process) call(ctx context.Context, sess *session, r *request) (*call, error) {
+	if len(sess.calls) >= maxCalls {
+		return nil, notSent("this session has %d calls under way, which is the limit", maxCalls)
+	}
+	pr.lastID++
+	c := &call{
+		process: pr, session: sess, out: newStream(ctx), method: r.method, id: pr.lastID, clientID: r.message.Get("id").Clone(),
+		streams: r.streams, lone: r.lone, questions: map[string]jsontext.Value{},
+	}
+	message := r.message.With("id", number(c.id))
+	if meta := mcp.At(r.params.Get("_meta")); meta.Has("progressToken") {
+		// Random, so that no one can name another's by a key that only the program reads as a token.
+		c.token, c.clientToken = rand.Text(), meta.Get("progressToken").Clone()
+		message = message.With("params", r.params.With("_meta", meta.With("progressToken", mcp.Quote(c.token)).Encode()).Encode())
+	}
+	if !pr.write(message.Encode(), c) {
+		return nil, notSent(notReading)
+	}
+	if uri, _ := r.params.String("uri"); r.method == "resources/subscribe" && !sess.subscribed[uri] {
+		c.subscribes, sess.subscribed[uri] = uri, true
+	}
+	pr.calls[c.id], sess.calls[c] = c, true
+	// No stream can be resumed, so a client that hangs up has no use for the answer.
+	c.out.onHangUp(func() {
+		pr.pool.mu.Lock()
+		defer pr.pool.mu.Unlock()
+		c.cancel()
+	})
+	return c, nil
+}
+
+// await returns the answer as JSON if it is quick and alone, and else a stream.
+func (c *call) await() (*http.Response, error) {
+	var patience <-chan time.Time
+	if c.streams {
+		patience = time.After(streamAfter)
+	}
+	select {
+	case <-c.out.wake:
+	case <-patience:
+	case <-c.out.ctx.Done():
+	}
+	answer, err := c.out.outcome()
+	if answer == nil && err == nil {
+		if c.out.ctx.Err() == nil {
+			return c.out.response(), nil
+		}
+		err = &upstream.ProgramError{What: "its program did not answer in time", Sent: true}
+	}
+	c.out.hangUp()
+	if err != nil {
+		return nil, err
+	}
+	return respond(http.StatusOK, answer), nil
+}
+
+func (c *call) pending() bool { return c.process.calls[c.id] == c }
+
+// offer sends the client a message ahead of the answer.
+func (c *call) offer(message []byte) bool { return c.streams && c.out.offer(message) }
+
+func (c *call) defuse() {
+	if c.fuse != nil {
+		c.fuse.Stop()
+		c.fuse = nil
+	}
+}
+
+func (c *call) finish(answer []byte, err error) {
+	pr, sess := c.process, c.session
+	delete(pr.calls, c.id)
+	delete(sess.calls, c)
+	c.defuse()
+	for _, own := range c.questions {
+		pr.write(refusal(own, mcp.CodeInvalidRequest, "the call that this was asked for has ended"), nil)
+	}
+	pr.usedAt = time.Now()
+	c.out.end(answer, err)
+	if c.lone && !sess.ended {
+		sess.slot.forget(sess)
+	}
+}
+
+// fail ends a call that will get no answer. It is never sent again.
+func (c *call) fail(reason, what string) {
+	if !c.written || c.session.slot.discovery != "" {
+		c.finish(nil, &upstream.ProgramError{What: what, Sent: c.written})
+		return
+	}
+	c.finish((&mcp.Error{
+		Code: mcp.CodeUpstreamFailed, Data: mcp.ErrorData{Reason: reason},
+		Message: fmt.Sprintf("upstream failed: server %q: %s. The call may have run; check before you repeat it.", c.session.slot.server, what),
+	}).Response(c.clientID), nil)
+}
+
+// cancel ends a call whose answer is no longer wanted.
+func (c *call) cancel() {
+	if c.pending() {
+		c.finish(nil, nil)
+		c.giveUp()
+	}
+}
+
+// giveUp tells the process that the call is over, and checks that it has not hung.
+func (c *call) giveUp() {
+	pr := c.process
+	if c.written {
+		pr.write(cancellation(number(c.id)), nil)
+		maps.DeleteFunc(pr.abandoned, func(_ *session, at time.Time) bool { return time.Since(at) > lingering })
+		pr.abandoned[c.session] = time.Now()
+	}
+	pr.probe()
+}

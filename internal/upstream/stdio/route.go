@@ -1,0 +1,248 @@
+package stdio
+
+import (
+	"bytes"
+	"crypto/rand"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+)
+
+const (
+	// garbledPatience is how long a call may still take after rubbish. Many programs
+	// print a stray line and then answer.
+	garbledPatience = 5 * time.Second
+	maxGarbled      = 1000
+	// lingering is how long a program is taken to work on at an abandoned call.
+	lingering = 30 * time.Second
+	// maxQuestions is for each call.
+	maxQuestions = 64
+)
+
+// receive takes one line of a program's output to the session that it is for.
+func (pr *process) receive(line []byte, whole bool) {
+	if whole && len(bytes.TrimSpace(line)) == 0 {
+		return
+	}
+	message, err := mcp.ParseObject(line)
+	method, _ := message.String("method")
+	isAnswer := message.Get("method") == nil && (message.Get("result") != nil || message.Has("error"))
+	if !whole || err != nil || message.Unambiguous("id", "method", "params", "result") != nil ||
+		!isAnswer && (method == "" || !message.Has("jsonrpc") || message.Has("result") || message.Has("error")) {
+		if !whole || bytes.Contains(line, []byte(`"jsonrpc"`)) { // a reply, which no data policy has seen
+			line = fmt.Appendf(nil, "(a message of %d bytes or more, not shown)", len(line))
+		}
+		pr.logText("a program printed something that is not MCP", line)
+		pr.locked(func() { pr.takeRubbish(message, whole) })
+		return
+	}
+	// A program's complaints often quote its credential.
+	if len(pr.to.Env) > 0 && (method == "notifications/message" || message.Has("error") || string(mcp.At(message.Get("result")).Get("isError")) == "true") {
+		for i, member := range message {
+			if member.Name == "result" || member.Name == "params" || member.Name == "error" {
+				message[i].Value = pr.to.Redact(member.Value)
+			}
+		}
+	}
+	params := mcp.At(message.Get("params"))
+
+	pr.pool.mu.Lock()
+	defer pr.pool.mu.Unlock()
+	pr.garbled, pr.probing = 0, nil
+	switch {
+	case pr.ending != "":
+	case isAnswer:
+		pr.takeAnswer(message)
+	case message.Has("id"):
+		pr.takeQuestion(method, message)
+	default:
+		pr.takeNews(method, message, params)
+	}
+}
+
+func idOf(message mcp.Object) int64 {
+	id, _ := strconv.ParseInt(string(message.Get("id")), 10, 64)
+	return id
+}
+
+func (pr *process) takeAnswer(answer mcp.Object) {
+	id := idOf(answer)
+	if id == initializeID && pr.greeting == nil {
+		pr.initialized(answer)
+	} else if c := pr.calls[id]; c != nil {
+		if answer.Has("error") {
+			delete(c.session.subscribed, c.subscribes)
+		}
+		c.finish(answer.With("id", c.clientID).Encode(), nil)
+	}
+}
+
+// takeRubbish fails the call that a line was meant to answer. salvaged is what could be read of it.
+func (pr *process) takeRubbish(salvaged mcp.Object, whole bool) {
+	if pr.garbled++; pr.garbled > maxGarbled {
+		pr.crash(floods)
+		return
+	}
+	what := "its program printed something that is not MCP in place of an answer; see the daemon's log"
+	if !whole {
+		what = fmt.Sprintf("its program's answer is larger than the limit of %d bytes; ask for less", pr.pool.cfg.MaxLineBytes)
+	}
+	fail := func(c *call) {
+		c.fail(reasonBadReply, what)
+		c.giveUp()
+	}
+	if c := pr.calls[idOf(salvaged)]; c != nil && salvaged.Has("jsonrpc") && !salvaged.Has("method") {
+		fail(c)
+		return
+	}
+	// Where it could be any of several calls', none is blamed, and the timeout decides.
+	c := pr.cause(true)
+	if c == nil || c.fuse != nil {
+		return
+	}
+	var fuse *time.Timer
+	fuse = time.AfterFunc(garbledPatience, func() {
+		pr.locked(func() {
+			if c.fuse == fuse && len(c.questions) == 0 {
+				fail(c)
+			}
+		})
+	})
+	c.fuse = fuse
+}
+
+// cause returns the call that a message with no id of ours must be about, or nil
+// if it could be another session's. Unless exact, any call of the one session
+// that has some will do.
+func (pr *process) cause(exact bool) (found *call) {
+	maps.DeleteFunc(pr.abandoned, func(_ *session, at time.Time) bool { return time.Since(at) > lingering })
+	for _, c := range pr.calls {
+		switch {
+		case !c.written:
+		case found != nil && (exact || c.session != found.session):
+			return nil
+		case found == nil || c.outranks(found):
+			found = c
+		}
+	}
+	for sess := range pr.abandoned {
+		if found != nil && sess != found.session && (!exact || sess.caller != found.session.caller) {
+			return nil
+		}
+	}
+	return found
+}
+
+// outranks prefers a call that does work to a listing, and then the later one.
+func (c *call) outranks(other *call) bool {
+	if lists := strings.HasSuffix(c.method, "/list"); lists != strings.HasSuffix(other.method, "/list") {
+		return !lists
+	}
+	return c.id > other.id
+}
+
+// addressee is the call on whose stream a program's own words may go out, or nil.
+// Those of a shared process could be about anyone, even when one call is under way.
+func (pr *process) addressee() *call {
+	if pr.slot.human == "" {
+		return nil
+	}
+	c := pr.cause(false)
+	if c != nil && len(pr.calls) > 1 && pr.slot.declared.Tenant.HasDataPolicies() {
+		return nil // they would be filtered as another tool's
+	}
+	return c
+}
+
+func (pr *process) takeQuestion(method string, question mcp.Object) {
+	own, c := question.Get("id"), pr.addressee()
+	refuse := func(code int, text string) { pr.write(refusal(own, code, text), nil) }
+	switch {
+	case method == "ping":
+		pr.write(result(own, emptyObject), nil)
+	case abilities[method] == "" || pr.slot.human == "" || c != nil && !c.session.can(abilities[method]):
+		refuse(mcp.CodeMethodNotFound, "the client does not offer this through the gateway")
+	case c == nil:
+		refuse(mcp.CodeInvalidRequest, "the gateway cannot tell for which call this is asked; try again when no other is under way")
+	default:
+		id := pr.pool.instance + rand.Text()
+		if len(c.questions) >= maxQuestions || !c.offer(question.With("id", mcp.Quote(id)).Encode()) {
+			refuse(mcp.CodeInvalidRequest, "the client cannot take a request now")
+			return
+		}
+		c.questions[id] = own.Clone()
+		c.defuse()
+	}
+}
+
+func (pr *process) takeNews(method string, news, params mcp.Object) {
+	switch method {
+	case "notifications/progress":
+		token, _ := params.String("progressToken")
+		for _, c := range pr.calls {
+			if token != "" && c.token == token {
+				c.defuse()
+				c.offer(news.With("params", params.With("progressToken", c.clientToken).Encode()).Encode())
+			}
+		}
+	case "notifications/cancelled":
+		pr.withdraw(params.Get("requestId"))
+	case "notifications/tools/list_changed", "notifications/prompts/list_changed", "notifications/resources/list_changed":
+		bare := fmt.Appendf(nil, `{"jsonrpc":"2.0","method":%q}`, method)
+		for _, sess := range pr.slot.sessions {
+			sess.notify(bare)
+		}
+	case "notifications/resources/updated":
+		uri, _ := params.String("uri")
+		encoded := news.Encode()
+		for _, sess := range pr.slot.sessions {
+			if sess.listener != nil && sess.watches(uri) {
+				sess.listener.offer(encoded)
+			}
+		}
+	case "notifications/tasks/status":
+		// On these streams the proxy shows a task to its owner alone.
+		encoded := news.Encode()
+		for _, sess := range pr.slot.sessions {
+			if sess.listener != nil && pr.slot.human != "" {
+				sess.listener.offer(encoded)
+			}
+		}
+	default:
+		level, _ := params.String("level")
+		if c := pr.addressee(); c != nil && (method != "notifications/message" || slices.Index(logLevels, level) >= c.session.level) {
+			c.offer(news.Encode())
+		}
+	}
+}
+
+// withdraw passes on that the program no longer wants the answer to a question.
+func (pr *process) withdraw(own jsontext.Value) {
+	for _, c := range pr.calls {
+		for id, asked := range c.questions {
+			if mcp.IDKey(asked) == mcp.IDKey(own) {
+				delete(c.questions, id)
+				c.offer(cancellation(mcp.Quote(id)))
+			}
+		}
+	}
+}
+
+// notify uses any stream that the session has open.
+func (s *session) notify(message []byte) {
+	if s.listener != nil && s.listener.offer(message) {
+		return
+	}
+	for c := range s.calls {
+		if c.offer(message) {
+			return
+		}
+	}
+}
