@@ -8,7 +8,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit/mirror"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // AuditConfig is how the audit log is kept.
@@ -24,7 +24,7 @@ type Age time.Duration
 
 // UnmarshalText implements [encoding.TextUnmarshaler].
 func (a *Age) UnmarshalText(text []byte) error {
-	d, err := policy.ParseDuration(string(text))
+	d, err := model.ParseDuration(string(text))
 	*a = Age(d)
 	return err
 }

@@ -6,7 +6,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/admin"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/admin/console"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 )
 
@@ -20,11 +20,11 @@ func (c ConsoleConfig) consoleOrigin() (string, error) {
 	if c.ConsoleURL == "" {
 		return "", nil
 	}
-	origin, err := policy.CanonicalOrigin(c.ConsoleURL)
+	origin, err := model.CanonicalOrigin(c.ConsoleURL)
 	if err != nil {
 		return "", err
 	}
-	return origin, policy.CheckSecureURL(origin)
+	return origin, model.CheckSecureURL(origin)
 }
 
 // addConsole adds the console to the admin listener, and its sign-in to the gateway's site.

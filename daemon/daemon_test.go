@@ -22,7 +22,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
 	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/demo/sample"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
@@ -56,7 +56,7 @@ func TestStartUpFailuresNameTheRemedy(t *testing.T) {
 func TestAWrongOrMissingKeyLosesNothing(t *testing.T) {
 	t.Parallel()
 	d := daemontest.Start(t)
-	host := &policy.Host{Name: "acme", URL: d.GatewayURL}
+	host := &model.Host{Name: "acme", URL: d.GatewayURL}
 	d.Put(host)
 	d.Stop()
 	path := filepath.Join(d.Config.DataDir, "secret-key")
@@ -75,7 +75,7 @@ func TestAWrongOrMissingKeyLosesNothing(t *testing.T) {
 
 	d.Config.SecretKey = string(key)
 	d.Restart()
-	if _, err := adminclient.Get[*policy.Host](t.Context(), d.Admin, host.Ref()); err != nil {
+	if _, err := adminclient.Get[*model.Host](t.Context(), d.Admin, host.Ref()); err != nil {
 		t.Error(err)
 	}
 }
@@ -111,9 +111,9 @@ func TestTLSOnBothListenersAndRenewal(t *testing.T) {
 		c.TLSCert, c.TLSKey, c.AdminTLSCert, c.AdminTLSKey = cert, key, adminCert, adminKey
 	})
 	up := daemontest.StartUpstream(t, sample.Options{})
-	d.Put(&policy.Host{Name: "acme", URL: d.GatewayURL}, &policy.Server{Host: "acme", Name: "git", URL: up.URL},
-		&policy.Grant{Host: "acme", Server: "git", Name: "g", Agent: "bot", MaxTrust: policy.Low})
-	token := oauth2.StaticTokenSource(&oauth2.Token{AccessToken: d.Token("acme", "git", "alice@example.com", "bot", policy.Low)})
+	d.Put(&model.Host{Name: "acme", URL: d.GatewayURL}, &model.Server{Host: "acme", Name: "git", URL: up.URL},
+		&model.Grant{Host: "acme", Server: "git", Name: "g", Agent: "bot", MaxTrust: model.Low})
+	token := oauth2.StaticTokenSource(&oauth2.Token{AccessToken: d.Token("acme", "git", "alice@example.com", "bot", model.Low)})
 
 	call := func(roots *x509.CertPool) error {
 		transport := &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}, ForceAttemptHTTP2: true}

@@ -12,7 +12,7 @@ import (
 	"strings"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/local"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
 )
@@ -24,7 +24,7 @@ const (
 )
 
 // adminToken returns the token that was given, or the one in the data directory.
-func (d *Daemon) adminToken() (policy.Secret, error) {
+func (d *Daemon) adminToken() (model.Secret, error) {
 	token := strings.TrimSpace(d.cfg.AdminToken)
 	if token == "" {
 		var err error
@@ -41,7 +41,7 @@ func (d *Daemon) adminToken() (policy.Secret, error) {
 	if len(token) < minTokenLength {
 		d.log.Warn("the admin token is short enough to guess: use at least 16 random characters")
 	}
-	return policy.Secret(token), nil
+	return model.Secret(token), nil
 }
 
 // secretKey returns the key that was given, or the one in the data directory,

@@ -7,15 +7,15 @@ import (
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 	"github.com/hashicorp/terraform-plugin-framework/types"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Phrases that several descriptions share.
 var (
-	nameRule = fmt.Sprintf("Up to %d letters, digits, `.`, `_` or `-`, starting with a letter or digit.", policy.MaxNameLength)
-	keepRule = fmt.Sprintf("The value `%q` keeps the one that the daemon holds, unless the object's URL, command or issuer changes, or how its certificate is checked.", string(policy.KeepSecret))
-	trusts   = oneOf(policy.Trusts)
-	effects  = oneOf(policy.Effects)
+	nameRule = fmt.Sprintf("Up to %d letters, digits, `.`, `_` or `-`, starting with a letter or digit.", model.MaxNameLength)
+	keepRule = fmt.Sprintf("The value `%q` keeps the one that the daemon holds, unless the object's URL, command or issuer changes, or how its certificate is checked.", string(model.KeepSecret))
+	trusts   = oneOf(model.Trusts)
+	effects  = oneOf(model.Effects)
 )
 
 // oneOf words the list of values that validation accepts: "`a`, `b` or `c`".

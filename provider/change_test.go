@@ -5,7 +5,7 @@ import (
 
 	"github.com/hashicorp/terraform-plugin-framework/resource"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // An unknown value that is taken to bear on access turns a broken invariant into a mere warning.
@@ -33,7 +33,7 @@ func TestOnlyUnknownValuesThatPreviewsReadMayRestrict(t *testing.T) {
 }
 
 func TestWhatAPreviewGetsOfAServerIsValid(t *testing.T) {
-	for _, s := range []policy.Server{{}, {Command: "wiki"}, {Command: "wiki", URL: "stdio://wiki", Shareable: true}} {
+	for _, s := range []model.Server{{}, {Command: "wiki"}, {Command: "wiki", URL: "stdio://wiki", Shareable: true}} {
 		s.Host, s.Name = "acme", "wiki"
 		if problems := deciding(&s).Validate(); len(problems) > 0 {
 			t.Errorf("%+v: %v", s, problems)

@@ -9,7 +9,9 @@ import (
 	"github.com/hashicorp/terraform-plugin-framework/types"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 type decisionDataSource struct{ run *run }
@@ -26,7 +28,7 @@ type decisionQuery struct {
 	adminapi.DecisionRequest
 }
 
-func (q *decisionQuery) Validate() policy.Problems {
+func (q *decisionQuery) Validate() model.Problems {
 	return append(q.serverQuery.Validate(), q.DecisionRequest.Validate()...)
 }
 
@@ -51,8 +53,8 @@ func (*decisionDataSource) Schema(_ context.Context, _ datasource.SchemaRequest,
 			"idp_groups": optionalSet("The person's groups at the identity provider."),
 			"trust":      optionalString("The trust of the session: " + trusts + ". Omitted: `high`, which leaves the grants as the only limit."),
 			"tool":       optionalString("The tool that is called. Set `tool` or `method`."),
-			"method":     optionalString("The JSON-RPC method, such as `resources/read`. Omitted: `" + policy.MethodCallTool + "`."),
-			"item":       optionalString("The URI for `" + policy.MethodReadResource + "`, or the name for `" + policy.MethodGetPrompt + "`."),
+			"method":     optionalString("The JSON-RPC method, such as `resources/read`. Omitted: `" + mcp.MethodCallTool + "`."),
+			"item":       optionalString("The URI for `" + mcp.MethodReadResource + "`, or the name for `" + mcp.MethodGetPrompt + "`."),
 			"arguments":  optionalString("The call's arguments, as a JSON object from `jsonencode`. Omitted: rules are not run."),
 
 			"rules": schema.SetAttribute{

@@ -12,7 +12,7 @@ import (
 	"github.com/hashicorp/terraform-plugin-go/tftypes"
 
 	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 type inventoryDataSource struct{ run *run }
@@ -28,15 +28,15 @@ type inventoryQuery struct {
 	Host string `json:"host"`
 }
 
-func (q *inventoryQuery) Validate() (ps policy.Problems) {
-	ps.Check("host", policy.CheckName(q.Host))
+func (q *inventoryQuery) Validate() (ps model.Problems) {
+	ps.Check("host", model.CheckName(q.Host))
 	return ps
 }
 
 // inventoryAttributes names an attribute for each kind that a host owns.
-func inventoryAttributes() map[*policy.Kind]string {
-	names := map[*policy.Kind]string{}
-	for _, kind := range policy.Kinds {
+func inventoryAttributes() map[*model.Kind]string {
+	names := map[*model.Kind]string{}
+	for _, kind := range model.Kinds {
 		if kind.Parent != nil {
 			names[kind] = strings.ReplaceAll(kind.Segment, "-", "_")
 		}
@@ -78,10 +78,10 @@ func (d *inventoryDataSource) Read(ctx context.Context, req datasource.ReadReque
 	}
 	live, err := d.run.client.Policy(ctx, adminclient.PolicyQuery{Host: query.Host})
 	if err != nil {
-		resp.Diagnostics.Append(failure("list the objects of", policy.KindHost.Ref(query.Host), namesOf(req.Config.Raw), err)...)
+		resp.Diagnostics.Append(failure("list the objects of", model.KindHost.Ref(query.Host), namesOf(req.Config.Raw), err)...)
 		return
 	}
-	ids := map[*policy.Kind][]string{}
+	ids := map[*model.Kind][]string{}
 	for e := range live.All() {
 		ref := e.Object.Ref()
 		ids[ref.Kind] = append(ids[ref.Kind], ref.ID())

@@ -5,7 +5,7 @@ import (
 
 	"github.com/hashicorp/terraform-plugin-testing/helper/resource"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func TestInventoryListsWhatAnyoneMade(t *testing.T) {
@@ -29,9 +29,9 @@ func TestInventoryListsWhatAnyoneMade(t *testing.T) {
 		resource.TestStep{
 			PreConfig: func() {
 				f.daemon.Put(
-					&policy.Grant{Host: "acme", Server: "tracker", Name: "stray", Agent: "bot", MaxTrust: policy.Low},
-					&policy.ToolOverride{Host: "acme", Server: "tracker", Tool: "get_secret", Disabled: true},
-					&policy.Host{Name: "other", URL: "https://other.invalid"}, &policy.Team{Host: "other", Name: "crew"},
+					&model.Grant{Host: "acme", Server: "tracker", Name: "stray", Agent: "bot", MaxTrust: model.Low},
+					&model.ToolOverride{Host: "acme", Server: "tracker", Tool: "get_secret", Disabled: true},
+					&model.Host{Name: "other", URL: "https://other.invalid"}, &model.Team{Host: "other", Name: "crew"},
 				)
 			},
 			Config: config(`"acme"`),

@@ -8,7 +8,7 @@ import (
 	"github.com/hashicorp/terraform-plugin-framework/types"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 type toolsDataSource struct{ run *run }
@@ -26,11 +26,11 @@ type serverQuery struct {
 	Server string `json:"server"`
 }
 
-func (q *serverQuery) ref() policy.Ref { return policy.KindServer.Ref(q.Host, q.Server) }
+func (q *serverQuery) ref() model.Ref { return model.KindServer.Ref(q.Host, q.Server) }
 
-func (q *serverQuery) Validate() (ps policy.Problems) {
-	ps.Check("host", policy.CheckName(q.Host))
-	ps.Check("server", policy.CheckName(q.Server))
+func (q *serverQuery) Validate() (ps model.Problems) {
+	ps.Check("host", model.CheckName(q.Host))
+	ps.Check("server", model.CheckName(q.Server))
 	return ps
 }
 

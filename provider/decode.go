@@ -11,7 +11,7 @@ import (
 	"github.com/hashicorp/terraform-plugin-framework/diag"
 	"github.com/hashicorp/terraform-plugin-go/tftypes"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // A value that the admin API could not tell from "left out" is refused, because
@@ -27,7 +27,7 @@ var (
 type decoding struct {
 	names attributeNames
 	// problems are the values that the Go type cannot hold faithfully.
-	problems policy.Problems
+	problems model.Problems
 	// unsettled holds the outermost fields whose Go value is incomplete: those
 	// with a problem, or with something unknown at any depth.
 	unsettled map[string]bool
@@ -43,7 +43,7 @@ func decode(block tftypes.Value, target any) *decoding {
 }
 
 // validator is a Go value that can say what is wrong with it.
-type validator interface{ Validate() policy.Problems }
+type validator interface{ Validate() model.Problems }
 
 // decodeValid decodes a block and reports all that is certain to be wrong with it.
 func decodeValid(block tftypes.Value, target validator) diag.Diagnostics {
@@ -53,9 +53,9 @@ func decodeValid(block tftypes.Value, target validator) diag.Diagnostics {
 
 // diagnostics reports the decoding's own problems, and those of found that do
 // not depend on an unsettled field.
-func (d *decoding) diagnostics(found policy.Problems) diag.Diagnostics {
+func (d *decoding) diagnostics(found model.Problems) diag.Diagnostics {
 	unsettled := func(field string) bool { return d.unsettled[rootField(field)] }
-	certain := slices.DeleteFunc(found, func(p policy.Problem) bool {
+	certain := slices.DeleteFunc(found, func(p model.Problem) bool {
 		return unsettled(p.Field) || slices.ContainsFunc(p.Related, unsettled)
 	})
 	return invalid(d.names, slices.Concat(d.problems, certain))

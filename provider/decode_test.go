@@ -8,7 +8,7 @@ import (
 
 	"github.com/hashicorp/terraform-plugin-go/tftypes"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // widget has a field of every shape that a declared type may use.
@@ -25,9 +25,9 @@ type widget struct {
 }
 
 type widgetLogin struct {
-	User       string        `json:"user,omitzero"`
-	Key        policy.Secret `json:"key,omitzero"`
-	KeyVersion *int64        `json:"key_version,omitzero"`
+	User       string       `json:"user,omitzero"`
+	Key        model.Secret `json:"key,omitzero"`
+	KeyVersion *int64       `json:"key_version,omitzero"`
 }
 
 type widgetRule struct {

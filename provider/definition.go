@@ -9,12 +9,12 @@ import (
 	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // definition is all that one resource does not share with the others.
 type definition struct {
-	kind *policy.Kind
+	kind *model.Kind
 	// version is the schema's version. Raising it calls for a state upgrader.
 	version     int64
 	description string
@@ -26,7 +26,7 @@ type definition struct {
 	derived map[string]string
 }
 
-func resourceType(kind *policy.Kind) string { return typeName + "_" + kind.Name }
+func resourceType(kind *model.Kind) string { return typeName + "_" + kind.Name }
 
 func (d *definition) Metadata(_ context.Context, _ resource.MetadataRequest, resp *resource.MetadataResponse) {
 	resp.TypeName = resourceType(d.kind)

@@ -11,14 +11,14 @@ import (
 	"github.com/hashicorp/terraform-plugin-go/tfprotov6"
 	"github.com/hashicorp/terraform-plugin-go/tftypes"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func (d *definition) self() *definition { return d }
 
 func TestSchemasMatchPolicyTypes(t *testing.T) {
 	schemas := providerSchemas(t, newProtocolServer()).ResourceSchemas
-	definitions := map[*policy.Kind]*definition{}
+	definitions := map[*model.Kind]*definition{}
 	for _, newResource := range New("test")().Resources(t.Context()) {
 		d := newResource().(interface{ self() *definition }).self()
 		definitions[d.kind] = d
@@ -26,7 +26,7 @@ func TestSchemasMatchPolicyTypes(t *testing.T) {
 			t.Errorf("%s is declared with the kind %s", got, d.kind.Name)
 		}
 	}
-	for _, kind := range policy.Kinds {
+	for _, kind := range model.Kinds {
 		t.Run(kind.Name, func(t *testing.T) {
 			d, schema := definitions[kind], schemas[resourceType(kind)]
 			if d == nil {
@@ -71,7 +71,7 @@ func matchAttributes(t *testing.T, prefix string, attributes []*tfprotov6.Schema
 			continue
 		}
 		delete(fields, fieldName(a.Name))
-		if secret := innermost(f.Type) == reflect.TypeFor[policy.Secret](); secret != isWriteOnly(a.Name) || secret != a.WriteOnly || secret && !a.Sensitive {
+		if secret := innermost(f.Type) == reflect.TypeFor[model.Secret](); secret != isWriteOnly(a.Name) || secret != a.WriteOnly || secret && !a.Sensitive {
 			t.Errorf("%s must end in _wo, and be WriteOnly and Sensitive, exactly if its field is a policy.Secret", name)
 		}
 		if !fits(a.ValueType(), f.Type) {

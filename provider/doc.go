@@ -1,7 +1,7 @@
 // Package provider is the Terraform provider for mcpgate.
 //
 // Every resource is the one generic implementation in resource.go, applied to
-// a [policy.Kind]. To add a resource, copy resource_team.go, list it in
+// a [model.Kind]. To add a resource, copy resource_team.go, list it in
 // [mcpgateProvider.Resources], and give it an example and an import example.
 // No conversion code is needed, because of these conventions:
 //

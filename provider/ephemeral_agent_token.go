@@ -11,7 +11,7 @@ import (
 	"github.com/hashicorp/terraform-plugin-go/tftypes"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 type agentTokenResource struct{ run *run }
@@ -30,10 +30,10 @@ type agentTokenConfig struct {
 }
 
 type agentTokenResult struct {
-	Token     policy.Secret `json:"token"`
-	URL       string        `json:"url"`
-	SessionID string        `json:"session_id"`
-	ExpiresAt string        `json:"expires_at"`
+	Token     model.Secret `json:"token"`
+	URL       string       `json:"url"`
+	SessionID string       `json:"session_id"`
+	ExpiresAt string       `json:"expires_at"`
 }
 
 func (*agentTokenResource) Metadata(_ context.Context, _ ephemeral.MetadataRequest, resp *ephemeral.MetadataResponse) {
@@ -84,8 +84,8 @@ func (r *agentTokenResource) Open(ctx context.Context, req ephemeral.OpenRequest
 	if resp.Diagnostics.Append(decodeValid(req.Config.Raw, &config)...); resp.Diagnostics.HasError() {
 		return
 	}
-	server, names := policy.KindServer.Ref(config.Host, config.Server), namesOf(req.Config.Raw)
-	if r.run.client == nil || r.run.willCreate(server) || r.run.willCreate(policy.KindBundle.Ref(config.Host, config.Server)) {
+	server, names := model.KindServer.Ref(config.Host, config.Server), namesOf(req.Config.Raw)
+	if r.run.client == nil || r.run.willCreate(server) || r.run.willCreate(model.KindBundle.Ref(config.Host, config.Server)) {
 		resp.Result.Raw = tokenAfterApply(req.Config.Raw)
 		return
 	}

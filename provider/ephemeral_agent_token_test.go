@@ -15,6 +15,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -47,7 +48,7 @@ func handOver(t *testing.T) (config string, read func() agentTokenResult) {
 		}`, file)
 	return config, func() agentTokenResult {
 		words := strings.Fields(string(must(os.ReadFile(file))))
-		return agentTokenResult{Token: policy.Secret(words[0]), URL: words[1], SessionID: words[2], ExpiresAt: words[3]}
+		return agentTokenResult{Token: model.Secret(words[0]), URL: words[1], SessionID: words[2], ExpiresAt: words[3]}
 	}
 }
 

@@ -8,11 +8,11 @@ import (
 	"github.com/hashicorp/terraform-plugin-framework/diag"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // invalid reports each problem as an error at its attribute.
-func invalid(names attributeNames, problems policy.Problems) (diags diag.Diagnostics) {
+func invalid(names attributeNames, problems model.Problems) (diags diag.Diagnostics) {
 	for _, p := range problems {
 		name, ok := names.of(p.Field)
 		if !ok {
@@ -25,7 +25,7 @@ func invalid(names attributeNames, problems policy.Problems) (diags diag.Diagnos
 
 // failure explains a failed call to the daemon about ref, with its remedy.
 // action completes the sentence "Cannot ... <ref>".
-func failure(action string, ref policy.Ref, names attributeNames, err error) (diags diag.Diagnostics) {
+func failure(action string, ref model.Ref, names attributeNames, err error) (diags diag.Diagnostics) {
 	detail := err.Error()
 	if refusal, ok := errors.AsType[*adminapi.Error](err); ok {
 		if len(refusal.Problems) > 0 {
@@ -39,7 +39,7 @@ func failure(action string, ref policy.Ref, names attributeNames, err error) (di
 	return diags
 }
 
-func remedy(code adminapi.Code, ref policy.Ref) string {
+func remedy(code adminapi.Code, ref model.Ref) string {
 	switch code {
 	case adminapi.AlreadyExists:
 		return fmt.Sprintf("Nothing was overwritten. To manage the existing object, import it, with this resource's own address:\n\n"+

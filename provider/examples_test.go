@@ -8,7 +8,7 @@ import (
 	"regexp"
 	"testing"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func TestExamplesAreValid(t *testing.T) {
@@ -54,7 +54,7 @@ func TestExamplesAreValid(t *testing.T) {
 }
 
 func TestImportExamplesAreValid(t *testing.T) {
-	for _, kind := range policy.Kinds {
+	for _, kind := range model.Kinds {
 		script, err := os.ReadFile(filepath.Join("../examples/resources", resourceType(kind), "import.sh"))
 		if err != nil {
 			t.Fatal(err)

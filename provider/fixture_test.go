@@ -9,6 +9,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/demo/sample"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -40,9 +41,9 @@ const (
 )
 
 var (
-	acme       = policy.KindHost.Ref("acme")
-	tracker    = policy.KindServer.Ref("acme", "tracker")
-	aliceGrant = policy.KindGrant.Ref("acme", "tracker", "alice")
+	acme       = model.KindHost.Ref("acme")
+	tracker    = model.KindServer.Ref("acme", "tracker")
+	aliceGrant = model.KindGrant.Ref("acme", "tracker", "alice")
 )
 
 // fixture is a daemon and a sample server of one test's own.
@@ -97,7 +98,7 @@ func (f *fixture) refuses(tool string, reason policy.Reason) resource.TestCheckF
 
 func (f *fixture) aliceCalls(tool, want string) resource.TestCheckFunc {
 	return func(*terraform.State) error {
-		return f.call(f.daemon.Token("acme", "tracker", "alice@example.com", "bot", policy.High), tool, want)
+		return f.call(f.daemon.Token("acme", "tracker", "alice@example.com", "bot", model.High), tool, want)
 	}
 }
 

@@ -12,7 +12,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 const (
@@ -53,13 +53,13 @@ func (r *run) uphold(ctx context.Context, own []change) (diags diag.Diagnostics)
 }
 
 // byScope groups changes by server or, where one reaches a whole host, by host.
-func byScope(changes []change) map[policy.Ref][]change {
-	groups := map[policy.Ref][]change{}
+func byScope(changes []change) map[model.Ref][]change {
+	groups := map[model.Ref][]change{}
 	for _, c := range changes {
 		groups[c.scope()] = append(groups[c.scope()], c)
 	}
 	for scope, group := range groups {
-		if host := policy.KindHost.Ref(scope.Host()); scope != host && groups[host] != nil {
+		if host := model.KindHost.Ref(scope.Host()); scope != host && groups[host] != nil {
 			groups[host] = append(groups[host], group...)
 			delete(groups, scope)
 		}
@@ -68,7 +68,7 @@ func byScope(changes []change) map[policy.Ref][]change {
 }
 
 // examine holds a batch of changes within one scope to the invariants.
-func (r *run) examine(ctx context.Context, queue *examination, scope policy.Ref, batch []change) (diags diag.Diagnostics) {
+func (r *run) examine(ctx context.Context, queue *examination, scope model.Ref, batch []change) (diags diag.Diagnostics) {
 	if r.activity.applying() {
 		return nil
 	}
@@ -103,7 +103,7 @@ func (r *run) examine(ctx context.Context, queue *examination, scope policy.Ref,
 
 // violations asks for the counter-examples in a scope, after a batch and the
 // other pending changes that matter.
-func (r *run) violations(ctx context.Context, scope policy.Ref, batch []change, matters func(change) bool) ([]string, error) {
+func (r *run) violations(ctx context.Context, scope model.Ref, batch []change, matters func(change) bool) ([]string, error) {
 	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()
 	if guarded, err := r.guarded(ctx, scope); !guarded {
@@ -119,8 +119,8 @@ func (r *run) violations(ctx context.Context, scope policy.Ref, batch []change, 
 }
 
 // split returns the pending changes of a batch, and the others in its scope that matter.
-func (r *run) split(scope policy.Ref, batch []change, matters func(change) bool) (own, others []change) {
-	inBatch := map[policy.Ref]bool{}
+func (r *run) split(scope model.Ref, batch []change, matters func(change) bool) (own, others []change) {
+	inBatch := map[model.Ref]bool{}
 	for _, c := range batch {
 		inBatch[c.ref] = true
 	}
@@ -137,7 +137,7 @@ func (r *run) split(scope policy.Ref, batch []change, matters func(change) bool)
 // othersCause reports whether grants and invariants would cause a breach without a
 // batch. Their examiner is then waiting, and can take the batch over, which frees
 // Terraform to plan what refers to it: that may be the grant that mends the breach.
-func (r *run) othersCause(ctx context.Context, scope policy.Ref, batch []change) bool {
+func (r *run) othersCause(ctx context.Context, scope model.Ref, batch []change) bool {
 	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()
 	_, others := r.split(scope, batch, func(c change) bool { return !c.referredTo() })
@@ -149,19 +149,19 @@ func (r *run) othersCause(ctx context.Context, scope policy.Ref, batch []change)
 }
 
 // guarded reports whether an invariant, planned or live, covers any of a scope.
-func (r *run) guarded(ctx context.Context, scope policy.Ref) (bool, error) {
+func (r *run) guarded(ctx context.Context, scope model.Ref) (bool, error) {
 	host := scope.Host()
-	covers := func(v *policy.Invariant) bool {
+	covers := func(v *model.Invariant) bool {
 		return v.Host == host && (scope.Server() == "" || v.Covers(scope.Server()))
 	}
 	planned := r.changes(func(c change) bool {
-		v, ok := c.after.(*policy.Invariant)
+		v, ok := c.after.(*model.Invariant)
 		return ok && covers(v)
 	})
 	if len(planned) > 0 {
 		return true, nil
 	}
-	if r.willCreate(policy.KindHost.Ref(host)) {
+	if r.willCreate(model.KindHost.Ref(host)) {
 		return false, nil
 	}
 	live, err := r.liveInvariants.of(ctx, r.client, host)
@@ -171,18 +171,18 @@ func (r *run) guarded(ctx context.Context, scope policy.Ref) (bool, error) {
 // invariantCache holds the daemon's invariants, by host.
 type invariantCache struct {
 	mu     sync.Mutex
-	byHost map[string][]*policy.Invariant
+	byHost map[string][]*model.Invariant
 }
 
 // of fetches a host's invariants once, and so reports a failure once.
-func (c *invariantCache) of(ctx context.Context, client *adminclient.Client, host string) ([]*policy.Invariant, error) {
+func (c *invariantCache) of(ctx context.Context, client *adminclient.Client, host string) ([]*model.Invariant, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if invariants, fetched := c.byHost[host]; fetched {
 		return invariants, nil
 	}
 	c.byHost[host] = nil
-	live, err := adminclient.List[*policy.Invariant](ctx, client, policy.KindInvariant, policy.KindHost.Ref(host))
+	live, err := adminclient.List[*model.Invariant](ctx, client, model.KindInvariant, model.KindHost.Ref(host))
 	if err != nil && !adminapi.Is(err, adminapi.NotFound) {
 		return nil, err
 	}
@@ -192,7 +192,7 @@ func (c *invariantCache) of(ctx context.Context, client *adminclient.Client, hos
 
 // commit makes a planned write. One that an invariant refuses is tried again
 // after other writes, for as long as they keep coming: one may be what mends it.
-func (r *run) commit(ctx context.Context, ref policy.Ref, write func() error) error {
+func (r *run) commit(ctx context.Context, ref model.Ref, write func() error) error {
 	defer r.settle(ref)
 	for {
 		seen := r.activity.writes()

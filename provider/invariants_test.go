@@ -11,6 +11,7 @@ import (
 	"github.com/hashicorp/terraform-plugin-testing/helper/resource"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 const noDestruction = `
@@ -67,13 +68,13 @@ func TestAGoodEndStateSurvivesAnyOrder(t *testing.T) {
 }
 
 // guardedRun returns a run against a daemon on which Alice may call anything.
-func guardedRun(t *testing.T) (f *fixture, r *run, wide, narrow *policy.Grant, careful *policy.Invariant) {
+func guardedRun(t *testing.T) (f *fixture, r *run, wide, narrow *model.Grant, careful *model.Invariant) {
 	f = newFixture(t)
-	wide = &policy.Grant{Host: "acme", Server: "tracker", Name: "alice", Human: "alice@example.com", MaxTrust: policy.High}
+	wide = &model.Grant{Host: "acme", Server: "tracker", Name: "alice", Human: "alice@example.com", MaxTrust: model.High}
 	narrow = new(*wide)
-	narrow.MaxTrust = policy.Low
-	f.daemon.Put(&policy.Host{Name: "acme", URL: f.daemon.GatewayURL}, defaulted(&policy.Server{Host: "acme", Name: "tracker", URL: f.upstream.URL}), wide)
-	return f, f.configuredRun(), wide, narrow, &policy.Invariant{Host: "acme", Name: "careful", Effects: []policy.Effect{policy.Destructive}}
+	narrow.MaxTrust = model.Low
+	f.daemon.Put(&model.Host{Name: "acme", URL: f.daemon.GatewayURL}, defaulted(&model.Server{Host: "acme", Name: "tracker", URL: f.upstream.URL}), wide)
+	return f, f.configuredRun(), wide, narrow, &model.Invariant{Host: "acme", Name: "careful", Effects: []model.Effect{model.Destructive}}
 }
 
 func TestABreachWaitsForTheChangeThatMendsIt(t *testing.T) {
@@ -93,7 +94,7 @@ func TestABreachWaitsForTheChangeThatMendsIt(t *testing.T) {
 	busy()
 	time.Sleep(settleLull / 6)
 	// The grant refers to the team, so it is planned only once the team has been.
-	team := &policy.Team{Host: "acme", Name: "crew"}
+	team := &model.Team{Host: "acme", Name: "crew"}
 	if diags := slices.Concat(plan(change{ref: team.Ref(), after: team}), plan(change{ref: wide.Ref(), before: wide, after: narrow})); len(diags) > 0 {
 		t.Errorf("the team and the grant: %v", diags)
 	}
@@ -102,7 +103,7 @@ func TestABreachWaitsForTheChangeThatMendsIt(t *testing.T) {
 
 func TestABreachThatRestsOnAnUnknownValueIsAWarning(t *testing.T) {
 	_, r, _, _, careful := guardedRun(t)
-	override := &policy.ToolOverride{Host: "acme", Server: "tracker", Tool: "delete_repo"}
+	override := &model.ToolOverride{Host: "acme", Server: "tracker", Tool: "delete_repo"}
 	r.expect(change{ref: override.Ref(), after: override, unknown: []string{"disabled"}})
 	own := []change{{ref: careful.Ref(), after: careful}}
 	r.expect(own[0])
@@ -113,7 +114,7 @@ func TestABreachThatRestsOnAnUnknownValueIsAWarning(t *testing.T) {
 
 func TestARefusedWriteIsTriedAgainAfterItsSiblings(t *testing.T) {
 	f, r, _, narrow, careful := guardedRun(t)
-	put := func(obj policy.Object) error {
+	put := func(obj model.Object) error {
 		_, err := f.daemon.Admin.Replace(t.Context(), obj)
 		return err
 	}

@@ -11,13 +11,13 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // lifecycle is what every resource is put through, with the real Terraform
 // and the real daemon.
-type lifecycle[T policy.Object] struct {
-	ref policy.Ref
+type lifecycle[T model.Object] struct {
+	ref model.Ref
 	// context declares what the resource needs.
 	context string
 	// minimal and full are the resource's attributes: only those that it needs,
@@ -71,7 +71,7 @@ func plans(address string, action plancheck.ResourceActionType) resource.ConfigP
 }
 
 // create writes an object without Terraform.
-func create[T policy.Object](f *fixture, obj T) {
+func create[T model.Object](f *fixture, obj T) {
 	f.t.Helper()
 	if _, err := adminclient.Create(f.t.Context(), f.daemon.Admin, obj); err != nil {
 		f.t.Fatal(err)
@@ -79,7 +79,7 @@ func create[T policy.Object](f *fixture, obj T) {
 }
 
 // edit changes an object without Terraform.
-func edit[T policy.Object](f *fixture, ref policy.Ref, change func(T)) {
+func edit[T model.Object](f *fixture, ref model.Ref, change func(T)) {
 	f.t.Helper()
 	current, err := adminclient.Get[T](f.t.Context(), f.daemon.Admin, ref)
 	if err == nil {
@@ -92,7 +92,7 @@ func edit[T policy.Object](f *fixture, ref policy.Ref, change func(T)) {
 }
 
 // holds checks that the daemon holds exactly want.
-func holds[T policy.Object](f *fixture, want T) resource.TestCheckFunc {
+func holds[T model.Object](f *fixture, want T) resource.TestCheckFunc {
 	return func(*terraform.State) error {
 		got, err := adminclient.Get[T](f.t.Context(), f.daemon.Admin, want.Ref())
 		if err == nil && !reflect.DeepEqual(got.Object, want) {
@@ -102,7 +102,7 @@ func holds[T policy.Object](f *fixture, want T) resource.TestCheckFunc {
 	}
 }
 
-func absent[T policy.Object](f *fixture, ref policy.Ref) resource.TestCheckFunc {
+func absent[T model.Object](f *fixture, ref model.Ref) resource.TestCheckFunc {
 	return func(*terraform.State) error {
 		if _, err := adminclient.Get[T](f.t.Context(), f.daemon.Admin, ref); !adminapi.Is(err, adminapi.NotFound) {
 			return errors.Join(fmt.Errorf("%s should be gone", ref), err)
@@ -112,7 +112,7 @@ func absent[T policy.Object](f *fixture, ref policy.Ref) resource.TestCheckFunc 
 }
 
 // defaulted returns obj with its defaults filled in.
-func defaulted[T policy.Defaulter](obj T) T {
+func defaulted[T model.Defaulter](obj T) T {
 	obj.SetDefaults()
 	return obj
 }

@@ -9,7 +9,7 @@ import (
 	"github.com/hashicorp/terraform-plugin-go/tftypes"
 
 	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // ModifyPlan plans a resource, and reviews what that changes.
@@ -80,7 +80,7 @@ func (r *declared[T]) planDelete(ctx context.Context, req resource.ModifyPlanReq
 }
 
 // object converts a configured, planned or stored value, leaving out what is unknown.
-func (d *definition) object(v tftypes.Value) policy.Object {
+func (d *definition) object(v tftypes.Value) model.Object {
 	obj := d.kind.New()
 	decode(v, obj)
 	return obj
@@ -91,7 +91,7 @@ func (d *definition) object(v tftypes.Value) policy.Object {
 // stands.
 func (d *definition) complete(config, proposed tftypes.Value) tftypes.Value {
 	obj := d.object(config)
-	if defaulter, ok := obj.(policy.Defaulter); ok {
+	if defaulter, ok := obj.(model.Defaulter); ok {
 		defaulter.SetDefaults()
 	}
 	planned, proposal := entries(encode(config, obj)), entries(proposed)
@@ -117,7 +117,7 @@ func (d *definition) complete(config, proposed tftypes.Value) tftypes.Value {
 
 // emptyDerived refuses an empty string that would be replaced by a derived value:
 // Terraform lets a plan fill in only what is null.
-func (d *definition) emptyDerived(config tftypes.Value) (ps policy.Problems) {
+func (d *definition) emptyDerived(config tftypes.Value) (ps model.Problems) {
 	configured := entries(config)
 	for name, source := range d.derived {
 		if configured[name].Equal(tftypes.NewValue(tftypes.String, "")) && !configured[source].IsNull() {
@@ -131,7 +131,7 @@ func (d *definition) emptyDerived(config tftypes.Value) (ps policy.Problems) {
 // object, so that an upgrade plans no change.
 func (d *definition) withDefaults(stored tftypes.Value) tftypes.Value {
 	blank := d.kind.New()
-	if defaulter, ok := blank.(policy.Defaulter); ok {
+	if defaulter, ok := blank.(model.Defaulter); ok {
 		defaulter.SetDefaults()
 	}
 	attributes := entries(stored)

@@ -8,19 +8,20 @@ import (
 	"github.com/hashicorp/terraform-plugin-testing/tfjsonpath"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func TestSpellingIsNoChange(t *testing.T) {
 	f := newFixture(t)
-	server := &policy.Server{
-		Host: "acme", Name: "tracker", URL: f.upstream.URL, Timeout: "1m30s", Headers: map[string]policy.Secret{"x-api-key": "not-a-real-key"},
+	server := &model.Server{
+		Host: "acme", Name: "tracker", URL: f.upstream.URL, Timeout: "1m30s", Headers: map[string]model.Secret{"x-api-key": "not-a-real-key"},
 	}
-	create(f, &policy.Host{Name: "acme", URL: "https://MCP.example.com:443/", AllowedOrigins: []string{"https://Chat.example.com/"}})
+	create(f, &model.Host{Name: "acme", URL: "https://MCP.example.com:443/", AllowedOrigins: []string{"https://Chat.example.com/"}})
 	create(f, server)
-	create(f, &policy.Team{Host: "acme", Name: "platform", Members: []string{"BOB@example.com", "Alice@example.com", "Alice@example.com"}})
-	create(f, &policy.DynamicMCP{Host: "acme", AllowedDomains: []string{"Example.COM"}})
-	create(f, &policy.Grant{
-		Host: "acme", Server: "tracker", Name: "alice", Human: "ALICE@example.com", MaxTrust: policy.Low, ExpiresAt: "2099-01-31T01:00:00+01:00",
+	create(f, &model.Team{Host: "acme", Name: "platform", Members: []string{"BOB@example.com", "Alice@example.com", "Alice@example.com"}})
+	create(f, &model.DynamicMCP{Host: "acme", AllowedDomains: []string{"Example.COM"}})
+	create(f, &model.Grant{
+		Host: "acme", Server: "tracker", Name: "alice", Human: "ALICE@example.com", MaxTrust: model.Low, ExpiresAt: "2099-01-31T01:00:00+01:00",
 	})
 	config := func(trust string) string {
 		return f.config(`
@@ -61,7 +62,7 @@ func TestSpellingIsNoChange(t *testing.T) {
 	f.test(
 		resource.TestStep{Config: config("low"), ConfigPlanChecks: empty},
 		resource.TestStep{
-			PreConfig: func() { edit(f, aliceGrant, func(g *policy.Grant) { g.Human = "alice@EXAMPLE.com" }) },
+			PreConfig: func() { edit(f, aliceGrant, func(g *model.Grant) { g.Human = "alice@EXAMPLE.com" }) },
 			Config:    config("low"), ConfigPlanChecks: empty,
 			Check: resource.TestCheckResourceAttr("mcpgate_grant.alice", "human", "ALICE@example.com"),
 		},
@@ -130,7 +131,7 @@ func TestUnknownValues(t *testing.T) {
 			f.refuses("get_secret", policy.ToolDenied),
 			f.refuses("merge_pull_request", policy.ToolDisabled),
 			resource.TestCheckTypeSetElemAttr("mcpgate_server.tracker", "header_names.*", "X-Tenant"),
-			holds(f, &policy.DynamicMCP{Host: "acme", Enabled: true, MaxTrust: policy.Low, Teams: []string{"platform"}}),
+			holds(f, &model.DynamicMCP{Host: "acme", Enabled: true, MaxTrust: model.Low, Teams: []string{"platform"}}),
 		),
 	})
 }

@@ -14,7 +14,7 @@ import (
 	"github.com/hashicorp/terraform-plugin-framework/resource"
 
 	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Address is the provider's source address.
@@ -71,10 +71,10 @@ func (p *mcpgateProvider) Metadata(_ context.Context, _ provider.MetadataRequest
 
 // settings is the provider block.
 type settings struct {
-	Endpoint    string        `json:"endpoint,omitzero"`
-	AdminToken  policy.Secret `json:"admin_token,omitzero"`
-	CAFile      string        `json:"ca_file,omitzero"`
-	PlanSummary *bool         `json:"plan_summary,omitzero"`
+	Endpoint    string       `json:"endpoint,omitzero"`
+	AdminToken  model.Secret `json:"admin_token,omitzero"`
+	CAFile      string       `json:"ca_file,omitzero"`
+	PlanSummary *bool        `json:"plan_summary,omitzero"`
 }
 
 func (s *settings) planSummary() (bool, error) {

@@ -14,7 +14,7 @@ import (
 	"github.com/hashicorp/terraform-plugin-testing/plancheck"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/local"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -41,7 +41,7 @@ func TestSettingsFromTheEnvironment(t *testing.T) {
 		resource.TestStep{PreConfig: env(daemontest.AdminToken, "", ""), Config: config, ExpectError: says("certificate signed by unknown authority")},
 		resource.TestStep{
 			PreConfig: env(daemontest.AdminToken, "", caFile), Config: config,
-			Check: holds(f, defaulted(&policy.Host{Name: "acme", URL: f.daemon.GatewayURL})),
+			Check: holds(f, defaulted(&model.Host{Name: "acme", URL: f.daemon.GatewayURL})),
 		},
 		resource.TestStep{PreConfig: env("", dir, caFile), Config: config, PlanOnly: true},
 	)

@@ -11,11 +11,11 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // declared is the resource for one kind of object, whose Go type is T.
-type declared[T policy.Object] struct {
+type declared[T model.Object] struct {
 	*definition
 	run *run
 }
@@ -25,9 +25,9 @@ var _ interface {
 	resource.ResourceWithValidateConfig
 	resource.ResourceWithModifyPlan
 	resource.ResourceWithImportState
-} = (*declared[*policy.Host])(nil)
+} = (*declared[*model.Host])(nil)
 
-func declare[T policy.Object](d definition) resource.Resource { return &declared[T]{definition: &d} }
+func declare[T model.Object](d definition) resource.Resource { return &declared[T]{definition: &d} }
 
 func (r *declared[T]) Configure(_ context.Context, req resource.ConfigureRequest, _ *resource.ConfigureResponse) {
 	r.run, _ = req.ProviderData.(*run)
@@ -124,7 +124,7 @@ func (r *declared[T]) ImportState(ctx context.Context, req resource.ImportStateR
 
 // refOf identifies the object in a state by its id, which is all that an
 // import gives.
-func (r *declared[T]) refOf(state tfsdk.State, diags *diag.Diagnostics) (policy.Ref, bool) {
+func (r *declared[T]) refOf(state tfsdk.State, diags *diag.Diagnostics) (model.Ref, bool) {
 	ref, err := r.kind.ParseID(as[string](entries(state.Raw)["id"]))
 	if err != nil {
 		diags.AddError("Invalid id in the state", fmt.Sprintf("%s. Remove the resource from the state, and import it.", err))

@@ -14,7 +14,7 @@ import (
 
 	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/hclgen"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -76,18 +76,18 @@ func TestAnAgentGetsATokenAndLosesIt(t *testing.T) {
 func TestExportedAgentsAndIssuersAreImportedUnchanged(t *testing.T) {
 	f := newFixture(t)
 	alice := []string{"alice@example.com"}
-	cluster := &policy.TrustedIssuer{Host: "acme", Name: "cluster", Issuer: "https://cluster.example.com", Audience: "gate", JWKS: publicKeys, MaxTrust: policy.Low}
+	cluster := &model.TrustedIssuer{Host: "acme", Name: "cluster", Issuer: "https://cluster.example.com", Audience: "gate", JWKS: publicKeys, MaxTrust: model.Low}
 	f.daemon.Put(
-		&policy.Host{Name: "acme", URL: f.daemon.GatewayURL},
-		&policy.Server{Host: "acme", Name: "tracker", URL: f.upstream.URL, TransactionTokens: true, SignTools: true},
-		&policy.Server{Host: "acme", Name: "app", URL: f.upstream.URL, Protocol: policy.Check, Actions: []string{"get_x"}},
-		&policy.Grant{Host: "acme", Server: "tracker", Name: "bot", Agent: "bot", MaxTrust: policy.Low},
-		&policy.Grant{Host: "acme", Server: "app", Name: "pod", Agent: "pod", MaxTrust: policy.Low, RequireBoundTokens: true},
+		&model.Host{Name: "acme", URL: f.daemon.GatewayURL},
+		&model.Server{Host: "acme", Name: "tracker", URL: f.upstream.URL, TransactionTokens: true, SignTools: true},
+		&model.Server{Host: "acme", Name: "app", URL: f.upstream.URL, Protocol: model.Check, Actions: []string{"get_x"}},
+		&model.Grant{Host: "acme", Server: "tracker", Name: "bot", Agent: "bot", MaxTrust: model.Low},
+		&model.Grant{Host: "acme", Server: "app", Name: "pod", Agent: "pod", MaxTrust: model.Low, RequireBoundTokens: true},
 		cluster,
-		&policy.TrustedIssuer{Host: "acme", Name: "ci", Use: policy.ForAdmins, Issuer: "https://ci.example.com", Audience: "admin", JWKS: publicKeys, Claims: map[string]string{"sub": "main"}},
-		&policy.RoleBinding{Name: "ci", Role: policy.Viewer, TrustedIssuers: []string{"acme/ci"}},
-		&policy.Agent{Host: "acme", Name: "bot", Humans: alice, Secret: agentSecret, SecretVersion: new(int64(2))},
-		&policy.Agent{Host: "acme", Name: "pod", Humans: alice, TrustedIssuer: "cluster", Subject: "pod:*", DelegatedOnly: true},
+		&model.TrustedIssuer{Host: "acme", Name: "ci", Use: model.ForAdmins, Issuer: "https://ci.example.com", Audience: "admin", JWKS: publicKeys, Claims: map[string]string{"sub": "main"}},
+		&model.RoleBinding{Name: "ci", Role: model.Viewer, TrustedIssuers: []string{"acme/ci"}},
+		&model.Agent{Host: "acme", Name: "bot", Humans: alice, Secret: agentSecret, SecretVersion: new(int64(2))},
+		&model.Agent{Host: "acme", Name: "pod", Humans: alice, TrustedIssuer: "cluster", Subject: "pod:*", DelegatedOnly: true},
 	)
 	exported := string(hclgen.Export(must(f.daemon.Admin.Policy(t.Context(), adminclient.PolicyQuery{})).Snapshot, false))
 	for _, want := range []string{"[mcpgate_trusted_issuer.acme_ci.id]", "mcpgate_trusted_issuer.acme_cluster.name"} {
@@ -107,7 +107,7 @@ func TestExportedAgentsAndIssuersAreImportedUnchanged(t *testing.T) {
 			return f.call(f.signInAgent().Want(http.StatusOK).Field("access_token"), "get_issue", daemontest.Allowed)
 		},
 	}, update)
-	if err := absent[*policy.TrustedIssuer](f, cluster.Ref())(nil); err != nil {
+	if err := absent[*model.TrustedIssuer](f, cluster.Ref())(nil); err != nil {
 		t.Error(err)
 	}
 }

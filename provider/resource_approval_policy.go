@@ -4,12 +4,12 @@ import (
 	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func newApprovalPolicyResource() resource.Resource {
-	return declare[*policy.ApprovalPolicy](definition{
-		kind:    policy.KindApprovalPolicy,
+	return declare[*model.ApprovalPolicy](definition{
+		kind:    model.KindApprovalPolicy,
 		version: 1,
 		description: "Says who decides on the calls that need approval or elevation. It makes no call need either: " +
 			"that takes `session_mode`, `require_approval` or a rule. Where several policies apply, all must be satisfied; where none does, the session's own human decides.\n\n" +
@@ -21,7 +21,7 @@ func newApprovalPolicyResource() resource.Resource {
 			"effects":    effectScope(),
 			"named_only": optionalBool("Apply only where a rule names it in `approval_policy`. It then takes no `servers`, `tools` or `effects`."),
 			"teams":      optionalSet("The `name` of each `mcpgate_team` whose people may approve. Omitted: only the session's own human may."),
-			"requester": optionalString("The part of the session's own human: " + oneOf(policy.Requesters) + ". " +
+			"requester": optionalString("The part of the session's own human: " + oneOf(model.Requesters) + ". " +
 				"With `required` they must be one of those who approve, and with `allowed` they count if they are in `teams`. Omitted: `excluded` if there are `teams`, and else `required`."),
 			"approvals": schema.NumberAttribute{
 				Optional: true, Computed: true,
@@ -37,7 +37,7 @@ func newApprovalPolicyResource() resource.Resource {
 			"webhook_secret_wo":         secretString("The key that signs announcements. A webhook needs one unless its format is `slack`."),
 			"webhook_secret_wo_version": secretVersion("webhook_secret_wo"),
 			"has_webhook_secret":        secretPresence("webhook_secret_wo"),
-			"webhook_format":            defaultedString("json", "The form of an announcement: "+oneOf(policy.WebhookFormats)+"."),
+			"webhook_format":            defaultedString("json", "The form of an announcement: "+oneOf(model.WebhookFormats)+"."),
 		},
 		spellings: spellings{"step_up_max_age": sameDuration, "expires_after": sameDuration, "elevation_duration": sameDuration},
 		derived:   map[string]string{"has_webhook_url": "webhook_url_wo", "has_webhook_secret": "webhook_secret_wo"},

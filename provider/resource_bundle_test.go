@@ -5,7 +5,7 @@ import (
 
 	"github.com/hashicorp/terraform-plugin-testing/helper/resource"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func TestBundleIsAppliedAndImported(t *testing.T) {
@@ -18,7 +18,7 @@ func TestBundleIsAppliedAndImported(t *testing.T) {
 			prefixes = { tracker = "t" }
 		}`)
 	applied := f.warns(config, nil, nil)
-	applied.Check = all(applied.Check, holds(f, &policy.Bundle{Host: "acme", Name: "work", Servers: []string{"tracker"}, Prefixes: map[string]string{"tracker": "t"}}))
+	applied.Check = all(applied.Check, holds(f, &model.Bundle{Host: "acme", Name: "work", Servers: []string{"tracker"}, Prefixes: map[string]string{"tracker": "t"}}))
 	f.test(applied, resource.TestStep{Config: config, ResourceName: "mcpgate_bundle.work", ImportState: true, ImportStateKind: resource.ImportBlockWithID})
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/hashicorp/terraform-plugin-testing/terraform"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -20,30 +21,30 @@ const (
 )
 
 // control declares a resource named "test" on the host.
-func control(kind *policy.Kind, attributes string) string {
+func control(kind *model.Kind, attributes string) string {
 	return fmt.Sprintf("\nresource %q \"test\" {\nhost = mcpgate_host.acme.name\nname = \"test\"\n%s\n}", resourceType(kind), attributes)
 }
 
 // controlForm is a control as Terraform spells it, and as the daemon may.
 type controlForm struct {
 	attributes string
-	object     policy.Object
+	object     model.Object
 }
 
 // controlForms returns each control with only what it needs, and with all that it can have.
 func controlForms() (minimal, full []controlForm) {
 	one := func(s string) []string { return []string{s} }
-	writes := []policy.Effect{policy.Write}
+	writes := []model.Effect{model.Write}
 	const scope = "servers = [\"track*\"]\ntools = [\"create_*\"]\n"
 	servers, tools := one("track*"), one("create_*")
 	minimal = []controlForm{
-		{``, &policy.ApprovalPolicy{Host: "acme", Name: "test"}},
-		{`cedar = "` + forbidAll + `"`, &policy.Rule{Host: "acme", Name: "test", Cedar: forbidAll}},
-		{`type = "Department"`, &policy.Entity{Host: "acme", Name: "test", Type: "Department"}},
-		{"after = [\"*/a\"]\nthen = [\"*/b\"]", &policy.SequenceRule{Host: "acme", Name: "test", After: one("*/a"), Then: one("*/b")}},
-		{`calls = 5`, &policy.RateLimit{Host: "acme", Name: "test", Calls: 5}},
-		{"tier = \"spot\"\nurl = \"https://guard.invalid\"", &policy.Guard{Host: "acme", Name: "test", Tier: policy.Spot, URL: "https://guard.invalid"}},
-		{`strip_attachments = true`, &policy.DataPolicy{Host: "acme", Name: "test", StripAttachments: true}},
+		{``, &model.ApprovalPolicy{Host: "acme", Name: "test"}},
+		{`cedar = "` + forbidAll + `"`, &model.Rule{Host: "acme", Name: "test", Cedar: forbidAll}},
+		{`type = "Department"`, &model.Entity{Host: "acme", Name: "test", Type: "Department"}},
+		{"after = [\"*/a\"]\nthen = [\"*/b\"]", &model.SequenceRule{Host: "acme", Name: "test", After: one("*/a"), Then: one("*/b")}},
+		{`calls = 5`, &model.RateLimit{Host: "acme", Name: "test", Calls: 5}},
+		{"tier = \"spot\"\nurl = \"https://guard.invalid\"", &model.Guard{Host: "acme", Name: "test", Tier: model.Spot, URL: "https://guard.invalid"}},
+		{`strip_attachments = true`, &model.DataPolicy{Host: "acme", Name: "test", StripAttachments: true}},
 	}
 	full = []controlForm{
 		{scope + `
@@ -55,8 +56,8 @@ func controlForms() (minimal, full []controlForm) {
 			step_up_max_age    = "60s"
 			expires_after      = "24h"
 			elevation_duration = "120s"
-			webhook_format     = "slack"`, &policy.ApprovalPolicy{
-			Host: "acme", Name: "test", Servers: servers, Tools: tools, Effects: writes, Teams: one("leads"), Requester: policy.RequesterAllowed,
+			webhook_format     = "slack"`, &model.ApprovalPolicy{
+			Host: "acme", Name: "test", Servers: servers, Tools: tools, Effects: writes, Teams: one("leads"), Requester: model.RequesterAllowed,
 			Approvals: 2, StepUp: true, StepUpMaxAge: "1m", ExpiresAfter: "1d", ElevationDuration: "2m", WebhookFormat: "slack",
 		}},
 		{scope + `
@@ -65,16 +66,16 @@ func controlForms() (minimal, full []controlForm) {
 			entity_arguments = { repo = "Repository" }
 			action           = "require_approval"
 			approval_policy  = "test"
-			log_only         = true`, &policy.Rule{
+			log_only         = true`, &model.Rule{
 			Host: "acme", Name: "test", Servers: servers, Tools: tools, Cedar: forbidLarge, Message: "Too large.",
-			EntityArguments: map[string]string{"repo": "Repository"}, Action: policy.RequireApproval, ApprovalPolicy: "test", LogOnly: true,
+			EntityArguments: map[string]string{"repo": "Repository"}, Action: model.RequireApproval, ApprovalPolicy: "test", LogOnly: true,
 		}},
 		{`
 			type          = "Department"
 			entity_id     = "42"
 			attributes    = jsonencode({ budget = 9007199254740993, open = true })
 			relationships = { heads = ["Human::b@example.com", "Human::a@example.com"], rivals = [] }
-			parents       = ["Division::1"]`, &policy.Entity{
+			parents       = ["Division::1"]`, &model.Entity{
 			Host: "acme", Name: "test", Type: "Department", EntityID: "42", Attributes: `{"open": true, "budget": 9007199254740993}`,
 			Relationships: map[string][]string{"heads": {"Human::b@example.com", "Human::a@example.com"}, "rivals": {}}, Parents: one("Division::1"),
 		}},
@@ -84,15 +85,15 @@ func controlForms() (minimal, full []controlForm) {
 			action          = "require_approval"
 			approval_policy = "test"
 			window          = "120m"
-			scope           = "agent"`, &policy.SequenceRule{
-			Host: "acme", Name: "test", AfterEffects: writes, ThenEffects: writes, Action: policy.RequireApproval, ApprovalPolicy: "test", Window: "2h", Scope: "agent",
+			scope           = "agent"`, &model.SequenceRule{
+			Host: "acme", Name: "test", AfterEffects: writes, ThenEffects: writes, Action: model.RequireApproval, ApprovalPolicy: "test", Window: "2h", Scope: "agent",
 		}},
 		{scope + `
 			calls   = 9
 			window  = "60m"
 			per     = []
 			effects = ["write"]
-			teams   = ["leads"]`, &policy.RateLimit{
+			teams   = ["leads"]`, &model.RateLimit{
 			Host: "acme", Name: "test", Servers: servers, Tools: tools, Calls: 9, Window: "1h", Per: []string{}, Effects: writes, Teams: one("leads"),
 		}},
 		{`
@@ -101,8 +102,8 @@ func controlForms() (minimal, full []controlForm) {
 			url         = "https://GUARD.invalid:443/v2"
 			timeout     = "1000ms"
 			servers     = ["track*"]
-			fail_closed = true`, &policy.Guard{
-			Host: "acme", Name: "test", Tier: policy.Deep, Protocol: "simple", URL: "https://guard.invalid/v2", Timeout: "1s", Servers: servers, FailClosed: true,
+			fail_closed = true`, &model.Guard{
+			Host: "acme", Name: "test", Tier: model.Deep, Protocol: "simple", URL: "https://guard.invalid/v2", Timeout: "1s", Servers: servers, FailClosed: true,
 		}},
 		{scope + `
 			teams              = ["leads"]
@@ -115,7 +116,7 @@ func controlForms() (minimal, full []controlForm) {
 			row_filter         = "context.row.open"
 			max_rows           = 3
 			redact_patterns    = ["x+"]
-			allow_unstructured = true`, &policy.DataPolicy{
+			allow_unstructured = true`, &model.DataPolicy{
 			Host: "acme", Name: "test", Servers: servers, Tools: tools, Teams: one("leads"), ExceptTeams: one("privacy"),
 			ForceArguments: map[string]string{"repo": "principal.repo"}, AuditArguments: one("repo"), MaskFields: one("iban"), DropFields: one("card"),
 			Rows: ".", RowFilter: "context.row.open", MaxRows: 3, RedactPatterns: one("x+"), AllowUnstructured: true,
@@ -152,9 +153,9 @@ func TestControlsLifecycle(t *testing.T) {
 			f.daemon.Delete(form.object.Ref())
 		}
 	}, minimal, plancheck.ResourceActionCreate)
-	recreated.Check = holds(f, &policy.RateLimit{Host: "acme", Name: "test", Calls: 5, Window: "1m", Per: []string{"human"}})
+	recreated.Check = holds(f, &model.RateLimit{Host: "acme", Name: "test", Calls: 5, Window: "1m", Per: []string{"human"}})
 
-	f.daemon.Put(&policy.Host{Name: "acme", URL: f.daemon.GatewayURL})
+	f.daemon.Put(&model.Host{Name: "acme", URL: f.daemon.GatewayURL})
 	f.test(
 		step(func() { put(full) }, full, plancheck.ResourceActionNoop),
 		step(func() { put(minimal) }, full, plancheck.ResourceActionUpdate),
@@ -172,8 +173,8 @@ func TestControlSecretsReachTheirRecipientsUnseen(t *testing.T) {
 	step := func(guardSecrets, webhookSecrets string, checks ...resource.TestCheckFunc) resource.TestStep {
 		return resource.TestStep{
 			Config: f.config(hostAndServer + aliceMayWrite + "\nvariable \"secret\" { ephemeral = true }" +
-				control(policy.KindGuard, fmt.Sprintf("tier = \"spot\"\nurl = %q\ntimeout = \"30s\"\nfail_closed = true\n%s", guard, guardSecrets)) +
-				control(policy.KindApprovalPolicy, "teams = [\"typo\"]\n"+webhookSecrets)),
+				control(model.KindGuard, fmt.Sprintf("tier = \"spot\"\nurl = %q\ntimeout = \"30s\"\nfail_closed = true\n%s", guard, guardSecrets)) +
+				control(model.KindApprovalPolicy, "teams = [\"typo\"]\n"+webhookSecrets)),
 			ConfigVariables: config.Variables{"secret": config.StringVariable("hunter2")},
 			ConfigPlanChecks: resource.ConfigPlanChecks{PreApply: []plancheck.PlanCheck{
 				planCheck(func() error { return f.nothingHolds("hunter2", "tfplan") }),
@@ -230,8 +231,8 @@ func TestControlSettingsGovernCallsAndDecisions(t *testing.T) {
 				host       = mcpgate_host.acme.name
 				depends_on = [mcpgate_entity.test, mcpgate_approval_policy.test]
 			}` +
-			control(policy.KindRule, "tools = [\"get_issue\"]\ncedar = \""+forbidLarge+`"`) +
-			control(policy.KindEntity, `type = "Department"`) + control(policy.KindApprovalPolicy, "") +
+			control(model.KindRule, "tools = [\"get_issue\"]\ncedar = \""+forbidLarge+`"`) +
+			control(model.KindEntity, `type = "Department"`) + control(model.KindApprovalPolicy, "") +
 			question("small", "tool = \"get_issue\"\narguments = jsonencode({ number = 100 })") +
 			question("large", "tool = \"get_issue\"\narguments = jsonencode({ number = 101 })") +
 			question("public", "method = \"resources/read\"\nitem = \"tracker://handbook\"") +

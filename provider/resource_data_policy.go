@@ -4,12 +4,12 @@ import (
 	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func newDataPolicyResource() resource.Resource {
-	return declare[*policy.DataPolicy](definition{
-		kind:    policy.KindDataPolicy,
+	return declare[*model.DataPolicy](definition{
+		kind:    model.KindDataPolicy,
 		version: 1,
 		description: "Forces a call's arguments from the caller's identity, and filters its reply. What cannot be filtered is withheld; " +
 			"the [guide](../guides/controls.md#data-policies) says what that covers.\n\n" +

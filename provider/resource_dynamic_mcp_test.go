@@ -3,28 +3,28 @@ package provider
 import (
 	"testing"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func TestDynamicMCPLifecycle(t *testing.T) {
 	f := newFixture(t)
-	lifecycle[*policy.DynamicMCP]{
-		ref:     policy.KindDynamicMCP.Ref("acme"),
+	lifecycle[*model.DynamicMCP]{
+		ref:     model.KindDynamicMCP.Ref("acme"),
 		context: hostOnly,
 		minimal: `
 			host    = mcpgate_host.acme.name
 			enabled = false`,
-		checkMinimal: holds(f, &policy.DynamicMCP{Host: "acme", MaxTrust: policy.Low}),
+		checkMinimal: holds(f, &model.DynamicMCP{Host: "acme", MaxTrust: model.Low}),
 		full: `
 			host            = mcpgate_host.acme.name
 			enabled         = true
 			max_trust       = "medium"
 			teams           = []
 			allowed_domains = ["*.example.com"]`,
-		checkFull: holds(f, &policy.DynamicMCP{
-			Host: "acme", Enabled: true, MaxTrust: policy.Medium, Teams: []string{}, AllowedDomains: []string{"*.example.com"},
+		checkFull: holds(f, &model.DynamicMCP{
+			Host: "acme", Enabled: true, MaxTrust: model.Medium, Teams: []string{}, AllowedDomains: []string{"*.example.com"},
 		}),
-		tamper: func(d *policy.DynamicMCP) { d.Teams = nil },
+		tamper: func(d *model.DynamicMCP) { d.Teams = nil },
 	}.run(f)
 }
 

@@ -5,12 +5,12 @@ import (
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 	"github.com/hashicorp/terraform-plugin-framework/types"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func newEntityResource() resource.Resource {
-	return declare[*policy.Entity](definition{
-		kind:    policy.KindEntity,
+	return declare[*model.Entity](definition{
+		kind:    model.KindEntity,
 		version: 1,
 		description: "Attributes and relationships that rules and data policies can read, such as the departments that a person manages. An entity gives no access by itself.\n\n" +
 			"Once it is destroyed, a rule that reads one of its attributes without `has` errors, and so denies.",

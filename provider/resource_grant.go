@@ -4,12 +4,12 @@ import (
 	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func newGrantResource() resource.Resource {
-	return declare[*policy.Grant](definition{
-		kind:    policy.KindGrant,
+	return declare[*model.Grant](definition{
+		kind:    model.KindGrant,
 		version: 1,
 		description: "Gives a person, an agent or a team access to one server. Set at least one of `human`, `agent` and `team`; every one that is set must match.\n\n" +
 			"A call is allowed when one grant, on its own, allows the tool, its effect and its trust, and no matching grant denies the tool. " +

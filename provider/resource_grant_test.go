@@ -6,11 +6,12 @@ import (
 	"github.com/hashicorp/terraform-plugin-testing/helper/resource"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func TestGrantLifecycle(t *testing.T) {
 	f := newFixture(t)
-	lifecycle[*policy.Grant]{
+	lifecycle[*model.Grant]{
 		ref:     aliceGrant,
 		context: hostAndServer,
 		minimal: grantIdentity + `
@@ -34,7 +35,7 @@ func TestGrantLifecycle(t *testing.T) {
 			f.refuses("list_issues", policy.TrustTooLow),
 			f.refuses("merge_pull_request", policy.ToolNotGranted),
 		),
-		tamper: func(g *policy.Grant) { g.DenyTools = nil },
+		tamper: func(g *model.Grant) { g.DenyTools = nil },
 	}.run(f)
 }
 

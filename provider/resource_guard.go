@@ -4,21 +4,21 @@ import (
 	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func newGuardResource() resource.Resource {
-	return declare[*policy.Guard](definition{
-		kind:    policy.KindGuard,
+	return declare[*model.Guard](definition{
+		kind:    model.KindGuard,
 		version: 1,
 		description: "An outside service that is asked about calls that change something, once the gateway's own checks have allowed them. " +
 			"If it gives no answer, a write passes and an admin or destructive call is denied. The [guide](../guides/controls.md#guards) has the protocols.\n\n" +
 			"Destroying a guard lets its calls through unasked, unless the host sets `require_guard`.",
 		attributes: map[string]schema.Attribute{
 			"name": identifier("The guard's name, unique on its host. " + nameRule),
-			"tier": requiredString("When it is asked: " + oneOf(policy.GuardTiers) + ". " +
+			"tier": requiredString("When it is asked: " + oneOf(model.GuardTiers) + ". " +
 				"`spot` sees every call but reads. `deep` sees admin and destructive calls, once `spot` has allowed them."),
-			"protocol": defaultedString("authzen", "How it is asked: "+oneOf(policy.GuardProtocols)+". "+
+			"protocol": defaultedString("authzen", "How it is asked: "+oneOf(model.GuardProtocols)+". "+
 				"`authzen` is an OpenID AuthZEN evaluation, with all the arguments. `simple` is a flat object, with their first 200 characters."),
 			"url":                requiredString("The URL that the gateway posts to, such as `https://pdp.example.com/access/v1/evaluation`."),
 			"timeout":            defaultedString("2s", "How long it has to answer, from `10ms` to `30s`."),

@@ -4,12 +4,12 @@ import (
 	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func newHostResource() resource.Resource {
-	return declare[*policy.Host](definition{
-		kind:    policy.KindHost,
+	return declare[*model.Host](definition{
+		kind:    model.KindHost,
 		version: 1,
 		description: "A tenant of the gateway, with its own policy, people, sessions and keys. Nothing is shared between hosts.\n\n" +
 			"~> Destroying or replacing a host deletes all that it owns and its role bindings, whether or not this configuration manages them, and ends all its sessions.",
@@ -17,7 +17,7 @@ func newHostResource() resource.Resource {
 			"name": identifier("The host's name. " + nameRule),
 			"url": requiredString("The public origin at which agents reach this host, such as `https://mcp.example.com`. " +
 				"It must be https unless it is loopback. The gateway picks the host by the `Host` header, so no two hosts can share one."),
-			"tool_listing": defaultedString(policy.ListAllowed, "Which tools an agent sees: "+oneOf(policy.ToolListings)+". "+
+			"tool_listing": defaultedString(model.ListAllowed, "Which tools an agent sees: "+oneOf(model.ToolListings)+". "+
 				"With `allowed` it sees only those that it may call. Calls are decided the same either way."),
 			"allowed_origins": optionalSet("The origins of the web pages, besides the host's own, that may call it from a browser. " +
 				"A request with any other `Origin` header is refused. There are no wildcards."),

@@ -5,19 +5,19 @@ import (
 
 	"github.com/hashicorp/terraform-plugin-testing/helper/resource"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func TestHostLifecycle(t *testing.T) {
 	f := newFixture(t)
-	lifecycle[*policy.Host]{
+	lifecycle[*model.Host]{
 		ref: acme,
 		minimal: `
 			name = "acme"
 			url  = local.gateway`,
 		checkMinimal: all(
-			holds(f, &policy.Host{
-				Name: "acme", URL: f.daemon.GatewayURL, ToolListing: policy.ListAllowed,
+			holds(f, &model.Host{
+				Name: "acme", URL: f.daemon.GatewayURL, ToolListing: model.ListAllowed,
 				SessionIdleTimeout: "30d", SessionMaxLifetime: "90d", AccessTokenLifetime: "1h",
 			}),
 			resource.TestCheckResourceAttr("mcpgate_host.test", "tool_listing", "allowed"),
@@ -31,11 +31,11 @@ func TestHostLifecycle(t *testing.T) {
 			session_idle_timeout  = "7d"
 			session_max_lifetime  = "14d"
 			access_token_lifetime = "10m"`,
-		checkFull: holds(f, &policy.Host{
-			Name: "acme", URL: "https://mcp.example.com", ToolListing: policy.ListAll, AllowedOrigins: []string{"https://chat.example.com"},
+		checkFull: holds(f, &model.Host{
+			Name: "acme", URL: "https://mcp.example.com", ToolListing: model.ListAll, AllowedOrigins: []string{"https://chat.example.com"},
 			SessionIdleTimeout: "7d", SessionMaxLifetime: "14d", AccessTokenLifetime: "10m",
 		}),
-		tamper: func(h *policy.Host) { h.AllowedOrigins = append(h.AllowedOrigins, "https://other.example.com") },
+		tamper: func(h *model.Host) { h.AllowedOrigins = append(h.AllowedOrigins, "https://other.example.com") },
 	}.run(f)
 }
 

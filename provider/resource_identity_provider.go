@@ -4,12 +4,12 @@ import (
 	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func newIdentityProviderResource() resource.Resource {
-	return declare[*policy.IdentityProvider](definition{
-		kind:    policy.KindIdentityProvider,
+	return declare[*model.IdentityProvider](definition{
+		kind:    model.KindIdentityProvider,
 		version: 1,
 		description: "A way in which people sign in: OpenID Connect, Google, Microsoft, GitHub, SAML, codes by email, or passkeys. Each `type` takes only its own attributes. " +
 			"At an outside service, register `https://HOST/signin/NAME/callback` as the redirect URI or assertion consumer service. " +
@@ -19,7 +19,7 @@ func newIdentityProviderResource() resource.Resource {
 			"`groups_claim`, `email_attribute` or `groups_attribute`, or withdrawing `trust_email`. A new secret or certificate ends none.",
 		attributes: map[string]schema.Attribute{
 			"name":         identifier("The provider's name, unique on its host, and part of its redirect URI. " + nameRule),
-			"type":         defaultedString(policy.OIDC, "The protocol: "+oneOf(policy.ProviderTypes)+"."),
+			"type":         defaultedString(model.OIDC, "The protocol: "+oneOf(model.ProviderTypes)+"."),
 			"display_name": optionalString("What the sign-in page calls the provider. Omitted: the usual name of its `type`, or else its `name`."),
 			"issuer": optionalString("For `oidc`, which needs it: the issuer URL, such as `https://acme.okta.com`, without `/.well-known/`. " +
 				"It must be https unless it is loopback."),

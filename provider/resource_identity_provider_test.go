@@ -7,7 +7,7 @@ import (
 	"github.com/hashicorp/terraform-plugin-testing/helper/resource"
 	"github.com/hashicorp/terraform-plugin-testing/terraform"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -19,12 +19,12 @@ func TestIdentityProviderLifecycle(t *testing.T) {
 		issuer    = %q
 		client_id = "gateway"
 	`, idp.Issuer)
-	lifecycle[*policy.IdentityProvider]{
-		ref:     policy.KindIdentityProvider.Ref("acme", "sso"),
+	lifecycle[*model.IdentityProvider]{
+		ref:     model.KindIdentityProvider.Ref("acme", "sso"),
 		context: hostOnly,
 		minimal: minimal,
-		checkMinimal: holds(f, &policy.IdentityProvider{
-			Host: "acme", Name: "sso", Type: policy.OIDC, Issuer: idp.Issuer, ClientID: "gateway", GroupsClaim: "groups",
+		checkMinimal: holds(f, &model.IdentityProvider{
+			Host: "acme", Name: "sso", Type: model.OIDC, Issuer: idp.Issuer, ClientID: "gateway", GroupsClaim: "groups",
 		}),
 		full: minimal + `
 			type                     = "oidc"
@@ -36,12 +36,12 @@ func TestIdentityProviderLifecycle(t *testing.T) {
 			trust_email              = true
 			groups_claim             = "realm_access.roles"
 			disabled                 = true`,
-		checkFull: holds(f, &policy.IdentityProvider{
-			Host: "acme", Name: "sso", Type: policy.OIDC, DisplayName: "Acme SSO", Issuer: idp.Issuer, ClientID: "gateway",
+		checkFull: holds(f, &model.IdentityProvider{
+			Host: "acme", Name: "sso", Type: model.OIDC, DisplayName: "Acme SSO", Issuer: idp.Issuer, ClientID: "gateway",
 			ClientSecretVersion: new(int64(1)), HasClientSecret: true, Scopes: []string{"groups"},
 			AllowedDomains: []string{"example.com"}, TrustEmail: true, GroupsClaim: "realm_access.roles", Disabled: true,
 		}),
-		tamper: func(p *policy.IdentityProvider) {
+		tamper: func(p *model.IdentityProvider) {
 			p.ClientSecret, p.AllowedDomains = "not-a-real-secret", append(p.AllowedDomains, "example.org")
 		},
 	}.run(f)
@@ -51,15 +51,15 @@ func TestIdentityProviderLifecycle(t *testing.T) {
 func TestEveryTypeOfIdentityProviderIsApplied(t *testing.T) {
 	f := newFixture(t)
 	const client = "client_id = \"gateway\"\nclient_secret_wo = \"hunter2-client\"\n"
-	attributes := map[policy.ProviderType]string{
-		policy.OIDC:      client + fmt.Sprintf("issuer = %q", daemontest.StartIdP(t).Issuer),
-		policy.Google:    client + "disabled = true",
-		policy.Microsoft: client + "disabled = true\ntenant_id = \"0A1B2C3D-0000-4000-8000-000000000001\"",
-		policy.GitHub: client + `
+	attributes := map[model.ProviderType]string{
+		model.OIDC:      client + fmt.Sprintf("issuer = %q", daemontest.StartIdP(t).Issuer),
+		model.Google:    client + "disabled = true",
+		model.Microsoft: client + "disabled = true\ntenant_id = \"0A1B2C3D-0000-4000-8000-000000000001\"",
+		model.GitHub: client + `
 			base_url        = "https://github.example.com/"
 			organizations   = ["Acme"]
 			allowed_domains = ["example.com"]`,
-		policy.SAML: `
+		model.SAML: `
 			allowed_domains   = ["corp.example.com"]
 			exclusive_domains = ["Corp.example.com"]
 			email_attribute   = "mail"
@@ -69,17 +69,17 @@ func TestEveryTypeOfIdentityProviderIsApplied(t *testing.T) {
 				  <IDPSSODescriptor/>
 				</EntityDescriptor>
 			XML`,
-		policy.EmailCode: `
+		model.EmailCode: `
 			disabled                 = true
 			smtp_url                 = "smtps://mail.example.com:465"
 			smtp_username            = "gateway"
 			smtp_password_wo         = "hunter2-mail"
 			smtp_password_wo_version = 1
 			from_address             = "Acme <signin@example.com>"`,
-		policy.Passkey: "",
+		model.Passkey: "",
 	}
 	body := hostOnly
-	for _, typ := range policy.ProviderTypes {
+	for _, typ := range model.ProviderTypes {
 		own, ok := attributes[typ]
 		if !ok {
 			t.Fatalf("this test lacks the type %s", typ)
@@ -90,8 +90,8 @@ func TestEveryTypeOfIdentityProviderIsApplied(t *testing.T) {
 		func(*terraform.State) error { return f.nothingHolds("hunter2", "terraform.tfstate") },
 		resource.TestCheckResourceAttr("mcpgate_identity_provider.github", "has_client_secret", "true"),
 		resource.TestCheckResourceAttr("mcpgate_identity_provider.github", "has_smtp_password", "false"),
-		holds(f, &policy.IdentityProvider{
-			Host: "acme", Name: "email", Type: policy.EmailCode, GroupsClaim: "groups", Disabled: true, FromAddress: "Acme <signin@example.com>",
+		holds(f, &model.IdentityProvider{
+			Host: "acme", Name: "email", Type: model.EmailCode, GroupsClaim: "groups", Disabled: true, FromAddress: "Acme <signin@example.com>",
 			SMTPURL: "smtps://mail.example.com:465", SMTPUsername: "gateway", SMTPPasswordVersion: new(int64(1)), HasSMTPPassword: true,
 		}),
 	)})

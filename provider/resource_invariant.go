@@ -5,11 +5,12 @@ import (
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func newInvariantResource() resource.Resource {
-	return declare[*policy.Invariant](definition{
-		kind:    policy.KindInvariant,
+	return declare[*model.Invariant](definition{
+		kind:    model.KindInvariant,
 		version: 1,
 		description: "Calls that must never be allowed, whatever the grants say. A call is one of them if it matches every list that is set, and its subject is in no exception. " +
 			"Set at least one of `humans`, `teams`, `agents`, `servers`, `tools` and `effects`; none of those may be empty.\n\n" +

@@ -3,7 +3,7 @@ package provider
 import (
 	"testing"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func TestInvariantLifecycle(t *testing.T) {
@@ -11,12 +11,12 @@ func TestInvariantLifecycle(t *testing.T) {
 	const identity = `
 		host = mcpgate_host.acme.name
 		name = "careful"`
-	lifecycle[*policy.Invariant]{
-		ref:     policy.KindInvariant.Ref("acme", "careful"),
+	lifecycle[*model.Invariant]{
+		ref:     model.KindInvariant.Ref("acme", "careful"),
 		context: hostAndServer + aliceMayWrite,
 		minimal: identity + `
 			effects = ["destructive"]`,
-		checkMinimal: all(f.allows("create_issue"), holds(f, &policy.Invariant{Host: "acme", Name: "careful", Effects: []policy.Effect{policy.Destructive}})),
+		checkMinimal: all(f.allows("create_issue"), holds(f, &model.Invariant{Host: "acme", Name: "careful", Effects: []model.Effect{model.Destructive}})),
 		full: identity + `
 			description   = "no one drops anything"
 			humans        = ["Alice@Example.com"]
@@ -28,13 +28,13 @@ func TestInvariantLifecycle(t *testing.T) {
 			servers       = ["track*"]
 			tools         = ["delete_*"]
 			effects       = ["destructive"]`,
-		checkFull: holds(f, &policy.Invariant{
+		checkFull: holds(f, &model.Invariant{
 			Host: "acme", Name: "careful", Description: "no one drops anything",
 			Humans: []string{"Alice@Example.com"}, Teams: []string{"contractors"}, Agents: []string{"bot"},
 			ExceptHumans: []string{"bob@example.com"}, ExceptTeams: []string{"security"}, ExceptAgents: []string{"janitor"},
-			Servers: []string{"track*"}, Tools: []string{"delete_*"}, Effects: []policy.Effect{policy.Destructive},
+			Servers: []string{"track*"}, Tools: []string{"delete_*"}, Effects: []model.Effect{model.Destructive},
 		}),
-		tamper: func(v *policy.Invariant) { v.ExceptHumans = []string{"alice@example.com"} },
+		tamper: func(v *model.Invariant) { v.ExceptHumans = []string{"alice@example.com"} },
 	}.run(f)
 }
 

@@ -6,11 +6,12 @@ import (
 	"github.com/hashicorp/terraform-plugin-framework/types"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func newRateLimitResource() resource.Resource {
-	return declare[*policy.RateLimit](definition{
-		kind:    policy.KindRateLimit,
+	return declare[*model.RateLimit](definition{
+		kind:    model.KindRateLimit,
 		version: 1,
 		description: "Allows at most `calls` in any `window`. A refusal has the reason `" + string(policy.RateLimited) + "`, and says when to retry. " +
 			"Replicas share the counts through Redis. Without Redis they are in memory, and start afresh with the daemon.",
@@ -20,7 +21,7 @@ func newRateLimitResource() resource.Resource {
 			"window": defaultedString("1m", "The length of the sliding window, from `1s` to `1d`."),
 			"per": schema.SetAttribute{
 				ElementType: types.StringType, Optional: true, Computed: true,
-				MarkdownDescription: "What is counted apart, each " + oneOf(policy.RateKeys) + ". Every combination has its own count. `[]`: one count for all. Defaults to `[\"human\"]`.",
+				MarkdownDescription: "What is counted apart, each " + oneOf(model.RateKeys) + ". Every combination has its own count. `[]`: one count for all. Defaults to `[\"human\"]`.",
 			},
 			"servers": serverScope(),
 			"tools":   toolScope(),

@@ -4,19 +4,19 @@ import (
 	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func newRoleBindingResource() resource.Resource {
-	return declare[*policy.RoleBinding](definition{
-		kind:    policy.KindRoleBinding,
+	return declare[*model.RoleBinding](definition{
+		kind:    model.KindRoleBinding,
 		version: 1,
 		description: "Gives an admin role to API keys, to CI jobs, and to people in the console. Roles add up, and none lets anyone call a tool. " +
 			"The [guide](../guides/admin-roles.md) says what each allows.\n\n" +
 			"~> A binding rests on names. It also holds for a key, issuer, server or team that is given the same name later.",
 		attributes: map[string]schema.Attribute{
 			"name": identifier("The binding's name, unique on the daemon. " + nameRule),
-			"role": requiredString("The role: " + oneOf(policy.Roles) + "."),
+			"role": requiredString("The role: " + oneOf(model.Roles) + "."),
 			"host": optionalString("The `name` of the `mcpgate_host` where the role holds. A `platform_admin` has none. " +
 				"For an `approver` or a `viewer` it may be omitted: all hosts."),
 			"server":          optionalString("The `name` of the `mcpgate_server` of a `server_owner`, or the only one on which an `approver` decides."),

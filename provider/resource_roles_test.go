@@ -9,7 +9,7 @@ import (
 	"github.com/hashicorp/terraform-plugin-testing/terraform"
 
 	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 const keyIdentity = `
@@ -19,26 +19,26 @@ const keyIdentity = `
 
 func TestAPIKeyLifecycle(t *testing.T) {
 	f := newFixture(t)
-	lifecycle[*policy.APIKey]{
-		ref:          policy.KindAPIKey.Ref("ci"),
+	lifecycle[*model.APIKey]{
+		ref:          model.KindAPIKey.Ref("ci"),
 		minimal:      keyIdentity,
-		checkMinimal: holds(f, &policy.APIKey{Name: "ci", ExpiresAt: "2099-01-01T00:00:00Z"}),
+		checkMinimal: holds(f, &model.APIKey{Name: "ci", ExpiresAt: "2099-01-01T00:00:00Z"}),
 		full: keyIdentity + `
 			disabled          = true
 			secret_wo         = "not-a-real-secret-but-long-enough"
 			secret_wo_version = 1`,
-		checkFull: holds(f, &policy.APIKey{Name: "ci", ExpiresAt: "2099-01-01T00:00:00Z", Disabled: true, SecretVersion: new(int64(1)), HasSecret: true}),
-		tamper:    func(k *policy.APIKey) { k.Disabled = false },
+		checkFull: holds(f, &model.APIKey{Name: "ci", ExpiresAt: "2099-01-01T00:00:00Z", Disabled: true, SecretVersion: new(int64(1)), HasSecret: true}),
+		tamper:    func(k *model.APIKey) { k.Disabled = false },
 	}.run(f)
 }
 
 func TestRoleBindingLifecycle(t *testing.T) {
 	f := newFixture(t)
-	lifecycle[*policy.RoleBinding]{
-		ref:          policy.KindRoleBinding.Ref("b"),
+	lifecycle[*model.RoleBinding]{
+		ref:          model.KindRoleBinding.Ref("b"),
 		context:      hostAndServer,
 		minimal:      "name = \"b\"\nrole = \"viewer\"",
-		checkMinimal: holds(f, &policy.RoleBinding{Name: "b", Role: policy.Viewer}),
+		checkMinimal: holds(f, &model.RoleBinding{Name: "b", Role: model.Viewer}),
 		full: `
 			name       = "b"
 			role       = "server_owner"
@@ -47,9 +47,9 @@ func TestRoleBindingLifecycle(t *testing.T) {
 			api_keys   = ["ci"]
 			humans     = ["Alice@example.com"]
 			idp_groups = ["ops"]`,
-		checkFull: holds(f, &policy.RoleBinding{Name: "b", Role: policy.ServerOwner, Host: "acme", Server: "tracker",
+		checkFull: holds(f, &model.RoleBinding{Name: "b", Role: model.ServerOwner, Host: "acme", Server: "tracker",
 			APIKeys: []string{"ci"}, Humans: []string{"Alice@example.com"}, IDPGroups: []string{"ops"}}),
-		tamper: func(b *policy.RoleBinding) { b.Role, b.Server = policy.HostAdmin, "" },
+		tamper: func(b *model.RoleBinding) { b.Role, b.Server = model.HostAdmin, "" },
 	}.run(f)
 }
 

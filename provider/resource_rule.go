@@ -4,12 +4,12 @@ import (
 	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func newRuleResource() resource.Resource {
-	return declare[*policy.Rule](definition{
-		kind:    policy.KindRule,
+	return declare[*model.Rule](definition{
+		kind:    model.KindRule,
 		version: 1,
 		description: "Denies a call, or has it approved, by its arguments and by relationships. A rule only narrows what grants allow, and one that errors denies. " +
 			"The [guide](../guides/controls.md#rules) lists what a rule can read.\n\n" +
@@ -23,7 +23,7 @@ func newRuleResource() resource.Resource {
 			"tools":   toolScope(),
 			"entity_arguments": optionalMap("A map from an argument's name to the type of entity that it names. " +
 				"With `{ department = \"Department\" }`, the argument 42 is also `context.entities.department`, the entity `Department::\"42\"`."),
-			"action":          defaultedString(policy.Deny, "What happens to a call that the rule objects to: "+oneOf(policy.Actions)+"."),
+			"action":          defaultedString(model.Deny, "What happens to a call that the rule objects to: "+oneOf(model.Actions)+"."),
 			"approval_policy": approvalPolicyName(),
 			"log_only":        optionalBool("Record the rule's objections in the audit log, and do not enforce them."),
 		},

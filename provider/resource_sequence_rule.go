@@ -4,12 +4,12 @@ import (
 	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func newSequenceRuleResource() resource.Resource {
-	return declare[*policy.SequenceRule](definition{
-		kind:    policy.KindSequenceRule,
+	return declare[*model.SequenceRule](definition{
+		kind:    model.KindSequenceRule,
 		version: 1,
 		description: "After a call that matches `after`, denies those that match `then`, or has them approved, for a while. It holds across servers, sessions and restarts. " +
 			"Each side takes patterns, effects or both, and a call must match all that are set.\n\n" +
@@ -20,10 +20,10 @@ func newSequenceRuleResource() resource.Resource {
 			"after_effects":   optionalSet("The effects of the calls that open the window, each " + effects + "."),
 			"then":            optionalSet("`server/tool` patterns of the calls that are restricted, such as `*/send_*`."),
 			"then_effects":    optionalSet("The effects of the calls that are restricted, each " + effects + "."),
-			"action":          defaultedString(policy.Deny, "What happens to a restricted call: "+oneOf(policy.Actions)+"."),
+			"action":          defaultedString(model.Deny, "What happens to a restricted call: "+oneOf(model.Actions)+"."),
 			"approval_policy": approvalPolicyName(),
 			"window":          defaultedString("1h", "How long the restriction lasts after the latest call that opened it, from `1s` to `30d`."),
-			"scope": defaultedString("human", "Whose calls are restricted: "+oneOf(policy.SequenceScopes)+". "+
+			"scope": defaultedString("human", "Whose calls are restricted: "+oneOf(model.SequenceScopes)+". "+
 				"With `human` it is all of the person's agents, and with `agent` only the one that opened the window."),
 		},
 		spellings: spellings{"window": sameDuration},

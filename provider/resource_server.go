@@ -5,12 +5,12 @@ import (
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 	"github.com/hashicorp/terraform-plugin-framework/types"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func newServerResource() resource.Resource {
-	return declare[*policy.Server](definition{
-		kind:    policy.KindServer,
+	return declare[*model.Server](definition{
+		kind:    model.KindServer,
 		version: 1,
 		description: "An upstream MCP server, which agents reach at `/mcp/NAME` on its host, or a service with another `protocol`. No one can call it until an `mcpgate_grant` says so. " +
 			"The daemon lists the server's tools when it is applied; a server that is down gives a warning and does not fail the apply.\n\n" +
@@ -37,13 +37,13 @@ func newServerResource() resource.Resource {
 				ElementType: types.StringType, Computed: true,
 				MarkdownDescription: "The names of the variables in `env_wo`, or null if there are none.",
 			},
-			"classification": defaultedString(policy.Cautious, "How tools get their effect and required trust: "+oneOf(policy.Modes)+". "+
+			"classification": defaultedString(model.Cautious, "How tools get their effect and required trust: "+oneOf(model.Modes)+". "+
 				"`cautious` takes the most dangerous verb in the name, and `write` if there is none. "+
 				"`keywords` matches substrings, as hosted gateways do, and takes any other name for a read. "+
 				"`declared` infers nothing, and refuses a tool until an `mcpgate_tool_override` states its effect."),
-			"session_mode": defaultedString(policy.Scoped, "What a session may do unasked: "+oneOf(policy.SessionModes)+". "+
+			"session_mode": defaultedString(model.Scoped, "What a session may do unasked: "+oneOf(model.SessionModes)+". "+
 				"With `scoped` it is all that its grants allow. With `read_only`, a write or destructive call needs a person to elevate the session for that tool, and an admin call is refused."),
-			"protocol": defaultedString(policy.MCP, "How agents reach it: "+oneOf(policy.Protocols)+". "+
+			"protocol": defaultedString(model.MCP, "How agents reach it: "+oneOf(model.Protocols)+". "+
 				"An `a2a` server is an Agent2Agent peer, served at `/a2a/NAME`, whose methods are its tools. "+
 				"A `check` server is an application that asks the check API about its `actions`. "+
 				"Neither takes `pinned_tools`, `extra_methods`, `validate_arguments`, `sign_tools` or the `oauth_` attributes."),

@@ -12,18 +12,19 @@ import (
 	"github.com/hashicorp/terraform-plugin-testing/tfjsonpath"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func TestServerLifecycle(t *testing.T) {
 	f := newFixture(t)
 	stale := "sha256:" + strings.Repeat("0", 64)
-	lifecycle[*policy.Server]{
+	lifecycle[*model.Server]{
 		ref:     tracker,
 		context: hostOnly + strings.ReplaceAll(aliceMayWrite, "mcpgate_server.tracker", "mcpgate_server.test"),
 		minimal: serverIdentity,
 		checkMinimal: all(
 			f.allows("get_issue"),
-			holds(f, &policy.Server{Host: "acme", Name: "tracker", URL: f.upstream.URL, Classification: policy.Cautious, SessionMode: policy.Scoped, Protocol: policy.MCP}),
+			holds(f, &model.Server{Host: "acme", Name: "tracker", URL: f.upstream.URL, Classification: model.Cautious, SessionMode: model.Scoped, Protocol: model.MCP}),
 		),
 		full: serverIdentity + `
 			classification     = "keywords"
@@ -41,16 +42,16 @@ func TestServerLifecycle(t *testing.T) {
 			oauth_scopes                   = ["issues"]`,
 		checkFull: all(
 			f.refuses("get_issue", policy.ToolChanged),
-			holds(f, &policy.Server{
-				Host: "acme", Name: "tracker", URL: f.upstream.URL, Classification: policy.Keywords, SessionMode: policy.Scoped, Protocol: policy.MCP, TrustAnnotations: true,
-				PinnedTools: map[string]string{"get_issue": stale}, ExtraMethods: map[string]policy.Effect{"acme/reindex": policy.Write},
+			holds(f, &model.Server{
+				Host: "acme", Name: "tracker", URL: f.upstream.URL, Classification: model.Keywords, SessionMode: model.Scoped, Protocol: model.MCP, TrustAnnotations: true,
+				PinnedTools: map[string]string{"get_issue": stale}, ExtraMethods: map[string]model.Effect{"acme/reindex": model.Write},
 				Timeout: "90s", HeadersVersion: new(int64(0)), HeaderNames: []string{"X-Api-Key"},
 				OAuthClientID: "gateway", OAuthClientSecretVersion: new(int64(3)), HasOAuthClientSecret: true,
 				OAuthIssuer: "https://id.example.com", OAuthScopes: []string{"issues"},
 			}),
 		),
 		// The edit writes back what it read, which has no headers.
-		tamper: func(*policy.Server) {},
+		tamper: func(*model.Server) {},
 	}.run(f)
 }
 
@@ -110,9 +111,9 @@ func TestAServerMovesBetweenACommandAndAURL(t *testing.T) {
 			Check: all(
 				func(*terraform.State) error { return f.nothingHolds("hunter2", "terraform.tfstate") },
 				resource.TestCheckTypeSetElemAttr(address, "env_names.*", "TOKEN"),
-				holds(f, &policy.Server{
+				holds(f, &model.Server{
 					Host: "acme", Name: "tracker", URL: "stdio://wiki", Command: "wiki", Shareable: true, EnvNames: []string{"TOKEN"},
-					Classification: policy.Cautious, SessionMode: policy.Scoped, Protocol: policy.MCP,
+					Classification: model.Cautious, SessionMode: model.Scoped, Protocol: model.MCP,
 				}),
 			),
 		},
@@ -167,7 +168,7 @@ func TestServerErrorsQuoteNoSecret(t *testing.T) {
 func TestAServerThatIsStoredWithNoProtocolReadsAsMCP(t *testing.T) {
 	typ := providerSchemas(t, newProtocolServer()).ResourceSchemas["mcpgate_server"].ValueType()
 	d := newServerResource().(interface{ self() *definition }).self()
-	read := entries(d.withDefaults(encode(null(typ), &policy.Server{Classification: policy.Keywords})))
+	read := entries(d.withDefaults(encode(null(typ), &model.Server{Classification: model.Keywords})))
 	if as[string](read["protocol"]) != "mcp" || as[string](read["classification"]) != "keywords" || !read["timeout"].IsNull() {
 		t.Error(read)
 	}

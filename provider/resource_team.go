@@ -4,12 +4,12 @@ import (
 	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func newTeamResource() resource.Resource {
-	return declare[*policy.Team](definition{
-		kind:    policy.KindTeam,
+	return declare[*model.Team](definition{
+		kind:    model.KindTeam,
 		version: 1,
 		description: "A named set of people for grants to refer to: its members, and everyone whom the identity provider places in one of its groups.\n\n" +
 			"Destroying a team leaves the grants that name it in place, matching no one.",

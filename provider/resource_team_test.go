@@ -6,6 +6,7 @@ import (
 	"github.com/hashicorp/terraform-plugin-testing/helper/resource"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func TestTeamLifecycle(t *testing.T) {
@@ -13,8 +14,8 @@ func TestTeamLifecycle(t *testing.T) {
 	const identity = `
 		host = mcpgate_host.acme.name
 		name = "platform"`
-	lifecycle[*policy.Team]{
-		ref: policy.KindTeam.Ref("acme", "platform"),
+	lifecycle[*model.Team]{
+		ref: model.KindTeam.Ref("acme", "platform"),
 		context: hostAndServer + `
 			resource "mcpgate_grant" "platform" {
 				host      = mcpgate_host.acme.name
@@ -30,9 +31,9 @@ func TestTeamLifecycle(t *testing.T) {
 			idp_groups = ["engineering"]`,
 		checkFull: all(
 			f.allows("get_issue"),
-			holds(f, &policy.Team{Host: "acme", Name: "platform", Members: []string{"Alice@Example.com"}, IDPGroups: []string{"engineering"}}),
+			holds(f, &model.Team{Host: "acme", Name: "platform", Members: []string{"Alice@Example.com"}, IDPGroups: []string{"engineering"}}),
 		),
-		tamper: func(team *policy.Team) { team.Members = []string{"bob@example.com"} },
+		tamper: func(team *model.Team) { team.Members = []string{"bob@example.com"} },
 	}.run(f)
 }
 

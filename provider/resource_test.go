@@ -13,10 +13,10 @@ import (
 	"github.com/hashicorp/terraform-plugin-testing/plancheck"
 	"github.com/hashicorp/terraform-plugin-testing/terraform"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-var acmeElsewhere = defaulted(&policy.Host{Name: "acme", URL: "https://mcp.example.com", ToolListing: policy.ListAll})
+var acmeElsewhere = defaulted(&model.Host{Name: "acme", URL: "https://mcp.example.com", ToolListing: model.ListAll})
 
 func TestCreateNeverOverwrites(t *testing.T) {
 	f := newFixture(t)
@@ -59,12 +59,12 @@ func TestWritesAfterAChangeElsewhereAreRefused(t *testing.T) {
 				members = ["` + member + `"]
 			}`)
 	}
-	theirs := &policy.Team{Host: "acme", Name: "platform", Members: []string{"carol@example.com"}}
+	theirs := &model.Team{Host: "acme", Name: "platform", Members: []string{"carol@example.com"}}
 	raced := func(config string) resource.TestStep {
 		return resource.TestStep{
 			Config: config,
 			ConfigPlanChecks: resource.ConfigPlanChecks{PreApply: []plancheck.PlanCheck{planCheck(func() error {
-				edit(f, theirs.Ref(), func(team *policy.Team) { *team = *theirs })
+				edit(f, theirs.Ref(), func(team *model.Team) { *team = *theirs })
 				return nil
 			})}},
 			ExpectError: says("Run terraform plan again"),
@@ -79,7 +79,7 @@ func TestWritesAfterAChangeElsewhereAreRefused(t *testing.T) {
 		resource.TestStep{Config: team("alice@example.com")},
 		raced(team("bob@example.com")),
 		raced(f.config(hostOnly)),
-		resource.TestStep{PreConfig: untouched, Config: f.config(hostOnly), Check: absent[*policy.Team](f, theirs.Ref())},
+		resource.TestStep{PreConfig: untouched, Config: f.config(hostOnly), Check: absent[*model.Team](f, theirs.Ref())},
 	)
 }
 
@@ -107,7 +107,7 @@ func TestWritesSurviveALostReply(t *testing.T) {
 		return false
 	})
 	f.test(
-		resource.TestStep{Config: f.config(hostOnly), Check: holds(f, defaulted(&policy.Host{Name: "acme", URL: f.daemon.GatewayURL}))},
+		resource.TestStep{Config: f.config(hostOnly), Check: holds(f, defaulted(&model.Host{Name: "acme", URL: f.daemon.GatewayURL}))},
 		resource.TestStep{
 			Config: f.config(`
 				resource "mcpgate_host" "acme" {
@@ -153,7 +153,7 @@ func TestOnlyADefiniteNotFoundDropsState(t *testing.T) {
 func TestManyResourcesAtOnce(t *testing.T) {
 	f := newFixture(t)
 	const count = 25
-	step := func(trust policy.Trust) resource.TestStep {
+	step := func(trust model.Trust) resource.TestStep {
 		return resource.TestStep{
 			Config: f.config(hostAndServer + `
 				resource "mcpgate_grant" "many" {
@@ -168,13 +168,13 @@ func TestManyResourcesAtOnce(t *testing.T) {
 				var checks []resource.TestCheckFunc
 				for i := range count {
 					n := strconv.Itoa(i)
-					checks = append(checks, holds(f, &policy.Grant{Host: "acme", Server: "tracker", Name: "g" + n, Agent: "bot" + n, MaxTrust: trust}))
+					checks = append(checks, holds(f, &model.Grant{Host: "acme", Server: "tracker", Name: "g" + n, Agent: "bot" + n, MaxTrust: trust}))
 				}
 				return all(checks...)(s)
 			},
 		}
 	}
-	f.test(step(policy.Low), step(policy.High))
+	f.test(step(model.Low), step(model.High))
 }
 
 func TestShellWord(t *testing.T) {

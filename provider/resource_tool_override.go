@@ -4,12 +4,12 @@ import (
 	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func newToolOverrideResource() resource.Resource {
-	return declare[*policy.ToolOverride](definition{
-		kind:    policy.KindToolOverride,
+	return declare[*model.ToolOverride](definition{
+		kind:    model.KindToolOverride,
 		version: 1,
 		description: "Replaces the classification of one tool, for everyone. An override that matches no known tool gives a warning.\n\n" +
 			"Destroying an override returns the tool to its server's classification, which may ask for less trust, and lifts its `require_approval`.",

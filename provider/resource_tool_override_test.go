@@ -7,6 +7,7 @@ import (
 	"github.com/hashicorp/terraform-plugin-testing/plancheck"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func TestToolOverrideLifecycle(t *testing.T) {
@@ -15,8 +16,8 @@ func TestToolOverrideLifecycle(t *testing.T) {
 		host   = mcpgate_host.acme.name
 		server = mcpgate_server.tracker.name
 		tool   = "create_issue"`
-	lifecycle[*policy.ToolOverride]{
-		ref:          policy.KindToolOverride.Ref("acme", "tracker", "create_issue"),
+	lifecycle[*model.ToolOverride]{
+		ref:          model.KindToolOverride.Ref("acme", "tracker", "create_issue"),
 		context:      hostAndServer + aliceMayWrite,
 		minimal:      identity,
 		checkMinimal: f.allows("create_issue"),
@@ -26,9 +27,9 @@ func TestToolOverrideLifecycle(t *testing.T) {
 			disabled = false`,
 		checkFull: all(
 			f.refuses("create_issue", policy.TrustTooLow),
-			holds(f, &policy.ToolOverride{Host: "acme", Server: "tracker", Tool: "create_issue", Trust: policy.High, Effect: policy.Admin}),
+			holds(f, &model.ToolOverride{Host: "acme", Server: "tracker", Tool: "create_issue", Trust: model.High, Effect: model.Admin}),
 		),
-		tamper: func(o *policy.ToolOverride) { o.Trust = policy.Low },
+		tamper: func(o *model.ToolOverride) { o.Trust = model.Low },
 	}.run(f)
 }
 

@@ -4,26 +4,26 @@ import (
 	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func newTrustedIssuerResource() resource.Resource {
-	return declare[*policy.TrustedIssuer](definition{
-		kind:    policy.KindTrustedIssuer,
+	return declare[*model.TrustedIssuer](definition{
+		kind:    model.KindTrustedIssuer,
 		version: 1,
 		description: "An outside authority whose tokens can be exchanged for the gateway's: a Kubernetes cluster, GitHub Actions, a SPIFFE trust domain or a company's identity provider. " +
 			"It gives no access by itself.\n\n" +
 			"~> Any change to an issuer, like destroying it, ends the sessions and admin credentials that rest on it. Their holders exchange a token again.",
 		attributes: map[string]schema.Attribute{
 			"name": identifier("The issuer's name, unique on its host. " + nameRule),
-			"use": defaultedString(policy.ForAgents, "What its tokens stand for: "+oneOf(policy.IssuerUses)+". "+
+			"use": defaultedString(model.ForAgents, "What its tokens stand for: "+oneOf(model.IssuerUses)+". "+
 				"With `agents` they are the credential of an `mcpgate_agent`. With `humans` they say who a person is. "+
 				"With `admins` they get the roles of the `mcpgate_role_binding`s that name the issuer, and only a platform admin can write it."),
 			"issuer":   requiredString("The `iss` of its tokens, or a SPIFFE trust domain such as `spiffe://example.com`."),
 			"audience": requiredString("What a token's `aud` must include. Choose one that no other service accepts, such as the host's URL."),
 			"claims": optionalMap("Conditions that a token must all meet: a map from a claim, or a dotted path, to a pattern in which `*` stands for any run of characters. " +
 				"A list meets one if any of its items does. An issuer for `admins` needs at least one."),
-			"max_trust":       defaultedString(policy.High, "The most trust of a session that rests on it: "+trusts+"."),
+			"max_trust":       defaultedString(model.High, "The most trust of a session that rests on it: "+trusts+"."),
 			"disabled":        optionalBool("Accept none of its tokens."),
 			"jwks":            optionalString("Its public keys, as a JWK set or a SPIFFE bundle in JSON. With neither this nor `jwks_url`, they are found by OpenID discovery."),
 			"jwks_url":        optionalString("Where to fetch its keys. It must be https unless it is loopback."),

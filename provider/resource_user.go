@@ -6,12 +6,12 @@ import (
 	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func newUserResource() resource.Resource {
-	return declare[*policy.User](definition{
-		kind:    policy.KindUser,
+	return declare[*model.User](definition{
+		kind:    model.KindUser,
 		version: 1,
 		description: "A person who signs in with an email address and a password, for a host that has no identity provider or beside one. " +
 			"Signing in gives no access by itself: that takes an `mcpgate_grant`.\n\n" +
@@ -20,7 +20,7 @@ func newUserResource() resource.Resource {
 		attributes: map[string]schema.Attribute{
 			"email":    identifier("The person's email address, in any letter case."),
 			"disabled": optionalBool("Refuse this person's password, and end their sessions. Enabling the user again does not bring those back."),
-			"password_wo": secretString(fmt.Sprintf("The password, of at least %d characters, of which the daemon keeps only a hash. ", policy.MinPasswordLength) +
+			"password_wo": secretString(fmt.Sprintf("The password, of at least %d characters, of which the daemon keeps only a hash. ", model.MinPasswordLength) +
 				"Changing or removing it signs the person's browsers out, and leaves their agents connected. " +
 				"Omitted: the person chooses one through the link from `mcpgate user invite`."),
 			"password_wo_version": secretVersion("password_wo"),

@@ -6,7 +6,7 @@ import (
 	"github.com/hashicorp/terraform-plugin-testing/helper/resource"
 	"github.com/hashicorp/terraform-plugin-testing/plancheck"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 const userIdentity = `
@@ -14,22 +14,22 @@ const userIdentity = `
 	email = "Alice@example.com"
 `
 
-var aliceUser = policy.KindUser.Ref("acme", "alice@example.com")
+var aliceUser = model.KindUser.Ref("acme", "alice@example.com")
 
 func TestUserLifecycle(t *testing.T) {
 	f := newFixture(t)
-	lifecycle[*policy.User]{
+	lifecycle[*model.User]{
 		ref:          aliceUser,
 		context:      hostOnly,
 		minimal:      userIdentity,
-		checkMinimal: holds(f, &policy.User{Host: "acme", Email: "Alice@example.com"}),
+		checkMinimal: holds(f, &model.User{Host: "acme", Email: "Alice@example.com"}),
 		full: userIdentity + `
 			disabled            = true
 			password_wo         = "not a real password"
 			password_wo_version = 1`,
-		checkFull: holds(f, &policy.User{Host: "acme", Email: "Alice@example.com", Disabled: true, PasswordVersion: new(int64(1)), HasPassword: true}),
+		checkFull: holds(f, &model.User{Host: "acme", Email: "Alice@example.com", Disabled: true, PasswordVersion: new(int64(1)), HasPassword: true}),
 		// The edit writes back what it read, which has no password.
-		tamper: func(*policy.User) {},
+		tamper: func(*model.User) {},
 	}.run(f)
 }
 

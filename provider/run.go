@@ -10,7 +10,7 @@ import (
 	"github.com/hashicorp/terraform-plugin-framework/diag"
 
 	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // run is what the resources of one provider block share during one plan or one
@@ -28,14 +28,14 @@ type run struct {
 	liveInvariants   invariantCache
 
 	mu      sync.Mutex
-	pending map[policy.Ref]change
+	pending map[model.Ref]change
 	shown   map[shownWarning]bool
 }
 
 func newRun() *run {
 	return &run{
-		pending: map[policy.Ref]change{}, shown: map[shownWarning]bool{},
-		liveInvariants: invariantCache{byHost: map[string][]*policy.Invariant{}},
+		pending: map[model.Ref]change{}, shown: map[shownWarning]bool{},
+		liveInvariants: invariantCache{byHost: map[string][]*model.Invariant{}},
 	}
 }
 
@@ -81,13 +81,13 @@ func (r *run) changes(wanted func(change) bool) (found []change) {
 }
 
 // settle records that the planned write of an object is over.
-func (r *run) settle(ref policy.Ref) {
+func (r *run) settle(ref model.Ref) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	delete(r.pending, ref)
 }
 
-func (r *run) pendingChange(ref policy.Ref) (change, bool) {
+func (r *run) pendingChange(ref model.Ref) (change, bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	c, ok := r.pending[ref]
@@ -95,28 +95,28 @@ func (r *run) pendingChange(ref policy.Ref) (change, bool) {
 }
 
 // willCreate reports whether this run has yet to create an object.
-func (r *run) willCreate(ref policy.Ref) bool {
+func (r *run) willCreate(ref model.Ref) bool {
 	c, ok := r.pendingChange(ref)
 	return ok && c.before == nil && c.after != nil
 }
 
 // anyServer reports whether a host has a server with a pending change that passes a test.
-func (r *run) anyServer(host string, test func(policy.Ref) bool) bool {
-	servers := r.changes(func(c change) bool { return c.ref.Kind == policy.KindServer && c.ref.Host() == host })
+func (r *run) anyServer(host string, test func(model.Ref) bool) bool {
+	servers := r.changes(func(c change) bool { return c.ref.Kind == model.KindServer && c.ref.Host() == host })
 	return slices.ContainsFunc(servers, func(c change) bool { return test(c.ref) })
 }
 
 // willMove reports whether this run has yet to give a server a new URL, protocol or actions.
 func (r *run) willMove(host, server string) bool {
-	c, ok := r.pendingChange(policy.KindServer.Ref(host, server))
+	c, ok := r.pendingChange(model.KindServer.Ref(host, server))
 	if !ok || c.before == nil || c.after == nil {
 		return false
 	}
-	was, is := c.before.(*policy.Server), c.after.(*policy.Server)
+	was, is := c.before.(*model.Server), c.after.(*model.Server)
 	return was.URL != is.URL || retooled(was, is)
 }
 
 // retooled reports whether a server's declaration gives it other tools.
-func retooled(was, is *policy.Server) bool {
+func retooled(was, is *model.Server) bool {
 	return was.Protocol.OrDefault() != is.Protocol.OrDefault() || !slices.Equal(was.Actions, is.Actions)
 }

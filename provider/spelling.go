@@ -11,7 +11,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 	"github.com/hashicorp/terraform-plugin-go/tftypes"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // normalForm maps all the spellings of one value to the same string.
@@ -19,13 +19,13 @@ type normalForm func(string) string
 
 // The normal forms of the values that have several spellings.
 var (
-	sameAddress  normalForm = policy.FoldEmail
-	sameLetters  normalForm = policy.FoldEmail
+	sameAddress  normalForm = model.FoldEmail
+	sameLetters  normalForm = model.FoldEmail
 	sameIssuer   normalForm = func(issuer string) string { return strings.TrimSuffix(issuer, "/") }
-	sameOrigin              = parsedForm(policy.BrowserOrigin, func(origin string) string { return origin })
-	sameURL                 = parsedForm(policy.CanonicalURL, func(url string) string { return url })
-	sameDuration            = parsedForm(policy.ParseDuration, time.Duration.String)
-	sameInstant             = parsedForm(policy.ParseTime, func(t time.Time) string { return t.UTC().Format(time.RFC3339Nano) })
+	sameOrigin              = parsedForm(model.BrowserOrigin, func(origin string) string { return origin })
+	sameURL                 = parsedForm(model.CanonicalURL, func(url string) string { return url })
+	sameDuration            = parsedForm(model.ParseDuration, time.Duration.String)
+	sameInstant             = parsedForm(model.ParseTime, func(t time.Time) string { return t.UTC().Format(time.RFC3339Nano) })
 )
 
 // sameJSON disregards spacing and the order of keys. Numbers keep their digits.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/hashicorp/terraform-plugin-framework/diag"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // maxSummaries is how many changes of one plan get a summary. No one reads more,
@@ -45,15 +45,15 @@ func (r *run) summarise(ctx context.Context, own []change) (diags diag.Diagnosti
 // only for an update of what is proved by or to it, or of its declared tools.
 func (c change) summarised() bool {
 	switch was := c.before.(type) {
-	case *policy.Host:
-		is, ok := c.after.(*policy.Host)
+	case *model.Host:
+		is, ok := c.after.(*model.Host)
 		return ok && was.RequireBoundTokens != is.RequireBoundTokens
-	case *policy.Server:
-		is, ok := c.after.(*policy.Server)
+	case *model.Server:
+		is, ok := c.after.(*model.Server)
 		return ok && (retooled(was, is) || was.TransactionTokens != is.TransactionTokens || was.SignTools != is.SignTools ||
 			was.CACertificates != is.CACertificates || was.SPIFFEID != is.SPIFFEID)
 	}
-	return slices.Contains([]*policy.Kind{policy.KindGrant, policy.KindToolOverride, policy.KindTeam, policy.KindAgent, policy.KindTrustedIssuer}, c.ref.Kind)
+	return slices.Contains([]*model.Kind{model.KindGrant, model.KindToolOverride, model.KindTeam, model.KindAgent, model.KindTrustedIssuer}, c.ref.Kind)
 }
 
 // effect words what some changes do, given those that are planned already.
@@ -64,7 +64,7 @@ func (r *run) effect(ctx context.Context, own []change) string {
 	others := r.changes(func(other change) bool {
 		isOwn := slices.ContainsFunc(own, func(c change) bool { return c.ref == other.ref })
 		// With its owner already gone, every deletion would seem to change nothing.
-		removesOwner := other.after == nil && (other.ref.Kind == policy.KindHost || other.ref.Kind == policy.KindServer)
+		removesOwner := other.after == nil && (other.ref.Kind == model.KindHost || other.ref.Kind == model.KindServer)
 		return !isOwn && !removesOwner && slices.ContainsFunc(own, func(c change) bool { return other.reaches(c.scope()) && !c.apart(other) })
 	})
 	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
@@ -76,7 +76,7 @@ func (r *run) effect(ctx context.Context, own []change) string {
 
 	lines := preview.Summary
 	unsure := func(other change) bool {
-		return other.unknown != nil || other.ref.Kind == policy.KindServer && r.willMove(other.ref.Host(), other.ref.Server()) && other.after.(*policy.Server).ListsTools()
+		return other.unknown != nil || other.ref.Kind == model.KindServer && r.willMove(other.ref.Host(), other.ref.Server()) && other.after.(*model.Server).ListsTools()
 	}
 	if i := slices.IndexFunc(others, unsure); i >= 0 {
 		if preview.Unchanged {

@@ -12,7 +12,7 @@ import (
 	"github.com/hashicorp/terraform-plugin-testing/plancheck"
 
 	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -123,8 +123,8 @@ func TestPlanSummarySetting(t *testing.T) {
 func TestALargePlanCostsLittle(t *testing.T) {
 	f := newFixture(t)
 	const grants = 2000
-	f.daemon.Put(&policy.Host{Name: "acme", URL: f.daemon.GatewayURL}, defaulted(&policy.Server{Host: "acme", Name: "tracker", URL: f.upstream.URL}),
-		&policy.Invariant{Host: "acme", Name: "careful", Effects: []policy.Effect{policy.Destructive}})
+	f.daemon.Put(&model.Host{Name: "acme", URL: f.daemon.GatewayURL}, defaulted(&model.Server{Host: "acme", Name: "tracker", URL: f.upstream.URL}),
+		&model.Invariant{Host: "acme", Name: "careful", Effects: []model.Effect{model.Destructive}})
 	var sent atomic.Int64
 	f.proxy(func(_ http.ResponseWriter, r *http.Request, _ http.Handler) bool {
 		if strings.HasSuffix(r.URL.Path, "/preview") {
@@ -134,7 +134,7 @@ func TestALargePlanCostsLittle(t *testing.T) {
 	})
 	r := f.configuredRun()
 	for i := range grants {
-		g := &policy.Grant{Host: "acme", Server: "tracker", Name: fmt.Sprint("g", i), Team: fmt.Sprint("t", i), MaxTrust: policy.Low}
+		g := &model.Grant{Host: "acme", Server: "tracker", Name: fmt.Sprint("g", i), Team: fmt.Sprint("t", i), MaxTrust: model.Low}
 		own := []change{{ref: g.Ref(), after: g}}
 		r.expect(own[0])
 		if diags := r.uphold(t.Context(), own); len(diags) > 0 {

@@ -9,7 +9,8 @@ import (
 	"github.com/hashicorp/terraform-plugin-framework/diag"
 	"github.com/hashicorp/terraform-plugin-log/tflog"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/lint"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // checkTimeout bounds how long a plan waits for advice.
@@ -17,7 +18,7 @@ const checkTimeout = 20 * time.Second
 
 // lint asks the daemon what writing obj would be warned about. The answer is
 // only advice, so a failure does not fail the plan.
-func (r *run) lint(ctx context.Context, obj policy.Object) policy.Problems {
+func (r *run) lint(ctx context.Context, obj model.Object) model.Problems {
 	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()
 	warnings, err := r.client.Lint(ctx, obj)
@@ -30,7 +31,7 @@ func (r *run) lint(ctx context.Context, obj policy.Object) policy.Problems {
 // warn reports the warnings about an object that are news. Terraform shows only
 // the first of the warnings that share a summary, so each attribute of each
 // object gets a summary of its own.
-func (r *run) warn(ref policy.Ref, names attributeNames, warnings policy.Problems) (diags diag.Diagnostics) {
+func (r *run) warn(ref model.Ref, names attributeNames, warnings model.Problems) (diags diag.Diagnostics) {
 	var fields []string
 	messages := map[string][]string{}
 	for _, w := range warnings {
@@ -53,36 +54,36 @@ func (r *run) warn(ref policy.Ref, names attributeNames, warnings policy.Problem
 }
 
 // boundKinds are those that a role binding names, by the warning that one is missing.
-var boundKinds = map[string]*policy.Kind{
-	policy.WarnNoSuchAPIKey: policy.KindAPIKey, policy.WarnNoSuchHost: policy.KindHost, policy.WarnNoSuchServer: policy.KindServer, policy.WarnNoSuchTeam: policy.KindTeam,
-	policy.WarnNoSuchIssuer: policy.KindTrustedIssuer,
+var boundKinds = map[string]*model.Kind{
+	lint.WarnNoSuchAPIKey: model.KindAPIKey, lint.WarnNoSuchHost: model.KindHost, lint.WarnNoSuchServer: model.KindServer, lint.WarnNoSuchTeam: model.KindTeam,
+	lint.WarnNoSuchIssuer: model.KindTrustedIssuer,
 }
 
 // willMend reports whether a warning rests on something that this run is about
 // to change.
-func (r *run) willMend(ref policy.Ref, w policy.Problem) bool {
-	if kind := boundKinds[w.Code]; kind != nil && ref.Kind == policy.KindRoleBinding {
+func (r *run) willMend(ref model.Ref, w model.Problem) bool {
+	if kind := boundKinds[w.Code]; kind != nil && ref.Kind == model.KindRoleBinding {
 		missing, err := kind.ParseID(w.Value)
 		return err == nil && r.willCreate(missing)
 	}
 	switch w.Code {
-	case policy.WarnNoSuchTeam:
-		return r.willCreate(policy.KindTeam.Ref(ref.Host(), w.Value))
-	case policy.WarnNoSuchIssuer:
-		return r.willCreate(policy.KindTrustedIssuer.Ref(ref.Host(), w.Value))
-	case policy.WarnNoTrustDomain:
+	case lint.WarnNoSuchTeam:
+		return r.willCreate(model.KindTeam.Ref(ref.Host(), w.Value))
+	case lint.WarnNoSuchIssuer:
+		return r.willCreate(model.KindTrustedIssuer.Ref(ref.Host(), w.Value))
+	case lint.WarnNoTrustDomain:
 		return len(r.changes(func(c change) bool {
-			issuer, ok := c.after.(*policy.TrustedIssuer)
-			return ok && issuer.Host == ref.Host() && issuer.Issuer == w.Value && issuer.Use == policy.ForAgents
+			issuer, ok := c.after.(*model.TrustedIssuer)
+			return ok && issuer.Host == ref.Host() && issuer.Issuer == w.Value && issuer.Use == model.ForAgents
 		})) > 0
-	case policy.WarnNoSuchPolicy:
-		return r.willCreate(policy.KindApprovalPolicy.Ref(ref.Host(), w.Value))
-	case policy.WarnNoSuchServer:
-		return r.anyServer(ref.Host(), func(server policy.Ref) bool { return policy.Match(w.Value, server.Server()) && r.willCreate(server) })
-	case policy.WarnNoSuchTool, policy.WarnToolsUnknown:
+	case lint.WarnNoSuchPolicy:
+		return r.willCreate(model.KindApprovalPolicy.Ref(ref.Host(), w.Value))
+	case lint.WarnNoSuchServer:
+		return r.anyServer(ref.Host(), func(server model.Ref) bool { return model.Match(w.Value, server.Server()) && r.willCreate(server) })
+	case lint.WarnNoSuchTool, lint.WarnToolsUnknown:
 		if ref.Server() == "" {
 			// The tool may be on any server that is new, or has a new URL.
-			return r.anyServer(ref.Host(), func(server policy.Ref) bool { return r.willCreate(server) || r.willMove(ref.Host(), server.Server()) })
+			return r.anyServer(ref.Host(), func(server model.Ref) bool { return r.willCreate(server) || r.willMove(ref.Host(), server.Server()) })
 		}
 		return r.willMove(ref.Host(), ref.Server())
 	}
@@ -90,13 +91,13 @@ func (r *run) willMend(ref policy.Ref, w policy.Problem) bool {
 }
 
 type shownWarning struct {
-	ref            policy.Ref
+	ref            model.Ref
 	field, message string
 }
 
 // firstShowing reports whether a warning is new to this run. An apply meets
 // most twice: when it plans the write again, and when it makes it.
-func (r *run) firstShowing(ref policy.Ref, w policy.Problem) bool {
+func (r *run) firstShowing(ref model.Ref, w model.Problem) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	key := shownWarning{ref, w.Field, w.Message}

@@ -9,7 +9,7 @@ import (
 	"github.com/hashicorp/terraform-plugin-testing/helper/resource"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/demo/sample"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -132,7 +132,7 @@ func TestWarningsAllowForServersAndPoliciesInTheSameRun(t *testing.T) {
 	missing := []string{`"typo" matches no server`}
 	f.test(
 		resource.TestStep{Config: f.config(hostOnly)},
-		f.warns(f.config(hostAndServer+control(policy.KindApprovalPolicy, "")+control(policy.KindRule, `
+		f.warns(f.config(hostAndServer+control(model.KindApprovalPolicy, "")+control(model.KindRule, `
 			cedar           = "`+forbidAll+`"
 			servers         = [mcpgate_server.tracker.name, "track*", "typo"]
 			action          = "require_approval"

@@ -7,7 +7,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func TestTablesShowChainAndBinding(t *testing.T) {
@@ -24,8 +24,8 @@ func TestTablesShowChainAndBinding(t *testing.T) {
 
 func TestDeclaredToolsAreExplainedAndNotLocked(t *testing.T) {
 	d, up := start(t)
-	d.Put(&policy.Server{Host: "acme", Name: "peer", URL: up.URL, Protocol: policy.A2A},
-		&policy.Grant{Host: "acme", Server: "peer", Name: "bot", Agent: "bot", MaxTrust: policy.High, RequireBoundTokens: true})
+	d.Put(&model.Server{Host: "acme", Name: "peer", URL: up.URL, Protocol: model.A2A},
+		&model.Grant{Host: "acme", Server: "peer", Name: "bot", Agent: "bot", MaxTrust: model.High, RequireBoundTokens: true})
 	if out, _ := run(t, 0, "tools lock --file -"); !strings.Contains(out, "acme/git") || strings.Contains(out, "acme/peer") {
 		t.Error(out)
 	}

@@ -18,7 +18,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/delay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/plain"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/usage"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 type auditCmd struct {
@@ -95,12 +95,12 @@ func (c *auditTailCmd) Run(ctx context.Context, client *adminclient.Client, con 
 		return usage.Errorf("--lines: use a number from 0 to %d", maxLines)
 	}
 	query := c.query(c.Lines)
-	var shown policy.Problems
+	var shown model.Problems
 	for first := true; ctx.Err() == nil; first = false {
 		page, err := client.Audit(ctx, query)
 		if err == nil {
-			con.warn(slices.DeleteFunc(slices.Clone(page.Warnings), func(w policy.Problem) bool {
-				return slices.ContainsFunc(shown, func(old policy.Problem) bool { return old.Message == w.Message })
+			con.warn(slices.DeleteFunc(slices.Clone(page.Warnings), func(w model.Problem) bool {
+				return slices.ContainsFunc(shown, func(old model.Problem) bool { return old.Message == w.Message })
 			}))
 			shown, err = page.Warnings, printRecords(con, c.format, page.Items, first)
 		}

@@ -20,7 +20,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -77,10 +77,10 @@ func TestOneTraceJoinsACallItsApprovalItsRequestAndItsOutcome(t *testing.T) {
 func TestAuditListFilters(t *testing.T) {
 	t.Parallel()
 	c := daemontest.StartControlled(t)
-	c.Put(&policy.Server{Host: "acme", Name: "wiki", URL: c.Up.URL})
+	c.Put(&model.Server{Host: "acme", Name: "wiki", URL: c.Up.URL})
 	c.Agent(t, "alice").Call("get_issue").Text()
 	between := time.Now().UTC().Format(time.RFC3339Nano)
-	daemontest.NewAgent(t, c.GatewayURL+"/mcp", c.Token("acme", "wiki", "bob@example.com", "editor", policy.Low)).Call("send_message").Text()
+	daemontest.NewAgent(t, c.GatewayURL+"/mcp", c.Token("acme", "wiki", "bob@example.com", "editor", model.Low)).Call("send_message").Text()
 	for flags, want := range map[string]string{
 		"--until " + between: "alice", "--since " + between: "bob", "--human Bob@example.com": "bob", "--agent helper": "alice", "--server wiki": "bob",
 		"--tool get_issue": "alice", "--decision deny": "bob", "--trace-id " + c.Audit("tool=get_issue")[0].TraceID: "alice",

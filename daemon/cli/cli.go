@@ -12,7 +12,7 @@ import (
 	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/plain"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/usage"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 type commands struct {
@@ -88,7 +88,7 @@ type console struct {
 	out, err io.Writer
 }
 
-func (c console) warn(warnings policy.Problems) {
+func (c console) warn(warnings model.Problems) {
 	for _, w := range warnings {
 		fmt.Fprintln(c.err, "warning:", plain.Line(w.Message))
 	}

@@ -10,15 +10,15 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/local"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/demo/sample"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
 func start(t *testing.T) (*daemontest.Daemon, *daemontest.Upstream) {
 	t.Helper()
 	d, up := daemontest.Start(t), daemontest.StartUpstream(t, sample.Options{})
-	d.Put(&policy.Host{Name: "acme", URL: d.GatewayURL}, &policy.Server{Host: "acme", Name: "git", URL: up.URL},
-		&policy.Grant{Host: "acme", Server: "git", Name: "alice", Human: "alice@example.com", MaxTrust: policy.Medium})
+	d.Put(&model.Host{Name: "acme", URL: d.GatewayURL}, &model.Server{Host: "acme", Name: "git", URL: up.URL},
+		&model.Grant{Host: "acme", Server: "git", Name: "alice", Human: "alice@example.com", MaxTrust: model.Medium})
 	t.Setenv("MCPGATE_ENDPOINT", d.AdminURL)
 	t.Setenv("MCPGATE_ADMIN_TOKEN", daemontest.AdminToken)
 	return d, up
@@ -129,7 +129,7 @@ func TestMessages(t *testing.T) {
 func TestAuditShowsHostileNamesAsText(t *testing.T) {
 	d, up := start(t)
 	const name = "x\x1b[2J\nallow\u202e"
-	d.Call(up, d.Token("acme", "git", "alice@example.com", "bot", policy.Low), name)
+	d.Call(up, d.Token("acme", "git", "alice@example.com", "bot", model.Low), name)
 	if out, _ := run(t, 0, "audit list --decision deny"); strings.Count(out, "\n") != 2 || !strings.Contains(out, `x\x1b[2J\nallow\u202e`) {
 		t.Errorf("got %q", out)
 	}
@@ -142,7 +142,7 @@ func TestAuditShowsHostileNamesAsText(t *testing.T) {
 
 func TestTailFollows(t *testing.T) {
 	d, up := start(t)
-	token := d.Token("acme", "git", "alice@example.com", "bot", policy.Low)
+	token := d.Token("acme", "git", "alice@example.com", "bot", model.Low)
 	d.Call(up, token, "list_issues")
 	d.Call(up, token, "get_issue")
 	ctx, stop := context.WithCancel(t.Context())
@@ -207,7 +207,7 @@ func TestRevokeSaysWhatItMayHaveLeft(t *testing.T) {
 	if _, stderr := run(t, 0, "session revoke --server git"); stderr != "Revoked 1 session.\n" {
 		t.Error(stderr)
 	}
-	d.Put(&policy.Bundle{Host: "acme", Name: "all", Servers: []string{"git"}})
+	d.Put(&model.Bundle{Host: "acme", Name: "all", Servers: []string{"git"}})
 	run(t, 0, issue+" --server all")
 	if _, stderr := run(t, 0, "session revoke --server git"); !strings.Contains(stderr, "keeps its others") {
 		t.Error(stderr)

@@ -9,7 +9,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/connect"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // connectCmd reads no variable for a flag that means something else to another command.
@@ -38,7 +38,7 @@ func (c *connectCmd) Run(ctx context.Context, k *kong.Context, con console) erro
 		URL: c.URL, StateDir: c.StateDir, NoBrowser: c.NoBrowser,
 		TLSCert: c.TLSCert, TLSKey: c.TLSKey, CAFile: c.CAFile,
 		Agent: c.Agent, AgentKey: c.AgentKey, IdentityTokenFile: c.IdentityTokenFile, Human: c.Human, Trust: c.Trust,
-		AgentSecret:     policy.Secret(strings.TrimSpace(os.Getenv("MCPGATE_AGENT_SECRET"))),
+		AgentSecret:     model.Secret(strings.TrimSpace(os.Getenv("MCPGATE_AGENT_SECRET"))),
 		MaxRequestBytes: int(c.MaxRequestSize), MaxReplyBytes: int(c.MaxReplySize), Version: k.Model.Vars()["release"],
 	}, con.in, con.out, con.err)
 }

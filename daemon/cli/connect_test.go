@@ -4,14 +4,14 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
 func TestConnectAsAJob(t *testing.T) {
 	const secret = "a-secret-for-tests-0123456789abcdef0123456789"
 	g := daemontest.StartPortal(t)
-	g.Put(&policy.Agent{Host: "acme", Name: "nightly", Humans: []string{"alice@example.com"}, Secret: secret})
+	g.Put(&model.Agent{Host: "acme", Name: "nightly", Humans: []string{"alice@example.com"}, Secret: secret})
 	t.Setenv("MCPGATE_AGENT_SECRET", secret+"\n")
 	t.Setenv("MCPGATE_TLS_CERT", "the daemon's own")
 	for tool, want := range map[string]string{"get_issue": `"result"`, "delete_repo": "trust_too_low"} {

@@ -5,13 +5,13 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
 func TestUserInvite(t *testing.T) {
 	d, _ := start(t)
-	d.Put(&policy.User{Host: "acme", Email: "alice@example.com"}, &policy.User{Host: "acme", Email: "bob@example.com", Password: "a declared password"})
+	d.Put(&model.User{Host: "acme", Email: "alice@example.com"}, &model.User{Host: "acme", Email: "bob@example.com", Password: "a declared password"})
 	link, _ := run(t, 0, "user invite --host acme --human ALICE@example.com")
 	daemontest.NewBrowser(t).Get(strings.TrimSuffix(link, "\n")).Want(http.StatusOK, "Choose a password")
 	d.Restart()
@@ -24,7 +24,7 @@ func TestUserInvite(t *testing.T) {
 
 func TestKeyRotate(t *testing.T) {
 	d, up := start(t)
-	token := d.Token("acme", "git", "alice@example.com", "bot", policy.Low)
+	token := d.Token("acme", "git", "alice@example.com", "bot", model.Low)
 	for _, flag := range []string{"", "--discard"} {
 		run(t, 0, "key rotate --host acme "+flag)
 		if got := d.Call(up, token, "get_issue"); (got == daemontest.Allowed) != (flag == "") {

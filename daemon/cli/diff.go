@@ -12,7 +12,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/review"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/tfplan"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/usage"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 type diffCmd struct {
@@ -24,7 +24,7 @@ type diffCmd struct {
 }
 
 func (c *diffCmd) Run(ctx context.Context, con console) error {
-	if _, err := policy.ParseDuration(c.Replay); c.Replay != "" && err != nil {
+	if _, err := model.ParseDuration(c.Replay); c.Replay != "" && err != nil {
 		return usage.Errorf("--replay: %w", err)
 	}
 	// A large plan makes much short-lived garbage: trade some memory for time.
@@ -59,7 +59,7 @@ func (c *diffCmd) Run(ctx context.Context, con console) error {
 	if err := write(con.out); err != nil {
 		return err
 	}
-	if widest := report.Widest(); c.FailOn == "gain" && widest != "" || c.FailOn == "destructive" && widest == policy.Destructive {
+	if widest := report.Widest(); c.FailOn == "gain" && widest != "" || c.FailOn == "destructive" && widest == model.Destructive {
 		return finding("the plan gives more access than --fail-on " + c.FailOn + " lets pass, or may")
 	}
 	return nil

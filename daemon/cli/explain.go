@@ -19,7 +19,9 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/plain"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/usage"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 type explainCmd struct {
@@ -27,17 +29,17 @@ type explainCmd struct {
 	ID         string `arg:"" optional:"" name:"decision-id" help:"The id that a refusal named."`
 	DecisionID string `placeholder:"ID" help:"The same, as a flag."`
 	serverFilter
-	Human     string       `placeholder:"EMAIL" help:"The person whom the agent acts for."`
-	Agent     string       `placeholder:"NAME" help:"The agent's verified identity."`
-	Via       []string     `placeholder:"NAME" sep:"none" help:"An agent that delegated to it. May be repeated, the first first."`
-	Bearer    bool         `help:"The token is not bound to a key."`
-	IdpGroup  []string     `placeholder:"NAME" sep:"none" help:"A group of theirs at the identity provider. May be repeated."`
-	Trust     policy.Trust `default:"high" enum:"low,medium,high" help:"Consented trust: low, medium or high."`
-	Tool      string       `xor:"target" placeholder:"NAME" help:"The tool."`
-	Method    string       `xor:"target" placeholder:"NAME" help:"Or a method, such as resources/read."`
-	Item      string       `placeholder:"URI|NAME" help:"With that method: the resource or the prompt."`
-	Arguments string       `placeholder:"JSON" help:"The call's arguments, so that rules can be run."`
-	Format    string       `default:"text" enum:"text,table,json" help:"Print text (a table, where the answer is a list), or json."`
+	Human     string      `placeholder:"EMAIL" help:"The person whom the agent acts for."`
+	Agent     string      `placeholder:"NAME" help:"The agent's verified identity."`
+	Via       []string    `placeholder:"NAME" sep:"none" help:"An agent that delegated to it. May be repeated, the first first."`
+	Bearer    bool        `help:"The token is not bound to a key."`
+	IdpGroup  []string    `placeholder:"NAME" sep:"none" help:"A group of theirs at the identity provider. May be repeated."`
+	Trust     model.Trust `default:"high" enum:"low,medium,high" help:"Consented trust: low, medium or high."`
+	Tool      string      `xor:"target" placeholder:"NAME" help:"The tool."`
+	Method    string      `xor:"target" placeholder:"NAME" help:"Or a method, such as resources/read."`
+	Item      string      `placeholder:"URI|NAME" help:"With that method: the resource or the prompt."`
+	Arguments string      `placeholder:"JSON" help:"The call's arguments, so that rules can be run."`
+	Format    string      `default:"text" enum:"text,table,json" help:"Print text (a table, where the answer is a list), or json."`
 
 	scope []string
 }
@@ -69,7 +71,7 @@ func (c *explainCmd) Run(ctx context.Context, client *adminclient.Client, con co
 	if (c.Via != nil || c.Bearer) && record == nil && (!hasSubject || !hasTarget) {
 		return usage.Errorf("--via and --bearer describe one call: pass a subject (--human, --agent) and a --tool")
 	}
-	if err := policy.CheckEmail(c.Human); c.Human != "" && err != nil {
+	if err := model.CheckEmail(c.Human); c.Human != "" && err != nil {
 		return usage.Errorf("--human: %w", err)
 	}
 	if v := jsontext.Value(c.Arguments); c.Arguments != "" && (v.Kind() != jsontext.KindBeginObject || !v.IsValid()) {
@@ -96,7 +98,7 @@ func (c *explainCmd) Run(ctx context.Context, client *adminclient.Client, con co
 }
 
 func (c *explainCmd) subject() policy.Subject {
-	return policy.Subject{Human: policy.FoldEmail(c.Human), Agent: c.Agent, Groups: c.IdpGroup, Trust: c.Trust, Scope: c.scope, Via: c.Via, Bearer: c.Bearer}
+	return policy.Subject{Human: model.FoldEmail(c.Human), Agent: c.Agent, Groups: c.IdpGroup, Trust: c.Trust, Scope: c.scope, Via: c.Via, Bearer: c.Bearer}
 }
 
 // recall finds a decision's record, and takes the call from it.
@@ -139,19 +141,19 @@ type explained struct {
 }
 
 // target returns what the flags name on a server, and whether the server has it.
-func (c *explainCmd) target(live *adminclient.Live, server policy.Ref) (access.Target, bool) {
+func (c *explainCmd) target(live *adminclient.Live, server model.Ref) (access.Target, bool) {
 	for _, tool := range live.Tools(server) {
 		if tool.Name == c.Tool {
 			return access.Target{Name: tool.Name, Tool: tool}, true
 		}
 	}
-	return access.ItemTarget(cmp.Or(c.Method, policy.MethodCallTool), c.Item), c.Method != ""
+	return access.ItemTarget(cmp.Or(c.Method, mcp.MethodCallTool), c.Item), c.Method != ""
 }
 
 func (c *explainCmd) why(con console, live *adminclient.Live, record *audit.Record) error {
 	servers := access.Servers(live.Snapshot)
 	if len(servers) > 1 {
-		servers = slices.DeleteFunc(servers, func(ref policy.Ref) bool {
+		servers = slices.DeleteFunc(servers, func(ref model.Ref) bool {
 			_, has := c.target(live, ref)
 			return !has
 		})

@@ -7,19 +7,19 @@ import (
 
 	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // reachRow says that a subject can call a tool or method.
 type reachRow struct {
-	Host    string        `json:"host"`
-	Server  string        `json:"server"`
-	Subject string        `json:"subject"`
-	Tool    string        `json:"tool,omitzero"`
-	Method  string        `json:"method,omitzero"`
-	Effect  policy.Effect `json:"effect"`
+	Host    string       `json:"host"`
+	Server  string       `json:"server"`
+	Subject string       `json:"subject"`
+	Tool    string       `json:"tool,omitzero"`
+	Method  string       `json:"method,omitzero"`
+	Effect  model.Effect `json:"effect"`
 	// Trust is the least consented trust that is enough.
-	Trust policy.Trust `json:"trust"`
+	Trust model.Trust `json:"trust"`
 	// Needs is "approval" or "elevation", where a person has a say.
 	Needs string `json:"needs,omitzero"`
 	// Bound is set if it takes a token that is bound to a key.
@@ -29,7 +29,7 @@ type reachRow struct {
 	terms string
 }
 
-func newReachRow(server policy.Ref, who access.Who, target access.Target, r access.Reach) reachRow {
+func newReachRow(server model.Ref, who access.Who, target access.Target, r access.Reach) reachRow {
 	row := reachRow{Host: server.Host(), Server: server.Server(), Subject: who.String(), Method: target.Name, Effect: r.Effect, Trust: r.Trust, Needs: r.Gate.String(), Bound: r.Bound, Grant: r.Grant, terms: r.Terms()}
 	if target.Tool != nil {
 		row.Tool, row.Method = target.Name, ""

@@ -7,7 +7,7 @@ import (
 	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/hclgen"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/review"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 type exportCmd struct {
@@ -47,7 +47,7 @@ func (c *suggestCmd) Run(ctx context.Context, client *adminclient.Client, con co
 		return printJSON(con.out, suggestions)
 	}
 	window := c.Since
-	if since, err := policy.ParseTime(c.Since); err == nil {
+	if since, err := model.ParseTime(c.Since); err == nil {
 		window = time.Since(since).Round(time.Second).String()
 	}
 	_, err = con.out.Write(hclgen.Suggestions(suggestions, window))

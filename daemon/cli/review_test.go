@@ -13,7 +13,8 @@ import (
 	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/lockfile"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/demo/sample"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/lint"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -27,7 +28,7 @@ func wantAll(t *testing.T, got string, parts ...string) {
 }
 
 // trustPlan changes the trust of alice's grant.
-func trustPlan(from, to policy.Trust) string {
+func trustPlan(from, to model.Trust) string {
 	const grant = `{"host":"acme","server":"git","name":"alice","human":"alice@example.com","max_trust":%q}`
 	return fmt.Sprintf(`{"format_version":"1.2","resource_changes":[{"address":"mcpgate_grant.alice","type":"mcpgate_grant",
 		"change":{"actions":["update"],"before":`+grant+`,"after":`+grant+`}}]}`, from, to)
@@ -35,25 +36,25 @@ func trustPlan(from, to policy.Trust) string {
 
 func TestDiffFailsOnAndReplays(t *testing.T) {
 	d, up := start(t)
-	token := d.Token("acme", "git", "alice@example.com", "bot", policy.High)
+	token := d.Token("acme", "git", "alice@example.com", "bot", model.High)
 	for _, tool := range []string{"create_issue", "create_issue", "get_issue", "delete_repo"} {
 		d.Call(up, token, tool)
 	}
 	for _, c := range []struct {
-		from, to policy.Trust
+		from, to model.Trust
 		flags    string
 		code     int
 		want     string
 	}{
-		{policy.Medium, policy.High, "", 0, "alice@example.com gains delete_repo (destructive)"},
-		{policy.Medium, policy.High, "--fail-on gain", 3, "gains"},
-		{policy.Medium, policy.High, "--fail-on destructive --format markdown", 3, "`delete_repo`"},
-		{policy.Low, policy.Medium, "--fail-on gain", 3, "create_issue"},
-		{policy.Low, policy.Medium, "--fail-on destructive", 0, "create_issue"},
-		{policy.Medium, policy.Medium, "--fail-on gain", 0, "No change"},
-		{policy.Medium, policy.Low, "--fail-on gain --replay 7d", 0, "2 calls by 1 person would now be refused"},
-		{policy.Medium, policy.High, "--replay 7d", 0, "1 call by 1 person would now be allowed"},
-		{policy.Medium, policy.High, "--replay soon", 2, "--replay"},
+		{model.Medium, model.High, "", 0, "alice@example.com gains delete_repo (destructive)"},
+		{model.Medium, model.High, "--fail-on gain", 3, "gains"},
+		{model.Medium, model.High, "--fail-on destructive --format markdown", 3, "`delete_repo`"},
+		{model.Low, model.Medium, "--fail-on gain", 3, "create_issue"},
+		{model.Low, model.Medium, "--fail-on destructive", 0, "create_issue"},
+		{model.Medium, model.Medium, "--fail-on gain", 0, "No change"},
+		{model.Medium, model.Low, "--fail-on gain --replay 7d", 0, "2 calls by 1 person would now be refused"},
+		{model.Medium, model.High, "--replay 7d", 0, "1 call by 1 person would now be allowed"},
+		{model.Medium, model.High, "--replay soon", 2, "--replay"},
 	} {
 		var out strings.Builder
 		if code := Run(t.Context(), "", strings.Fields("diff "+c.flags), strings.NewReader(trustPlan(c.from, c.to)), &out, &out); code != c.code {
@@ -65,8 +66,8 @@ func TestDiffFailsOnAndReplays(t *testing.T) {
 
 func TestExplainAndSuggest(t *testing.T) {
 	d, up := start(t)
-	d.Put(&policy.Team{Host: "acme", Name: "ops", IDPGroups: []string{"sre"}}, &policy.Grant{Host: "acme", Server: "git", Name: "ops", Team: "ops", MaxTrust: policy.High})
-	token := d.Token("acme", "git", "alice@example.com", "bot", policy.High)
+	d.Put(&model.Team{Host: "acme", Name: "ops", IDPGroups: []string{"sre"}}, &model.Grant{Host: "acme", Server: "git", Name: "ops", Team: "ops", MaxTrust: model.High})
+	token := d.Token("acme", "git", "alice@example.com", "bot", model.High)
 	d.Call(up, token, "delete_repo")
 	d.Call(up, token, "get_issue")
 	id := d.Audit("tool=delete_repo")[0].DecisionID
@@ -95,18 +96,18 @@ func TestExplainAndSuggest(t *testing.T) {
 func TestExplainShowsControls(t *testing.T) {
 	d, _ := start(t)
 	create := []string{"create_issue"}
-	d.Put(&policy.Team{Host: "acme", Name: "leads", Members: []string{"lee@example.com"}},
-		&policy.Grant{Host: "acme", Server: "git", Name: "bob", Human: "bob@example.com", MaxTrust: policy.High, AllowResources: []string{"docs/*"}, DenyResources: []string{"*.key"}},
-		&policy.ToolOverride{Host: "acme", Server: "git", Tool: "delete_repo", RequireApproval: true},
-		&policy.ApprovalPolicy{Host: "acme", Name: "leads", NamedOnly: true, Teams: []string{"leads"}},
-		&policy.Entity{Host: "acme", Name: "bob", Type: "Human", EntityID: "bob@example.com", Attributes: `{"limit": 100}`},
-		&policy.Rule{Host: "acme", Name: "limit", Tools: create, Cedar: "forbid (principal, action, resource) when { context.arguments.n > principal.limit };"},
-		&policy.Rule{Host: "acme", Name: "large", Tools: create, Action: policy.RequireApproval, ApprovalPolicy: "leads",
+	d.Put(&model.Team{Host: "acme", Name: "leads", Members: []string{"lee@example.com"}},
+		&model.Grant{Host: "acme", Server: "git", Name: "bob", Human: "bob@example.com", MaxTrust: model.High, AllowResources: []string{"docs/*"}, DenyResources: []string{"*.key"}},
+		&model.ToolOverride{Host: "acme", Server: "git", Tool: "delete_repo", RequireApproval: true},
+		&model.ApprovalPolicy{Host: "acme", Name: "leads", NamedOnly: true, Teams: []string{"leads"}},
+		&model.Entity{Host: "acme", Name: "bob", Type: "Human", EntityID: "bob@example.com", Attributes: `{"limit": 100}`},
+		&model.Rule{Host: "acme", Name: "limit", Tools: create, Cedar: "forbid (principal, action, resource) when { context.arguments.n > principal.limit };"},
+		&model.Rule{Host: "acme", Name: "large", Tools: create, Action: model.RequireApproval, ApprovalPolicy: "leads",
 			Cedar: "forbid (principal, action, resource) when { context.arguments.n > 10 };"},
-		&policy.SequenceRule{Host: "acme", Name: "no-leak", After: []string{"git/get_*"}, Then: []string{"*/create_*"}},
-		&policy.RateLimit{Host: "acme", Name: "slow", Calls: 5, Tools: create},
-		&policy.Guard{Host: "acme", Name: "check", Tier: policy.Spot, URL: d.GatewayURL},
-		&policy.DataPolicy{Host: "acme", Name: "own", Tools: create, ForceArguments: map[string]string{"by": "context.human"}})
+		&model.SequenceRule{Host: "acme", Name: "no-leak", After: []string{"git/get_*"}, Then: []string{"*/create_*"}},
+		&model.RateLimit{Host: "acme", Name: "slow", Calls: 5, Tools: create},
+		&model.Guard{Host: "acme", Name: "check", Tier: model.Spot, URL: d.GatewayURL},
+		&model.DataPolicy{Host: "acme", Name: "own", Tools: create, ForceArguments: map[string]string{"by": "context.human"}})
 	const bob = "explain --human bob@example.com "
 	for line, want := range map[string][]string{
 		bob + "--tool create_issue": {"allowed, subject to", "rule limit reads the arguments (deny)", "sequence rule no-leak applies for 1h",
@@ -139,8 +140,8 @@ func TestExplainShowsControls(t *testing.T) {
 func TestToolsLockAndDiff(t *testing.T) {
 	d := daemontest.Start(t, func(c *daemon.Config) { c.CatalogRefresh = 50 * time.Millisecond })
 	up := daemontest.StartUpstream(t, sample.Options{Stateless: true})
-	server := &policy.Server{Host: "acme", Name: "git", URL: up.URL}
-	d.Put(&policy.Host{Name: "acme", URL: d.GatewayURL}, server, &policy.Grant{Host: "acme", Server: "git", Name: "bot", Agent: "bot", MaxTrust: policy.High})
+	server := &model.Server{Host: "acme", Name: "git", URL: up.URL}
+	d.Put(&model.Host{Name: "acme", URL: d.GatewayURL}, server, &model.Grant{Host: "acme", Server: "git", Name: "bot", Agent: "bot", MaxTrust: model.High})
 	t.Chdir(t.TempDir())
 	tools := func(code int, line string) string {
 		t.Helper()
@@ -163,7 +164,7 @@ func TestToolsLockAndDiff(t *testing.T) {
 		live, err := d.Admin.Policy(t.Context(), adminclient.PolicyQuery{})
 		return err == nil && len(live.Tools(server.Ref())) == len(server.PinnedTools)+1
 	})
-	if got := d.Call(up, d.Token("acme", "git", "a@example.com", "bot", policy.High), "get_issue"); got != "tool_changed" {
+	if got := d.Call(up, d.Token("acme", "git", "a@example.com", "bot", model.High), "get_issue"); got != "tool_changed" {
 		t.Error(got)
 	}
 	drift := []string{"get_issue has changed", `- "description": "Read one issue.",`, `+ "description": "Read one issue.\u3164\udb40\udc41",`, "get_more is new"}
@@ -172,7 +173,7 @@ func TestToolsLockAndDiff(t *testing.T) {
 		t.Fatal(err)
 	}
 	wantAll(t, tools(0, "diff"), drift...)
-	if warnings := d.Put(server); !slices.ContainsFunc(warnings, func(p policy.Problem) bool { return p.Code == policy.WarnDrift }) {
+	if warnings := d.Put(server); !slices.ContainsFunc(warnings, func(p model.Problem) bool { return p.Code == lint.WarnDrift }) {
 		t.Errorf("%+v", warnings)
 	}
 	if err := os.WriteFile("mcpgate.lock.json", []byte("<<<<<<< HEAD\n"), 0o600); err != nil {

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -55,7 +55,7 @@ func testRoles(t *testing.T, w workspace, d *daemontest.Daemon, up *daemontest.U
 		secret, _ := run(t, 0, "api-key issue "+name, against(d)...)
 		return strings.TrimSpace(secret)
 	}
-	d.Put(&policy.APIKey{Name: "owner", ExpiresAt: "2099-01-01T00:00:00Z"})
+	d.Put(&model.APIKey{Name: "owner", ExpiresAt: "2099-01-01T00:00:00Z"})
 	owner, viewer, admin := issue("owner"), issue("acme-review"), issue("acme-apply")
 	cli := func(key string, code int, line string, more ...string) string {
 		out, _ := run(t, code, line, append(more, "--endpoint", d.AdminURL, "--admin-token", key)...)
@@ -72,7 +72,7 @@ func testRoles(t *testing.T, w workspace, d *daemontest.Daemon, up *daemontest.U
 	}
 	wantWrites := func(server, want string) {
 		t.Helper()
-		if got := d.Call(up, d.Token("acme", server, "alice@example.com", "bot", policy.High), "create_issue"); got != want {
+		if got := d.Call(up, d.Token("acme", server, "alice@example.com", "bot", model.High), "create_issue"); got != want {
 			t.Errorf("on %s: %s, want %s", server, got, want)
 		}
 	}
@@ -102,7 +102,7 @@ func testRoles(t *testing.T, w workspace, d *daemontest.Daemon, up *daemontest.U
 	refused("apply", "tfplan")
 	wantWrites("git", "trust_too_low")
 
-	d.Put(&policy.RoleBinding{Name: "owner", Role: policy.TeamOwner, Host: "acme", Team: "eng", APIKeys: []string{"owner"}})
+	d.Put(&model.RoleBinding{Name: "owner", Role: model.TeamOwner, Host: "acme", Team: "eng", APIKeys: []string{"owner"}})
 	w.rig.Setenv("MCPGATE_ADMIN_TOKEN", owner)
 	configure("medium", "low", "")
 	w.terraform("apply", "-auto-approve")

@@ -12,7 +12,7 @@ import (
 	"testing"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/demo/sample"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/rig"
 )
@@ -115,8 +115,8 @@ func block(label, name, more string) string {
 func simple(label, name, more string) string { return block(label, name, "agent = "+name+"\n"+more) }
 
 func testPlans(t *testing.T, w workspace, d *daemontest.Daemon, up *daemontest.Upstream) {
-	d.Put(&policy.Host{Name: "acme", URL: d.GatewayURL}, &policy.Server{Host: "acme", Name: "git", URL: up.URL},
-		&policy.Grant{Host: "acme", Server: "git", Name: "imported", Agent: "imported", MaxTrust: policy.High})
+	d.Put(&model.Host{Name: "acme", URL: d.GatewayURL}, &model.Server{Host: "acme", Name: "git", URL: up.URL},
+		&model.Grant{Host: "acme", Server: "git", Name: "imported", Agent: "imported", MaxTrust: model.High})
 	const first = "lifecycle { create_before_destroy = true }"
 	always := requireProvider + fmt.Sprintf(`
 		resource "mcpgate_server" "wiki" {
@@ -140,7 +140,7 @@ func testPlans(t *testing.T, w workspace, d *daemontest.Daemon, up *daemontest.U
 		simple("renamed", `"before"`, "")+simple("cbd", `"cbd1"`, first)+simple("same", `"same"`, first))
 	w.terraform("init")
 	w.terraform("apply", "-auto-approve")
-	d.Put(&policy.Grant{Host: "acme", Server: "wiki", Name: "outside", Agent: "outside", MaxTrust: policy.Low})
+	d.Put(&model.Grant{Host: "acme", Server: "wiki", Name: "outside", Agent: "outside", MaxTrust: model.Low})
 
 	config := always + module(`["stays", "joins"]`) + simple("counted", `"n${count.index}"`, "count = 2") +
 		simple("new", `"moved"`, "") + simple("imported", `"imported"`, "") + simple("renamed", `"after"`, "") + simple("cbd", `"cbd2"`, first) + simple("same", `"same"`, first) +
@@ -187,7 +187,7 @@ func testPlans(t *testing.T, w workspace, d *daemontest.Daemon, up *daemontest.U
 }
 
 func testRemedies(t *testing.T, w workspace, d *daemontest.Daemon, up *daemontest.Upstream) {
-	d.Put(&policy.Host{Name: "acme", URL: d.GatewayURL}, &policy.Server{Host: "acme", Name: "git", URL: up.URL})
+	d.Put(&model.Host{Name: "acme", URL: d.GatewayURL}, &model.Server{Host: "acme", Name: "git", URL: up.URL})
 	allow := func(label, agent string) string {
 		return block(label, `"`+agent+`"`, "agent = \""+agent+"\"\n#mcpgate_grant."+label+"#")
 	}
@@ -239,47 +239,47 @@ func testRemedies(t *testing.T, w workspace, d *daemontest.Daemon, up *daemontes
 
 func testExport(t *testing.T, w workspace, d *daemontest.Daemon, up *daemontest.Upstream) {
 	const odd = `${a} %{b} "c" \ é/..`
-	all := []policy.Object{
-		&policy.Host{Name: "acme", URL: d.GatewayURL, ToolListing: policy.ListAll, AllowedOrigins: []string{"https://app.example.com"}, SessionIdleTimeout: "1h", HideUntilElevated: true, RequireGuard: true},
-		&policy.Server{Host: "acme", Name: "git", URL: up.URL, Headers: map[string]policy.Secret{"X-Key": "header-secret"}, HeadersVersion: new(int64(3)), ExtraMethods: map[string]policy.Effect{"for": policy.Read}},
-		&policy.Server{Host: "acme", Name: "1-wiki", URL: up.URL, OAuthClientID: "id", OAuthClientSecret: "oauth-secret", OAuthScopes: []string{"a"}, PinnedTools: map[string]string{}, Disabled: true},
-		&policy.Team{Host: "acme", Name: "eng", Members: []string{"Alice@Example.com"}, IDPGroups: []string{odd}},
-		&policy.DynamicMCP{Host: "acme", Teams: []string{}},
-		&policy.User{Host: "acme", Email: "Bob@example.com", Password: "a long enough secret"},
-		&policy.IdentityProvider{Host: "acme", Name: "corp", Issuer: d.GatewayURL, ClientID: "id", ClientSecret: "idp-secret", Disabled: true},
-		&policy.Grant{Host: "acme", Server: "git", Name: "a.b", Team: "eng", MaxTrust: policy.Low, DenyTools: []string{odd, "a", "b", "c", "d"}, ExpiresAt: "2099-01-01T00:00:00+01:00"},
-		&policy.Grant{Host: "acme", Server: "git", Name: "a-b", Agent: odd, MaxTrust: policy.Low, AllowTools: []string{}, ToolTrust: map[string]policy.Trust{odd: policy.High}},
-		&policy.ToolOverride{Host: "acme", Server: "git", Tool: odd, Effect: policy.Read},
-		&policy.Invariant{Host: "acme", Name: "never", Teams: []string{"eng"}, Effects: []policy.Effect{policy.Destructive}},
-		&policy.Server{Host: "acme", Name: "docs", URL: up.URL, OwnerTeam: "eng", SessionMode: policy.ReadOnly, ValidateArguments: true},
-		&policy.ToolOverride{Host: "acme", Server: "docs", Tool: "create_issue", RequireApproval: true},
-		&policy.Grant{Host: "acme", Server: "docs", Name: "items", Team: "eng", MaxTrust: policy.Low, AllowResources: []string{"file:///docs/*"}, DenyResources: []string{odd}, AllowPrompts: []string{}, DenyPrompts: []string{"x"}},
-		&policy.ApprovalPolicy{Host: "acme", Name: "two", NamedOnly: true, Teams: []string{"eng"}, Approvals: 2, StepUp: true, ExpiresAfter: "1h",
+	all := []model.Object{
+		&model.Host{Name: "acme", URL: d.GatewayURL, ToolListing: model.ListAll, AllowedOrigins: []string{"https://app.example.com"}, SessionIdleTimeout: "1h", HideUntilElevated: true, RequireGuard: true},
+		&model.Server{Host: "acme", Name: "git", URL: up.URL, Headers: map[string]model.Secret{"X-Key": "header-secret"}, HeadersVersion: new(int64(3)), ExtraMethods: map[string]model.Effect{"for": model.Read}},
+		&model.Server{Host: "acme", Name: "1-wiki", URL: up.URL, OAuthClientID: "id", OAuthClientSecret: "oauth-secret", OAuthScopes: []string{"a"}, PinnedTools: map[string]string{}, Disabled: true},
+		&model.Team{Host: "acme", Name: "eng", Members: []string{"Alice@Example.com"}, IDPGroups: []string{odd}},
+		&model.DynamicMCP{Host: "acme", Teams: []string{}},
+		&model.User{Host: "acme", Email: "Bob@example.com", Password: "a long enough secret"},
+		&model.IdentityProvider{Host: "acme", Name: "corp", Issuer: d.GatewayURL, ClientID: "id", ClientSecret: "idp-secret", Disabled: true},
+		&model.Grant{Host: "acme", Server: "git", Name: "a.b", Team: "eng", MaxTrust: model.Low, DenyTools: []string{odd, "a", "b", "c", "d"}, ExpiresAt: "2099-01-01T00:00:00+01:00"},
+		&model.Grant{Host: "acme", Server: "git", Name: "a-b", Agent: odd, MaxTrust: model.Low, AllowTools: []string{}, ToolTrust: map[string]model.Trust{odd: model.High}},
+		&model.ToolOverride{Host: "acme", Server: "git", Tool: odd, Effect: model.Read},
+		&model.Invariant{Host: "acme", Name: "never", Teams: []string{"eng"}, Effects: []model.Effect{model.Destructive}},
+		&model.Server{Host: "acme", Name: "docs", URL: up.URL, OwnerTeam: "eng", SessionMode: model.ReadOnly, ValidateArguments: true},
+		&model.ToolOverride{Host: "acme", Server: "docs", Tool: "create_issue", RequireApproval: true},
+		&model.Grant{Host: "acme", Server: "docs", Name: "items", Team: "eng", MaxTrust: model.Low, AllowResources: []string{"file:///docs/*"}, DenyResources: []string{odd}, AllowPrompts: []string{}, DenyPrompts: []string{"x"}},
+		&model.ApprovalPolicy{Host: "acme", Name: "two", NamedOnly: true, Teams: []string{"eng"}, Approvals: 2, StepUp: true, ExpiresAfter: "1h",
 			WebhookURL: "https://hooks.example.com/url-secret", WebhookURLVersion: new(int64(1)), WebhookSecret: "a signing-secret that is long enough"},
-		&policy.Rule{Host: "acme", Name: "large", Action: policy.RequireApproval, ApprovalPolicy: "two", EntityArguments: map[string]string{"for": "Department"},
+		&model.Rule{Host: "acme", Name: "large", Action: model.RequireApproval, ApprovalPolicy: "two", EntityArguments: map[string]string{"for": "Department"},
 			Cedar: "// ${a}\nforbid (principal, action, resource)\nwhen { context.arguments.note like \"%{*\" };\n"},
-		&policy.Entity{Host: "acme", Name: "alice", Type: "Human", EntityID: "alice@example.com", Attributes: `{"limit": 9007199254740993}`,
+		&model.Entity{Host: "acme", Name: "alice", Type: "Human", EntityID: "alice@example.com", Attributes: `{"limit": 9007199254740993}`,
 			Relationships: map[string][]string{"manages": {"Department::42"}}, Parents: []string{"Team::eng"}},
-		&policy.SequenceRule{Host: "acme", Name: "no-leak", After: []string{"git/get_*"}, ThenEffects: []policy.Effect{policy.Write}, Window: "2h"},
-		&policy.RateLimit{Host: "acme", Name: "all", Calls: 5, Per: []string{}},
-		&policy.Guard{Host: "acme", Name: "spot", Tier: policy.Spot, URL: up.URL, Headers: map[string]policy.Secret{"X-Key": "guard-secret"}},
-		&policy.DataPolicy{Host: "acme", Name: "mask", ForceArguments: map[string]string{"a.b": "context.human"}, Rows: ".", MaxRows: 3, RedactPatterns: []string{`\d{4}`}},
-		&policy.TrustedIssuer{Host: "acme", Name: "ci", Issuer: "https://ci.example.com", JWKSURL: d.GatewayURL + "/.well-known/jwks.json", Audience: odd, Claims: map[string]string{"a.b": odd}},
-		&policy.Agent{Host: "acme", Name: "job", Teams: []string{"eng"}, TrustedIssuer: "ci", Subject: "repo:*"},
-		&policy.Agent{Host: "acme", Name: "nightly", Humans: []string{"Alice@Example.com"}, Secret: "an-agent-secret-that-is-long-enough", SecretVersion: new(int64(1))},
-		&policy.Server{Host: "acme", Name: "notes", Command: "notes", Shareable: true, Env: map[string]policy.Secret{"for": "env-secret"}, EnvVersion: new(int64(1))},
-		&policy.Bundle{Host: "acme", Name: "work", Servers: []string{"git", "notes", "missing"}, Prefixes: map[string]string{"git": "g"}},
-		&policy.IdentityProvider{Host: "acme", Name: "sso", Type: policy.SAML, AllowedDomains: []string{"corp.example.com"}, ExclusiveDomains: []string{"corp.example.com"},
+		&model.SequenceRule{Host: "acme", Name: "no-leak", After: []string{"git/get_*"}, ThenEffects: []model.Effect{model.Write}, Window: "2h"},
+		&model.RateLimit{Host: "acme", Name: "all", Calls: 5, Per: []string{}},
+		&model.Guard{Host: "acme", Name: "spot", Tier: model.Spot, URL: up.URL, Headers: map[string]model.Secret{"X-Key": "guard-secret"}},
+		&model.DataPolicy{Host: "acme", Name: "mask", ForceArguments: map[string]string{"a.b": "context.human"}, Rows: ".", MaxRows: 3, RedactPatterns: []string{`\d{4}`}},
+		&model.TrustedIssuer{Host: "acme", Name: "ci", Issuer: "https://ci.example.com", JWKSURL: d.GatewayURL + "/.well-known/jwks.json", Audience: odd, Claims: map[string]string{"a.b": odd}},
+		&model.Agent{Host: "acme", Name: "job", Teams: []string{"eng"}, TrustedIssuer: "ci", Subject: "repo:*"},
+		&model.Agent{Host: "acme", Name: "nightly", Humans: []string{"Alice@Example.com"}, Secret: "an-agent-secret-that-is-long-enough", SecretVersion: new(int64(1))},
+		&model.Server{Host: "acme", Name: "notes", Command: "notes", Shareable: true, Env: map[string]model.Secret{"for": "env-secret"}, EnvVersion: new(int64(1))},
+		&model.Bundle{Host: "acme", Name: "work", Servers: []string{"git", "notes", "missing"}, Prefixes: map[string]string{"git": "g"}},
+		&model.IdentityProvider{Host: "acme", Name: "sso", Type: model.SAML, AllowedDomains: []string{"corp.example.com"}, ExclusiveDomains: []string{"corp.example.com"},
 			MetadataXML: "<EntityDescriptor entityID=\"urn:${a}\">\r\n\t<IDPSSODescriptor/>\n</EntityDescriptor>\n"},
-		&policy.IdentityProvider{Host: "acme", Name: "codes", Type: policy.EmailCode, SMTPURL: "smtps://mail.example.com:465", FromAddress: "signin@example.com",
+		&model.IdentityProvider{Host: "acme", Name: "codes", Type: model.EmailCode, SMTPURL: "smtps://mail.example.com:465", FromAddress: "signin@example.com",
 			SMTPUsername: "gateway", SMTPPassword: "mail-secret", SMTPPasswordVersion: new(int64(1)), Disabled: true},
-		&policy.IdentityProvider{Host: "acme", Name: "passkeys", Type: policy.Passkey},
-		&policy.APIKey{Name: "ci", ExpiresAt: "2099-01-01T00:00:00Z", Secret: "a-key-secret-that-is-long-enough-too", SecretVersion: new(int64(2))},
-		&policy.RoleBinding{Name: "eng", Role: policy.TeamOwner, Host: "acme", Team: "eng", APIKeys: []string{"ci", "missing"}, IDPGroups: []string{odd}},
-		&policy.RoleBinding{Name: "all", Role: policy.Viewer, APIKeys: []string{"ci"}},
+		&model.IdentityProvider{Host: "acme", Name: "passkeys", Type: model.Passkey},
+		&model.APIKey{Name: "ci", ExpiresAt: "2099-01-01T00:00:00Z", Secret: "a-key-secret-that-is-long-enough-too", SecretVersion: new(int64(2))},
+		&model.RoleBinding{Name: "eng", Role: model.TeamOwner, Host: "acme", Team: "eng", APIKeys: []string{"ci", "missing"}, IDPGroups: []string{odd}},
+		&model.RoleBinding{Name: "all", Role: model.Viewer, APIKeys: []string{"ci"}},
 	}
-	for _, kind := range policy.Kinds {
-		if !slices.ContainsFunc(all, func(o policy.Object) bool { return o.Ref().Kind == kind }) {
+	for _, kind := range model.Kinds {
+		if !slices.ContainsFunc(all, func(o model.Object) bool { return o.Ref().Kind == kind }) {
 			t.Errorf("this test lacks a %s", kind.Name)
 		}
 	}
@@ -300,7 +300,7 @@ func testExport(t *testing.T, w workspace, d *daemontest.Daemon, up *daemontest.
 	// The same file makes it all afresh, and the diff can read every kind.
 	d.Delete(all[0].Ref())
 	text = regexp.MustCompile(`(?s)\nimport \{.*?\n\}`).ReplaceAllString(text, "")
-	w.write("main.tf", strings.ReplaceAll(text, string(policy.KeepSecret), "https://example.com/a-long-enough-value"))
+	w.write("main.tf", strings.ReplaceAll(text, string(model.KeepSecret), "https://example.com/a-long-enough-value"))
 	w.terraform("plan", "-out=tfplan")
 	r := w.diff(d)
 	for _, kind := range []string{"entity", "approval_policy", "rule", "sequence_rule", "rate_limit", "guard", "data_policy", "role_binding", "owner_team", "bundle"} {

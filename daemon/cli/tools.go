@@ -15,7 +15,8 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/lockfile"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/plain"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // fetch asks the servers for their tools now.
@@ -24,14 +25,14 @@ func (f *serverFilter) fetch(ctx context.Context, client *adminclient.Client) (*
 }
 
 // pinnable lists the servers that say themselves which tools they have.
-func pinnable(live *adminclient.Live) []policy.Ref {
-	return slices.DeleteFunc(access.Servers(live.Snapshot), func(ref policy.Ref) bool {
+func pinnable(live *adminclient.Live) []model.Ref {
+	return slices.DeleteFunc(access.Servers(live.Snapshot), func(ref model.Ref) bool {
 		srv, _ := live.Host(ref.Host()).Server(ref.Server())
 		return !srv.ListsTools()
 	})
 }
 
-func answered(live *adminclient.Live, ref policy.Ref) bool {
+func answered(live *adminclient.Live, ref model.Ref) bool {
 	return live.Tools(ref) != nil && !live.Catalogues[ref].Stale
 }
 
@@ -122,7 +123,7 @@ func (c *toolsDiffCmd) Run(ctx context.Context, client *adminclient.Client, con 
 }
 
 // printDrift prints each tool that differs from its pin, and returns how many do.
-func printDrift(con console, ref policy.Ref, pins map[string]string, live *adminclient.Live, lock *lockfile.File) (drifted int) {
+func printDrift(con console, ref model.Ref, pins map[string]string, live *adminclient.Live, lock *lockfile.File) (drifted int) {
 	old := map[string]string{} // by digest
 	for name, text := range lock.Definitions[ref.ID()] {
 		old[lock.Pins[ref.ID()][name]] = string(text)
@@ -130,9 +131,9 @@ func printDrift(con console, ref policy.Ref, pins map[string]string, live *admin
 	for _, def := range live.Catalogues[ref].Pinned {
 		old[def.Digest] = def.Text
 	}
-	offered := map[string]policy.Definition{}
+	offered := map[string]classify.Definition{}
 	for name := range pins {
-		offered[name] = policy.Definition{}
+		offered[name] = classify.Definition{}
 	}
 	for _, tool := range live.Tools(ref) {
 		offered[tool.Name] = tool.Definition

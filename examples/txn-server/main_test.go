@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon/txntoken"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -19,12 +19,12 @@ func TestRowsFollowTheToken(t *testing.T) {
 	}
 	url := daemontest.Serve(t, handler) + "/mcp"
 	d.Put(
-		&policy.Host{Name: "acme", URL: d.GatewayURL},
-		&policy.Server{Host: "acme", Name: "orders", URL: url, TransactionTokens: true},
-		&policy.Team{Host: "acme", Name: "sales", Members: []string{"alice@example.com", "bob@example.com", "carol@example.com"}},
-		&policy.Team{Host: "acme", Name: "north-managers", Members: []string{"carol@example.com"}},
-		&policy.Grant{Host: "acme", Server: "orders", Name: "sales", Team: "sales", MaxTrust: policy.Low},
-		&policy.DataPolicy{Host: "acme", Name: "north", Teams: []string{"north-managers"}, ForceArguments: map[string]string{"region": `"north"`}},
+		&model.Host{Name: "acme", URL: d.GatewayURL},
+		&model.Server{Host: "acme", Name: "orders", URL: url, TransactionTokens: true},
+		&model.Team{Host: "acme", Name: "sales", Members: []string{"alice@example.com", "bob@example.com", "carol@example.com"}},
+		&model.Team{Host: "acme", Name: "north-managers", Members: []string{"carol@example.com"}},
+		&model.Grant{Host: "acme", Server: "orders", Name: "sales", Team: "sales", MaxTrust: model.Low},
+		&model.DataPolicy{Host: "acme", Name: "north", Teams: []string{"north-managers"}, ForceArguments: map[string]string{"region": `"north"`}},
 	)
 	for _, tc := range []struct{ person, arguments, want string }{
 		{"alice", `{}`, "1001 1002"},
@@ -32,7 +32,7 @@ func TestRowsFollowTheToken(t *testing.T) {
 		{"bob", `{"status":"open"}`, "1003"},
 		{"carol", `{"region":"south"}`, "1001 1003 1004"},
 	} {
-		agent := daemontest.NewAgent(t, d.GatewayURL+"/mcp", d.Token("acme", "orders", tc.person+"@example.com", "assistant", policy.Low))
+		agent := daemontest.NewAgent(t, d.GatewayURL+"/mcp", d.Token("acme", "orders", tc.person+"@example.com", "assistant", model.Low))
 		text := agent.CallWith("list_orders", tc.arguments).Text()
 		var reply struct {
 			Result struct{ StructuredContent result }

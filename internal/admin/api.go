@@ -15,7 +15,8 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/federation"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/token"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/rbac"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/signin"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/registry"
@@ -51,45 +52,45 @@ type route struct {
 	method, path string
 	// need is checked on the host and server in the path. With none there, the
 	// caller has it somewhere, and the handler must keep to where that is.
-	need   policy.Ability
+	need   rbac.Ability
 	handle func(http.ResponseWriter, *http.Request) error
 }
 
 // anyone is the need of a route that takes no role.
-const anyone policy.Ability = ""
+const anyone rbac.Ability = ""
 
 // routes lists every operation. Those under /v1 need a credential.
 func (a *API) routes() []route {
 	const v1 = adminapi.Prefix
-	server := v1 + pattern(policy.KindServer)
+	server := v1 + pattern(model.KindServer)
 	routes := []route{
 		{http.MethodGet, "/healthz", anyone, a.health},
 		{http.MethodGet, "/readyz", anyone, a.ready},
 		{http.MethodGet, v1 + "/openapi.yaml", anyone, a.description},
 		{http.MethodGet, v1 + "/whoami", anyone, a.whoami},
 		{http.MethodPost, federatePath, anyone, a.federate},
-		{http.MethodPost, v1 + "/lint", policy.ReadPolicy, a.lintObject},
-		{http.MethodPost, v1 + "/preview", policy.ReadPolicy, a.preview},
-		{http.MethodGet, v1 + "/policy", policy.ReadPolicy, a.readPolicy},
-		{http.MethodGet, v1 + "/usage", policy.ReadActivity, a.usage},
-		{http.MethodGet, server + "/tools", policy.ReadPolicy, a.tools},
-		{http.MethodPost, server + "/decision", policy.ReadPolicy, a.decide},
-		{http.MethodPost, v1 + pattern(policy.KindUser) + "/invitation", policy.ManageHost, a.invite},
-		{http.MethodPost, v1 + pattern(policy.KindHost) + "/signing-key/rotate", policy.ManageHost, a.rotateKey},
-		{http.MethodPost, v1 + pattern(policy.KindAPIKey) + "/secret", policy.ManagePlatform, a.issueAPIKey},
-		{http.MethodPost, v1 + "/tokens", policy.ManageHost, a.issueToken},
-		{http.MethodGet, v1 + "/sessions", policy.ReadActivity, a.listSessions},
-		{http.MethodPost, v1 + "/sessions/revoke", policy.RevokeSessions, a.revokeSessions},
-		{http.MethodGet, v1 + "/approvals", policy.ReadApprovals, a.listApprovals},
-		{http.MethodGet, v1 + "/approvals/{id}", policy.ReadApprovals, a.getApproval},
-		{http.MethodPost, v1 + "/approvals/{id}/approve", policy.Approve, a.decideApproval(true)},
-		{http.MethodPost, v1 + "/approvals/{id}/deny", policy.Approve, a.decideApproval(false)},
-		{http.MethodGet, v1 + "/audit", policy.ReadActivity, a.readAudit},
-		{http.MethodGet, v1 + "/backup", policy.ManagePlatform, a.backUp},
-		{http.MethodPost, v1 + "/restore", policy.ManagePlatform, a.restore},
-		{http.MethodPost, v1 + "/secret-key/rotate", policy.ManagePlatform, a.rotateSecretKey},
+		{http.MethodPost, v1 + "/lint", rbac.ReadPolicy, a.lintObject},
+		{http.MethodPost, v1 + "/preview", rbac.ReadPolicy, a.preview},
+		{http.MethodGet, v1 + "/policy", rbac.ReadPolicy, a.readPolicy},
+		{http.MethodGet, v1 + "/usage", rbac.ReadActivity, a.usage},
+		{http.MethodGet, server + "/tools", rbac.ReadPolicy, a.tools},
+		{http.MethodPost, server + "/decision", rbac.ReadPolicy, a.decide},
+		{http.MethodPost, v1 + pattern(model.KindUser) + "/invitation", rbac.ManageHost, a.invite},
+		{http.MethodPost, v1 + pattern(model.KindHost) + "/signing-key/rotate", rbac.ManageHost, a.rotateKey},
+		{http.MethodPost, v1 + pattern(model.KindAPIKey) + "/secret", rbac.ManagePlatform, a.issueAPIKey},
+		{http.MethodPost, v1 + "/tokens", rbac.ManageHost, a.issueToken},
+		{http.MethodGet, v1 + "/sessions", rbac.ReadActivity, a.listSessions},
+		{http.MethodPost, v1 + "/sessions/revoke", rbac.RevokeSessions, a.revokeSessions},
+		{http.MethodGet, v1 + "/approvals", rbac.ReadApprovals, a.listApprovals},
+		{http.MethodGet, v1 + "/approvals/{id}", rbac.ReadApprovals, a.getApproval},
+		{http.MethodPost, v1 + "/approvals/{id}/approve", rbac.Approve, a.decideApproval(true)},
+		{http.MethodPost, v1 + "/approvals/{id}/deny", rbac.Approve, a.decideApproval(false)},
+		{http.MethodGet, v1 + "/audit", rbac.ReadActivity, a.readAudit},
+		{http.MethodGet, v1 + "/backup", rbac.ManagePlatform, a.backUp},
+		{http.MethodPost, v1 + "/restore", rbac.ManagePlatform, a.restore},
+		{http.MethodPost, v1 + "/secret-key/rotate", rbac.ManagePlatform, a.rotateSecretKey},
 	}
-	for _, kind := range policy.Kinds {
+	for _, kind := range model.Kinds {
 		routes = append(routes, objects{a, kind}.routes()...)
 	}
 	return routes

@@ -14,7 +14,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/demo/sample"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -22,12 +22,12 @@ func start(t *testing.T) (*daemontest.Daemon, *daemontest.Upstream) {
 	t.Helper()
 	t.Parallel()
 	d, up := daemontest.Start(t), daemontest.StartUpstream(t, sample.Options{})
-	d.Put(&policy.Host{Name: "acme", URL: d.GatewayURL}, &policy.Server{Host: "acme", Name: "git", URL: up.URL})
+	d.Put(&model.Host{Name: "acme", URL: d.GatewayURL}, &model.Server{Host: "acme", Name: "git", URL: up.URL})
 	return d, up
 }
 
-func grant(trust policy.Trust) *policy.Grant {
-	return &policy.Grant{Host: "acme", Server: "git", Name: "alice", Human: "alice@example.com", MaxTrust: trust}
+func grant(trust model.Trust) *model.Grant {
+	return &model.Grant{Host: "acme", Server: "git", Name: "alice", Human: "alice@example.com", MaxTrust: trust}
 }
 
 // send makes a request with the admin token, unless header replaces it.
@@ -53,7 +53,7 @@ func send(t *testing.T, d *daemontest.Daemon, route, body string, header ...stri
 
 func TestEveryRouteNeedsTheAdminToken(t *testing.T) {
 	d, _ := start(t)
-	agent := d.Token("acme", "git", "alice@example.com", "bot", policy.High)
+	agent := d.Token("acme", "git", "alice@example.com", "bot", model.High)
 	names := strings.NewReplacer("{host}", "acme", "{server}", "git", "{", "", "}", "")
 	for _, route := range admin.Routes() {
 		want := http.StatusUnauthorized
@@ -118,18 +118,18 @@ func TestBadRequestsAreExplainedAndChangeNothing(t *testing.T) {
 
 func TestOfRacingWritesWithOneETagOneWins(t *testing.T) {
 	d, _ := start(t)
-	created, err := adminclient.Create(t.Context(), d.Admin, grant(policy.Low))
+	created, err := adminclient.Create(t.Context(), d.Admin, grant(model.Low))
 	if err != nil {
 		t.Fatal(err)
 	}
-	if _, err := adminclient.Create(t.Context(), d.Admin, grant(policy.High)); !adminapi.Is(err, adminapi.AlreadyExists) {
+	if _, err := adminclient.Create(t.Context(), d.Admin, grant(model.High)); !adminapi.Is(err, adminapi.AlreadyExists) {
 		t.Errorf("a second create: %v", err)
 	}
 	var won atomic.Int32
 	var wg sync.WaitGroup
 	for range 10 {
 		wg.Go(func() {
-			if _, err := adminclient.Update(t.Context(), d.Admin, grant(policy.Medium), created.ETag); err == nil {
+			if _, err := adminclient.Update(t.Context(), d.Admin, grant(model.Medium), created.ETag); err == nil {
 				won.Add(1)
 			} else if !adminapi.Is(err, adminapi.Stale) {
 				t.Error(err)
@@ -164,12 +164,12 @@ func TestOddToolNamesHaveTheirOwnOverride(t *testing.T) {
 	d, _ := start(t)
 	names := []string{"a", "a/b", "a%2Fb", ".", "..", "../grants/x", "a b?c#d", "änderung"}
 	for _, name := range names {
-		d.Put(&policy.ToolOverride{Host: "acme", Server: "git", Tool: name, Disabled: true})
+		d.Put(&model.ToolOverride{Host: "acme", Server: "git", Tool: name, Disabled: true})
 	}
-	d.Delete(policy.KindToolOverride.Ref("acme", "git", "a"))
+	d.Delete(model.KindToolOverride.Ref("acme", "git", "a"))
 	d.Restart()
 	for i, name := range names {
-		got, err := adminclient.Get[*policy.ToolOverride](t.Context(), d.Admin, policy.KindToolOverride.Ref("acme", "git", name))
+		got, err := adminclient.Get[*model.ToolOverride](t.Context(), d.Admin, model.KindToolOverride.Ref("acme", "git", name))
 		if i == 0 && !adminapi.Is(err, adminapi.NotFound) || i > 0 && (err != nil || got.Object.Tool != name) {
 			t.Errorf("%q: %+v, %v", name, got.Object, err)
 		}
@@ -178,23 +178,23 @@ func TestOddToolNamesHaveTheirOwnOverride(t *testing.T) {
 
 func TestAServerDeclaredAgainInheritsNothing(t *testing.T) {
 	d, up := start(t)
-	sibling := &policy.Server{Host: "acme", Name: "git-2", URL: up.URL}
-	d.Put(grant(policy.High), sibling)
-	old := d.Token("acme", "git", "alice@example.com", "bot", policy.High)
+	sibling := &model.Server{Host: "acme", Name: "git-2", URL: up.URL}
+	d.Put(grant(model.High), sibling)
+	old := d.Token("acme", "git", "alice@example.com", "bot", model.High)
 	if got := d.Call(up, old, "get_issue"); got != daemontest.Allowed {
 		t.Fatal(got)
 	}
-	d.Delete(policy.KindServer.Ref("acme", "git"))
-	d.Put(&policy.Server{Host: "acme", Name: "git", URL: up.URL})
+	d.Delete(model.KindServer.Ref("acme", "git"))
+	d.Put(&model.Server{Host: "acme", Name: "git", URL: up.URL})
 	d.Restart()
-	if got := d.Call(up, d.Token("acme", "git", "alice@example.com", "bot", policy.High), "get_issue"); got != "no_grant" {
+	if got := d.Call(up, d.Token("acme", "git", "alice@example.com", "bot", model.High), "get_issue"); got != "no_grant" {
 		t.Errorf("the old grant: %s", got)
 	}
-	d.Put(grant(policy.High))
+	d.Put(grant(model.High))
 	if got := d.Call(up, old, "get_issue"); !strings.Contains(got, "Unauthorized") {
 		t.Errorf("the old token: %s", got)
 	}
-	if _, err := adminclient.Get[*policy.Server](t.Context(), d.Admin, sibling.Ref()); err != nil {
+	if _, err := adminclient.Get[*model.Server](t.Context(), d.Admin, sibling.Ref()); err != nil {
 		t.Errorf("a server whose name starts alike: %v", err)
 	}
 }
@@ -202,8 +202,8 @@ func TestAServerDeclaredAgainInheritsNothing(t *testing.T) {
 func TestSecretsAreNeverReadable(t *testing.T) {
 	d, up := start(t)
 	const secret = "hunter2-hunter2"
-	d.Put(&policy.Server{Host: "acme", Name: "git", URL: up.URL, Headers: map[string]policy.Secret{"X-Key": secret}}, grant(policy.Low))
-	token := d.Token("acme", "git", "alice@example.com", "bot", policy.Low)
+	d.Put(&model.Server{Host: "acme", Name: "git", URL: up.URL, Headers: map[string]model.Secret{"X-Key": secret}}, grant(model.Low))
+	token := d.Token("acme", "git", "alice@example.com", "bot", model.Low)
 	d.Restart()
 	if got := d.Call(up, token, "get_issue"); got != daemontest.Allowed || up.Headers()[len(up.Headers())-1].Get("X-Key") != secret {
 		t.Errorf("after a restart the call is %s, or lacks the credential", got)
@@ -238,8 +238,8 @@ func TestSecretsAreNeverReadable(t *testing.T) {
 
 func TestRevocationSelectsByEveryField(t *testing.T) {
 	d, up := start(t)
-	d.Put(grant(policy.Low))
-	bot, editor := d.Token("acme", "git", "Alice@Example.com", "bot", policy.Low), d.Token("acme", "git", "alice@example.com", "editor", policy.Low)
+	d.Put(grant(model.Low))
+	bot, editor := d.Token("acme", "git", "Alice@Example.com", "bot", model.Low), d.Token("acme", "git", "alice@example.com", "editor", model.Low)
 	revoked, err := d.Admin.RevokeSessions(t.Context(), adminapi.SessionFilter{Human: "ALICE@example.com", Agent: "bot"})
 	if err != nil || len(revoked) != 1 || revoked[0].Status != "revoked" {
 		t.Fatalf("%+v, %v", revoked, err)

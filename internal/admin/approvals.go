@@ -9,7 +9,8 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce/approval"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/rbac"
 )
 
 func (a *API) approvalStatus(r *approval.Request) approval.Status {
@@ -17,13 +18,13 @@ func (a *API) approvalStatus(r *approval.Request) approval.Status {
 }
 
 // DescribeApproval shows the arguments only to those who may decide.
-func (a *API) DescribeApproval(by policy.Authority, r *approval.Request) adminapi.Approval {
+func (a *API) DescribeApproval(by rbac.Authority, r *approval.Request) adminapi.Approval {
 	view := adminapi.Approval{
 		ID: r.ID, Kind: r.Kind, Status: string(a.approvalStatus(r)), Host: r.Host, Server: r.Server, Session: r.Session,
 		Human: r.Human, Agent: r.Agent, Tool: r.Tool, Effect: r.Effect, Arguments: r.Arguments, Because: r.Because,
 		CreatedAt: r.CreatedAt, ExpiresAt: r.ExpiresAt, UsedAt: r.UsedAt,
 	}
-	if !by.Can(policy.Approve, r.Host, r.Server) {
+	if !by.Can(rbac.Approve, r.Host, r.Server) {
 		view.Arguments, view.Tool = jsontext.Value("null"), r.PublicName()
 	}
 	if host := a.Registry.Snapshot().Host(r.Host); host != nil {
@@ -44,13 +45,13 @@ func (a *API) listApprovals(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	if err := requireQueried(caller(r), policy.ReadApprovals, q.Get("host"), q.Get("server")); err != nil {
+	if err := requireQueried(caller(r), rbac.ReadApprovals, q.Get("host"), q.Get("server")); err != nil {
 		return err
 	}
 	is := func(want, have string) bool { return want == "" || want == have }
 	found, err := a.Approvals.List(r.Context(), func(req *approval.Request) bool {
-		return caller(r).Can(policy.ReadApprovals, req.Host, req.Server) &&
-			is(q.Get("host"), req.Host) && is(q.Get("server"), req.Server) && is(policy.FoldEmail(q.Get("human")), req.Human) &&
+		return caller(r).Can(rbac.ReadApprovals, req.Host, req.Server) &&
+			is(q.Get("host"), req.Host) && is(q.Get("server"), req.Server) && is(model.FoldEmail(q.Get("human")), req.Human) &&
 			is(q.Get("agent"), req.Agent) && (q.Get("all") == "true" || a.approvalStatus(req) == approval.Pending)
 	})
 	if err != nil {
@@ -68,7 +69,7 @@ func (a *API) getApproval(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	if !caller(r).Can(policy.ReadApprovals, req.Host, req.Server) {
+	if !caller(r).Can(rbac.ReadApprovals, req.Host, req.Server) {
 		return forbidden(caller(r), "see that request")
 	}
 	return writeJSON(w, http.StatusOK, a.DescribeApproval(caller(r), req))
@@ -85,12 +86,12 @@ func (a *API) decideApproval(approve bool) func(http.ResponseWriter, *http.Reque
 }
 
 // DecideApproval settles a request at once, whatever its policy asks of people.
-func (a *API) DecideApproval(ctx context.Context, by policy.Authority, id string, approve bool) (*approval.Request, error) {
+func (a *API) DecideApproval(ctx context.Context, by rbac.Authority, id string, approve bool) (*approval.Request, error) {
 	req, err := a.Approvals.Get(ctx, id)
 	switch {
 	case err != nil:
 		return nil, err
-	case !by.Can(policy.Approve, req.Host, req.Server):
+	case !by.Can(rbac.Approve, req.Host, req.Server):
 		return nil, forbidden(by, "decide on that request")
 	case approve && by.Person != nil && by.Person.Email == req.Human:
 		return nil, failure(adminapi.Forbidden, "a role does not let you approve your own call: use the request's own page, where its policy applies")

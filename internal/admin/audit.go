@@ -10,7 +10,8 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/rbac"
 )
 
 const (
@@ -55,24 +56,24 @@ func (a *API) readAudit(w http.ResponseWriter, r *http.Request) error {
 	return writeJSON(w, http.StatusOK, page)
 }
 
-func auditFilter(q url.Values) (f audit.Filter, problems policy.Problems) {
+func auditFilter(q url.Values) (f audit.Filter, problems model.Problems) {
 	f = audit.Filter{
 		Event: audit.Event(q.Get("event")), Host: q.Get("host"), Server: q.Get("server"), Human: q.Get("human"),
 		Agent: q.Get("agent"), Session: q.Get("session"), Method: q.Get("method"), Tool: q.Get("tool"),
 		Decision: q.Get("decision"), Reason: q.Get("reason"), DecisionID: q.Get("decision_id"), TraceID: q.Get("trace_id"),
 	}
 	if f.Decision != "" {
-		problems.Check("decision", policy.OneOf([]string{audit.Allow, audit.Deny})(f.Decision))
+		problems.Check("decision", model.OneOf([]string{audit.Allow, audit.Deny})(f.Decision))
 	}
 	if f.Event != "" {
-		problems.Check("event", policy.OneOf(audit.Events)(f.Event))
+		problems.Check("event", model.OneOf(audit.Events)(f.Event))
 	}
 	moment := func(name string) (t time.Time) {
 		if value := q.Get(name); value == "" {
 			return t
-		} else if ago, err := policy.ParseDuration(value); err == nil {
+		} else if ago, err := model.ParseDuration(value); err == nil {
 			return time.Now().Add(-ago)
-		} else if t, err = policy.ParseTime(value); err != nil {
+		} else if t, err = model.ParseTime(value); err != nil {
 			problems.Check(name, fmt.Errorf("%w, or as a duration ago, like 15m or 7d", err))
 		}
 		return t
@@ -82,16 +83,16 @@ func auditFilter(q url.Values) (f audit.Filter, problems policy.Problems) {
 }
 
 // Confine limits a filter to the records that an administrator may read.
-func Confine(by policy.Authority, f *audit.Filter) error {
-	if !by.Can(policy.ReadActivity, f.Host, f.Server) {
-		f.Visible = func(host, server string) bool { return by.Can(policy.ReadActivity, host, server) }
+func Confine(by rbac.Authority, f *audit.Filter) error {
+	if !by.Can(rbac.ReadActivity, f.Host, f.Server) {
+		f.Visible = func(host, server string) bool { return by.Can(rbac.ReadActivity, host, server) }
 	}
-	return requireQueried(by, policy.ReadActivity, f.Host, f.Server)
+	return requireQueried(by, rbac.ReadActivity, f.Host, f.Server)
 }
 
-func incomplete(gaps []string) (warnings policy.Problems) {
+func incomplete(gaps []string) (warnings model.Problems) {
 	for _, gap := range gaps {
-		warnings = append(warnings, policy.Problem{Code: "audit_incomplete", Message: gap})
+		warnings = append(warnings, model.Problem{Code: "audit_incomplete", Message: gap})
 	}
 	return warnings
 }

@@ -8,19 +8,20 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/rbac"
 )
 
 type callerKey struct{}
 
 // caller is the administrator who makes a request.
-func caller(r *http.Request) policy.Authority {
-	by, _ := r.Context().Value(callerKey{}).(policy.Authority)
+func caller(r *http.Request) rbac.Authority {
+	by, _ := r.Context().Value(callerKey{}).(rbac.Authority)
 	return by
 }
 
 // authenticate first takes in other replicas' writes, so that a client reads its
 // own through any of them.
-func (a *API) authenticate(w http.ResponseWriter, r *http.Request) (policy.Authority, error) {
+func (a *API) authenticate(w http.ResponseWriter, r *http.Request) (rbac.Authority, error) {
 	unsynced := a.Store.Sync(r.Context())
 	scheme, bearer, _ := strings.Cut(r.Header.Get("Authorization"), " ")
 	by, ok := a.Auth.Authenticate(bearer)
@@ -37,7 +38,7 @@ func (a *API) authenticate(w http.ResponseWriter, r *http.Request) (policy.Autho
 	return by, unsynced
 }
 
-func authorize(r *http.Request, need policy.Ability) error {
+func authorize(r *http.Request, need rbac.Ability) error {
 	by, host := caller(r), r.PathValue("host")
 	switch {
 	case need == anyone:
@@ -50,7 +51,7 @@ func authorize(r *http.Request, need policy.Ability) error {
 	return nil
 }
 
-func require(by policy.Authority, need policy.Ability, host, server string) error {
+func require(by rbac.Authority, need rbac.Ability, host, server string) error {
 	switch {
 	case by.Can(need, host, server):
 		return nil
@@ -62,14 +63,14 @@ func require(by policy.Authority, need policy.Ability, host, server string) erro
 
 // requireQueried refuses a query for a place that the caller cannot see, which
 // would otherwise look empty. A query for no place gets what they can see.
-func requireQueried(by policy.Authority, need policy.Ability, host, server string) error {
+func requireQueried(by rbac.Authority, need rbac.Ability, host, server string) error {
 	if host == "" || server == "" && by.CanWithin(need, host) {
 		return nil
 	}
 	return require(by, need, host, server)
 }
 
-func forbidden(by policy.Authority, what string) error {
+func forbidden(by rbac.Authority, what string) error {
 	return failure(adminapi.Forbidden, "%s may not %s: see its roles with `mcpgate whoami`, and ask for an mcpgate_role_binding", by, what)
 }
 

@@ -16,6 +16,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce/approval"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/signin"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/backup"
@@ -71,7 +72,7 @@ func (a *API) writeError(w http.ResponseWriter, r *http.Request, err error) {
 				e.Code = code
 			}
 		}
-		if problems, ok := errors.AsType[policy.Problems](err); ok {
+		if problems, ok := errors.AsType[model.Problems](err); ok {
 			e.Code, e.Problems = adminapi.Invalid, problems
 		}
 	}
@@ -145,7 +146,7 @@ func readQuery(r *http.Request, known ...string) (url.Values, error) {
 }
 
 // unlessEmpty returns problems as an error, if there are any.
-func unlessEmpty(problems policy.Problems) error {
+func unlessEmpty(problems model.Problems) error {
 	if len(problems) == 0 {
 		return nil
 	}

@@ -8,7 +8,8 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/lint"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
 
@@ -24,7 +25,7 @@ func (a *API) lintObject(w http.ResponseWriter, r *http.Request) error {
 	if !caller(r).CanRead(obj) {
 		return forbidden(caller(r), "read "+obj.Ref().String())
 	}
-	if server, ok := obj.(*policy.Server); ok && server.PinnedTools != nil {
+	if server, ok := obj.(*model.Server); ok && server.PinnedTools != nil {
 		// Drift from the pins must show in this very plan.
 		if to, declared := a.serverOf(obj); declared && to.URL == server.URL && !to.Disabled {
 			_ = a.Catalog.Refresh(r.Context(), to) // then the last known tools serve
@@ -35,17 +36,17 @@ func (a *API) lintObject(w http.ResponseWriter, r *http.Request) error {
 
 // lint returns the warnings about an object. Before it calls a tool unknown,
 // it asks the server again.
-func (a *API) lint(ctx context.Context, obj policy.Object) policy.Problems {
+func (a *API) lint(ctx context.Context, obj model.Object) model.Problems {
 	to, ok := a.serverOf(obj)
-	if server, isServer := obj.(*policy.Server); !ok || isServer && server.URL != to.URL {
+	if server, isServer := obj.(*model.Server); !ok || isServer && server.URL != to.URL {
 		snapshot := a.Registry.Snapshot()
-		return append(snapshot.Lint(obj, nil, time.Now()), snapshot.LintSelection(obj, a.KnownTools)...)
+		return append(lint.Warnings(snapshot, obj, nil, time.Now()), lint.Selection(snapshot, obj, a.KnownTools)...)
 	}
-	run := func() policy.Problems {
-		return a.Registry.Snapshot().Lint(obj, a.Catalog.Tools(to), time.Now())
+	run := func() model.Problems {
+		return lint.Warnings(a.Registry.Snapshot(), obj, a.Catalog.Tools(to), time.Now())
 	}
 	warnings := run()
-	if !to.Disabled && slices.ContainsFunc(warnings, func(p policy.Problem) bool { return p.Code == policy.WarnNoSuchTool }) && a.Catalog.Settle(ctx, to) == nil {
+	if !to.Disabled && slices.ContainsFunc(warnings, func(p model.Problem) bool { return p.Code == lint.WarnNoSuchTool }) && a.Catalog.Settle(ctx, to) == nil {
 		return run()
 	}
 	return warnings
@@ -53,31 +54,31 @@ func (a *API) lint(ctx context.Context, obj policy.Object) policy.Problems {
 
 // discover fills the catalogue of a server that has just been written. A
 // server, or an identity provider, that does not answer is a warning.
-func (a *API) discover(ctx context.Context, obj policy.Object) policy.Problems {
-	if provider, ok := obj.(*policy.IdentityProvider); ok && !provider.Disabled {
+func (a *API) discover(ctx context.Context, obj model.Object) model.Problems {
+	if provider, ok := obj.(*model.IdentityProvider); ok && !provider.Disabled {
 		if err := a.SignIn.CheckProvider(ctx, provider); err != nil {
 			return providerUnreachable(provider, err)
 		}
 	}
-	if issuer, ok := obj.(*policy.TrustedIssuer); ok && !issuer.Disabled && issuer.JWKS == "" && (issuer.JWKSURL != "" || !issuer.IsSPIFFE()) {
+	if issuer, ok := obj.(*model.TrustedIssuer); ok && !issuer.Disabled && issuer.JWKS == "" && (issuer.JWKSURL != "" || !issuer.IsSPIFFE()) {
 		if _, err := a.Federation.Fetch(ctx, issuer); err != nil {
-			return policy.Problems{{Code: policy.WarnUnreachable, Field: "issuer", Message: fmt.Sprintf("no token of %q is accepted while its keys cannot be read: %v.", issuer.Name, err)}}
+			return model.Problems{{Code: lint.WarnUnreachable, Field: "issuer", Message: fmt.Sprintf("no token of %q is accepted while its keys cannot be read: %v.", issuer.Name, err)}}
 		}
 	}
 	to, ok := a.serverOf(obj)
-	if !ok || obj.Ref().Kind != policy.KindServer || to.Disabled {
+	if !ok || obj.Ref().Kind != model.KindServer || to.Disabled {
 		return nil
 	}
 	return toolsUnknown(to, a.Catalog.Refresh(ctx, to))
 }
 
 // serverOf finds the server that an object is, or belongs to.
-func (a *API) serverOf(obj policy.Object) (upstream.Target, bool) {
+func (a *API) serverOf(obj model.Object) (upstream.Target, bool) {
 	srv, ok := a.Registry.Snapshot().Host(obj.Ref().Host()).Server(obj.Ref().Server())
 	return upstream.Target{ServerPolicy: srv}, ok
 }
 
-func toolsUnknown(to upstream.Target, err error) policy.Problems {
+func toolsUnknown(to upstream.Target, err error) model.Problems {
 	if err == nil {
 		return nil
 	}
@@ -85,25 +86,25 @@ func toolsUnknown(to upstream.Target, err error) policy.Problems {
 	if to.Command != "" {
 		field = "command"
 	}
-	return policy.Problems{{Code: policy.WarnToolsUnknown, Field: field, Message: fmt.Sprintf(
+	return model.Problems{{Code: lint.WarnToolsUnknown, Field: field, Message: fmt.Sprintf(
 		"the tools of server %q could not be listed, because %s. The daemon asks again when an agent uses the server.", to.Name, err)}}
 }
 
 // providerUnreachable points at the attribute that says where a provider is.
-func providerUnreachable(p *policy.IdentityProvider, err error) policy.Problems {
+func providerUnreachable(p *model.IdentityProvider, err error) model.Problems {
 	field, fault, remedy := "issuer", "its configuration cannot be read", "the issuer"
 	switch {
 	case p.MetadataURL != "":
 		field, fault, remedy = "metadata_url", "its metadata cannot be read", "the URL"
-	case p.Type == policy.SAML:
+	case p.Type == model.SAML:
 		field, fault, remedy = "metadata_xml", "its metadata cannot be used", "that it is the provider's whole metadata"
-	case p.Type == policy.EmailCode:
+	case p.Type == model.EmailCode:
 		field, fault, remedy = "smtp_url", "its mail server cannot be used", "the URL and the login"
-	case p.Type == policy.Microsoft:
+	case p.Type == model.Microsoft:
 		field, remedy = "tenant_id", "the tenant's ID, and that the daemon can reach "+p.Location()
-	case p.Type == policy.Google:
+	case p.Type == model.Google:
 		field, remedy = "type", "that the daemon can reach "+p.Location()
 	}
-	return policy.Problems{{Code: policy.WarnUnreachable, Field: field, Message: fmt.Sprintf(
+	return model.Problems{{Code: lint.WarnUnreachable, Field: field, Message: fmt.Sprintf(
 		"no one can sign in at %q while %s: %.200q. Check %s.", p.Name, fault, err, remedy)}}
 }

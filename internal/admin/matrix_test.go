@@ -11,7 +11,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/admin"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -86,8 +86,8 @@ func (p *platform) expectations() map[string]expectation {
 			return request{"/v1/restore?replace=true", backup}
 		}},
 		"POST /v1/federate": {everyone, func(place) request { // the JWT counts, and no key
-			issuer, token := p.ciJob("acme", policy.ForAdmins)
-			p.Put(issuer, &policy.RoleBinding{Name: "job", Role: policy.Viewer, TrustedIssuers: []string{"acme/ci"}})
+			issuer, token := p.ciJob("acme", model.ForAdmins)
+			p.Put(issuer, &model.RoleBinding{Name: "job", Role: model.Viewer, TrustedIssuers: []string{"acme/ci"}})
 			return request{"/v1/federate", token}
 		}},
 		"POST /v1/sessions/revoke": {owners, func(at place) request {
@@ -95,16 +95,16 @@ func (p *platform) expectations() map[string]expectation {
 			return request{"/v1/sessions/revoke", encode(adminapi.SessionFilter{ID: id})}
 		}},
 		"POST /v1/hosts/{host}/users/{email}/invitation": {hostAdmins, func(at place) request {
-			p.ensure(&policy.User{Host: at.host, Email: "new@example.com"})
+			p.ensure(&model.User{Host: at.host, Email: "new@example.com"})
 			return request{path: "/v1/hosts/" + at.host + "/users/new@example.com/invitation"}
 		}},
 		"POST /v1/api-keys/{api_key}/secret": {platformAlone, func(place) request {
-			p.ensure(&policy.APIKey{Name: "issued", ExpiresAt: farAway})
+			p.ensure(&model.APIKey{Name: "issued", ExpiresAt: farAway})
 			return request{path: "/v1/api-keys/issued/secret"}
 		}},
 	}
 	// objects adds the routes of a kind. Its sample must not disturb the other requests.
-	objects := func(pattern string, list, get, put, remove allowed, sample func(at place) policy.Object) {
+	objects := func(pattern string, list, get, put, remove allowed, sample func(at place) model.Object) {
 		one := func(withBody bool) func(place) request {
 			return func(at place) request {
 				obj := sample(at)
@@ -120,20 +120,20 @@ func (p *platform) expectations() map[string]expectation {
 			all["GET "+parent] = expectation{list, fixed(parent, "")}
 		}
 	}
-	objects("/v1/hosts/{host}", anyReader, readers, hostAdmins, platformAlone, func(at place) policy.Object { return p.host(at) })
-	objects("/v1/api-keys/{api_key}", anyReader, everywhere("any-viewer"), platformAlone, platformAlone, func(place) policy.Object {
-		return &policy.APIKey{Name: "x", ExpiresAt: farAway}
+	objects("/v1/hosts/{host}", anyReader, readers, hostAdmins, platformAlone, func(at place) model.Object { return p.host(at) })
+	objects("/v1/api-keys/{api_key}", anyReader, everywhere("any-viewer"), platformAlone, platformAlone, func(place) model.Object {
+		return &model.APIKey{Name: "x", ExpiresAt: farAway}
 	})
-	objects("/v1/role-bindings/{role_binding}", anyReader, readers, hostAdmins, hostAdmins, func(at place) policy.Object {
-		return &policy.RoleBinding{Name: "x-" + at.host + at.server, Role: policy.ServerOwner, Host: at.host, Server: at.server}
+	objects("/v1/role-bindings/{role_binding}", anyReader, readers, hostAdmins, hostAdmins, func(at place) model.Object {
+		return &model.RoleBinding{Name: "x-" + at.host + at.server, Role: model.ServerOwner, Host: at.host, Server: at.server}
 	})
-	objects(server+"/grants/{grant}", readers, readers, owners, owners, func(at place) policy.Object {
-		return &policy.Grant{Host: at.host, Server: at.server, Name: "x", Agent: "x", MaxTrust: policy.Low}
+	objects(server+"/grants/{grant}", readers, readers, owners, owners, func(at place) model.Object {
+		return &model.Grant{Host: at.host, Server: at.server, Name: "x", Agent: "x", MaxTrust: model.Low}
 	})
-	objects(server+"/tool-overrides/{tool}", readers, readers, owners, owners, func(at place) policy.Object {
-		return &policy.ToolOverride{Host: at.host, Server: at.server, Tool: "get_secret", Effect: policy.Read}
+	objects(server+"/tool-overrides/{tool}", readers, readers, owners, owners, func(at place) model.Object {
+		return &model.ToolOverride{Host: at.host, Server: at.server, Tool: "get_secret", Effect: model.Read}
 	})
-	objects(server, readers, readers, hostAdmins, hostAdmins, func(at place) policy.Object { return p.server(at) })
+	objects(server, readers, readers, hostAdmins, hostAdmins, func(at place) model.Object { return p.server(at) })
 	for path, fields := range map[string]string{
 		"teams/{team}":                           `"name":"eng"`,
 		"agents/{agent}":                         `"name":"x","teams":["eng"],"spiffe_id":"spiffe://example.com/x"`,
@@ -152,8 +152,8 @@ func (p *platform) expectations() map[string]expectation {
 		"data-policies/{data_policy}":            `"name":"x","servers":["none"],"mask_fields":["x"]`,
 	} {
 		segment, _, _ := strings.Cut(path, "/")
-		kind := policy.Kinds[slices.IndexFunc(policy.Kinds, func(k *policy.Kind) bool { return k.Segment == segment })]
-		objects("/v1/hosts/{host}/"+path, readers, readers, hostAdmins, hostAdmins, func(at place) policy.Object {
+		kind := model.Kinds[slices.IndexFunc(model.Kinds, func(k *model.Kind) bool { return k.Segment == segment })]
+		objects("/v1/hosts/{host}/"+path, readers, readers, hostAdmins, hostAdmins, func(at place) model.Object {
 			obj := kind.New()
 			if err := json.Unmarshal(fmt.Appendf(nil, `{"host":%q,%s}`, at.host, fields), obj, json.RejectUnknownMembers(true)); err != nil {
 				p.t.Fatal(err)
@@ -166,8 +166,8 @@ func (p *platform) expectations() map[string]expectation {
 
 func TestEveryRouteWithEveryRole(t *testing.T) {
 	p := startPlatform(t)
-	for _, role := range policy.Roles {
-		if !slices.ContainsFunc(holders, func(b policy.RoleBinding) bool { return b.Role == role }) {
+	for _, role := range model.Roles {
+		if !slices.ContainsFunc(holders, func(b model.RoleBinding) bool { return b.Role == role }) {
 			t.Errorf("no key has the role %s", role)
 		}
 	}
@@ -226,7 +226,7 @@ func TestAListHoldsOnlyWhatItsReaderMaySee(t *testing.T) {
 		p.approval(at)
 		_, agent := p.session(at)
 		agent.Call("get_issue").Want(http.StatusOK, daemontest.Allowed)
-		p.Put(&policy.RoleBinding{Name: at.host + at.server, Role: policy.Viewer, Host: at.host, Humans: []string{at.human()}})
+		p.Put(&model.RoleBinding{Name: at.host + at.server, Role: model.Viewer, Host: at.host, Humans: []string{at.human()}})
 	}
 	for path, may := range map[string]allowed{
 		"sessions": watchers, "sessions?server=git": watchers, "audit?event=call": watchers, "audit?event=outcome": watchers, "audit?method=grant.create": watchers,

@@ -10,7 +10,8 @@ import (
 	"github.com/getkin/kin-openapi/openapi3"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func description(t *testing.T) *openapi3.T {
@@ -62,11 +63,11 @@ func TestDescriptionHasExactlyTheFields(t *testing.T) {
 		new(adminapi.DecisionRequest), new(adminapi.Decision), new(adminapi.TokenRequest), new(adminapi.Token),
 		new(adminapi.Session), new(adminapi.SessionMember), new(adminapi.SessionFilter), new(adminapi.AuditPage),
 		new(adminapi.Invitation), new(adminapi.RotateRequest), new(adminapi.SigningKey), new(adminapi.Write), new(adminapi.Policy),
-		new(adminapi.Catalogue), new(policy.Definition), new(adminapi.PreviewRequest), new(adminapi.Preview), new(adminapi.Usage),
+		new(adminapi.Catalogue), new(classify.Definition), new(adminapi.PreviewRequest), new(adminapi.Preview), new(adminapi.Usage),
 		new(adminapi.Approval), new(adminapi.Calls), new(adminapi.UsagePage), new(adminapi.Caller), new(adminapi.HeldRole),
 		new(adminapi.IssuedKey), new(adminapi.Restored), new(adminapi.Reencrypted), new(adminapi.FederateRequest), new(adminapi.Credential),
 	}
-	for _, kind := range policy.Kinds {
+	for _, kind := range model.Kinds {
 		messages = append(messages, kind.New())
 	}
 	schemas := description(t).Components.Schemas

@@ -11,7 +11,7 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -28,16 +28,16 @@ func (at place) String() string { return at.host + "/" + at.server }
 func (at place) human() string { return at.host + "-" + at.server + "@example.com" }
 
 // holders are the API keys of a [platform], each with the binding of its name.
-var holders = []policy.RoleBinding{
-	{Name: "platform", Role: policy.PlatformAdmin},
-	{Name: "host", Role: policy.HostAdmin, Host: "acme"},
-	{Name: "team", Role: policy.TeamOwner, Host: "acme", Team: "eng"},
-	{Name: "server", Role: policy.ServerOwner, Host: "acme", Server: "git"},
-	{Name: "git-approver", Role: policy.Approver, Host: "acme", Server: "git"},
-	{Name: "approver", Role: policy.Approver, Host: "acme"},
-	{Name: "any-approver", Role: policy.Approver},
-	{Name: "viewer", Role: policy.Viewer, Host: "acme"},
-	{Name: "any-viewer", Role: policy.Viewer},
+var holders = []model.RoleBinding{
+	{Name: "platform", Role: model.PlatformAdmin},
+	{Name: "host", Role: model.HostAdmin, Host: "acme"},
+	{Name: "team", Role: model.TeamOwner, Host: "acme", Team: "eng"},
+	{Name: "server", Role: model.ServerOwner, Host: "acme", Server: "git"},
+	{Name: "git-approver", Role: model.Approver, Host: "acme", Server: "git"},
+	{Name: "approver", Role: model.Approver, Host: "acme"},
+	{Name: "any-approver", Role: model.Approver},
+	{Name: "viewer", Role: model.Viewer, Host: "acme"},
+	{Name: "any-viewer", Role: model.Viewer},
 	{Name: "nobody"},
 }
 
@@ -56,7 +56,7 @@ func startPlatform(t *testing.T) *platform {
 	p := &platform{daemontest.Start(t), t, daemontest.StartScripted(t)}
 	p.up.SetTools(daemontest.ControlledTools)
 	for _, h := range holders {
-		p.Put(&policy.APIKey{Name: h.Name, ExpiresAt: farAway, Secret: policy.Secret(secretOf(h.Name))})
+		p.Put(&model.APIKey{Name: h.Name, ExpiresAt: farAway, Secret: model.Secret(secretOf(h.Name))})
 	}
 	p.seed()
 	return p
@@ -67,8 +67,8 @@ func (p *platform) seed() {
 	p.t.Helper()
 	for _, at := range places {
 		p.ensure(p.host(at), p.server(at),
-			&policy.Grant{Host: at.host, Server: at.server, Name: "user", Human: at.human(), MaxTrust: policy.High},
-			&policy.ToolOverride{Host: at.host, Server: at.server, Tool: "create_issue", RequireApproval: true})
+			&model.Grant{Host: at.host, Server: at.server, Name: "user", Human: at.human(), MaxTrust: model.High},
+			&model.ToolOverride{Host: at.host, Server: at.server, Tool: "create_issue", RequireApproval: true})
 	}
 	for _, h := range holders {
 		if h.APIKeys = []string{h.Name}; h.Role != "" {
@@ -77,7 +77,7 @@ func (p *platform) seed() {
 	}
 }
 
-func (p *platform) ensure(objects ...policy.Object) {
+func (p *platform) ensure(objects ...model.Object) {
 	p.t.Helper()
 	for _, obj := range objects {
 		if status, _ := send(p.t, p.Daemon, "GET /v1"+obj.Ref().Path(), ""); status != http.StatusOK {
@@ -86,21 +86,21 @@ func (p *platform) ensure(objects ...policy.Object) {
 	}
 }
 
-func (p *platform) host(at place) *policy.Host {
+func (p *platform) host(at place) *model.Host {
 	if at.host == "other" {
-		return &policy.Host{Name: at.host, URL: strings.Replace(p.GatewayURL, "127.0.0.1", "localhost", 1)}
+		return &model.Host{Name: at.host, URL: strings.Replace(p.GatewayURL, "127.0.0.1", "localhost", 1)}
 	}
-	return &policy.Host{Name: at.host, URL: p.GatewayURL}
+	return &model.Host{Name: at.host, URL: p.GatewayURL}
 }
 
-func (p *platform) server(at place) *policy.Server {
-	return &policy.Server{Host: at.host, Name: at.server, URL: p.up.URL, OwnerTeam: map[string]string{"git": "eng", "wiki": "docs"}[at.server]}
+func (p *platform) server(at place) *model.Server {
+	return &model.Server{Host: at.host, Name: at.server, URL: p.up.URL, OwnerTeam: map[string]string{"git": "eng", "wiki": "docs"}[at.server]}
 }
 
 // session starts one, and returns its id and its agent.
 func (p *platform) session(at place) (string, daemontest.Agent) {
 	p.t.Helper()
-	token, err := p.Admin.IssueToken(context.Background(), adminapi.TokenRequest{Host: at.host, Server: at.server, Human: at.human(), Agent: "bot", Trust: policy.High})
+	token, err := p.Admin.IssueToken(context.Background(), adminapi.TokenRequest{Host: at.host, Server: at.server, Human: at.human(), Agent: "bot", Trust: model.High})
 	if err != nil {
 		p.t.Fatal(err)
 	}
@@ -125,7 +125,7 @@ func (p *platform) as(holder, route, body string, header ...string) (int, string
 }
 
 // write creates or replaces an object with a holder's key, and wants a status.
-func (p *platform) write(holder string, obj policy.Object, want int) string {
+func (p *platform) write(holder string, obj model.Object, want int) string {
 	p.t.Helper()
 	route := "PUT /v1" + obj.Ref().Path()
 	status, body := p.as(holder, route, encode(obj), "If-None-Match", "*")

@@ -9,7 +9,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/rbac"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
 
@@ -23,25 +24,25 @@ func (a *API) readPolicy(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	snapshot, host, server := a.Registry.Snapshot(), q.Get("host"), q.Get("server")
-	if err := requireQueried(caller(r), policy.ReadPolicy, host, ""); err != nil {
+	if err := requireQueried(caller(r), rbac.ReadPolicy, host, ""); err != nil {
 		return err
 	}
-	if ref := policy.KindHost.Ref(host); host != "" && snapshot.Get(ref) == nil {
+	if ref := model.KindHost.Ref(host); host != "" && snapshot.Get(ref) == nil {
 		return notFound(ref)
 	}
 	answer := adminapi.Policy{Revision: snapshot.Revision()}
 	var targets []upstream.Target
 	for e := range snapshot.All() {
 		ref := e.Object.Ref()
-		if host != "" && policy.PlaceOf(e.Object) != host || server != "" && ref.Server() != "" && ref.Server() != server || !caller(r).CanRead(e.Object) {
+		if host != "" && rbac.PlaceOf(e.Object) != host || server != "" && ref.Server() != "" && ref.Server() != server || !caller(r).CanRead(e.Object) {
 			continue
 		}
-		data, err := json.Marshal(policy.Public(e.Object), json.Deterministic(true))
+		data, err := json.Marshal(model.Public(e.Object), json.Deterministic(true))
 		if err != nil {
 			return err
 		}
 		answer.Objects = append(answer.Objects, adminapi.Write{Kind: ref.Kind.Name, Object: data})
-		if srv, ok := snapshot.Host(ref.Host()).Server(ref.Server()); ok && ref.Kind == policy.KindServer {
+		if srv, ok := snapshot.Host(ref.Host()).Server(ref.Server()); ok && ref.Kind == model.KindServer {
 			targets = append(targets, upstream.Target{ServerPolicy: srv})
 		}
 	}

@@ -8,7 +8,8 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/review"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/rbac"
 )
 
 // summaryLines is the most lines that the summary of a preview has.
@@ -31,14 +32,14 @@ func (a *API) preview(w http.ResponseWriter, r *http.Request) error {
 		if op.Ref.Kind.IsGlobal() {
 			continue // it bears on no call, so it shows nothing
 		}
-		if err := require(caller(r), policy.ReadPolicy, op.Ref.Host(), ""); err != nil {
+		if err := require(caller(r), rbac.ReadPolicy, op.Ref.Host(), ""); err != nil {
 			return err
 		}
 	}
 	live, now := a.Registry.Snapshot(), time.Now()
 	before, _ := access.Apply(live, planned...)
 	after, _ := access.Apply(before, writes...)
-	var servers []policy.Ref
+	var servers []model.Ref
 	for _, op := range writes {
 		for _, ref := range access.Reached(op.Ref, before, after) {
 			if !slices.Contains(servers, ref) {
@@ -54,11 +55,11 @@ func (a *API) preview(w http.ResponseWriter, r *http.Request) error {
 	return writeJSON(w, http.StatusOK, answer)
 }
 
-func readOps(writes []adminapi.Write) (ops []access.Op, err error) {
+func readOps(writes []adminapi.Write) (ops []model.Op, err error) {
 	for _, w := range writes {
-		var op access.Op
-		if w.Object == nil && policy.KindNamed(w.Kind) != nil {
-			if op.Ref, err = policy.KindNamed(w.Kind).ParseID(w.ID); err != nil {
+		var op model.Op
+		if w.Object == nil && model.KindNamed(w.Kind) != nil {
+			if op.Ref, err = model.KindNamed(w.Kind).ParseID(w.ID); err != nil {
 				return nil, failure(adminapi.Invalid, "%s", err)
 			}
 		} else if op.Object, err = readObject(w.Kind, w.Object); err != nil {
@@ -72,8 +73,8 @@ func readOps(writes []adminapi.Write) (ops []access.Op, err error) {
 }
 
 // readObject decodes and validates an object of a named kind.
-func readObject(kindName string, data []byte) (policy.Object, error) {
-	kind := policy.KindNamed(kindName)
+func readObject(kindName string, data []byte) (model.Object, error) {
+	kind := model.KindNamed(kindName)
 	if kind == nil {
 		return nil, failure(adminapi.Invalid, "%.100q is not a kind that this daemon knows: check the spelling, or upgrade the daemon", kindName)
 	}

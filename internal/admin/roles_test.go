@@ -7,32 +7,33 @@ import (
 	"testing"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/lint"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
 func TestNoOneRaisesTheirOwnRole(t *testing.T) {
 	p := startPlatform(t)
-	p.Put(&policy.RoleBinding{Name: "theirs", Role: policy.Viewer, Host: "other"})
-	mine := func(holder string, b policy.RoleBinding) *policy.RoleBinding {
+	p.Put(&model.RoleBinding{Name: "theirs", Role: model.Viewer, Host: "other"})
+	mine := func(holder string, b model.RoleBinding) *model.RoleBinding {
 		b.APIKeys = []string{holder}
 		return &b
 	}
 	wiki, before := p.server(places[1]), p.state()
 	wiki.OwnerTeam = "eng"
-	refused := map[string][]policy.Object{
+	refused := map[string][]model.Object{
 		"host": {
-			mine("host", policy.RoleBinding{Name: "new", Role: policy.PlatformAdmin}),
-			mine("host", policy.RoleBinding{Name: "new", Role: policy.Viewer}),
-			mine("host", policy.RoleBinding{Name: "host", Role: policy.HostAdmin, Host: "other"}),
-			mine("host", policy.RoleBinding{Name: "theirs", Role: policy.Viewer, Host: "acme"}),
-			mine("host", policy.RoleBinding{Name: "platform", Role: policy.Viewer, Host: "acme"}),
-			&policy.APIKey{Name: "platform", ExpiresAt: farAway, Secret: policy.Secret(secretOf("a-thief"))},
-			&policy.Host{Name: "acme", URL: "https://mcp.example.com"},
-			&policy.Host{Name: "acme", URL: p.host(places[2]).URL},
+			mine("host", model.RoleBinding{Name: "new", Role: model.PlatformAdmin}),
+			mine("host", model.RoleBinding{Name: "new", Role: model.Viewer}),
+			mine("host", model.RoleBinding{Name: "host", Role: model.HostAdmin, Host: "other"}),
+			mine("host", model.RoleBinding{Name: "theirs", Role: model.Viewer, Host: "acme"}),
+			mine("host", model.RoleBinding{Name: "platform", Role: model.Viewer, Host: "acme"}),
+			&model.APIKey{Name: "platform", ExpiresAt: farAway, Secret: model.Secret(secretOf("a-thief"))},
+			&model.Host{Name: "acme", URL: "https://mcp.example.com"},
+			&model.Host{Name: "acme", URL: p.host(places[2]).URL},
 		},
-		"team":   {wiki, &policy.Team{Host: "acme", Name: "docs"}, mine("team", policy.RoleBinding{Name: "team", Role: policy.TeamOwner, Host: "acme", Team: "docs"})},
-		"server": {mine("server", policy.RoleBinding{Name: "new", Role: policy.Approver, Host: "acme", Server: "git"})},
+		"team":   {wiki, &model.Team{Host: "acme", Name: "docs"}, mine("team", model.RoleBinding{Name: "team", Role: model.TeamOwner, Host: "acme", Team: "docs"})},
+		"server": {mine("server", model.RoleBinding{Name: "new", Role: model.Approver, Host: "acme", Server: "git"})},
 	}
 	count := 0
 	for holder, objects := range refused {
@@ -54,7 +55,7 @@ func TestNoOneRaisesTheirOwnRole(t *testing.T) {
 	}
 
 	// Ownership follows owner_team, at once.
-	grant := &policy.Grant{Host: "acme", Server: "wiki", Name: "g", Agent: "a", MaxTrust: policy.Low}
+	grant := &model.Grant{Host: "acme", Server: "wiki", Name: "g", Agent: "a", MaxTrust: model.Low}
 	p.write("host", wiki, http.StatusOK)
 	p.write("team", grant, http.StatusCreated)
 	p.write("host", p.server(places[1]), http.StatusOK)
@@ -63,10 +64,10 @@ func TestNoOneRaisesTheirOwnRole(t *testing.T) {
 
 func TestAnOwnerCannotReclassifyAToolOutOfAnInvariant(t *testing.T) {
 	p := startPlatform(t)
-	raised := &policy.ToolOverride{Host: "acme", Server: "git", Tool: "send_message", Effect: policy.Destructive}
+	raised := &model.ToolOverride{Host: "acme", Server: "git", Tool: "send_message", Effect: model.Destructive}
 	p.write("server", raised, http.StatusCreated)
-	p.Put(&policy.Team{Host: "acme", Name: "guests"}, &policy.Invariant{Host: "acme", Name: "never", Teams: []string{"guests"}, Effects: []policy.Effect{policy.Destructive}})
-	harmless := &policy.ToolOverride{Host: "acme", Server: "git", Tool: "delete_repo", Effect: policy.Read}
+	p.Put(&model.Team{Host: "acme", Name: "guests"}, &model.Invariant{Host: "acme", Name: "never", Teams: []string{"guests"}, Effects: []model.Effect{model.Destructive}})
+	harmless := &model.ToolOverride{Host: "acme", Server: "git", Tool: "delete_repo", Effect: model.Read}
 	if body := p.write("server", harmless, http.StatusForbidden); !strings.Contains(body, "invariant") {
 		t.Error(body)
 	}
@@ -80,14 +81,14 @@ func TestAnOwnerCannotReclassifyAToolOutOfAnInvariant(t *testing.T) {
 
 func TestAnOwnerCannotReclassifyAToolOutOfAControl(t *testing.T) {
 	p := startPlatform(t)
-	harmless := &policy.ToolOverride{Host: "acme", Server: "git", Tool: "delete_repo", Effect: policy.Read}
-	worst := []policy.Effect{policy.Destructive}
-	for _, control := range []policy.Object{
-		&policy.Guard{Host: "acme", Name: "g", Tier: policy.Spot, URL: "http://127.0.0.1:1/never-asked"},
-		&policy.RateLimit{Host: "acme", Name: "l", Calls: 1, Effects: worst},
-		&policy.ApprovalPolicy{Host: "acme", Name: "a", Effects: worst},
-		&policy.SequenceRule{Host: "acme", Name: "s", After: []string{"*/get_*"}, ThenEffects: worst, Action: "deny"},
-		&policy.Rule{Host: "acme", Name: "r", Cedar: `forbid(principal, action, resource) when { context.effect == "destructive" };`},
+	harmless := &model.ToolOverride{Host: "acme", Server: "git", Tool: "delete_repo", Effect: model.Read}
+	worst := []model.Effect{model.Destructive}
+	for _, control := range []model.Object{
+		&model.Guard{Host: "acme", Name: "g", Tier: model.Spot, URL: "http://127.0.0.1:1/never-asked"},
+		&model.RateLimit{Host: "acme", Name: "l", Calls: 1, Effects: worst},
+		&model.ApprovalPolicy{Host: "acme", Name: "a", Effects: worst},
+		&model.SequenceRule{Host: "acme", Name: "s", After: []string{"*/get_*"}, ThenEffects: worst, Action: "deny"},
+		&model.Rule{Host: "acme", Name: "r", Cedar: `forbid(principal, action, resource) when { context.effect == "destructive" };`},
 	} {
 		p.Put(control)
 		p.write("server", harmless, http.StatusForbidden)
@@ -100,8 +101,8 @@ func TestAnOwnerCannotReclassifyAToolOutOfAControl(t *testing.T) {
 
 func TestAHostDeclaredAgainHasNoAdministrators(t *testing.T) {
 	p := startPlatform(t)
-	p.Put(&policy.RoleBinding{Name: "theirs", Role: policy.Viewer, Host: "other", APIKeys: []string{"nobody"}})
-	p.Delete(policy.KindHost.Ref("acme"))
+	p.Put(&model.RoleBinding{Name: "theirs", Role: model.Viewer, Host: "other", APIKeys: []string{"nobody"}})
+	p.Delete(model.KindHost.Ref("acme"))
 	p.Put(p.host(places[0]))
 	for _, c := range []struct {
 		holder, host string
@@ -115,7 +116,7 @@ func TestAHostDeclaredAgainHasNoAdministrators(t *testing.T) {
 
 func TestARoleOnOneHostLendsNothingToAnother(t *testing.T) {
 	p := startPlatform(t)
-	p.Put(&policy.RoleBinding{Name: "second", Role: policy.Approver, Host: "other", APIKeys: []string{"host"}})
+	p.Put(&model.RoleBinding{Name: "second", Role: model.Approver, Host: "other", APIKeys: []string{"host"}})
 	for _, path := range []string{"policy", "audit", "sessions", "usage"} {
 		if status, body := p.as("host", "GET /v1/"+path+"?host=other", ""); status != http.StatusForbidden {
 			t.Errorf("%s: %d %s", path, status, body)
@@ -128,8 +129,8 @@ func TestARoleOnOneHostLendsNothingToAnother(t *testing.T) {
 
 func TestLifeOfAKey(t *testing.T) {
 	d, _ := start(t)
-	key := &policy.APIKey{Name: "ci", ExpiresAt: farAway}
-	d.Put(key, &policy.RoleBinding{Name: "ci", Role: policy.Viewer, APIKeys: []string{"ci"}})
+	key := &model.APIKey{Name: "ci", ExpiresAt: farAway}
+	d.Put(key, &model.RoleBinding{Name: "ci", Role: model.Viewer, APIKeys: []string{"ci"}})
 	want := func(when, secret string, works bool) {
 		t.Helper()
 		if status, _ := send(t, d, "GET /v1/hosts", "", "Authorization", "Bearer "+secret); status != map[bool]int{true: 200, false: 401}[works] {
@@ -149,9 +150,9 @@ func TestLifeOfAKey(t *testing.T) {
 	d.Restart()
 	want("the first secret", first, false)
 	want("the second", second, true)
-	d.Put(&policy.APIKey{Name: "ci", ExpiresAt: farAway, Disabled: true})
+	d.Put(&model.APIKey{Name: "ci", ExpiresAt: farAway, Disabled: true})
 	want("disabled", second, false)
-	if warnings := d.Put(&policy.APIKey{Name: "ci", ExpiresAt: "2001-01-01T00:00:00Z"}); len(warnings) != 1 || warnings[0].Code != policy.WarnExpired {
+	if warnings := d.Put(&model.APIKey{Name: "ci", ExpiresAt: "2001-01-01T00:00:00Z"}); len(warnings) != 1 || warnings[0].Code != lint.WarnExpired {
 		t.Errorf("got %+v", warnings)
 	}
 	want("expired", second, false)
@@ -162,13 +163,13 @@ func TestLifeOfAKey(t *testing.T) {
 	want("declared again", second, false)
 
 	third, declared := issue(), secretOf("ci")
-	d.Put(&policy.APIKey{Name: "ci", ExpiresAt: farAway, Secret: policy.Secret(declared)}, &policy.APIKey{Name: "ci", ExpiresAt: farAway, Secret: policy.KeepSecret})
+	d.Put(&model.APIKey{Name: "ci", ExpiresAt: farAway, Secret: model.Secret(declared)}, &model.APIKey{Name: "ci", ExpiresAt: farAway, Secret: model.KeepSecret})
 	want("replaced by a declared secret", third, false)
 	want("declared, and kept", declared, true)
 	if _, err := d.Admin.IssueAPIKey(t.Context(), "ci"); !adminapi.Is(err, adminapi.Conflict) {
 		t.Errorf("issuing over a declared secret: %v", err)
 	}
-	if _, err := d.Admin.Replace(t.Context(), &policy.APIKey{Name: "twin", ExpiresAt: farAway, Secret: policy.Secret(declared)}); !adminapi.Is(err, adminapi.Conflict) {
+	if _, err := d.Admin.Replace(t.Context(), &model.APIKey{Name: "twin", ExpiresAt: farAway, Secret: model.Secret(declared)}); !adminapi.Is(err, adminapi.Conflict) {
 		t.Errorf("two keys with one secret: %v", err)
 	}
 	d.Put(key)
@@ -187,8 +188,8 @@ func TestAnAdministratorIsNoAgentNorTheReverse(t *testing.T) {
 	}
 	p.up.WantReceived(t, 0)
 	agent.Call("get_issue").Want(http.StatusOK, daemontest.Allowed)
-	p.Put(&policy.RoleBinding{Name: "person", Role: policy.HostAdmin, Host: "acme", Humans: []string{places[0].human()}})
-	p.write("platform", &policy.APIKey{Name: "platform", ExpiresAt: farAway, Secret: policy.Secret(agent.Token)}, http.StatusBadRequest)
+	p.Put(&model.RoleBinding{Name: "person", Role: model.HostAdmin, Host: "acme", Humans: []string{places[0].human()}})
+	p.write("platform", &model.APIKey{Name: "platform", ExpiresAt: farAway, Secret: model.Secret(agent.Token)}, http.StatusBadRequest)
 	if status, _ := send(t, p.Daemon, "GET /v1/whoami", "", "Authorization", "Bearer "+agent.Token); status != http.StatusUnauthorized {
 		t.Errorf("the token of an administrator's agent: %d", status)
 	}
@@ -196,16 +197,16 @@ func TestAnAdministratorIsNoAgentNorTheReverse(t *testing.T) {
 
 func TestNamesThatNothingHasAreWarnedOf(t *testing.T) {
 	d, up := start(t)
-	d.Put(&policy.APIKey{Name: "ci", ExpiresAt: farAway}, &policy.Team{Host: "acme", Name: "eng"})
+	d.Put(&model.APIKey{Name: "ci", ExpiresAt: farAway}, &model.Team{Host: "acme", Name: "eng"})
 	ci := []string{"ci"}
-	for obj, want := range map[policy.Object][]string{
-		&policy.RoleBinding{Name: "b", Role: policy.TeamOwner, Host: "acme", Team: "eng", APIKeys: ci}:    nil,
-		&policy.RoleBinding{Name: "b", Role: policy.TeamOwner, Host: "acme", Team: "no", APIKeys: ci}:     {"no_such_team"},
-		&policy.RoleBinding{Name: "b", Role: policy.ServerOwner, Host: "acme", Server: "no", APIKeys: ci}: {"no_such_server"},
-		&policy.RoleBinding{Name: "b", Role: policy.HostAdmin, Host: "no", APIKeys: []string{"no"}}:       {"no_such_host", "no_such_api_key"},
-		&policy.RoleBinding{Name: "b", Role: policy.Viewer}:                                               {"no_effect"},
-		&policy.Server{Host: "acme", Name: "git", URL: up.URL, OwnerTeam: "eng"}:                          nil,
-		&policy.Server{Host: "acme", Name: "git", URL: up.URL, OwnerTeam: "no"}:                           {"no_such_team"},
+	for obj, want := range map[model.Object][]string{
+		&model.RoleBinding{Name: "b", Role: model.TeamOwner, Host: "acme", Team: "eng", APIKeys: ci}:    nil,
+		&model.RoleBinding{Name: "b", Role: model.TeamOwner, Host: "acme", Team: "no", APIKeys: ci}:     {"no_such_team"},
+		&model.RoleBinding{Name: "b", Role: model.ServerOwner, Host: "acme", Server: "no", APIKeys: ci}: {"no_such_server"},
+		&model.RoleBinding{Name: "b", Role: model.HostAdmin, Host: "no", APIKeys: []string{"no"}}:       {"no_such_host", "no_such_api_key"},
+		&model.RoleBinding{Name: "b", Role: model.Viewer}:                                               {"no_effect"},
+		&model.Server{Host: "acme", Name: "git", URL: up.URL, OwnerTeam: "eng"}:                         nil,
+		&model.Server{Host: "acme", Name: "git", URL: up.URL, OwnerTeam: "no"}:                          {"no_such_team"},
 	} {
 		var got []string
 		for _, w := range d.Put(obj) {

@@ -7,13 +7,16 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/review"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
 
 // target finds the server that a request's path names.
 func (a *API) target(r *http.Request) (upstream.Target, *policy.Snapshot, error) {
-	ref, snapshot := refIn(r, policy.KindServer), a.Registry.Snapshot()
+	ref, snapshot := refIn(r, model.KindServer), a.Registry.Snapshot()
 	srv, ok := snapshot.Host(ref.Host()).Server(ref.Server())
 	if !ok {
 		return upstream.Target{}, nil, notFound(ref)
@@ -54,7 +57,7 @@ func (a *API) decide(w http.ResponseWriter, r *http.Request) error {
 	if err := readJSON(w, r, &req); err != nil {
 		return err
 	}
-	req.Trust, req.Method = cmp.Or(req.Trust, policy.High), cmp.Or(req.Method, policy.MethodCallTool)
+	req.Trust, req.Method = cmp.Or(req.Trust, model.High), cmp.Or(req.Method, mcp.MethodCallTool)
 	if err := unlessEmpty(req.Validate()); err != nil {
 		return err
 	}
@@ -63,10 +66,10 @@ func (a *API) decide(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	call := policy.Request{
-		Subject: policy.Subject{Human: policy.FoldEmail(req.Human), Agent: req.Agent, Groups: req.Groups, Trust: req.Trust},
+		Subject: policy.Subject{Human: model.FoldEmail(req.Human), Agent: req.Agent, Groups: req.Groups, Trust: req.Trust},
 		Method:  req.Method, Item: req.Item, Now: time.Now(),
 	}
-	var warnings policy.Problems
+	var warnings model.Problems
 	if req.Tool != "" && !to.Disabled {
 		call.Tool, err = a.Catalog.Find(r.Context(), to, req.Tool)
 		warnings = toolsUnknown(to, err)
@@ -80,7 +83,7 @@ func (a *API) decide(w http.ResponseWriter, r *http.Request) error {
 }
 
 // KnownTools is the catalogue of the servers that are declared now.
-func (a *API) KnownTools(ref policy.Ref) []*policy.Tool {
+func (a *API) KnownTools(ref model.Ref) []*classify.Tool {
 	if srv, ok := a.Registry.Snapshot().Host(ref.Host()).Server(ref.Server()); ok {
 		return a.Catalog.Tools(upstream.Target{ServerPolicy: srv})
 	}

@@ -14,6 +14,10 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/token"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/lint"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/rbac"
 )
 
 func (a *API) status(s *session.Session) session.Status {
@@ -43,7 +47,7 @@ func (a *API) writeSessions(w http.ResponseWriter, r *http.Request, sessions []*
 	return writeJSON(w, http.StatusOK, list)
 }
 
-func (a *API) sessionRecord(by policy.Authority, method string, s *session.Session) *audit.Record {
+func (a *API) sessionRecord(by rbac.Authority, method string, s *session.Session) *audit.Record {
 	r := s.Record(audit.Admin, method)
 	r.Reason, r.Actor, r.Target, r.PolicyVersion = "admin", by.String(), s.ID, a.Registry.Snapshot().Version()
 	return &r
@@ -58,20 +62,20 @@ func (a *API) issueToken(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	// A token acts as any person, with their upstream login. That is not for owners.
-	if err := require(caller(r), policy.ManageHost, req.Host, ""); err != nil {
+	if err := require(caller(r), rbac.ManageHost, req.Host, ""); err != nil {
 		return err
 	}
 	host := a.Registry.Snapshot().Host(req.Host)
 	srv, isServer := host.Server(req.Server)
 	bundle, isBundle := host.Bundle(req.Server)
 	if !isServer && !isBundle {
-		return fmt.Errorf("%w: declare it with mcpgate_server, and apply", notFound(policy.KindServer.Ref(req.Host, req.Server)))
+		return fmt.Errorf("%w: declare it with mcpgate_server, and apply", notFound(model.KindServer.Ref(req.Host, req.Server)))
 	}
-	ttl, _ := policy.ParseDuration(cmp.Or(req.TTL, adminapi.DefaultTokenTTL))
+	ttl, _ := model.ParseDuration(cmp.Or(req.TTL, adminapi.DefaultTokenTTL))
 	now := time.Now().UTC()
 	s := &session.Session{
 		ID: session.NewID(), Host: req.Host, Server: req.Server,
-		Human: policy.FoldEmail(req.Human), Agent: req.Agent, Trust: req.Trust, Scope: req.Tools,
+		Human: model.FoldEmail(req.Human), Agent: req.Agent, Trust: req.Trust, Scope: req.Tools,
 		// A token's expiry is a whole second.
 		CreatedAt: now, ExpiresAt: now.Add(ttl + time.Second - 1).Truncate(time.Second),
 	}
@@ -90,18 +94,18 @@ func (a *API) issueToken(w http.ResponseWriter, r *http.Request) error {
 	if err := a.Sessions.Create(r.Context(), s); err != nil {
 		return err
 	}
-	answer := adminapi.Token{Token: policy.Secret(signed), URL: token.ResourceURL(host, s.Server), Session: a.describe(r.Context(), s)}
+	answer := adminapi.Token{Token: model.Secret(signed), URL: token.ResourceURL(host, s.Server), Session: a.describe(r.Context(), s)}
 	if isBundle {
 		answer.Warnings = bundleWarnings(s, bundle)
 		return writeJSON(w, http.StatusCreated, answer)
 	}
 	if d := srv.Decide(&policy.Request{Subject: s.Subject(), Method: "initialize", Now: now}); !d.Allowed {
-		answer.Warnings = policy.Problems{{Code: policy.WarnNoEffect, Field: "human", Message: "every call with this token would be refused now: " + d.Sentence("", s.Trust)}}
+		answer.Warnings = model.Problems{{Code: lint.WarnNoEffect, Field: "human", Message: "every call with this token would be refused now: " + d.Sentence("", s.Trust)}}
 	}
 	if known := a.KnownTools(srv.Ref()); known != nil {
 		for _, name := range req.Tools {
-			if !slices.ContainsFunc(known, func(t *policy.Tool) bool { return t.Name == name }) {
-				answer.Warnings = append(answer.Warnings, policy.Problem{Code: policy.WarnNoSuchTool, Field: "tools", Message: fmt.Sprintf("the server lists no tool %q; a scope takes exact names.", name)})
+			if !slices.ContainsFunc(known, func(t *classify.Tool) bool { return t.Name == name }) {
+				answer.Warnings = append(answer.Warnings, model.Problem{Code: lint.WarnNoSuchTool, Field: "tools", Message: fmt.Sprintf("the server lists no tool %q; a scope takes exact names.", name)})
 			}
 		}
 	}
@@ -115,11 +119,11 @@ func (a *API) listSessions(w http.ResponseWriter, r *http.Request) error {
 	}
 	filter := session.Filter{ID: q.Get("id"), Host: q.Get("host"), Server: q.Get("server"), Human: q.Get("human"), Agent: q.Get("agent")}
 	by, all := caller(r), q.Get("all") == "true"
-	if err := requireQueried(by, policy.ReadActivity, filter.Host, filter.Server); err != nil {
+	if err := requireQueried(by, rbac.ReadActivity, filter.Host, filter.Server); err != nil {
 		return err
 	}
 	match := func(s *session.Session) bool {
-		return filter.Matches(s) && CanOn(by, policy.ReadActivity, s) && (all || a.status(s) == session.Active)
+		return filter.Matches(s) && CanOn(by, rbac.ReadActivity, s) && (all || a.status(s) == session.Active)
 	}
 	var found []*session.Session
 	for _, s := range a.Sessions.List(func(s *session.Session) bool { return s.IsBundle() || match(s) }) {
@@ -141,12 +145,12 @@ func (a *API) revokeSessions(w http.ResponseWriter, r *http.Request) error {
 }
 
 // Revoke ends the active sessions that match and that are the administrator's to end.
-func (a *API) Revoke(ctx context.Context, by policy.Authority, f adminapi.SessionFilter) ([]*session.Session, error) {
+func (a *API) Revoke(ctx context.Context, by rbac.Authority, f adminapi.SessionFilter) ([]*session.Session, error) {
 	if f == (adminapi.SessionFilter{}) {
 		return nil, failure(adminapi.Invalid, "say which sessions to revoke: set at least one of id, host, server, human and agent")
 	}
-	err := requireQueried(by, policy.RevokeSessions, f.Host, f.Server)
-	may := func(s *session.Session) bool { return CanOn(by, policy.RevokeSessions, s) }
+	err := requireQueried(by, rbac.RevokeSessions, f.Host, f.Server)
+	may := func(s *session.Session) bool { return CanOn(by, rbac.RevokeSessions, s) }
 	if s := a.Sessions.Get(f.ID); s != nil && s.Matching(may) == nil {
 		err = forbidden(by, "revoke that session")
 	} else if s == nil && f.ID != "" {
@@ -177,9 +181,9 @@ func (a *API) Revoke(ctx context.Context, by policy.Authority, f adminapi.Sessio
 
 // signOut follows the revocation of all of a person's sessions. Otherwise
 // whoever is at their browser could consent again at once.
-func (a *API) signOut(ctx context.Context, by policy.Authority, f adminapi.SessionFilter) (err error) {
+func (a *API) signOut(ctx context.Context, by rbac.Authority, f adminapi.SessionFilter) (err error) {
 	for host := range a.Registry.Snapshot().Hosts() {
-		if f.Human != "" && f.ID+f.Server+f.Agent == "" && (f.Host == "" || f.Host == host.Name) && by.Can(policy.RevokeSessions, host.Name, "") {
+		if f.Human != "" && f.ID+f.Server+f.Agent == "" && (f.Host == "" || f.Host == host.Name) && by.Can(rbac.RevokeSessions, host.Name, "") {
 			err = errors.Join(err, a.SignIn.SignOutEverywhere(ctx, host.Name, f.Human))
 		}
 	}

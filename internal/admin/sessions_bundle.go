@@ -8,11 +8,14 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/lint"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/rbac"
 )
 
 // CanOn reports whether an administrator has an ability on a session. A bundle's
 // as a whole is the host's; an owner has only its part for their server.
-func CanOn(by policy.Authority, ability policy.Ability, s *session.Session) bool {
+func CanOn(by rbac.Authority, ability rbac.Ability, s *session.Session) bool {
 	if s.IsBundle() {
 		return by.Can(ability, s.Host, "")
 	}
@@ -28,16 +31,16 @@ func joinBundle(s *session.Session, b policy.BundlePolicy) error {
 	return nil
 }
 
-func bundleWarnings(s *session.Session, b policy.BundlePolicy) (warnings policy.Problems) {
+func bundleWarnings(s *session.Session, b policy.BundlePolicy) (warnings model.Problems) {
 	if b.Disabled {
-		return policy.Problems{{Code: policy.WarnNoEffect, Field: "server", Message: "every call with this token would be refused now: the bundle is disabled."}}
+		return model.Problems{{Code: lint.WarnNoEffect, Field: "server", Message: "every call with this token would be refused now: the bundle is disabled."}}
 	}
 	if !slices.ContainsFunc(b.Members(), func(srv policy.ServerPolicy) bool { return srv.Ceiling(new(s.Subject()), time.Now()) != "" }) {
-		warnings = append(warnings, policy.Problem{Code: policy.WarnNoEffect, Field: "human", Message: "every call with this token would be refused now: no grant gives access to any server of the bundle."})
+		warnings = append(warnings, model.Problem{Code: lint.WarnNoEffect, Field: "human", Message: "every call with this token would be refused now: no grant gives access to any server of the bundle."})
 	}
 	for _, name := range s.Scope {
 		if _, _, ok := b.Split(name); !ok {
-			warnings = append(warnings, policy.Problem{Code: policy.WarnNoSuchTool, Field: "tools", Message: fmt.Sprintf("the bundle has no tool %q; its scope takes names with their prefix.", name)})
+			warnings = append(warnings, model.Problem{Code: lint.WarnNoSuchTool, Field: "tools", Message: fmt.Sprintf("the bundle has no tool %q; its scope takes names with their prefix.", name)})
 		}
 	}
 	return warnings

@@ -9,6 +9,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // maxUsageRows bounds the memory of one answer.
@@ -17,7 +18,7 @@ const maxUsageRows = 500000
 // usageKey is what makes calls alike. groups is the groups, printed.
 type usageKey struct {
 	host, server, human, agent, groups, method, tool, item, grant string
-	trust                                                         policy.Trust
+	trust                                                         model.Trust
 	allowed                                                       bool
 }
 

@@ -14,6 +14,8 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/rbac"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/registry"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream/login"
@@ -35,7 +37,7 @@ func (o objects) put(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	// Again, as it will be stored: an agent's has_secret passes for a credential only in a plan.
-	if ref.Kind == policy.KindAgent {
+	if ref.Kind == model.KindAgent {
 		if err := unlessEmpty(obj.Validate()); err != nil {
 			return err
 		}
@@ -68,12 +70,12 @@ func (o objects) put(w http.ResponseWriter, r *http.Request) error {
 
 // hashSecret takes a password or an API key's secret out of an object. Only its
 // hash is kept, apart from the policy, by the function that it returns.
-func (a *API) hashSecret(ctx context.Context, obj policy.Object, create bool) (policy.Object, func(store.Tx) error, error) {
-	if user, ok := obj.(*policy.User); ok && user.Password != policy.KeepSecret {
+func (a *API) hashSecret(ctx context.Context, obj model.Object, create bool) (model.Object, func(store.Tx) error, error) {
+	if user, ok := obj.(*model.User); ok && user.Password != model.KeepSecret {
 		keep, err := a.SignIn.Declare(ctx, user)
 		return user.Redacted(), keep, err
 	}
-	if key, ok := obj.(*policy.APIKey); ok && key.Secret != policy.KeepSecret {
+	if key, ok := obj.(*model.APIKey); ok && key.Secret != model.KeepSecret {
 		keep := a.Auth.Declare(key, create)
 		return key.Redacted(), keep, nil
 	}
@@ -87,7 +89,7 @@ func (o objects) delete(w http.ResponseWriter, r *http.Request) error {
 	}
 	write := registry.Write{Matches: matcher(r.Header.Get("If-Match")), Record: o.recorder(caller(r), "delete", ref, nil), Vet: o.vet(caller(r), ref)}
 	write.Unconfirmed = o.unconfirmed(caller(r), "delete", ref)
-	if ref.Kind == policy.KindUser {
+	if ref.Kind == model.KindUser {
 		// Whoever is given the address next must not get the upstream logins with it.
 		write.Also = func(tx store.Tx) error { return login.DeleteAll(tx, ref.Host(), ref.Names()[1]) }
 	}
@@ -100,7 +102,7 @@ func (o objects) delete(w http.ResponseWriter, r *http.Request) error {
 
 // vet returns the check that refuses a write to ref which is beyond the caller's
 // roles, as they are at that very moment, or which breaks an invariant.
-func (a *API) vet(by policy.Authority, ref policy.Ref) func(before, after *policy.Snapshot) error {
+func (a *API) vet(by rbac.Authority, ref model.Ref) func(before, after *policy.Snapshot) error {
 	return func(before, after *policy.Snapshot) error {
 		if err := mayWrite(by, before, ref, objectAt(after, ref)); err != nil {
 			return err
@@ -113,11 +115,11 @@ func (a *API) vet(by policy.Authority, ref policy.Ref) func(before, after *polic
 }
 
 // prepare validates an object and fills its defaults.
-func prepare(obj policy.Object) error {
+func prepare(obj model.Object) error {
 	if problems := obj.Validate(); len(problems) > 0 {
 		return problems
 	}
-	if defaulter, ok := obj.(policy.Defaulter); ok {
+	if defaulter, ok := obj.(model.Defaulter); ok {
 		defaulter.SetDefaults()
 	}
 	return nil
@@ -155,15 +157,15 @@ func matcher(ifMatch string) func(uint64) bool {
 }
 
 // recorder returns what writes the audit record of a change. obj is nil for a deletion.
-func (o objects) recorder(by policy.Authority, action string, ref policy.Ref, obj policy.Object) func(string) error {
+func (o objects) recorder(by rbac.Authority, action string, ref model.Ref, obj model.Object) func(string) error {
 	return func(version string) (err error) {
 		record := adminRecord(by, ref.Kind.Name+"."+action, ref.ID(), version)
 		record.Host, record.Server = ref.Host(), ref.Server()
-		if binding, ok := cmp.Or(obj, objectAt(o.Registry.Snapshot(), ref)).(*policy.RoleBinding); ok {
+		if binding, ok := cmp.Or(obj, objectAt(o.Registry.Snapshot(), ref)).(*model.RoleBinding); ok {
 			record.Host = binding.Host
 		}
 		if obj != nil {
-			if record.Object, err = json.Marshal(policy.Public(obj), json.Deterministic(true)); err != nil {
+			if record.Object, err = json.Marshal(model.Public(obj), json.Deterministic(true)); err != nil {
 				return err
 			}
 		}
@@ -172,7 +174,7 @@ func (o objects) recorder(by policy.Authority, action string, ref policy.Ref, ob
 }
 
 // unconfirmed returns what says in the audit log that a recorded change may not have been made.
-func (o objects) unconfirmed(by policy.Authority, action string, ref policy.Ref) func(string) {
+func (o objects) unconfirmed(by rbac.Authority, action string, ref model.Ref) func(string) {
 	return func(version string) {
 		record := adminRecord(by, ref.Kind.Name+"."+action, ref.ID(), version)
 		record.Host, record.Server, record.Decision, record.Reason = ref.Host(), ref.Server(), audit.Deny, "unconfirmed"
@@ -182,7 +184,7 @@ func (o objects) unconfirmed(by policy.Authority, action string, ref policy.Ref)
 	}
 }
 
-func objectAt(s *policy.Snapshot, ref policy.Ref) policy.Object {
+func objectAt(s *policy.Snapshot, ref model.Ref) model.Object {
 	if e := s.Get(ref); e != nil {
 		return e.Object
 	}
@@ -190,13 +192,13 @@ func objectAt(s *policy.Snapshot, ref policy.Ref) policy.Object {
 }
 
 // mayWrite refuses a write that the caller's roles under a policy do not allow. obj is nil for a deletion.
-func mayWrite(by policy.Authority, s *policy.Snapshot, ref policy.Ref, obj policy.Object) error {
+func mayWrite(by rbac.Authority, s *policy.Snapshot, ref model.Ref, obj model.Object) error {
 	switch {
-	case s.AuthorityOf(by.Administrator).CanWrite(objectAt(s, ref), obj):
+	case rbac.AuthorityOf(s, by.Administrator).CanWrite(objectAt(s, ref), obj):
 		return nil
-	case ref.Kind == policy.KindHost:
+	case ref.Kind == model.KindHost:
 		return forbidden(by, "create, delete or move "+ref.String())
-	case ref.Kind == policy.KindToolOverride && by.Can(policy.ManageGrants, ref.Host(), ref.Server()):
+	case ref.Kind == model.KindToolOverride && by.Can(rbac.ManageGrants, ref.Host(), ref.Server()):
 		return forbidden(by, "change the effect in "+ref.String()+", on which an invariant or another of the host's controls rests")
 	}
 	return forbidden(by, "make this change to "+ref.String())

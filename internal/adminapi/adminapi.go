@@ -9,7 +9,9 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Prefix starts every path of this version of the API.
@@ -29,7 +31,7 @@ type Declared[T any] struct {
 	// ETag changes with every write of the object.
 	ETag string `json:"etag"`
 	// Warnings come only in the answer to a write.
-	Warnings policy.Problems `json:"warnings,omitzero"`
+	Warnings model.Problems `json:"warnings,omitzero"`
 }
 
 // List is the answer of every route that lists.
@@ -45,26 +47,26 @@ type LintRequest struct {
 
 // LintResult answers a [LintRequest].
 type LintResult struct {
-	Warnings policy.Problems `json:"warnings"`
+	Warnings model.Problems `json:"warnings"`
 }
 
 // Tools is a server's catalogue, classified.
 type Tools struct {
 	// Known is false until the server's tools have been seen once.
-	Known    bool            `json:"known"`
-	Tools    []Tool          `json:"tools"`
-	Warnings policy.Problems `json:"warnings,omitzero"`
+	Known    bool           `json:"known"`
+	Tools    []Tool         `json:"tools"`
+	Warnings model.Problems `json:"warnings,omitzero"`
 }
 
 // Tool is one classified tool. Effect and Trust are empty if it is unclassified.
 type Tool struct {
-	Name        string        `json:"name"`
-	Description string        `json:"description"`
-	Effect      policy.Effect `json:"effect"`
-	Trust       policy.Trust  `json:"trust"`
-	Why         string        `json:"why"`
-	Digest      string        `json:"digest"`
-	Disabled    bool          `json:"disabled"`
+	Name        string       `json:"name"`
+	Description string       `json:"description"`
+	Effect      model.Effect `json:"effect"`
+	Trust       model.Trust  `json:"trust"`
+	Why         string       `json:"why"`
+	Digest      string       `json:"digest"`
+	Disabled    bool         `json:"disabled"`
 }
 
 // DecisionRequest asks how a call would be decided. Nothing is called.
@@ -74,7 +76,7 @@ type DecisionRequest struct {
 	Groups []string `json:"idp_groups,omitzero"`
 	// Trust is the consented level. The default is high, which leaves the
 	// grants as the only limit.
-	Trust policy.Trust `json:"trust,omitzero"`
+	Trust model.Trust `json:"trust,omitzero"`
 	// Method defaults to tools/call, which needs Tool.
 	Method string `json:"method,omitzero"`
 	Tool   string `json:"tool,omitzero"`
@@ -85,36 +87,36 @@ type DecisionRequest struct {
 }
 
 // Validate reports everything that is wrong with the request.
-func (r *DecisionRequest) Validate() (ps policy.Problems) {
+func (r *DecisionRequest) Validate() (ps model.Problems) {
 	if r.Human == "" && r.Agent == "" && len(r.Groups) == 0 {
 		ps.Check("human", errors.New("say who makes the call: set at least one of human, agent and idp_groups"), "agent", "idp_groups")
 	}
 	if r.Human != "" {
-		ps.Check("human", policy.CheckEmail(r.Human))
+		ps.Check("human", model.CheckEmail(r.Human))
 	}
 	if r.Agent != "" {
-		ps.Check("agent", policy.CheckAgent(r.Agent))
+		ps.Check("agent", model.CheckAgent(r.Agent))
 	}
-	policy.CheckEach(&ps, "idp_groups", r.Groups, policy.MaxListEntries, policy.CheckGroup)
+	model.CheckEach(&ps, "idp_groups", r.Groups, model.MaxListEntries, model.CheckGroup)
 	if r.Method != "" {
-		ps.Check("method", policy.CheckToolName(r.Method))
+		ps.Check("method", model.CheckToolName(r.Method))
 	}
 	if v := jsontext.Value(r.Arguments); r.Arguments != "" && (v.Kind() != jsontext.KindBeginObject || !v.IsValid()) {
 		ps.Check("arguments", errors.New("is not one JSON object: write it with jsonencode({ ... })"))
 	}
-	if r.Item != "" && r.Method != policy.MethodReadResource && r.Method != policy.MethodGetPrompt {
+	if r.Item != "" && r.Method != mcp.MethodReadResource && r.Method != mcp.MethodGetPrompt {
 		ps.Check("item", errors.New("only resources/read and prompts/get have one: set method"), "method")
 	}
 	if r.Trust != "" {
-		ps.Check("trust", policy.CheckTrust(r.Trust))
+		ps.Check("trust", model.CheckTrust(r.Trust))
 	}
-	switch callsTool := r.Method == "" || r.Method == policy.MethodCallTool; {
+	switch callsTool := r.Method == "" || r.Method == mcp.MethodCallTool; {
 	case callsTool && r.Tool == "":
 		ps.Check("tool", errors.New("say what is called: set tool, or a method such as resources/read"), "method")
 	case callsTool:
-		ps.Check("tool", policy.CheckToolName(r.Tool))
+		ps.Check("tool", model.CheckToolName(r.Tool))
 	case r.Tool != "":
-		ps.Check("tool", fmt.Errorf("only %s calls a tool: remove tool or method", policy.MethodCallTool), "method")
+		ps.Check("tool", fmt.Errorf("only %s calls a tool: remove tool or method", mcp.MethodCallTool), "method")
 	}
 	return ps
 }
@@ -125,22 +127,22 @@ type Decision struct {
 	Reason         policy.Reason `json:"reason"`
 	Message        string        `json:"message"`
 	Grant          string        `json:"grant"`
-	Effect         policy.Effect `json:"effect"`
-	RequiredTrust  policy.Trust  `json:"required_trust"`
-	EffectiveTrust policy.Trust  `json:"effective_trust"`
+	Effect         model.Effect  `json:"effect"`
+	RequiredTrust  model.Trust   `json:"required_trust"`
+	EffectiveTrust model.Trust   `json:"effective_trust"`
 	// Rules names the invariant, rules and data policies that took part.
-	Rules         []string        `json:"rules"`
-	PolicyVersion string          `json:"policy_version"`
-	Warnings      policy.Problems `json:"warnings,omitzero"`
+	Rules         []string       `json:"rules"`
+	PolicyVersion string         `json:"policy_version"`
+	Warnings      model.Problems `json:"warnings,omitzero"`
 }
 
 // TokenRequest asks for a new session and its token.
 type TokenRequest struct {
-	Host   string       `json:"host"`
-	Server string       `json:"server"`
-	Human  string       `json:"human"`
-	Agent  string       `json:"agent"`
-	Trust  policy.Trust `json:"trust"`
+	Host   string      `json:"host"`
+	Server string      `json:"server"`
+	Human  string      `json:"human"`
+	Agent  string      `json:"agent"`
+	Trust  model.Trust `json:"trust"`
 	// TTL is the lifetime of both token and session. The default is DefaultTokenTTL.
 	TTL string `json:"ttl,omitzero"`
 	// Tools sets the session's scope ceiling. Nil sets none.
@@ -154,26 +156,26 @@ const (
 )
 
 // Validate reports everything that is wrong with the request.
-func (r *TokenRequest) Validate() (ps policy.Problems) {
-	ps.Check("host", policy.CheckName(r.Host))
-	ps.Check("server", policy.CheckName(r.Server))
-	ps.Check("human", policy.CheckEmail(r.Human))
-	ps.Check("agent", policy.CheckAgent(r.Agent))
-	ps.Check("trust", policy.CheckTrust(r.Trust))
+func (r *TokenRequest) Validate() (ps model.Problems) {
+	ps.Check("host", model.CheckName(r.Host))
+	ps.Check("server", model.CheckName(r.Server))
+	ps.Check("human", model.CheckEmail(r.Human))
+	ps.Check("agent", model.CheckAgent(r.Agent))
+	ps.Check("trust", model.CheckTrust(r.Trust))
 	if r.TTL != "" {
-		ps.Check("ttl", policy.DurationWithin("1s", MaxTokenTTL)(r.TTL))
+		ps.Check("ttl", model.DurationWithin("1s", MaxTokenTTL)(r.TTL))
 	}
-	policy.CheckEach(&ps, "tools", r.Tools, policy.MaxTools, policy.CheckToolName)
+	model.CheckEach(&ps, "tools", r.Tools, model.MaxTools, model.CheckToolName)
 	return ps
 }
 
 // Token answers a [TokenRequest].
 type Token struct {
-	Token policy.Secret `json:"token"`
+	Token model.Secret `json:"token"`
 	// URL is where the agent connects.
-	URL      string          `json:"url"`
-	Session  Session         `json:"session"`
-	Warnings policy.Problems `json:"warnings,omitzero"`
+	URL      string         `json:"url"`
+	Session  Session        `json:"session"`
+	Warnings model.Problems `json:"warnings,omitzero"`
 }
 
 // Session is one agent's access to one server on behalf of one person.
@@ -198,10 +200,10 @@ type Session struct {
 	Bundle  string          `json:"bundle,omitzero"`
 	Members []SessionMember `json:"members,omitzero"`
 	// Upstream is the origin of a server that the person brought.
-	Upstream string       `json:"upstream,omitzero"`
-	Trust    policy.Trust `json:"trust"`
-	Tools    []string     `json:"tools,omitzero"`
-	Calls    Calls        `json:"calls"`
+	Upstream string      `json:"upstream,omitzero"`
+	Trust    model.Trust `json:"trust"`
+	Tools    []string    `json:"tools,omitzero"`
+	Calls    Calls       `json:"calls"`
 	// Status is "active", "expired", "revoked", or "ended" once its server, or its
 	// person's way to sign in, is gone.
 	Status    string    `json:"status"`
@@ -212,8 +214,8 @@ type Session struct {
 
 // Invitation is a link at which a user can choose a password, once.
 type Invitation struct {
-	URL       policy.Secret `json:"url"`
-	ExpiresAt time.Time     `json:"expires_at"`
+	URL       model.Secret `json:"url"`
+	ExpiresAt time.Time    `json:"expires_at"`
 }
 
 // RotateRequest asks for a new signing key.
@@ -242,12 +244,12 @@ type AuditPage struct {
 	// Cursor, passed as "after", continues with the records that follow.
 	Cursor string `json:"cursor"`
 	// Warnings say which replicas' records may be missing.
-	Warnings policy.Problems `json:"warnings,omitzero"`
+	Warnings model.Problems `json:"warnings,omitzero"`
 }
 
 // SessionMember is what a bundle's session has of one server.
 type SessionMember struct {
-	Server string       `json:"server"`
-	Trust  policy.Trust `json:"trust"`
-	Tools  []string     `json:"tools,omitzero"`
+	Server string      `json:"server"`
+	Trust  model.Trust `json:"trust"`
+	Tools  []string    `json:"tools,omitzero"`
 }

@@ -5,7 +5,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Approval is a request to approve one call, or to elevate a session for one tool.
@@ -22,7 +22,7 @@ type Approval struct {
 	Human      string         `json:"human"`
 	Agent      string         `json:"agent"`
 	Tool       string         `json:"tool"`
-	Effect     policy.Effect  `json:"effect"`
+	Effect     model.Effect   `json:"effect"`
 	Arguments  jsontext.Value `json:"arguments"`
 	Because    []string       `json:"because"`
 	ApprovedBy []string       `json:"approved_by"`

@@ -3,7 +3,7 @@ package adminapi
 import (
 	"errors"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Code is the stable code of an [Error].
@@ -30,9 +30,9 @@ const (
 
 // Error is the daemon's own account of a failure.
 type Error struct {
-	Code     Code            `json:"code"`
-	Message  string          `json:"message"`
-	Problems policy.Problems `json:"problems,omitzero"`
+	Code     Code           `json:"code"`
+	Message  string         `json:"message"`
+	Problems model.Problems `json:"problems,omitzero"`
 }
 
 // Error returns the message.

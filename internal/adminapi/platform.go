@@ -3,7 +3,7 @@ package adminapi
 import (
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Caller is who a credential belongs to.
@@ -15,16 +15,16 @@ type Caller struct {
 
 // HeldRole is a role, where it holds, and the binding that gives it.
 type HeldRole struct {
-	Role    policy.Role `json:"role"`
-	Binding string      `json:"binding,omitzero"`
-	Host    string      `json:"host,omitzero"`
-	Server  string      `json:"server,omitzero"`
-	Team    string      `json:"team,omitzero"`
+	Role    model.Role `json:"role"`
+	Binding string     `json:"binding,omitzero"`
+	Host    string     `json:"host,omitzero"`
+	Server  string     `json:"server,omitzero"`
+	Team    string     `json:"team,omitzero"`
 }
 
 // IssuedKey is an API key's new secret. It is shown this once.
 type IssuedKey struct {
-	Secret policy.Secret `json:"secret"`
+	Secret model.Secret `json:"secret"`
 }
 
 // Restored describes the backup that is now in force.
@@ -41,11 +41,11 @@ type Reencrypted struct {
 
 // FederateRequest offers the JWT of a trusted issuer for admins.
 type FederateRequest struct {
-	Token policy.Secret `json:"token"`
+	Token model.Secret `json:"token"`
 }
 
 // Credential answers a [FederateRequest]. It is used as an admin token is.
 type Credential struct {
-	Token     policy.Secret `json:"token"`
-	ExpiresAt time.Time     `json:"expires_at"`
+	Token     model.Secret `json:"token"`
+	ExpiresAt time.Time    `json:"expires_at"`
 }

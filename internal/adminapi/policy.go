@@ -6,7 +6,10 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Policy is everything that is declared, without secrets, and the tools that it is about.
@@ -15,8 +18,8 @@ type Policy struct {
 	// Objects has owners before what they own.
 	Objects []Write `json:"objects"`
 	// Catalogues leaves out the servers whose tools are unknown.
-	Catalogues []Catalogue     `json:"catalogs"`
-	Warnings   policy.Problems `json:"warnings,omitzero"`
+	Catalogues []Catalogue    `json:"catalogs"`
+	Warnings   model.Problems `json:"warnings,omitzero"`
 }
 
 // Write is an object of some kind or, with an ID in its place, its deletion.
@@ -28,12 +31,12 @@ type Write struct {
 
 // Catalogue is one server's tools.
 type Catalogue struct {
-	Host   string              `json:"host"`
-	Server string              `json:"server"`
-	Tools  []policy.Definition `json:"tools"`
+	Host   string                `json:"host"`
+	Server string                `json:"server"`
+	Tools  []classify.Definition `json:"tools"`
 	// Pinned holds the pinned definitions that the server no longer offers, as
 	// far as the daemon has seen them.
-	Pinned []policy.Definition `json:"pinned,omitzero"`
+	Pinned []classify.Definition `json:"pinned,omitzero"`
 	// Stale is set if the server was asked and did not answer.
 	Stale bool `json:"stale,omitzero"`
 }
@@ -60,7 +63,7 @@ type Preview struct {
 type UsagePage struct {
 	Items []Usage `json:"items"`
 	// Warnings say which replicas' calls may be missing.
-	Warnings policy.Problems `json:"warnings,omitzero"`
+	Warnings model.Problems `json:"warnings,omitzero"`
 }
 
 // Usage counts the recorded calls that are alike in all that a decision reads.
@@ -69,8 +72,8 @@ type Usage struct {
 	Server string `json:"server"`
 	Human  string `json:"human"`
 	// Agent is empty unless it is a verified identity.
-	Agent string       `json:"agent"`
-	Trust policy.Trust `json:"trust"`
+	Agent string      `json:"agent"`
+	Trust model.Trust `json:"trust"`
 	// Groups are those of the call's session or, once that is forgotten, of the person's latest.
 	Groups  []string `json:"idp_groups,omitzero"`
 	Method  string   `json:"method"`
@@ -82,12 +85,12 @@ type Usage struct {
 }
 
 // Request is the call as it would be made now, to a server with these tools.
-func (u *Usage) Request(tools []*policy.Tool, now time.Time) policy.Request {
+func (u *Usage) Request(tools []*classify.Tool, now time.Time) policy.Request {
 	req := policy.Request{Subject: policy.Subject{Human: u.Human, Agent: u.Agent, Groups: u.Groups, Trust: u.Trust}, Method: u.Method, Item: u.Item, Now: now}
 	if u.Tool != "" {
-		req.Method = policy.MethodCallTool
+		req.Method = mcp.MethodCallTool
 	}
-	if i := slices.IndexFunc(tools, func(t *policy.Tool) bool { return t.Name == u.Tool }); i >= 0 {
+	if i := slices.IndexFunc(tools, func(t *classify.Tool) bool { return t.Name == u.Tool }); i >= 0 {
 		req.Tool = tools[i]
 	}
 	return req

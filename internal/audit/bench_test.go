@@ -13,6 +13,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit/chain"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit/verify"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 var benchRecords = flag.Int("records", 200000, "how many records BenchmarkQueries writes first")
@@ -23,8 +24,8 @@ func call(rng *rand.Rand, n int) Record {
 	r := Record{
 		Event: Call, Host: "acme", Server: fmt.Sprint("server", tool%10), Method: "tools/call", Tool: fmt.Sprint("tool_", tool),
 		Human: fmt.Sprintf("person%d@example.com", human), Agent: fmt.Sprint("agent", human%20), Session: fmt.Sprintf("%013d%013d", human, n/500000),
-		Decision: Allow, Reason: policy.Granted, Grant: "engineers", Effect: policy.Read, RequiredTrust: policy.Low, EffectiveTrust: policy.High,
-		ConsentedTrust: policy.High, PolicyVersion: "42", RequestHash: fmt.Sprintf("sha256:%064x", rng.Uint64()), TraceID: fmt.Sprintf("%032x", rng.Uint64()),
+		Decision: Allow, Reason: policy.Granted, Grant: "engineers", Effect: model.Read, RequiredTrust: model.Low, EffectiveTrust: model.High,
+		ConsentedTrust: model.High, PolicyVersion: "42", RequestHash: fmt.Sprintf("sha256:%064x", rng.Uint64()), TraceID: fmt.Sprintf("%032x", rng.Uint64()),
 	}
 	if human > 0 && rng.IntN(50) == 0 {
 		r.Decision, r.Reason = Deny, policy.TrustTooLow

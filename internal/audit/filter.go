@@ -8,6 +8,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit/index"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Filter selects the records that match every field that is set.
@@ -37,7 +38,7 @@ type query struct {
 
 func newQuery(f Filter) *query {
 	r := Record{
-		Event: f.Event, Host: f.Host, Server: f.Server, Human: policy.FoldEmail(f.Human), Agent: f.Agent, Session: f.Session,
+		Event: f.Event, Host: f.Host, Server: f.Server, Human: model.FoldEmail(f.Human), Agent: f.Agent, Session: f.Session,
 		Method: f.Method, Tool: f.Tool, Decision: f.Decision, Reason: policy.Reason(f.Reason),
 	}
 	q := &query{Filter: f}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit/chain"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Format is the version of the records.
@@ -93,20 +94,20 @@ type Record struct {
 	Reason   policy.Reason `json:"reason"`
 	Grant    string        `json:"grant"`
 	// Rules names the rules, other than grants, that took part in the decision.
-	Rules          []string      `json:"rules"`
-	Effect         policy.Effect `json:"effect"`
-	RequiredTrust  policy.Trust  `json:"required_trust"`
-	EffectiveTrust policy.Trust  `json:"effective_trust"`
-	PolicyVersion  string        `json:"policy_version"`
-	RequestHash    string        `json:"request_hash"`
-	TraceID        string        `json:"trace_id"`
+	Rules          []string     `json:"rules"`
+	Effect         model.Effect `json:"effect"`
+	RequiredTrust  model.Trust  `json:"required_trust"`
+	EffectiveTrust model.Trust  `json:"effective_trust"`
+	PolicyVersion  string       `json:"policy_version"`
+	RequestHash    string       `json:"request_hash"`
+	TraceID        string       `json:"trace_id"`
 
 	// Item is the prompt, or the resource without its query, that was asked for.
 	Item string `json:"item,omitzero"`
 	// Logged names the log_only rules that objected to the call, or failed on it.
 	Logged []string `json:"logged,omitzero"`
 	// Tier is the one that decided, where a guard is declared for the call.
-	Tier   policy.Tier   `json:"tier,omitzero"`
+	Tier   model.Tier    `json:"tier,omitzero"`
 	Guards []GuardAnswer `json:"guards,omitzero"`
 	// ApprovalID is the request that the call waits for, or that let it through.
 	ApprovalID string `json:"approval_id,omitzero"`
@@ -114,7 +115,7 @@ type Record struct {
 	Arguments map[string]jsontext.Value `json:"arguments,omitzero"`
 
 	// ConsentedTrust is the session's own level, before any grant lowers it.
-	ConsentedTrust policy.Trust `json:"consented_trust,omitzero"`
+	ConsentedTrust model.Trust `json:"consented_trust,omitzero"`
 	// AgentUnverified is set where Agent is only the id of a client that registered itself.
 	AgentUnverified bool `json:"agent_unverified,omitzero"`
 	// Chain names the agents that delegated to Agent, the first first.
@@ -145,8 +146,8 @@ type Record struct {
 
 // GuardAnswer is what one guard said.
 type GuardAnswer struct {
-	Name string      `json:"name"`
-	Tier policy.Tier `json:"tier"`
+	Name string     `json:"name"`
+	Tier model.Tier `json:"tier"`
 	// Decision is [Allow], [Deny] or "unavailable".
 	Decision   string   `json:"decision"`
 	Confidence *float64 `json:"confidence,omitzero"`

@@ -12,6 +12,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 )
 
@@ -140,7 +141,7 @@ func (a *adapter) accept(l line) {
 
 // reject answers a line that cannot be sent, under its id if it shows one.
 func (a *adapter) reject(l line, refusal *mcp.Error) {
-	if batch, err := mcp.ParseArray(l.text); err == nil && len(batch) > 0 && len(batch) <= maxPending {
+	if batch, err := rawjson.ParseArray(l.text); err == nil && len(batch) > 0 && len(batch) <= maxPending {
 		for _, element := range batch {
 			a.rejectOne(line{text: element}, refusal)
 		}
@@ -150,9 +151,9 @@ func (a *adapter) reject(l line, refusal *mcp.Error) {
 }
 
 func (a *adapter) rejectOne(l line, refusal *mcp.Error) {
-	top := mcp.At(l.text) // as much as can be read
+	top := rawjson.At(l.text) // as much as can be read
 	has := func(name string) bool {
-		return slices.ContainsFunc(top, func(m mcp.Member) bool { return m.Name == name })
+		return slices.ContainsFunc(top, func(m rawjson.Member) bool { return m.Name == name })
 	}
 	id := top.Get("id")
 	if found := lastID.FindSubmatch(l.tail); id == nil && found != nil {
@@ -228,7 +229,7 @@ func (a *adapter) track(key string, c *call) *mcp.Error {
 // cancel hangs up on a request. Only in a transport session must the server be
 // told too. Outside one, the id could be that of someone else's request.
 func (a *adapter) cancel(m *message) {
-	key := mcp.IDKey(mcp.At(m.body, "params").Get("requestId"))
+	key := mcp.IDKey(rawjson.At(m.body, "params").Get("requestId"))
 	a.mu.Lock()
 	c, s := a.calls[key], a.session
 	delete(a.calls, key)

@@ -13,7 +13,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/plain"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/usage"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Config mirrors the command's flags, which its errors name.
@@ -27,7 +27,7 @@ type Config struct {
 
 	// Any of these, or an SVID as TLSCert, makes it a job, which needs no browser.
 	Agent, AgentKey, IdentityTokenFile string
-	AgentSecret                        policy.Secret
+	AgentSecret                        model.Secret
 	// Human and Trust are what a job asks for.
 	Human, Trust string
 
@@ -64,10 +64,10 @@ func Run(ctx context.Context, cfg Config, stdin io.Reader, stdout, stderr io.Wri
 // parseEndpoint reads the URL to connect to. An origin alone stands for its /mcp.
 func parseEndpoint(raw string) (*url.URL, error) {
 	raw = strings.TrimSpace(raw)
-	if err := policy.CheckSecureURL(raw); err != nil {
+	if err := model.CheckSecureURL(raw); err != nil {
 		return nil, err
 	}
-	canonical, err := policy.CanonicalURL(raw)
+	canonical, err := model.CanonicalURL(raw)
 	if err != nil {
 		return nil, err
 	}

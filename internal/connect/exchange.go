@@ -11,6 +11,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 )
 
@@ -129,7 +130,7 @@ func (a *adapter) exchange(ctx context.Context, m *message, header http.Header, 
 	} else if err != nil {
 		return o, brokenOff(ctx)
 	}
-	switch top, err := mcp.ParseObject(body); {
+	switch top, err := rawjson.ParseObject(body); {
 	case err == nil && isAnswer(top):
 		o.reply = withID(body, top, m.ID)
 		return o, nil
@@ -143,12 +144,12 @@ func isStream(resp *http.Response) bool {
 	return resp.StatusCode == http.StatusOK && mcp.MediaType(resp.Header.Get("Content-Type")) == mcp.TypeSSE
 }
 
-func isAnswer(top mcp.Object) bool {
+func isAnswer(top rawjson.Object) bool {
 	return top.Has("jsonrpc") && !top.Has("method") && (top.Get("result") != nil || top.Get("error").Kind() == jsontext.KindBeginObject)
 }
 
 // withID gives an answer its request's id. A refusal may have none.
-func withID(data []byte, top mcp.Object, id jsontext.Value) jsontext.Value {
+func withID(data []byte, top rawjson.Object, id jsontext.Value) jsontext.Value {
 	if mcp.IDKey(top.Get("id")) == mcp.IDKey(id) {
 		return data
 	}

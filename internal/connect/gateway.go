@@ -18,7 +18,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/pki"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/usage"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // stepTimeout bounds a request that does no long work.
@@ -77,7 +77,7 @@ func (g *gateway) newTransport(certificate *tls.Certificate) *http.Transport {
 	t.Protocols.SetHTTP1(true)
 	if g.endpoint.Scheme == "http" {
 		dialer.Control = onlyLoopback
-	} else if !policy.IsLoopback(g.endpoint.Hostname()) {
+	} else if !model.IsLoopback(g.endpoint.Hostname()) {
 		t.Proxy = http.ProxyFromEnvironment
 	}
 	if certificate != nil {

@@ -29,8 +29,8 @@ import (
 	sdk "github.com/modelcontextprotocol/go-sdk/mcp"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -209,7 +209,7 @@ func personAt(t *testing.T, g *daemontest.Gate) Config {
 
 // jobAt declares the agent "nightly" with a secret.
 func jobAt(g *daemontest.Gate) Config {
-	g.Put(&policy.Agent{Host: "acme", Name: "nightly", Humans: []string{"alice@example.com"}, Secret: agentSecret})
+	g.Put(&model.Agent{Host: "acme", Name: "nightly", Humans: []string{"alice@example.com"}, Secret: agentSecret})
 	return Config{URL: g.GatewayURL + "/mcp", Agent: "nightly", AgentSecret: agentSecret}
 }
 
@@ -225,7 +225,7 @@ func wantBinding(t *testing.T, g *daemontest.Gate, binding, human, agent string)
 	t.Errorf("no call by %s as %q is bound by %s: %+v", human, agent, binding, records)
 }
 
-func idOf(line string) string { return string(mcp.At([]byte(line)).Get("id")) }
+func idOf(line string) string { return string(rawjson.At([]byte(line)).Get("id")) }
 
 func writeFile(t *testing.T, text string) string {
 	path := filepath.Join(t.TempDir(), "file")

@@ -12,8 +12,9 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 	"golang.org/x/net/http/httpguts"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Limits on reading a server's tools.
@@ -21,7 +22,7 @@ const maxToolPages, maxSchemaDepth = 1000, 32
 
 // version is the revision that a message names, as each request does from 2026-07-28 on.
 func (m *message) version() string {
-	version, _ := mcp.At(m.body, "params", "_meta").String(mcp.MetaVersion)
+	version, _ := rawjson.At(m.body, "params", "_meta").String(mcp.MetaVersion)
 	return version
 }
 
@@ -40,10 +41,10 @@ func (a *adapter) header(m *message, s *session) http.Header {
 	if m.Name != "" {
 		header.Set(mcp.HeaderName, mcp.Mirror(m.Name))
 	}
-	if m.Method == policy.MethodCallTool {
+	if m.Method == mcp.MethodCallTool {
 		params, _ := a.tools.of(m.Name)
 		for _, p := range params {
-			if value, ok := primitive(mcp.At(m.Arguments, p.within...), p.name); ok {
+			if value, ok := primitive(rawjson.At(m.Arguments, p.within...), p.name); ok {
 				header.Set(mcp.HeaderParamPrefix+p.header, mcp.Mirror(value))
 			}
 		}
@@ -52,7 +53,7 @@ func (a *adapter) header(m *message, s *session) http.Header {
 }
 
 // primitive is the text of a string, a boolean, or an integer that JavaScript can hold.
-func primitive(holder mcp.Object, name string) (string, bool) {
+func primitive(holder rawjson.Object, name string) (string, bool) {
 	switch value := holder.Get(name); value.Kind() {
 	case jsontext.KindTrue, jsontext.KindFalse:
 		return string(value), true
@@ -70,9 +71,9 @@ type headerParam struct {
 	name, header string
 }
 
-func headerParams(schema mcp.Object, within []string) (found []headerParam) {
-	for _, property := range mcp.At(schema.Get("properties")) {
-		inner := mcp.At(property.Value)
+func headerParams(schema rawjson.Object, within []string) (found []headerParam) {
+	for _, property := range rawjson.At(schema.Get("properties")) {
+		inner := rawjson.At(property.Value)
 		if header, _ := inner.String("x-mcp-header"); httpguts.ValidHeaderFieldName(header) {
 			found = append(found, headerParam{within, property.Name, header})
 		}
@@ -100,16 +101,16 @@ func (t *toolHeaders) of(tool string) (params []headerParam, known bool) {
 
 // learn reads a page of tools, and returns the cursor of the next.
 func (t *toolHeaders) learn(reply jsontext.Value) (cursor string) {
-	result := mcp.At(reply, "result")
-	tools, _ := mcp.ParseArray(result.Get("tools")) // an error has none
+	result := rawjson.At(reply, "result")
+	tools, _ := rawjson.ParseArray(result.Get("tools")) // an error has none
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.params == nil || len(t.params) > 2*policy.MaxTools {
+	if t.params == nil || len(t.params) > 2*model.MaxTools {
 		t.params, t.listed = map[string][]headerParam{}, false
 	}
 	for _, tool := range tools {
-		name, _ := mcp.At(tool).String("name")
-		t.params[name] = headerParams(mcp.At(tool, "inputSchema"), nil)
+		name, _ := rawjson.At(tool).String("name")
+		t.params[name] = headerParams(rawjson.At(tool, "inputSchema"), nil)
 	}
 	cursor, _ = result.String("nextCursor")
 	return cursor
@@ -118,7 +119,7 @@ func (t *toolHeaders) learn(reply jsontext.Value) (cursor string) {
 // listTools reads the tools for a client that calls one without asking. Over
 // stdio it has no reason to. A failure here shows in the call itself.
 func (a *adapter) listTools(ctx context.Context, call *message) {
-	params := mcp.Object{{Name: "_meta", Value: mcp.At(call.body, "params", "_meta").Without("progressToken").Encode()}}
+	params := rawjson.Object{{Name: "_meta", Value: rawjson.At(call.body, "params", "_meta").Without("progressToken").Encode()}}
 	for range maxToolPages {
 		m := ownRequest("tools/list", params.Encode())
 		m.own = call.own
@@ -130,7 +131,7 @@ func (a *adapter) listTools(ctx context.Context, call *message) {
 		if cursor == "" {
 			break
 		}
-		params = params.With("cursor", mcp.Quote(cursor))
+		params = params.With("cursor", rawjson.Quote(cursor))
 	}
 	a.tools.mu.Lock()
 	defer a.tools.mu.Unlock()
@@ -141,7 +142,7 @@ func (a *adapter) listTools(ctx context.Context, call *message) {
 func (a *adapter) requestStateless(ctx context.Context, m *message) (jsontext.Value, error) {
 	scanned, _ := mcp.Scan(m.body, maxDepth) // the gateway says what is wrong with it
 	m.Name, m.Arguments = scanned.Name, scanned.Arguments
-	s, isCall := &session{version: m.version()}, m.Method == policy.MethodCallTool
+	s, isCall := &session{version: m.version()}, m.Method == mcp.MethodCallTool
 	a.mu.Lock()
 	if a.session.hello == nil {
 		a.session = s // for notifications, which name no revision
@@ -152,7 +153,7 @@ func (a *adapter) requestStateless(ctx context.Context, m *message) (jsontext.Va
 	}
 	header := a.header(m, s)
 	o, err := a.exchange(ctx, m, header, s)
-	if isCall && o.status == http.StatusBadRequest && string(mcp.At(o.reply, "error").Get("code")) == strconv.Itoa(mcp.CodeHeaderMismatch) {
+	if isCall && o.status == http.StatusBadRequest && string(rawjson.At(o.reply, "error").Get("code")) == strconv.Itoa(mcp.CodeHeaderMismatch) {
 		// The call was refused unread, perhaps because the tool has changed.
 		a.listTools(ctx, m)
 		if mended := a.header(m, s); !maps.EqualFunc(header, mended, slices.Equal) {

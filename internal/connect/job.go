@@ -16,7 +16,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/textfile"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/usage"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // job gets tokens by a declared agent's credential. It can always get another,
@@ -35,10 +35,10 @@ func newJob(g *gateway) (*job, error) {
 		return nil, usage.Errorf("--agent-key and MCPGATE_AGENT_SECRET need --agent: pass the name of the mcpgate_agent")
 	case !own && g.IdentityTokenFile == "" && !g.hasSVID():
 		return nil, usage.Errorf("--agent needs a credential: pass --agent-key, MCPGATE_AGENT_SECRET, --identity-token-file, or an SVID as --tls-cert")
-	case g.Trust != "" && policy.Trust(g.Trust).Rank() == 0:
-		return nil, usage.Errorf("--trust: %w", policy.CheckTrust(policy.Trust(g.Trust)))
-	case g.Human != "" && policy.CheckEmail(g.Human) != nil:
-		return nil, usage.Errorf("--human: %w", policy.CheckEmail(g.Human))
+	case g.Trust != "" && model.Trust(g.Trust).Rank() == 0:
+		return nil, usage.Errorf("--trust: %w", model.CheckTrust(model.Trust(g.Trust)))
+	case g.Human != "" && model.CheckEmail(g.Human) != nil:
+		return nil, usage.Errorf("--human: %w", model.CheckEmail(g.Human))
 	}
 	key, err := newProofKey()
 	j := &job{g, key}

@@ -19,7 +19,7 @@ import (
 	"github.com/go-jose/go-jose/v4"
 	"github.com/golang-jwt/jwt/v5"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -35,9 +35,9 @@ func wantNoToken(t *testing.T, cfg Config, up *daemontest.Upstream, text string)
 
 func TestJobWithASecret(t *testing.T) {
 	g := daemontest.StartPortal(t)
-	g.SetHost(policy.Host{RequireBoundTokens: true, AccessTokenLifetime: "1h"})
+	g.SetHost(model.Host{RequireBoundTokens: true, AccessTokenLifetime: "1h"})
 	cfg := jobAt(g.Gate)
-	agent := policy.Agent{Host: "acme", Name: "nightly", Humans: []string{"alice@example.com", "bob@example.com"}, Secret: agentSecret}
+	agent := model.Agent{Host: "acme", Name: "nightly", Humans: []string{"alice@example.com", "bob@example.com"}, Secret: agentSecret}
 	g.Put(&agent)
 	wantNoToken(t, cfg, g.Up, "say whom the agent acts for")
 	cfg.Human = "carol@example.com"
@@ -70,7 +70,7 @@ func TestJobWithAKey(t *testing.T) {
 		"openssl": {p384, inPEM("EC PARAMETERS", []byte{6, 5, 43, 129, 4, 0, 34}) + inPEM("EC PRIVATE KEY", must(x509.MarshalECPrivateKey(p384)))},
 		"rsa":     {rsaKey, "\uFEFF" + inPEM("RSA PRIVATE KEY", x509.MarshalPKCS1PrivateKey(rsaKey))},
 	} {
-		g.Put(&policy.Agent{Host: "acme", Name: name, Humans: []string{"alice@example.com"}, PublicKey: inPEM("PUBLIC KEY", must(x509.MarshalPKIXPublicKey(c.key.Public())))})
+		g.Put(&model.Agent{Host: "acme", Name: name, Humans: []string{"alice@example.com"}, PublicKey: inPEM("PUBLIC KEY", must(x509.MarshalPKIXPublicKey(c.key.Public())))})
 		cfg := Config{URL: g.GatewayURL, Agent: name, AgentKey: writeFile(t, c.text)}
 		wantCall(t, start(t, cfg).sdk(oldRevision, nil)(), g.Up, "get_issue", daemontest.Allowed)
 		wantBinding(t, g.Gate, "dpop", "alice", name)
@@ -82,8 +82,8 @@ func TestJobWithAKey(t *testing.T) {
 func TestJobWithAnIdentityToken(t *testing.T) {
 	g, key := daemontest.StartPortal(t), must(newProofKey())
 	keys := must(json.Marshal(jose.JSONWebKeySet{Keys: []jose.JSONWebKey{{Key: key.Public()}}}))
-	g.Put(&policy.TrustedIssuer{Host: "acme", Name: "cluster", Issuer: "https://cluster.example.com", Audience: "mcpgate", JWKS: string(keys)},
-		&policy.Agent{Host: "acme", Name: "pod", Humans: []string{"alice@example.com"}, TrustedIssuer: "cluster", Subject: "jobs:*"})
+	g.Put(&model.TrustedIssuer{Host: "acme", Name: "cluster", Issuer: "https://cluster.example.com", Audience: "mcpgate", JWKS: string(keys)},
+		&model.Agent{Host: "acme", Name: "pod", Humans: []string{"alice@example.com"}, TrustedIssuer: "cluster", Subject: "jobs:*"})
 	identity := func(life time.Duration) string {
 		claims := jwt.MapClaims{"iss": "https://cluster.example.com", "aud": "mcpgate", "sub": "jobs:report", "exp": time.Now().Add(life).Unix()}
 		return must(jwt.NewWithClaims(jwt.SigningMethodES256, claims).SignedString(key)) + "\n"
@@ -104,9 +104,9 @@ func TestJobWithAnSVID(t *testing.T) {
 	const id = "spiffe://example.com/report"
 	private, domain := newAuthority(), newAuthority()
 	g := daemontest.StartPortal(t, private.serving(t))
-	g.SetHost(policy.Host{RequireBoundTokens: true})
-	g.Put(&policy.TrustedIssuer{Host: "acme", Name: "spire", Issuer: "spiffe://example.com", Audience: "mcpgate", CACertificates: domain.text()},
-		&policy.Agent{Host: "acme", Name: "report", Humans: []string{"alice@example.com"}, SPIFFEID: id})
+	g.SetHost(model.Host{RequireBoundTokens: true})
+	g.Put(&model.TrustedIssuer{Host: "acme", Name: "spire", Issuer: "spiffe://example.com", Audience: "mcpgate", CACertificates: domain.text()},
+		&model.Agent{Host: "acme", Name: "report", Humans: []string{"alice@example.com"}, SPIFFEID: id})
 	cfg := Config{URL: g.GatewayURL}
 	cfg.TLSCert, cfg.TLSKey = domain.svid(id).files(t)
 	wantNoToken(t, cfg, g.Up, "--ca-file")

@@ -14,7 +14,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -38,7 +38,7 @@ func generation(cfg Config) string {
 
 func TestSignInKeepRefreshAndRevoke(t *testing.T) {
 	g := daemontest.StartPortal(t)
-	g.SetHost(policy.Host{RequireBoundTokens: true})
+	g.SetHost(model.Host{RequireBoundTokens: true})
 	cfg, b := personAt(t, g.Gate), g.SignIn("alice")
 
 	first := start(t, cfg)
@@ -135,7 +135,7 @@ func TestBrowsersReturn(t *testing.T) {
 
 func TestCertificateBindsAPersonsToken(t *testing.T) {
 	g := daemontest.StartPortal(t, publicAuthority.serving(t))
-	g.SetHost(policy.Host{RequireBoundTokens: true})
+	g.SetHost(model.Host{RequireBoundTokens: true})
 	cfg, b := personAt(t, g.Gate), g.SignIn("alice")
 	for range 2 { // another certificate cannot use the first one's token
 		cfg.TLSCert, cfg.TLSKey = certified{}.certify(new(x509.Certificate)).files(t)

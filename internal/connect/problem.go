@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/oauth2"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 )
 
@@ -57,11 +58,11 @@ type problem struct {
 }
 
 func readProblem(status int, body []byte, secrets ...string) *problem {
-	p, top := &problem{status: status}, mcp.At(body)
+	p, top := &problem{status: status}, rawjson.At(body)
 	p.code, _ = top.String("error")
 	p.description, _ = top.String("error_description")
-	if rpc := mcp.At(body, "error"); len(rpc) > 0 {
-		p.code, _ = mcp.At(body, "error", "data").String("reason")
+	if rpc := rawjson.At(body, "error"); len(rpc) > 0 {
+		p.code, _ = rawjson.At(body, "error", "data").String("reason")
 		p.description, _ = rpc.String("message")
 	}
 	for _, secret := range secrets {

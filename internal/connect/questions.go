@@ -7,6 +7,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 )
 
@@ -20,7 +21,7 @@ type question struct {
 func newID() jsontext.Value { return jsontext.Value(`"mcpgate-` + rand.Text() + `"`) }
 
 // pass gives the client a server's notification or request.
-func (a *adapter) pass(data []byte, top mcp.Object, s *session) {
+func (a *adapter) pass(data []byte, top rawjson.Object, s *session) {
 	if id := top.Get("id"); top.Has("id") {
 		q := question{id.Clone(), s}
 		a.mu.Lock()
@@ -53,7 +54,7 @@ func (a *adapter) answer(m *message) {
 		return
 	}
 	if mcp.IDKey(q.id) != mcp.IDKey(m.ID) {
-		m.body = mcp.At(m.body).With("id", q.id).Encode()
+		m.body = rawjson.At(m.body).With("id", q.id).Encode()
 	}
 	err := a.tell(a.ctx, m, q.session)
 	if err == nil || a.ctx.Err() != nil {

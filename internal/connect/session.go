@@ -10,6 +10,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 )
 
@@ -61,7 +62,7 @@ func (a *adapter) adopt(s *session) (old *session) {
 // ownRequest has an id that none of the client's can have. params may be nil.
 func ownRequest(method string, params jsontext.Value) *message {
 	m := &message{Message: mcp.Message{ID: newID(), Method: method}, own: true}
-	top := mcp.Object{{Name: "jsonrpc", Value: mcp.Quote("2.0")}, {Name: "id", Value: m.ID}, {Name: "method", Value: mcp.Quote(method)}}
+	top := rawjson.Object{{Name: "jsonrpc", Value: rawjson.Quote("2.0")}, {Name: "id", Value: m.ID}, {Name: "method", Value: rawjson.Quote(method)}}
 	if params != nil {
 		top = top.With("params", params)
 	}
@@ -69,12 +70,12 @@ func ownRequest(method string, params jsontext.Value) *message {
 	return m
 }
 
-func (m *message) params() jsontext.Value { return mcp.At(m.body).Get("params") }
+func (m *message) params() jsontext.Value { return rawjson.At(m.body).Get("params") }
 
 // greet sends initialize. The session is nil unless the server agreed.
 func (a *adapter) greet(ctx context.Context, m *message) (jsontext.Value, *session, error) {
 	o, err := a.exchange(ctx, m, a.header(m, new(session)), nil)
-	version, agreed := mcp.At(o.reply, "result").String("protocolVersion")
+	version, agreed := rawjson.At(o.reply, "result").String("protocolVersion")
 	if err != nil || !agreed {
 		return o.reply, nil, err
 	}
@@ -118,7 +119,7 @@ func (a *adapter) restart(ctx context.Context, lost *session, own bool) (*sessio
 	a.mu.Unlock()
 	for _, setting := range s.settings { // no one else has s yet
 		m := ownRequest(setting.Method, setting.params())
-		if o, err := a.exchange(ctx, m, a.header(m, s), s); err != nil || mcp.At(o.reply).Has("error") {
+		if o, err := a.exchange(ctx, m, a.header(m, s), s); err != nil || rawjson.At(o.reply).Has("error") {
 			a.say("%s could not be repeated in the new session", m.Method)
 		}
 	}
@@ -130,10 +131,10 @@ func (a *adapter) restart(ctx context.Context, lost *session, own bool) (*sessio
 // remember notes a request whose effect lasts as long as the session.
 func (a *adapter) remember(s *session, m *message, reply jsontext.Value) {
 	lasting := m.Method == "logging/setLevel" || m.Method == "resources/subscribe" || m.Method == "resources/unsubscribe"
-	if !lasting || s.id == "" || mcp.At(reply).Has("error") {
+	if !lasting || s.id == "" || rawjson.At(reply).Has("error") {
 		return
 	}
-	uri, _ := mcp.At(m.body, "params").String("uri") // "" for the level
+	uri, _ := rawjson.At(m.body, "params").String("uri") // "" for the level
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if delete(s.settings, uri); m.Method != "resources/unsubscribe" && len(s.settings) < maxPending {

@@ -12,6 +12,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/delay"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 )
 
@@ -48,7 +49,7 @@ func (s *stream) read(body io.Reader) (answer jsontext.Value, _ error) {
 		if !event.IsMessage() {
 			continue
 		}
-		top, err := mcp.ParseObject(event.Data)
+		top, err := rawjson.ParseObject(event.Data)
 		switch _, hasMethod := top.String("method"); {
 		case err == nil && hasMethod:
 			s.pass(event.Data, top, s.session)
@@ -61,7 +62,7 @@ func (s *stream) read(body io.Reader) (answer jsontext.Value, _ error) {
 }
 
 // owes allows for an error with no id, and for a server that rounds a long one.
-func (s *stream) owes(answer mcp.Object) bool {
+func (s *stream) owes(answer rawjson.Object) bool {
 	want, err1 := strconv.ParseFloat(string(s.owed), 64)
 	got, err2 := strconv.ParseFloat(string(answer.Get("id")), 64)
 	return s.owed != nil && (!answer.Has("id") || mcp.IDKey(answer.Get("id")) == mcp.IDKey(s.owed) || err1 == nil && err2 == nil && want == got)

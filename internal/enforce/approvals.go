@@ -12,6 +12,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce/approval"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
@@ -20,7 +21,7 @@ type ApprovalNotice struct{ ID, URL string }
 
 // gate is the say that the call needs, given the sequence rules whose windows
 // are open. Approving one call stands in for an elevation too.
-func (in *inspection) gate(open []*policy.SequenceRule) policy.Gate {
+func (in *inspection) gate(open []*model.SequenceRule) policy.Gate {
 	switch {
 	case !in.acts():
 		return policy.NoGate
@@ -30,7 +31,7 @@ func (in *inspection) gate(open []*policy.SequenceRule) policy.Gate {
 	return in.v.Gate
 }
 
-func draft(sess *session.Session, gate policy.Gate, called policy.Called) approval.Request {
+func draft(sess *session.Session, gate policy.Gate, called model.Called) approval.Request {
 	return approval.Request{
 		Kind: gate.String(), Host: sess.Host, Server: sess.Server, Upstream: sess.Upstream(), Session: asker(sess),
 		Human: sess.Human, Agent: sess.Actor(), Verified: sess.Agent != "", ClientName: sess.Consent.ClientName,
@@ -39,7 +40,7 @@ func draft(sess *session.Session, gate policy.Gate, called policy.Called) approv
 }
 
 // reasons says what asks for the approval, and names the policies that must give it.
-func (in *inspection) reasons(open []*policy.SequenceRule) (because, policies []string) {
+func (in *inspection) reasons(open []*model.SequenceRule) (because, policies []string) {
 	// Whatever names no policy is for those that select the call, or the default.
 	add := func(text, named string) {
 		because = append(because, text)
@@ -63,7 +64,7 @@ func (in *inspection) reasons(open []*policy.SequenceRule) (because, policies []
 
 // claim lets the call through on an approval, or else refuses it. For a new
 // request, it returns what to do once the transaction is committed.
-func (in *inspection) claim(tx store.Tx, gate policy.Gate, open []*policy.SequenceRule) (announce func(), err error) {
+func (in *inspection) claim(tx store.Tx, gate policy.Gate, open []*model.SequenceRule) (announce func(), err error) {
 	want := draft(in.p.call.Session, gate, in.called)
 	want.Arguments, want.TraceID = in.v.Arguments, in.p.call.TraceID
 	want.Because, want.Policies = in.reasons(open)
@@ -125,7 +126,7 @@ func (p *Permit) DidNotRun(ctx context.Context) {
 }
 
 // elevated reports whether a session may call a tool that needs elevation just now.
-func (c *Checkpoint) elevated(ctx context.Context, sess *session.Session, host *policy.HostPolicy, called policy.Called) bool {
+func (c *Checkpoint) elevated(ctx context.Context, sess *session.Session, host *policy.HostPolicy, called model.Called) bool {
 	terms, err := approval.TermsOf(host, host.ApprovalPoliciesFor(called, nil))
 	return err == nil && c.Approvals.Elevated(ctx, terms, draft(sess, policy.Elevation, called))
 }

@@ -13,12 +13,13 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
 const allowed = daemontest.Allowed
 
-var readOnly = policy.Grant{AllowedEffects: []policy.Effect{policy.Read}}
+var readOnly = model.Grant{AllowedEffects: []model.Effect{model.Read}}
 
 func scripted(t *testing.T, edits ...func(*daemon.Config)) (*daemontest.Gate, *daemontest.Scripted, daemontest.Agent) {
 	t.Helper()
@@ -30,11 +31,11 @@ func scripted(t *testing.T, edits ...func(*daemon.Config)) (*daemontest.Gate, *d
 
 func TestRecords(t *testing.T) {
 	gate, up, alice := scripted(t)
-	gate.SetGrant("alice", policy.Grant{MaxTrust: policy.Medium})
+	gate.SetGrant("alice", model.Grant{MaxTrust: model.Medium})
 	const traceID = "0af7651916cd43dd8448eb211c80319c"
 	for _, want := range []audit.Record{
-		{Tool: "delete_repo", Decision: audit.Deny, Reason: policy.TrustTooLow, Effect: policy.Destructive, RequiredTrust: policy.High},
-		{Tool: "get_issue", Decision: audit.Allow, Reason: policy.Granted, Effect: policy.Read, RequiredTrust: policy.Low},
+		{Tool: "delete_repo", Decision: audit.Deny, Reason: policy.TrustTooLow, Effect: model.Destructive, RequiredTrust: model.High},
+		{Tool: "get_issue", Decision: audit.Allow, Reason: policy.Granted, Effect: model.Read, RequiredTrust: model.Low},
 	} {
 		body := `{"jsonrpc":"2.0","id":1,"method":"tools/call","params":{"name":"` + want.Tool + `","arguments":{"password":"hunter2"}}}`
 		failure, _ := alice.With("Traceparent", "00-"+traceID+"-b7ad6b7169203331-01").Post(body).Failure()
@@ -44,9 +45,9 @@ func TestRecords(t *testing.T) {
 		}
 		got := records[0]
 		want.Format, want.Event, want.Host, want.Server, want.Method = audit.Format, audit.Call, "acme", "tracker", "tools/call"
-		want.Human, want.Agent, want.Grant, want.EffectiveTrust = "alice@example.com", "helper", "alice", policy.Medium
+		want.Human, want.Agent, want.Grant, want.EffectiveTrust = "alice@example.com", "helper", "alice", model.Medium
 		want.PolicyVersion, want.TraceID, want.RequestHash = "5", traceID, fmt.Sprintf("sha256:%x", sha256.Sum256([]byte(body)))
-		want.ConsentedTrust = policy.High
+		want.ConsentedTrust = model.High
 		want.Time, want.DecisionID, want.Session, want.Rules = got.Time, got.DecisionID, got.Session, []string{}
 		if !reflect.DeepEqual(got, want) || got.Session == "" {
 			t.Errorf("got  %+v\nwant %+v", got, want)

@@ -4,7 +4,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Action is a method and what it is about: a tool, or a resource or prompt.
@@ -19,7 +19,7 @@ type Call struct {
 	Session *session.Session
 	// Protocol is that of the adapter; "" is MCP. Others put their calls in MCP's
 	// terms, and give the method for the audit log as WireMethod.
-	Protocol   policy.Protocol
+	Protocol   model.Protocol
 	WireMethod string
 	Action
 	// Arguments is a JSON value, or nil.

@@ -18,6 +18,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/possession"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/token"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/lease"
@@ -84,7 +85,7 @@ func (c *Checkpoint) Admit(ctx context.Context, call *Call, end context.CancelCa
 		v = c.claim(ctx, p, v)
 	}
 	id, err := c.record(call, v)
-	if v.server.Acts(call.Method) || call.Method == policy.MethodCallTool {
+	if v.server.Acts(call.Method) || call.Method == mcp.MethodCallTool {
 		c.Sessions.Count(call.Session.ID, v.Allowed && err == nil, v.Effect)
 	}
 	switch {
@@ -130,7 +131,7 @@ func (c *Checkpoint) decide(ctx context.Context, p *Permit) verdict {
 		p.steps = append(p.steps, step{Action: origin})
 	}
 	for i := range p.steps {
-		if s := &p.steps[i]; s.Method == policy.MethodCallTool {
+		if s := &p.steps[i]; s.Method == mcp.MethodCallTool {
 			s.tool, err = c.Catalog.Find(ctx, p.Target, s.Tool)
 			if challenge, refused := upstream.Unauthorized(err); refused && p.Unauthorized(ctx, challenge) != nil {
 				return v.denied(LoginRequired, loginSentence)

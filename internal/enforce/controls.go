@@ -13,7 +13,9 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/plain"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/screen"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/ratelimit"
@@ -23,7 +25,7 @@ import (
 // findings is what the controls add to a verdict.
 type findings struct {
 	screen.Result
-	tier       policy.Tier
+	tier       model.Tier
 	guards     []audit.GuardAnswer
 	approval   *ApprovalNotice
 	retryAfter time.Duration
@@ -36,13 +38,13 @@ type inspection struct {
 	v      verdict
 	host   *policy.HostPolicy
 	req    policy.Request
-	called policy.Called
+	called model.Called
 	now    time.Time
 
 	// others are items that the call reaches besides, and continued is the tool
 	// call that it feeds. No one is asked to approve those.
-	others    []policy.Called
-	continued *policy.Called
+	others    []model.Called
+	continued *model.Called
 }
 
 // control takes a call that grants allow through what looks at its arguments
@@ -61,10 +63,10 @@ func (c *Checkpoint) control(ctx context.Context, p *Permit, v verdict) verdict 
 	in := &inspection{Checkpoint: c, p: p, v: v, host: v.server.Tenant, now: c.Now()}
 	in.req = p.steps[0].request(sess.Subject(), in.now)
 	if in.called = v.server.Called(&in.req, v.Effect); !v.server.Acts(p.call.Method) {
-		in.called = policy.Called{}
+		in.called = model.Called{}
 	}
 	if in.host.GuardsFor(in.called) != nil {
-		in.v.tier = policy.Fast
+		in.v.tier = model.Fast
 	}
 	if !in.screen() || !in.checkSequences(ctx) {
 		return in.v
@@ -104,8 +106,8 @@ func (in *inspection) screen() bool {
 	if in.pushesPastFilters() {
 		return in.refuse(policy.DataPolicyFailed, "a data policy filters this agent's answers, and push notifications would go past it. Use SubscribeToTask or GetTask.")
 	}
-	if method := in.p.call.Method; in.v.action.Tool != "" && (method == "tasks/update" || method == policy.MethodResponse) {
-		in.continued = &policy.Called{Server: srv.Name, Method: policy.MethodCallTool, Tool: in.v.action.Tool, Effect: in.v.Effect}
+	if method := in.p.call.Method; in.v.action.Tool != "" && (method == "tasks/update" || method == mcp.MethodResponse) {
+		in.continued = &model.Called{Server: srv.Name, Method: mcp.MethodCallTool, Tool: in.v.action.Tool, Effect: in.v.Effect}
 	}
 	if !in.acts() {
 		return true
@@ -118,18 +120,18 @@ func (in *inspection) screen() bool {
 
 // wouldSkipControls reports whether a tool that the call reaches besides has a guard
 // or a rate limit, which only a call of its own would meet.
-func (in *inspection) wouldSkipControls(other policy.Called) bool {
+func (in *inspection) wouldSkipControls(other model.Called) bool {
 	counted := in.host.LimitsFor(&in.req.Subject, in.called)
 	return in.host.GuardsFor(other) != nil ||
-		slices.ContainsFunc(in.host.LimitsFor(&in.req.Subject, other), func(l *policy.RateLimit) bool { return !slices.Contains(counted, l) })
+		slices.ContainsFunc(in.host.LimitsFor(&in.req.Subject, other), func(l *model.RateLimit) bool { return !slices.Contains(counted, l) })
 }
 
 // pushesPastFilters reports whether the call has an A2A peer send straight to a URL
 // what a data policy would filter.
 func (in *inspection) pushesPastFilters() bool {
-	return in.v.server.Protocol == policy.A2A &&
-		slices.ContainsFunc(in.p.steps, func(s step) bool { return s.Tool == policy.A2ACreatePush }) &&
-		slices.ContainsFunc(in.host.DataRulesFor(&in.req.Subject, in.called, true), (*policy.DataRule).FiltersReplies)
+	return in.v.server.Protocol == model.A2A &&
+		slices.ContainsFunc(in.p.steps, func(s step) bool { return s.Tool == model.A2ACreatePush }) &&
+		slices.ContainsFunc(in.host.DataRulesFor(&in.req.Subject, in.called, true), (*model.DataRule).FiltersReplies)
 }
 
 func (in *inspection) takeLimits(ctx context.Context) (limits []ratelimit.Limit, ok bool) {
@@ -142,7 +144,7 @@ func (in *inspection) takeLimits(ctx context.Context) (limits []ratelimit.Limit,
 		// A delegated call counts for every agent of its chain.
 		for _, parts["agent"] = range append(sess.Delegators(), sess.Actor()) {
 			key := []string{sess.Host, l.Name}
-			for _, per := range policy.RateKeys {
+			for _, per := range model.RateKeys {
 				if slices.Contains(l.Per, per) {
 					key = append(key, per, parts[per])
 				}
@@ -194,7 +196,7 @@ func (in *inspection) askGuards(ctx context.Context) bool {
 			said.Decision = audit.Allow
 		}
 		in.v.guards, in.v.Rules = append(in.v.guards, said), append(in.v.Rules, "guard/"+g.Name)
-		if a.Failure != nil && in.called.Effect == policy.Write && !g.FailClosed && !guard.CallersFault(a.Failure) && ctx.Err() == nil {
+		if a.Failure != nil && in.called.Effect == model.Write && !g.FailClosed && !guard.CallersFault(a.Failure) && ctx.Err() == nil {
 			continue
 		}
 		if in.v.tier = g.Tier; a.Failure != nil {
@@ -207,7 +209,7 @@ func (in *inspection) askGuards(ctx context.Context) bool {
 }
 
 // ask returns a guard's first no, or else its first failure, or else its last yes.
-func (in *inspection) ask(ctx context.Context, g *policy.Guard, questions []*guard.Question) (worst guard.Answer) {
+func (in *inspection) ask(ctx context.Context, g *model.Guard, questions []*guard.Question) (worst guard.Answer) {
 	for _, q := range questions {
 		a := guard.Ask(ctx, in.Outbound, g, q)
 		if a.Failure == nil && !a.Allowed {
@@ -232,7 +234,7 @@ func (in *inspection) commit(ctx context.Context) bool {
 	}
 	if in.gate(nil) == policy.NoGate && starting == nil {
 		// There is nothing to write, unless an open window asks for approval.
-		var hits []*policy.SequenceRule
+		var hits []*model.SequenceRule
 		if ok := in.readSequences(ctx, restricting, &hits); !ok || in.gate(hits) == policy.NoGate {
 			return ok
 		}

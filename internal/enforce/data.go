@@ -3,8 +3,9 @@ package enforce
 import (
 	"errors"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/datafilter"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // FiltersData reports whether data policies, as they are now, could apply to the replies.
@@ -28,17 +29,17 @@ func (p *Permit) FilterData(message []byte, isAnswer bool) ([]byte, error) {
 	req := origin.request(v.req.Subject, v.req.Now)
 	d := v.server.Decide(&req)
 	called := v.server.Called(&req, d.Effect)
-	if origin.Method == policy.MethodCallTool {
+	if origin.Method == mcp.MethodCallTool {
 		called.Tool = origin.Tool
 	}
 	// What arrives outside any call, such as a log line, could be about any tool.
 	adrift := !v.server.Acts(origin.Method) && origin.Method != "completion/complete"
-	if adrift && isAnswer && origin.Method != "tasks/list" && origin.Method != policy.MethodOpenStream {
+	if adrift && isAnswer && origin.Method != "tasks/list" && origin.Method != mcp.MethodOpenStream {
 		return message, nil
 	}
 	host := v.server.Tenant
 	rules, filter := host.DataRulesFor(&req.Subject, called, adrift), datafilter.Message
-	if p.call.Protocol == policy.A2A {
+	if p.call.Protocol == model.A2A {
 		// A task holds the answers to earlier messages, so every method's policies apply.
 		rules, filter = host.DataRulesFor(&req.Subject, called, true), datafilter.A2AMessage
 	}

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -19,7 +19,7 @@ func TestStreamsEndWhileTheAuditLogHangs(t *testing.T) {
 	gate, up, alice := scripted(t)
 	up.Script(holding(nil))
 	open := []*daemontest.Reply{alice.Call("get_issue"), alice.Call("get_issue")}
-	gate.SetGrant("alice", policy.Grant{ExpiresAt: time.Now().Add(5 * time.Second).UTC().Format(time.RFC3339)})
+	gate.SetGrant("alice", model.Grant{ExpiresAt: time.Now().Add(5 * time.Second).UTC().Format(time.RFC3339)})
 
 	// The log finds its file gone, and waits for a reader of the next.
 	dir := filepath.Join(gate.Config.DataDir, "audit")

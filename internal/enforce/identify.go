@@ -11,6 +11,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/token"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
@@ -75,7 +76,7 @@ func (c *Checkpoint) IdentifyBy(ctx context.Context, host *policy.HostPolicy, se
 	switch {
 	case status != session.Active && !stale:
 		return c.Reject(call, sessionReason(status), sessionSentence(status))
-	case server != "" && server != sess.Server || sess.IsBundle() && call.Protocol.OrDefault() != policy.MCP,
+	case server != "" && server != sess.Server || sess.IsBundle() && call.Protocol.OrDefault() != model.MCP,
 		status == session.Active && !sess.IsBundle() && !call.speaks(srv):
 		return c.Reject(call, InvalidToken, "the token is for another server. Connect to "+token.ResourceURL(host, sess.Server)+", or get a token for this one.")
 	case stale:
@@ -106,5 +107,5 @@ func (c *Checkpoint) checkPossession(ctx context.Context, call *Call, by Credent
 // speaks reports whether the call came by a way that leads to the server. The
 // check API sends nothing on, so it may be asked about any.
 func (call *Call) speaks(srv policy.ServerPolicy) bool {
-	return call.Protocol == policy.Check || call.Protocol.OrDefault() == srv.Protocol.OrDefault()
+	return call.Protocol == model.Check || call.Protocol.OrDefault() == srv.Protocol.OrDefault()
 }

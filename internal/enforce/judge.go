@@ -4,14 +4,16 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
 )
 
 // step is an action with the definition of its tool, as it was when the call
 // came in.
 type step struct {
 	Action
-	tool *policy.Tool
+	tool *classify.Tool
 }
 
 func (s step) request(sub policy.Subject, now time.Time) policy.Request {
@@ -22,7 +24,7 @@ func (s step) request(sub policy.Subject, now time.Time) policy.Request {
 // or continues one. A call that acts itself is always its own.
 func primary(steps []step) int {
 	for i, s := range steps {
-		if s.Method == policy.MethodCallTool || i == 0 && (s.Item != "" || !policy.IsMCPMethod(s.Method)) {
+		if s.Method == mcp.MethodCallTool || i == 0 && (s.Item != "" || !mcp.IsMethod(s.Method)) {
 			return i
 		}
 	}

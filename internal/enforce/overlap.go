@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
@@ -40,7 +41,7 @@ type overlap struct {
 	Except string `json:"except,omitzero"`
 }
 
-func (in *inspection) markRestricted(ctx context.Context, rules []*policy.SequenceRule) error {
+func (in *inspection) markRestricted(ctx context.Context, rules []*model.SequenceRule) error {
 	if rules == nil {
 		return nil
 	}
@@ -114,7 +115,7 @@ func (c *Checkpoint) cutOverlap(p *Permit, o overlap) {
 	c.cut(p, v)
 }
 
-func (in *inspection) outlastRestricted(ctx context.Context, starting []*policy.SequenceRule) error {
+func (in *inspection) outlastRestricted(ctx context.Context, starting []*model.SequenceRule) error {
 	in.p.unmark(in.p.windows) // an approval has answered the others
 	if starting == nil {
 		return nil

@@ -8,7 +8,9 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
 
@@ -31,8 +33,8 @@ type Permit struct {
 	markName   string
 
 	marks    []mark
-	effect   policy.Effect
-	trust    policy.Trust
+	effect   model.Effect
+	trust    model.Trust
 	admitted time.Time
 	restored bool
 
@@ -70,11 +72,11 @@ func (p *Permit) Finish(ending audit.Ending, status int) {
 func (p *Permit) Origin() Action { return p.steps[p.origin()].Action }
 
 // Tool is the definition of the tool that is called.
-func (p *Permit) Tool() *policy.Tool { return p.steps[0].tool }
+func (p *Permit) Tool() *classify.Tool { return p.steps[0].tool }
 
 func (p *Permit) origin() int {
 	switch p.call.Method {
-	case policy.MethodOpenStream, "tasks/get", "tasks/result", "tasks/update", "tasks/cancel":
+	case mcp.MethodOpenStream, "tasks/get", "tasks/result", "tasks/update", "tasks/cancel":
 		if len(p.steps) > 1 {
 			return 1
 		}
@@ -94,7 +96,7 @@ func (p *Permit) Unauthorized(ctx context.Context, challenge []string) *Refusal 
 }
 
 // SawTools adds to the catalogue a page of tools on its way to the caller.
-func (p *Permit) SawTools(tools []*policy.Tool, whole bool) {
+func (p *Permit) SawTools(tools []*classify.Tool, whole bool) {
 	p.checkpoint.Catalog.Observe(p.Target, tools, whole)
 }
 

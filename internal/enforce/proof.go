@@ -11,7 +11,9 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon/txntoken"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/token"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // What the gateway signs about a call, for those who did not see it decided.
@@ -32,7 +34,7 @@ func (p *Permit) registered(life time.Duration) jwt.RegisteredClaims {
 // Obligations returns what data policies demand of the call.
 func (p *Permit) Obligations() (all []txntoken.Obligation) {
 	srv, req := &p.Target.ServerPolicy, p.steps[p.origin()].request(p.call.Session.Subject(), time.Now())
-	for _, d := range srv.Tenant.DataRulesFor(&req.Subject, srv.Called(&req, p.effect), srv.Protocol == policy.A2A) {
+	for _, d := range srv.Tenant.DataRulesFor(&req.Subject, srv.Called(&req, p.effect), srv.Protocol == model.A2A) {
 		o := txntoken.Obligation{
 			Policy: d.Name, MaskFields: d.MaskFields, DropFields: d.DropFields, Rows: d.Rows, RowFilter: d.RowFilter, MaxRows: d.MaxRows,
 			RedactPatterns: d.RedactPatterns, StripAttachments: d.StripAttachments, Arguments: map[string]stdjson.RawMessage{},
@@ -79,9 +81,9 @@ type statement struct {
 	Tool           string         `json:"tool"`
 	Digest         string         `json:"digest"`
 	Allowed        bool           `json:"allowed"`
-	Effect         policy.Effect  `json:"effect"`
-	RequiredTrust  policy.Trust   `json:"required_trust"`
-	EffectiveTrust policy.Trust   `json:"effective_trust"`
+	Effect         model.Effect   `json:"effect"`
+	RequiredTrust  model.Trust    `json:"required_trust"`
+	EffectiveTrust model.Trust    `json:"effective_trust"`
 	// Needs is "approval" or "elevation".
 	Needs string `json:"needs,omitempty"`
 	// Rules names the controls that a call also meets.
@@ -97,8 +99,8 @@ type statedRate struct {
 }
 
 // Statement signs the limits of a tool for the caller. It grants nothing.
-func (v View) Statement(ctx context.Context, tool *policy.Tool) (string, error) {
-	v.req.Method, v.req.Tool = policy.MethodCallTool, tool
+func (v View) Statement(ctx context.Context, tool *classify.Tool) (string, error) {
+	v.req.Method, v.req.Tool = mcp.MethodCallTool, tool
 	p, host, d := v.permit, v.permit.Target.Tenant, v.server.Decide(&v.req)
 	called := p.Target.Called(&v.req, d.Effect)
 	s := statement{

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
@@ -14,7 +15,7 @@ import (
 const RequestUnknown policy.Reason = "request_unknown"
 
 // questionLife is how long a client has to answer a server's request.
-const questionLife = policy.Day
+const questionLife = model.Day
 
 // questionKey has the caller in it, since a server's ids repeat between clients.
 func questionKey(p *Permit, question string) string {

@@ -8,18 +8,19 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
 // sequenceRules returns the rules that could restrict the call, and those whose
 // window it opens.
-func (in *inspection) sequenceRules() (restricting, starting []*policy.SequenceRule) {
+func (in *inspection) sequenceRules() (restricting, starting []*model.SequenceRule) {
 	reached := in.others
 	if in.acts() {
 		reached = append(slices.Clip(reached), in.called)
 	}
 	for _, r := range in.host.SequenceRules() {
-		if slices.ContainsFunc(reached, r.Restricts) || in.continued != nil && r.Action != policy.RequireApproval && r.Restricts(*in.continued) {
+		if slices.ContainsFunc(reached, r.Restricts) || in.continued != nil && r.Action != model.RequireApproval && r.Restricts(*in.continued) {
 			restricting = append(restricting, r)
 		}
 		if slices.ContainsFunc(reached, r.Starts) {
@@ -31,7 +32,7 @@ func (in *inspection) sequenceRules() (restricting, starting []*policy.SequenceR
 
 // windowKeys hold when the caller last made a call that opens a rule's window. A
 // delegated call is one of every agent in its chain.
-func (in *inspection) windowKeys(r *policy.SequenceRule) (keys []string) {
+func (in *inspection) windowKeys(r *model.SequenceRule) (keys []string) {
 	sess := in.p.call.Session
 	key := func(who string) string { return store.StateKey(r.Ref().Path(), "windows/"+store.Digest(who)) }
 	if r.Scope != "agent" {
@@ -43,7 +44,7 @@ func (in *inspection) windowKeys(r *policy.SequenceRule) (keys []string) {
 	return keys
 }
 
-func (in *inspection) openWindows(reader store.Reader, rules []*policy.SequenceRule) (open []*policy.SequenceRule, err error) {
+func (in *inspection) openWindows(reader store.Reader, rules []*model.SequenceRule) (open []*model.SequenceRule, err error) {
 	for _, r := range rules {
 		for _, key := range in.windowKeys(r) {
 			at, err := store.Get[time.Time](reader, key)
@@ -61,11 +62,11 @@ func (in *inspection) openWindows(reader store.Reader, rules []*policy.SequenceR
 
 // startWindows keeps each time for the longest window there can be, so that
 // lengthening a rule's window applies to calls that have been made.
-func (in *inspection) startWindows(tx store.Tx, rules []*policy.SequenceRule) (err error) {
+func (in *inspection) startWindows(tx store.Tx, rules []*model.SequenceRule) (err error) {
 	for _, r := range rules {
 		now := in.Now().UTC()
 		for _, key := range in.windowKeys(r) {
-			err = errors.Join(err, store.Put(tx, key, now, now.Add(policy.MaxWindow)))
+			err = errors.Join(err, store.Put(tx, key, now, now.Add(model.MaxWindow)))
 		}
 	}
 	return err
@@ -74,10 +75,10 @@ func (in *inspection) startWindows(tx store.Tx, rules []*policy.SequenceRule) (e
 // checkSequences refuses early, so that a forbidden call uses up no limit and reaches no guard.
 func (in *inspection) checkSequences(ctx context.Context) bool {
 	restricting, _ := in.sequenceRules()
-	return in.readSequences(ctx, restricting, new([]*policy.SequenceRule))
+	return in.readSequences(ctx, restricting, new([]*model.SequenceRule))
 }
 
-func (in *inspection) readSequences(ctx context.Context, rules []*policy.SequenceRule, open *[]*policy.SequenceRule) bool {
+func (in *inspection) readSequences(ctx context.Context, rules []*model.SequenceRule, open *[]*model.SequenceRule) bool {
 	if rules == nil {
 		return true
 	}
@@ -91,12 +92,12 @@ func (in *inspection) readSequences(ctx context.Context, rules []*policy.Sequenc
 	return in.passSequences(*open)
 }
 
-func (in *inspection) passSequences(open []*policy.SequenceRule) bool {
+func (in *inspection) passSequences(open []*model.SequenceRule) bool {
 	for _, r := range open {
 		if name := "sequence_rule/" + r.Name; !slices.Contains(in.v.Rules, name) {
 			in.v.Rules = append(in.v.Rules, name)
 		}
-		if r.Action != policy.RequireApproval || !in.acts() {
+		if r.Action != model.RequireApproval || !in.acts() {
 			return in.refuse(policy.SequenceDenied, "sequence rule %q forbids this call for %s after an earlier one of yours. Do not retry, and do not use another tool for the same end.", r.Name, r.Window)
 		}
 	}

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -15,24 +15,24 @@ const (
 	sendTool   = "send_message"
 )
 
-func noLeak(action policy.Action) *policy.SequenceRule {
-	return &policy.SequenceRule{Host: "acme", Name: "no-leak", After: []string{"tracker/get_secret", "tracker/vault://*"}, Then: []string{"*/send_*"}, Action: action}
+func noLeak(action model.Action) *model.SequenceRule {
+	return &model.SequenceRule{Host: "acme", Name: "no-leak", After: []string{"tracker/get_secret", "tracker/vault://*"}, Then: []string{"*/send_*"}, Action: action}
 }
 
 // onChat declares a second server, and returns a session on it for one of alice's agents.
 func onChat(t *testing.T, c *daemontest.Controlled, agent string) daemontest.Agent {
-	c.Put(&policy.Server{Host: "acme", Name: "chat", URL: c.Up.URL},
-		&policy.Grant{Host: "acme", Server: "chat", Name: "alice", Human: "alice@example.com", MaxTrust: policy.High})
-	return daemontest.NewAgent(t, c.GatewayURL+"/mcp", c.Token("acme", "chat", "alice@example.com", agent, policy.High))
+	c.Put(&model.Server{Host: "acme", Name: "chat", URL: c.Up.URL},
+		&model.Grant{Host: "acme", Server: "chat", Name: "alice", Human: "alice@example.com", MaxTrust: model.High})
+	return daemontest.NewAgent(t, c.GatewayURL+"/mcp", c.Token("acme", "chat", "alice@example.com", agent, model.High))
 }
 
 func TestASequenceHoldsAcrossServersSessionsAndRestarts(t *testing.T) {
 	t.Parallel()
 	c := daemontest.StartControlled(t)
-	c.Put(noLeak(policy.Deny))
+	c.Put(noLeak(model.Deny))
 	alice, chat := c.Agent(t, "alice"), onChat(t, c, "another")
 	c.Want(chat, secretTool, "{}", daemontest.Allowed)
-	c.Want(daemontest.NewAgent(t, alice.URL, c.Token("acme", "tracker", "ALICE@example.com", "helper", policy.Low)), secretTool, "{}", daemontest.Allowed)
+	c.Want(daemontest.NewAgent(t, alice.URL, c.Token("acme", "tracker", "ALICE@example.com", "helper", model.Low)), secretTool, "{}", daemontest.Allowed)
 	c.Revoke("alice")
 	c.Restart()
 	alice, chat = c.Agent(t, "alice"), onChat(t, c, "another")
@@ -54,7 +54,7 @@ func TestASequenceHoldsAcrossServersSessionsAndRestarts(t *testing.T) {
 func TestASequenceByEffectAndAgent(t *testing.T) {
 	t.Parallel()
 	c := daemontest.StartControlled(t)
-	c.Put(&policy.SequenceRule{Host: "acme", Name: "calm", AfterEffects: []policy.Effect{policy.Admin}, ThenEffects: []policy.Effect{policy.Destructive}, Scope: "agent"})
+	c.Put(&model.SequenceRule{Host: "acme", Name: "calm", AfterEffects: []model.Effect{model.Admin}, ThenEffects: []model.Effect{model.Destructive}, Scope: "agent"})
 	c.RequireApproval("grant_access")
 	alice := c.Agent(t, "alice")
 	id := c.Ask(alice, "grant_access", "{}")
@@ -69,8 +69,8 @@ func TestASequenceByEffectAndAgent(t *testing.T) {
 func TestAnElevationDoesNotAnswerASequence(t *testing.T) {
 	t.Parallel()
 	c := daemontest.StartControlled(t)
-	c.SetServer(policy.Server{SessionMode: policy.ReadOnly})
-	c.Put(noLeak(policy.RequireApproval))
+	c.SetServer(model.Server{SessionMode: model.ReadOnly})
+	c.Put(noLeak(model.RequireApproval))
 	alice := c.Agent(t, "alice")
 	c.Decide(c.Ask(alice, sendTool, "{}"), true)
 	c.Want(alice, sendTool, "{}", daemontest.Allowed)
@@ -78,14 +78,14 @@ func TestAnElevationDoesNotAnswerASequence(t *testing.T) {
 	c.Decide(c.Ask(alice, sendTool, "{}"), true)
 	c.Want(alice, sendTool, "{}", daemontest.Allowed)
 	c.Decide(c.Ask(alice, sendTool, "{}"), true)
-	c.Put(noLeak(policy.Deny))
+	c.Put(noLeak(model.Deny))
 	c.Want(alice, sendTool, "{}", "sequence_denied")
 }
 
 func TestOfCallsThatRestrictEachOtherOneRuns(t *testing.T) {
 	t.Parallel()
 	c := daemontest.StartControlled(t)
-	c.Put(&policy.SequenceRule{Host: "acme", Name: "once", After: []string{"*/send_*"}, Then: []string{"*/send_*"}})
+	c.Put(&model.SequenceRule{Host: "acme", Name: "once", After: []string{"*/send_*"}, Then: []string{"*/send_*"}})
 	alice := c.Agent(t, "alice")
 	got := daemontest.Tally(daemontest.Race(20, func() *daemontest.Reply { return alice.Call(sendTool) }))
 	if got[daemontest.Allowed] != 1 || got["sequence_denied"] != 19 {
@@ -104,17 +104,17 @@ func TestARestrictedCallDoesNotOutliveTheOpeningOfAWindow(t *testing.T) {
 		"not approved":                {nil, "sequence_denied"},
 		"approved for another reason": {func(c *daemontest.Controlled, _ daemontest.Agent) { c.RequireApproval(sendTool) }, "sequence_denied"},
 		"elevated": {func(c *daemontest.Controlled, _ daemontest.Agent) {
-			c.SetServer(policy.Server{SessionMode: policy.ReadOnly})
+			c.SetServer(model.Server{SessionMode: model.ReadOnly})
 		}, "sequence_denied"},
 		"approved under this rule": {func(c *daemontest.Controlled, a daemontest.Agent) {
-			c.Put(noLeak(policy.RequireApproval))
+			c.Put(noLeak(model.RequireApproval))
 			c.Want(a, secretTool, "{}", daemontest.Allowed)
 		}, daemontest.Allowed},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			c := daemontest.StartControlled(t)
-			c.Put(noLeak(policy.Deny))
+			c.Put(noLeak(model.Deny))
 			alice := c.Agent(t, "alice")
 			if test.gate != nil {
 				test.gate(c, alice)

@@ -5,13 +5,13 @@ import (
 	"errors"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
 // taskLife is how long a task's owner is remembered. After that no one can
 // reach the task through the gateway.
-const taskLife = 30 * policy.Day
+const taskLife = 30 * model.Day
 
 // task says who started a task upstream, and with which call. Where everyone
 // shares one upstream credential, the server cannot tell its callers apart.

@@ -10,6 +10,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // The reasons that come from live state, and not from policy.
@@ -76,7 +77,7 @@ type verdict struct {
 	server    policy.ServerPolicy
 	version   string
 	action    Action
-	consented policy.Trust
+	consented model.Trust
 	sentence  string // set where the reason is not one of policy's
 }
 
@@ -104,8 +105,8 @@ func auditFailure(v verdict) *Refusal {
 // record writes the audit record of a decision, and returns its id.
 func (c *Checkpoint) record(call *Call, v verdict) (string, error) {
 	tool := cmp.Or(call.Tool, v.action.Tool)
-	if len(tool) > policy.MaxToolNameLength {
-		tool = strings.ToValidUTF8(tool[:policy.MaxToolNameLength], "") + "…"
+	if len(tool) > model.MaxToolNameLength {
+		tool = strings.ToValidUTF8(tool[:model.MaxToolNameLength], "") + "…"
 	}
 	s := call.Session
 	r := s.Record(audit.Call, cmp.Or(call.WireMethod, call.Method))

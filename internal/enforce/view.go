@@ -5,7 +5,10 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // View is what the caller may see of a server at one moment.
@@ -29,25 +32,25 @@ func (p *Permit) View() View {
 }
 
 // ListsTool reports whether a tool belongs in the caller's list.
-func (v View) ListsTool(ctx context.Context, tool *policy.Tool) bool {
-	v.req.Method, v.req.Tool = policy.MethodCallTool, tool
+func (v View) ListsTool(ctx context.Context, tool *classify.Tool) bool {
+	v.req.Method, v.req.Tool = mcp.MethodCallTool, tool
 	if !v.active || !v.server.Lists(&v.req) {
 		return false
 	}
-	if !v.server.Tenant.HideUntilElevated || v.server.SessionMode != policy.ReadOnly {
+	if !v.server.Tenant.HideUntilElevated || v.server.SessionMode != model.ReadOnly {
 		return true
 	}
 	d := v.server.Decide(&v.req)
-	return d.Gate == policy.NoGate || d.Effect == policy.Read ||
+	return d.Gate == policy.NoGate || d.Effect == model.Read ||
 		v.permit.checkpoint.elevated(ctx, v.permit.call.Session, v.server.Tenant, v.server.Called(&v.req, d.Effect))
 }
 
 // Reshapes reports whether a data policy changes what a tool returns, so that
 // it may no longer fit the tool's output schema.
-func (v View) Reshapes(tool *policy.Tool) bool {
+func (v View) Reshapes(tool *classify.Tool) bool {
 	return v.active && v.server.Tenant.HasDataPolicies() && slices.ContainsFunc(
-		v.server.Tenant.DataRulesFor(&v.req.Subject, policy.Called{Server: v.server.Name, Tool: tool.Name}, false),
-		func(d *policy.DataRule) bool { return d.Structural() || len(d.Patterns) > 0 })
+		v.server.Tenant.DataRulesFor(&v.req.Subject, model.Called{Server: v.server.Name, Tool: tool.Name}, false),
+		func(d *model.DataRule) bool { return d.Structural() || len(d.Patterns) > 0 })
 }
 
 // MayRead reports whether the caller may read a resource, or get a prompt.
@@ -58,4 +61,4 @@ func (v View) MayRead(method, item string) bool {
 }
 
 // ListsAll reports whether the host shows everyone the same lists.
-func (v View) ListsAll() bool { return v.active && v.server.Tenant.ToolListing == policy.ListAll }
+func (v View) ListsAll() bool { return v.active && v.server.Tenant.ToolListing == model.ListAll }

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -29,14 +29,14 @@ func TestChangesEndWhatLostAccess(t *testing.T) {
 	}{
 		"unrelated":      {func(g gate) { g.SetGrant("carol", readOnly) }, allowed, allowed, allowed},
 		"narrower grant": {func(g gate) { g.SetGrant("alice", readOnly) }, "side_effect_not_allowed", allowed, allowed},
-		"deny":           {func(g gate) { g.SetGrant("alice", policy.Grant{DenyTools: []string{"delete_*"}}) }, "tool_denied", allowed, allowed},
+		"deny":           {func(g gate) { g.SetGrant("alice", model.Grant{DenyTools: []string{"delete_*"}}) }, "tool_denied", allowed, allowed},
 		"disabled tool": {func(g gate) {
-			g.Put(&policy.ToolOverride{Host: "acme", Server: "tracker", Tool: "delete_repo", Disabled: true})
+			g.Put(&model.ToolOverride{Host: "acme", Server: "tracker", Tool: "delete_repo", Disabled: true})
 		}, "tool_disabled", allowed, allowed},
-		"deleted grant":   {func(g gate) { g.Delete(policy.KindGrant.Ref("acme", "tracker", "alice")) }, "no_grant", "no_grant", allowed},
+		"deleted grant":   {func(g gate) { g.Delete(model.KindGrant.Ref("acme", "tracker", "alice")) }, "no_grant", "no_grant", allowed},
 		"revocation":      {func(g gate) { g.Revoke("alice") }, "session_revoked", "session_revoked", allowed},
-		"disabled server": {func(g gate) { g.SetServer(policy.Server{Disabled: true}) }, "server_disabled", "server_disabled", "server_disabled"},
-		"deleted server":  {func(g gate) { g.Delete(policy.KindServer.Ref("acme", "tracker")) }, "session_revoked", "session_revoked", "session_revoked"},
+		"disabled server": {func(g gate) { g.SetServer(model.Server{Disabled: true}) }, "server_disabled", "server_disabled", "server_disabled"},
+		"deleted server":  {func(g gate) { g.Delete(model.KindServer.Ref("acme", "tracker")) }, "session_revoked", "session_revoked", "session_revoked"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			g, up, alice := scripted(t)
@@ -82,10 +82,10 @@ func TestRevocationEndsACallThatHasNoReplyYet(t *testing.T) {
 func TestExpiryEndsStreams(t *testing.T) {
 	gate, up, alice := scripted(t)
 	up.Script(holding(nil))
-	gate.SetGrant("alice", policy.Grant{ExpiresAt: time.Now().Add(time.Hour).UTC().Format(time.RFC3339)})
+	gate.SetGrant("alice", model.Grant{ExpiresAt: time.Now().Add(time.Hour).UTC().Format(time.RFC3339)})
 	open := alice.Call("get_issue")
 	up.WantReceived(t, 1)
-	gate.SetGrant("alice", policy.Grant{ExpiresAt: time.Now().Add(2 * time.Second).UTC().Format(time.RFC3339)})
+	gate.SetGrant("alice", model.Grant{ExpiresAt: time.Now().Add(2 * time.Second).UTC().Format(time.RFC3339)})
 	open.Want(200, "no_grant")
 	alice.Call("get_issue").Want(200, "no_grant")
 	up.WantReceived(t, 0)
@@ -96,7 +96,7 @@ func TestMovingAServerEndsOnlyEndlessStreams(t *testing.T) {
 	finish := make(chan struct{})
 	up.Script(holding(finish))
 	call, listen := alice.Call("get_issue"), alice.Request("subscriptions/listen", `{}`)
-	gate.SetServer(policy.Server{URL: up.URL + "/moved"})
+	gate.SetServer(model.Server{URL: up.URL + "/moved"})
 	close(finish)
 	listen.Want(200, "server_moved")
 	call.Want(200, allowed)

@@ -6,7 +6,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 )
 
 // Limits on the resources and prompts that one request names.
@@ -19,9 +19,9 @@ const (
 type Item struct{ Method, Name string }
 
 // itemKeys says which parameter names the item that a method is about.
-var itemKeys = map[string]string{policy.MethodReadResource: "uri", "resources/subscribe": "uri", policy.MethodGetPrompt: "name"}
+var itemKeys = map[string]string{MethodReadResource: "uri", "resources/subscribe": "uri", MethodGetPrompt: "name"}
 
-func itemName(holder Object, key string) (string, error) {
+func itemName(holder rawjson.Object, key string) (string, error) {
 	name, _ := holder.String(key)
 	if name == "" || len(name) > MaxItemBytes {
 		return "", fmt.Errorf("%q must be a string of 1 to %d bytes", key, MaxItemBytes)
@@ -29,7 +29,7 @@ func itemName(holder Object, key string) (string, error) {
 	return name, holder.Unambiguous(key)
 }
 
-func (m *Message) readItems(params Object) (err error) {
+func (m *Message) readItems(params rawjson.Object) (err error) {
 	switch key := itemKeys[m.Method]; {
 	case key != "":
 		m.Item, err = itemName(params, key)
@@ -42,12 +42,12 @@ func (m *Message) readItems(params Object) (err error) {
 }
 
 // readCompleted takes whatever the reference names, whichever type it claims.
-func (m *Message) readCompleted(params Object) error {
-	ref, err := child(params, "ref", "uri", "name")
+func (m *Message) readCompleted(params rawjson.Object) error {
+	ref, err := rawjson.Child(params, "ref", "uri", "name")
 	if err = errors.Join(err, params.Unambiguous("ref")); err != nil {
 		return err
 	}
-	for _, method := range []string{policy.MethodReadResource, policy.MethodGetPrompt} {
+	for _, method := range []string{MethodReadResource, MethodGetPrompt} {
 		// Some clients write the unused member as an empty string.
 		if key := itemKeys[method]; ref.Has(key) && string(ref.Get(key)) != `""` {
 			name, err := itemName(ref, key)
@@ -60,17 +60,17 @@ func (m *Message) readCompleted(params Object) error {
 	return nil
 }
 
-func (m *Message) readListenedResources(params Object) error {
+func (m *Message) readListenedResources(params rawjson.Object) error {
 	const key = "resourceSubscriptions"
-	wanted, err := child(params, "notifications", key)
+	wanted, err := rawjson.Child(params, "notifications", key)
 	if err != nil || !wanted.Has(key) {
 		return err
 	}
-	uris, valid := SplitArray(wanted.Get(key))
+	uris, valid := rawjson.SplitArray(wanted.Get(key))
 	valid = valid && len(uris) <= MaxItems
 	for _, uri := range uris {
 		if valid = valid && uri.Kind() == jsontext.KindString && len(uri) > 2 && len(uri) <= MaxItemBytes; valid {
-			m.Items = append(m.Items, Item{"resources/subscribe", unquote(uri)})
+			m.Items = append(m.Items, Item{"resources/subscribe", rawjson.Unquote(uri)})
 		}
 	}
 	if !valid {

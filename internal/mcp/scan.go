@@ -8,7 +8,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 )
 
 // Limits on the parts of a message that the gateway keeps or repeats.
@@ -73,8 +73,8 @@ func Scan(body []byte, maxDepth int) (msg Message, failure *Error) {
 
 // ScanEnvelope is the part of [Scan] that holds for any JSON-RPC. It reads only
 // the id and the method.
-func ScanEnvelope(body []byte, maxDepth int) (msg Message, top Object, failure *Error) {
-	top, err := parseObject(body, nil)
+func ScanEnvelope(body []byte, maxDepth int) (msg Message, top rawjson.Object, failure *Error) {
+	top, err := rawjson.ParseStrictObject(body)
 	if DeeperThan(body, maxDepth) {
 		return salvage(top), nil, invalid(CodeInvalidRequest, fmt.Errorf("the JSON is nested deeper than the limit of %d levels; flatten it", maxDepth))
 	}
@@ -93,7 +93,7 @@ func invalid(code int, err error) *Error {
 
 // salvage keeps the id that came before a syntax error, so that the client can
 // match the refusal to its request.
-func salvage(top Object) (msg Message) {
+func salvage(top rawjson.Object) (msg Message) {
 	if id := top.Get("id"); validID(id) {
 		msg.ID = id
 	}
@@ -108,11 +108,11 @@ func syntaxError(body []byte, err error) *Error {
 		offset, err = syntactic.ByteOffset, syntactic.Err
 	}
 	switch {
-	case errors.Is(err, errNotObject) && jsontext.Value(body).Kind() == jsontext.KindBeginArray:
+	case errors.Is(err, rawjson.ErrNotObject) && jsontext.Value(body).Kind() == jsontext.KindBeginArray:
 		return invalid(CodeInvalidRequest, errors.New("batches are not accepted; send one message in each POST"))
-	case errors.Is(err, errNotObject):
+	case errors.Is(err, rawjson.ErrNotObject):
 		return invalid(CodeInvalidRequest, errors.New("the body must be one JSON-RPC object"))
-	case errors.Is(err, errTrailing):
+	case errors.Is(err, rawjson.ErrTrailing):
 		return invalid(CodeParseError, errors.New("data follows the message; send one message in each POST"))
 	case errors.Is(err, jsontext.ErrDuplicateName):
 		return invalid(CodeInvalidRequest, fmt.Errorf("duplicate key at byte %d; give each key once", offset))
@@ -146,7 +146,7 @@ func validID(id jsontext.Value) bool {
 		(id.Kind() == jsontext.KindString || id.Kind() == jsontext.KindNumber && !bytes.ContainsAny(id, ".eE"))
 }
 
-func (m *Message) readEnvelope(top Object) error {
+func (m *Message) readEnvelope(top rawjson.Object) error {
 	if id := top.Get("id"); id != nil {
 		if !validID(id) {
 			return fmt.Errorf("the id must be a string or an integer, of at most %d bytes", MaxIDBytes)
@@ -182,26 +182,13 @@ func (m *Message) readEnvelope(top Object) error {
 	return nil
 }
 
-// child parses a member that must be an object, if it is there, and checks the
-// keys that will be read of it.
-func child(parent Object, name string, keys ...string) (Object, error) {
-	if !parent.Has(name) {
-		return nil, nil
-	}
-	obj := Split(parent.Get(name))
-	if obj == nil {
-		return nil, fmt.Errorf("%q must be an object", name)
-	}
-	return obj, obj.Unambiguous(keys...)
-}
-
-func (m *Message) readParams(top Object) error {
-	params, err := child(top, "params", "_meta", "arguments", "cursor", "notifications")
+func (m *Message) readParams(top rawjson.Object) error {
+	params, err := rawjson.Child(top, "params", "_meta", "arguments", "cursor", "notifications")
 	if err != nil {
 		return err
 	}
 	m.Paged, m.Arguments = params.Has("cursor"), params.Get("arguments")
-	if !policy.IsMCPMethod(m.Method) {
+	if !IsMethod(m.Method) {
 		m.Arguments = params.Without("_meta").Encode()
 	}
 	if err := m.readItems(params); err != nil {
@@ -227,16 +214,16 @@ func (m *Message) readParams(top Object) error {
 	return m.readMeta(params)
 }
 
-func (m *Message) readListenedTasks(params Object) error {
-	wanted, err := child(params, "notifications", "taskIds")
+func (m *Message) readListenedTasks(params rawjson.Object) error {
+	wanted, err := rawjson.Child(params, "notifications", "taskIds")
 	if err != nil || !wanted.Has("taskIds") {
 		return err
 	}
-	ids, valid := SplitArray(wanted.Get("taskIds"))
+	ids, valid := rawjson.SplitArray(wanted.Get("taskIds"))
 	valid = valid && len(ids) <= MaxTaskIDs
 	for _, id := range ids {
 		if valid = valid && id.Kind() == jsontext.KindString; valid {
-			m.Tasks = append(m.Tasks, unquote(id))
+			m.Tasks = append(m.Tasks, rawjson.Unquote(id))
 		}
 	}
 	if !valid {
@@ -245,13 +232,13 @@ func (m *Message) readListenedTasks(params Object) error {
 	return nil
 }
 
-func (m *Message) readMeta(params Object) error {
-	meta, err := child(params, "_meta", MetaRelatedTask)
+func (m *Message) readMeta(params rawjson.Object) error {
+	meta, err := rawjson.Child(params, "_meta", MetaRelatedTask)
 	if err != nil {
 		return err
 	}
 	m.TraceParent, _ = meta.String("traceparent")
-	related, err := child(meta, MetaRelatedTask, "taskId")
+	related, err := rawjson.Child(meta, MetaRelatedTask, "taskId")
 	if err != nil || related == nil {
 		return err
 	}

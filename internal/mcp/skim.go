@@ -22,7 +22,7 @@ type Skimmer struct {
 	place   place
 	// depth is 1 in the message, and 2 in its result.
 	depth     int
-	end       valueEnd
+	end       rawjson.ValueEnd
 	nameStart int
 	name      string
 	sawResult bool
@@ -57,20 +57,20 @@ func (s *Skimmer) Feed(data []byte) (free int) {
 		case pastBulk:
 			taken = len(rest)
 		case inBulk:
-			if taken, complete = s.end.find(rest); complete {
+			if taken, complete = s.end.Find(rest); complete {
 				s.place = beforeName
 			}
 			n += taken
 			free = n
 			continue
 		case inName, inValue:
-			taken, complete = s.end.find(rest)
+			taken, complete = s.end.Find(rest)
 		default:
 			taken = s.step(rest[0])
 		}
 		s.outline, n = append(s.outline, rest[:taken]...), n+taken
 		if complete && s.place == inName {
-			s.named(memberName(s.outline[s.nameStart:]))
+			s.named(rawjson.MemberName(s.outline[s.nameStart:]))
 		} else if complete {
 			s.place = beforeName
 		}
@@ -81,7 +81,7 @@ func (s *Skimmer) Feed(data []byte) (free int) {
 // step looks at a byte between names and values, and returns 1 if it is dealt with.
 func (s *Skimmer) step(c byte) int {
 	switch {
-	case isSeparator[c]:
+	case rawjson.IsSeparator(c):
 	case c == '{' && (s.place == beforeMessage || s.place == beforeValue && s.depth == 1 && s.name == "result"):
 		s.place, s.depth = beforeName, s.depth+1
 	case s.place == beforeValue:

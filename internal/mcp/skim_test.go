@@ -1,11 +1,10 @@
 package mcp
 
 import (
-	"bytes"
 	"reflect"
 	"testing"
 
-	"github.com/go-json-experiment/json/jsontext"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 )
 
 // skim feeds a message in pieces of a size, and returns its outline and what may go.
@@ -60,20 +59,20 @@ func FuzzSkimmer(f *testing.F) {
 		if whole, wholeSent := skim(message, len(message)+1); whole != outline || wholeSent != sent {
 			t.Fatalf("in pieces: %s and %s; whole: %s and %s", outline, sent, whole, wholeSent)
 		}
-		parsed, err := ParseObject([]byte(message))
+		parsed, err := rawjson.ParseObject([]byte(message))
 		if err != nil {
 			return
 		}
-		if _, err := ParseObject([]byte(sent)); err == nil || At([]byte(sent+"}}"), "result").Get("tools") != nil {
+		if _, err := rawjson.ParseObject([]byte(sent)); err == nil || rawjson.At([]byte(sent+"}}"), "result").Get("tools") != nil {
 			t.Fatalf("sent %s", sent)
 		}
-		read := func(message Object) (all []string) {
+		read := func(message rawjson.Object) (all []string) {
 			for _, m := range message {
-				if all = append(all, m.Name); m.Name != "result" || Split(m.Value) == nil {
+				if all = append(all, m.Name); m.Name != "result" || rawjson.Split(m.Value) == nil {
 					all = append(all, string(m.Value))
 					continue
 				}
-				for _, inner := range Split(m.Value) {
+				for _, inner := range rawjson.Split(m.Value) {
 					if all = append(all, inner.Name, inner.Value.Kind().String()); inner.Name == "task" || inner.Name == "tools" {
 						all = append(all, string(inner.Value))
 					}
@@ -81,7 +80,7 @@ func FuzzSkimmer(f *testing.F) {
 			}
 			return all
 		}
-		if seen, err := ParseObject([]byte(outline)); err != nil || !reflect.DeepEqual(read(seen), read(parsed)) {
+		if seen, err := rawjson.ParseObject([]byte(outline)); err != nil || !reflect.DeepEqual(read(seen), read(parsed)) {
 			t.Fatalf("the outline is %s (%v)", outline, err)
 		}
 	})
@@ -94,32 +93,13 @@ func FuzzSplit(f *testing.F) {
 	}
 	f.Add([]byte(` [ -1e5 ,null,"\\\\\"", {"":""},[] ] `))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		members := Split(data)
-		if want, err := ParseObject(data); err == nil && !reflect.DeepEqual(members, want) {
+		members := rawjson.Split(data)
+		if want, err := rawjson.ParseObject(data); err == nil && !reflect.DeepEqual(members, want) {
 			t.Fatalf("got %q, want %q", members, want)
 		}
-		elements, _ := SplitArray(data)
-		if want, err := ParseArray(data); err == nil && !reflect.DeepEqual(elements, want) {
+		elements, _ := rawjson.SplitArray(data)
+		if want, err := rawjson.ParseArray(data); err == nil && !reflect.DeepEqual(elements, want) {
 			t.Fatalf("got %q, want %q", elements, want)
 		}
 	})
-}
-
-func TestIsReadsEscapes(t *testing.T) {
-	for value, want := range map[string]bool{`"task"`: true, `"t\u0061sk"`: true, `"tasks"`: false, `["task"]`: false, `null`: false} {
-		if got := (Object{{"a", jsontext.Value(value)}}).Is("a", "task"); got != want {
-			t.Errorf("%s: got %v", value, got)
-		}
-	}
-}
-
-func TestAToolIsRememberedOnlyForItsVeryBytes(t *testing.T) {
-	list := []byte(`[{"name":"get_a","description":"one"}]`)
-	_, first, _ := ParseTools(list)
-	_, again, _ := ParseTools(bytes.Clone(list))
-	copy(list, bytes.Replace(list, []byte("one"), []byte("two"), 1))
-	_, changed, _ := ParseTools(list)
-	if again[0] != first[0] || first[0].Description != "one" || changed[0].Description != "two" || changed[0].Digest == first[0].Digest {
-		t.Errorf("got %+v, %+v and %+v", first[0], again[0], changed[0])
-	}
 }

@@ -94,3 +94,11 @@ func (e *Error) Response(id jsontext.Value) []byte {
 	}{"2.0", id, e}, jsontext.AllowInvalidUTF8(true), jsontext.PreserveRawStrings(true))
 	return data
 }
+
+// IDKey is the same for two spellings of one JSON-RPC id.
+func IDKey(id jsontext.Value) string {
+	if text, err := jsontext.AppendUnquote(nil, id); err == nil {
+		return `"` + string(text)
+	}
+	return string(id)
+}

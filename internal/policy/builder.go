@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/radix"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Errors from changing a [Snapshot].
@@ -37,7 +38,7 @@ func (b *Builder) Snapshot() *Snapshot {
 }
 
 // Get returns an object as it is now, or nil.
-func (b *Builder) Get(ref Ref) *Entry { return b.next.Get(ref) }
+func (b *Builder) Get(ref model.Ref) *Entry { return b.next.Get(ref) }
 
 // Put adds or replaces an object, which must be valid and have its defaults set.
 // If it fails, nothing has changed.
@@ -60,25 +61,25 @@ func (b *Builder) Put(e Entry) error {
 }
 
 // checkRoom refuses an object that has no owner, or that claims what another has.
-func (s *Snapshot) checkRoom(ref Ref, obj Object) error {
+func (s *Snapshot) checkRoom(ref model.Ref, obj model.Object) error {
 	if parent := ref.Parent(); parent.Kind != nil && s.Get(parent) == nil {
 		return fmt.Errorf("%s %w: create it first, and refer to its name attribute so that Terraform keeps that order", parent, ErrNoParent)
 	}
 	switch o := obj.(type) {
-	case *Host:
-		if other := s.authorities.get(o.authority()); other != "" && other != o.Name {
-			return fmt.Errorf("%w: host %q already answers at %s; give each host a name or port of its own", ErrConflict, other, o.authority())
+	case *model.Host:
+		if other := s.authorities.get(o.Authority()); other != "" && other != o.Name {
+			return fmt.Errorf("%w: host %q already answers at %s; give each host a name or port of its own", ErrConflict, other, o.Authority())
 		}
-	case *Entity:
-		if other := s.Host(o.Host).controls.entities.get(o.uid().String()); other != nil && other.name != o.Name {
-			return fmt.Errorf("%w: entity %q already declares %s; put all its attributes there", ErrConflict, other.name, o.uid())
+	case *model.Entity:
+		if other := s.Host(o.Host).controls.entities.get(o.UID().String()); other != nil && other.name != o.Name {
+			return fmt.Errorf("%w: entity %q already declares %s; put all its attributes there", ErrConflict, other.name, o.UID())
 		}
 	}
 	return s.checkEndpointFree(ref)
 }
 
 // Delete removes an object, if it is there, and all that it owns.
-func (b *Builder) Delete(ref Ref) {
+func (b *Builder) Delete(ref model.Ref) {
 	s, path := &b.next, ref.Path()
 	old := s.AtPath(path)
 	if old == nil {
@@ -89,7 +90,7 @@ func (b *Builder) Delete(ref Ref) {
 		s.entries.delete(b.draft, owned.Object.Ref().Path())
 	}
 	switch {
-	case ref.Kind == KindHost:
+	case ref.Kind == model.KindHost:
 		s.authorities.delete(b.draft, s.Host(ref.Host()).authority)
 		s.hosts.delete(b.draft, ref.Host())
 	case !ref.Kind.IsGlobal():
@@ -106,4 +107,21 @@ func (b *Builder) editHost(name string) *HostPolicy {
 		b.next.hosts.set(b.draft, name, host)
 	}
 	return host
+}
+
+// checkEndpointFree keeps servers and bundles apart, since both are served at /mcp/NAME.
+func (s *Snapshot) checkEndpointFree(ref model.Ref) error {
+	var other model.Ref
+	switch ref.Kind {
+	case model.KindServer:
+		other = model.KindBundle.Ref(ref.Names()...)
+	case model.KindBundle:
+		other = model.KindServer.Ref(ref.Names()...)
+	default:
+		return nil
+	}
+	if s.Get(other) != nil {
+		return fmt.Errorf("%w: %s has that name already, and a bundle and a server cannot share one; choose another", ErrConflict, other)
+	}
+	return nil
 }

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/radix"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // DynamicGrant is the grant that the audit log names for calls to a server
@@ -58,7 +59,7 @@ func (h *HostPolicy) DynamicServer(sub *Subject, rawURL string) (ServerPolicy, e
 	if !h.MayBring(sub) {
 		return ServerPolicy{}, ErrDynamicOff
 	}
-	canonical, err := CanonicalURL(rawURL)
+	canonical, err := model.CanonicalURL(rawURL)
 	if err != nil {
 		return ServerPolicy{}, err
 	}
@@ -73,20 +74,22 @@ func (h *HostPolicy) DynamicServer(sub *Subject, rawURL string) (ServerPolicy, e
 		}
 	}
 	toggle := h.Dynamic.Object
-	if name := strings.TrimSuffix(endpoint.Hostname(), "."); !inDomains(toggle.AllowedDomains, name) {
+	if name := strings.TrimSuffix(endpoint.Hostname(), "."); !model.InDomains(toggle.AllowedDomains, name) {
 		return ServerPolicy{}, fmt.Errorf("%s is not among the domains that your administrators allow", name)
 	}
-	if err := CheckSecureURL(canonical); err != nil {
+	if err := model.CheckSecureURL(canonical); err != nil {
 		return ServerPolicy{}, err
 	}
 	sum := sha256.Sum256([]byte(sub.Human + "\x00" + canonical))
-	server := &Server{Host: h.Name, Name: dynamicPrefix + hex.EncodeToString(sum[:16]), URL: canonical, Classification: Cautious}
+	server := &model.Server{Host: h.Name, Name: dynamicPrefix + hex.EncodeToString(sum[:16]), URL: canonical, Classification: model.Cautious}
 	rules := new(serverRules)
 	rules.declare(server, h.Dynamic.Born)
-	rules.grants.add(new(radix.Draft), &Grant{Name: DynamicGrant, Human: sub.Human, MaxTrust: toggle.MaxTrust})
+	rules.grants.add(new(radix.Draft), &model.Grant{Name: DynamicGrant, Human: sub.Human, MaxTrust: toggle.MaxTrust})
 	return ServerPolicy{serverRules: rules, Tenant: h}, nil
 }
 
 // sameSite reports whether two URLs may well be one service: the same host and
 // port, or the same host on the two default ports.
-func sameSite(a, b *url.URL) bool { return authorityKey(Address(a)) == authorityKey(Address(b)) }
+func sameSite(a, b *url.URL) bool {
+	return model.AuthorityKey(Address(a)) == model.AuthorityKey(Address(b))
+}

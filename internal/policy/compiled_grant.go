@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/radix"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // grantRule is a grant as decisions read it. It is small, and shares its terms
@@ -20,16 +21,16 @@ type grantRule struct {
 	human, agent, team string
 	expires            *time.Time
 	name               string
-	declared           *Grant
+	declared           *model.Grant
 }
 
-// terms is what a grant allows and denies, whoever has it. The fields are those of [Grant].
+// terms is what a grant allows and denies, whoever has it. The fields are those of [model.Grant].
 type terms struct {
 	Disabled, RequireBoundTokens  bool
-	MaxTrust                      Trust
-	AllowedEffects                []Effect
+	MaxTrust                      model.Trust
+	AllowedEffects                []model.Effect
 	AllowTools, DenyTools         []string
-	ToolTrust                     map[string]Trust
+	ToolTrust                     map[string]model.Trust
 	AllowResources, DenyResources []string
 	AllowPrompts, DenyPrompts     []string
 }
@@ -38,7 +39,7 @@ type terms struct {
 // immutable, and one that is pushed out is merely no longer shared.
 var recentTerms [1024]atomic.Pointer[terms]
 
-func termsOf(g *Grant) *terms {
+func termsOf(g *model.Grant) *terms {
 	t := &terms{
 		Disabled: g.Disabled, RequireBoundTokens: g.RequireBoundTokens, MaxTrust: g.MaxTrust, AllowedEffects: g.AllowedEffects,
 		AllowTools: g.AllowTools, DenyTools: g.DenyTools, ToolTrust: g.ToolTrust,
@@ -66,9 +67,9 @@ type grantIndex struct{ personal, general radix.Table }
 
 func generalKey(agent, team uint64) uint64 { return agent + bits.RotateLeft64(team, 29) }
 
-func (x *grantIndex) place(g *Grant) (*radix.Table, uint64) {
+func (x *grantIndex) place(g *model.Grant) (*radix.Table, uint64) {
 	if g.Human != "" {
-		return &x.personal, hash(FoldEmail(g.Human))
+		return &x.personal, hash(model.FoldEmail(g.Human))
 	}
 	return &x.general, generalKey(hash(g.Agent), hash(g.Team))
 }
@@ -79,17 +80,17 @@ func filed(table radix.Table, key uint64) *grantRule {
 	return first
 }
 
-func (x *grantIndex) add(d *radix.Draft, g *Grant) {
+func (x *grantIndex) add(d *radix.Draft, g *model.Grant) {
 	table, key := x.place(g)
-	rule := &grantRule{terms: termsOf(g), next: filed(*table, key), human: FoldEmail(g.Human), agent: g.Agent, team: g.Team, name: g.Name, declared: g}
+	rule := &grantRule{terms: termsOf(g), next: filed(*table, key), human: model.FoldEmail(g.Human), agent: g.Agent, team: g.Team, name: g.Name, declared: g}
 	if g.ExpiresAt != "" {
-		expires, _ := ParseTime(g.ExpiresAt)
+		expires, _ := model.ParseTime(g.ExpiresAt)
 		rule.expires = &expires
 	}
 	*table = table.With(d, key, rule)
 }
 
-func (x *grantIndex) remove(d *radix.Draft, g *Grant) {
+func (x *grantIndex) remove(d *radix.Draft, g *model.Grant) {
 	table, key := x.place(g)
 	var first *grantRule
 	link, rule := &first, filed(*table, key)

@@ -8,34 +8,35 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/radix"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // HostPolicy is one host's part of a [Snapshot]. Nothing in it refers to
 // another host.
 type HostPolicy struct {
-	*Host
+	*model.Host
 	// Born tells this host from an earlier one of the same name.
 	Born uint64
 	// Origin is the normal form of the host's URL.
 	Origin string
 	// The parsed forms of the host's durations.
 	IdleTimeout, MaxLifetime, TokenLifetime time.Duration
-	Dynamic                                 Declaration[*DynamicMCP]
+	Dynamic                                 Declaration[*model.DynamicMCP]
 
 	authority  string
 	origins    map[string]bool
 	servers    index[*serverRules]
-	bundles    index[Declaration[*Bundle]]
-	teams      index[*Team]
-	users      index[Declaration[*User]] // by folded address
-	providers  index[Declaration[*IdentityProvider]]
+	bundles    index[Declaration[*model.Bundle]]
+	teams      index[*model.Team]
+	users      index[Declaration[*model.User]] // by folded address
+	providers  index[Declaration[*model.IdentityProvider]]
 	agents     index[*DeclaredAgent]
-	issuers    index[Declaration[*TrustedIssuer]]
+	issuers    index[Declaration[*model.TrustedIssuer]]
 	invariants []*invariantRule // by name
 	controls   controls
-	byMember   memberships         // by folded address
-	byGroup    memberships         // by identity-provider group
-	exclusive  []*IdentityProvider // those with exclusive domains
+	byMember   memberships               // by folded address
+	byGroup    memberships               // by identity-provider group
+	exclusive  []*model.IdentityProvider // those with exclusive domains
 
 	// draft is that of the [Builder] which made this copy, and alone may change it.
 	draft *radix.Draft
@@ -81,78 +82,78 @@ func (h *HostPolicy) inTeam(sub *Subject, team string) bool {
 
 // put adds an object to a private copy of the host. old is what it replaces.
 func (h *HostPolicy) put(e Entry, old *Entry) {
-	if old != nil && old.Object.Ref().Kind != KindServer {
+	if old != nil && old.Object.Ref().Kind != model.KindServer {
 		h.remove(old.Object)
 	}
 	switch o := e.Object.(type) {
-	case *Host:
+	case *model.Host:
 		h.Host, h.Born = o, e.Born
-		h.IdleTimeout, h.MaxLifetime = duration(o.SessionIdleTimeout), duration(o.SessionMaxLifetime)
-		h.TokenLifetime = duration(o.AccessTokenLifetime)
-		h.Origin, _ = CanonicalOrigin(o.URL)
-		h.authority = o.authority()
+		h.IdleTimeout, h.MaxLifetime = model.DurationOf(o.SessionIdleTimeout), model.DurationOf(o.SessionMaxLifetime)
+		h.TokenLifetime = model.DurationOf(o.AccessTokenLifetime)
+		h.Origin, _ = model.CanonicalOrigin(o.URL)
+		h.authority = o.Authority()
 		h.origins = setOf(o.AllowedOrigins, func(s string) string {
-			origin, _ := BrowserOrigin(s)
+			origin, _ := model.BrowserOrigin(s)
 			return origin
 		})
-	case *Server:
+	case *model.Server:
 		h.editServer(o.Name).declare(o, e.Born)
-	case *Grant:
+	case *model.Grant:
 		h.editServer(o.Server).grants.add(h.draft, o)
-	case *ToolOverride:
+	case *model.ToolOverride:
 		h.editServer(o.Server).overrides.set(h.draft, o.Tool, o)
-	case *Team:
+	case *model.Team:
 		h.teams.set(h.draft, o.Name, o)
 		h.setMembers(o, true)
-	case *DynamicMCP:
-		h.Dynamic = Declaration[*DynamicMCP]{o, e.Born}
-	case *Invariant:
-		h.invariants = inserted(h.invariants, &invariantRule{o, setOf(o.Humans, FoldEmail), setOf(o.ExceptHumans, FoldEmail)})
-	case *User:
-		h.users.set(h.draft, FoldEmail(o.Email), Declaration[*User]{o, e.Born})
-	case *IdentityProvider:
-		h.providers.set(h.draft, o.Name, Declaration[*IdentityProvider]{o, e.Born})
+	case *model.DynamicMCP:
+		h.Dynamic = Declaration[*model.DynamicMCP]{o, e.Born}
+	case *model.Invariant:
+		h.invariants = inserted(h.invariants, &invariantRule{o, setOf(o.Humans, model.FoldEmail), setOf(o.ExceptHumans, model.FoldEmail)})
+	case *model.User:
+		h.users.set(h.draft, model.FoldEmail(o.Email), Declaration[*model.User]{o, e.Born})
+	case *model.IdentityProvider:
+		h.providers.set(h.draft, o.Name, Declaration[*model.IdentityProvider]{o, e.Born})
 		if len(o.ExclusiveDomains) > 0 {
 			h.exclusive = inserted(h.exclusive, o)
 		}
-	case *Agent:
+	case *model.Agent:
 		h.agents.set(h.draft, o.Name, declareAgent(o, e.Born))
-	case *TrustedIssuer:
-		h.issuers.set(h.draft, o.Name, Declaration[*TrustedIssuer]{o, e.Born})
-	case *Bundle:
-		h.bundles.set(h.draft, o.Name, Declaration[*Bundle]{o, e.Born})
+	case *model.TrustedIssuer:
+		h.issuers.set(h.draft, o.Name, Declaration[*model.TrustedIssuer]{o, e.Born})
+	case *model.Bundle:
+		h.bundles.set(h.draft, o.Name, Declaration[*model.Bundle]{o, e.Born})
 	default:
 		h.controls.put(h.draft, o)
 	}
 }
 
 // remove takes an object out of a private copy of the host.
-func (h *HostPolicy) remove(obj Object) {
+func (h *HostPolicy) remove(obj model.Object) {
 	switch o := obj.(type) {
-	case *Host: // put sets all of its fields anew
-	case *Server:
+	case *model.Host: // put sets all of its fields anew
+	case *model.Server:
 		h.servers.delete(h.draft, o.Name)
-	case *Grant:
+	case *model.Grant:
 		h.editServer(o.Server).grants.remove(h.draft, o)
-	case *ToolOverride:
+	case *model.ToolOverride:
 		h.editServer(o.Server).overrides.delete(h.draft, o.Tool)
-	case *Team:
+	case *model.Team:
 		h.teams.delete(h.draft, o.Name)
 		h.setMembers(o, false)
-	case *DynamicMCP:
-		h.Dynamic = Declaration[*DynamicMCP]{}
-	case *Invariant:
+	case *model.DynamicMCP:
+		h.Dynamic = Declaration[*model.DynamicMCP]{}
+	case *model.Invariant:
 		h.invariants = removed(h.invariants, o)
-	case *User:
-		h.users.delete(h.draft, FoldEmail(o.Email))
-	case *IdentityProvider:
+	case *model.User:
+		h.users.delete(h.draft, model.FoldEmail(o.Email))
+	case *model.IdentityProvider:
 		h.providers.delete(h.draft, o.Name)
 		h.exclusive = removed(h.exclusive, o)
-	case *Agent:
+	case *model.Agent:
 		h.agents.delete(h.draft, o.Name)
-	case *TrustedIssuer:
+	case *model.TrustedIssuer:
 		h.issuers.delete(h.draft, o.Name)
-	case *Bundle:
+	case *model.Bundle:
 		h.bundles.delete(h.draft, o.Name)
 	default:
 		h.controls.remove(h.draft, o)
@@ -170,9 +171,9 @@ func (h *HostPolicy) editServer(name string) *serverRules {
 	return rules
 }
 
-func (h *HostPolicy) setMembers(t *Team, in bool) {
+func (h *HostPolicy) setMembers(t *model.Team, in bool) {
 	for _, member := range t.Members {
-		h.byMember.set(h.draft, FoldEmail(member), t.Name, in)
+		h.byMember.set(h.draft, model.FoldEmail(member), t.Name, in)
 	}
 	for _, group := range t.IDPGroups {
 		h.byGroup.set(h.draft, group, t.Name, in)
@@ -180,12 +181,12 @@ func (h *HostPolicy) setMembers(t *Team, in bool) {
 }
 
 // inserted returns a copy of a list with one more entry, in the order of their IDs.
-func inserted[T Object](list []T, entry T) []T {
+func inserted[T model.Object](list []T, entry T) []T {
 	i, _ := slices.BinarySearchFunc(list, entry.Ref().ID(), func(e T, id string) int { return strings.Compare(e.Ref().ID(), id) })
 	return slices.Insert(slices.Clone(list), i, entry)
 }
 
 // removed returns a copy of a list without an object.
-func removed[T Object](list []T, obj Object) []T {
+func removed[T model.Object](list []T, obj model.Object) []T {
 	return slices.DeleteFunc(slices.Clone(list), func(e T) bool { return e.Ref() == obj.Ref() })
 }

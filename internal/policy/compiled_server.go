@@ -2,9 +2,13 @@ package policy
 
 import (
 	"net/url"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/radix"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // ServerPolicy is one server's part of a [Snapshot], seen from its host.
@@ -16,7 +20,7 @@ type ServerPolicy struct {
 }
 
 type serverRules struct {
-	*Server
+	*model.Server
 	// Born tells this server from an earlier one of the same name.
 	Born uint64
 	// Endpoint is the parsed URL. It is shared and must not be changed.
@@ -24,16 +28,33 @@ type serverRules struct {
 	// Silence is the parsed Timeout, or 0 where none is declared.
 	Silence time.Duration
 
-	actions   []*Tool
-	overrides index[*ToolOverride]
+	actions   []*classify.Tool
+	overrides index[*model.ToolOverride]
 	grants    grantIndex
 
 	// draft is as in [HostPolicy].
 	draft *radix.Draft
 }
 
-func (s *serverRules) declare(server *Server, born uint64) {
-	s.Server, s.Born, s.Silence = server, born, duration(server.Timeout)
-	s.actions = actionTools(server.Actions)
+func (s *serverRules) declare(server *model.Server, born uint64) {
+	s.Server, s.Born, s.Silence = server, born, model.DurationOf(server.Timeout)
+	s.actions = classify.ActionTools(server.Actions)
 	s.Endpoint, _ = url.Parse(server.URL)
+}
+
+// FixedTools returns, in name order, the tools of a server that lists none itself.
+func (s *serverRules) FixedTools() []*classify.Tool {
+	if s.Protocol == model.A2A {
+		return classify.A2ATools()
+	}
+	return s.actions
+}
+
+// FixedTool returns one of [serverRules.FixedTools], or nil.
+func (s *serverRules) FixedTool(name string) *classify.Tool {
+	tools := s.FixedTools()
+	if i, ok := slices.BinarySearchFunc(tools, name, func(t *classify.Tool, name string) int { return strings.Compare(t.Name, name) }); ok {
+		return tools[i]
+	}
+	return nil
 }

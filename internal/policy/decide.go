@@ -4,11 +4,15 @@ import (
 	"cmp"
 	"slices"
 	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Subject is who makes a call, and within which limits.
 type Subject struct {
-	// Human is the person's address, passed through [FoldEmail].
+	// Human is the person's address, passed through [model.FoldEmail].
 	Human string
 	// Agent is the agent's verified identity. A name that a client merely
 	// claims must never be put here.
@@ -16,7 +20,7 @@ type Subject struct {
 	// Groups are the person's groups at the identity provider.
 	Groups []string
 	// Trust is the level that the person consented to.
-	Trust Trust
+	Trust model.Trust
 	// Scope is the session's ceiling: the only tools that it may call, by
 	// exact name. Nil sets none.
 	Scope []string
@@ -46,7 +50,7 @@ type Request struct {
 	Method string
 	// Tool is the definition of the tool being called, or nil if the server
 	// does not list that name.
-	Tool *Tool
+	Tool *classify.Tool
 	// Item is the resource or prompt that is asked for. With none, the question
 	// is whether any could be.
 	Item string
@@ -79,10 +83,10 @@ type Decision struct {
 	Grant string
 	// Rule is the invariant that refused what the grant allows.
 	Rule   string
-	Effect Effect
+	Effect model.Effect
 	// Required is the trust that the call needs, and Effective what the caller
 	// has: the lower of the grant's ceiling and the consented level.
-	Required, Effective Trust
+	Required, Effective model.Trust
 }
 
 // Decide judges a request. The first step that fails gives the reason. The
@@ -94,7 +98,7 @@ func (s *ServerPolicy) Decide(req *Request) Decision {
 	if !d.Allowed || req.Via == nil && (req.Tool == nil || req.Tool.Implies == "") {
 		return d
 	}
-	tools := []*Tool{req.Tool}
+	tools := []*classify.Tool{req.Tool}
 	if req.Tool != nil && req.Tool.Implies != "" {
 		tools = append(tools, s.FixedTool(req.Tool.Implies))
 	}
@@ -105,8 +109,8 @@ func (s *ServerPolicy) Decide(req *Request) Decision {
 			if !also.Allowed {
 				return also
 			}
-			d.Gate, d.Effective = max(d.Gate, also.Gate), lowerTrust(d.Effective, also.Effective)
-			if d.Required = higherTrust(d.Required, also.Required); also.Effect.Danger() > d.Effect.Danger() {
+			d.Gate, d.Effective = max(d.Gate, also.Gate), model.LowerTrust(d.Effective, also.Effective)
+			if d.Required = model.HigherTrust(d.Required, also.Required); also.Effect.Danger() > d.Effect.Danger() {
 				d.Effect = also.Effect
 			}
 		}
@@ -135,7 +139,7 @@ func (s *ServerPolicy) decideAlone(req *Request) Decision {
 			d.Allowed, d.Reason, d.Rule = false, InvariantViolated, v.Name
 		}
 	}
-	if d.Allowed && d.Effect.Danger() > Read.Danger() {
+	if d.Allowed && d.Effect.Danger() > model.Read.Danger() {
 		s.restrictChanges(req, &d)
 	}
 	if !d.Allowed {
@@ -147,36 +151,37 @@ func (s *ServerPolicy) decideAlone(req *Request) Decision {
 // restrictChanges applies what holds only for calls that change something.
 func (s *ServerPolicy) restrictChanges(req *Request, d *Decision) {
 	switch {
-	case s.Tenant.RequireGuard && d.Effect != Write && s.Tenant.GuardsFor(s.Called(req, d.Effect)) == nil:
+	case s.Tenant.RequireGuard && d.Effect != model.Write && s.Tenant.GuardsFor(s.Called(req, d.Effect)) == nil:
 		d.Allowed, d.Reason = false, GuardUnavailable
-	case s.SessionMode == ReadOnly && d.Effect == Admin:
+	case s.SessionMode == model.ReadOnly && d.Effect == model.Admin:
 		d.Allowed, d.Reason = false, ElevationRefused
-	case s.SessionMode == ReadOnly:
+	case s.SessionMode == model.ReadOnly:
 		d.Gate = max(d.Gate, Elevation)
 	}
 }
 
-func (s *ServerPolicy) effectOf(method string) (effect Effect, known bool) {
-	if method == MethodCallTool {
-		return noEffect, true
+func (s *ServerPolicy) effectOf(method string) (effect model.Effect, known bool) {
+	switch {
+	case mcp.Reads(method):
+		return model.Read, true
+	case mcp.IsMethod(method):
+		return model.NoEffect, true
 	}
-	if effect, known = methods[method]; !known {
-		effect, known = s.ExtraMethods[method]
-	}
+	effect, known = s.ExtraMethods[method]
 	return effect, known
 }
 
 func (s *ServerPolicy) decideByGrants(req *Request, grants []*grantRule) Decision {
-	if req.Method == MethodCallTool {
+	if req.Method == mcp.MethodCallTool {
 		return s.decideTool(req, grants)
 	}
 	effect, _ := s.effectOf(req.Method)
 	need := Decision{Effect: effect}
-	if effect != noEffect {
+	if effect != model.NoEffect {
 		need.Required = effect.DefaultTrust()
 	}
 	for _, g := range grants {
-		if _, deny := g.itemPatterns(req.Method); req.Item != "" && itemDenied(deny, req.Item) && (need.Grant == "" || g.name < need.Grant) {
+		if _, deny := g.itemPatterns(req.Method); req.Item != "" && model.ItemDenied(deny, req.Item) && (need.Grant == "" || g.name < need.Grant) {
 			_, need.Reason = itemReasons(req.Method)
 			need.Grant = g.name
 		}
@@ -208,8 +213,8 @@ func (s *ServerPolicy) decideTool(req *Request, grants []*grantRule) Decision {
 		d.Reason = OutsideScope
 	default:
 		for _, g := range grants {
-			if matchAny(g.DenyTools, tool.Name) && (d.Grant == "" || g.name < d.Grant) {
-				d.Reason, d.Grant, d.Effective = ToolDenied, g.name, lowerTrust(g.MaxTrust, req.Trust)
+			if model.MatchAny(g.DenyTools, tool.Name) && (d.Grant == "" || g.name < d.Grant) {
+				d.Reason, d.Grant, d.Effective = ToolDenied, g.name, model.LowerTrust(g.MaxTrust, req.Trust)
 			}
 		}
 	}
@@ -221,7 +226,7 @@ func (s *ServerPolicy) decideTool(req *Request, grants []*grantRule) Decision {
 
 // MatchesPin reports whether a definition is the reviewed one. On a server
 // with no pins, every definition is.
-func (s *ServerPolicy) MatchesPin(tool *Tool) bool {
+func (s *ServerPolicy) MatchesPin(tool *classify.Tool) bool {
 	pin, pinned := s.PinnedTools[tool.Name]
 	return s.PinnedTools == nil || pinned && pin == tool.Digest
 }
@@ -230,7 +235,7 @@ func (s *ServerPolicy) MatchesPin(tool *Tool) bool {
 // subject's list. Unless the host lists all, that is when it can be called.
 // A definition that differs from its pin is never shown.
 func (s *ServerPolicy) Lists(req *Request) bool {
-	if s.Tenant.ToolListing == ListAll {
+	if s.Tenant.ToolListing == model.ListAll {
 		return s.MatchesPin(req.Tool)
 	}
 	return s.Decide(req).Allowed
@@ -257,25 +262,25 @@ func bestGrant(grants []*grantRule, need Decision, req *Request) (best Decision)
 
 // try completes d, which states the effect and trust needed, under one grant.
 func (g *grantRule) try(d Decision, req *Request) Decision {
-	d.Grant, d.Effective = g.name, lowerTrust(g.MaxTrust, req.Trust)
+	d.Grant, d.Effective = g.name, model.LowerTrust(g.MaxTrust, req.Trust)
 	items, _ := g.itemPatterns(req.Method)
-	var tool *Tool
-	if req.Method == MethodCallTool {
+	var tool *classify.Tool
+	if req.Method == mcp.MethodCallTool {
 		tool = req.Tool
 		for pattern, trust := range g.ToolTrust {
-			if Match(pattern, tool.Name) {
-				d.Required = higherTrust(d.Required, trust)
+			if model.Match(pattern, tool.Name) {
+				d.Required = model.HigherTrust(d.Required, trust)
 			}
 		}
 	}
 	switch {
-	case tool != nil && g.AllowTools != nil && !matchAny(g.AllowTools, tool.Name):
+	case tool != nil && g.AllowTools != nil && !model.MatchAny(g.AllowTools, tool.Name):
 		d.Reason = ToolNotGranted
-	case items != nil && (len(items) == 0 || req.Item != "" && !itemAllowed(items, req.Item)):
+	case items != nil && (len(items) == 0 || req.Item != "" && !model.ItemAllowed(items, req.Item)):
 		d.Reason, _ = itemReasons(req.Method)
-	case d.Effect != noEffect && g.AllowedEffects != nil && !slices.Contains(g.AllowedEffects, d.Effect):
+	case d.Effect != model.NoEffect && g.AllowedEffects != nil && !slices.Contains(g.AllowedEffects, d.Effect):
 		d.Reason = SideEffectNotAllowed
-	case d.Effective.Rank() < max(d.Required.Rank(), Low.Rank()):
+	case d.Effective.Rank() < max(d.Required.Rank(), model.Low.Rank()):
 		d.Reason = TrustTooLow
 	case g.RequireBoundTokens && req.Bearer:
 		d.Reason = BindingRequired
@@ -283,4 +288,14 @@ func (g *grantRule) try(d Decision, req *Request) Decision {
 		d.Allowed, d.Reason = true, Granted
 	}
 	return d
+}
+
+// Acts reports whether a method itself does or reads something, as opposed to
+// those that set up, list, or follow up an earlier call. Controls look at these.
+func (s *ServerPolicy) Acts(method string) bool {
+	switch method {
+	case mcp.MethodCallTool, mcp.MethodReadResource, mcp.MethodGetPrompt, "resources/subscribe":
+		return true
+	}
+	return s.Exists() && s.ExtraMethods[method] != ""
 }

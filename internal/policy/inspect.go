@@ -6,12 +6,15 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // What follows lets previews look inside the decision without repeating it.
 
 // Team returns a team, or nil.
-func (h *HostPolicy) Team(name string) *Team {
+func (h *HostPolicy) Team(name string) *model.Team {
 	if h == nil {
 		return nil
 	}
@@ -19,7 +22,7 @@ func (h *HostPolicy) Team(name string) *Team {
 }
 
 // Invariants returns the host's invariants in name order.
-func (h *HostPolicy) Invariants() (all []*Invariant) {
+func (h *HostPolicy) Invariants() (all []*model.Invariant) {
 	if h != nil {
 		for _, v := range h.invariants {
 			all = append(all, v.Invariant)
@@ -60,7 +63,7 @@ func (s *ServerPolicy) Methods() []string {
 	if !s.Exists() || !s.ListsTools() {
 		return nil
 	}
-	return append([]string{MethodReadResource}, slices.Sorted(maps.Keys(s.ExtraMethods))...)
+	return append([]string{mcp.MethodReadResource}, slices.Sorted(maps.Keys(s.ExtraMethods))...)
 }
 
 func (s *ServerPolicy) sortedGrants(sub *Subject, now time.Time) []*grantRule {
@@ -76,7 +79,7 @@ func (s *ServerPolicy) sortedGrants(sub *Subject, now time.Time) []*grantRule {
 }
 
 // Matching returns the enabled, unexpired grants that match a subject, in name order.
-func (s *ServerPolicy) Matching(sub *Subject, now time.Time) (all []*Grant) {
+func (s *ServerPolicy) Matching(sub *Subject, now time.Time) (all []*model.Grant) {
 	for _, g := range s.sortedGrants(sub, now) {
 		all = append(all, g.declared)
 	}
@@ -85,7 +88,7 @@ func (s *ServerPolicy) Matching(sub *Subject, now time.Time) (all []*Grant) {
 
 // GrantsOpenTo returns every grant but those to other people than these, whose
 // addresses are folded.
-func (s *ServerPolicy) GrantsOpenTo(humans map[string]bool) (all []*Grant) {
+func (s *ServerPolicy) GrantsOpenTo(humans map[string]bool) (all []*model.Grant) {
 	if !s.Exists() {
 		return nil
 	}
@@ -140,7 +143,7 @@ func (s *ServerPolicy) EachGrant(req *Request) (all []Decision) {
 
 // Forbidding returns the names of all the invariants that forbid a request,
 // whose decision has this effect.
-func (s *ServerPolicy) Forbidding(req *Request, effect Effect) (names []string) {
+func (s *ServerPolicy) Forbidding(req *Request, effect model.Effect) (names []string) {
 	for _, v := range s.Tenant.invariants {
 		if v.forbids(s, req, effect) {
 			names = append(names, v.Name)
@@ -150,36 +153,61 @@ func (s *ServerPolicy) Forbidding(req *Request, effect Effect) (names []string) 
 }
 
 // Selects reports whether a control could have a say in a call.
-func Selects(control Object, c Called) bool {
+func Selects(control model.Object, c model.Called) bool {
 	switch o := control.(type) {
-	case *Rule:
-		return c.inScope(o.Servers, o.Tools, nil)
-	case *SequenceRule:
+	case *model.Rule:
+		return c.InScope(o.Servers, o.Tools, nil)
+	case *model.SequenceRule:
 		return o.Restricts(c)
-	case *RateLimit:
-		return c.inScope(o.Servers, o.Tools, o.Effects)
-	case *Guard:
-		return c.inScope(o.Servers, nil, nil)
-	case *ApprovalPolicy:
-		return c.inScope(o.Servers, o.Tools, o.Effects)
-	case *DataPolicy:
-		return c.inScope(o.Servers, o.Tools, nil)
+	case *model.RateLimit:
+		return c.InScope(o.Servers, o.Tools, o.Effects)
+	case *model.Guard:
+		return c.InScope(o.Servers, nil, nil)
+	case *model.ApprovalPolicy:
+		return c.InScope(o.Servers, o.Tools, o.Effects)
+	case *model.DataPolicy:
+		return c.InScope(o.Servers, o.Tools, nil)
 	}
 	return true
 }
 
 // NamesTeam reports whether a control mentions a team.
-func NamesTeam(control Object, team string) bool {
+func NamesTeam(control model.Object, team string) bool {
 	quoted := `"` + team + `"`
 	switch o := control.(type) {
-	case *Rule:
+	case *model.Rule:
 		return strings.Contains(o.Cedar, quoted)
-	case *RateLimit:
+	case *model.RateLimit:
 		return slices.Contains(o.Teams, team)
-	case *ApprovalPolicy:
+	case *model.ApprovalPolicy:
 		return slices.Contains(o.Teams, team)
-	case *DataPolicy:
+	case *model.DataPolicy:
 		return slices.Contains(o.Teams, team) || slices.Contains(o.ExceptTeams, team) || strings.Contains(o.RowFilter, quoted)
 	}
 	return false
 }
+
+// RestsOnEffects reports whether anything that the host imposes on a server goes by its tools' effects.
+func (h *HostPolicy) RestsOnEffects(server string) bool {
+	srv, ok := h.Server(server)
+	if !ok {
+		return false
+	}
+	c := &h.controls
+	covers := func(servers []string) bool { return servers == nil || model.MatchAny(servers, server) }
+	return h.RequireGuard || srv.SessionMode == model.ReadOnly ||
+		slices.ContainsFunc(h.invariants, func(v *invariantRule) bool { return v.Effects != nil && v.Covers(server) }) ||
+		slices.ContainsFunc(c.guards, func(g *model.Guard) bool { return covers(g.Servers) }) ||
+		slices.ContainsFunc(c.limits, func(l *model.RateLimit) bool { return l.Effects != nil && covers(l.Servers) }) ||
+		slices.ContainsFunc(c.approvals, func(a *model.ApprovalPolicy) bool { return a.Effects != nil && covers(a.Servers) }) ||
+		slices.ContainsFunc(c.sequences, func(r *model.SequenceRule) bool { return r.AfterEffects != nil || r.ThenEffects != nil }) ||
+		slices.ContainsFunc(c.rules, func(r *cedarRule) bool { return covers(r.Servers) && mentionsEffects(r.Cedar) })
+}
+
+// mentionsEffects errs toward yes. In Cedar an effect is an attribute, or an action's name.
+func mentionsEffects(cedar string) bool {
+	return strings.Contains(cedar, "effect") || slices.ContainsFunc(model.Effects, func(e model.Effect) bool { return strings.Contains(cedar, `"`+string(e)+`"`) })
+}
+
+// UsesGroups reports whether any team has idp_groups.
+func (h *HostPolicy) UsesGroups() bool { return !h.byGroup.table.Empty() }

@@ -5,11 +5,13 @@ import (
 	"iter"
 	"strings"
 	"time"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Person is someone who has signed in.
 type Person struct {
-	// Email is folded with [FoldEmail].
+	// Email is folded with [model.FoldEmail].
 	Email string `json:"email"`
 	// Provider names the identity provider that vouched, or is "" for a password.
 	Provider string `json:"provider,omitzero"`
@@ -20,20 +22,22 @@ type Person struct {
 	Passkey PasskeyUse `json:"passkey,omitzero"`
 }
 
-// PasskeyUse names the provider of type [Passkey] that let a person in.
+// PasskeyUse names the provider of type [model.Passkey] that let a person in.
 type PasskeyUse struct {
 	Provider string `json:"provider"`
 	Born     uint64 `json:"born"`
 }
 
 // Declaration is an object with its [Entry.Born]. It is zero for none.
-type Declaration[T Object] struct {
+type Declaration[T model.Object] struct {
 	Object T
 	Born   uint64
 }
 
 // User returns the user with an address, in any letter case.
-func (h *HostPolicy) User(email string) Declaration[*User] { return h.users.get(FoldEmail(email)) }
+func (h *HostPolicy) User(email string) Declaration[*model.User] {
+	return h.users.get(model.FoldEmail(email))
+}
 
 // HasUsers reports whether anyone can sign in with a password.
 func (h *HostPolicy) HasUsers() bool {
@@ -46,12 +50,12 @@ func (h *HostPolicy) HasUsers() bool {
 }
 
 // Provider returns an identity provider.
-func (h *HostPolicy) Provider(name string) Declaration[*IdentityProvider] {
+func (h *HostPolicy) Provider(name string) Declaration[*model.IdentityProvider] {
 	return h.providers.get(name)
 }
 
 // Providers yields the identity providers in name order.
-func (h *HostPolicy) Providers() iter.Seq[Declaration[*IdentityProvider]] {
+func (h *HostPolicy) Providers() iter.Seq[Declaration[*model.IdentityProvider]] {
 	return h.providers.under("")
 }
 
@@ -77,7 +81,7 @@ func (h *HostPolicy) Recognises(p *Person) bool {
 	// Where a mailbox is the only proof, anyone has endless addresses like alice+2@, and
 	// each would be a new person whom no deny names.
 	kind := provider.Object.Type
-	usersOnly := kind == EmailCode && provider.Object.AllowedDomains == nil || (kind == EmailCode || kind == GitHub) && strings.Contains(p.Email, "+")
+	usersOnly := kind == model.EmailCode && provider.Object.AllowedDomains == nil || (kind == model.EmailCode || kind == model.GitHub) && strings.Contains(p.Email, "+")
 	return !usersOnly || user.Object != nil
 }
 
@@ -99,14 +103,20 @@ func (h *HostPolicy) AllowsWay(provider, email string) bool {
 
 // Ceiling is the highest trust that any grant gives a subject on the server,
 // or "" if the subject has no use of it.
-func (s *ServerPolicy) Ceiling(sub *Subject, now time.Time) (ceiling Trust) {
+func (s *ServerPolicy) Ceiling(sub *Subject, now time.Time) (ceiling model.Trust) {
 	if s.serverRules == nil || s.Disabled {
 		return ""
 	}
 	for _, g := range s.appendGrants(nil, sub, now) {
 		if g.AllowedEffects == nil || len(g.AllowedEffects) > 0 {
-			ceiling = higherTrust(ceiling, g.MaxTrust)
+			ceiling = model.HigherTrust(ceiling, g.MaxTrust)
 		}
 	}
 	return ceiling
+}
+
+// LocksOut reports whether an address is that of a disabled user.
+func (h *HostPolicy) LocksOut(human string) bool {
+	user := h.users.get(human).Object
+	return user != nil && user.Disabled
 }

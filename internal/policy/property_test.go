@@ -10,6 +10,8 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // TestMain fixes the seed. Pass -rapid.seed=0 for a random one.
@@ -38,26 +40,26 @@ func subset[T any](t *rapid.T, values []T) []T {
 }
 
 // drawPolicy returns a host, its server, and what they own.
-func drawPolicy(t *rapid.T, host string) []Object {
-	objects := []Object{
-		&Host{Name: host, URL: "https://" + host + ".example.com"},
-		&Server{Host: host, Name: "git", URL: "https://git.example.com", Classification: pick(t, Cautious, Cautious, Keywords, Declared)},
+func drawPolicy(t *rapid.T, host string) []model.Object {
+	objects := []model.Object{
+		&model.Host{Name: host, URL: "https://" + host + ".example.com"},
+		&model.Server{Host: host, Name: "git", URL: "https://git.example.com", Classification: pick(t, model.Cautious, model.Cautious, model.Keywords, model.Declared)},
 	}
 	for _, team := range []string{"t1", "t2"} {
-		objects = append(objects, &Team{Host: host, Name: team, Members: subset(t, humans), IDPGroups: subset(t, []string{"eng", "ops"})})
+		objects = append(objects, &model.Team{Host: host, Name: team, Members: subset(t, humans), IDPGroups: subset(t, []string{"eng", "ops"})})
 	}
 	for _, tool := range toolNames {
 		if pick(t, true, false, false) {
-			objects = append(objects, &ToolOverride{Host: host, Server: "git", Tool: tool,
-				Trust: pick(t, "", Low, High), Effect: pick(t, "", Read, Write), Disabled: pick(t, false, false, false, true)})
+			objects = append(objects, &model.ToolOverride{Host: host, Server: "git", Tool: tool,
+				Trust: pick(t, "", model.Low, model.High), Effect: pick(t, "", model.Read, model.Write), Disabled: pick(t, false, false, false, true)})
 		}
 	}
 	for i := range rapid.IntRange(1, 6).Draw(t, "grants") {
-		g := &Grant{
-			Host: host, Server: "git", Name: fmt.Sprint("g", i), MaxTrust: pick(t, Trusts...),
+		g := &model.Grant{
+			Host: host, Server: "git", Name: fmt.Sprint("g", i), MaxTrust: pick(t, model.Trusts...),
 			Human: pick(t, "", humans[0], humans[1]), Agent: pick(t, "", "", "bot"), Team: pick(t, "", "", "t1", "t2"),
-			AllowedEffects: subset(t, Effects), AllowTools: subset(t, patterns), DenyTools: subset(t, patterns[1:]),
-			ToolTrust: map[string]Trust{pick(t, patterns...): pick(t, Trusts...)},
+			AllowedEffects: subset(t, model.Effects), AllowTools: subset(t, patterns), DenyTools: subset(t, patterns[1:]),
+			ToolTrust: map[string]model.Trust{pick(t, patterns...): pick(t, model.Trusts...)},
 			ExpiresAt: pick(t, "", "", "2030-01-01T00:00:00Z", "2020-01-01T00:00:00Z"),
 		}
 		if g.Human+g.Agent+g.Team == "" {
@@ -68,11 +70,11 @@ func drawPolicy(t *rapid.T, host string) []Object {
 	return objects
 }
 
-func drawGrant(t *rapid.T, objects []Object) Grant {
-	return *pick(t, slices.DeleteFunc(slices.Clone(objects), func(o Object) bool { return o.Ref().Kind != KindGrant })...).(*Grant)
+func drawGrant(t *rapid.T, objects []model.Object) model.Grant {
+	return *pick(t, slices.DeleteFunc(slices.Clone(objects), func(o model.Object) bool { return o.Ref().Kind != model.KindGrant })...).(*model.Grant)
 }
 
-func everyRequest(trust Trust) (requests []*Request) {
+func everyRequest(trust model.Trust) (requests []*Request) {
 	for _, human := range humans {
 		for _, agent := range []string{"", "bot"} {
 			for _, groups := range [][]string{nil, {"eng"}} {
@@ -85,9 +87,9 @@ func everyRequest(trust Trust) (requests []*Request) {
 	return requests
 }
 
-var requestsAt = map[Trust][]*Request{Low: everyRequest(Low), Medium: everyRequest(Medium), High: everyRequest(High)}
+var requestsAt = map[model.Trust][]*Request{model.Low: everyRequest(model.Low), model.Medium: everyRequest(model.Medium), model.High: everyRequest(model.High)}
 
-func decisions(s *Snapshot, trust Trust) (all []Decision) {
+func decisions(s *Snapshot, trust model.Trust) (all []Decision) {
 	srv, _ := s.Host("acme").Server("git")
 	for _, req := range requestsAt[trust] {
 		all = append(all, srv.Decide(req))
@@ -99,23 +101,23 @@ func TestTighteningNeverAllowsMore(t *testing.T) {
 	narrowed := 0
 	rapid.Check(t, func(t *rapid.T) {
 		objects := drawPolicy(t, "acme")
-		before, trust := with(t, new(Snapshot), objects...), pick(t, High, Medium, Low)
+		before, trust := with(t, new(Snapshot), objects...), pick(t, model.High, model.Medium, model.Low)
 		g, lessTrust := drawGrant(t, objects), trust
 		switch pick(t, "consent", "max_trust", "effect", "tool", "deny", "tool_trust") {
 		case "consent":
-			lessTrust = lowerTrust(trust, pick(t, Trusts...))
+			lessTrust = model.LowerTrust(trust, pick(t, model.Trusts...))
 		case "max_trust":
-			g.MaxTrust = lowerTrust(g.MaxTrust, pick(t, Trusts...))
+			g.MaxTrust = model.LowerTrust(g.MaxTrust, pick(t, model.Trusts...))
 		case "effect":
-			g.AllowedEffects = shorten(t, g.AllowedEffects, Effects)
+			g.AllowedEffects = shorten(t, g.AllowedEffects, model.Effects)
 		case "tool":
 			g.AllowTools = shorten(t, g.AllowTools, patterns)
 		case "deny":
 			g.DenyTools = append(slices.Clone(g.DenyTools), pick(t, patterns...))
 		case "tool_trust":
-			raised := map[string]Trust{}
+			raised := map[string]model.Trust{}
 			for pattern := range g.ToolTrust {
-				raised[pattern] = High
+				raised[pattern] = model.High
 			}
 			g.ToolTrust = raised
 		}
@@ -151,10 +153,10 @@ func TestRemovingAGrantThatDeniesNothingNeverAllowsMore(t *testing.T) {
 		g := drawGrant(t, objects)
 		g.DenyTools = nil
 		before := with(t, new(Snapshot), append(objects, &g)...)
-		old := decisions(before, High)
-		for i, d := range decisions(before.Without(g.Ref()), High) {
+		old := decisions(before, model.High)
+		for i, d := range decisions(before.Without(g.Ref()), model.High) {
 			if d.Allowed && !old[i].Allowed || d.Grant == g.Name {
-				t.Fatalf("%+v: %+v", requestsAt[High][i], d)
+				t.Fatalf("%+v: %+v", requestsAt[model.High][i], d)
 			}
 		}
 	})
@@ -162,14 +164,14 @@ func TestRemovingAGrantThatDeniesNothingNeverAllowsMore(t *testing.T) {
 
 func TestNeitherOrderNorHistoryMatters(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		objects, trust := drawPolicy(t, "acme"), pick(t, Trusts...)
+		objects, trust := drawPolicy(t, "acme"), pick(t, model.Trusts...)
 		// Reach the same policy from another one, in another order.
 		earlier := drawPolicy(t, "acme")
 		first := with(t, new(Snapshot), earlier...)
 		untouched := decisions(first, trust)
 		s := with(t, first, rapid.Permutation(objects).Draw(t, "order")...)
 		for _, old := range earlier {
-			if !slices.ContainsFunc(objects, func(o Object) bool { return o.Ref() == old.Ref() }) {
+			if !slices.ContainsFunc(objects, func(o model.Object) bool { return o.Ref() == old.Ref() }) {
 				s = s.Without(old.Ref())
 			}
 		}
@@ -185,7 +187,7 @@ func TestNeitherOrderNorHistoryMatters(t *testing.T) {
 func TestListedExactlyWhenCallable(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		srv, _ := with(t, new(Snapshot), drawPolicy(t, "acme")...).Host("acme").Server("git")
-		for _, req := range requestsAt[pick(t, Trusts...)] {
+		for _, req := range requestsAt[pick(t, model.Trusts...)] {
 			if req.Tool != nil && srv.Lists(req) != srv.Decide(req).Allowed {
 				t.Fatalf("%+v", req)
 			}
@@ -198,13 +200,13 @@ func TestNothingCrossesHosts(t *testing.T) {
 		alone := with(t, new(Snapshot), drawPolicy(t, "acme")...)
 		other := pick(t, "acm", "acme2", "acme-b", "zed")
 		both := with(t, alone, drawPolicy(t, other)...)
-		after := both.Without(KindHost.Ref(other))
+		after := both.Without(model.KindHost.Ref(other))
 		for _, s := range []*Snapshot{both, after} {
-			if !slices.Equal(decisions(s, High), decisions(alone, High)) || s.HostFor("ACME.example.com:443").Name != "acme" {
+			if !slices.Equal(decisions(s, model.High), decisions(alone, model.High)) || s.HostFor("ACME.example.com:443").Name != "acme" {
 				t.Fatal("another host changed a decision")
 			}
 		}
-		if after.HostFor(other+".example.com") != nil || after.Get(KindGrant.Ref(other, "git", "g0")) != nil || after.Get(KindGrant.Ref("acme", "git", "g0")) == nil {
+		if after.HostFor(other+".example.com") != nil || after.Get(model.KindGrant.Ref(other, "git", "g0")) != nil || after.Get(model.KindGrant.Ref("acme", "git", "g0")) == nil {
 			t.Fatal("deleting a host left too much, or too little")
 		}
 	})
@@ -215,7 +217,7 @@ func TestMatchAgreesWithARegularExpression(t *testing.T) {
 		pattern := rapid.StringMatching(`[ab*?.]{0,6}`).Draw(t, "pattern")
 		oracle := regexp.MustCompile("^" + strings.ReplaceAll(regexp.QuoteMeta(pattern), `\*`, ".*") + "$")
 		for _, name := range rapid.SliceOfN(rapid.StringMatching(`[ab/]{0,5}`), 20, 20).Draw(t, "names") {
-			if Match(pattern, name) != oracle.MatchString(name) {
+			if model.Match(pattern, name) != oracle.MatchString(name) {
 				t.Fatalf("Match(%q, %q)", pattern, name)
 			}
 		}

@@ -3,6 +3,8 @@ package policy
 import (
 	"fmt"
 	"slices"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Reason is the stable code of a decision.
@@ -59,7 +61,7 @@ func RestsOnPolicy(r Reason) bool {
 // Sentence tells a person, or a model, what was decided and what to do next.
 // what is the tool's name, or the method where no tool is called; consented is
 // the session's trust.
-func (d Decision) Sentence(what string, consented Trust) string {
+func (d Decision) Sentence(what string, consented model.Trust) string {
 	what = fmt.Sprintf("%.256q", what)
 	switch d.Reason {
 	case Granted:

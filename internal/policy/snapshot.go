@@ -3,11 +3,14 @@ package policy
 import (
 	"iter"
 	"strconv"
+	"strings"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Entry is a declared object with its history.
 type Entry struct {
-	Object Object
+	Object model.Object
 	// Revision is the policy version that last wrote the object.
 	Revision uint64
 	// Born is the policy version that created it. An object that is deleted
@@ -44,16 +47,21 @@ func (s *Snapshot) At(revision uint64) *Snapshot {
 }
 
 // Get returns an object, or nil.
-func (s *Snapshot) Get(ref Ref) *Entry { return s.entries.get(ref.Path()) }
+func (s *Snapshot) Get(ref model.Ref) *Entry { return s.entries.get(ref.Path()) }
 
-// AtPath returns the object with a [Ref.Path], or nil.
+// AtPath returns the object with a [model.Ref.Path], or nil.
 func (s *Snapshot) AtPath(path string) *Entry { return s.entries.get(path) }
 
 // All yields every object, owners before what they own.
 func (s *Snapshot) All() iter.Seq[*Entry] { return s.entries.under("") }
 
+// OwnedBy yields every object that another owns, at any depth.
+func (s *Snapshot) OwnedBy(owner model.Ref) iter.Seq[*Entry] {
+	return s.entries.under(owner.Path() + "/")
+}
+
 // List yields the objects of one kind that parent owns, in a stable order.
-func (s *Snapshot) List(kind *Kind, parent Ref) iter.Seq[*Entry] {
+func (s *Snapshot) List(kind *model.Kind, parent model.Ref) iter.Seq[*Entry] {
 	return func(yield func(*Entry) bool) {
 		for e := range s.entries.under(parent.Path() + "/" + kind.Segment) {
 			if e.Object.Ref().Kind == kind && !yield(e) {
@@ -71,7 +79,7 @@ func (s *Snapshot) Hosts() iter.Seq[*HostPolicy] { return s.hosts.under("") }
 
 // HostFor returns the host that a request's Host header names, or nil.
 func (s *Snapshot) HostFor(authority string) *HostPolicy {
-	return s.hosts.get(s.authorities.get(authorityKey(authority)))
+	return s.hosts.get(s.authorities.get(model.AuthorityKey(authority)))
 }
 
 // With returns the snapshot after one [Builder.Put].
@@ -84,8 +92,17 @@ func (s *Snapshot) With(e Entry) (*Snapshot, error) {
 }
 
 // Without returns the snapshot after one [Builder.Delete].
-func (s *Snapshot) Without(ref Ref) *Snapshot {
+func (s *Snapshot) Without(ref model.Ref) *Snapshot {
 	b := s.Edit()
 	b.Delete(ref)
 	return b.Snapshot()
+}
+
+// IssuerWithID returns the trusted issuer that HOST/NAME names, or nil.
+func (s *Snapshot) IssuerWithID(id string) *model.TrustedIssuer {
+	host, name, _ := strings.Cut(id, "/")
+	if h := s.Host(host); h != nil {
+		return h.issuers.get(name).Object
+	}
+	return nil
 }

@@ -15,8 +15,7 @@ import (
 	"github.com/santhosh-tekuri/jsonschema/v6"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
 )
 
 const (
@@ -37,7 +36,7 @@ var (
 	schemas   = map[string]*schema{} // by the tool's digest
 )
 
-func schemaOf(tool *policy.Tool) *schema {
+func schemaOf(tool *classify.Tool) *schema {
 	schemasMu.Lock()
 	defer schemasMu.Unlock()
 	if s := schemas[tool.Digest]; s != nil {
@@ -47,7 +46,7 @@ func schemaOf(tool *policy.Tool) *schema {
 		clear(schemas)
 	}
 	s := new(schema)
-	definition, _ := mcp.ParseObject([]byte(tool.Text))
+	definition, _ := rawjson.ParseObject([]byte(tool.Text))
 	compiler := jsonschema.NewCompiler()
 	compiler.UseLoader(jsonschema.SchemeURLLoader{}) // the default reads files
 	if tree, err := decode(definition.Get("inputSchema")); err == nil && compiler.AddResource(schemaURL, tree) == nil {
@@ -76,7 +75,7 @@ func propertyNames(node any, names []string) []string {
 	return names
 }
 
-func validate(tool *policy.Tool, arguments jsontext.Value) error {
+func validate(tool *classify.Tool, arguments jsontext.Value) error {
 	s := schemaOf(tool)
 	if s.resolved == nil {
 		return errors.New("the schema cannot be used; an administrator can turn validate_arguments off")

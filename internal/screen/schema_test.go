@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
 )
 
 func TestValidate(t *testing.T) {
@@ -37,7 +37,7 @@ func TestValidate(t *testing.T) {
 		{`{"$ref":"file://` + filepath.ToSlash(file) + `"}`, `{}`, unusable},
 		{`null`, `{}`, unusable},
 	} {
-		_, tools, err := mcp.ParseTools([]byte(`[{"name":"a","inputSchema":` + tc[0] + `}]`))
+		_, tools, err := classify.ParseTools([]byte(`[{"name":"a","inputSchema":` + tc[0] + `}]`))
 		if err != nil {
 			t.Fatal(err)
 		}

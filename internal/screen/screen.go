@@ -11,9 +11,11 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/cedar"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/datafilter"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Result is what was found of a call that grants allow.
@@ -33,7 +35,7 @@ type Result struct {
 	// the log_only rules that objected.
 	Rules, Logged []string
 	// Approvals are the rules that ask for a person's approval.
-	Approvals []*policy.Rule
+	Approvals []*model.Rule
 }
 
 // Call screens a request that the decision d has allowed. Rules see the
@@ -53,7 +55,7 @@ func Call(srv *policy.ServerPolicy, req *policy.Request, d policy.Decision, argu
 		for _, d := range data {
 			r.Rules = append(r.Rules, "data_policy/"+d.Name)
 		}
-		if called.Tool != "" || called.Method == policy.MethodGetPrompt || !policy.IsMCPMethod(called.Method) {
+		if called.Tool != "" || called.Method == mcp.MethodGetPrompt || !mcp.IsMethod(called.Method) {
 			var err error
 			if r.Arguments, r.Forced, err = force(data, host.EveryFacts(&req.Subject, called, d.Effective, arguments, req.Now)); err != nil {
 				refuse(policy.DataPolicyFailed, "%v. Ask an administrator.", err)
@@ -86,7 +88,7 @@ func Call(srv *policy.ServerPolicy, req *policy.Request, d policy.Decision, argu
 }
 
 // force fails where the agents of a chain are held to different arguments.
-func force(data []*policy.DataRule, facts []*cedar.Call) (jsontext.Value, map[string]jsontext.Value, error) {
+func force(data []*model.DataRule, facts []*cedar.Call) (jsontext.Value, map[string]jsontext.Value, error) {
 	arguments, forced, err := datafilter.Force(data, facts[0])
 	for _, other := range facts[1:] {
 		if theirs, _, failure := datafilter.Force(data, other); err == nil && (failure != nil || !bytes.Equal(theirs, arguments)) {

@@ -17,7 +17,9 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
 )
 
 // Unidentified is the reason for refusing a request that names no session.
@@ -132,14 +134,14 @@ func callLabel(r *audit.Record) string {
 	switch {
 	case r.Method == "check" || r.Method == "GetAgentCard":
 		return r.Method
-	case r.Method != policy.MethodCallTool && policy.IsA2AMethod(r.Tool):
+	case r.Method != mcp.MethodCallTool && classify.IsA2AMethod(r.Tool):
 		return r.Tool
 	}
 	return methodLabel(r.Method)
 }
 
 func methodLabel(method string) string {
-	if policy.IsMCPMethod(method) {
+	if mcp.IsMethod(method) {
 		return method
 	}
 	return other

@@ -10,7 +10,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/redistest"
@@ -27,7 +27,7 @@ func TestMetrics(t *testing.T) {
 	t.Parallel()
 	up := daemontest.StartScripted(t)
 	gate := daemontest.StartGate(t, up.URL, func(c *daemon.Config) { c.Version = "1.2.3" })
-	gate.SetGrant("alice", policy.Grant{MaxTrust: policy.Medium})
+	gate.SetGrant("alice", model.Grant{MaxTrust: model.Medium})
 	alice := gate.Agent(t, "alice")
 	gate.Agent(t, "bob")
 	gate.Revoke("bob")

@@ -4,7 +4,7 @@ import (
 	"net/http"
 	"testing"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -14,7 +14,7 @@ func TestSpansOfOtherProtocols(t *testing.T) {
 	alice := gate.Agent(t, "alice")
 	alice.URL = gate.GatewayURL + "/access/v1/evaluation"
 	alice.Post(`{"subject":{"type":"agent","id":"helper"},"action":{"name":"get_issue"},"resource":{"type":"server","id":"tracker"}}`)
-	gate.SetServer(policy.Server{Protocol: policy.A2A})
+	gate.SetServer(model.Server{Protocol: model.A2A})
 	alice = gate.Agent(t, "alice")
 	alice.URL = gate.GatewayURL + "/a2a/tracker"
 	alice.Request("tasks/list", "{}").Want(http.StatusOK, daemontest.Allowed)

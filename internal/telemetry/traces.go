@@ -13,6 +13,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Tracer exports a span for each request that is sampled.
@@ -35,7 +36,7 @@ type Request struct {
 	Host, Server, Method, Tool string
 	DecisionID, PolicyVersion  string
 	// Protocol is "" for MCP.
-	Protocol policy.Protocol
+	Protocol model.Protocol
 	// Refusal is empty if the request was allowed. Then Outcome is how it ended,
 	// and Status the server's HTTP status if it sent one.
 	Refusal policy.Reason

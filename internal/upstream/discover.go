@@ -9,8 +9,10 @@ import (
 
 	"github.com/go-json-experiment/json"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 const maxPages = 1000
@@ -51,7 +53,7 @@ var errRefused = errors.New("it answered with a JSON-RPC error")
 // ListTools asks a server for all its tools, in whichever revision it speaks.
 // It reads the definitions as the server wrote them, as the proxy does, so that
 // both arrive at the same digests.
-func (c *Client) ListTools(ctx context.Context, to Target) ([]*policy.Tool, error) {
+func (c *Client) ListTools(ctx context.Context, to Target) ([]*classify.Tool, error) {
 	to.Human = "" // what one person has done to their process must not shape everyone's catalogue
 	d := discovery{client: c, to: to}
 	defer d.hangUp(ctx)
@@ -94,7 +96,7 @@ func (d *discovery) initialize(ctx context.Context) (offersTools bool, err error
 		return false, err
 	}
 	d.version, _ = result.String("protocolVersion")
-	capabilities, _ := mcp.ParseObject(result.Get("capabilities"))
+	capabilities, _ := rawjson.ParseObject(result.Get("capabilities"))
 	resp, err := d.post(ctx, map[string]any{"method": "notifications/initialized"})
 	if err != nil {
 		return false, err
@@ -102,7 +104,7 @@ func (d *discovery) initialize(ctx context.Context) (offersTools bool, err error
 	return capabilities.Has("tools"), resp.Body.Close()
 }
 
-func (d *discovery) listTools(ctx context.Context) (all []*policy.Tool, err error) {
+func (d *discovery) listTools(ctx context.Context) (all []*classify.Tool, err error) {
 	params := map[string]any{}
 	if mcp.IsStateless(d.version) {
 		params["_meta"] = map[string]any{
@@ -111,23 +113,23 @@ func (d *discovery) listTools(ctx context.Context) (all []*policy.Tool, err erro
 			mcp.MetaCapabilities: struct{}{},
 		}
 	}
-	for page := 0; page < maxPages && len(all) <= policy.MaxTools; page++ {
+	for page := 0; page < maxPages && len(all) <= model.MaxTools; page++ {
 		result, err := d.call(ctx, "tools/list", params)
 		if err != nil {
 			return nil, err
 		}
-		_, tools, err := mcp.ParseTools(result.Get("tools"))
+		_, tools, err := classify.ParseTools(result.Get("tools"))
 		if err != nil {
 			return nil, fmt.Errorf("its list cannot be read: %w", err)
 		}
 		all = append(all, tools...)
 		cursor, _ := result.String("nextCursor")
-		if cursor == "" && len(all) <= policy.MaxTools {
+		if cursor == "" && len(all) <= model.MaxTools {
 			return all, nil
 		}
 		params["cursor"] = cursor
 	}
-	return nil, fmt.Errorf("it lists more than %d tools or %d pages", policy.MaxTools, maxPages)
+	return nil, fmt.Errorf("it lists more than %d tools or %d pages", model.MaxTools, maxPages)
 }
 
 func (d *discovery) header() http.Header {
@@ -166,7 +168,7 @@ type connectionError struct{ cause error }
 func (e *connectionError) Error() string { return Describe(e.cause) }
 func (e *connectionError) Unwrap() error { return e.cause }
 
-func (d *discovery) call(ctx context.Context, method string, params any) (mcp.Object, error) {
+func (d *discovery) call(ctx context.Context, method string, params any) (rawjson.Object, error) {
 	d.lastID++
 	resp, err := d.post(ctx, map[string]any{"id": d.lastID, "method": method, "params": params})
 	if err != nil {
@@ -188,7 +190,7 @@ func (d *discovery) call(ctx context.Context, method string, params any) (mcp.Ob
 	if answer.Has("error") {
 		return nil, fmt.Errorf("%w to %s", errRefused, method)
 	}
-	result, err := mcp.ParseObject(answer.Get("result"))
+	result, err := rawjson.ParseObject(answer.Get("result"))
 	if err != nil || result.Unambiguous("tools") != nil {
 		return nil, fmt.Errorf("its answer to %s is not MCP; check its url", method)
 	}
@@ -196,10 +198,10 @@ func (d *discovery) call(ctx context.Context, method string, params any) (mcp.Ob
 }
 
 // readAnswer returns the response in a JSON or SSE body, or nil if it is not JSON.
-func (d *discovery) readAnswer(resp *http.Response) (mcp.Object, error) {
+func (d *discovery) readAnswer(resp *http.Response) (rawjson.Object, error) {
 	if mcp.MediaType(resp.Header.Get("Content-Type")) != mcp.TypeSSE {
 		data, err := mcp.ReadAll(resp.Body, resp.ContentLength, d.client.cfg.MaxReplyBytes)
-		if answer, parseErr := mcp.ParseObject(data); parseErr == nil {
+		if answer, parseErr := rawjson.ParseObject(data); parseErr == nil {
 			return answer, nil
 		}
 		return nil, err
@@ -210,7 +212,7 @@ func (d *discovery) readAnswer(resp *http.Response) (mcp.Object, error) {
 		if err != nil {
 			return nil, err
 		}
-		if message, err := mcp.ParseObject(event.Data); err == nil && (message.Has("result") || message.Has("error")) {
+		if message, err := rawjson.ParseObject(event.Data); err == nil && (message.Has("result") || message.Has("error")) {
 			return message, nil
 		}
 	}

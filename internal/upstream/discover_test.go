@@ -13,20 +13,22 @@ import (
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
 
 func target(url string) upstream.Target {
-	snapshot, _ := new(policy.Snapshot).With(policy.Entry{Object: &policy.Host{Name: "h", URL: "http://localhost"}})
-	snapshot, _ = snapshot.With(policy.Entry{Object: &policy.Server{Host: "h", Name: "s", URL: url, Headers: map[string]policy.Secret{"X-Api-Key": credential}}})
+	snapshot, _ := new(policy.Snapshot).With(policy.Entry{Object: &model.Host{Name: "h", URL: "http://localhost"}})
+	snapshot, _ = snapshot.With(policy.Entry{Object: &model.Server{Host: "h", Name: "s", URL: url, Headers: map[string]model.Secret{"X-Api-Key": credential}}})
 	srv, _ := snapshot.Host("h").Server("s")
 	return upstream.Target{ServerPolicy: srv}
 }
 
 const credential = "shared-credential"
 
-func listTools(t *testing.T, url string) ([]*policy.Tool, error) {
+func listTools(t *testing.T, url string) ([]*classify.Tool, error) {
 	client := upstream.New(upstream.Config{MaxReplyBytes: 1 << 10})
 	defer client.Close()
 	return client.ListTools(t.Context(), target(url))

@@ -4,7 +4,7 @@ import (
 	"crypto/tls"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/pki"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream/pool"
 )
 
@@ -30,7 +30,7 @@ func (c *Client) poolFor(to Target) *pool.Pool {
 }
 
 func (t trust) configure(config *tls.Config) {
-	authorities, _ := policy.ParseCertificates(t.authorities) // with none, nothing is trusted
+	authorities, _ := model.ParseCertificates(t.authorities) // with none, nothing is trusted
 	config.RootCAs = pki.Pool(authorities)
 	if t.spiffeID == "" {
 		return

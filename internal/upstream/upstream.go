@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream/pool"
 )
 
@@ -108,7 +109,7 @@ type Target struct {
 	// Human is who calls, or empty for the gateway itself. It picks a command's process.
 	Human string
 	// Bearer is the person's own token, if they have logged in to the server.
-	Bearer policy.Secret
+	Bearer model.Secret
 }
 
 // Send makes one request, with the server's credential added to header.

@@ -12,7 +12,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/rbac"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/registry"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
@@ -45,12 +46,12 @@ type hashed struct {
 }
 
 // Open follows the stored keys. token is the daemon's own admin token.
-func Open(ctx context.Context, st store.Store, key *sealed.Key, reg *registry.Registry, token policy.Secret) (*Service, error) {
+func Open(ctx context.Context, st store.Store, key *sealed.Key, reg *registry.Registry, token model.Secret) (*Service, error) {
 	s := &Service{store: st, key: key, registry: reg, root: store.Digest(string(token)), secrets: map[string]hashed{}}
 	return s, st.Follow(ctx, store.Follower{Prefix: keysPrefix, Apply: s.follow})
 }
 
-func place(name string) string { return store.StateKey(policy.KindAPIKey.Ref(name).Path(), "secret") }
+func place(name string) string { return store.StateKey(model.KindAPIKey.Ref(name).Path(), "secret") }
 
 func (s *Service) follow(entries []store.Entry, whole bool) error {
 	s.mu.Lock()
@@ -81,7 +82,7 @@ func (s *Service) owner(digest string) string {
 }
 
 // Authenticate returns what the holder of an admin token or API key may do now.
-func (s *Service) Authenticate(credential string) (policy.Authority, bool) {
+func (s *Service) Authenticate(credential string) (rbac.Authority, bool) {
 	if sealed, ok := strings.CutPrefix(credential, jobPrefix); ok {
 		return s.authenticateJob(sealed)
 	}
@@ -90,22 +91,22 @@ func (s *Service) Authenticate(credential string) (policy.Authority, bool) {
 
 // AuthenticateDigest takes the [store.Digest] of a credential. A sign-in that keeps
 // it ends as soon as the credential does.
-func (s *Service) AuthenticateDigest(digest string) (policy.Authority, bool) {
+func (s *Service) AuthenticateDigest(digest string) (rbac.Authority, bool) {
 	snapshot := s.registry.Snapshot()
 	if subtle.ConstantTimeCompare([]byte(digest), []byte(s.root)) == 1 {
-		return snapshot.AuthorityOf(policy.Administrator{Root: true}), true
+		return rbac.AuthorityOf(snapshot, rbac.Administrator{Root: true}), true
 	}
 	name := s.owner(digest)
-	if e := snapshot.Get(policy.KindAPIKey.Ref(name)); name == "" || e == nil || !e.Object.(*policy.APIKey).Usable(time.Now()) {
-		return policy.Authority{}, false
+	if e := snapshot.Get(model.KindAPIKey.Ref(name)); name == "" || e == nil || !e.Object.(*model.APIKey).Usable(time.Now()) {
+		return rbac.Authority{}, false
 	}
-	return snapshot.AuthorityOf(policy.Administrator{APIKey: name}), true
+	return rbac.AuthorityOf(snapshot, rbac.Administrator{APIKey: name}), true
 }
 
 // Declare returns what must be stored along with a key: the hash of its secret or,
 // if it has none, the removal of one declared before. An issued one is left alone,
 // unless the key is new: then it is what a lost write has left of an earlier key.
-func (s *Service) Declare(k *policy.APIKey, isNew bool) func(store.Tx) error {
+func (s *Service) Declare(k *model.APIKey, isNew bool) func(store.Tx) error {
 	name, digest, given := k.Name, store.Digest(string(k.Secret)), k.Secret != ""
 	return func(tx store.Tx) error {
 		if !given {
@@ -123,7 +124,7 @@ func (s *Service) Declare(k *policy.APIKey, isNew bool) func(store.Tx) error {
 }
 
 // Issue gives a key a new secret, which ends the old one. record may refuse.
-func (s *Service) Issue(ctx context.Context, name string, record func() error) (policy.Secret, error) {
+func (s *Service) Issue(ctx context.Context, name string, record func() error) (model.Secret, error) {
 	// The registry's lock: a secret must not outlive, or replace, what another write has just declared.
 	ctx, unlock, err := s.store.Lock(ctx, "policy")
 	if err != nil {
@@ -131,12 +132,12 @@ func (s *Service) Issue(ctx context.Context, name string, record func() error) (
 	}
 	defer unlock()
 	issued := "mcpgate_key_" + rand.Text() + rand.Text()
-	return policy.Secret(issued), s.store.Update(ctx, func(tx store.Tx) error {
-		ref := policy.KindAPIKey.Ref(name)
+	return model.Secret(issued), s.store.Update(ctx, func(tx store.Tx) error {
+		ref := model.KindAPIKey.Ref(name)
 		switch e := s.registry.Snapshot().Get(ref); {
 		case e == nil:
 			return fmt.Errorf("%s %w: declare it with mcpgate_api_key, and apply", ref, registry.ErrNotFound)
-		case e.Object.(*policy.APIKey).HasSecret:
+		case e.Object.(*model.APIKey).HasSecret:
 			return fmt.Errorf("%s: %w", ref, ErrDeclared)
 		}
 		if err := s.key.Put(tx, place(name), hashed{Digest: store.Digest(issued)}, store.Forever); err != nil {

@@ -8,7 +8,8 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/federation"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/rbac"
 )
 
 // A CI job trades its own JWT for a credential, because an apply can outlast such
@@ -30,9 +31,9 @@ type job struct {
 
 // Job is a credential that a trusted issuer has vouched for.
 type Job struct {
-	Credential policy.Secret
+	Credential model.Secret
 	Expires    time.Time
-	policy.Authority
+	rbac.Authority
 }
 
 // Federate trades a JWT for a credential. Of several issuers that accept it, the
@@ -40,33 +41,33 @@ type Job struct {
 func (s *Service) Federate(ctx context.Context, verifier *federation.Verifier, raw string) (*Job, error) {
 	var issuers []federation.Issuer
 	for host := range s.registry.Snapshot().Hosts() {
-		issuers = append(issuers, host.Issuers(policy.ForAdmins)...)
+		issuers = append(issuers, host.Issuers(model.ForAdmins)...)
 	}
 	ids, err := verifier.Verify(ctx, issuers, raw)
 	for _, id := range ids {
 		j := job{id.Issuer.Object.Host, id.Issuer.Object.Name, id.Issuer.Born, id.Subject, time.Now().UTC().Add(jobLife).Truncate(time.Second)}
 		if by, ok := s.authorityOf(j); ok && by.Bindings != nil {
 			sealed, err := s.key.Seal(jobPlace, j)
-			return &Job{policy.Secret(jobPrefix + base64.RawURLEncoding.EncodeToString(sealed)), j.Expires, by}, err
+			return &Job{model.Secret(jobPrefix + base64.RawURLEncoding.EncodeToString(sealed)), j.Expires, by}, err
 		}
 	}
 	return nil, cmp.Or(err, errors.New("its trusted issuer has no role; name it in an mcpgate_role_binding"))
 }
 
-func (s *Service) authenticateJob(encoded string) (policy.Authority, bool) {
+func (s *Service) authenticateJob(encoded string) (rbac.Authority, bool) {
 	var j job
 	sealed, err := base64.RawURLEncoding.DecodeString(encoded)
 	if err != nil || s.key.Open(jobPlace, sealed, &j) != nil || !time.Now().Before(j.Expires) {
-		return policy.Authority{}, false
+		return rbac.Authority{}, false
 	}
 	return s.authorityOf(j)
 }
 
-func (s *Service) authorityOf(j job) (policy.Authority, bool) {
+func (s *Service) authorityOf(j job) (rbac.Authority, bool) {
 	snapshot := s.registry.Snapshot()
 	host := snapshot.Host(j.Host)
 	if host == nil || host.Issuer(j.Issuer).Born != j.Born {
-		return policy.Authority{}, false
+		return rbac.Authority{}, false
 	}
-	return snapshot.AuthorityOf(policy.Administrator{Job: j.Subject, Issuer: j.Host + "/" + j.Issuer}), true
+	return rbac.AuthorityOf(snapshot, rbac.Administrator{Job: j.Subject, Issuer: j.Host + "/" + j.Issuer}), true
 }

@@ -6,7 +6,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce/approval"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/rbac"
 )
 
 const (
@@ -33,9 +33,9 @@ type approvalView struct {
 func (c *Console) describeApproval(r *request, req *approval.Request) approvalView {
 	view := approvalView{
 		Approval: c.api.DescribeApproval(r.by, req), ClientName: req.ClientName, Upstream: req.Upstream, Verified: req.Verified,
-		MayDecide: r.by.Can(policy.Approve, req.Host, req.Server), Mine: r.by.Person != nil && r.by.Person.Email == req.Human, CSRF: r.tag("csrf"),
+		MayDecide: r.by.Can(rbac.Approve, req.Host, req.Server), Mine: r.by.Person != nil && r.by.Person.Email == req.Human, CSRF: r.tag("csrf"),
 	}
-	if r.by.Can(policy.ReadActivity, req.Host, req.Server) {
+	if r.by.Can(rbac.ReadActivity, req.Host, req.Server) {
 		view.TraceID = req.TraceID
 	}
 	if terms, err := approval.TermsFor(r.snapshot.Host(req.Host), req); err == nil {
@@ -45,7 +45,7 @@ func (c *Console) describeApproval(r *request, req *approval.Request) approvalVi
 }
 
 func (c *Console) approvals(r *request) error {
-	all, err := c.api.Approvals.List(r.Context(), func(req *approval.Request) bool { return r.by.Can(policy.ReadApprovals, req.Host, req.Server) })
+	all, err := c.api.Approvals.List(r.Context(), func(req *approval.Request) bool { return r.by.Can(rbac.ReadApprovals, req.Host, req.Server) })
 	if err != nil {
 		return err
 	}
@@ -74,7 +74,7 @@ func (c *Console) approval(r *request) error {
 	if err != nil {
 		return err
 	}
-	if !r.by.Can(policy.ReadApprovals, req.Host, req.Server) {
+	if !r.by.Can(rbac.ReadApprovals, req.Host, req.Server) {
 		return approval.ErrNotFound
 	}
 	return r.render(approvalPage, "Request for approval", c.describeApproval(r, req))

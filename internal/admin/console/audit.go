@@ -10,7 +10,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/admin"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 )
 
@@ -50,19 +50,19 @@ func (r *request) auditFilter(since string, now time.Time) (audit.Filter, error)
 		Event: audit.Event(r.param("event")), Host: host, Server: server, Human: r.param("human"), Agent: r.param("agent"),
 		Session: r.param("session"), Method: r.param("method"), Tool: r.param("tool"), Decision: r.param("decision"), Reason: r.param("reason"), TraceID: r.param("trace_id"),
 	}
-	var problems policy.Problems
+	var problems model.Problems
 	if f.Decision != "" {
-		problems.Check("decision", policy.OneOf([]string{audit.Allow, audit.Deny})(f.Decision))
+		problems.Check("decision", model.OneOf([]string{audit.Allow, audit.Deny})(f.Decision))
 	}
 	if f.Event != "" {
-		problems.Check("event", policy.OneOf(audit.Events)(f.Event))
+		problems.Check("event", model.OneOf(audit.Events)(f.Event))
 	}
 	moment := func(name, value string) (t time.Time) {
 		if value == "" || value == allTime {
 			return t
-		} else if ago, err := policy.ParseDuration(value); err == nil {
+		} else if ago, err := model.ParseDuration(value); err == nil {
 			return now.Add(-ago)
-		} else if t, err = policy.ParseTime(value); err != nil {
+		} else if t, err = model.ParseTime(value); err != nil {
 			problems.Check(name, fmt.Errorf("%w, or as a duration ago, like 15m or 7d", err))
 		}
 		return t
@@ -110,7 +110,7 @@ func (c *Console) listRecords(r *request, filter audit.Filter, view *auditView) 
 	skip, _ := strconv.Atoi(r.param("skip"))
 	if value := r.param("before"); value != "" {
 		var err error
-		if before, err = policy.ParseTime(value); err != nil {
+		if before, err = model.ParseTime(value); err != nil {
 			return invalid(web.Sentence(err))
 		}
 		if end := before.Add(time.Nanosecond); filter.Until.IsZero() || end.Before(filter.Until) {

@@ -5,15 +5,15 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func TestAnOwnerSeesAndRevokesOnlyTheirPartOfABundle(t *testing.T) {
 	w := start(t)
 	w.populate()
-	w.Put(&policy.Bundle{Host: "acme", Name: "work", Servers: []string{"tracker", "wiki"}})
-	w.Token("acme", "work", "wanda@example.com", "bot", policy.High)
-	root, owner := w.root(), w.signIn(t, w.key("owner", policy.RoleBinding{Role: policy.ServerOwner, Host: "acme", Server: "tracker"}))
+	w.Put(&model.Bundle{Host: "acme", Name: "work", Servers: []string{"tracker", "wiki"}})
+	w.Token("acme", "work", "wanda@example.com", "bot", model.High)
+	root, owner := w.root(), w.signIn(t, w.key("owner", model.RoleBinding{Role: model.ServerOwner, Host: "acme", Server: "tracker"}))
 	root.Get(w.url+"/sessions").Want(http.StatusOK, "tracker at high trust", "wiki at high trust")
 
 	page := owner.Get(w.url+"/sessions").Want(http.StatusOK, "acme/tracker", "in bundle work")

@@ -5,13 +5,13 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 const (
 	maxBars = 36
 	// longestChart is how far back a chart goes, whatever the filter says.
-	longestChart = 365 * policy.Day
+	longestChart = 365 * model.Day
 	// shortestChart is how far a chart closes in on its calls by itself.
 	shortestChart = 15 * time.Minute
 	// maxGroups bounds the memory that counting one bar takes.
@@ -30,7 +30,7 @@ type step struct {
 
 var steps = []step{
 	{time.Second, "second"}, {5 * time.Second, "5 seconds"}, {30 * time.Second, "30 seconds"}, {2 * time.Minute, "2 minutes"}, {10 * time.Minute, "10 minutes"},
-	{time.Hour, "hour"}, {6 * time.Hour, "6 hours"}, {policy.Day, "day"}, {7 * policy.Day, "week"}, {14 * policy.Day, "2 weeks"},
+	{time.Hour, "hour"}, {6 * time.Hour, "6 hours"}, {model.Day, "day"}, {7 * model.Day, "week"}, {14 * model.Day, "2 weeks"},
 }
 
 // chart is calls over time, as stacked bars.
@@ -126,7 +126,7 @@ func (ch *chart) layOut(step time.Duration) {
 	layout := "2 Jan 15:04"
 	if step < time.Minute {
 		layout = time.TimeOnly
-	} else if step >= policy.Day {
+	} else if step >= model.Day {
 		layout = "2 Jan 2006"
 	}
 	for half := range 3 {

@@ -1,5 +1,5 @@
 // Package console serves the administrators' pages on the admin listener. Every
-// page and action goes by the visitor's [policy.Authority], and none writes policy.
+// page and action goes by the visitor's [rbac.Authority], and none writes policy.
 package console
 
 import (
@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/admin"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/rbac"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 )
 
@@ -40,20 +40,20 @@ func New(api *admin.API, site *web.Site, origin string) (*Console, error) {
 // section is a part of the console, and what a visitor must be able to do somewhere to see it.
 type section struct {
 	Name, Path string
-	need       policy.Ability
+	need       rbac.Ability
 }
 
 var sections = []section{
-	{"Access", Home + "/access", policy.ReadPolicy},
-	{"Servers", Home + "/servers", policy.ReadPolicy},
-	{"Humans", Home + "/humans", policy.ReadActivity},
-	{"Agents", Home + "/agents", policy.ReadActivity},
-	{"Sessions", Home + "/sessions", policy.ReadActivity},
-	{"Approvals", Home + "/approvals", policy.ReadApprovals},
-	{"Audit", Home + "/audit", policy.ReadActivity},
+	{"Access", Home + "/access", rbac.ReadPolicy},
+	{"Servers", Home + "/servers", rbac.ReadPolicy},
+	{"Humans", Home + "/humans", rbac.ReadActivity},
+	{"Agents", Home + "/agents", rbac.ReadActivity},
+	{"Sessions", Home + "/sessions", rbac.ReadActivity},
+	{"Approvals", Home + "/approvals", rbac.ReadApprovals},
+	{"Audit", Home + "/audit", rbac.ReadActivity},
 }
 
-func sectionsFor(by policy.Authority) []section {
+func sectionsFor(by rbac.Authority) []section {
 	return slices.DeleteFunc(slices.Clone(sections), func(s section) bool { return !by.CanSomewhere(s.need) })
 }
 
@@ -70,19 +70,19 @@ func (c *Console) AddRoutes(mux *http.ServeMux, other http.Handler) {
 		"/console":                             c.signedIn(home),
 		"/console/{$}":                         c.signedIn(home),
 		"/console/":                            c.signedIn(func(*request) error { return notFound("page") }),
-		"GET /console/access":                  c.needs(policy.ReadPolicy, c.matrix),
-		"GET /console/access/why":              c.needs(policy.ReadPolicy, c.why),
-		"GET /console/servers":                 c.needs(policy.ReadPolicy, c.servers),
-		"GET /console/servers/{host}/{server}": c.needs(policy.ReadPolicy, c.server),
-		"GET /console/humans":                  c.needs(policy.ReadActivity, c.humans),
-		"GET /console/agents":                  c.needs(policy.ReadActivity, c.agents),
-		"GET /console/sessions":                c.needs(policy.ReadActivity, c.sessions),
-		"POST /console/sessions/revoke":        c.needs(policy.RevokeSessions, c.revoke),
-		"GET /console/approvals":               c.needs(policy.ReadApprovals, c.approvals),
-		"GET /console/approvals/{id}":          c.needs(policy.ReadApprovals, c.approval),
-		"POST /console/approvals/{id}":         c.needs(policy.Approve, c.decide),
-		"GET /console/audit":                   c.needs(policy.ReadActivity, c.search),
-		"GET /console/audit/{id}":              c.needs(policy.ReadActivity, c.record),
+		"GET /console/access":                  c.needs(rbac.ReadPolicy, c.matrix),
+		"GET /console/access/why":              c.needs(rbac.ReadPolicy, c.why),
+		"GET /console/servers":                 c.needs(rbac.ReadPolicy, c.servers),
+		"GET /console/servers/{host}/{server}": c.needs(rbac.ReadPolicy, c.server),
+		"GET /console/humans":                  c.needs(rbac.ReadActivity, c.humans),
+		"GET /console/agents":                  c.needs(rbac.ReadActivity, c.agents),
+		"GET /console/sessions":                c.needs(rbac.ReadActivity, c.sessions),
+		"POST /console/sessions/revoke":        c.needs(rbac.RevokeSessions, c.revoke),
+		"GET /console/approvals":               c.needs(rbac.ReadApprovals, c.approvals),
+		"GET /console/approvals/{id}":          c.needs(rbac.ReadApprovals, c.approval),
+		"POST /console/approvals/{id}":         c.needs(rbac.Approve, c.decide),
+		"GET /console/audit":                   c.needs(rbac.ReadActivity, c.search),
+		"GET /console/audit/{id}":              c.needs(rbac.ReadActivity, c.record),
 	} {
 		mux.Handle(pattern, c.page(handle))
 	}

@@ -11,6 +11,8 @@ import (
 	"unicode/utf8"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/rbac"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/signin"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
@@ -46,8 +48,8 @@ func (c *Console) hostsForPeople(snapshot *policy.Snapshot) (hosts []string) {
 	if c.origin == "" {
 		return nil
 	}
-	for e := range snapshot.List(policy.KindRoleBinding, policy.Ref{}) {
-		if b := e.Object.(*policy.RoleBinding); len(b.Humans)+len(b.IDPGroups) > 0 && snapshot.Host(b.Host) != nil {
+	for e := range snapshot.List(model.KindRoleBinding, model.Ref{}) {
+		if b := e.Object.(*model.RoleBinding); len(b.Humans)+len(b.IDPGroups) > 0 && snapshot.Host(b.Host) != nil {
 			hosts = append(hosts, b.Host)
 		}
 	}
@@ -71,7 +73,7 @@ func (c *Console) handoff(r *web.Request) error {
 	if t.State == "" || len(t.State) > maxStateLength || !utf8.ValidString(t.State) {
 		return r.Redirect(c.origin + signInPath)
 	}
-	by := c.api.Registry.Snapshot().AuthorityOf(policy.Administrator{Person: r.Person, Host: r.Tenant.Name})
+	by := rbac.AuthorityOf(c.api.Registry.Snapshot(), rbac.Administrator{Person: r.Person, Host: r.Tenant.Name})
 	if len(by.Bindings) > 0 && r.Method != http.MethodPost {
 		return r.Render(http.StatusOK, handoffPage, "Open the console", struct {
 			Origin string

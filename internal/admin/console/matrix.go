@@ -9,6 +9,9 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/rbac"
 )
 
 const (
@@ -21,7 +24,7 @@ var matrixPage = parse("matrix.html")
 type matrixView struct {
 	Servers       []string
 	Server        string
-	Effects       []policy.Effect
+	Effects       []model.Effect
 	Disabled      bool
 	ToolsUnknown  bool
 	Filtered      bool
@@ -32,7 +35,7 @@ type matrixView struct {
 
 type column struct {
 	access.Target
-	Effect policy.Effect
+	Effect model.Effect
 }
 
 type matrixRow struct {
@@ -56,7 +59,7 @@ func serverID(srv policy.ServerPolicy) string { return srv.Host + "/" + srv.Name
 // readableServers lists the servers whose policy the visitor may read.
 func (r *request) readableServers() (all []policy.ServerPolicy) {
 	for host := range r.snapshot.Hosts() {
-		if r.by.Can(policy.ReadPolicy, host.Name, "") {
+		if r.by.Can(rbac.ReadPolicy, host.Name, "") {
 			all = slices.AppendSeq(all, host.Servers())
 		}
 	}
@@ -66,14 +69,14 @@ func (r *request) readableServers() (all []policy.ServerPolicy) {
 // readableServer finds a server by its [serverID].
 func (r *request) readableServer(id string) (policy.ServerPolicy, error) {
 	host, server, _ := strings.Cut(id, "/")
-	if srv, ok := r.snapshot.Host(host).Server(server); ok && r.by.Can(policy.ReadPolicy, host, server) {
+	if srv, ok := r.snapshot.Host(host).Server(server); ok && r.by.Can(rbac.ReadPolicy, host, server) {
 		return srv, nil
 	}
 	return policy.ServerPolicy{}, notFound("server")
 }
 
 func (c *Console) matrix(r *request) error {
-	view := matrixView{Effects: policy.Effects}
+	view := matrixView{Effects: model.Effects}
 	for _, srv := range r.readableServers() {
 		view.Servers = append(view.Servers, serverID(srv))
 		if view.Server == "" && grantsOf(r.snapshot, srv) > 0 {
@@ -89,7 +92,7 @@ func (c *Console) matrix(r *request) error {
 		return err
 	}
 	tools, now := c.api.KnownTools(srv.Ref()), time.Now()
-	columns := columnsOf(&srv, tools, r.param("tool"), policy.Effect(r.param("effect")))
+	columns := columnsOf(&srv, tools, r.param("tool"), model.Effect(r.param("effect")))
 	byTool := r.param("tool")+r.param("effect") != ""
 	view.Disabled, view.ToolsUnknown, view.Filtered = srv.Disabled, tools == nil, byTool || r.param("who") != ""
 
@@ -116,9 +119,9 @@ func (c *Console) matrix(r *request) error {
 }
 
 // columnsOf returns what can be called on a server, the least dangerous first.
-func columnsOf(srv *policy.ServerPolicy, tools []*policy.Tool, search string, effect policy.Effect) (columns []column) {
+func columnsOf(srv *policy.ServerPolicy, tools []*classify.Tool, search string, effect model.Effect) (columns []column) {
 	for _, target := range access.Targets(tools, *srv) {
-		col := column{target, cmp.Or(srv.ExtraMethods[target.Name], policy.Read)}
+		col := column{target, cmp.Or(srv.ExtraMethods[target.Name], model.Read)}
 		if target.Tool != nil {
 			col.Effect = srv.Classify(target.Tool).Effect
 		}

@@ -10,7 +10,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
@@ -18,7 +19,7 @@ import (
 func TestEmptyPagesSayWhatToDo(t *testing.T) {
 	t.Parallel()
 	w := start(t)
-	w.Delete(policy.KindHost.Ref("acme"))
+	w.Delete(model.KindHost.Ref("acme"))
 	b := w.root()
 	for path, text := range map[string]string{
 		"/access": "No server is declared", "/servers": "No server is declared", "/humans": "No human has connected", "/agents": "No agent has connected",
@@ -38,9 +39,9 @@ func TestTheMatrixAgreesWithRealCalls(t *testing.T) {
 	t.Parallel()
 	w := start(t)
 	w.SetTeam("readers", "carol", "bob")
-	w.SetGrant("bob", policy.Grant{MaxTrust: policy.Medium, DenyTools: []string{"get_secret"}})
-	w.SetGrant("dave", policy.Grant{Disabled: true})
-	w.Put(&policy.Grant{Host: "acme", Server: "tracker", Name: "readers", Team: "readers", MaxTrust: policy.Low})
+	w.SetGrant("bob", model.Grant{MaxTrust: model.Medium, DenyTools: []string{"get_secret"}})
+	w.SetGrant("dave", model.Grant{Disabled: true})
+	w.Put(&model.Grant{Host: "acme", Server: "tracker", Name: "readers", Team: "readers", MaxTrust: model.Low})
 	w.RequireApproval("delete_repo")
 	b := w.root()
 	page := b.Get(w.url + "/access")
@@ -49,7 +50,7 @@ func TestTheMatrixAgreesWithRealCalls(t *testing.T) {
 		agent := w.Agent(t, person)
 		for j, cell := range rows(page)[i].All("a") {
 			tool := columns[j].Text()
-			if tool == policy.MethodReadResource {
+			if tool == mcp.MethodReadResource {
 				continue
 			}
 			outcome := agent.Call(tool).Outcome()
@@ -84,9 +85,9 @@ func TestALargeMatrixComesInPages(t *testing.T) {
 		tools = append(tools, fmt.Sprintf(`{"name":"get_%03d"}`, i))
 	}
 	w.Up.SetTools("[" + strings.Join(tools, ",") + "]")
-	w.SetServer(policy.Server{})
+	w.SetServer(model.Server{})
 	w.SetTeam("all", people...)
-	w.Put(&policy.Grant{Host: "acme", Server: "tracker", Name: "all", Team: "all", MaxTrust: policy.Low})
+	w.Put(&model.Grant{Host: "acme", Server: "tracker", Name: "all", Team: "all", MaxTrust: model.Low})
 	b := w.root()
 	page := b.Get(w.url+"/access?page=2").Want(http.StatusOK, "Subjects 41–80 of 3,002", "Tools 1–20 of 301", "p0038@")
 	follow(t, b, page, "Next").Want(http.StatusOK, "Subjects 41–80", "Tools 21–40", "get_020")
@@ -99,7 +100,7 @@ func TestDriftFromPinsIsShown(t *testing.T) {
 	w := start(t)
 	digest := func(text string) string { return fmt.Sprintf("sha256:%x", sha256.Sum256([]byte(text))) }
 	before, same, gone := `{"description":"Reads.","name":"get_issue"}`, `{"name":"get_same"}`, `{"name":"get_gone"}`
-	pinned := policy.Server{URL: w.Up.URL + "?key=hush", PinnedTools: map[string]string{"get_issue": digest(before), "get_same": digest(same), "get_gone": digest(gone)}}
+	pinned := model.Server{URL: w.Up.URL + "?key=hush", PinnedTools: map[string]string{"get_issue": digest(before), "get_same": digest(same), "get_gone": digest(gone)}}
 	w.Up.SetTools("[" + before + "," + same + "," + gone + "]")
 	w.SetServer(pinned)
 	b := w.root()
@@ -142,7 +143,7 @@ func TestAServerIsFoundAsThePagesShowIt(t *testing.T) {
 func TestHumansAndAgentsAreCountedAndRevoked(t *testing.T) {
 	t.Parallel()
 	w := start(t)
-	w.SetGrant("alice", policy.Grant{MaxTrust: policy.Medium})
+	w.SetGrant("alice", model.Grant{MaxTrust: model.Medium})
 	first, second, bobs := w.Agent(t, "alice"), w.Agent(t, "alice"), w.Agent(t, "bob")
 	w.Want(first, "get_issue", "{}", daemontest.Allowed)
 	w.Want(second, "create_issue", "{}", daemontest.Allowed)
@@ -160,7 +161,7 @@ func TestHumansAndAgentsAreCountedAndRevoked(t *testing.T) {
 func TestTheAuditViewPagesChartsAndExplains(t *testing.T) {
 	t.Parallel()
 	w := start(t)
-	w.SetGrant("bob", policy.Grant{MaxTrust: policy.Low})
+	w.SetGrant("bob", model.Grant{MaxTrust: model.Low})
 	w.RequireApproval("delete_repo")
 	alice, bob := w.Agent(t, "alice"), w.Agent(t, "bob")
 	for range 100 {
@@ -195,7 +196,7 @@ func TestTheAuditViewPagesChartsAndExplains(t *testing.T) {
 
 	refusal := follow(t, b, b.Get(w.url+"/audit?decision=deny"), "create_issue").Want(http.StatusOK,
 		`Agent "helper", acting for bob@example.com, was not allowed to call "create_issue" on tracker, because it needs medium trust, and the session had low under grant "bob".`, "Never sent")
-	w.SetGrant("bob", policy.Grant{})
+	w.SetGrant("bob", model.Grant{})
 	follow(t, b, refusal, "today's policy").Want(http.StatusOK, "Allowed for bob@example.com via agent helper")
 	approved := follow(t, b, b.Get(w.url+"/audit?decision=allow&event=call"), "delete_repo").Want(http.StatusOK, "and it was approved", "Approved by admin-token", "ok after")
 	if trace := follow(t, b, approved, "whole trace").Want(http.StatusOK, "Held", "Approved", "Allowed", "outcome"); len(rows(trace)) != 4 {
@@ -212,7 +213,7 @@ func TestOutsidersTextStaysText(t *testing.T) {
 	const hostile = `"'></code></pre></title><img class=planted src=x><script>alert(1)</script>{{.}}`
 	tool, quoted := "delete_\u202e"+hostile, strconv.Quote(hostile+"\u202e")
 	w.Up.SetTools(fmt.Sprintf(`[{"name":%q,"description":%s}]`, tool, quoted))
-	w.SetServer(policy.Server{SessionMode: policy.ReadOnly})
+	w.SetServer(model.Server{SessionMode: model.ReadOnly})
 	portal := w.Portal()
 	client := daemontest.NewClient(t, w.GatewayURL, portal.Register(`{"client_name":"<img class=planted src=x>","redirect_uris":["`+daemontest.RedirectURI+`"]}`).Field("client_id"))
 	agent := daemontest.NewAgent(t, w.GatewayURL+"/mcp", client.Connect(portal.SignIn("alice"), "3").Access)

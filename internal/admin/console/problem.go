@@ -9,6 +9,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce/approval"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/rbac"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/attempts"
@@ -29,7 +30,7 @@ func forbidden(message string) error {
 	return &web.Problem{Status: http.StatusForbidden, Title: "Not allowed", Message: message}
 }
 
-func noRole(by policy.Authority) error {
+func noRole(by rbac.Authority) error {
 	return forbidden("No role is bound to " + by.String() + ". Ask an administrator for an mcpgate_role_binding.")
 }
 

@@ -11,7 +11,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/admin"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/rbac"
 )
 
 var recordPage = parse("record.html")
@@ -67,7 +67,7 @@ func (c *Console) record(r *request) error {
 		}
 	}
 	view.Record, view.Sentence = rec, sentence(rec)
-	view.MayReadApproval, view.Check = r.by.Can(policy.ReadApprovals, rec.Host, rec.Server), c.checkLink(r, rec)
+	view.MayReadApproval, view.Check = r.by.Can(rbac.ReadApprovals, rec.Host, rec.Server), c.checkLink(r, rec)
 	if view.Raw, err = json.Marshal(rec, json.Deterministic(true)); err != nil {
 		return err
 	}

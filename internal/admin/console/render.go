@@ -13,7 +13,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/plain"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/rbac"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 )
 
@@ -66,7 +66,7 @@ func (r *request) renderAs(status int, page web.Page, title string, data any) er
 }
 
 // rolesOf words each role with where it holds.
-func rolesOf(by policy.Authority) (roles []string) {
+func rolesOf(by rbac.Authority) (roles []string) {
 	for _, b := range by.Bindings {
 		role := words(b.Role)
 		if b.Host != "" {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/rbac"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 )
 
@@ -30,7 +31,7 @@ type request struct {
 	// snapshot is the policy by which the whole page goes.
 	snapshot *policy.Snapshot
 	// by is who is signed in, if known is set.
-	by     policy.Authority
+	by     rbac.Authority
 	known  bool
 	cookie string
 }

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -16,17 +16,17 @@ func TestEveryRoleSeesAndDoesOnlyItsPart(t *testing.T) {
 	w.populate()
 	const all, acme = "tracker wiki vault", "tracker wiki"
 	for i, role := range []struct {
-		binding policy.RoleBinding
+		binding model.RoleBinding
 		// The servers on which it may do each thing.
 		policy, activity, revoke, approvals, approve string
 	}{
-		{policy.RoleBinding{Role: policy.PlatformAdmin}, all, all, all, all, all},
-		{policy.RoleBinding{Role: policy.HostAdmin, Host: "acme"}, acme, acme, acme, acme, acme},
-		{policy.RoleBinding{Role: policy.TeamOwner, Host: "acme", Team: "core"}, acme, "tracker", "tracker", "", ""},
-		{policy.RoleBinding{Role: policy.ServerOwner, Host: "acme", Server: "wiki"}, acme, "wiki", "wiki", "", ""},
-		{policy.RoleBinding{Role: policy.Approver, Host: "acme", Server: "wiki"}, "", "", "", "wiki", "wiki"},
-		{policy.RoleBinding{Role: policy.Viewer, Host: "globex"}, "vault", "vault", "", "vault", ""},
-		{policy.RoleBinding{Role: policy.Viewer}, all, all, "", all, ""},
+		{model.RoleBinding{Role: model.PlatformAdmin}, all, all, all, all, all},
+		{model.RoleBinding{Role: model.HostAdmin, Host: "acme"}, acme, acme, acme, acme, acme},
+		{model.RoleBinding{Role: model.TeamOwner, Host: "acme", Team: "core"}, acme, "tracker", "tracker", "", ""},
+		{model.RoleBinding{Role: model.ServerOwner, Host: "acme", Server: "wiki"}, acme, "wiki", "wiki", "", ""},
+		{model.RoleBinding{Role: model.Approver, Host: "acme", Server: "wiki"}, "", "", "", "wiki", "wiki"},
+		{model.RoleBinding{Role: model.Viewer, Host: "globex"}, "vault", "vault", "", "vault", ""},
+		{model.RoleBinding{Role: model.Viewer}, all, all, "", all, ""},
 	} {
 		b := w.signIn(t, w.key(fmt.Sprint("key", i), role.binding))
 		for _, p := range places {

@@ -8,6 +8,9 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/rbac"
 )
 
 const (
@@ -30,7 +33,7 @@ const (
 )
 
 type toolView struct {
-	policy.Definition
+	classify.Definition
 	policy.Class
 	Drift drift
 	// Was and Is are the pinned and the present definition of a tool that has drifted, if known.
@@ -38,7 +41,7 @@ type toolView struct {
 }
 
 type serverView struct {
-	*policy.Server
+	*model.Server
 	ID string
 	// Address has no query, which is where a key would be.
 	Address string
@@ -51,12 +54,12 @@ type serverView struct {
 }
 
 type effectCount struct {
-	Effect policy.Effect
+	Effect model.Effect
 	Tools  int
 }
 
 func grantsOf(snapshot *policy.Snapshot, srv policy.ServerPolicy) (n int) {
-	for range snapshot.List(policy.KindGrant, srv.Ref()) {
+	for range snapshot.List(model.KindGrant, srv.Ref()) {
 		n++
 	}
 	return n
@@ -68,7 +71,7 @@ func (c *Console) describeServer(r *request, srv policy.ServerPolicy) serverView
 	view.Address, _, _ = strings.Cut(srv.URL, "?")
 	view.Grants = grantsOf(r.snapshot, srv)
 	var steady []toolView
-	missing, effects := maps.Clone(srv.PinnedTools), map[policy.Effect]int{}
+	missing, effects := maps.Clone(srv.PinnedTools), map[model.Effect]int{}
 	for _, tool := range tools {
 		t := toolView{Definition: tool.Definition, Class: srv.Classify(tool)}
 		effects[t.Effect]++
@@ -84,11 +87,11 @@ func (c *Console) describeServer(r *request, srv policy.ServerPolicy) serverView
 	}
 	if view.Known {
 		for _, name := range slices.Sorted(maps.Keys(missing)) {
-			view.Tools = append(view.Tools, toolView{Definition: policy.Definition{Name: name}, Drift: driftGone})
+			view.Tools = append(view.Tools, toolView{Definition: classify.Definition{Name: name}, Drift: driftGone})
 		}
 	}
 	view.Drifted, view.Tools = len(view.Tools), append(view.Tools, steady...)
-	for _, effect := range append(slices.Clone(policy.Effects), "") {
+	for _, effect := range append(slices.Clone(model.Effects), "") {
 		if effects[effect] > 0 {
 			view.ByEffect = append(view.ByEffect, effectCount{effect, effects[effect]})
 		}
@@ -118,7 +121,7 @@ func (c *Console) server(r *request) error {
 		serverView
 		Pager    pager
 		Activity bool
-	}{serverView: c.describeServer(r, srv), Activity: r.by.Can(policy.ReadActivity, srv.Host, srv.Name)}
+	}{serverView: c.describeServer(r, srv), Activity: r.by.Can(rbac.ReadActivity, srv.Host, srv.Name)}
 	found := slices.DeleteFunc(view.Tools, func(t toolView) bool { return !finds(r.param("q"), t.Name, string(t.Effect), string(t.Drift)) })
 	view.Tools, view.Pager = paginate(r, "page", "Tools", toolsPerPage, found)
 	for _, pinned := range c.api.Catalog.Superseded(srv) {

@@ -11,7 +11,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/plain"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/rbac"
 )
 
 const (
@@ -35,7 +35,7 @@ type sessionView struct {
 // visibleSessions returns the sessions that match and that the visitor may see, newest first.
 func (c *Console) visibleSessions(r *request, filter session.Filter) (all []sessionView) {
 	now := time.Now()
-	match := func(s *session.Session) bool { return filter.Matches(s) && admin.CanOn(r.by, policy.ReadActivity, s) }
+	match := func(s *session.Session) bool { return filter.Matches(s) && admin.CanOn(r.by, rbac.ReadActivity, s) }
 	var found []*session.Session
 	for _, s := range c.api.Sessions.List(func(s *session.Session) bool { return s.IsBundle() || match(s) }) {
 		found = append(found, s.Matching(match)...)
@@ -44,7 +44,7 @@ func (c *Console) visibleSessions(r *request, filter session.Filter) (all []sess
 		_, status := s.Resolve(r.snapshot, now)
 		all = append(all, sessionView{
 			Session: s, Status: status, Ends: s.End(r.snapshot.Host(s.Host)),
-			MayRevoke: status == session.Active && admin.CanOn(r.by, policy.RevokeSessions, s),
+			MayRevoke: status == session.Active && admin.CanOn(r.by, rbac.RevokeSessions, s),
 			Servers:   s.Parts(r.snapshot.Host(s.Host)),
 		})
 	}

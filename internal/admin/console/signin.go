@@ -10,6 +10,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/rbac"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/signin"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/attempts"
@@ -34,16 +35,16 @@ type proof struct {
 func (r *request) proofKey() string { return "console/browsers/" + store.Digest(r.browser()) }
 
 // authority returns what a proof is good for now, if it still is for anything.
-func (c *Console) authority(r *request, p proof) (policy.Authority, bool, error) {
+func (c *Console) authority(r *request, p proof) (rbac.Authority, bool, error) {
 	if p.Digest != "" {
 		by, ok := c.api.Auth.AuthenticateDigest(p.Digest)
 		return by, ok, nil
 	}
 	person, err := c.api.SignIn.PersonAt(r.Context(), r.snapshot, p.Browser)
 	if person == nil {
-		return policy.Authority{}, false, err
+		return rbac.Authority{}, false, err
 	}
-	return r.snapshot.AuthorityOf(policy.Administrator{Person: person, Host: p.Browser.Host}), true, nil
+	return rbac.AuthorityOf(r.snapshot, rbac.Administrator{Person: person, Host: p.Browser.Host}), true, nil
 }
 
 // identify sets who is signed in at the browser, if anyone is.
@@ -74,7 +75,7 @@ func (c *Console) signedIn(handle handler) handler {
 }
 
 // needs wraps a page for those who have an ability somewhere. The page must keep to where that is.
-func (c *Console) needs(ability policy.Ability, handle handler) handler {
+func (c *Console) needs(ability rbac.Ability, handle handler) handler {
 	return c.signedIn(func(r *request) error {
 		if !r.by.CanSomewhere(ability) {
 			return forbidden(fmt.Sprintf("Your roles do not let you %s. Ask an administrator for an mcpgate_role_binding.", ability))
@@ -101,7 +102,7 @@ func (r *request) failures() attempts.Limit {
 }
 
 // signInRecord is the audit record of an attempt. An empty refusal is a success.
-func signInRecord(method string, by *policy.Authority, refusal policy.Reason) audit.Record {
+func signInRecord(method string, by *rbac.Authority, refusal policy.Reason) audit.Record {
 	record := audit.Record{Event: audit.SignIn, Method: method, Decision: audit.Allow, Reason: "verified"}
 	if refusal != "" {
 		record.Decision, record.Reason = audit.Deny, refusal
@@ -145,7 +146,7 @@ func (c *Console) withCredential(r *request) error {
 
 // finish signs a verified administrator in. The cookie is a new one, so that a
 // value planted in the browser beforehand is worth nothing.
-func (c *Console) finish(r *request, p proof, by policy.Authority, next string) error {
+func (c *Console) finish(r *request, p proof, by rbac.Authority, next string) error {
 	if len(by.Bindings) == 0 {
 		return cmp.Or(r.write(signInRecord(methodSignIn, &by, reasonNoRole)), noRole(by))
 	}

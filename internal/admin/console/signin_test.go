@@ -13,7 +13,7 @@ import (
 	"github.com/alecthomas/kong"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/redistest"
@@ -22,18 +22,18 @@ import (
 func TestASignInEndsWithItsKey(t *testing.T) {
 	t.Parallel()
 	w := start(t)
-	viewer := policy.RoleBinding{Role: policy.Viewer}
+	viewer := model.RoleBinding{Role: model.Viewer}
 	secret := w.key("ci", viewer)
 	b := daemontest.NewBrowser(t)
 	b.Get(w.url+"/servers?q=track").Submit("credential", " "+secret+"\n").Want(http.StatusOK, "api-key:ci", "acme/tracker")
 	w.WantNowhere(secret)
 
-	w.Delete(policy.KindRoleBinding.Ref("ci"))
+	w.Delete(model.KindRoleBinding.Ref("ci"))
 	b.Get(w.url + "/servers").Want(http.StatusForbidden)
 	daemontest.NewBrowser(t).Get(w.url).Submit("credential", secret).Want(http.StatusForbidden, "No role")
 	w.key("ci", viewer)
 	b.Get(w.url + "/servers").Want(http.StatusOK)
-	w.Put(&policy.APIKey{Name: "ci", ExpiresAt: "2020-01-01T00:00:00Z", Secret: policy.Secret(secret)})
+	w.Put(&model.APIKey{Name: "ci", ExpiresAt: "2020-01-01T00:00:00Z", Secret: model.Secret(secret)})
 	if w.signedIn(b) {
 		t.Error("the sign-in outlasts its key")
 	}
@@ -112,7 +112,7 @@ func TestFailedSignInsAreThrottled(t *testing.T) {
 		if i == 9 {
 			w.root() // a success is not counted
 		}
-		page.Submit("credential", w.Token("acme", "tracker", "alice@example.com", "helper", policy.High)).Want(http.StatusUnauthorized)
+		page.Submit("credential", w.Token("acme", "tracker", "alice@example.com", "helper", model.High)).Want(http.StatusUnauthorized)
 	}
 	if page.Submit("credential", daemontest.AdminToken).Want(http.StatusTooManyRequests).Header.Get("Retry-After") == "" {
 		t.Error("no Retry-After")
@@ -165,7 +165,7 @@ func TestPeopleSignInThroughTheirHost(t *testing.T) {
 	w.admins.Store(&[]string{w.AdminURL, replica.AdminURL})
 	portal := w.Portal()
 	w.populate()
-	w.Put(&policy.RoleBinding{Name: "admins", Role: policy.HostAdmin, Host: "acme", IDPGroups: []string{"admins"}})
+	w.Put(&model.RoleBinding{Name: "admins", Role: model.HostAdmin, Host: "acme", IDPGroups: []string{"admins"}})
 	enter := func(person string) *daemontest.Browser {
 		t.Helper()
 		b := portal.SignIn(person, "admins")
@@ -204,7 +204,7 @@ func TestPeopleSignInThroughTheirHost(t *testing.T) {
 	alice.Get(w.url + "/servers").Want(http.StatusForbidden)
 	revoked, disabled := enter("dave"), enter("erin")
 	w.Revoke("dave")
-	w.Put(&policy.User{Host: "acme", Email: "erin@example.com", Disabled: true})
+	w.Put(&model.User{Host: "acme", Email: "erin@example.com", Disabled: true})
 	if w.signedIn(revoked) || w.signedIn(disabled) {
 		t.Error("a sign-in outlasts the one at the host")
 	}
@@ -213,7 +213,7 @@ func TestPeopleSignInThroughTheirHost(t *testing.T) {
 func TestPeopleCannotSignInWithoutAConsoleURL(t *testing.T) {
 	t.Parallel()
 	w := start(t, func(c *daemon.Config) { c.ConsoleURL = "" })
-	w.Put(&policy.RoleBinding{Name: "admins", Role: policy.HostAdmin, Host: "acme", Humans: []string{"alice@example.com"}})
+	w.Put(&model.RoleBinding{Name: "admins", Role: model.HostAdmin, Host: "acme", Humans: []string{"alice@example.com"}})
 	b := w.Portal().SignIn("alice")
 	if text := b.Get(w.url).Text(); strings.Contains(text, "acme") {
 		t.Errorf("the host is offered: %s", text)

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -49,27 +49,27 @@ func start(t *testing.T, edits ...func(*daemon.Config)) *world {
 // populate declares the other places.
 func (w *world) populate() {
 	w.SetTeam("core", "olivia")
-	w.SetServer(policy.Server{OwnerTeam: "core"})
+	w.SetServer(model.Server{OwnerTeam: "core"})
 	gateway, _ := url.Parse(w.GatewayURL)
 	w.origins = map[string]string{"acme": w.GatewayURL, "globex": daemontest.Serve(w.t, httputil.NewSingleHostReverseProxy(gateway))}
-	w.Put(&policy.Host{Name: "globex", URL: w.origins["globex"]})
+	w.Put(&model.Host{Name: "globex", URL: w.origins["globex"]})
 	for _, p := range places {
 		if p.server != "tracker" {
-			w.Put(&policy.Server{Host: p.host, Name: p.server, URL: w.Up.URL},
-				&policy.Grant{Host: p.host, Server: p.server, Name: "own", Human: p.human, MaxTrust: policy.High})
+			w.Put(&model.Server{Host: p.host, Name: p.server, URL: w.Up.URL},
+				&model.Grant{Host: p.host, Server: p.server, Name: "own", Human: p.human, MaxTrust: model.High})
 		}
-		w.Put(&policy.ToolOverride{Host: p.host, Server: p.server, Tool: "delete_repo", RequireApproval: true})
+		w.Put(&model.ToolOverride{Host: p.host, Server: p.server, Tool: "delete_repo", RequireApproval: true})
 	}
 }
 
 func (w *world) agentAt(p place) daemontest.Agent {
-	return daemontest.NewAgent(w.t, w.origins[p.host]+"/mcp", w.Token(p.host, p.server, p.human, "bot-"+p.server, policy.High))
+	return daemontest.NewAgent(w.t, w.origins[p.host]+"/mcp", w.Token(p.host, p.server, p.human, "bot-"+p.server, model.High))
 }
 
 // key declares an API key with a role, or with none if the binding has none, and returns its secret.
-func (w *world) key(name string, binding policy.RoleBinding) string {
+func (w *world) key(name string, binding model.RoleBinding) string {
 	secret := name + "-0123456789abcdef0123456789abcdef"
-	w.Put(&policy.APIKey{Name: name, ExpiresAt: time.Now().Add(time.Hour).Format(time.RFC3339), Secret: policy.Secret(secret)})
+	w.Put(&model.APIKey{Name: name, ExpiresAt: time.Now().Add(time.Hour).Format(time.RFC3339), Secret: model.Secret(secret)})
 	if binding.Name, binding.APIKeys = name, []string{name}; binding.Role != "" {
 		w.Put(&binding)
 	}

@@ -22,7 +22,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/local"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/pki"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // DefaultEndpoint is where a daemon's admin API listens by default.
@@ -54,7 +54,7 @@ type Client struct {
 // New checks the configuration and returns a client. It sends nothing.
 func New(cfg Config) (*Client, error) {
 	endpoint := strings.TrimRight(strings.TrimSpace(cmp.Or(cfg.Endpoint, DefaultEndpoint)), "/")
-	u, err := policy.ParseHTTPURL(endpoint)
+	u, err := model.ParseHTTPURL(endpoint)
 	if err != nil {
 		return nil, fmt.Errorf("the endpoint (MCPGATE_ENDPOINT) must be the URL of the admin listener, like %s: %w", DefaultEndpoint, err)
 	}

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 const federatePath = "/federate"
@@ -20,13 +20,13 @@ type traded struct {
 
 // bearer returns the token itself or, if it is a CI job's JWT, what the daemon gives for it.
 func (c *Client) bearer(ctx context.Context) (_ string, err error) {
-	if !policy.LooksLikeJWT(c.token) {
+	if !model.LooksLikeJWT(c.token) {
 		return c.token, nil
 	}
 	c.traded.mu.Lock()
 	defer c.traded.mu.Unlock()
 	if time.Until(c.traded.ExpiresAt) < time.Minute {
-		c.traded.Credential, err = fetch[adminapi.Credential](ctx, c, call{method: http.MethodPost, path: federatePath, body: adminapi.FederateRequest{Token: policy.Secret(c.token)}})
+		c.traded.Credential, err = fetch[adminapi.Credential](ctx, c, call{method: http.MethodPost, path: federatePath, body: adminapi.FederateRequest{Token: model.Secret(c.token)}})
 	}
 	return string(c.traded.Token), err
 }
@@ -34,7 +34,7 @@ func (c *Client) bearer(ctx context.Context) (_ string, err error) {
 // retrade reports whether a call is worth repeating with a new credential. An
 // apply that changes its own issuer ends the old one.
 func (c *Client) retrade(call call, err error) bool {
-	if !policy.LooksLikeJWT(c.token) || call.path == federatePath || !adminapi.Is(err, adminapi.Unauthorized) {
+	if !model.LooksLikeJWT(c.token) || call.path == federatePath || !adminapi.Is(err, adminapi.Unauthorized) {
 		return false
 	}
 	c.traded.mu.Lock()

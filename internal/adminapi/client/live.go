@@ -6,19 +6,19 @@ import (
 	"net/url"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Tools asks a server for its tools and returns them classified. If the server
 // does not answer, the result holds the tools last seen and a warning.
 func (c *Client) Tools(ctx context.Context, host, server string) (adminapi.Tools, error) {
-	path := policy.KindServer.Ref(host, server).Path() + "/tools"
+	path := model.KindServer.Ref(host, server).Path() + "/tools"
 	return fetch[adminapi.Tools](ctx, c, call{method: http.MethodGet, path: path, query: url.Values{"refresh": {"true"}}})
 }
 
 // Decide returns how a call would be decided.
 func (c *Client) Decide(ctx context.Context, host, server string, req adminapi.DecisionRequest) (adminapi.Decision, error) {
-	path := policy.KindServer.Ref(host, server).Path() + "/decision"
+	path := model.KindServer.Ref(host, server).Path() + "/decision"
 	return fetch[adminapi.Decision](ctx, c, call{method: http.MethodPost, path: path, body: req})
 }
 
@@ -60,10 +60,10 @@ func (c *Client) Audit(ctx context.Context, query url.Values) (adminapi.AuditPag
 
 // Invite returns a link at which a user can choose a password.
 func (c *Client) Invite(ctx context.Context, host, email string) (adminapi.Invitation, error) {
-	return fetch[adminapi.Invitation](ctx, c, call{method: http.MethodPost, path: policy.KindUser.Ref(host, email).Path() + "/invitation"})
+	return fetch[adminapi.Invitation](ctx, c, call{method: http.MethodPost, path: model.KindUser.Ref(host, email).Path() + "/invitation"})
 }
 
 // RotateKey gives a host a new signing key.
 func (c *Client) RotateKey(ctx context.Context, host string, req adminapi.RotateRequest) (adminapi.SigningKey, error) {
-	return fetch[adminapi.SigningKey](ctx, c, call{method: http.MethodPost, path: policy.KindHost.Ref(host).Path() + "/signing-key/rotate", body: req})
+	return fetch[adminapi.SigningKey](ctx, c, call{method: http.MethodPost, path: model.KindHost.Ref(host).Path() + "/signing-key/rotate", body: req})
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Whoami returns who the client's credential belongs to.
@@ -20,7 +20,7 @@ func (c *Client) Whoami(ctx context.Context) (adminapi.Caller, error) {
 
 // IssueAPIKey gives an API key a new secret.
 func (c *Client) IssueAPIKey(ctx context.Context, name string) (adminapi.IssuedKey, error) {
-	return fetch[adminapi.IssuedKey](ctx, c, call{method: http.MethodPost, path: policy.KindAPIKey.Ref(name).Path() + "/secret"})
+	return fetch[adminapi.IssuedKey](ctx, c, call{method: http.MethodPost, path: model.KindAPIKey.Ref(name).Path() + "/secret"})
 }
 
 // RotateSecretKey has the daemon encrypt its store with its newest secret key.

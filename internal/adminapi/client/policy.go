@@ -9,21 +9,22 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Live is a daemon's policy, compiled, with its servers' tools.
 type Live struct {
 	*policy.Snapshot
-	Catalogues map[policy.Ref]adminapi.Catalogue
-	Warnings   policy.Problems
+	Catalogues map[model.Ref]adminapi.Catalogue
+	Warnings   model.Problems
 
-	tools map[policy.Ref][]*policy.Tool
+	tools map[model.Ref][]*classify.Tool
 }
 
 // Tools returns a server's tools, or nil if they are unknown.
-func (l *Live) Tools(server policy.Ref) []*policy.Tool { return l.tools[server] }
+func (l *Live) Tools(server model.Ref) []*classify.Tool { return l.tools[server] }
 
 // PolicyQuery says what [Client.Policy] fetches.
 type PolicyQuery struct {
@@ -44,7 +45,7 @@ func (c *Client) Policy(ctx context.Context, q PolicyQuery) (*Live, error) {
 	}
 	b := new(policy.Snapshot).At(answer.Revision).Edit()
 	for _, w := range answer.Objects {
-		obj, err := policy.Decode(w.Kind, w.Object)
+		obj, err := model.Decode(w.Kind, w.Object)
 		if err == nil {
 			err = b.Put(policy.Entry{Object: obj})
 		}
@@ -52,11 +53,11 @@ func (c *Client) Policy(ctx context.Context, q PolicyQuery) (*Live, error) {
 			return nil, fmt.Errorf("cannot read the daemon's policy: %w", err)
 		}
 	}
-	live := &Live{Snapshot: b.Snapshot(), Warnings: answer.Warnings, Catalogues: map[policy.Ref]adminapi.Catalogue{}, tools: map[policy.Ref][]*policy.Tool{}}
+	live := &Live{Snapshot: b.Snapshot(), Warnings: answer.Warnings, Catalogues: map[model.Ref]adminapi.Catalogue{}, tools: map[model.Ref][]*classify.Tool{}}
 	for _, catalogue := range answer.Catalogues {
-		ref, tools := policy.KindServer.Ref(catalogue.Host, catalogue.Server), []*policy.Tool{}
+		ref, tools := model.KindServer.Ref(catalogue.Host, catalogue.Server), []*classify.Tool{}
 		for _, def := range catalogue.Tools {
-			tools = append(tools, policy.NewTool(def))
+			tools = append(tools, classify.NewTool(def))
 		}
 		live.Catalogues[ref], live.tools[ref] = catalogue, tools
 	}
@@ -65,7 +66,7 @@ func (c *Client) Policy(ctx context.Context, q PolicyQuery) (*Live, error) {
 
 // Preview returns what some writes would do, after others that are planned.
 // Secrets are left out of what is sent.
-func (c *Client) Preview(ctx context.Context, planned, writes []access.Op) (preview adminapi.Preview, err error) {
+func (c *Client) Preview(ctx context.Context, planned, writes []model.Op) (preview adminapi.Preview, err error) {
 	var req adminapi.PreviewRequest
 	if req.Context, err = encodeOps(planned); err != nil {
 		return preview, err
@@ -76,12 +77,12 @@ func (c *Client) Preview(ctx context.Context, planned, writes []access.Op) (prev
 	return fetch[adminapi.Preview](ctx, c, call{method: http.MethodPost, path: "/preview", body: req})
 }
 
-func encodeOps(ops []access.Op) (writes []adminapi.Write, err error) {
+func encodeOps(ops []model.Op) (writes []adminapi.Write, err error) {
 	for _, op := range ops {
 		w := adminapi.Write{Kind: op.Ref.Kind.Name}
 		if op.Object == nil {
 			w.ID = op.Ref.ID()
-		} else if w.Object, err = json.Marshal(policy.Public(op.Object)); err != nil {
+		} else if w.Object, err = json.Marshal(model.Public(op.Object)); err != nil {
 			return nil, fmt.Errorf("encoding the request: %w", err)
 		}
 		writes = append(writes, w)

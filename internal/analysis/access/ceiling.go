@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // ceiling is a policy that allows all that any state of an apply does: it has
@@ -13,36 +14,38 @@ import (
 type ceiling struct {
 	*pair
 	start   *policy.Snapshot
-	ops     []Op
-	written map[policy.Ref][]int
-	objects []Op
+	ops     []model.Op
+	written map[model.Ref][]int
+	objects []model.Op
 }
 
-func newCeiling(p *pair, start *policy.Snapshot, ops []Op, written map[policy.Ref][]int) *ceiling {
+func newCeiling(p *pair, start *policy.Snapshot, ops []model.Op, written map[model.Ref][]int) *ceiling {
 	return &ceiling{pair: p, start: start, ops: ops, written: written}
 }
 
-func (c *ceiling) add(obj policy.Object) { c.objects = append(c.objects, Op{obj.Ref(), obj}) }
+func (c *ceiling) add(obj model.Object) {
+	c.objects = append(c.objects, model.Op{Ref: obj.Ref(), Object: obj})
+}
 
 // steady reports whether an object is there in every state, and in both policies.
-func (c *ceiling) steady(ref policy.Ref) bool {
+func (c *ceiling) steady(ref model.Ref) bool {
 	return c.start.Get(ref) != nil && c.after.snapshot.Get(ref) != nil &&
 		!slices.ContainsFunc(c.written[ref], func(i int) bool { return c.ops[i].Object == nil })
 }
 
 func (c *ceiling) teamMoves(name string) bool {
-	return len(c.written[policy.KindTeam.Ref(c.ref.Host(), name)]) > 0
+	return len(c.written[model.KindTeam.Ref(c.ref.Host(), name)]) > 0
 }
 
 // addGrant reports whether the grant's denies, if it has any, hold throughout.
-func (c *ceiling) addGrant(g *policy.Grant) bool {
+func (c *ceiling) addGrant(g *model.Grant) bool {
 	ref, version := g.Ref(), *g
 	holds := !g.Denies() || c.steady(ref) && !c.teamMoves(g.Team) &&
-		same(denying(c.start.Get(ref).Object.(*policy.Grant)), denying(c.after.snapshot.Get(ref).Object.(*policy.Grant)))
+		same(denying(c.start.Get(ref).Object.(*model.Grant)), denying(c.after.snapshot.Get(ref).Object.(*model.Grant)))
 	if !holds {
 		version.DenyTools, version.DenyResources, version.DenyPrompts = nil, nil, nil
 	}
-	if e := c.start.Get(ref); e == nil || e.Object != policy.Object(g) {
+	if e := c.start.Get(ref); e == nil || e.Object != model.Object(g) {
 		version.Name += "'"
 	} else if holds {
 		return true // the start has it
@@ -52,10 +55,10 @@ func (c *ceiling) addGrant(g *policy.Grant) bool {
 }
 
 // addInvariant reports whether the invariant holds throughout.
-func (c *ceiling) addInvariant(v *policy.Invariant) bool {
+func (c *ceiling) addInvariant(v *model.Invariant) bool {
 	holds := len(c.written[v.Ref()]) == 0 && !slices.ContainsFunc(slices.Concat(v.Teams, v.ExceptTeams), c.teamMoves)
 	if !holds {
-		c.objects = append(c.objects, Op{Ref: v.Ref()})
+		c.objects = append(c.objects, model.Op{Ref: v.Ref()})
 	}
 	return holds
 }
@@ -64,8 +67,8 @@ func (c *ceiling) addTeam(name string) {
 	if !c.teamMoves(name) {
 		return
 	}
-	both := &policy.Team{Host: c.ref.Host(), Name: name}
-	for _, team := range []*policy.Team{c.before.host.Team(name), c.after.host.Team(name)} {
+	both := &model.Team{Host: c.ref.Host(), Name: name}
+	for _, team := range []*model.Team{c.before.host.Team(name), c.after.host.Team(name)} {
 		if team != nil {
 			both.Members, both.IDPGroups = append(both.Members, team.Members...), append(both.IDPGroups, team.IDPGroups...)
 		}
@@ -77,12 +80,12 @@ func (c *ceiling) addTeam(name string) {
 func (c *ceiling) sides(phases []*policy.Snapshot) (all []*side) {
 	snapshot, _ := Apply(c.start, c.objects...)
 	for _, phase := range phases {
-		was, is := owned[*policy.ToolOverride](snapshot, policy.KindToolOverride, c.ref), owned[*policy.ToolOverride](phase, policy.KindToolOverride, c.ref)
+		was, is := owned[*model.ToolOverride](snapshot, model.KindToolOverride, c.ref), owned[*model.ToolOverride](phase, model.KindToolOverride, c.ref)
 		for _, ref := range keysOf(was, is) {
 			if is[ref] == nil {
 				snapshot = snapshot.Without(ref)
 			} else if is[ref] != was[ref] {
-				snapshot, _ = Apply(snapshot, Op{ref, is[ref]})
+				snapshot, _ = Apply(snapshot, model.Op{Ref: ref, Object: is[ref]})
 			}
 		}
 		versions := []*policy.Snapshot{snapshot}

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Direction is how access to one target changes.
@@ -55,7 +56,7 @@ func (m Move) Direction() Direction { return direction(*m.From, *m.To) }
 
 // Effect is the more dangerous of the target's effects before and after, so
 // that a change cannot hide a tool by reclassifying it.
-func (m Move) Effect() policy.Effect {
+func (m Move) Effect() model.Effect {
 	if m.From.Effect.Danger() > m.To.Effect.Danger() {
 		return m.From.Effect
 	}
@@ -68,7 +69,7 @@ func (m Move) Grant() string { return cmp.Or(m.To.Grant, m.From.Grant) }
 // Row is what changes, in one direction, for one class of subjects on one
 // server. A narrower class has a row only for what no wider one covers.
 type Row struct {
-	Server    policy.Ref
+	Server    model.Ref
 	Who       Who
 	Direction Direction
 	// Moves has the most dangerous first. Rows may share it.
@@ -81,7 +82,7 @@ type Row struct {
 
 // Doubt is a change whose effect cannot be worked out.
 type Doubt struct {
-	Server policy.Ref
+	Server model.Ref
 	// Affected is whom the change concerns, if the doubt is that the server's
 	// tools are unknown. Otherwise there were too many classes to examine.
 	Affected []Who
@@ -100,7 +101,7 @@ type Diff struct {
 const maxWorkers = 4
 
 // Compare works out whose access to which of the servers changes.
-func Compare(before, after *policy.Snapshot, servers []policy.Ref, tools Catalogue, now time.Time) (diff Diff) {
+func Compare(before, after *policy.Snapshot, servers []model.Ref, tools Catalogue, now time.Time) (diff Diff) {
 	parts := make([]Diff, len(servers))
 	slots := make(chan struct{}, min(runtime.GOMAXPROCS(0), maxWorkers))
 	var workers sync.WaitGroup

@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func hasFixedTools(srv *policy.ServerPolicy) bool { return srv.Exists() && !srv.ListsTools() }
@@ -13,7 +15,7 @@ func hasFixedTools(srv *policy.ServerPolicy) bool { return srv.Exists() && !srv.
 // WithFixedTools completes the catalogue of an old policy with the tools that it, or a
 // new one, declares for servers that list none themselves.
 func WithFixedTools(tools Catalogue, before, after *policy.Snapshot) Catalogue {
-	return func(ref policy.Ref) (all []*policy.Tool) {
+	return func(ref model.Ref) (all []*classify.Tool) {
 		was, _ := before.Host(ref.Host()).Server(ref.Server())
 		is, _ := after.Host(ref.Host()).Server(ref.Server())
 		switch {
@@ -28,13 +30,13 @@ func WithFixedTools(tools Catalogue, before, after *policy.Snapshot) Catalogue {
 			return all
 		}
 		all = slices.Concat(all, is.FixedTools())
-		slices.SortStableFunc(all, func(a, b *policy.Tool) int { return strings.Compare(a.Name, b.Name) })
-		return slices.CompactFunc(all, func(a, b *policy.Tool) bool { return a.Name == b.Name })
+		slices.SortStableFunc(all, func(a, b *classify.Tool) int { return strings.Compare(a.Name, b.Name) })
+		return slices.CompactFunc(all, func(a, b *classify.Tool) bool { return a.Name == b.Name })
 	}
 }
 
 // toolOn returns the target's tool as one version of its server has it, or nil.
-func (t Target) toolOn(srv *policy.ServerPolicy) *policy.Tool {
+func (t Target) toolOn(srv *policy.ServerPolicy) *classify.Tool {
 	switch {
 	case t.Tool != nil && hasFixedTools(srv):
 		return srv.FixedTool(t.Name)

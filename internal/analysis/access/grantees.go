@@ -1,14 +1,17 @@
 package access
 
-import "github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+import (
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
+)
 
 // Grantees returns, in order, the least subjects of a server's grants, and those
 // among them whom an invariant excepts.
-func Grantees(snapshot *policy.Snapshot, server policy.Ref) []Who {
+func Grantees(snapshot *policy.Snapshot, server model.Ref) []Who {
 	host := snapshot.Host(server.Host())
 	var granted, excepted crowd
-	for e := range snapshot.List(policy.KindGrant, server) {
-		granted.add(grantees(e.Object.(*policy.Grant), host)...)
+	for e := range snapshot.List(model.KindGrant, server) {
+		granted.add(grantees(e.Object.(*model.Grant), host)...)
 	}
 	for _, v := range host.Invariants() {
 		if v.Covers(server.Server()) {

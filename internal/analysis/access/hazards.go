@@ -7,12 +7,13 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Hazard is an order of two writes in which a call is allowed for a while that
 // neither the old nor the new policy allows.
 type Hazard struct {
-	Server policy.Ref
+	Server model.Ref
 	// Opens is the write that allows the calls, if it comes before Closes. Both
 	// are indexes into the writes.
 	Opens, Closes int
@@ -20,23 +21,23 @@ type Hazard struct {
 	Who     []Who
 	Targets []string
 	// Effect is the most dangerous among the targets.
-	Effect policy.Effect
+	Effect model.Effect
 }
 
 // Hazards looks through the states that applying ops one at a time can pass.
 // precedes reports whether one write is sure to come before another. It also
 // returns the servers that it could not examine in full.
-func Hazards(before, after *policy.Snapshot, ops []Op, precedes func(a, b int) bool, tools Catalogue, now time.Time) (found []Hazard, partial []policy.Ref) {
-	byOwner := map[policy.Ref][]int{}
+func Hazards(before, after *policy.Snapshot, ops []model.Op, precedes func(a, b int) bool, tools Catalogue, now time.Time) (found []Hazard, partial []model.Ref) {
+	byOwner := map[model.Ref][]int{}
 	for i, op := range ops {
 		switch op.Ref.Kind {
-		case policy.KindServer:
+		case model.KindServer:
 			byOwner[op.Ref] = append(byOwner[op.Ref], i)
-		case policy.KindGrant, policy.KindToolOverride, policy.KindTeam, policy.KindInvariant:
+		case model.KindGrant, model.KindToolOverride, model.KindTeam, model.KindInvariant:
 			byOwner[op.Ref.Parent()] = append(byOwner[op.Ref.Parent()], i)
 		}
 	}
-	servers := slices.DeleteFunc(Servers(before, after), func(ref policy.Ref) bool { return len(byOwner[ref])+len(byOwner[ref.Parent()]) < 2 })
+	servers := slices.DeleteFunc(Servers(before, after), func(ref model.Ref) bool { return len(byOwner[ref])+len(byOwner[ref.Parent()]) < 2 })
 	left := maxEffort
 	for n, ref := range servers {
 		if left <= 0 {
@@ -45,7 +46,7 @@ func Hazards(before, after *policy.Snapshot, ops []Op, precedes func(a, b int) b
 		p, related := newPair(before, after, ref, tools(ref), now), slices.Concat(byOwner[ref], byOwner[ref.Parent()])
 		var overridden []string
 		for _, i := range byOwner[ref] {
-			if ops[i].Ref.Kind == policy.KindToolOverride {
+			if ops[i].Ref.Kind == model.KindToolOverride {
 				overridden = append(overridden, ops[i].Ref.Names()[2])
 			}
 		}
@@ -75,7 +76,7 @@ type life struct {
 }
 
 // lives returns the time until a server is deleted, and that after it is created.
-func lives(p *pair, ops []Op, related []int, precedes func(a, b int) bool) (all []life) {
+func lives(p *pair, ops []model.Op, related []int, precedes func(a, b int) bool) (all []life) {
 	deletion := slices.IndexFunc(related, func(i int) bool { return ops[i].Ref == p.ref && ops[i].Object == nil })
 	if p.before.server.Exists() {
 		all = append(all, life{p.before.snapshot, slices.DeleteFunc(slices.Clone(related), func(i int) bool {
@@ -83,7 +84,7 @@ func lives(p *pair, ops []Op, related []int, precedes func(a, b int) bool) (all 
 		})})
 	}
 	if p.after.server.Exists() && (deletion >= 0 || !p.before.server.Exists()) {
-		start, _ := Apply(p.before.snapshot, Op{Ref: p.ref}, Op{p.ref.Parent(), p.after.host.Host}, Op{p.ref, p.after.server.Server})
+		start, _ := Apply(p.before.snapshot, model.Op{Ref: p.ref}, model.Op{Ref: p.ref.Parent(), Object: p.after.host.Host}, model.Op{Ref: p.ref, Object: p.after.server.Server})
 		all = append(all, life{start, slices.DeleteFunc(slices.Clone(related), func(i int) bool {
 			return ops[i].Ref == p.ref || ops[i].Object == nil && ops[i].Ref.Parent() == p.ref
 		})})
@@ -115,17 +116,17 @@ type concern struct {
 type exposure struct {
 	opens, closes int
 	samples       []int
-	effect        policy.Effect
+	effect        model.Effect
 }
 
-func newSearch(p *pair, ops []Op, l life, precedes func(a, b int) bool) *search {
+func newSearch(p *pair, ops []model.Op, l life, precedes func(a, b int) bool) *search {
 	s := &search{pair: p, states: newStates(p.ref, ops, l, precedes), concerns: map[string][]concern{}, named: map[string]bool{}, byKey: map[string]int{}}
 	hosts := []*policy.HostPolicy{p.before.host, p.after.host}
-	written, used := map[policy.Ref][]int{}, map[string]bool{}
+	written, used := map[model.Ref][]int{}, map[string]bool{}
 	for _, i := range l.writes {
 		written[ops[i].Ref] = append(written[ops[i].Ref], i)
 	}
-	file := func(ref policy.Ref, classes []Who) {
+	file := func(ref model.Ref, classes []Who) {
 		for _, i := range written[ref] {
 			for _, w := range classes {
 				s.concerns[w.Human] = append(s.concerns[w.Human], concern{i, w})
@@ -134,11 +135,11 @@ func newSearch(p *pair, ops []Op, l life, precedes func(a, b int) bool) *search 
 	}
 	c := newCeiling(p, l.start, ops, written)
 	for _, side := range []*side{p.before, p.after} {
-		for e := range side.snapshot.List(policy.KindGrant, p.ref) {
-			g := e.Object.(*policy.Grant)
+		for e := range side.snapshot.List(model.KindGrant, p.ref) {
+			g := e.Object.(*model.Grant)
 			classes := grantees(g, hosts...)
 			file(g.Ref(), classes)
-			s.named[policy.FoldEmail(g.Human)], used[g.Team] = true, true
+			s.named[model.FoldEmail(g.Human)], used[g.Team] = true, true
 			if !c.addGrant(g) {
 				p.denied.add(classes...)
 			}
@@ -160,12 +161,12 @@ func newSearch(p *pair, ops []Op, l life, precedes func(a, b int) bool) *search 
 		}
 	}
 	for team := range used {
-		file(policy.KindTeam.Ref(p.ref.Host(), team), members([]string{team}, hosts...))
+		file(model.KindTeam.Ref(p.ref.Host(), team), members([]string{team}, hosts...))
 		c.addTeam(team)
 	}
 	file(p.ref, []Who{{}})
 	// Grants never pool, so old and new ones together allow nothing more.
-	if len(p.denied.all)+len(s.overrides)+len(written[p.ref]) > 0 || slices.ContainsFunc(c.objects, func(op Op) bool { return op.Ref.Kind == policy.KindTeam }) {
+	if len(p.denied.all)+len(s.overrides)+len(written[p.ref]) > 0 || slices.ContainsFunc(c.objects, func(op model.Op) bool { return op.Ref.Kind == model.KindTeam }) {
 		s.ceilings = c.sides(s.phases)
 	}
 	return s
@@ -261,7 +262,7 @@ func (s *search) examine(w Who, relevant, suspects []int) (exposed []exposure) {
 		if target.Tool != nil {
 			writes = slices.Concat(relevant, s.overrides[target.Name])
 		}
-		var effect policy.Effect
+		var effect model.Effect
 		isOpen := func(state uint64) bool {
 			r := ReachOf(serverIn(state), sub, target, s.after.now)
 			if beyond(t, r) && r.Effect.Danger() > effect.Danger() {

@@ -7,18 +7,18 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
 	at "github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access/accesstest"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 var (
-	git   = &policy.Server{Host: "acme", Name: "git", URL: "https://git.example.com"}
-	allow = &policy.Grant{Host: "acme", Server: "git", Name: "allow", Agent: "ci", MaxTrust: policy.High}
-	deny  = &policy.Grant{Host: "acme", Server: "git", Name: "deny", Agent: "ci", MaxTrust: policy.Low, DenyTools: []string{"delete_b"}}
+	git   = &model.Server{Host: "acme", Name: "git", URL: "https://git.example.com"}
+	allow = &model.Grant{Host: "acme", Server: "git", Name: "allow", Agent: "ci", MaxTrust: model.High}
+	deny  = &model.Grant{Host: "acme", Server: "git", Name: "deny", Agent: "ci", MaxTrust: model.Low, DenyTools: []string{"delete_b"}}
 )
 
 func TestAReclassifiedToolCanLeaveAnInvariant(t *testing.T) {
-	invariant := &policy.Invariant{Host: "acme", Name: "v", Humans: at.Humans[:1], Effects: []policy.Effect{policy.Destructive}}
-	override := &policy.ToolOverride{Host: "acme", Server: "git", Tool: "delete_b", Effect: policy.Write, Trust: policy.High}
+	invariant := &model.Invariant{Host: "acme", Name: "v", Humans: at.Humans[:1], Effects: []model.Effect{model.Destructive}}
+	override := &model.ToolOverride{Host: "acme", Server: "git", Tool: "delete_b", Effect: model.Write, Trust: model.High}
 	rows := access.Compare(at.Snapshot(git, allow, invariant), at.Snapshot(git, allow, invariant, override), servers, at.Catalogue, at.Now).Rows
 	if len(rows) != 1 || rows[0].Who != access.NewWho(at.Humans[0], "ci") || rows[0].Direction != access.Gained || rows[0].Moves[0].Name != "delete_b" {
 		t.Errorf("%+v", rows)
@@ -27,7 +27,7 @@ func TestAReclassifiedToolCanLeaveAnInvariant(t *testing.T) {
 
 func TestAReplacedServerIsOpenAtBothEnds(t *testing.T) {
 	s := at.Snapshot(git, allow, deny)
-	ops := []access.Op{{Ref: allow.Ref()}, {Ref: deny.Ref()}, {Ref: git.Ref()}, {Ref: git.Ref(), Object: git}, {Ref: allow.Ref(), Object: allow}, {Ref: deny.Ref(), Object: deny}}
+	ops := []model.Op{{Ref: allow.Ref()}, {Ref: deny.Ref()}, {Ref: git.Ref()}, {Ref: git.Ref(), Object: git}, {Ref: allow.Ref(), Object: allow}, {Ref: deny.Ref(), Object: deny}}
 	stage := []int{0, 0, 1, 2, 3, 3}
 	hazards, partial := access.Hazards(s, s, ops, func(a, b int) bool { return stage[a] < stage[b] }, at.Catalogue, at.Now)
 	var got []string
@@ -40,11 +40,11 @@ func TestAReplacedServerIsOpenAtBothEnds(t *testing.T) {
 }
 
 func TestTooManyWritesAreOwnedUpTo(t *testing.T) {
-	ops := []access.Op{{Ref: deny.Ref(), Object: deny}}
+	ops := []model.Op{{Ref: deny.Ref(), Object: deny}}
 	for n := range 70 {
 		g := *allow
 		g.Name = fmt.Sprint("g", n)
-		ops = append(ops, access.Op{Ref: g.Ref(), Object: &g})
+		ops = append(ops, model.Op{Ref: g.Ref(), Object: &g})
 	}
 	before := at.Snapshot(git)
 	after, _ := access.Apply(before, ops...)

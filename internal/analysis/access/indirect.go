@@ -6,18 +6,19 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Destroyers returns the classes that can call something destructive on any of
 // the servers, or may because its tools are unknown.
-func Destroyers(snapshot *policy.Snapshot, servers []policy.Ref, tools Catalogue, now time.Time) []Who {
+func Destroyers(snapshot *policy.Snapshot, servers []model.Ref, tools Catalogue, now time.Time) []Who {
 	var found crowd
 	for _, ref := range servers {
 		known := tools(ref)
 		p := newPair(new(policy.Snapshot), snapshot, ref, known, now)
 		classes, complete := p.classes()
 		for _, w := range classes {
-			if known == nil || !complete || slices.ContainsFunc(*p.after.of(w), func(r Reach) bool { return r.Effect == policy.Destructive }) {
+			if known == nil || !complete || slices.ContainsFunc(*p.after.of(w), func(r Reach) bool { return r.Effect == model.Destructive }) {
 				found.add(w)
 			}
 		}
@@ -32,7 +33,7 @@ func NewBringers(before, after *policy.HostPolicy) []Who {
 }
 
 // Principals returns those whom an agent may act for.
-func Principals(host *policy.HostPolicy, agent *policy.Agent) []Who {
+func Principals(host *policy.HostPolicy, agent *model.Agent) []Who {
 	var c crowd
 	c.add(slices.Concat(people(agent.Humans), members(agent.Teams, host))...)
 	return slices.DeleteFunc(c.sorted(), func(w Who) bool { return host.LocksOut(w.Human) })
@@ -40,14 +41,14 @@ func Principals(host *policy.HostPolicy, agent *policy.Agent) []Who {
 
 // WorstThrough returns the most dangerous effect that an agent can have, within its
 // ceiling, for any of some people. Tools that are unknown count as destructive.
-func WorstThrough(snapshot *policy.Snapshot, agent *policy.Agent, principals []Who, tools Catalogue, now time.Time) (worst policy.Effect) {
-	ceiling, acting := cmp.Or(agent.MaxTrust, policy.High), narrow(principals, []Who{{Agent: agent.Name}})
+func WorstThrough(snapshot *policy.Snapshot, agent *model.Agent, principals []Who, tools Catalogue, now time.Time) (worst model.Effect) {
+	ceiling, acting := cmp.Or(agent.MaxTrust, model.High), narrow(principals, []Who{{Agent: agent.Name}})
 	for _, ref := range Reached(agent.Ref(), snapshot) {
 		known := tools(ref)
 		p := newPair(new(policy.Snapshot), snapshot, ref, known, now)
 		classes := narrow(acting, p.granted.all)
 		if known == nil && classes != nil {
-			return policy.Destructive
+			return model.Destructive
 		}
 		for _, w := range append(classes, narrow(classes, p.exempt.all)...) {
 			for _, r := range *p.after.of(w) {

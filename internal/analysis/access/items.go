@@ -4,7 +4,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // These bound the overlaps of one server's patterns: how many are tried as
@@ -28,18 +29,18 @@ func (t Target) Item() string { return t.item }
 
 // withItems returns targets with the grants' [itemTargets], if they have any, in
 // place of the one that stands for all resources and prompts.
-func withItems(targets []Target, grants []*policy.Grant) []Target {
+func withItems(targets []Target, grants []*model.Grant) []Target {
 	items := itemTargets(grants)
 	if items == nil {
 		return targets
 	}
-	return append(slices.DeleteFunc(slices.Clone(targets), func(t Target) bool { return t.Tool == nil && t.Name == policy.MethodReadResource }), items...)
+	return append(slices.DeleteFunc(slices.Clone(targets), func(t Target) bool { return t.Tool == nil && t.Name == mcp.MethodReadResource }), items...)
 }
 
 // itemTargets lists each pattern by which the grants limit resources and
 // prompts, "*" for all that match none, and what each allowance shares with each
 // deny. Taken as a name, a pattern is matched by just those that match all of it.
-func itemTargets(grants []*policy.Grant) []Target {
+func itemTargets(grants []*model.Grant) []Target {
 	var resources, prompts itemPatterns
 	limited := false
 	for _, g := range grants {
@@ -50,7 +51,7 @@ func itemTargets(grants []*policy.Grant) []Target {
 	if !limited && len(resources.deny)+len(prompts.deny) == 0 {
 		return nil
 	}
-	return append(resources.targets(policy.MethodReadResource), prompts.targets(policy.MethodGetPrompt)...)
+	return append(resources.targets(mcp.MethodReadResource), prompts.targets(mcp.MethodGetPrompt)...)
 }
 
 type itemPatterns struct{ allow, deny []string }
@@ -94,8 +95,8 @@ func overlaps(allow, deny string, steps *int) (found []string) {
 		aStar, dStar := strings.HasPrefix(a, "*"), strings.HasPrefix(d, "*")
 		switch {
 		case a == "" && d == "":
-			if !slices.ContainsFunc(found, func(wider string) bool { return policy.Match(wider, done) }) {
-				found = append(slices.DeleteFunc(found, func(narrower string) bool { return policy.Match(done, narrower) }), done)
+			if !slices.ContainsFunc(found, func(wider string) bool { return model.Match(wider, done) }) {
+				found = append(slices.DeleteFunc(found, func(narrower string) bool { return model.Match(done, narrower) }), done)
 			}
 		case aStar && dStar:
 			done = strings.TrimSuffix(done, "*") + "*"

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // maxLater bounds the search for later gains on one server.
@@ -23,9 +23,9 @@ type LaterGain struct {
 func (p *pair) expiring() map[time.Time][]Who {
 	all := map[time.Time][]Who{}
 	for _, side := range []*side{p.before, p.after} {
-		for e := range side.snapshot.List(policy.KindGrant, p.ref) {
-			if g := e.Object.(*policy.Grant); g.ExpiresAt != "" && !g.Disabled {
-				if at, _ := policy.ParseTime(g.ExpiresAt); at.After(side.now) {
+		for e := range side.snapshot.List(model.KindGrant, p.ref) {
+			if g := e.Object.(*model.Grant); g.ExpiresAt != "" && !g.Disabled {
+				if at, _ := model.ParseTime(g.ExpiresAt); at.After(side.now) {
 					all[at.UTC()] = append(all[at.UTC()], grantees(g, side.host)...)
 				}
 			}

@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // maxJoins bounds the classes that joining adds for one server.
@@ -16,7 +18,7 @@ const maxJoins = 20000
 
 // pair is one server under an old and a new policy.
 type pair struct {
-	ref           policy.Ref
+	ref           model.Ref
 	before, after *side
 	targets       []Target
 	// samples has one of each set of targets that both policies treat alike, and
@@ -36,17 +38,17 @@ type pair struct {
 func same(a, b any) bool { return reflect.DeepEqual(a, b) }
 
 // keysOf returns the keys of both maps, each once, in order.
-func keysOf[V any](a, b map[policy.Ref]V) []policy.Ref {
+func keysOf[V any](a, b map[model.Ref]V) []model.Ref {
 	both := maps.Clone(a)
 	maps.Copy(both, b)
-	return slices.SortedFunc(maps.Keys(both), policy.Ref.Compare)
+	return slices.SortedFunc(maps.Keys(both), model.Ref.Compare)
 }
 
-func newPair(before, after *policy.Snapshot, ref policy.Ref, tools []*policy.Tool, now time.Time) *pair {
+func newPair(before, after *policy.Snapshot, ref model.Ref, tools []*classify.Tool, now time.Time) *pair {
 	p := &pair{ref: ref, before: newSide(before, ref, now), after: newSide(after, ref, now)}
 	p.setTargets(Targets(tools, p.before.server, p.after.server))
 	p.reclassified = !same(classifying(p.before.server), classifying(p.after.server)) ||
-		!same(owned[*policy.ToolOverride](before, policy.KindToolOverride, ref), owned[*policy.ToolOverride](after, policy.KindToolOverride, ref))
+		!same(owned[*model.ToolOverride](before, model.KindToolOverride, ref), owned[*model.ToolOverride](after, model.KindToolOverride, ref))
 	p.mayWiden = p.reclassified
 	p.readGrants()
 	p.readInvariants()
@@ -76,20 +78,20 @@ func classifying(srv policy.ServerPolicy) any {
 	if !srv.Exists() {
 		return nil
 	}
-	unguarded := srv.Tenant.RequireGuard && srv.Tenant.GuardsFor(policy.Called{Server: srv.Name, Effect: policy.Destructive}) == nil
-	return []any{unguarded, srv.Tenant.RequireBoundTokens, srv.SessionMode == policy.ReadOnly, &policy.Server{
-		Classification: cmp.Or(srv.Classification, policy.Cautious), TrustAnnotations: srv.TrustAnnotations,
+	unguarded := srv.Tenant.RequireGuard && srv.Tenant.GuardsFor(model.Called{Server: srv.Name, Effect: model.Destructive}) == nil
+	return []any{unguarded, srv.Tenant.RequireBoundTokens, srv.SessionMode == model.ReadOnly, &model.Server{
+		Classification: cmp.Or(srv.Classification, model.Cautious), TrustAnnotations: srv.TrustAnnotations,
 		PinnedTools: srv.PinnedTools, ExtraMethods: srv.ExtraMethods, Disabled: srv.Disabled,
 		Protocol: srv.Protocol.OrDefault(), Actions: srv.Actions,
 	}}
 }
 
 // denying returns the part of a grant that says whom it denies what.
-func denying(g *policy.Grant) any {
+func denying(g *model.Grant) any {
 	if g == nil || !g.Denies() {
 		return nil
 	}
-	return &policy.Grant{Human: g.Human, Agent: g.Agent, Team: g.Team,
+	return &model.Grant{Human: g.Human, Agent: g.Agent, Team: g.Team,
 		DenyTools: g.DenyTools, DenyResources: g.DenyResources, DenyPrompts: g.DenyPrompts,
 		ExpiresAt: g.ExpiresAt, Disabled: g.Disabled}
 }
@@ -104,17 +106,17 @@ func (p *pair) aliasChanged(id string) bool {
 }
 
 func (p *pair) readGrants() {
-	was, is := owned[*policy.Grant](p.before.snapshot, policy.KindGrant, p.ref), owned[*policy.Grant](p.after.snapshot, policy.KindGrant, p.ref)
+	was, is := owned[*model.Grant](p.before.snapshot, model.KindGrant, p.ref), owned[*model.Grant](p.after.snapshot, model.KindGrant, p.ref)
 	if targets := withItems(p.targets, slices.Concat(slices.Collect(maps.Values(was)), slices.Collect(maps.Values(is)))); !slices.Equal(targets, p.targets) {
 		p.setTargets(targets)
 	}
-	for side, grants := range map[*side]map[policy.Ref]*policy.Grant{p.before: was, p.after: is} {
+	for side, grants := range map[*side]map[model.Ref]*model.Grant{p.before: was, p.after: is} {
 		for _, g := range grants {
 			side.teams[g.Name] = g.Team
 		}
 	}
 	for _, ref := range keysOf(was, is) {
-		for _, g := range slices.Compact([]*policy.Grant{was[ref], is[ref]}) {
+		for _, g := range slices.Compact([]*model.Grant{was[ref], is[ref]}) {
 			if g == nil {
 				continue
 			}
@@ -138,7 +140,7 @@ func (p *pair) readInvariants() {
 			continue
 		}
 		p.exempt.add(exempt(v, p.before.host, p.after.host)...)
-		equal := func(other *policy.Invariant) bool { return same(v, other) }
+		equal := func(other *model.Invariant) bool { return same(v, other) }
 		if !slices.ContainsFunc(was, equal) || !slices.ContainsFunc(is, equal) || slices.ContainsFunc(slices.Concat(v.Teams, v.ExceptTeams), p.teamChanged) ||
 			slices.ContainsFunc(slices.Concat(v.Agents, v.ExceptAgents), p.aliasChanged) {
 			p.denied.add(bound(v, p.before.host, p.after.host)...)
@@ -206,8 +208,8 @@ func (p *pair) keepsAny(w Who) bool {
 }
 
 // Servers lists the servers of either policy, in a stable order.
-func Servers(snapshots ...*policy.Snapshot) []policy.Ref {
-	var refs []policy.Ref
+func Servers(snapshots ...*policy.Snapshot) []model.Ref {
+	var refs []model.Ref
 	for _, snapshot := range snapshots {
 		for host := range snapshot.Hosts() {
 			for srv := range host.Servers() {
@@ -215,6 +217,6 @@ func Servers(snapshots ...*policy.Snapshot) []policy.Ref {
 			}
 		}
 	}
-	slices.SortFunc(refs, policy.Ref.Compare)
+	slices.SortFunc(refs, model.Ref.Compare)
 	return slices.Compact(refs)
 }

@@ -10,7 +10,10 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
 	at "github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access/accesstest"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func TestMain(m *testing.M) {
@@ -18,7 +21,7 @@ func TestMain(m *testing.M) {
 	os.Exit(m.Run())
 }
 
-var servers = []policy.Ref{at.Server}
+var servers = []model.Ref{at.Server}
 
 func termsOf(r access.Reach) at.Terms { return at.Terms{Trust: r.Trust, Gate: r.Gate} }
 
@@ -89,7 +92,7 @@ func TestDiffOfResourcesAndPromptsEqualsBruteForce(t *testing.T) {
 				from, to := at.TermsOf(before, who, item), at.TermsOf(after, who, item)
 				method, _, _ := strings.Cut(item.Name, " ")
 				standsFor := func(m access.Move) bool {
-					return m.Name == policy.MethodReadResource || strings.HasPrefix(m.Name, method+" ") && policy.Match(m.Item(), item.Item())
+					return m.Name == mcp.MethodReadResource || strings.HasPrefix(m.Name, method+" ") && model.Match(m.Item(), item.Item())
 				}
 				if from != to && !slices.ContainsFunc(rows, func(row access.Row) bool {
 					return row.Who.Includes(who) && row.Direction.Widens() == to.Easier(from) && slices.ContainsFunc(row.Moves, standsFor)
@@ -107,7 +110,7 @@ func TestDiffOfResourcesAndPromptsEqualsBruteForce(t *testing.T) {
 func TestUnknownToolsAreNeverNoChange(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		before, after, _ := at.Change(t, at.Pick(t, 1, 2))
-		doubts := access.Compare(before, after, servers, func(policy.Ref) []*policy.Tool { return nil }, at.Now).Doubts
+		doubts := access.Compare(before, after, servers, func(model.Ref) []*classify.Tool { return nil }, at.Now).Doubts
 		everyCall(func(who access.Who, target access.Target) {
 			from, to := at.TermsOf(before, who, target), at.TermsOf(after, who, target)
 			if from != to && (len(doubts) != 1 || to.Easier(from) && !doubts[0].MayWiden) {
@@ -118,7 +121,7 @@ func TestUnknownToolsAreNeverNoChange(t *testing.T) {
 }
 
 // drawOrder draws a partial order in which an object is deleted before it is created again.
-func drawOrder(t *rapid.T, ops []access.Op) (sooner []uint) {
+func drawOrder(t *rapid.T, ops []model.Op) (sooner []uint) {
 	sooner = make([]uint, len(ops))
 	for b := range ops {
 		for a := range b {
@@ -142,7 +145,7 @@ func TestHazardsEqualBruteForce(t *testing.T) {
 		sooner := drawOrder(t, ops)
 		states := map[uint]*policy.Snapshot{}
 		for state := range uint(1) << len(ops) {
-			var applied []access.Op
+			var applied []model.Op
 			needs := state
 			for i, op := range ops {
 				if state&(1<<i) != 0 {
@@ -200,7 +203,7 @@ func TestViolationsEqualBruteForce(t *testing.T) {
 					s = s.Without(other.Ref())
 				}
 			}
-			return at.Decide(s, who, target, policy.High).Reason == policy.InvariantViolated
+			return at.Decide(s, who, target, model.High).Reason == policy.InvariantViolated
 		}
 		found := access.Violations(before, after, servers, at.Catalogue, at.Now)
 		total += len(found)

@@ -5,16 +5,19 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Catalogue returns the tools of a server, or nil if they are unknown.
-type Catalogue func(server policy.Ref) []*policy.Tool
+type Catalogue func(server model.Ref) []*classify.Tool
 
 // Target is something to call: a tool or, if Tool is nil, a method.
 type Target struct {
 	Name string
-	Tool *policy.Tool
+	Tool *classify.Tool
 	// item, if set, is a pattern that stands for the resources or prompts which
 	// it matches. Name is then the method, a space and the pattern, or the two
 	// patterns whose overlap it is.
@@ -29,8 +32,8 @@ func (t Target) Request(sub policy.Subject, now time.Time) policy.Request {
 }
 
 // Called is a call of the target, as controls see it.
-func (t Target) Called(server string, effect policy.Effect) policy.Called {
-	c := policy.Called{Server: server, Method: t.method(), Item: t.item, Effect: effect}
+func (t Target) Called(server string, effect model.Effect) model.Called {
+	c := model.Called{Server: server, Method: t.method(), Item: t.item, Effect: effect}
 	if t.Tool != nil {
 		c.Tool, c.Implied = t.Name, t.Tool.Implies
 	}
@@ -39,7 +42,7 @@ func (t Target) Called(server string, effect policy.Effect) policy.Called {
 
 func (t Target) method() string {
 	if t.Tool != nil {
-		return policy.MethodCallTool
+		return mcp.MethodCallTool
 	}
 	if t.item == "" {
 		return t.Name
@@ -49,7 +52,7 @@ func (t Target) method() string {
 }
 
 // Targets lists the tools, and the methods of any of the servers.
-func Targets(tools []*policy.Tool, servers ...policy.ServerPolicy) (all []Target) {
+func Targets(tools []*classify.Tool, servers ...policy.ServerPolicy) (all []Target) {
 	for _, tool := range tools {
 		declares := func(srv policy.ServerPolicy) bool { return hasFixedTools(&srv) && srv.FixedTool(tool.Name) == tool }
 		all = append(all, Target{Name: tool.Name, Tool: tool, fixed: slices.ContainsFunc(servers, declares)})
@@ -69,8 +72,8 @@ func Targets(tools []*policy.Tool, servers ...policy.ServerPolicy) (all []Target
 // that they cannot.
 type Reach struct {
 	// Trust is the least consented trust that is enough.
-	Trust  policy.Trust
-	Effect policy.Effect
+	Trust  model.Trust
+	Effect model.Effect
 	// Gate is the say that a person has in each call.
 	Gate policy.Gate
 	// Bound is set if it takes a token that is bound to a key.
@@ -103,8 +106,8 @@ func (r Reach) Exceeds(o Reach) bool {
 func ReachOf(srv *policy.ServerPolicy, sub policy.Subject, target Target, now time.Time) (r Reach) {
 	req, bound := target.requestOn(srv, sub, now), false
 	req.Bearer = true
-	for rank := policy.High.Rank(); rank > 0; rank = r.Trust.Rank() - 1 {
-		req.Trust = policy.Trusts[rank-1]
+	for rank := model.High.Rank(); rank > 0; rank = r.Trust.Rank() - 1 {
+		req.Trust = model.Trusts[rank-1]
 		d := srv.Decide(&req)
 		if d.Reason == policy.BindingRequired {
 			req.Bearer, bound = false, !r.Allowed()
@@ -135,7 +138,7 @@ type side struct {
 // reaches has an entry for each of a side's targets.
 type reaches []Reach
 
-func newSide(snapshot *policy.Snapshot, ref policy.Ref, now time.Time) *side {
+func newSide(snapshot *policy.Snapshot, ref model.Ref, now time.Time) *side {
 	s := &side{snapshot: snapshot, host: snapshot.Host(ref.Host()), now: now, teams: map[string]string{}, byStanding: map[string]*reaches{}, byWho: map[Who]*reaches{}}
 	s.server, _ = s.host.Server(ref.Server())
 	return s
@@ -162,8 +165,8 @@ func (s *side) of(w Who) *reaches {
 }
 
 // owned returns the objects of a kind that a server has, by identity.
-func owned[T policy.Object](snapshot *policy.Snapshot, kind *policy.Kind, server policy.Ref) map[policy.Ref]T {
-	all := map[policy.Ref]T{}
+func owned[T model.Object](snapshot *policy.Snapshot, kind *model.Kind, server model.Ref) map[model.Ref]T {
+	all := map[model.Ref]T{}
 	for e := range snapshot.List(kind, server) {
 		all[e.Object.Ref()] = e.Object.(T)
 	}
@@ -179,7 +182,7 @@ type Holding struct {
 
 // Holders returns who can call a target: everyone whom policy names, and the
 // widest classes of those whom it does not.
-func Holders(snapshot *policy.Snapshot, server policy.Ref, target Target, now time.Time) []Holding {
+func Holders(snapshot *policy.Snapshot, server model.Ref, target Target, now time.Time) []Holding {
 	p := newPair(new(policy.Snapshot), snapshot, server, nil, now)
 	p.setTargets([]Target{target})
 	classes, _ := p.classes()
@@ -188,7 +191,7 @@ func Holders(snapshot *policy.Snapshot, server policy.Ref, target Target, now ti
 
 // Holdings returns what a class of subjects can call on a server and, if it
 // names no agent, what more they can call through the agents that policy names.
-func Holdings(snapshot *policy.Snapshot, server policy.Ref, who Who, tools []*policy.Tool, now time.Time) []Holding {
+func Holdings(snapshot *policy.Snapshot, server model.Ref, who Who, tools []*classify.Tool, now time.Time) []Holding {
 	p := newPair(new(policy.Snapshot), snapshot, server, tools, now)
 	var c crowd
 	c.add(who)

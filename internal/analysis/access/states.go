@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 const (
@@ -21,8 +22,8 @@ const (
 // states builds the policies that a server passes through. A state is a bit
 // mask over a short list of writes, with a tool's overrides last.
 type states struct {
-	server   policy.Ref
-	ops      []Op
+	server   model.Ref
+	ops      []model.Op
 	precedes func(a, b int) bool
 	// overrides holds each tool's writes: at most a deletion, then a creation or update.
 	overrides map[string][]int
@@ -39,10 +40,10 @@ type transition struct {
 	write int
 }
 
-func newStates(server policy.Ref, ops []Op, l life, precedes func(a, b int) bool) *states {
+func newStates(server model.Ref, ops []model.Op, l life, precedes func(a, b int) bool) *states {
 	s := &states{server: server, ops: ops, precedes: precedes, overrides: map[string][]int{}, phases: []*policy.Snapshot{l.start}, built: map[transition]*policy.Snapshot{}}
 	for _, i := range l.writes {
-		if ref := ops[i].Ref; ref.Kind == policy.KindToolOverride {
+		if ref := ops[i].Ref; ref.Kind == model.KindToolOverride {
 			tool := ref.Names()[2]
 			if s.overrides[tool] = append(s.overrides[tool], i); ops[i].Object == nil {
 				slices.Reverse(s.overrides[tool])
@@ -50,7 +51,7 @@ func newStates(server policy.Ref, ops []Op, l life, precedes func(a, b int) bool
 		}
 	}
 	for phase := range 2 {
-		var next []Op
+		var next []model.Op
 		for writes := range maps.Values(s.overrides) {
 			if phase < len(writes) {
 				next = append(next, ops[writes[phase]])
@@ -90,8 +91,8 @@ func (s *states) servers(writes []int) func(state uint64) *policy.ServerPolicy {
 	}
 }
 
-func effortOf(op Op) int {
-	if team, ok := op.Object.(*policy.Team); ok {
+func effortOf(op model.Op) int {
+	if team, ok := op.Object.(*model.Team); ok {
 		return 4 + 2*len(team.Members)
 	}
 	return 4

@@ -7,15 +7,17 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Violation is a counter-example to an invariant: a call that a grant allows.
 type Violation struct {
-	Invariant *policy.Invariant
-	Server    policy.Ref
+	Invariant *model.Invariant
+	Server    model.Ref
 	Who       Who
 	Target    Target
-	Effect    policy.Effect
+	Effect    model.Effect
 	Grant     string
 }
 
@@ -34,7 +36,7 @@ func (v Violation) String() string {
 //
 // It counts only subjects that are certain to exist: it does not suppose that a
 // named person is in some group. The decision refuses those who turn out to be.
-func Violations(before, after *policy.Snapshot, servers []policy.Ref, tools Catalogue, now time.Time) (found []Violation) {
+func Violations(before, after *policy.Snapshot, servers []model.Ref, tools Catalogue, now time.Time) (found []Violation) {
 	tools = WithFixedTools(tools, before, after)
 	for _, ref := range servers {
 		if !guarded(after, ref) {
@@ -50,12 +52,12 @@ func Violations(before, after *policy.Snapshot, servers []policy.Ref, tools Cata
 }
 
 // guarded reports whether any invariant covers a server.
-func guarded(snapshot *policy.Snapshot, server policy.Ref) bool {
-	return slices.ContainsFunc(snapshot.Host(server.Host()).Invariants(), func(v *policy.Invariant) bool { return v.Covers(server.Server()) })
+func guarded(snapshot *policy.Snapshot, server model.Ref) bool {
+	return slices.ContainsFunc(snapshot.Host(server.Host()).Invariants(), func(v *model.Invariant) bool { return v.Covers(server.Server()) })
 }
 
 // violations searches the least subjects of p.granted that are suspect, each for its targets.
-func (p *pair) violations(known []*policy.Tool, suspect func(Who) bool, targets func(*policy.Subject) []Target) (found []Violation) {
+func (p *pair) violations(known []*classify.Tool, suspect func(Who) bool, targets func(*policy.Subject) []Target) (found []Violation) {
 	for _, v := range p.after.host.Invariants() {
 		if !v.Covers(p.ref.Server()) {
 			continue
@@ -68,7 +70,7 @@ func (p *pair) violations(known []*policy.Tool, suspect func(Who) bool, targets 
 	return found
 }
 
-func (p *pair) violation(v *policy.Invariant, suspect func(Who) bool, targets func(*policy.Subject) []Target) (Violation, bool) {
+func (p *pair) violation(v *model.Invariant, suspect func(Who) bool, targets func(*policy.Subject) []Target) (Violation, bool) {
 	var subjects crowd
 	subjects.add(bound(v, p.after.host)...)
 	seen := map[string]bool{}
@@ -103,7 +105,7 @@ func breaks(srv *policy.ServerPolicy, req *policy.Request, invariant string) (po
 
 // namedTools stands in for the tools of a server that has not listed them, with
 // those that an invariant or an override names.
-func (p *pair) namedTools(v *policy.Invariant, known []*policy.Tool) (targets []Target) {
+func (p *pair) namedTools(v *model.Invariant, known []*classify.Tool) (targets []Target) {
 	if known != nil {
 		return nil
 	}
@@ -112,14 +114,14 @@ func (p *pair) namedTools(v *policy.Invariant, known []*policy.Tool) (targets []
 		names = slices.Clone(v.Tools)
 	}
 	for _, s := range []*side{p.before, p.after} {
-		for _, o := range owned[*policy.ToolOverride](s.snapshot, policy.KindToolOverride, p.ref) {
+		for _, o := range owned[*model.ToolOverride](s.snapshot, model.KindToolOverride, p.ref) {
 			names = append(names, o.Tool)
 		}
 	}
 	slices.Sort(names)
 	for _, name := range slices.Compact(names) {
 		if !strings.Contains(name, "*") {
-			targets = append(targets, Target{Name: name, Tool: policy.NewTool(policy.Definition{Name: name})})
+			targets = append(targets, Target{Name: name, Tool: classify.NewTool(classify.Definition{Name: name})})
 		}
 	}
 	return targets

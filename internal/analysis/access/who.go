@@ -14,6 +14,7 @@ import (
 	"strings"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Who is a class of subjects. A part that is empty stands for anyone whom the
@@ -25,7 +26,7 @@ type Who struct {
 
 // NewWho returns a class of subjects.
 func NewWho(human, agent string, groups ...string) Who {
-	w := Who{Human: policy.FoldEmail(human), Agent: agent}
+	w := Who{Human: model.FoldEmail(human), Agent: agent}
 	for _, group := range slices.Compact(slices.Sorted(slices.Values(groups))) {
 		w.groups += group + "\x00"
 	}
@@ -42,7 +43,7 @@ func (w Who) Groups() []string {
 
 // Subject is the least subject of the class, trusted as far as grants allow.
 func (w Who) Subject() policy.Subject {
-	return policy.Subject{Human: w.Human, Agent: w.Agent, Groups: w.Groups(), Trust: policy.High}
+	return policy.Subject{Human: w.Human, Agent: w.Agent, Groups: w.Groups(), Trust: model.High}
 }
 
 // Describe names the class for a person to read, with each name passed through quote.
@@ -164,7 +165,7 @@ func members(teams []string, hosts ...*policy.HostPolicy) []Who {
 
 func people(addresses []string) (all []Who) {
 	for _, address := range addresses {
-		all = append(all, Who{Human: policy.FoldEmail(address)})
+		all = append(all, Who{Human: model.FoldEmail(address)})
 	}
 	return all
 }
@@ -191,7 +192,7 @@ func narrow(classes, by []Who) (both []Who) {
 }
 
 // grantees returns the least subjects that a grant matches.
-func grantees(g *policy.Grant, hosts ...*policy.HostPolicy) []Who {
+func grantees(g *model.Grant, hosts ...*policy.HostPolicy) []Who {
 	own := []Who{NewWho(g.Human, g.Agent)}
 	if g.Agent != "" {
 		for _, alias := range agents([]string{g.Agent}, hosts...)[1:] {
@@ -205,7 +206,7 @@ func grantees(g *policy.Grant, hosts ...*policy.HostPolicy) []Who {
 }
 
 // bound returns the least subjects that an invariant applies to, but for its exceptions.
-func bound(v *policy.Invariant, hosts ...*policy.HostPolicy) []Who {
+func bound(v *model.Invariant, hosts ...*policy.HostPolicy) []Who {
 	classes := []Who{{}}
 	if v.Humans != nil {
 		classes = people(v.Humans)
@@ -220,6 +221,6 @@ func bound(v *policy.Invariant, hosts ...*policy.HostPolicy) []Who {
 }
 
 // exempt returns the least subjects that are excepted from an invariant.
-func exempt(v *policy.Invariant, hosts ...*policy.HostPolicy) []Who {
+func exempt(v *model.Invariant, hosts ...*policy.HostPolicy) []Who {
 	return slices.Concat(people(v.ExceptHumans), agents(v.ExceptAgents, hosts...), members(v.ExceptTeams, hosts...))
 }

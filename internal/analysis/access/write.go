@@ -5,23 +5,25 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // undeciding are the kinds that [policy.ServerPolicy.Decide] does not read. A kind
 // that is missing here costs only time.
-var undeciding = []*policy.Kind{
-	policy.KindUser, policy.KindIdentityProvider, policy.KindTrustedIssuer, policy.KindDynamicMCP, policy.KindBundle,
-	policy.KindEntity, policy.KindRule, policy.KindSequenceRule, policy.KindRateLimit, policy.KindApprovalPolicy, policy.KindDataPolicy,
+var undeciding = []*model.Kind{
+	model.KindUser, model.KindIdentityProvider, model.KindTrustedIssuer, model.KindDynamicMCP, model.KindBundle,
+	model.KindEntity, model.KindRule, model.KindSequenceRule, model.KindRateLimit, model.KindApprovalPolicy, model.KindDataPolicy,
 }
 
 // ViolationsOfWrite is [Violations] for two policies that differ in one object. It
 // looks only at those whom the write can give more, where it can tell who they
 // are. So the usual writes do not read the grants of everyone else.
-func ViolationsOfWrite(before, after *policy.Snapshot, ref policy.Ref, tools Catalogue, now time.Time) (found []Violation) {
+func ViolationsOfWrite(before, after *policy.Snapshot, ref model.Ref, tools Catalogue, now time.Time) (found []Violation) {
 	if len(after.Host(ref.Host()).Invariants()) == 0 || slices.Contains(undeciding, ref.Kind) {
 		return nil
 	}
-	servers := slices.DeleteFunc(Reached(ref, after), func(server policy.Ref) bool {
+	servers := slices.DeleteFunc(Reached(ref, after), func(server model.Ref) bool {
 		return !guarded(after, server) || harmless(ref, newSide(before, server, now), newSide(after, server, now), tools)
 	})
 	s, known := suspectsOf(before, after, ref)
@@ -37,16 +39,16 @@ func ViolationsOfWrite(before, after *policy.Snapshot, ref policy.Ref, tools Cat
 }
 
 // harmless reports whether a write breaks no invariant on a server, whatever its grants are.
-func harmless(ref policy.Ref, before, after *side, tools Catalogue) bool {
+func harmless(ref model.Ref, before, after *side, tools Catalogue) bool {
 	switch srv := &after.server; {
-	case ref.Kind == policy.KindHost, ref.Kind == policy.KindServer, ref.Kind == policy.KindGuard:
+	case ref.Kind == model.KindHost, ref.Kind == model.KindServer, ref.Kind == model.KindGuard:
 		return same(classifying(before.server), classifying(*srv))
-	case ref.Kind == policy.KindToolOverride && srv.Exists() && srv.ListsTools(): // elsewhere one tool can imply another
+	case ref.Kind == model.KindToolOverride && srv.Exists() && srv.ListsTools(): // elsewhere one tool can imply another
 		name := ref.Names()[2]
 		// Until the server lists the tool, its name stands in for it.
-		for _, tool := range slices.Concat(tools(srv.Ref()), []*policy.Tool{policy.NewTool(policy.Definition{Name: name})}) {
-			if tool.Name == name && slices.ContainsFunc(after.host.Invariants(), func(v *policy.Invariant) bool {
-				return v.CoversCall(&policy.Request{Method: policy.MethodCallTool, Tool: tool}, srv.Classify(tool).Effect)
+		for _, tool := range slices.Concat(tools(srv.Ref()), []*classify.Tool{classify.NewTool(classify.Definition{Name: name})}) {
+			if tool.Name == name && slices.ContainsFunc(after.host.Invariants(), func(v *model.Invariant) bool {
+				return v.CoversCall(model.Called{Tool: tool.Name, Effect: srv.Classify(tool).Effect})
 			}) {
 				return false
 			}
@@ -66,12 +68,12 @@ type suspects struct {
 }
 
 // suspectsOf reports false if they could be anyone.
-func suspectsOf(before, after *policy.Snapshot, ref policy.Ref) (s suspects, known bool) {
+func suspectsOf(before, after *policy.Snapshot, ref model.Ref) (s suspects, known bool) {
 	var freed []Who
 	host := after.Host(ref.Host())
 	switch ref.Kind {
-	case policy.KindGrant:
-		was, is := objectAt[*policy.Grant](before, ref), objectAt[*policy.Grant](after, ref)
+	case model.KindGrant:
+		was, is := objectAt[*model.Grant](before, ref), objectAt[*model.Grant](after, ref)
 		if is != nil {
 			s.classes.add(grantees(is, host)...)
 		}
@@ -79,13 +81,13 @@ func suspectsOf(before, after *policy.Snapshot, ref policy.Ref) (s suspects, kno
 			freed = grantees(was, host)
 			s.classes.add(freed...)
 		}
-	case policy.KindTeam:
+	case model.KindTeam:
 		var was, is crowd
 		was.add(members(ref.Names()[1:], before.Host(ref.Host()))...)
 		is.add(members(ref.Names()[1:], host)...)
 		freed = slices.DeleteFunc(slices.Concat(was.all, is.all), func(w Who) bool { return was.has[w] == is.has[w] })
-	case policy.KindAgent:
-		return s, AliasOf(objectAt[policy.Object](before, ref)) == AliasOf(objectAt[policy.Object](after, ref))
+	case model.KindAgent:
+		return s, AliasOf(objectAt[model.Object](before, ref)) == AliasOf(objectAt[model.Object](after, ref))
 	default:
 		return s, false
 	}
@@ -100,7 +102,7 @@ func suspectsOf(before, after *policy.Snapshot, ref policy.Ref) (s suspects, kno
 	return s, true
 }
 
-func (s suspects) violations(p *pair, known []*policy.Tool) []Violation {
+func (s suspects) violations(p *pair, known []*classify.Tool) []Violation {
 	p.granted.add(s.classes.all...)
 	if len(s.humans) > 0 {
 		for _, g := range p.after.server.GrantsOpenTo(s.humans) {
@@ -118,7 +120,7 @@ func (s suspects) violations(p *pair, known []*policy.Tool) []Violation {
 }
 
 // objectAt returns an object, or nil.
-func objectAt[T policy.Object](snapshot *policy.Snapshot, ref policy.Ref) (obj T) {
+func objectAt[T model.Object](snapshot *policy.Snapshot, ref model.Ref) (obj T) {
 	if e := snapshot.Get(ref); e != nil {
 		obj = e.Object.(T)
 	}
@@ -126,8 +128,8 @@ func objectAt[T policy.Object](snapshot *policy.Snapshot, ref policy.Ref) (obj T
 }
 
 // AliasOf returns all that a decision reads of an agent, which may be nil.
-func AliasOf(obj policy.Object) string {
-	if agent, ok := obj.(*policy.Agent); ok {
+func AliasOf(obj model.Object) string {
+	if agent, ok := obj.(*model.Agent); ok {
 		return agent.SPIFFEID
 	}
 	return ""

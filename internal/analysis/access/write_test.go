@@ -9,13 +9,15 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
 	at "github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access/accesstest"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // tally counts, by kind of write, the invariants that were broken.
 type tally map[string]int
 
 // compare holds the narrow search to the whole one, for each write and for deleting each object.
-func (broken tally) compare(t *rapid.T, before *policy.Snapshot, ops []access.Op) {
+func (broken tally) compare(t *rapid.T, before *policy.Snapshot, ops []model.Op) {
 	names := func(found []access.Violation) (names []string) {
 		for _, v := range found {
 			names = append(names, v.Invariant.Name)
@@ -23,9 +25,9 @@ func (broken tally) compare(t *rapid.T, before *policy.Snapshot, ops []access.Op
 		return names
 	}
 	for e := range before.All() {
-		ops = append(ops, access.Op{Ref: e.Object.Ref()})
+		ops = append(ops, model.Op{Ref: e.Object.Ref()})
 	}
-	tools := at.Pick(t, at.Catalogue, at.Catalogue, func(policy.Ref) []*policy.Tool { return nil })
+	tools := at.Pick(t, at.Catalogue, at.Catalogue, func(model.Ref) []*classify.Tool { return nil })
 	for _, op := range ops {
 		after, _ := access.Apply(before, op)
 		want := access.Violations(before, after, servers, tools, at.Now)
@@ -46,7 +48,7 @@ func (broken tally) require(t *testing.T, writes ...string) {
 
 func TestAWriteBreaksTheInvariantsThatTheWholeSearchFinds(t *testing.T) {
 	broken := tally{}
-	for _, change := range []func(*rapid.T, int) (_, _ *policy.Snapshot, _ []access.Op){at.Change, at.ChangeWithItems} {
+	for _, change := range []func(*rapid.T, int) (_, _ *policy.Snapshot, _ []model.Op){at.Change, at.ChangeWithItems} {
 		rapid.Check(t, func(t *rapid.T) {
 			before, _, ops := change(t, 100)
 			broken.compare(t, before, ops)
@@ -57,21 +59,21 @@ func TestAWriteBreaksTheInvariantsThatTheWholeSearchFinds(t *testing.T) {
 
 // drawSurroundings writes what [at.Change] leaves out: the host's demands, a guard, an agent
 // with a SPIFFE ID, policy that names that ID, and at times an A2A peer in place of the server.
-func drawSurroundings(t *rapid.T) (ops []access.Op) {
+func drawSurroundings(t *rapid.T) (ops []model.Op) {
 	const id = "spiffe://example.com/bot"
-	objects := []policy.Object{
-		&policy.Host{Name: "acme", URL: "https://acme.example.com", RequireGuard: at.Pick(t, true, false), RequireBoundTokens: at.Pick(t, false, true)},
-		&policy.Guard{Host: "acme", Name: "g", Tier: at.Pick(t, policy.GuardTiers...), URL: "https://guard.example.com", Servers: []string{at.Pick(t, "wiki", "git")}},
-		&policy.Agent{Host: "acme", Name: at.Pick(t, "bot", "ci"), SPIFFEID: at.Pick(t, "", id, id+"2")},
-		&policy.Grant{Host: "acme", Server: "git", Name: "by-id", Human: at.Pick(t, "", at.Humans[0]), Agent: id, MaxTrust: at.Pick(t, policy.High, policy.Low), DenyTools: at.Pick(t, nil, []string{"*"})},
-		&policy.Invariant{Host: "acme", Name: "by-id", Agents: at.Pick(t, nil, []string{"bot"}, []string{id}), ExceptAgents: at.Pick(t, nil, []string{id}), Effects: []policy.Effect{at.Pick(t, policy.Effects...)}},
+	objects := []model.Object{
+		&model.Host{Name: "acme", URL: "https://acme.example.com", RequireGuard: at.Pick(t, true, false), RequireBoundTokens: at.Pick(t, false, true)},
+		&model.Guard{Host: "acme", Name: "g", Tier: at.Pick(t, model.GuardTiers...), URL: "https://guard.example.com", Servers: []string{at.Pick(t, "wiki", "git")}},
+		&model.Agent{Host: "acme", Name: at.Pick(t, "bot", "ci"), SPIFFEID: at.Pick(t, "", id, id+"2")},
+		&model.Grant{Host: "acme", Server: "git", Name: "by-id", Human: at.Pick(t, "", at.Humans[0]), Agent: id, MaxTrust: at.Pick(t, model.High, model.Low), DenyTools: at.Pick(t, nil, []string{"*"})},
+		&model.Invariant{Host: "acme", Name: "by-id", Agents: at.Pick(t, nil, []string{"bot"}, []string{id}), ExceptAgents: at.Pick(t, nil, []string{id}), Effects: []model.Effect{at.Pick(t, model.Effects...)}},
 	}
 	if at.Pick(t, false, false, true) {
-		objects = append(objects, &policy.Server{Host: "acme", Name: "git", URL: "https://git.example.com", Protocol: policy.A2A},
-			&policy.ToolOverride{Host: "acme", Server: "git", Tool: policy.A2ASend, Effect: at.Pick(t, policy.Effects...), Disabled: at.Pick(t, false, true)})
+		objects = append(objects, &model.Server{Host: "acme", Name: "git", URL: "https://git.example.com", Protocol: model.A2A},
+			&model.ToolOverride{Host: "acme", Server: "git", Tool: model.A2ASend, Effect: at.Pick(t, model.Effects...), Disabled: at.Pick(t, false, true)})
 	}
 	for _, obj := range objects {
-		ops = append(ops, access.Op{Ref: obj.Ref(), Object: obj})
+		ops = append(ops, model.Op{Ref: obj.Ref(), Object: obj})
 	}
 	return ops
 }

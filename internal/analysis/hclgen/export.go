@@ -7,6 +7,7 @@ import (
 	"github.com/zclconf/go-cty/cty"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Export writes every object with an import block. With standalone, it adds
@@ -14,7 +15,7 @@ import (
 func Export(snapshot *policy.Snapshot, standalone bool) []byte {
 	w := newWriter()
 	w.comment("The policy at version %s. Applying this imports it and changes nothing.", snapshot.Version())
-	w.comment("Secrets cannot be read back: %q leaves each as it is.", string(policy.KeepSecret))
+	w.comment("Secrets cannot be read back: %q leaves each as it is.", string(model.KeepSecret))
 	root := w.file.Body()
 	if standalone {
 		root.AppendNewline()
@@ -22,14 +23,14 @@ func Export(snapshot *policy.Snapshot, standalone bool) []byte {
 			SetAttributeValue("mcpgate", cty.ObjectVal(map[string]cty.Value{"source": cty.StringVal("mcpgate/mcpgate")}))
 	}
 	// Host by host, owners before what they own, and then what belongs to none.
-	var objects []policy.Object
+	var objects []model.Object
 	for e := range snapshot.All() {
 		objects = append(objects, e.Object)
 	}
-	slices.SortStableFunc(objects, func(x, y policy.Object) int {
+	slices.SortStableFunc(objects, func(x, y model.Object) int {
 		a, b := x.Ref(), y.Ref()
 		if a.Kind.IsGlobal() || b.Kind.IsGlobal() || a.Host() == b.Host() {
-			return slices.Index(policy.Kinds, a.Kind) - slices.Index(policy.Kinds, b.Kind)
+			return slices.Index(model.Kinds, a.Kind) - slices.Index(model.Kinds, b.Kind)
 		}
 		return strings.Compare(a.Host(), b.Host())
 	})

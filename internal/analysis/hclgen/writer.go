@@ -14,19 +14,20 @@ import (
 	"github.com/zclconf/go-cty/cty"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/plain"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/rbac"
 )
 
 // writer builds one file. Values go through hclwrite, which escapes quotes and
 // template sequences.
 type writer struct {
 	file   *hclwrite.File
-	labels map[policy.Ref]string
+	labels map[model.Ref]string
 	taken  map[string]bool
 }
 
 func newWriter() *writer {
-	return &writer{file: hclwrite.NewEmptyFile(), labels: map[policy.Ref]string{}, taken: map[string]bool{}}
+	return &writer{file: hclwrite.NewEmptyFile(), labels: map[model.Ref]string{}, taken: map[string]bool{}}
 }
 
 func (w *writer) bytes() []byte { return hclwrite.Format(w.file.Bytes()) }
@@ -60,15 +61,15 @@ func path(root string, attributes ...string) hcl.Traversal {
 	return t
 }
 
-func resourceType(ref policy.Ref) string { return "mcpgate_" + ref.Kind.Name }
+func resourceType(ref model.Ref) string { return "mcpgate_" + ref.Kind.Name }
 
 // nameOf refers to an object's name if the file declares it, which also gives
 // Terraform their order.
-func (w *writer) nameOf(ref policy.Ref, name string) hclwrite.Tokens {
+func (w *writer) nameOf(ref model.Ref, name string) hclwrite.Tokens {
 	return w.attributeOf(ref, "name", name)
 }
 
-func (w *writer) attributeOf(ref policy.Ref, attribute, value string) hclwrite.Tokens {
+func (w *writer) attributeOf(ref model.Ref, attribute, value string) hclwrite.Tokens {
 	if label, ok := w.labels[ref]; ok {
 		return hclwrite.TokensForTraversal(path(resourceType(ref), label, attribute))
 	}
@@ -76,14 +77,14 @@ func (w *writer) attributeOf(ref policy.Ref, attribute, value string) hclwrite.T
 }
 
 // resource writes an object, leaving out what is unset or has its default.
-func (w *writer) resource(obj policy.Object) *hclwrite.Body {
+func (w *writer) resource(obj model.Object) *hclwrite.Body {
 	ref := obj.Ref()
 	if _, ok := w.labels[ref]; !ok {
 		w.labels[ref] = w.label(resourceType(ref), ref.Names()...)
 	}
 	body := w.file.Body().AppendNewBlock("resource", []string{resourceType(ref), w.labels[ref]}).Body()
 	defaults := ref.Kind.New()
-	if d, ok := defaults.(policy.Defaulter); ok {
+	if d, ok := defaults.(model.Defaulter); ok {
 		d.SetDefaults()
 	}
 	value := reflect.ValueOf(obj).Elem()
@@ -93,18 +94,18 @@ func (w *writer) resource(obj policy.Object) *hclwrite.Body {
 		if options == "omitzero" && (field.IsZero() || reflect.DeepEqual(field.Interface(), reflect.ValueOf(defaults).Elem().Field(i).Interface())) {
 			continue
 		}
-		if server, ok := obj.(*policy.Server); ok && name == "url" && server.Command != "" {
+		if server, ok := obj.(*model.Server); ok && name == "url" && server.Command != "" {
 			continue // it is derived
 		}
-		if bundle, ok := obj.(*policy.Bundle); ok && name == "servers" { // elsewhere they are patterns
+		if bundle, ok := obj.(*model.Bundle); ok && name == "servers" { // elsewhere they are patterns
 			var servers []hclwrite.Tokens
 			for _, server := range bundle.Servers {
-				servers = append(servers, w.nameOf(policy.KindServer.Ref(bundle.Host, server), server))
+				servers = append(servers, w.nameOf(model.KindServer.Ref(bundle.Host, server), server))
 			}
 			body.SetAttributeRaw(name, hclwrite.TokensForTuple(servers))
 			continue
 		}
-		w.attribute(body, policy.PlaceOf(obj), name, field)
+		w.attribute(body, rbac.PlaceOf(obj), name, field)
 	}
 	return body
 }
@@ -113,31 +114,31 @@ func (w *writer) resource(obj policy.Object) *hclwrite.Body {
 var secretMaps = map[string]string{"header_names": "headers_wo", "env_names": "env_wo"}
 
 func (w *writer) attribute(body *hclwrite.Body, host, name string, field reflect.Value) {
-	keep := cty.StringVal(string(policy.KeepSecret))
+	keep := cty.StringVal(string(model.KeepSecret))
 	switch secret, isMarker := strings.CutPrefix(name, "has_"); {
 	case isMarker:
 		body.SetAttributeValue(secret+"_wo", keep)
 	case secretMaps[name] != "":
-		kept := map[string]policy.Secret{}
+		kept := map[string]model.Secret{}
 		for _, key := range field.Interface().([]string) {
-			kept[key] = policy.KeepSecret
+			kept[key] = model.KeepSecret
 		}
 		body.SetAttributeRaw(secretMaps[name], tokensOf(reflect.ValueOf(kept)))
 	case name == "host":
-		body.SetAttributeRaw(name, w.nameOf(policy.KindHost.Ref(host), host))
+		body.SetAttributeRaw(name, w.nameOf(model.KindHost.Ref(host), host))
 	case name == "server" || name == "team" || name == "owner_team" || name == "trusted_issuer":
-		body.SetAttributeRaw(name, w.nameOf(policy.KindNamed(strings.TrimPrefix(name, "owner_")).Ref(host, field.String()), field.String()))
+		body.SetAttributeRaw(name, w.nameOf(model.KindNamed(strings.TrimPrefix(name, "owner_")).Ref(host, field.String()), field.String()))
 	case name == "trusted_issuers":
 		var issuers []hclwrite.Tokens
 		for _, id := range field.Interface().([]string) {
-			ref, _ := policy.KindTrustedIssuer.ParseID(id) // it is validated
+			ref, _ := model.KindTrustedIssuer.ParseID(id) // it is validated
 			issuers = append(issuers, w.attributeOf(ref, "id", id))
 		}
 		body.SetAttributeRaw(name, hclwrite.TokensForTuple(issuers))
 	case name == "api_keys":
 		var keys []hclwrite.Tokens
 		for _, key := range field.Interface().([]string) {
-			keys = append(keys, w.nameOf(policy.KindAPIKey.Ref(key), key))
+			keys = append(keys, w.nameOf(model.KindAPIKey.Ref(key), key))
 		}
 		body.SetAttributeRaw(name, hclwrite.TokensForTuple(keys))
 	default:

@@ -8,13 +8,13 @@ import (
 	"github.com/hashicorp/hcl/v2/hclsyntax"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/review"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func TestHostileNamesStayText(t *testing.T) {
 	for _, name := range []string{`${file("x")}`, "$${a}", "$$${a}", "%{if a}", "%%{a}", "$%{a}", "\"\n}\nresource \"x\" \"y\" {", `a\`, "for", "\x1b[2J\u202e", "*/ é"} {
-		g := &policy.Grant{Host: "acme", Server: "git", Name: "1", Agent: name, MaxTrust: policy.Low, ToolTrust: map[string]policy.Trust{name: policy.High}}
-		text := Suggestions(review.Suggestions{Grants: []review.Suggested{{Grant: g, Omitted: []string{name}}}, Unused: []*policy.Grant{g}}, "30d")
+		g := &model.Grant{Host: "acme", Server: "git", Name: "1", Agent: name, MaxTrust: model.Low, ToolTrust: map[string]model.Trust{name: model.High}}
+		text := Suggestions(review.Suggestions{Grants: []review.Suggested{{Grant: g, Omitted: []string{name}}}, Unused: []*model.Grant{g}}, "30d")
 		file, diags := hclsyntax.ParseConfig(text, "suggested.tf", hcl.InitialPos)
 		if diags.HasErrors() || len(file.Body.(*hclsyntax.Body).Blocks) != 1 || strings.ContainsAny(string(text), "\x1b\u202e") {
 			t.Errorf("%v in\n%s", diags, text)

@@ -14,7 +14,8 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/plain"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/textfile"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 const (
@@ -55,7 +56,7 @@ func Read(path string) (*File, error) {
 }
 
 // Pin replaces a server's pins with its present tools.
-func (f *File) Pin(server policy.Ref, tools []*policy.Tool) {
+func (f *File) Pin(server model.Ref, tools []*classify.Tool) {
 	pins, definitions := map[string]string{}, map[string]jsontext.Value{}
 	for _, tool := range tools {
 		pins[tool.Name], definitions[tool.Name] = tool.Digest, jsontext.Value(tool.Text)

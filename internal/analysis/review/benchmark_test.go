@@ -17,7 +17,8 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
 	at "github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access/accesstest"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/tfplan"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 var keepPlans = flag.String("keep-plans", "", "a folder for the benchmark's plans")
@@ -26,7 +27,7 @@ type object = map[string]any
 
 // attributes returns an object's values and sensitivity marks as Terraform
 // writes them: with a null for all that is unset, and a mark for each element.
-func attributes(obj policy.Object) (values, marks object) {
+func attributes(obj model.Object) (values, marks object) {
 	if obj == nil {
 		return nil, nil
 	}
@@ -48,27 +49,27 @@ func attributes(obj policy.Object) (values, marks object) {
 // planJSON writes the plan that leads from one list of objects to another, with
 // every section that Terraform's has. Each object has a block of its own, which
 // refers to its host, its server and its team.
-func planJSON(was, is []policy.Object) []byte {
-	label := func(ref policy.Ref) string { return notInName.ReplaceAllString(ref.ID(), "_") }
-	address := func(ref policy.Ref) string { return "mcpgate_" + ref.Kind.Name + "." + label(ref) }
-	resource := func(ref policy.Ref, rest object) object {
+func planJSON(was, is []model.Object) []byte {
+	label := func(ref model.Ref) string { return notInName.ReplaceAllString(ref.ID(), "_") }
+	address := func(ref model.Ref) string { return "mcpgate_" + ref.Kind.Name + "." + label(ref) }
+	resource := func(ref model.Ref, rest object) object {
 		maps.Copy(rest, object{"address": address(ref), "mode": "managed", "type": "mcpgate_" + ref.Kind.Name, "name": label(ref),
 			"provider_name": "registry.terraform.io/mcpgate/mcpgate"})
 		return rest
 	}
-	needs := func(obj policy.Object) map[string]string {
+	needs := func(obj model.Object) map[string]string {
 		ref, all := obj.Ref(), map[string]string{}
 		for ; ref.Kind.Parent != nil; ref = ref.Parent() {
 			all[ref.Parent().Kind.Name] = address(ref.Parent())
 		}
-		if g, ok := obj.(*policy.Grant); ok && g.Team != "" {
-			all["team"] = address(policy.KindTeam.Ref(g.Host, g.Team))
+		if g, ok := obj.(*model.Grant); ok && g.Team != "" {
+			all["team"] = address(model.KindTeam.Ref(g.Host, g.Team))
 		}
 		return all
 	}
 	var planned, prior, blocks []object
-	changes, old := []object{}, map[policy.Ref]policy.Object{}
-	add := func(ref policy.Ref, action string, was, is policy.Object) {
+	changes, old := []object{}, map[model.Ref]model.Object{}
+	add := func(ref model.Ref, action string, was, is model.Object) {
 		before, beforeMarks := attributes(was)
 		after, afterMarks := attributes(is)
 		changes = append(changes, resource(ref, object{"change": object{"actions": []string{action}, "before": before, "after": after,
@@ -113,10 +114,10 @@ func planJSON(was, is []policy.Object) []byte {
 // company has 2,000 people in 100 teams, and 100 servers. Each server has 5
 // overrides and 100 grants: 85 to people, 10 to teams and 5 to agents. One grant
 // in ten denies tools. Every grant and override differs between two editions.
-func company(edition, servers int) (all []policy.Object) {
+func company(edition, servers int) (all []model.Object) {
 	person := func(n int) string { return fmt.Sprintf("person%d@example.com", n%2000) }
 	for n := range 100 {
-		team := &policy.Team{Host: "acme", Name: fmt.Sprint("team", n), IDPGroups: []string{fmt.Sprint("group", n)}}
+		team := &model.Team{Host: "acme", Name: fmt.Sprint("team", n), IDPGroups: []string{fmt.Sprint("group", n)}}
 		for m := range 20 {
 			team.Members = append(team.Members, person(n*20+m+edition*(m/19)))
 		}
@@ -124,12 +125,12 @@ func company(edition, servers int) (all []policy.Object) {
 	}
 	for s := range servers {
 		server := fmt.Sprint("server", s)
-		all = append(all, &policy.Server{Host: "acme", Name: server, URL: "https://" + server + ".example.com/mcp"})
+		all = append(all, &model.Server{Host: "acme", Name: server, URL: "https://" + server + ".example.com/mcp"})
 		for n := range 5 {
-			all = append(all, &policy.ToolOverride{Host: "acme", Server: server, Tool: fmt.Sprint("update_thing", n), Trust: policy.Trusts[(n+edition)%3]})
+			all = append(all, &model.ToolOverride{Host: "acme", Server: server, Tool: fmt.Sprint("update_thing", n), Trust: model.Trusts[(n+edition)%3]})
 		}
 		for n := range 100 {
-			g := &policy.Grant{Host: "acme", Server: server, Name: fmt.Sprint("grant", n), MaxTrust: policy.Trusts[(n+edition)%3]}
+			g := &model.Grant{Host: "acme", Server: server, Name: fmt.Sprint("grant", n), MaxTrust: model.Trusts[(n+edition)%3]}
 			switch {
 			case n < 10:
 				g.Team = fmt.Sprint("team", (s+n*7)%100)
@@ -153,14 +154,14 @@ func hundredTools() access.Catalogue {
 		names = append(names, fmt.Sprint([]string{"get", "list", "create", "update", "delete"}[n%5], "_thing", n/5))
 	}
 	tools := at.NewTools(names...)
-	return func(policy.Ref) []*policy.Tool { return tools }
+	return func(model.Ref) []*classify.Tool { return tools }
 }
 
 func BenchmarkDiff(b *testing.B) {
 	tools := hundredTools()
 	for _, change := range []struct {
 		name string
-		was  []policy.Object
+		was  []model.Object
 	}{{"created", nil}, {"updated", company(0, 100)}} {
 		data, live := planJSON(change.was, company(1, 100)), at.Snapshot(change.was...)
 		if *keepPlans != "" {

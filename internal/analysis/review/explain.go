@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
@@ -83,7 +84,7 @@ func (x explainer) checks() []check {
 			return Step{}
 		}}
 	}
-	isTool, exists := x.req.Method == policy.MethodCallTool, x.srv.Exists()
+	isTool, exists := x.req.Method == mcp.MethodCallTool, x.srv.Exists()
 	byGrants := []policy.Reason{policy.ToolNotGranted, policy.ResourceNotGranted, policy.PromptNotGranted, policy.SideEffectNotAllowed, policy.TrustTooLow}
 	hostBinds := check{describe: func(bool) Step { return Step{} }}
 	if exists && x.srv.Tenant.RequireBoundTokens {

@@ -6,7 +6,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce/approval"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/screen"
 )
@@ -67,7 +66,7 @@ func (e *Explanation) addControls(x explainer, arguments []byte) {
 		return
 	}
 	slices.Sort(policies)
-	if terms, err := approval.TermsOf(host, slices.Compact(policies)); err != nil {
+	if terms, err := host.ApprovalTerms(slices.Compact(policies)); err != nil {
 		e.refuse(policy.ApprovalUnavailable, err.Error()+".")
 	} else {
 		e.refuse(policy.ApprovalRequired, fmt.Sprintf("it needs %s, from %s.", gate, terms.Describe(cmp.Or(x.req.Human, "the session's human"))))

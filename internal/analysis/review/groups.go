@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // group is the rows that say the same of several subjects, on several servers.
@@ -50,7 +50,7 @@ func (r *Report) groups(d access.Direction) []*group {
 
 func (r *Report) acrossSubjects(d access.Direction) (groups []*group) {
 	type key struct {
-		server policy.Ref
+		server model.Ref
 		saying
 	}
 	byKey, hashes, hash := map[key]*group{}, map[*access.Move]uint64{}, new(maphash.Hash)

@@ -6,7 +6,9 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/tfplan"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // controlGaps finds the orders of an apply in which a call is allowed while a
@@ -15,7 +17,7 @@ type controlGaps struct {
 	*Report
 	plan *tfplan.Plan
 	// writes holds each object's last step.
-	writes map[policy.Ref]int
+	writes map[model.Ref]int
 	// told holds the remedies that are given for each step of a control.
 	told map[gapKey]bool
 }
@@ -29,7 +31,7 @@ type gapKey struct {
 const maxGaps = 200
 
 func (r *Report) noteControlGaps(plan *tfplan.Plan) {
-	g := controlGaps{r, plan, map[policy.Ref]int{}, map[gapKey]bool{}}
+	g := controlGaps{r, plan, map[model.Ref]int{}, map[gapKey]bool{}}
 	var controls []int
 	for i, step := range plan.Steps {
 		if g.writes[step.Ref] = i; slices.Contains(controlKinds, step.Ref.Kind) {
@@ -56,7 +58,7 @@ func (r *Report) noteControlGaps(plan *tfplan.Plan) {
 
 // besideRows looks for calls that are gained before their control is written,
 // or lost only after it is loosened.
-func (g controlGaps) besideRows(step int, control policy.Object, d access.Direction) {
+func (g controlGaps) besideRows(step int, control model.Object, d access.Direction) {
 	seen := map[int]bool{}
 	for _, row := range g.Rows {
 		if row.Direction != d || row.Server.Host() != control.Ref().Host() || !coversServer(control, row.Server.Server()) {
@@ -80,15 +82,15 @@ func (g controlGaps) besideRows(step int, control policy.Object, d access.Direct
 	}
 }
 
-func (g controlGaps) governs(control policy.Object, call policy.Called) bool {
-	return policy.Selects(control, call) && (control.Ref().Kind != policy.KindGuard || call.Effect != policy.Read)
+func (g controlGaps) governs(control model.Object, call model.Called) bool {
+	return policy.Selects(control, call) && (control.Ref().Kind != model.KindGuard || call.Effect != model.Read)
 }
 
 // cause returns the write that most likely makes a move.
 func (g controlGaps) cause(row access.Row, m access.Move) (step int, ok bool) {
 	host, server := row.Server.Host(), row.Server.Server()
-	for _, ref := range []policy.Ref{
-		policy.KindGrant.Ref(host, server, m.Grant()), policy.KindTeam.Ref(host, row.Team), policy.KindToolOverride.Ref(host, server, m.Name), row.Server,
+	for _, ref := range []model.Ref{
+		model.KindGrant.Ref(host, server, m.Grant()), model.KindTeam.Ref(host, row.Team), model.KindToolOverride.Ref(host, server, m.Name), row.Server,
 	} {
 		if step, ok = g.writes[ref]; ok {
 			break
@@ -98,16 +100,16 @@ func (g controlGaps) cause(row access.Row, m access.Move) (step int, ok bool) {
 }
 
 // besideSuccessors looks for a control that goes before the one which takes its place comes.
-func (g controlGaps) besideSuccessors(step int, control policy.Object, controls []int) {
+func (g controlGaps) besideSuccessors(step int, control model.Object, controls []int) {
 	for _, next := range controls {
 		successor := g.plan.Steps[next]
 		if g.plan.Steps[step].Object != nil || successor.Action != "create" || g.after.Get(successor.Ref) == nil || successor.Ref.Kind != control.Ref().Kind ||
 			successor.Ref.Host() != control.Ref().Host() || !enforced(successor.Object) {
 			continue
 		}
-		var worst policy.Effect
+		var worst model.Effect
 		for srv := range g.after.Host(successor.Ref.Host()).Servers() {
-			for _, call := range append(g.calls(srv), policy.Called{Server: srv.Name, Method: policy.MethodReadResource, Effect: policy.Read}) {
+			for _, call := range append(g.calls(srv), model.Called{Server: srv.Name, Method: mcp.MethodReadResource, Effect: model.Read}) {
 				if g.governs(control, call) && g.governs(successor.Object, call) {
 					worst = worse(worst, call.Effect)
 				}
@@ -119,7 +121,7 @@ func (g controlGaps) besideSuccessors(step int, control policy.Object, controls 
 	}
 }
 
-func (g controlGaps) add(control, opens, closes int, server string, effect policy.Effect, what string) {
+func (g controlGaps) add(control, opens, closes int, server string, effect model.Effect, what string) {
 	if len(g.told) == maxGaps || g.plan.Precedes(closes, opens) {
 		return
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // jsonSubject is the part of a row that says where and who.
@@ -130,7 +131,7 @@ func (r *Report) appendMove(line []byte, m access.Move) []byte {
 	}
 	field("effect", string(m.Effect()))
 	field("grant", r.mask(m.Grant()))
-	field("trust", string(cmp.Or[policy.Trust](m.To.Trust, m.From.Trust)))
+	field("trust", string(cmp.Or[model.Trust](m.To.Trust, m.From.Trust)))
 	field("needs", map[bool]policy.Gate{true: m.To.Gate, false: m.From.Gate}[m.To.Allowed()].String())
 	if m.To.Bound || !m.To.Allowed() && m.From.Bound {
 		line = append(line, `,"bound":true`...)

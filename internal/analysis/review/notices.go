@@ -8,13 +8,14 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // change is one object before and after. Either may be nil.
 type change struct {
-	ref           policy.Ref
-	before, after policy.Object
+	ref           model.Ref
+	before, after model.Object
 }
 
 func (r *Report) changes() (all []change) {
@@ -48,7 +49,7 @@ func (c change) differing(only ...string) (names []string) {
 }
 
 // notice adds a finding about an object. widens is as in [Note].
-func (r *Report) notice(c change, kind string, widens policy.Effect, format string, args ...any) {
+func (r *Report) notice(c change, kind string, widens model.Effect, format string, args ...any) {
 	r.Notices = append(r.Notices, Note{Kind: kind, Host: c.ref.Host(), Server: c.ref.Server(), Widens: widens, Message: fmt.Sprintf(format, args...)})
 }
 
@@ -56,25 +57,25 @@ func (r *Report) notice(c change, kind string, widens policy.Effect, format stri
 func (r *Report) noteChanges() {
 	for _, c := range r.changes() {
 		switch c.ref.Kind {
-		case policy.KindHost:
+		case model.KindHost:
 			r.noteHost(c)
-		case policy.KindServer:
+		case model.KindServer:
 			r.noteServer(c)
 			r.noteOwnerTeam(c)
-		case policy.KindAPIKey:
+		case model.KindAPIKey:
 			r.noteAPIKey(c)
-		case policy.KindRoleBinding:
+		case model.KindRoleBinding:
 			r.noteBinding(c)
-		case policy.KindGrant:
+		case model.KindGrant:
 			r.noteExpiry(c)
-		case policy.KindTeam, policy.KindToolOverride, policy.KindAgent, policy.KindTrustedIssuer:
-		case policy.KindUser, policy.KindIdentityProvider:
+		case model.KindTeam, model.KindToolOverride, model.KindAgent, model.KindTrustedIssuer:
+		case model.KindUser, model.KindIdentityProvider:
 			r.noteSignIn(c)
-		case policy.KindBundle:
+		case model.KindBundle:
 			r.noteBundle(c)
-		case policy.KindDynamicMCP:
+		case model.KindDynamicMCP:
 			r.noteDynamic(c)
-		case policy.KindInvariant:
+		case model.KindInvariant:
 			r.noteRestriction(c)
 		default:
 			r.noteControl(c)
@@ -87,7 +88,7 @@ func (r *Report) noteHost(c change) {
 	if c.before == nil || c.after == nil {
 		return
 	}
-	was, is := c.before.(*policy.Host), c.after.(*policy.Host)
+	was, is := c.before.(*model.Host), c.after.(*model.Host)
 	if r.before.Host(was.Name).Origin != r.after.Host(is.Name).Origin {
 		r.notice(c, "host_url", "", "host %s moves from %s to %s, which invalidates its tokens", r.name(is.Name), r.url(was.URL), r.url(is.URL))
 	}
@@ -98,8 +99,8 @@ func (r *Report) noteHost(c change) {
 
 func (r *Report) noteServer(c change) {
 	id := r.name(c.ref.ID())
-	was, _ := c.before.(*policy.Server)
-	is, _ := c.after.(*policy.Server)
+	was, _ := c.before.(*model.Server)
+	is, _ := c.after.(*model.Server)
 	switch {
 	case was == nil && !is.ListsTools():
 		r.notice(c, "server", "", "server %s is added, with protocol %s, at %s", id, is.Protocol, r.url(is.URL))
@@ -113,19 +114,19 @@ func (r *Report) noteServer(c change) {
 		}
 	default:
 		if was.URL != is.URL {
-			r.notice(c, "server_url", policy.Destructive, "server %s changes its URL from %s to %s: calls, and any credential, go there", id, r.url(was.URL), r.url(is.URL))
+			r.notice(c, "server_url", model.Destructive, "server %s changes its URL from %s to %s: calls, and any credential, go there", id, r.url(was.URL), r.url(is.URL))
 		}
 		if was.URL != is.URL && was.ListsTools() && is.ListsTools() {
-			r.Undetermined = append(r.Undetermined, Note{Kind: "tools_unknown", Host: is.Host, Server: is.Name, Widens: policy.Destructive,
+			r.Undetermined = append(r.Undetermined, Note{Kind: "tools_unknown", Host: is.Host, Server: is.Name, Widens: model.Destructive,
 				Message: id + ": the tools at its new URL are not known; the rest of this report supposes that they are the same"})
 		}
 		if names := c.differing("header_names", "headers_version", "oauth_client_id", "oauth_client_secret_version", "has_oauth_client_secret", "oauth_issuer", "oauth_scopes"); len(names) > 0 {
 			r.notice(c, "server_credential", "", "server %s changes its credential (%s)", id, access.Few(names, 6))
 		}
 		if was.ValidateArguments != is.ValidateArguments {
-			var widens policy.Effect
+			var widens model.Effect
 			if was.ValidateArguments { // it is as a rule on all of the server
-				widens = r.worstCovered(&policy.Rule{Host: is.Host, Servers: []string{is.Name}})
+				widens = r.worstCovered(&model.Rule{Host: is.Host, Servers: []string{is.Name}})
 			}
 			r.notice(c, "validate_arguments", widens, "server %s sets validate_arguments to %v", id, is.ValidateArguments)
 		}
@@ -135,12 +136,12 @@ func (r *Report) noteServer(c change) {
 }
 
 // noteProgram reports how a local program is run. Another command is another URL.
-func (r *Report) noteProgram(c change, was, is *policy.Server) {
+func (r *Report) noteProgram(c change, was, is *model.Server) {
 	if is.Command == "" {
 		return
 	}
-	worst := func() policy.Effect {
-		return r.worstCovered(&policy.Rule{Host: is.Host, Servers: []string{is.Name}})
+	worst := func() model.Effect {
+		return r.worstCovered(&model.Rule{Host: is.Host, Servers: []string{is.Name}})
 	}
 	if names := c.differing("env_names", "env_version"); len(names) > 0 {
 		r.notice(c, "server_env", worst(), "%s changes its environment (%s): the program may act with another credential", r.title(c.ref), access.Few(names, 2))
@@ -152,9 +153,9 @@ func (r *Report) noteProgram(c change, was, is *policy.Server) {
 	}
 }
 
-func (r *Report) notePins(c change, was, is *policy.Server) {
+func (r *Report) notePins(c change, was, is *model.Server) {
 	if was.PinnedTools != nil && is.PinnedTools == nil {
-		r.notice(c, "pins", policy.Destructive, "server %s is no longer pinned, so new and changed tools go unreviewed", r.name(c.ref.ID()))
+		r.notice(c, "pins", model.Destructive, "server %s is no longer pinned, so new and changed tools go unreviewed", r.name(c.ref.ID()))
 	}
 	var repinned, unseen []string
 	offered := r.tools(c.ref)
@@ -163,12 +164,12 @@ func (r *Report) notePins(c change, was, is *policy.Server) {
 		if ok && old != digest {
 			repinned = append(repinned, name)
 		}
-		if was.PinnedTools != nil && old != digest && !slices.ContainsFunc(offered, func(t *policy.Tool) bool { return t.Name == name && t.Digest == digest }) {
+		if was.PinnedTools != nil && old != digest && !slices.ContainsFunc(offered, func(t *classify.Tool) bool { return t.Name == name && t.Digest == digest }) {
 			unseen = append(unseen, name)
 		}
 	}
 	if slices.Sort(unseen); len(unseen) > 0 {
-		r.Undetermined = append(r.Undetermined, Note{Kind: "tools_unknown", Host: is.Host, Server: is.Name, Widens: policy.Destructive,
+		r.Undetermined = append(r.Undetermined, Note{Kind: "tools_unknown", Host: is.Host, Server: is.Name, Widens: model.Destructive,
 			Message: r.name(c.ref.ID()) + ": it does not offer what is newly pinned as " + access.Few(tools(unseen), 5) + ", so who could call that is not known"})
 	}
 	if slices.Sort(repinned); len(repinned) > 0 {
@@ -177,7 +178,7 @@ func (r *Report) notePins(c change, was, is *policy.Server) {
 }
 
 // reachOfTrust is the most dangerous effect that each level allows by default.
-var reachOfTrust = map[policy.Trust]policy.Effect{"": policy.Read, policy.Low: policy.Read, policy.Medium: policy.Write, policy.High: policy.Destructive}
+var reachOfTrust = map[model.Trust]model.Effect{"": model.Read, model.Low: model.Read, model.Medium: model.Write, model.High: model.Destructive}
 
 // noteLater reports who gains what once a grant has expired.
 func (r *Report) noteLater(gains []access.LaterGain) {
@@ -215,13 +216,13 @@ func (r *Report) noteNewBringers() {
 
 // noteExpiry reports a change that has its effect only later.
 func (r *Report) noteExpiry(c change) {
-	was, _ := c.before.(*policy.Grant)
-	is, _ := c.after.(*policy.Grant)
+	was, _ := c.before.(*model.Grant)
+	is, _ := c.after.(*model.Grant)
 	if was == nil || is == nil || is.Disabled {
 		return
 	}
-	from, _ := policy.ParseTime(was.ExpiresAt)
-	to, _ := policy.ParseTime(is.ExpiresAt)
+	from, _ := model.ParseTime(was.ExpiresAt)
+	to, _ := model.ParseTime(is.ExpiresAt)
 	if from.Equal(to) {
 		return
 	}
@@ -231,11 +232,11 @@ func (r *Report) noteExpiry(c change) {
 		}
 		return r.name(s)
 	}
-	var widens policy.Effect
+	var widens model.Effect
 	if later := to.IsZero() || !from.IsZero() && to.After(from); later {
 		widens = reachOfTrust[is.MaxTrust]
 	} else if is.Denies() {
-		widens = policy.Destructive // its denies end with it
+		widens = model.Destructive // its denies end with it
 	}
 	r.notice(c, "expiry", widens, "the expiry of grant %s changes from %s to %s", r.name(c.ref.ID()), when(was.ExpiresAt), when(is.ExpiresAt))
 }
@@ -243,15 +244,15 @@ func (r *Report) noteExpiry(c change) {
 func (r *Report) destroyersOn(host string) []access.Who {
 	classes, ok := r.destroyers[host]
 	if !ok {
-		classes = access.Destroyers(r.after, access.Reached(policy.KindHost.Ref(host), r.after), r.tools, r.now)
+		classes = access.Destroyers(r.after, access.Reached(model.KindHost.Ref(host), r.after), r.tools, r.now)
 		r.destroyers[host] = classes
 	}
 	return classes
 }
 
 func (r *Report) noteDynamic(c change) {
-	was, _ := c.before.(*policy.DynamicMCP)
-	is, _ := c.after.(*policy.DynamicMCP)
+	was, _ := c.before.(*model.DynamicMCP)
+	is, _ := c.after.(*model.DynamicMCP)
 	host, wasOn := r.name(c.ref.Host()), was != nil && was.Enabled
 	if is == nil || !is.Enabled {
 		if wasOn {
@@ -294,14 +295,14 @@ func (r *Report) noteRestriction(c change) {
 	case c.before == nil:
 		r.notice(c, c.ref.Kind.Name, "", "%s is added", what)
 	case c.after == nil:
-		widens := policy.Destructive
+		widens := model.Destructive
 		if r.after.Get(c.ref.Parent()) == nil {
 			widens = ""
 		}
 		r.notice(c, c.ref.Kind.Name, widens, "%s is removed", what)
 	default:
 		if names := slices.DeleteFunc(c.differing(), func(name string) bool { return name == "description" }); len(names) > 0 {
-			r.notice(c, c.ref.Kind.Name, policy.Destructive, "%s changes its %s", what, access.Few(names, 6))
+			r.notice(c, c.ref.Kind.Name, model.Destructive, "%s changes its %s", what, access.Few(names, 6))
 		}
 	}
 }

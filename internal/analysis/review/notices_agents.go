@@ -10,6 +10,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // noteIdentities reports changes in how agents, jobs and servers prove who they
@@ -17,14 +18,14 @@ import (
 func (r *Report) noteIdentities() {
 	for _, c := range r.changes() {
 		switch {
-		case c.ref.Kind == policy.KindAgent:
+		case c.ref.Kind == model.KindAgent:
 			r.noteAgent(c)
-		case c.ref.Kind == policy.KindTrustedIssuer:
+		case c.ref.Kind == model.KindTrustedIssuer:
 			r.noteIssuer(c)
 		case c.before == nil || c.after == nil:
-		case c.ref.Kind == policy.KindHost:
+		case c.ref.Kind == model.KindHost:
 			r.noteHostBinding(c)
-		case c.ref.Kind == policy.KindServer:
+		case c.ref.Kind == model.KindServer:
 			r.notePeer(c)
 		}
 	}
@@ -33,13 +34,13 @@ func (r *Report) noteIdentities() {
 }
 
 // through is the most that an agent can do for some people, and at least Read.
-func (r *Report) through(agent *policy.Agent, principals []access.Who) policy.Effect {
-	return worse(policy.Read, access.WorstThrough(r.after, agent, principals, r.tools, r.now))
+func (r *Report) through(agent *model.Agent, principals []access.Who) model.Effect {
+	return worse(model.Read, access.WorstThrough(r.after, agent, principals, r.tools, r.now))
 }
 
-func ceiling(t policy.Trust) policy.Trust { return cmp.Or(t, policy.High) }
+func ceiling(t model.Trust) model.Trust { return cmp.Or(t, model.High) }
 
-func (r *Report) credential(a *policy.Agent) string {
+func (r *Report) credential(a *model.Agent) string {
 	switch {
 	case a.PublicKey != "":
 		return "a private key"
@@ -52,8 +53,8 @@ func (r *Report) credential(a *policy.Agent) string {
 }
 
 func (r *Report) noteAgent(c change) {
-	was, _ := c.before.(*policy.Agent)
-	is, _ := c.after.(*policy.Agent)
+	was, _ := c.before.(*model.Agent)
+	is, _ := c.after.(*model.Agent)
 	what := r.title(c.ref)
 	if is == nil {
 		r.notice(c, "agent", "", "%s is removed, and its sessions end", what)
@@ -73,7 +74,7 @@ func (r *Report) noteAgent(c change) {
 		return
 	}
 	principals := access.Principals(r.after.Host(is.Host), is)
-	var widens policy.Effect
+	var widens model.Effect
 	if was == nil || was.Disabled || was.DelegatedOnly && !is.DelegatedOnly || ceiling(is.MaxTrust).Rank() > ceiling(was.MaxTrust).Rank() ||
 		len(c.differing("public_key", "secret_version", "spiffe_id", "trusted_issuer", "subject")) > 0 {
 		widens = r.through(is, principals)
@@ -104,8 +105,8 @@ func (r *Report) noteNewPrincipals() {
 }
 
 func (r *Report) noteIssuer(c change) {
-	was, _ := c.before.(*policy.TrustedIssuer)
-	is, _ := c.after.(*policy.TrustedIssuer)
+	was, _ := c.before.(*model.TrustedIssuer)
+	is, _ := c.after.(*model.TrustedIssuer)
 	what, verb := r.title(c.ref), "is added"
 	if is == nil {
 		r.notice(c, "trusted_issuer", "", "%s is removed, and what rests on it ends", what)
@@ -121,29 +122,29 @@ func (r *Report) noteIssuer(c change) {
 		r.notice(c, "trusted_issuer", "", "%s %s: it is disabled", what, verb)
 		return
 	}
-	var widens policy.Effect
+	var widens model.Effect
 	if was == nil || acceptsMore(was, is) {
-		widens = worse(policy.Read, r.behindIssuer(is))
+		widens = worse(model.Read, r.behindIssuer(is))
 	}
 	var conditions []string
 	for _, claim := range slices.Sorted(maps.Keys(is.Claims)) {
 		conditions = append(conditions, r.name(claim)+" = "+r.name(is.Claims[claim]))
 	}
-	whom := string(cmp.Or(is.Use, policy.ForAgents))
-	if is.Use == policy.ForHumans {
+	whom := string(cmp.Or(is.Use, model.ForAgents))
+	if is.Use == model.ForHumans {
 		whom += " at " + r.name("["+strings.Join(is.AllowedDomains, ", ")+"]")
 	}
-	if is.Use != policy.ForAdmins {
+	if is.Use != model.ForAdmins {
 		whom += fmt.Sprintf(", with up to %s trust", ceiling(is.MaxTrust))
 	}
 	r.notice(c, "trusted_issuer", widens, "%s %s: a token of %s with %s stands for %s", what, verb, r.url(is.Issuer), cmp.Or(access.Few(conditions, 5), "any claims"), whom)
 }
 
 // acceptsMore reports whether a token could get something from an issuer that it could not before.
-func acceptsMore(was, is *policy.TrustedIssuer) bool {
+func acceptsMore(was, is *model.TrustedIssuer) bool {
 	for claim, old := range was.Claims {
 		// Taken as a name, a pattern is matched by just those that match all of it.
-		if now, kept := is.Claims[claim]; !kept || !policy.Match(old, now) {
+		if now, kept := is.Claims[claim]; !kept || !model.Match(old, now) {
 			return true
 		}
 	}
@@ -152,13 +153,13 @@ func acceptsMore(was, is *policy.TrustedIssuer) bool {
 }
 
 // behindIssuer is the most that those for whom an issuer vouches can do.
-func (r *Report) behindIssuer(issuer *policy.TrustedIssuer) (worst policy.Effect) {
+func (r *Report) behindIssuer(issuer *model.TrustedIssuer) (worst model.Effect) {
 	switch host := r.after.Host(issuer.Host); issuer.Use {
-	case policy.ForAdmins:
-		return r.reachOfBindings(func(b *policy.RoleBinding) bool { return slices.Contains(b.TrustedIssuers, issuer.Ref().ID()) })
-	case policy.ForHumans:
+	case model.ForAdmins:
+		return r.reachOfBindings(func(b *model.RoleBinding) bool { return slices.Contains(b.TrustedIssuers, issuer.Ref().ID()) })
+	case model.ForHumans:
 		if len(r.destroyersOn(issuer.Host)) > 0 {
-			return policy.Destructive
+			return model.Destructive
 		}
 	default:
 		for _, agent := range host.Agents(func(a *policy.DeclaredAgent) bool {
@@ -171,9 +172,9 @@ func (r *Report) behindIssuer(issuer *policy.TrustedIssuer) (worst policy.Effect
 }
 
 func (r *Report) noteHostBinding(c change) {
-	switch was, is := c.before.(*policy.Host), c.after.(*policy.Host); {
+	switch was, is := c.before.(*model.Host), c.after.(*model.Host); {
 	case was.RequireBoundTokens && !is.RequireBoundTokens:
-		r.notice(c, "bound_tokens", r.worstCovered(&policy.Rule{Host: is.Name}), "%s no longer requires bound tokens, so a stolen token can work", r.title(c.ref))
+		r.notice(c, "bound_tokens", r.worstCovered(&model.Rule{Host: is.Name}), "%s no longer requires bound tokens, so a stolen token can work", r.title(c.ref))
 	case !was.RequireBoundTokens && is.RequireBoundTokens:
 		r.notice(c, "bound_tokens", "", "%s requires bound tokens, so sessions with none are refused", r.title(c.ref))
 	}
@@ -181,9 +182,9 @@ func (r *Report) noteHostBinding(c change) {
 
 // notePeer reports what a server speaks, what is proved to it, and how it is recognised.
 func (r *Report) notePeer(c change) {
-	was, is, what := c.before.(*policy.Server), c.after.(*policy.Server), r.title(c.ref)
+	was, is, what := c.before.(*model.Server), c.after.(*model.Server), r.title(c.ref)
 	if from, to := was.Protocol.OrDefault(), is.Protocol.OrDefault(); from != to {
-		r.notice(c, "protocol", policy.Destructive, "%s changes its protocol from %s to %s: its grants and controls now apply to other tools", what, from, to)
+		r.notice(c, "protocol", model.Destructive, "%s changes its protocol from %s to %s: its grants and controls now apply to other tools", what, from, to)
 	}
 	for _, proof := range []struct {
 		name    string
@@ -192,9 +193,9 @@ func (r *Report) notePeer(c change) {
 		if proof.was == proof.is {
 			continue
 		}
-		var widens policy.Effect
+		var widens model.Effect
 		if proof.was && proof.name == "transaction_tokens" { // the server may filter by them
-			widens = r.worstCovered(&policy.Rule{Host: is.Host, Servers: []string{is.Name}})
+			widens = r.worstCovered(&model.Rule{Host: is.Host, Servers: []string{is.Name}})
 		}
 		r.notice(c, proof.name, widens, "%s sets %s to %v", what, proof.name, proof.is)
 	}
@@ -202,14 +203,14 @@ func (r *Report) notePeer(c change) {
 		if was.SPIFFEID == is.SPIFFEID && onlyDropsAuthorities(was.CACertificates, is.CACertificates) {
 			r.notice(c, "server_trust", "", "%s changes its ca_certificates, and trusts no new authority", what)
 		} else {
-			r.notice(c, "server_trust", policy.Destructive, "%s changes its %s: another party may be able to answer as it, and get its calls and credential", what, access.Few(names, 2))
+			r.notice(c, "server_trust", model.Destructive, "%s changes its %s: another party may be able to answer as it, and get its calls and credential", what, access.Few(names, 2))
 		}
 	}
 }
 
 // onlyDropsAuthorities is false where either side is the system's.
 func onlyDropsAuthorities(was, is string) bool {
-	old, _ := policy.ParseCertificates(was)
-	now, _ := policy.ParseCertificates(is)
+	old, _ := model.ParseCertificates(was)
+	now, _ := model.ParseCertificates(is)
 	return len(now) > 0 && !slices.ContainsFunc(now, func(cert *x509.Certificate) bool { return !slices.ContainsFunc(old, cert.Equal) })
 }

@@ -4,13 +4,13 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // noteBundle reports no gain: a bundle allows nothing that its servers' grants do not.
 func (r *Report) noteBundle(c change) {
-	was, _ := c.before.(*policy.Bundle)
-	is, _ := c.after.(*policy.Bundle)
+	was, _ := c.before.(*model.Bundle)
+	is, _ := c.after.(*model.Bundle)
 	note := func(format string, servers []string) {
 		if len(servers) > 0 {
 			r.notice(c, "bundle", "", format, r.title(c.ref), r.name(strings.Join(servers, ", ")))

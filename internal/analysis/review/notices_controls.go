@@ -7,7 +7,9 @@ import (
 	"strings"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // cosmetic are the attributes that change no decision.
@@ -17,7 +19,7 @@ var cosmetic = []string{
 }
 
 // title words an object: "rate limit acme/writes".
-func (r *Report) title(ref policy.Ref) string {
+func (r *Report) title(ref model.Ref) string {
 	return strings.ReplaceAll(ref.Kind.Name, "_", " ") + " " + r.name(ref.ID())
 }
 
@@ -25,7 +27,7 @@ func (r *Report) title(ref policy.Ref) string {
 // outside service, and so shows in no row. Whatever could loosen it counts as a
 // gain, as dangerous as the worst tool that it covers.
 func (r *Report) noteControl(c change) {
-	var widens policy.Effect
+	var widens model.Effect
 	if r.before.Get(c.ref.Parent()) != nil && c.mayLoosen() {
 		widens = worse(r.worstCovered(c.before), r.worstCovered(c.after))
 	}
@@ -45,16 +47,16 @@ func (c change) mayLoosen() bool {
 	switch {
 	case c.before == nil:
 		// These say who approves, what rules read, and what the server is sent.
-		data, _ := c.after.(*policy.DataPolicy)
-		return c.ref.Kind == policy.KindApprovalPolicy || c.ref.Kind == policy.KindEntity || data != nil && len(data.ForceArguments) > 0
+		data, _ := c.after.(*model.DataPolicy)
+		return c.ref.Kind == model.KindApprovalPolicy || c.ref.Kind == model.KindEntity || data != nil && len(data.ForceArguments) > 0
 	case !enforced(c.before):
 		return false
 	case c.after == nil:
 		return true
 	}
 	names := c.substance()
-	if was, ok := c.before.(*policy.RateLimit); ok && slices.Equal(names, []string{"calls"}) {
-		return c.after.(*policy.RateLimit).Calls > was.Calls
+	if was, ok := c.before.(*model.RateLimit); ok && slices.Equal(names, []string{"calls"}) {
+		return c.after.(*model.RateLimit).Calls > was.Calls
 	}
 	return len(names) > 0
 }
@@ -64,12 +66,12 @@ func (c change) substance() []string {
 	return slices.DeleteFunc(c.differing(), func(name string) bool { return slices.Contains(cosmetic, name) })
 }
 
-func enforced(control policy.Object) bool {
-	rule, ok := control.(*policy.Rule)
+func enforced(control model.Object) bool {
+	rule, ok := control.(*model.Rule)
 	return !ok || !rule.LogOnly
 }
 
-func worse(a, b policy.Effect) policy.Effect {
+func worse(a, b model.Effect) model.Effect {
 	if b.Danger() > a.Danger() {
 		return b
 	}
@@ -77,12 +79,12 @@ func worse(a, b policy.Effect) policy.Effect {
 }
 
 // controlKinds have a say in single calls.
-var controlKinds = []*policy.Kind{policy.KindRule, policy.KindSequenceRule, policy.KindRateLimit, policy.KindGuard, policy.KindApprovalPolicy, policy.KindDataPolicy}
+var controlKinds = []*model.Kind{model.KindRule, model.KindSequenceRule, model.KindRateLimit, model.KindGuard, model.KindApprovalPolicy, model.KindDataPolicy}
 
 // controls returns the enforced controls that a host has both before and after, as they are after.
-func (r *Report) controls(host string) (all []policy.Object) {
+func (r *Report) controls(host string) (all []model.Object) {
 	for _, kind := range controlKinds {
-		for e := range r.after.List(kind, policy.KindHost.Ref(host)) {
+		for e := range r.after.List(kind, model.KindHost.Ref(host)) {
 			if enforced(e.Object) && r.before.Get(e.Object.Ref()) != nil {
 				all = append(all, e.Object)
 			}
@@ -92,33 +94,33 @@ func (r *Report) controls(host string) (all []policy.Object) {
 }
 
 // coversServer reports whether a control could select any call to a server.
-func coversServer(control policy.Object, server string) bool {
+func coversServer(control model.Object, server string) bool {
 	var patterns []string
-	if rule, ok := control.(*policy.SequenceRule); ok {
+	if rule, ok := control.(*model.SequenceRule); ok {
 		patterns = rule.Then
 	} else if field := reflect.ValueOf(control).Elem().FieldByName("Servers"); field.IsValid() {
 		patterns = field.Interface().([]string)
 	}
 	return patterns == nil || slices.ContainsFunc(patterns, func(pattern string) bool {
 		pattern, _, _ = strings.Cut(pattern, "/")
-		return policy.Match(pattern, server)
+		return model.Match(pattern, server)
 	})
 }
 
 // calls lists a server's known tools and its extra methods, as controls see them.
-func (r *Report) calls(srv policy.ServerPolicy) (all []policy.Called) {
+func (r *Report) calls(srv policy.ServerPolicy) (all []model.Called) {
 	for _, tool := range r.tools(srv.Ref()) {
-		all = append(all, policy.Called{Server: srv.Name, Method: policy.MethodCallTool, Tool: tool.Name, Implied: tool.Implies, Effect: srv.Classify(tool).Effect})
+		all = append(all, model.Called{Server: srv.Name, Method: mcp.MethodCallTool, Tool: tool.Name, Implied: tool.Implies, Effect: srv.Classify(tool).Effect})
 	}
 	for _, method := range slices.Sorted(maps.Keys(srv.ExtraMethods)) {
-		all = append(all, policy.Called{Server: srv.Name, Method: method, Effect: srv.ExtraMethods[method]})
+		all = append(all, model.Called{Server: srv.Name, Method: method, Effect: srv.ExtraMethods[method]})
 	}
 	return all
 }
 
 // worstCovered is the most dangerous effect among the calls that a control
 // selects, and at least Read. An entity stands for the controls that could read it.
-func (r *Report) worstCovered(control policy.Object) (worst policy.Effect) {
+func (r *Report) worstCovered(control model.Object) (worst model.Effect) {
 	if control == nil {
 		return ""
 	}
@@ -127,7 +129,7 @@ func (r *Report) worstCovered(control policy.Object) (worst policy.Effect) {
 	}
 	defer func() { r.covered[control] = worst }()
 	host := control.Ref().Host()
-	if control.Ref().Kind == policy.KindEntity {
+	if control.Ref().Kind == model.KindEntity {
 		for _, reader := range r.controls(host) {
 			if cedarOf(reader) != "" {
 				worst = worse(worst, r.worstCovered(reader))
@@ -135,13 +137,13 @@ func (r *Report) worstCovered(control policy.Object) (worst policy.Effect) {
 		}
 		return worst
 	}
-	worst = policy.Read
+	worst = model.Read
 	for _, ref := range access.Reached(control.Ref(), r.after) {
 		if !coversServer(control, ref.Server()) {
 			continue
 		}
 		if r.tools(ref) == nil {
-			return policy.Destructive
+			return model.Destructive
 		}
 		srv, _ := r.after.Host(host).Server(ref.Server())
 		for _, call := range r.calls(srv) {

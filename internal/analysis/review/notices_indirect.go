@@ -9,6 +9,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // noteIndirect reports the changes of grants, teams and classification that can
@@ -28,7 +29,7 @@ func (r *Report) noteIndirect() {
 		for _, control := range controls {
 			r.noteInputs(control, byHost[host])
 		}
-		for _, ref := range access.Reached(policy.KindHost.Ref(host), r.after) {
+		for _, ref := range access.Reached(model.KindHost.Ref(host), r.after) {
 			r.noteReclassified(ref, controls)
 			r.noteItemDenies(ref)
 		}
@@ -36,11 +37,11 @@ func (r *Report) noteIndirect() {
 }
 
 // cedarOf returns all the Cedar in a control.
-func cedarOf(control policy.Object) string {
+func cedarOf(control model.Object) string {
 	switch o := control.(type) {
-	case *policy.Rule:
+	case *model.Rule:
 		return o.Cedar
-	case *policy.DataPolicy:
+	case *model.DataPolicy:
 		return strings.Join(slices.AppendSeq([]string{o.RowFilter}, maps.Values(o.ForceArguments)), "\n")
 	}
 	return ""
@@ -55,14 +56,14 @@ var (
 )
 
 // noteInputs reports the changed teams and grants that a control reads.
-func (r *Report) noteInputs(control policy.Object, changes []change) {
+func (r *Report) noteInputs(control model.Object, changes []change) {
 	var teams, grants []string
 	trust := readsTrust.MatchString(cedarOf(control))
 	for _, c := range changes {
 		switch {
-		case c.ref.Kind == policy.KindTeam && (trust || r.restsOnTeam(control, c.ref)):
+		case c.ref.Kind == model.KindTeam && (trust || r.restsOnTeam(control, c.ref)):
 			teams = append(teams, r.title(c.ref))
-		case c.ref.Kind == policy.KindGrant && trust && coversServer(control, c.ref.Server()):
+		case c.ref.Kind == model.KindGrant && trust && coversServer(control, c.ref.Server()):
 			grants = append(grants, r.title(c.ref))
 		}
 	}
@@ -75,20 +76,20 @@ func (r *Report) noteInputs(control policy.Object, changes []change) {
 	}
 }
 
-func (r *Report) restsOnTeam(control policy.Object, team policy.Ref) bool {
+func (r *Report) restsOnTeam(control model.Object, team model.Ref) bool {
 	name, cedar := team.Names()[1], cedarOf(control)
 	if policy.NamesTeam(control, name) || strings.Contains(cedar, `"`+name+`"`) || readsTeams.MatchString(oneTeam.ReplaceAllString(cedar, "")) {
 		return true
 	}
-	if rule, ok := control.(*policy.Rule); ok && slices.Contains(slices.Collect(maps.Values(rule.EntityArguments)), "Team") {
+	if rule, ok := control.(*model.Rule); ok && slices.Contains(slices.Collect(maps.Values(rule.EntityArguments)), "Team") {
 		return true
 	}
 	isTeam := func(uid string) bool { return strings.ReplaceAll(uid, `"`, "") == "Team::"+name }
-	for e := range r.after.List(policy.KindEntity, team.Parent()) {
+	for e := range r.after.List(model.KindEntity, team.Parent()) {
 		if cedar == "" {
 			break
 		}
-		entity := e.Object.(*policy.Entity)
+		entity := e.Object.(*model.Entity)
 		uids := append(slices.Concat(slices.Collect(maps.Values(entity.Relationships))...), entity.Type+"::"+cmp.Or(entity.EntityID, entity.Name))
 		if slices.ContainsFunc(append(uids, entity.Parents...), isTeam) || strings.Contains(entity.Attributes, `"`+name+`"`) {
 			return true
@@ -99,13 +100,13 @@ func (r *Report) restsOnTeam(control policy.Object, team policy.Ref) bool {
 
 // noteReclassified reports the calls that a new effect takes out from under a
 // control. They may need the same trust as ever, and so be in no row.
-func (r *Report) noteReclassified(server policy.Ref, controls []policy.Object) {
+func (r *Report) noteReclassified(server model.Ref, controls []model.Object) {
 	was, _ := r.before.Host(server.Host()).Server(server.Server())
 	is, _ := r.after.Host(server.Host()).Server(server.Server())
 	if len(controls) == 0 || !was.Exists() {
 		return
 	}
-	effects := map[string]policy.Effect{}
+	effects := map[string]model.Effect{}
 	for _, call := range r.calls(was) {
 		effects[call.Method+" "+call.Tool] = call.Effect
 	}
@@ -128,15 +129,15 @@ func (r *Report) noteReclassified(server policy.Ref, controls []policy.Object) {
 }
 
 // escapes reports whether a control could have less of a say in a call under its new effect.
-func escapes(host *policy.HostPolicy, control policy.Object, was, is policy.Called) bool {
+func escapes(host *policy.HostPolicy, control model.Object, was, is model.Called) bool {
 	selected, stillSelected := policy.Selects(control, was), policy.Selects(control, is)
 	switch o := control.(type) {
-	case *policy.Guard:
-		failsOpen := is.Effect == policy.Write && !o.FailClosed
+	case *model.Guard:
+		failsOpen := is.Effect == model.Write && !o.FailClosed
 		return slices.Contains(host.GuardsFor(was), o) && (failsOpen || !slices.Contains(host.GuardsFor(is), o))
-	case *policy.ApprovalPolicy:
+	case *model.ApprovalPolicy:
 		return selected != stillSelected // either way, other people approve
-	case *policy.SequenceRule:
+	case *model.SequenceRule:
 		if o.Starts(was) && !o.Starts(is) {
 			return true
 		}
@@ -146,20 +147,20 @@ func escapes(host *policy.HostPolicy, control policy.Object, was, is policy.Call
 
 // noteItemDenies backs up the rows, which try a bounded number of overlaps
 // between patterns, and not every spelling that a deny also matches.
-func (r *Report) noteItemDenies(server policy.Ref) {
-	for e := range r.before.List(policy.KindGrant, server) {
-		was := e.Object.(*policy.Grant)
-		if expiry, _ := policy.ParseTime(was.ExpiresAt); len(was.DenyResources)+len(was.DenyPrompts) == 0 || was.Disabled || !expiry.IsZero() && !expiry.After(r.now) {
+func (r *Report) noteItemDenies(server model.Ref) {
+	for e := range r.before.List(model.KindGrant, server) {
+		was := e.Object.(*model.Grant)
+		if expiry, _ := model.ParseTime(was.ExpiresAt); len(was.DenyResources)+len(was.DenyPrompts) == 0 || was.Disabled || !expiry.IsZero() && !expiry.After(r.now) {
 			continue
 		}
-		if now := r.after.Get(was.Ref()); now == nil || r.liftsItemDenies(was, now.Object.(*policy.Grant)) {
-			r.notice(change{ref: was.Ref()}, "item_denies", policy.Read, "%s denies fewer resources or prompts, or to fewer people; until now %s",
+		if now := r.after.Get(was.Ref()); now == nil || r.liftsItemDenies(was, now.Object.(*model.Grant)) {
+			r.notice(change{ref: was.Ref()}, "item_denies", model.Read, "%s denies fewer resources or prompts, or to fewer people; until now %s",
 				r.title(was.Ref()), r.list("", slices.Concat(was.DenyResources, was.DenyPrompts)))
 		}
 	}
 }
 
-func (r *Report) liftsItemDenies(was, is *policy.Grant) bool {
+func (r *Report) liftsItemDenies(was, is *model.Grant) bool {
 	keeps := func(old, now []string) bool {
 		return !slices.ContainsFunc(old, func(s string) bool { return !slices.Contains(now, s) })
 	}

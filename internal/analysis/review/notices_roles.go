@@ -5,22 +5,23 @@ import (
 	"strings"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/rbac"
 )
 
 // reachOfRole is Destructive for a role that can grant or approve a call. Reading
 // is the least that counts as a gain.
-func reachOfRole(role policy.Role) policy.Effect {
-	if role == policy.Viewer {
-		return policy.Read
+func reachOfRole(role model.Role) model.Effect {
+	if role == model.Viewer {
+		return model.Read
 	}
-	return policy.Destructive
+	return model.Destructive
 }
 
 // reachOfBindings is that of the most powerful planned binding that passes a test.
-func (r *Report) reachOfBindings(test func(*policy.RoleBinding) bool) (worst policy.Effect) {
-	for e := range r.after.List(policy.KindRoleBinding, policy.Ref{}) {
-		if b := e.Object.(*policy.RoleBinding); test(b) {
+func (r *Report) reachOfBindings(test func(*model.RoleBinding) bool) (worst model.Effect) {
+	for e := range r.after.List(model.KindRoleBinding, model.Ref{}) {
+		if b := e.Object.(*model.RoleBinding); test(b) {
 			worst = worse(worst, reachOfRole(b.Role))
 		}
 	}
@@ -28,28 +29,28 @@ func (r *Report) reachOfBindings(test func(*policy.RoleBinding) bool) (worst pol
 }
 
 // leadsToRole reports whether a way to sign in leads to someone who can do more than read.
-func (r *Report) leadsToRole(way policy.Object) bool {
-	user, _ := way.(*policy.User)
-	return policy.Destructive == r.reachOfBindings(func(b *policy.RoleBinding) bool {
+func (r *Report) leadsToRole(way model.Object) bool {
+	user, _ := way.(*model.User)
+	return model.Destructive == r.reachOfBindings(func(b *model.RoleBinding) bool {
 		if user == nil {
 			return b.Host == way.Ref().Host() && len(b.Humans)+len(b.IDPGroups) > 0
 		}
-		return b.Host == user.Host && slices.ContainsFunc(b.Humans, func(h string) bool { return policy.FoldEmail(h) == policy.FoldEmail(user.Email) })
+		return b.Host == user.Host && slices.ContainsFunc(b.Humans, func(h string) bool { return model.FoldEmail(h) == model.FoldEmail(user.Email) })
 	})
 }
 
 func (r *Report) noteAPIKey(c change) {
-	was, _ := c.before.(*policy.APIKey)
-	is, _ := c.after.(*policy.APIKey)
+	was, _ := c.before.(*model.APIKey)
+	is, _ := c.after.(*model.APIKey)
 	what := "API key " + r.name(c.ref.ID())
 	if is == nil {
 		r.notice(c, "api_key", "", "%s is removed", what)
 		return
 	}
-	var widens policy.Effect
+	var widens model.Effect
 	if is.Usable(r.now) && (was == nil || opensFurther(was, is)) {
 		// At least Read: a binding that the reviewer cannot see may name it.
-		widens = worse(policy.Read, r.reachOfBindings(func(b *policy.RoleBinding) bool { return slices.Contains(b.APIKeys, is.Name) }))
+		widens = worse(model.Read, r.reachOfBindings(func(b *model.RoleBinding) bool { return slices.Contains(b.APIKeys, is.Name) }))
 	}
 	if was == nil {
 		r.notice(c, "api_key", widens, "%s is added, until %s", what, r.name(is.ExpiresAt))
@@ -63,14 +64,14 @@ func (r *Report) noteAPIKey(c change) {
 }
 
 // opensFurther reports whether a key works for longer, or for whoever knows a new secret.
-func opensFurther(was, is *policy.APIKey) bool {
-	from, _ := policy.ParseTime(was.ExpiresAt)
-	to, _ := policy.ParseTime(is.ExpiresAt)
+func opensFurther(was, is *model.APIKey) bool {
+	from, _ := model.ParseTime(was.ExpiresAt)
+	to, _ := model.ParseTime(is.ExpiresAt)
 	return was.Disabled || to.After(from) || is.HasSecret && len(change{before: was, after: is}.differing("has_secret", "secret_version")) > 0
 }
 
 // holders words those whom a binding names, less those whom another does.
-func (r *Report) holders(b, less *policy.RoleBinding) (all []string) {
+func (r *Report) holders(b, less *model.RoleBinding) (all []string) {
 	add := func(prefix string, names, others []string, same func(a, b string) bool) {
 		for _, name := range names {
 			if !slices.ContainsFunc(others, func(other string) bool { return same(name, other) }) {
@@ -81,12 +82,12 @@ func (r *Report) holders(b, less *policy.RoleBinding) (all []string) {
 	equal := func(a, b string) bool { return a == b }
 	add("API key ", b.APIKeys, less.APIKeys, equal)
 	add("the jobs of issuer ", b.TrustedIssuers, less.TrustedIssuers, equal)
-	add("", b.Humans, less.Humans, func(a, b string) bool { return policy.FoldEmail(a) == policy.FoldEmail(b) })
+	add("", b.Humans, less.Humans, func(a, b string) bool { return model.FoldEmail(a) == model.FoldEmail(b) })
 	add("group ", b.IDPGroups, less.IDPGroups, equal)
 	return all
 }
 
-func (r *Report) role(b *policy.RoleBinding) string {
+func (r *Report) role(b *model.RoleBinding) string {
 	switch {
 	case b.Host == "":
 		return string(b.Role) + " everywhere"
@@ -98,11 +99,11 @@ func (r *Report) role(b *policy.RoleBinding) string {
 
 // noteBinding reports who is given a role, and from whom one is taken.
 func (r *Report) noteBinding(c change) {
-	was, _ := c.before.(*policy.RoleBinding)
-	is, _ := c.after.(*policy.RoleBinding)
-	tell := func(b, other *policy.RoleBinding, verb string, widens policy.Effect) {
-		less := new(policy.RoleBinding)
-		if other != nil && other.Includes(b) && b.Includes(other) {
+	was, _ := c.before.(*model.RoleBinding)
+	is, _ := c.after.(*model.RoleBinding)
+	tell := func(b, other *model.RoleBinding, verb string, widens model.Effect) {
+		less := new(model.RoleBinding)
+		if other != nil && rbac.Includes(other, b) && rbac.Includes(b, other) {
 			less = other
 		}
 		if who := r.holders(b, less); len(who) > 0 {
@@ -112,7 +113,7 @@ func (r *Report) noteBinding(c change) {
 	}
 	if is != nil {
 		widens := reachOfRole(is.Role)
-		if was != nil && was.Includes(is) && len(r.holders(is, was)) == 0 {
+		if was != nil && rbac.Includes(was, is) && len(r.holders(is, was)) == 0 {
 			widens = ""
 		}
 		tell(is, was, "makes", widens)
@@ -124,14 +125,14 @@ func (r *Report) noteBinding(c change) {
 
 func (r *Report) noteOwnerTeam(c change) {
 	var old string
-	if was, ok := c.before.(*policy.Server); ok {
+	if was, ok := c.before.(*model.Server); ok {
 		old = was.OwnerTeam
 	}
-	switch is, _ := c.after.(*policy.Server); {
+	switch is, _ := c.after.(*model.Server); {
 	case is == nil || is.OwnerTeam == old:
 	case is.OwnerTeam == "":
 		r.notice(c, "owner_team", "", "server %s is no longer managed by the owners of team %s", r.name(c.ref.ID()), r.name(old))
 	default:
-		r.notice(c, "owner_team", policy.Destructive, "the owners of team %s can now change the grants and overrides of server %s", r.name(is.OwnerTeam), r.name(c.ref.ID()))
+		r.notice(c, "owner_team", model.Destructive, "the owners of team %s can now change the grants and overrides of server %s", r.name(is.OwnerTeam), r.name(c.ref.ID()))
 	}
 }

@@ -6,14 +6,14 @@ import (
 	"strings"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // noteSignIn counts a new or changed way in as a gain: whoever controls it can
 // act as the people whom it vouches for.
 func (r *Report) noteSignIn(c change) {
 	what := "sign-in: " + r.title(c.ref)
-	provider, _ := c.after.(*policy.IdentityProvider)
+	provider, _ := c.after.(*model.IdentityProvider)
 	switch {
 	case c.after == nil:
 		r.notice(c, "sign_in", "", "%s is removed, and the sessions that rest on it end", what)
@@ -22,7 +22,7 @@ func (r *Report) noteSignIn(c change) {
 	case c.before == nil:
 		r.notice(c, "sign_in", r.behindSignIn(c.after), "%s is added", what)
 	case len(c.differing()) > 0:
-		var widens policy.Effect
+		var widens model.Effect
 		if reflect.ValueOf(c.after).Elem().FieldByName("Disabled").Bool() {
 			what += ", which is disabled,"
 		} else if provider == nil || len(without(c.differing(), []string{"display_name", "from_address", "exclusive_domains"})) > 0 || r.joinsExclusive(c) {
@@ -38,14 +38,14 @@ func (r *Report) noteSignIn(c change) {
 }
 
 // vouching says whom a provider lets in.
-func (r *Report) vouching(p *policy.IdentityProvider) string {
+func (r *Report) vouching(p *model.IdentityProvider) string {
 	who, whom := r.url(p.Location()), "any address"
 	switch {
-	case p.Type == policy.Passkey:
+	case p.Type == model.Passkey:
 		return "people who have signed in can enrol a passkey, and then sign in with that"
 	case p.AllowedDomains != nil:
 		whom = "addresses at " + r.name(strings.Join(p.AllowedDomains, ", "))
-	case p.Type == policy.EmailCode:
+	case p.Type == model.EmailCode:
 		whom = "declared users"
 	}
 	if p.MetadataXML != "" { // part of a sensitive value would not be masked
@@ -54,8 +54,8 @@ func (r *Report) vouching(p *policy.IdentityProvider) string {
 	return who + " can vouch for " + whom
 }
 
-func exclusiveDomains(obj policy.Object) []string {
-	if p, ok := obj.(*policy.IdentityProvider); ok {
+func exclusiveDomains(obj model.Object) []string {
+	if p, ok := obj.(*model.IdentityProvider); ok {
 		return p.ExclusiveDomains
 	}
 	return nil
@@ -65,8 +65,8 @@ func exclusiveDomains(obj policy.Object) []string {
 func (r *Report) joinsExclusive(c change) bool {
 	for _, domain := range without(exclusiveDomains(c.after), exclusiveDomains(c.before)) {
 		overlaps := func(other string) bool {
-			a, b := policy.FoldEmail(domain), policy.FoldEmail(other)
-			return policy.Match(a, b) || policy.Match(b, a)
+			a, b := model.FoldEmail(domain), model.FoldEmail(other)
+			return model.Match(a, b) || model.Match(b, a)
 		}
 		for other := range r.before.Host(c.ref.Host()).Providers() {
 			if other.Object.Ref() != c.ref && slices.ContainsFunc(other.Object.ExclusiveDomains, overlaps) {
@@ -84,19 +84,19 @@ func without(list, others []string) []string {
 
 // behindSignIn returns Destructive if a way to sign in leads to someone who can
 // do that much, and otherwise Read, the least that counts as a gain.
-func (r *Report) behindSignIn(way policy.Object) policy.Effect {
+func (r *Report) behindSignIn(way model.Object) model.Effect {
 	if r.leadsToRole(way) {
-		return policy.Destructive
+		return model.Destructive
 	}
 	classes := r.destroyersOn(way.Ref().Host())
-	user, _ := way.(*policy.User)
+	user, _ := way.(*model.User)
 	if user == nil && len(classes) > 0 {
-		return policy.Destructive
+		return model.Destructive
 	} else if user != nil {
-		email := policy.FoldEmail(user.Email)
+		email := model.FoldEmail(user.Email)
 		if slices.ContainsFunc(classes, func(w access.Who) bool { return (w.Human == "" || w.Human == email) && w.Groups() == nil }) {
-			return policy.Destructive
+			return model.Destructive
 		}
 	}
-	return policy.Read
+	return model.Read
 }

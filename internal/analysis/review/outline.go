@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // section and item are a report as text and Markdown both lay it out.
@@ -101,7 +101,7 @@ func (r *Report) verdict() string {
 // total words one direction: "3 people gain 12 tools (4 destructive)".
 func (r *Report) total(d access.Direction) string {
 	people, others, seen := map[string]bool{}, map[access.Who]bool{}, map[*access.Move]bool{}
-	targets := map[*access.Target]policy.Effect{}
+	targets := map[*access.Target]model.Effect{}
 	for _, row := range r.Rows {
 		if row.Direction != d {
 			continue
@@ -133,7 +133,7 @@ func (r *Report) total(d access.Direction) string {
 		verb = directionStyles[d].one
 	}
 	for _, effect := range targets {
-		if effect == policy.Destructive {
+		if effect == model.Destructive {
 			destructive++
 		}
 	}

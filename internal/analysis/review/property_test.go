@@ -10,7 +10,9 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
 	at "github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access/accesstest"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func TestExplainEndsAtTheReason(t *testing.T) {
@@ -25,9 +27,9 @@ func TestExplainEndsAtTheReason(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		s, _, _ := at.ChangeWithItems(t, 0)
 		srv, _ := s.Host("acme").Server("git")
-		trust, scope := at.Pick(t, policy.Trusts...), at.Pick(t, nil, nil, []string{"get_a"})
+		trust, scope := at.Pick(t, model.Trusts...), at.Pick(t, nil, nil, []string{"get_a"})
 		for _, who := range at.Everyone() {
-			for _, target := range append(slices.Concat(at.Targets(), at.Items()), access.Target{Name: policy.MethodCallTool}) {
+			for _, target := range append(slices.Concat(at.Targets(), at.Items()), access.Target{Name: mcp.MethodCallTool}) {
 				req := target.Request(who.Subject(), at.Now)
 				req.Trust, req.Scope = trust, scope
 				d, e := srv.Decide(&req), Explain(srv, &req, target.Name, nil)
@@ -49,23 +51,23 @@ func TestSuggestionsKeepWhatWasUsedAndAddNothing(t *testing.T) {
 		s, _, _ := at.ChangeWithItems(t, 0)
 		who := access.NewWho(at.Pick(t, at.Humans...), at.Pick(t, "bot", "ci", ""))
 		var usage []adminapi.Usage
-		targets := slices.DeleteFunc(slices.Concat(at.Targets(), at.Items()), func(t access.Target) bool { return t.Name == policy.MethodReadResource })
+		targets := slices.DeleteFunc(slices.Concat(at.Targets(), at.Items()), func(t access.Target) bool { return t.Name == mcp.MethodReadResource })
 		used := slices.DeleteFunc(slices.Clone(targets), func(access.Target) bool { return at.Pick(t, false, true) })
 		for _, target := range used {
-			u := adminapi.Usage{Host: "acme", Server: "git", Human: who.Human, Agent: who.Agent, Trust: policy.High, Allowed: true, Calls: 1}
+			u := adminapi.Usage{Host: "acme", Server: "git", Human: who.Human, Agent: who.Agent, Trust: model.High, Allowed: true, Calls: 1}
 			call := target.Called("git", "")
 			u.Method, u.Tool, u.Item = call.Method, call.Tool, call.Item
 			usage = append(usage, u)
 		}
 		narrowed := s
-		for e := range s.List(policy.KindGrant, at.Server) {
+		for e := range s.List(model.KindGrant, at.Server) {
 			narrowed = narrowed.Without(e.Object.Ref())
 		}
 		for _, suggested := range Suggest(s, at.Catalogue, usage, at.Now).Grants {
 			if problems := suggested.Grant.Validate(); len(problems) > 0 {
 				t.Fatal(problems)
 			}
-			narrowed, _ = access.Apply(narrowed, access.Op{Ref: suggested.Grant.Ref(), Object: suggested.Grant})
+			narrowed, _ = access.Apply(narrowed, model.Op{Ref: suggested.Grant.Ref(), Object: suggested.Grant})
 		}
 		for _, target := range targets {
 			was, is := at.Least(s, who, target), at.Least(narrowed, who, target)

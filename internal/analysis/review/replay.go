@@ -8,6 +8,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Replay is how recorded calls would fare under the new policy.
@@ -49,7 +50,7 @@ func (r *Report) AddReplay(window string, usage []adminapi.Usage) {
 	gated := map[TurnedCall]int{}
 	for _, u := range usage {
 		r.Replay.Calls += u.Calls
-		req := u.Request(r.tools(policy.KindServer.Ref(u.Host, u.Server)), r.now)
+		req := u.Request(r.tools(model.KindServer.Ref(u.Host, u.Server)), r.now)
 		was, _ := r.before.Host(u.Host).Server(u.Server)
 		is, _ := r.after.Host(u.Host).Server(u.Server)
 		old, d := decideOn(was, req), decideOn(is, req)
@@ -113,7 +114,7 @@ func (r *Report) replayItems() (items []item) {
 		add(r.Replay.Allowed, "+", "would now be allowed")
 	}
 	isControl := func(c change) bool {
-		return c.ref.Kind == policy.KindEntity || slices.Contains(controlKinds, c.ref.Kind)
+		return c.ref.Kind == model.KindEntity || slices.Contains(controlKinds, c.ref.Kind)
 	}
 	if slices.ContainsFunc(r.changes(), isControl) {
 		items = append(items, item{sign: "?", headline: "the replay leaves out rules, sequences, rate limits, guards, approval policies and data policies, some of which change"})

@@ -19,7 +19,9 @@ import (
 	at "github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access/accesstest"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/tfplan"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/plain"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 var update = flag.Bool("update", false, "rewrite the files in testdata")
@@ -29,30 +31,30 @@ func TestMain(m *testing.M) {
 	os.Exit(m.Run())
 }
 
-type objects = []policy.Object
+type objects = []model.Object
 
 var gitTools = at.NewTools("delete_repo", "delete_branch", "delete_tag", "grant_access", "create_issue", "merge_pull_request", "get_issue", "get_secret", "list_issues")
 
-func knownTools(ref policy.Ref) []*policy.Tool {
+func knownTools(ref model.Ref) []*classify.Tool {
 	if ref.Server() == "new" {
 		return nil
 	}
 	return gitTools
 }
 
-func server(name string) *policy.Server {
-	return &policy.Server{Host: "acme", Name: name, URL: "https://" + name + ".example.com/mcp"}
+func server(name string) *model.Server {
+	return &model.Server{Host: "acme", Name: name, URL: "https://" + name + ".example.com/mcp"}
 }
 
-func team(name string, people ...string) *policy.Team {
-	t := &policy.Team{Host: "acme", Name: name}
+func team(name string, people ...string) *model.Team {
+	t := &model.Team{Host: "acme", Name: name}
 	for _, person := range people {
 		t.Members = append(t.Members, person+"@example.com")
 	}
 	return t
 }
 
-func grant(server, name string, trust policy.Trust, g policy.Grant) *policy.Grant {
+func grant(server, name string, trust model.Trust, g model.Grant) *model.Grant {
 	g.Host, g.Server, g.Name, g.MaxTrust = "acme", server, name, trust
 	return &g
 }
@@ -100,11 +102,11 @@ func wantGolden(t *testing.T, name string, r *Report, formats ...string) {
 }
 
 func TestSmallChange(t *testing.T) {
-	with := func(trust policy.Trust) objects {
-		return objects{server("git"), team("contractors", "carol", "dave"), grant("git", "contractors", trust, policy.Grant{Team: "contractors"})}
+	with := func(trust model.Trust) objects {
+		return objects{server("git"), team("contractors", "carol", "dave"), grant("git", "contractors", trust, model.Grant{Team: "contractors"})}
 	}
-	wantGolden(t, "small", reviewOf(t, with(policy.Medium), with(policy.High), knownTools), "txt", "md", "json")
-	if got := render(t, reviewOf(t, with(policy.High), with(policy.High), knownTools))["txt"]; got != "No change in who can call what.\n" {
+	wantGolden(t, "small", reviewOf(t, with(model.Medium), with(model.High), knownTools), "txt", "md", "json")
+	if got := render(t, reviewOf(t, with(model.High), with(model.High), knownTools))["txt"]; got != "No change in who can call what.\n" {
 		t.Error(got)
 	}
 }
@@ -112,19 +114,19 @@ func TestSmallChange(t *testing.T) {
 func TestTypicalChange(t *testing.T) {
 	const erin = "erin@example.com"
 	both := objects{server("git"), server("eu"), server("us"), team("contractors", "carol", "dave"),
-		grant("git", "platform", policy.High, policy.Grant{Team: "platform"}),
-		grant("git", "ci", policy.Low, policy.Grant{Agent: "ci"})}
-	was := append(slices.Clone(both), team("platform", "alice", "bob"), grant("git", "erin", policy.Medium, policy.Grant{Human: erin}))
+		grant("git", "platform", model.High, model.Grant{Team: "platform"}),
+		grant("git", "ci", model.Low, model.Grant{Agent: "ci"})}
+	was := append(slices.Clone(both), team("platform", "alice", "bob"), grant("git", "erin", model.Medium, model.Grant{Human: erin}))
 	is := append(slices.Clone(both), team("platform", "alice", "bob", "frank"), server("new"),
-		grant("new", "erin", policy.Low, policy.Grant{Human: erin}),
-		grant("eu", "contractors", policy.Low, policy.Grant{Team: "contractors"}),
-		grant("us", "contractors", policy.Low, policy.Grant{Team: "contractors"}),
-		grant("git", "contractors", policy.Medium, policy.Grant{Team: "contractors", DenyTools: []string{"get_secret"}}),
-		&policy.ToolOverride{Host: "acme", Server: "git", Tool: "merge_pull_request", Trust: policy.High},
-		&policy.DynamicMCP{Host: "acme", Enabled: true, MaxTrust: policy.Low, Teams: []string{"platform"}})
+		grant("new", "erin", model.Low, model.Grant{Human: erin}),
+		grant("eu", "contractors", model.Low, model.Grant{Team: "contractors"}),
+		grant("us", "contractors", model.Low, model.Grant{Team: "contractors"}),
+		grant("git", "contractors", model.Medium, model.Grant{Team: "contractors", DenyTools: []string{"get_secret"}}),
+		&model.ToolOverride{Host: "acme", Server: "git", Tool: "merge_pull_request", Trust: model.High},
+		&model.DynamicMCP{Host: "acme", Enabled: true, MaxTrust: model.Low, Teams: []string{"platform"}})
 	r := reviewOf(t, was, is, knownTools)
 	call := func(human, tool string, allowed bool, calls int) adminapi.Usage {
-		return adminapi.Usage{Host: "acme", Server: "git", Human: human, Agent: "claude", Trust: policy.High, Method: policy.MethodCallTool, Tool: tool, Allowed: allowed, Calls: calls}
+		return adminapi.Usage{Host: "acme", Server: "git", Human: human, Agent: "claude", Trust: model.High, Method: mcp.MethodCallTool, Tool: tool, Allowed: allowed, Calls: calls}
 	}
 	r.AddReplay("7d", []adminapi.Usage{call(erin, "create_issue", true, 40), call(erin, "get_issue", true, 2), call(erin, "delete_repo", false, 1),
 		call("alice@example.com", "get_issue", true, 100), call("carol@example.com", "get_issue", false, 3)})
@@ -145,12 +147,12 @@ func TestHugeChangeStaysWithinAComment(t *testing.T) {
 }
 
 func TestATeamIsNamedOnlyForAllOfIt(t *testing.T) {
-	with := func(trust policy.Trust) objects {
-		return objects{server("git"), team("eng", "alice", "bob", "carol"), grant("git", "eng", trust, policy.Grant{Team: "eng"}),
-			grant("git", "carol", policy.High, policy.Grant{Human: "carol@example.com"})}
+	with := func(trust model.Trust) objects {
+		return objects{server("git"), team("eng", "alice", "bob", "carol"), grant("git", "eng", trust, model.Grant{Team: "eng"}),
+			grant("git", "carol", model.High, model.Grant{Human: "carol@example.com"})}
 	}
 	const want = "+ alice@example.com and bob@example.com (team eng) gain create_issue"
-	if got := reviewOf(t, with(policy.Low), with(policy.Medium), knownTools).Summary(5); len(got) != 1 || !strings.HasPrefix(got[0], want) {
+	if got := reviewOf(t, with(model.Low), with(model.Medium), knownTools).Summary(5); len(got) != 1 || !strings.HasPrefix(got[0], want) {
 		t.Errorf("%q", got)
 	}
 }
@@ -159,9 +161,9 @@ func TestHostileNamesStayText(t *testing.T) {
 	const markup = "`@all <img src=x> [a](https://x.example) ``#1 __b__"
 	const hostile = markup + "\x1b[2J\n# Lost\u202e\u3164\x02\x03`"
 	r := reviewOf(t, objects{server("git")}, objects{server("git"),
-		&policy.Team{Host: "acme", Name: "t", IDPGroups: []string{markup}},
-		grant("git", "g", policy.High, policy.Grant{Team: "t", Agent: markup}),
-	}, func(policy.Ref) []*policy.Tool { return at.NewTools(hostile) })
+		&model.Team{Host: "acme", Name: "t", IDPGroups: []string{markup}},
+		grant("git", "g", model.High, model.Grant{Team: "t", Agent: markup}),
+	}, func(model.Ref) []*classify.Tool { return at.NewTools(hostile) })
 	got := render(t, r)
 	for _, format := range []string{"txt", "md"} {
 		if strings.ContainsFunc(got[format], func(r rune) bool { return r != '\n' && !plain.Visible(r) }) || strings.Contains(got[format], "\n# Lost") {
@@ -181,56 +183,56 @@ func TestHostileNamesStayText(t *testing.T) {
 }
 
 func TestEveryNotice(t *testing.T) {
-	edited := func(edit func(*policy.Server)) *policy.Server {
+	edited := func(edit func(*model.Server)) *model.Server {
 		s := server("git")
 		edit(s)
 		return s
 	}
-	pinned := func(n int) *policy.Server {
-		return edited(func(s *policy.Server) { s.PinnedTools = map[string]string{"get_issue": fmt.Sprintf("sha256:%064d", n)} })
+	pinned := func(n int) *model.Server {
+		return edited(func(s *model.Server) { s.PinnedTools = map[string]string{"get_issue": fmt.Sprintf("sha256:%064d", n)} })
 	}
-	expiring := func(when string) *policy.Grant {
-		return grant("base", "g", policy.Medium, policy.Grant{Agent: "ci", ExpiresAt: when})
+	expiring := func(when string) *model.Grant {
+		return grant("base", "g", model.Medium, model.Grant{Agent: "ci", ExpiresAt: when})
 	}
-	idp := func(issuer string, disabled bool) *policy.IdentityProvider {
-		return &policy.IdentityProvider{Host: "acme", Name: "corp", Issuer: issuer, ClientID: "id", Disabled: disabled}
+	idp := func(issuer string, disabled bool) *model.IdentityProvider {
+		return &model.IdentityProvider{Host: "acme", Name: "corp", Issuer: issuer, ClientID: "id", Disabled: disabled}
 	}
-	dynamic := func(trust policy.Trust) *policy.DynamicMCP {
-		return &policy.DynamicMCP{Host: "acme", Enabled: true, MaxTrust: trust}
+	dynamic := func(trust model.Trust) *model.DynamicMCP {
+		return &model.DynamicMCP{Host: "acme", Enabled: true, MaxTrust: trust}
 	}
-	invariant := func(tools ...string) *policy.Invariant {
-		return &policy.Invariant{Host: "acme", Name: "v", Tools: tools}
+	invariant := func(tools ...string) *model.Invariant {
+		return &model.Invariant{Host: "acme", Name: "v", Tools: tools}
 	}
-	host := &policy.Host{Name: "acme", URL: "https://acme.example.com"}
+	host := &model.Host{Name: "acme", URL: "https://acme.example.com"}
 	for _, c := range []struct {
-		was, is policy.Object
-		widest  policy.Effect
+		was, is model.Object
+		widest  model.Effect
 		want    string
 	}{
-		{host, &policy.Host{Name: "acme", URL: "https://b.example.com"}, "", "invalidates its tokens"},
-		{host, &policy.Host{Name: "acme", URL: host.URL, ToolListing: policy.ListAll}, "", "changes its tool_listing"},
+		{host, &model.Host{Name: "acme", URL: "https://b.example.com"}, "", "invalidates its tokens"},
+		{host, &model.Host{Name: "acme", URL: host.URL, ToolListing: model.ListAll}, "", "changes its tool_listing"},
 		{nil, server("git"), "", "is added, at https://git.example.com/mcp"},
 		{server("git"), nil, "", "is removed"},
-		{server("git"), edited(func(s *policy.Server) { s.URL += "?key=hunter2" }), policy.Destructive, "to https://git.example.com/mcp?…:"},
-		{server("git"), edited(func(s *policy.Server) { s.HeadersVersion = new(int64(2)) }), "", "credential (headers_wo_version)"},
-		{pinned(1), server("git"), policy.Destructive, "no longer pinned"},
-		{pinned(1), pinned(2), policy.Destructive, "pins a new definition of get_issue"},
-		{expiring("2030-01-01T00:00:00Z"), expiring(""), policy.Write, "to never"},
+		{server("git"), edited(func(s *model.Server) { s.URL += "?key=hunter2" }), model.Destructive, "to https://git.example.com/mcp?…:"},
+		{server("git"), edited(func(s *model.Server) { s.HeadersVersion = new(int64(2)) }), "", "credential (headers_wo_version)"},
+		{pinned(1), server("git"), model.Destructive, "no longer pinned"},
+		{pinned(1), pinned(2), model.Destructive, "pins a new definition of get_issue"},
+		{expiring("2030-01-01T00:00:00Z"), expiring(""), model.Write, "to never"},
 		{expiring(""), expiring("2030-01-01T00:00:00Z"), "", "from never"},
-		{nil, idp("https://a.example.com", false), policy.Read, "can vouch for any address"},
-		{idp("https://a.example.com", false), idp("https://b.example.com", false), policy.Read, "changes its issuer"},
+		{nil, idp("https://a.example.com", false), model.Read, "can vouch for any address"},
+		{idp("https://a.example.com", false), idp("https://b.example.com", false), model.Read, "changes its issuer"},
 		{idp("https://a.example.com", false), idp("https://a.example.com", true), "", "which is disabled"},
 		{idp("https://a.example.com", false), nil, "", "is removed"},
-		{nil, &policy.User{Host: "acme", Email: "a@example.com"}, policy.Read, "user acme/a@example.com is added"},
-		{nil, dynamic(policy.High), policy.Destructive, "is turned on"},
-		{dynamic(policy.High), dynamic(policy.Low), "", "up to low trust"},
-		{dynamic(policy.High), nil, "", "is turned off"},
+		{nil, &model.User{Host: "acme", Email: "a@example.com"}, model.Read, "user acme/a@example.com is added"},
+		{nil, dynamic(model.High), model.Destructive, "is turned on"},
+		{dynamic(model.High), dynamic(model.Low), "", "up to low trust"},
+		{dynamic(model.High), nil, "", "is turned off"},
 		{nil, invariant("a"), "", "invariant acme/v is added"},
-		{invariant("a"), invariant("b"), policy.Destructive, "changes its tools"},
-		{invariant("a"), nil, policy.Destructive, "is removed"},
+		{invariant("a"), invariant("b"), model.Destructive, "changes its tools"},
+		{invariant("a"), nil, model.Destructive, "is removed"},
 	} {
-		with := func(obj policy.Object) objects {
-			return slices.DeleteFunc(objects{server("base"), obj}, func(o policy.Object) bool { return o == nil })
+		with := func(obj model.Object) objects {
+			return slices.DeleteFunc(objects{server("base"), obj}, func(o model.Object) bool { return o == nil })
 		}
 		r := reviewOf(t, with(c.was), with(c.is), knownTools)
 		r.Notices = slices.DeleteFunc(r.Notices, func(n Note) bool { return n.Kind == "later_gain" })

@@ -11,6 +11,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/tfplan"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Report is the review of one change.
@@ -31,7 +32,7 @@ type Report struct {
 	// destroyers remembers [access.Destroyers], by host.
 	destroyers map[string][]access.Who
 	// covered remembers [Report.worstCovered].
-	covered map[policy.Object]policy.Effect
+	covered map[model.Object]model.Effect
 	words
 }
 
@@ -42,17 +43,17 @@ type Note struct {
 	// Message and Remedy have their names marked; see [words].
 	Message, Remedy string
 	// Widens is the most dangerous effect that the finding may lay open, if any.
-	Widens policy.Effect
+	Widens model.Effect
 }
 
 func riskiestFirst(a, b Note) int { return b.Widens.Danger() - a.Widens.Danger() }
 
 func newReport(before, after *policy.Snapshot, tools access.Catalogue, now time.Time) *Report {
-	return &Report{before: before, after: after, tools: access.WithFixedTools(tools, before, after), now: now, destroyers: map[string][]access.Who{}, covered: map[policy.Object]policy.Effect{}}
+	return &Report{before: before, after: after, tools: access.WithFixedTools(tools, before, after), now: now, destroyers: map[string][]access.Who{}, covered: map[model.Object]model.Effect{}}
 }
 
 // OfChange reviews the difference between two policies on some servers.
-func OfChange(before, after *policy.Snapshot, servers []policy.Ref, tools access.Catalogue, now time.Time) *Report {
+func OfChange(before, after *policy.Snapshot, servers []model.Ref, tools access.Catalogue, now time.Time) *Report {
 	r := newReport(before, after, tools, now)
 	r.compare(servers)
 	return r
@@ -71,7 +72,7 @@ func OfPlan(plan *tfplan.Plan, live *policy.Snapshot, tools access.Catalogue, no
 		if u.Address != "" {
 			message = r.name(u.Address) + ": " + message
 		}
-		r.Undetermined = append(r.Undetermined, Note{Kind: "unknown_value", Host: u.Host, Server: u.Server, Address: u.Address, Message: message, Widens: policy.Destructive})
+		r.Undetermined = append(r.Undetermined, Note{Kind: "unknown_value", Host: u.Host, Server: u.Server, Address: u.Address, Message: message, Widens: model.Destructive})
 	}
 	r.noteUnplaced(plan, failed, live)
 	servers := access.Servers(before, after)
@@ -86,7 +87,7 @@ func OfPlan(plan *tfplan.Plan, live *policy.Snapshot, tools access.Catalogue, no
 	return r
 }
 
-func (r *Report) compare(servers []policy.Ref) {
+func (r *Report) compare(servers []model.Ref) {
 	diff := access.Compare(r.before, r.after, servers, r.tools, r.now)
 	r.Rows = diff.Rows
 	r.hidePatterns(diff)
@@ -101,7 +102,7 @@ func (r *Report) compare(servers []policy.Ref) {
 		}
 		note.Host, note.Server, note.Message = d.Server.Host(), d.Server.Server(), r.name(d.Server.ID())+": "+note.Message
 		if d.MayWiden {
-			note.Widens = policy.Destructive
+			note.Widens = model.Destructive
 		}
 		r.Undetermined = append(r.Undetermined, note)
 	}
@@ -127,8 +128,8 @@ func (r *Report) hidePatterns(diff access.Diff) {
 }
 
 // noteUnplaced reports the writes that do not fit the live policy.
-func (r *Report) noteUnplaced(plan *tfplan.Plan, failed []access.Op, live *policy.Snapshot) {
-	unplaced, deleted := map[policy.Ref]bool{}, map[policy.Ref]bool{}
+func (r *Report) noteUnplaced(plan *tfplan.Plan, failed []model.Op, live *policy.Snapshot) {
+	unplaced, deleted := map[model.Ref]bool{}, map[model.Ref]bool{}
 	for _, op := range failed {
 		unplaced[op.Ref] = true
 	}
@@ -139,7 +140,7 @@ func (r *Report) noteUnplaced(plan *tfplan.Plan, failed []access.Op, live *polic
 		note := Note{Host: step.Ref.Host(), Server: step.Ref.Server(), Address: step.Address}
 		switch existing := live.Get(step.Ref); {
 		case step.Object != nil && unplaced[step.Ref]:
-			note.Kind, note.Widens = "owner_unknown", policy.Destructive
+			note.Kind, note.Widens = "owner_unknown", model.Destructive
 			note.Message = r.name(step.Address) + ": what it belongs to is not known, or its URL is another host's"
 			r.Undetermined = append(r.Undetermined, note)
 		case step.Action == "create" && existing != nil && !deleted[step.Ref]:
@@ -150,7 +151,7 @@ func (r *Report) noteUnplaced(plan *tfplan.Plan, failed []access.Op, live *polic
 			note.Kind = "exists"
 			note.Message = r.name(step.Address) + " keeps its name, so create_before_destroy will fail: it exists already"
 			r.Notices = append(r.Notices, note)
-		case step.Action == "create" && deleted[step.Ref] && (step.Ref.Kind == policy.KindHost || step.Ref.Kind == policy.KindServer):
+		case step.Action == "create" && deleted[step.Ref] && (step.Ref.Kind == model.KindHost || step.Ref.Kind == model.KindServer):
 			note.Kind = "replaced"
 			note.Message = r.name(step.Address) + " is replaced, which ends its sessions and deletes all that it owns; the next plan restores what this one does not"
 			r.Notices = append(r.Notices, note)
@@ -165,7 +166,7 @@ func (r *Report) between(plan *tfplan.Plan, first, second int) string {
 	return fmt.Sprintf("once %s is %s, and until %s is %s, ", r.name(a.Address), verbs[a.Action], r.name(b.Address), verbs[b.Action])
 }
 
-func (r *Report) noteHazards(plan *tfplan.Plan, ops []access.Op) {
+func (r *Report) noteHazards(plan *tfplan.Plan, ops []model.Op) {
 	hazards, partial := access.Hazards(r.before, r.after, ops, plan.Precedes, r.tools, r.now)
 	for _, h := range hazards {
 		r.Hazards = append(r.Hazards, Note{
@@ -196,7 +197,7 @@ func (r *Report) noteHazards(plan *tfplan.Plan, ops []access.Op) {
 // Widest returns the most dangerous effect that the change lays open, or may.
 // It is "" for a change that only takes access away. States halfway through an
 // apply do not count.
-func (r *Report) Widest() (widest policy.Effect) {
+func (r *Report) Widest() (widest model.Effect) {
 	for _, row := range r.Rows {
 		if row.Direction.Widens() {
 			widest = worse(widest, row.Moves[0].Effect())

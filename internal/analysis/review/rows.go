@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
@@ -100,7 +101,7 @@ func listTargets(moves []access.Move) string {
 }
 
 func targetName(m access.Move) string {
-	if m.Tool == nil && m.Name == policy.MethodReadResource {
+	if m.Tool == nil && m.Name == mcp.MethodReadResource {
 		return "resources/prompts"
 	}
 	return tool(m.Name)
@@ -109,7 +110,7 @@ func targetName(m access.Move) string {
 func targetNames(moves []access.Move, withEffect bool) (names []string) {
 	for _, m := range moves {
 		name, remarks := targetName(m), []string{}
-		if withEffect && (m.Tool != nil || m.Name != policy.MethodReadResource) {
+		if withEffect && (m.Tool != nil || m.Name != mcp.MethodReadResource) {
 			remarks = append(remarks, string(m.Effect()))
 		}
 		if t := terms(m); t != "" {

@@ -11,20 +11,22 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Suggestions is the least privilege that recorded calls needed.
 type Suggestions struct {
 	Grants []Suggested `json:"grants"`
 	// Unused are the grants that would have allowed none of the calls.
-	Unused []*policy.Grant `json:"unused"`
+	Unused []*model.Grant `json:"unused"`
 }
 
 // Suggested is a grant for exactly what one person did with one agent.
 type Suggested struct {
-	Grant *policy.Grant `json:"grant"`
-	Calls int           `json:"calls"`
+	Grant *model.Grant `json:"grant"`
+	Calls int          `json:"calls"`
 	// Omitted are the tools, resources and prompts that no entry of a list could
 	// match alone, or for which the list has no room.
 	Omitted []string `json:"omitted,omitzero"`
@@ -33,21 +35,21 @@ type Suggested struct {
 // Suggest looks only at calls that were allowed and would still be, so it never
 // suggests anything that the subject lacks now.
 func Suggest(snapshot *policy.Snapshot, tools access.Catalogue, usage []adminapi.Usage, now time.Time) (s Suggestions) {
-	byName, used := map[policy.Ref]*Suggested{}, map[policy.Ref]bool{}
+	byName, used := map[model.Ref]*Suggested{}, map[model.Ref]bool{}
 	bySubject := map[[5]string]*Suggested{}
 	for _, u := range usage {
 		srv, _ := snapshot.Host(u.Host).Server(u.Server)
-		req := u.Request(tools(policy.KindServer.Ref(u.Host, u.Server)), now)
+		req := u.Request(tools(model.KindServer.Ref(u.Host, u.Server)), now)
 		d := srv.Decide(&req)
 		if !u.Allowed || !srv.Exists() {
 			continue
 		}
-		used[policy.KindGrant.Ref(u.Host, u.Server, u.Grant)] = true
+		used[model.KindGrant.Ref(u.Host, u.Server, u.Grant)] = true
 		if !d.Allowed {
 			continue
 		}
 		for _, each := range srv.EachGrant(&req) {
-			ref := policy.KindGrant.Ref(u.Host, u.Server, each.Grant)
+			ref := model.KindGrant.Ref(u.Host, u.Server, each.Grant)
 			used[ref] = used[ref] || each.Allowed
 		}
 		key := [5]string{u.Host, u.Server, req.Human, req.Agent}
@@ -55,19 +57,19 @@ func Suggest(snapshot *policy.Snapshot, tools access.Catalogue, usage []adminapi
 			key[4] = d.Grant // one grant's trust with another's effect would admit a method
 		}
 		if bySubject[key] == nil {
-			g := &policy.Grant{Host: u.Host, Server: u.Server, Human: req.Human, Agent: req.Agent,
-				AllowTools: []string{}, AllowResources: []string{}, AllowPrompts: []string{}, AllowedEffects: []policy.Effect{}}
+			g := &model.Grant{Host: u.Host, Server: u.Server, Human: req.Human, Agent: req.Agent,
+				AllowTools: []string{}, AllowResources: []string{}, AllowPrompts: []string{}, AllowedEffects: []model.Effect{}}
 			nameGrant(g, func() bool { return byName[g.Ref()] != nil || snapshot.Get(g.Ref()) != nil })
 			bySubject[key] = &Suggested{Grant: g}
 			byName[g.Ref()] = bySubject[key]
 		}
 		bySubject[key].add(&u, d, req.Tool != nil && srv.Classify(req.Tool).Trust != d.Required)
 	}
-	for _, ref := range slices.SortedFunc(maps.Keys(byName), func(a, b policy.Ref) int { return cmp.Compare(a.ID(), b.ID()) }) {
+	for _, ref := range slices.SortedFunc(maps.Keys(byName), func(a, b model.Ref) int { return cmp.Compare(a.ID(), b.ID()) }) {
 		s.Grants = append(s.Grants, *byName[ref])
 	}
 	for e := range snapshot.All() {
-		if g, ok := e.Object.(*policy.Grant); ok && !used[g.Ref()] && (g.AllowedEffects == nil || len(g.AllowedEffects) > 0) {
+		if g, ok := e.Object.(*model.Grant); ok && !used[g.Ref()] && (g.AllowedEffects == nil || len(g.AllowedEffects) > 0) {
 			s.Unused = append(s.Unused, g)
 		}
 	}
@@ -76,7 +78,7 @@ func Suggest(snapshot *policy.Snapshot, tools access.Catalogue, usage []adminapi
 
 var notInName = regexp.MustCompile(`[^A-Za-z0-9]+`)
 
-func nameGrant(g *policy.Grant, taken func() bool) {
+func nameGrant(g *model.Grant, taken func() bool) {
 	local, _, _ := strings.Cut(g.Human, "@")
 	base := fmt.Sprintf("%.100s", strings.Trim(notInName.ReplaceAllString("used-"+local+"-"+g.Agent, "-"), "-"))
 	g.Name = base
@@ -89,7 +91,7 @@ func nameGrant(g *policy.Grant, taken func() bool) {
 func (s *Suggested) add(u *adminapi.Usage, d policy.Decision, raised bool) {
 	g := s.Grant
 	if s.Calls += u.Calls; g.MaxTrust == "" {
-		g.MaxTrust = policy.Low
+		g.MaxTrust = model.Low
 	}
 	if name := cmp.Or(u.Tool, u.Item); name != "" && !admit(g, u) {
 		s.Omitted = withEntry(s.Omitted, name)
@@ -97,7 +99,7 @@ func (s *Suggested) add(u *adminapi.Usage, d policy.Decision, raised bool) {
 	}
 	if raised {
 		if g.ToolTrust == nil {
-			g.ToolTrust = map[string]policy.Trust{}
+			g.ToolTrust = map[string]model.Trust{}
 		}
 		g.ToolTrust[u.Tool] = d.Required
 	}
@@ -108,20 +110,20 @@ func (s *Suggested) add(u *adminapi.Usage, d policy.Decision, raised bool) {
 }
 
 // admit adds a call's tool, resource or prompt to the grant's list of those, if it can.
-func admit(g *policy.Grant, u *adminapi.Usage) bool {
-	name, probe := cmp.Or(u.Tool, u.Item), policy.Grant{Host: g.Host, Server: g.Server, Name: g.Name, Agent: "any", MaxTrust: policy.Low}
+func admit(g *model.Grant, u *adminapi.Usage) bool {
+	name, probe := cmp.Or(u.Tool, u.Item), model.Grant{Host: g.Host, Server: g.Server, Name: g.Name, Agent: "any", MaxTrust: model.Low}
 	var list *[]string
 	switch {
 	case u.Tool != "":
 		list, probe.AllowTools = &g.AllowTools, []string{name}
-	case u.Method == policy.MethodGetPrompt:
+	case u.Method == mcp.MethodGetPrompt:
 		list, probe.AllowPrompts = &g.AllowPrompts, []string{name}
-	case u.Method == policy.MethodReadResource || u.Method == "resources/subscribe":
+	case u.Method == mcp.MethodReadResource || u.Method == "resources/subscribe":
 		list, probe.AllowResources = &g.AllowResources, []string{name}
 	default:
 		return true // a completion, say, which follows from the use of what it names
 	}
-	if strings.Contains(name, "*") || len(probe.Validate()) > 0 || len(*list) == policy.MaxListEntries && !slices.Contains(*list, name) {
+	if strings.Contains(name, "*") || len(probe.Validate()) > 0 || len(*list) == model.MaxListEntries && !slices.Contains(*list, name) {
 		return false
 	}
 	*list = withEntry(*list, name)

@@ -8,7 +8,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/plain"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // A report's sentences are ours, but the names in them come from a pull request
@@ -29,7 +29,7 @@ func (w *words) hide(values []string) {
 	slices.SortFunc(values, func(a, b string) int { return cmp.Or(cmp.Compare(len(b), len(a)), cmp.Compare(a, b)) })
 	for _, v := range slices.Compact(values) {
 		if v != "" {
-			pairs = append(pairs, v, hidden, policy.FoldEmail(v), hidden)
+			pairs = append(pairs, v, hidden, model.FoldEmail(v), hidden)
 		}
 	}
 	if pairs != nil {

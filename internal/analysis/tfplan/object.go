@@ -11,8 +11,8 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // isDerived reports whether an attribute only mirrors others, or a secret. A
@@ -28,19 +28,19 @@ func anyTrue(marks jsontext.Value) bool {
 	if marks.Kind() != jsontext.KindBeginObject {
 		return bytes.Contains(marks, []byte("true")) // no keys, or those of nested blocks
 	}
-	members, _ := mcp.ParseObject(marks)
-	return slices.ContainsFunc(members, func(m mcp.Member) bool { return anyTrue(m.Value) })
+	members, _ := rawjson.ParseObject(marks)
+	return slices.ContainsFunc(members, func(m rawjson.Member) bool { return anyTrue(m.Value) })
 }
 
 // readObject converts a resource's attributes. If they do not tell all that
 // matters, doubt says why, and the object holds what they do tell.
-func readObject(kind *policy.Kind, values, unknown jsontext.Value) (obj policy.Object, doubt string, err error) {
-	attributes, err := mcp.ParseObject(values)
+func readObject(kind *model.Kind, values, unknown jsontext.Value) (obj model.Object, doubt string, err error) {
+	attributes, err := rawjson.ParseObject(values)
 	if err != nil {
 		return nil, "", errors.New("it has no values")
 	}
 	var unknowns []string
-	marks, _ := mcp.ParseObject(unknown)
+	marks, _ := rawjson.ParseObject(unknown)
 	for _, m := range marks {
 		if !isDerived(m.Name) && anyTrue(m.Value) {
 			unknowns = append(unknowns, notInAttribute.ReplaceAllString(m.Name, ""))
@@ -49,7 +49,7 @@ func readObject(kind *policy.Kind, values, unknown jsontext.Value) (obj policy.O
 	fields := attributes[:0]
 	for _, m := range attributes {
 		if m.Name != "id" && !strings.HasSuffix(m.Name, "_wo") && m.Value.Kind() != jsontext.KindNull {
-			fields = append(fields, mcp.Member{Name: strings.Replace(m.Name, "_wo_version", "_version", 1), Value: m.Value})
+			fields = append(fields, rawjson.Member{Name: strings.Replace(m.Name, "_wo_version", "_version", 1), Value: m.Value})
 		}
 	}
 	obj = kind.New()
@@ -62,7 +62,7 @@ func readObject(kind *policy.Kind, values, unknown jsontext.Value) (obj policy.O
 	case err != nil:
 		return nil, "", errors.New("a value has the wrong type")
 	}
-	if agent, ok := obj.(*policy.Agent); ok && agent.PublicKey+agent.SPIFFEID+agent.TrustedIssuer == "" {
+	if agent, ok := obj.(*model.Agent); ok && agent.PublicKey+agent.SPIFFEID+agent.TrustedIssuer == "" {
 		agent.HasSecret = true // it may be known only after apply, but there is no other credential
 	}
 	if problems := obj.Validate(); len(problems) > 0 {

@@ -14,9 +14,9 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/textfile"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/rbac"
 )
 
 // MaxBytes is the size of the largest plan.
@@ -25,7 +25,7 @@ const MaxBytes = 1 << 30
 // Plan is the mcpgate part of a Terraform plan.
 type Plan struct {
 	// Prior says, for every object that the plan knows, what it is before.
-	Prior []access.Op
+	Prior []model.Op
 	// Steps are the writes.
 	Steps []Step
 	// Unknown holds the changes that cannot be read before they are applied.
@@ -38,7 +38,7 @@ type Plan struct {
 
 // Step is one write.
 type Step struct {
-	access.Op
+	model.Op
 	// Address is the resource instance that makes it.
 	Address string
 	// Action is "create", "update" or "delete".
@@ -162,13 +162,13 @@ func (doc *document) plan() (*Plan, error) {
 	}
 	// What is created was not there, unless the plan also destroys it. Its live
 	// namesake may own objects of other workspaces, which go with it.
-	known := map[policy.Ref]bool{}
+	known := map[model.Ref]bool{}
 	for _, op := range p.Prior {
 		known[op.Ref] = true
 	}
 	for _, step := range p.Steps {
 		if !known[step.Ref] {
-			p.Prior = append(p.Prior, access.Op{Ref: step.Ref})
+			p.Prior = append(p.Prior, model.Op{Ref: step.Ref})
 		}
 	}
 	return p, nil
@@ -180,7 +180,7 @@ func (p *Plan) add(c *resourceChange) error {
 	if !deletes && !creates && !updates && !slices.Contains(actions, "no-op") && !slices.Contains(actions, "forget") {
 		return fmt.Errorf("its actions are %.40q", actions)
 	}
-	kind := policy.KindNamed(strings.TrimPrefix(c.Type, "mcpgate_"))
+	kind := model.KindNamed(strings.TrimPrefix(c.Type, "mcpgate_"))
 	if kind == nil {
 		p.Unknown = append(p.Unknown, Unknown{Address: c.Address, Why: "this mcpgate does not know its type; upgrade mcpgate"})
 		return nil
@@ -196,8 +196,8 @@ func (p *Plan) add(c *resourceChange) error {
 			p.doubt(c, before, doubt)
 			return nil
 		}
-		p.Prior = append(p.Prior, access.Op{Ref: before.Ref(), Object: before})
-		step.Op = access.Op{Ref: before.Ref()}
+		p.Prior = append(p.Prior, model.Op{Ref: before.Ref(), Object: before})
+		step.Op = model.Op{Ref: before.Ref()}
 	}
 	if step.Action = "delete"; deletes {
 		p.Steps = append(p.Steps, step)
@@ -219,18 +219,18 @@ func (p *Plan) add(c *resourceChange) error {
 	if step.Action = "update"; creates {
 		step.Action = "create"
 	}
-	step.Op = access.Op{Ref: after.Ref(), Object: after}
+	step.Op = model.Op{Ref: after.Ref(), Object: after}
 	p.Steps = append(p.Steps, step)
 	return nil
 }
 
-func (p *Plan) doubt(c *resourceChange, partial policy.Object, why string) {
-	p.Unknown = append(p.Unknown, Unknown{c.Address, policy.PlaceOf(partial), partial.Ref().Server(), why})
+func (p *Plan) doubt(c *resourceChange, partial model.Object, why string) {
+	p.Unknown = append(p.Unknown, Unknown{c.Address, rbac.PlaceOf(partial), partial.Ref().Server(), why})
 }
 
 // Ops returns the writes, at the same indexes as Steps.
-func (p *Plan) Ops() []access.Op {
-	ops := make([]access.Op, len(p.Steps))
+func (p *Plan) Ops() []model.Op {
+	ops := make([]model.Op, len(p.Steps))
 	for i, step := range p.Steps {
 		ops[i] = step.Op
 	}

@@ -7,14 +7,14 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
 func startReadOnly(t *testing.T) (*daemontest.Controlled, daemontest.Agent) {
 	t.Parallel()
 	c := daemontest.StartControlled(t)
-	c.SetServer(policy.Server{SessionMode: policy.ReadOnly})
+	c.SetServer(model.Server{SessionMode: model.ReadOnly})
 	return c, c.Agent(t, "alice")
 }
 
@@ -37,7 +37,7 @@ func TestElevationOpensOneToolToOneSessionForAWhile(t *testing.T) {
 	c.Want(alice, send, `{"n":4}`, allowed)
 	c.Clock.Advance(time.Second)
 
-	c.Put(&policy.ApprovalPolicy{Host: "acme", Name: "brief", ElevationDuration: "10s", ExpiresAfter: "1h"})
+	c.Put(&model.ApprovalPolicy{Host: "acme", Name: "brief", ElevationDuration: "10s", ExpiresAfter: "1h"})
 	c.Decide(c.Ask(alice, send, "{}"), true)
 	c.Want(alice, send, "{}", allowed)
 	c.Clock.Advance(10 * time.Second)
@@ -50,30 +50,30 @@ func TestElevationEndsAfterFiveMinutes(t *testing.T) {
 	c.Want(alice, "delete_repo", "{}", allowed)
 	c.Clock.Advance(5 * time.Minute)
 	c.Ask(alice, "delete_repo", "{}")
-	if (&policy.ApprovalPolicy{Host: "acme", Name: "long", ElevationDuration: "301s"}).Validate() == nil {
+	if (&model.ApprovalPolicy{Host: "acme", Name: "long", ElevationDuration: "301s"}).Validate() == nil {
 		t.Error("a longer elevation can be declared")
 	}
 }
 
 func TestElevationPassesNoOtherLimit(t *testing.T) {
 	c, alice := startReadOnly(t)
-	session := func(trust policy.Trust, tools ...string) daemontest.Agent {
+	session := func(trust model.Trust, tools ...string) daemontest.Agent {
 		got, err := c.Admin.IssueToken(t.Context(), adminapi.TokenRequest{Host: "acme", Server: "tracker", Human: "alice@example.com", Agent: "helper", Trust: trust, Tools: tools})
 		if err != nil {
 			t.Fatal(err)
 		}
 		return daemontest.NewAgent(t, alice.URL, string(got.Token))
 	}
-	c.Want(session(policy.Low), send, "{}", "trust_too_low")
-	c.Want(session(policy.High, "get_issue"), send, "{}", "outside_scope")
+	c.Want(session(model.Low), send, "{}", "trust_too_low")
+	c.Want(session(model.High, "get_issue"), send, "{}", "outside_scope")
 
 	c.Decide(c.Ask(alice, send, "{}"), true)
-	c.SetGrant("alice", policy.Grant{DenyTools: []string{send}})
+	c.SetGrant("alice", model.Grant{DenyTools: []string{send}})
 	c.Want(alice, send, "{}", "tool_denied")
-	c.SetGrant("alice", policy.Grant{})
+	c.SetGrant("alice", model.Grant{})
 	c.Want(alice, send, "{}", allowed)
-	for effect, want := range map[policy.Effect]string{policy.Admin: "elevation_refused", policy.Destructive: "approval_required"} {
-		c.Put(&policy.ToolOverride{Host: "acme", Server: "tracker", Tool: send, Effect: effect})
+	for effect, want := range map[model.Effect]string{model.Admin: "elevation_refused", model.Destructive: "approval_required"} {
+		c.Put(&model.ToolOverride{Host: "acme", Server: "tracker", Tool: send, Effect: effect})
 		c.Want(alice, send, "{}", want)
 	}
 	c.RequireApproval(send)
@@ -100,7 +100,7 @@ func TestToolsAreHiddenUntilElevated(t *testing.T) {
 		c.Up.Take()
 	}
 	wantListed(alice, "create_issue", send, "delete_repo")
-	c.SetHost(policy.Host{HideUntilElevated: true})
+	c.SetHost(model.Host{HideUntilElevated: true})
 	id := c.Ask(alice, send, "{}")
 	wantListed(alice)
 	c.Decide(id, true)
@@ -108,6 +108,6 @@ func TestToolsAreHiddenUntilElevated(t *testing.T) {
 	wantListed(c.Agent(t, "alice"))
 	c.Clock.Advance(5 * time.Minute)
 	wantListed(alice)
-	c.SetHost(policy.Host{HideUntilElevated: true, ToolListing: policy.ListAll})
+	c.SetHost(model.Host{HideUntilElevated: true, ToolListing: model.ListAll})
 	wantListed(alice, "grant_access")
 }

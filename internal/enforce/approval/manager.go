@@ -15,6 +15,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
 )
@@ -22,7 +23,7 @@ import (
 const (
 	keyPrefix = "approval/"
 	// retention is how long a request, with its arguments, outlasts its expiry.
-	retention = policy.Day
+	retention = model.Day
 	// maxWaiting is how many unanswered requests one session may have.
 	maxWaiting = 20
 )

@@ -10,7 +10,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce/approval"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -124,7 +124,7 @@ func TestTheStatesOfARequest(t *testing.T) {
 
 func TestARequestLapsesWithItsPolicy(t *testing.T) {
 	c, alice := start(t)
-	terms := &policy.ApprovalPolicy{Host: "acme", Name: "own"}
+	terms := &model.ApprovalPolicy{Host: "acme", Name: "own"}
 	c.Put(terms)
 	waiting, granted := c.Ask(alice, send, `{"n":1}`), c.Ask(alice, send, `{"n":2}`)
 	c.Decide(granted, true)

@@ -15,7 +15,9 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // MaxArgumentBytes is the most that a person is asked to read.
@@ -36,18 +38,18 @@ const (
 type Request struct {
 	ID string `json:"id"`
 	// Kind is "approval" or "elevation".
-	Kind       string        `json:"kind"`
-	Host       string        `json:"host"`
-	Server     string        `json:"server"`
-	Upstream   string        `json:"upstream,omitzero"`
-	Session    string        `json:"session"`
-	Human      string        `json:"human"`
-	Agent      string        `json:"agent"`
-	Verified   bool          `json:"agent_verified"`
-	ClientName string        `json:"client_name,omitzero"`
-	Method     string        `json:"method"`
-	Tool       string        `json:"tool"`
-	Effect     policy.Effect `json:"effect"`
+	Kind       string       `json:"kind"`
+	Host       string       `json:"host"`
+	Server     string       `json:"server"`
+	Upstream   string       `json:"upstream,omitzero"`
+	Session    string       `json:"session"`
+	Human      string       `json:"human"`
+	Agent      string       `json:"agent"`
+	Verified   bool         `json:"agent_verified"`
+	ClientName string       `json:"client_name,omitzero"`
+	Method     string       `json:"method"`
+	Tool       string       `json:"tool"`
+	Effect     model.Effect `json:"effect"`
 	// Arguments are those of the call. An elevation covers any others too.
 	Arguments jsontext.Value `json:"arguments"`
 	// Because says what asks for the approval.
@@ -96,7 +98,7 @@ func (r *Request) StatusOn(host *policy.HostPolicy, now time.Time) Status {
 // PublicName is Tool as it may be logged or announced: a resource's URI is cut
 // short, and has no query, since that is as good as an argument.
 func (r *Request) PublicName() string {
-	if r.Method == policy.MethodCallTool {
+	if r.Method == mcp.MethodCallTool {
 		return r.Tool
 	}
 	return fmt.Sprintf("%.512s", r.Tool[:strings.IndexAny(r.Tool+"?", "?#")])

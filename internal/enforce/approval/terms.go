@@ -1,38 +1,24 @@
 package approval
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
-	"strings"
-	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
 // Terms is all the approval policies that govern one request.
 type Terms struct {
-	host     *policy.HostPolicy
-	Policies []*policy.ApprovalPolicy
-	// The shortest that any of them states. StepUp is 0 if none asks for it.
-	Expiry, Elevation, StepUp time.Duration
+	model.ApprovalTerms
+	host *policy.HostPolicy
 }
 
 // TermsOf looks the policies up. It fails if one is not declared.
 func TermsOf(host *policy.HostPolicy, names []string) (*Terms, error) {
-	t := &Terms{host: host}
-	shorter := func(a, b time.Duration) time.Duration { return min(cmp.Or(a, b), cmp.Or(b, a)) }
-	for _, name := range names {
-		p := host.ApprovalPolicy(name)
-		if p == nil {
-			return nil, fmt.Errorf("approval policy %q is not declared, so no one can approve", name)
-		}
-		expiry, elevation, stepUp := p.Durations()
-		t.Policies = append(t.Policies, p)
-		t.Expiry, t.Elevation, t.StepUp = shorter(t.Expiry, expiry), shorter(t.Elevation, elevation), shorter(t.StepUp, stepUp)
-	}
-	return t, nil
+	terms, err := host.ApprovalTerms(names)
+	return &Terms{terms, host}, err
 }
 
 // fingerprint covers who must approve, and how.
@@ -47,7 +33,7 @@ func (t *Terms) fingerprint() string {
 // MayApprove reports whether a person's approval would count for anything.
 func (t *Terms) MayApprove(person *policy.Person, requester string) bool {
 	sub := policy.Subject{Human: person.Email, Groups: person.Groups}
-	return slices.ContainsFunc(t.Policies, func(p *policy.ApprovalPolicy) bool { return p.Counts(t.host, &sub, requester) })
+	return slices.ContainsFunc(t.Policies, func(p *model.ApprovalPolicy) bool { return t.host.Counts(p, &sub, requester) })
 }
 
 // satisfied looks at the teams as they are now, so someone who has left one
@@ -62,27 +48,5 @@ func (t *Terms) satisfied(r *Request) bool {
 			people = append(people, policy.Subject{Human: v.By, Groups: v.Groups})
 		}
 	}
-	return !slices.ContainsFunc(t.Policies, func(p *policy.ApprovalPolicy) bool { return !p.SatisfiedBy(t.host, people, r.Human) })
-}
-
-// Describe says who must approve a request of requester's.
-func (t *Terms) Describe(requester string) string {
-	var parts []string
-	for _, p := range t.Policies {
-		who, others := []string{}, p.Approvals
-		if p.Part() == policy.RequesterRequired {
-			who, others = append(who, requester), others-1
-		}
-		if others > 0 {
-			member := map[bool]string{true: "other ", false: ""}[p.Part() != policy.RequesterAllowed] + map[bool]string{true: "member", false: "members"}[others == 1]
-			who = append(who, fmt.Sprintf("%d %s of %s", others, member, strings.Join(p.Teams, " or ")))
-		}
-		parts = append(parts, strings.Join(who, " and "))
-	}
-	slices.Sort(parts)
-	text := strings.Join(slices.Compact(parts), "; and ")
-	if t.StepUp > 0 {
-		text += ", after a fresh sign-in"
-	}
-	return text
+	return !slices.ContainsFunc(t.Policies, func(p *model.ApprovalPolicy) bool { return !t.host.Satisfies(p, people, r.Human) })
 }

@@ -19,7 +19,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/delay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/plain"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
 
@@ -52,7 +52,7 @@ func (m *Manager) Announce(ctx context.Context, terms *Terms, r *Request) {
 // Wait waits for the announcements that are under way.
 func (m *Manager) Wait() { m.announcing.Wait() }
 
-func announcement(p *policy.ApprovalPolicy, terms *Terms, r *Request) any {
+func announcement(p *model.ApprovalPolicy, terms *Terms, r *Request) any {
 	link, what := r.URL(terms.host), r.PublicName()
 	if p.WebhookFormat != "slack" {
 		return map[string]any{"type": "approval.requested", "timestamp": r.CreatedAt, "data": map[string]any{
@@ -70,7 +70,7 @@ func announcement(p *policy.ApprovalPolicy, terms *Terms, r *Request) any {
 
 // Sign returns the signature of a delivery, as in Standard Webhooks. A secret
 // that starts with "whsec_" holds the key in base64; any other is the key.
-func Sign(secret policy.Secret, id, timestamp string, body []byte) string {
+func Sign(secret model.Secret, id, timestamp string, body []byte) string {
 	key := []byte(secret)
 	if encoded, ok := strings.CutPrefix(string(secret), "whsec_"); ok {
 		if decoded, err := base64.StdEncoding.DecodeString(encoded); err == nil {
@@ -83,7 +83,7 @@ func Sign(secret policy.Secret, id, timestamp string, body []byte) string {
 }
 
 // deliver returns errors without the URL, which is a secret.
-func (m *Manager) deliver(ctx context.Context, p *policy.ApprovalPolicy, id string, body []byte) error {
+func (m *Manager) deliver(ctx context.Context, p *model.ApprovalPolicy, id string, body []byte) error {
 	req, err := http.NewRequestWithContext(ctx, http.MethodPost, string(p.WebhookURL), bytes.NewReader(body))
 	if err != nil {
 		return errors.New("its URL is not valid")

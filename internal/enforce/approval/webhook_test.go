@@ -13,7 +13,7 @@ import (
 	"testing"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce/approval"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -23,10 +23,10 @@ type delivery struct {
 }
 
 // listen starts a receiver that fails its first few deliveries.
-func listen(t *testing.T, failures int32) (policy.Secret, chan delivery) {
+func listen(t *testing.T, failures int32) (model.Secret, chan delivery) {
 	deliveries := make(chan delivery, 16)
 	var seen atomic.Int32
-	return policy.Secret(daemontest.Serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	return model.Secret(daemontest.Serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		body, _ := io.ReadAll(r.Body)
 		if deliveries <- (delivery{r.Header, string(body)}); seen.Add(1) <= failures {
 			w.WriteHeader(http.StatusBadGateway)
@@ -38,7 +38,7 @@ func TestANewRequestIsAnnouncedAndSigned(t *testing.T) {
 	c, alice := start(t)
 	const key = "a key to sign the webhooks with"
 	url, deliveries := listen(t, 1)
-	c.Put(&policy.ApprovalPolicy{Host: "acme", Name: "hook", WebhookURL: url, WebhookSecret: key})
+	c.Put(&model.ApprovalPolicy{Host: "acme", Name: "hook", WebhookURL: url, WebhookSecret: key})
 	c.Restart()
 	next := func(id string) {
 		t.Helper()
@@ -72,8 +72,8 @@ func TestANewRequestIsAnnouncedAndSigned(t *testing.T) {
 func TestSlackGetsNamesAsTextAndNoQuery(t *testing.T) {
 	c, alice := start(t)
 	url, deliveries := listen(t, 0)
-	c.Put(&policy.ApprovalPolicy{Host: "acme", Name: "hook", WebhookURL: url, WebhookFormat: "slack"},
-		&policy.Rule{Host: "acme", Name: "all", Action: policy.RequireApproval, Cedar: "forbid (principal, action, resource);"})
+	c.Put(&model.ApprovalPolicy{Host: "acme", Name: "hook", WebhookURL: url, WebhookFormat: "slack"},
+		&model.Rule{Host: "acme", Name: "all", Action: model.RequireApproval, Cedar: "forbid (principal, action, resource);"})
 	read := func(uri string) *daemontest.Reply {
 		return alice.Request("resources/read", fmt.Sprintf(`{"uri":%q}`, uri))
 	}
@@ -92,7 +92,7 @@ func TestSlackGetsNamesAsTextAndNoQuery(t *testing.T) {
 }
 
 func TestASecretInBase64IsTheSameKey(t *testing.T) {
-	sign := func(secret policy.Secret) string { return approval.Sign(secret, "id", "1", []byte("{}")) }
+	sign := func(secret model.Secret) string { return approval.Sign(secret, "id", "1", []byte("{}")) }
 	if sign("whsec_a2V5") != sign("key") || sign("key") == sign("other") {
 		t.Error("the signature must depend on the key, and not on its spelling")
 	}

@@ -47,7 +47,7 @@ func (x *exchange) serveCard(server string) {
 			"capabilities":      object{"streaming": true},
 			"defaultInputModes": []string{"text/plain"}, "defaultOutputModes": []string{"text/plain"}, "skills": []object{},
 		}, json.Deterministic(true))
-		parsed := mcp.At(card)
+		parsed := rawjson.At(card)
 		if version := x.R.Header.Get("A2a-Version"); version != "" && !strings.HasPrefix(version, "0.") {
 			parsed = parsed.Without("url").Without("protocolVersion")
 		}
@@ -81,7 +81,7 @@ func (x *exchange) relayCard(ctx context.Context, _ *time.Timer) {
 }
 
 // fetchCard returns nil if there is none at that place.
-func (x *exchange) fetchCard(ctx context.Context, at *url.URL) (mcp.Object, error) {
+func (x *exchange) fetchCard(ctx context.Context, at *url.URL) (rawjson.Object, error) {
 	resp, err := x.Upstream.SendTo(ctx, x.Permit.Target, at, http.MethodGet, x.upstreamHeader(), nil)
 	if err != nil {
 		return nil, err
@@ -91,10 +91,10 @@ func (x *exchange) fetchCard(ctx context.Context, at *url.URL) (mcp.Object, erro
 		return nil, nil
 	}
 	data, err := mcp.ReadAll(resp.Body, resp.ContentLength, maxCardBytes)
-	return mcp.At(data), err
+	return rawjson.At(data), err
 }
 
-func (x *exchange) rewriteCard(card mcp.Object) jsontext.Value {
+func (x *exchange) rewriteCard(card rawjson.Object) jsontext.Value {
 	return pointAt(card, x.Host.Origin, token.ResourceURL(x.Host, x.Call.Session.Server))
 }
 
@@ -106,10 +106,10 @@ var replaced = []string{
 }
 
 // pointAt has a card lead to the gateway, in the form of each revision that it is in.
-func pointAt(card mcp.Object, origin, address string) jsontext.Value {
+func pointAt(card rawjson.Object, origin, address string) jsontext.Value {
 	isOld := card.Has("url")
 	var interfaces []object
-	listed, _ := mcp.ParseArray(new(reader).member(card.Encode(), "supportedInterfaces"))
+	listed, _ := rawjson.ParseArray(new(reader).member(card.Encode(), "supportedInterfaces"))
 	for _, entry := range listed {
 		text := func(name string) (s string) {
 			_ = json.Unmarshal(new(reader).member(entry, name), &s) // then it is absent
@@ -133,12 +133,12 @@ func pointAt(card mcp.Object, origin, address string) jsontext.Value {
 		ours["supportedInterfaces"] = interfaces
 	}
 	added, _ := json.Marshal(ours, json.Deterministic(true)) // it always encodes
-	kept := slices.DeleteFunc(slices.Clone(card), func(m mcp.Member) bool { return rawjson.Resembled(m.Name, replaced) != "" })
-	if skills, err := mcp.ParseArray(kept.Get("skills")); err == nil {
+	kept := slices.DeleteFunc(slices.Clone(card), func(m rawjson.Member) bool { return rawjson.Resembled(m.Name, replaced) != "" })
+	if skills, err := rawjson.ParseArray(kept.Get("skills")); err == nil {
 		for i, skill := range skills { // these name the peer's own schemes
-			skills[i] = mcp.At(skill).Without("security").Without("securityRequirements").Encode()
+			skills[i] = rawjson.At(skill).Without("security").Without("securityRequirements").Encode()
 		}
-		kept = kept.With("skills", mcp.EncodeArray(skills))
+		kept = kept.With("skills", rawjson.EncodeArray(skills))
 	}
-	return append(kept, mcp.At(added)...).Encode()
+	return append(kept, rawjson.At(added)...).Encode()
 }

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 )
@@ -33,7 +34,7 @@ func (x *exchange) forward(ctx context.Context, watchdog *time.Timer) {
 	header := x.upstreamHeader()
 	header.Set("Content-Type", mcp.TypeJSON)
 	if len(x.Permit.Forced) > 0 {
-		x.body = mcp.At(x.body).With("params", x.Permit.Arguments).Encode()
+		x.body = rawjson.At(x.body).With("params", x.Permit.Arguments).Encode()
 	}
 	resp, _, err := x.Send(ctx, http.MethodPost, header, x.body)
 	if refusal, refused := errors.AsType[*enforce.Refusal](err); refused && ctx.Err() == nil {

@@ -16,6 +16,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/relay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // codeTaskNotFound is A2A's own.
@@ -36,13 +37,13 @@ type exchange struct {
 // Serve handles a request below /a2a on a host. path is what follows that.
 func (p *Proxy) Serve(w http.ResponseWriter, r *http.Request, host *policy.HostPolicy, path string) {
 	x := &exchange{Exchange: relay.Exchange{Gateway: p.Gateway, W: w, R: r, Host: host}, own: map[string]bool{}}
-	x.Call.Protocol = policy.A2A
+	x.Call.Protocol = model.A2A
 	defer x.Report()
 	path, isCard := cutCardPath(path)
 	server := strings.Trim(path, "/")
 	switch {
 	case !x.CheckOrigin():
-	case server != "" && policy.CheckName(server) != nil:
+	case server != "" && model.CheckName(server) != nil:
 		x.WriteProblem(http.StatusNotFound, "not_found", "only A2A's JSON-RPC binding is served, at /a2a/{server}.")
 	case isCard && r.Method == http.MethodGet:
 		x.serveCard(server)

@@ -10,8 +10,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 var (
@@ -21,11 +20,11 @@ var (
 
 // filter returns one message from the peer as the caller may see it.
 func (x *exchange) filter(ctx context.Context, data []byte) ([]byte, error) {
-	message, err := mcp.ParseObject(data)
+	message, err := rawjson.ParseObject(data)
 	if err != nil || message.Unambiguous("result", "error") != nil || message.Get("result") == nil && !message.Has("error") {
 		return nil, errNotRPC
 	}
-	ending, result := audit.OK, mcp.At(message.Get("result"))
+	ending, result := audit.OK, rawjson.At(message.Get("result"))
 	switch {
 	case message.Has("error"):
 		ending, data = audit.RPCError, x.Permit.Target.Redact(message.Without("result").Encode())
@@ -34,7 +33,7 @@ func (x *exchange) filter(ctx context.Context, data []byte) ([]byte, error) {
 		return message.With("result", x.rewriteCard(result)).Encode(), nil
 	case x.Call.Tool == "ListTasks":
 		data = message.With("result", x.ownTasks(ctx, message.Get("result"))).Encode()
-	case x.Call.Tool == policy.A2ASend || x.Call.Tool == "SendStreamingMessage":
+	case x.Call.Tool == model.A2ASend || x.Call.Tool == "SendStreamingMessage":
 		if err := x.adopt(ctx, result); err != nil {
 			return nil, err
 		}
@@ -46,9 +45,9 @@ func (x *exchange) filter(ctx context.Context, data []byte) ([]byte, error) {
 }
 
 // adopt records the task and context of an answer as the caller's, before it can ask about them.
-func (x *exchange) adopt(ctx context.Context, result mcp.Object) error {
+func (x *exchange) adopt(ctx context.Context, result rawjson.Object) error {
 	var ids []string
-	note := func(object mcp.Object, isTask bool) {
+	note := func(object rawjson.Object, isTask bool) {
 		for _, m := range object {
 			id, _ := object.String(m.Name)
 			switch name := rawjson.Resembled(m.Name, []string{"id", "taskId", "contextId", "sessionId"}); {
@@ -63,7 +62,7 @@ func (x *exchange) adopt(ctx context.Context, result mcp.Object) error {
 	note(result, true) // older revisions have no wrapper
 	for _, m := range result {
 		if wrapper := rawjson.Resembled(m.Name, []string{"task", "message", "statusUpdate", "artifactUpdate"}); wrapper != "" {
-			note(mcp.At(m.Value), wrapper == "task")
+			note(rawjson.At(m.Value), wrapper == "task")
 		}
 	}
 	if ids = slices.DeleteFunc(ids, func(id string) bool { return x.own[id] }); len(ids) == 0 {
@@ -84,20 +83,20 @@ func (x *exchange) adopt(ctx context.Context, result mcp.Object) error {
 
 // ownTasks keeps the token of the next page, even where this one ends up empty.
 func (x *exchange) ownTasks(ctx context.Context, raw jsontext.Value) jsontext.Value {
-	result, list := mcp.At(raw), raw
+	result, list := rawjson.At(raw), raw
 	if raw.Kind() != jsontext.KindBeginArray {
 		list = result.Get("tasks")
 	}
-	tasks, _ := mcp.ParseArray(list)
+	tasks, _ := rawjson.ParseArray(list)
 	tasks = slices.DeleteFunc(tasks, func(task jsontext.Value) bool {
-		id, ok := mcp.At(task).String("id")
-		return !ok || mcp.At(task).Unambiguous("id") != nil || !x.Permit.SeesTask(ctx, taskID(id))
+		id, ok := rawjson.At(task).String("id")
+		return !ok || rawjson.At(task).Unambiguous("id") != nil || !x.Permit.SeesTask(ctx, taskID(id))
 	})
-	if list = mcp.EncodeArray(tasks); raw.Kind() == jsontext.KindBeginArray {
+	if list = rawjson.EncodeArray(tasks); raw.Kind() == jsontext.KindBeginArray {
 		return list
 	}
 	// The peer's total would count everyone's.
-	kept := slices.DeleteFunc(result, func(m mcp.Member) bool {
+	kept := slices.DeleteFunc(result, func(m rawjson.Member) bool {
 		return rawjson.Resembled(m.Name, []string{"nextPageToken", "pageSize"}) == ""
 	})
 	return kept.With("tasks", list).With("totalSize", jsontext.Value(strconv.Itoa(len(tasks)))).Encode()

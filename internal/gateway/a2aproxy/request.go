@@ -15,6 +15,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/relay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // method is how one of A2A's is decided.
@@ -26,35 +27,35 @@ type method struct {
 }
 
 var methods = map[string]method{
-	"SendMessage":                      {policy.A2ASend, ""},
+	"SendMessage":                      {model.A2ASend, ""},
 	"SendStreamingMessage":             {"SendStreamingMessage", ""},
 	"GetTask":                          {"GetTask", "id"},
 	"ListTasks":                        {"ListTasks", ""},
 	"CancelTask":                       {"CancelTask", "id"},
 	"SubscribeToTask":                  {"SubscribeToTask", "id"},
-	"CreateTaskPushNotificationConfig": {policy.A2ACreatePush, "taskId"},
+	"CreateTaskPushNotificationConfig": {model.A2ACreatePush, "taskId"},
 	"GetTaskPushNotificationConfig":    {"GetTaskPushNotificationConfig", "taskId"},
 	"ListTaskPushNotificationConfigs":  {"ListTaskPushNotificationConfigs", "taskId"},
 	"DeleteTaskPushNotificationConfig": {"DeleteTaskPushNotificationConfig", "taskId"},
 	"GetExtendedAgentCard":             {"GetExtendedAgentCard", ""},
 
 	// Revisions 0.2 and 0.3.
-	"message/send":                        {policy.A2ASend, ""},
+	"message/send":                        {model.A2ASend, ""},
 	"message/stream":                      {"SendStreamingMessage", ""},
 	"tasks/get":                           {"GetTask", "id"},
 	"tasks/list":                          {"ListTasks", ""},
 	"tasks/cancel":                        {"CancelTask", "id"},
 	"tasks/resubscribe":                   {"SubscribeToTask", "id"},
-	"tasks/pushNotificationConfig/set":    {policy.A2ACreatePush, "taskId"},
+	"tasks/pushNotificationConfig/set":    {model.A2ACreatePush, "taskId"},
 	"tasks/pushNotificationConfig/get":    {"GetTaskPushNotificationConfig", "id"},
 	"tasks/pushNotificationConfig/list":   {"ListTaskPushNotificationConfigs", "id"},
 	"tasks/pushNotificationConfig/delete": {"DeleteTaskPushNotificationConfig", "id"},
 	"agent/getAuthenticatedExtendedCard":  {"GetExtendedAgentCard", ""},
 
 	// Revision 0.1, where the client chooses a task's id.
-	"tasks/send":                 {policy.A2ASend, ""},
+	"tasks/send":                 {model.A2ASend, ""},
 	"tasks/sendSubscribe":        {"SendStreamingMessage", ""},
-	"tasks/pushNotification/set": {policy.A2ACreatePush, "id"},
+	"tasks/pushNotification/set": {model.A2ACreatePush, "id"},
 	"tasks/pushNotification/get": {"GetTaskPushNotificationConfig", "id"},
 }
 
@@ -89,7 +90,7 @@ func (x *exchange) scan() *mcp.Error {
 		failure.Code = mcp.CodeMethodNotFound
 		return failure
 	}
-	x.Call.Action = enforce.Action{Method: policy.MethodCallTool, Tool: m.tool}
+	x.Call.Action = enforce.Action{Method: mcp.MethodCallTool, Tool: m.tool}
 	x.Call.Arguments, x.Call.Endless = top.Get("params"), m.tool == "SubscribeToTask"
 	if err := x.readParams(m, top.Get("params")); err != nil {
 		failure = relay.Invalid(mcp.ReasonInvalid, "%v", err)
@@ -106,7 +107,7 @@ func (r *reader) member(object jsontext.Value, name string) (value jsontext.Valu
 	if object == nil {
 		return nil
 	}
-	members, err := mcp.ParseObject(object)
+	members, err := rawjson.ParseObject(object)
 	if err != nil {
 		r.err = errors.New("params, a message and a configuration must be objects")
 	}
@@ -164,11 +165,11 @@ func (x *exchange) readParams(m method, params jsontext.Value) error {
 		call.Tasks = append(call.Tasks, r.id(params, "taskId", taskID)...)
 	}
 	switch m.tool {
-	case policy.A2ACreatePush:
+	case model.A2ACreatePush:
 		for _, name := range append([]string{"config"}, pushNames...) {
 			call.Tasks = append(call.Tasks, r.id(r.member(params, name), "taskId", taskID)...)
 		}
-	case policy.A2ASend, "SendStreamingMessage":
+	case model.A2ASend, "SendStreamingMessage":
 		r.readMessage(params, call)
 	}
 	return r.err
@@ -194,8 +195,8 @@ func (r *reader) readMessage(params jsontext.Value, call *enforce.Call) {
 			}
 			call.Tasks = append(call.Tasks, r.id(config, "taskId", taskID)...)
 			// Rules see it as they would in a call of its own, in that revision.
-			if call.Items, call.ItemArguments = []enforce.Action{{Method: policy.MethodCallTool, Tool: policy.A2ACreatePush}}, config; i > 0 {
-				call.ItemArguments = mcp.Object{{Name: "pushNotificationConfig", Value: config}}.Encode()
+			if call.Items, call.ItemArguments = []enforce.Action{{Method: mcp.MethodCallTool, Tool: model.A2ACreatePush}}, config; i > 0 {
+				call.ItemArguments = rawjson.Object{{Name: "pushNotificationConfig", Value: config}}.Encode()
 			}
 		}
 	}

@@ -15,17 +15,18 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/checkapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
 func TestDeclaration(t *testing.T) {
 	t.Parallel()
 	f := start(t, stateless)
-	bundle := func(prefixes map[string]string, servers ...string) policy.Object {
-		return &policy.Bundle{Host: "acme", Name: "other", Servers: servers, Prefixes: prefixes}
+	bundle := func(prefixes map[string]string, servers ...string) model.Object {
+		return &model.Bundle{Host: "acme", Name: "other", Servers: servers, Prefixes: prefixes}
 	}
 	for _, c := range []struct {
-		obj  policy.Object
+		obj  model.Object
 		want string
 	}{
 		{bundle(nil), "at least one"},
@@ -34,8 +35,8 @@ func TestDeclaration(t *testing.T) {
 		{bundle(nil, strings.Repeat("a", 33)), "cannot be the prefix"},
 		{bundle(map[string]string{"a": "x y"}, "a"), "cannot be the prefix"},
 		{bundle(map[string]string{"b": "x"}, "a"), "not among"},
-		{&policy.Bundle{Host: "acme", Name: "wiki", Servers: []string{"tracker"}}, "cannot share"},
-		{&policy.Server{Host: "acme", Name: "work", URL: f.wiki.URL}, "cannot share"},
+		{&model.Bundle{Host: "acme", Name: "wiki", Servers: []string{"tracker"}}, "cannot share"},
+		{&model.Server{Host: "acme", Name: "work", URL: f.wiki.URL}, "cannot share"},
 	} {
 		if _, err := f.Admin.Replace(t.Context(), c.obj); err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%+v: got %v, want %q", c.obj, err, c.want)
@@ -47,25 +48,25 @@ func TestDeclaration(t *testing.T) {
 func TestATokenWorksAtOneEndpoint(t *testing.T) {
 	t.Parallel()
 	f := start(t, stateless)
-	token := f.token(policy.High)
+	token := f.token(model.High)
 	at := func(path string) daemontest.Agent { return daemontest.NewAgent(t, f.GatewayURL+path, token) }
 	f.want(at("/mcp"), "tracker_get_issue", allowed)
 	f.want(at("/mcp"), "get_issue", "tool_unknown")
 	f.want(at("/mcp/tracker"), "get_issue", "invalid_token")
 	f.want(at("/a2a/work"), "get_issue", "invalid_token")
 	for server, want := range map[string]string{"work": `"invalid_token"`, "tracker": `"decision":true`} {
-		asker := daemontest.NewAgent(t, f.GatewayURL+checkapi.Path, f.Token("acme", server, "alice@example.com", "helper", policy.High))
+		asker := daemontest.NewAgent(t, f.GatewayURL+checkapi.Path, f.Token("acme", server, "alice@example.com", "helper", model.High))
 		if got := asker.Post(`{"subject":{"type":"agent","id":"helper"},"action":{"name":"get_issue"},"resource":{"type":"server","id":"` + server + `"}}`).Text(); !strings.Contains(got, want) {
 			t.Errorf("the check API says to a token of %s: %s", server, got)
 		}
 	}
 	f.want(f.agent(f.Agent(t, "alice").Token), "tracker_get_issue", "invalid_token")
 
-	bob := f.agent(f.Token("acme", "work", "bob@example.com", "helper", policy.High))
+	bob := f.agent(f.Token("acme", "work", "bob@example.com", "helper", model.High))
 	f.want(bob, "tracker_get_issue", allowed)
 	f.want(bob, "wiki_get_issue", "no_grant")
 
-	scoped, err := f.Admin.IssueToken(t.Context(), adminapi.TokenRequest{Host: "acme", Server: "work", Human: "alice@example.com", Agent: "helper", Trust: policy.High, Tools: []string{"wiki_get_issue"}})
+	scoped, err := f.Admin.IssueToken(t.Context(), adminapi.TokenRequest{Host: "acme", Server: "work", Human: "alice@example.com", Agent: "helper", Trust: model.High, Tools: []string{"wiki_get_issue"}})
 	must(t, err)
 	for tool, outcome := range map[string]string{"wiki_get_issue": allowed, "wiki_get_secret": string(policy.OutsideScope), "tracker_get_issue": string(policy.OutsideScope)} {
 		f.want(f.agent(string(scoped.Token)), tool, outcome)
@@ -75,7 +76,7 @@ func TestATokenWorksAtOneEndpoint(t *testing.T) {
 func TestMembersComeAndGo(t *testing.T) {
 	t.Parallel()
 	f := start(t, stateless)
-	both := f.agent(f.token(policy.High))
+	both := f.agent(f.token(model.High))
 	began := make(chan bool, 1)
 	f.wiki.MCP.AddTool(&sdk.Tool{Name: "get_slowly", InputSchema: map[string]any{"type": "object"}}, func(ctx context.Context, r *sdk.CallToolRequest) (*sdk.CallToolResult, error) {
 		_ = r.Session.NotifyProgress(ctx, &sdk.ProgressNotificationParams{ProgressToken: "p"})
@@ -88,24 +89,24 @@ func TestMembersComeAndGo(t *testing.T) {
 	f.setBundle("tracker")
 	running.Want(http.StatusOK, "server_not_in_bundle")
 	f.want(both, "wiki_get_issue", "tool_unknown")
-	one := f.agent(f.token(policy.High))
+	one := f.agent(f.token(model.High))
 	f.setBundle("tracker", "wiki")
 	for _, old := range []daemontest.Agent{both, one} {
 		f.want(old, "wiki_get_issue", "server_not_in_bundle")
 		f.want(old, "tracker_get_issue", allowed)
 	}
-	a := f.agent(f.token(policy.High))
+	a := f.agent(f.token(model.High))
 	f.want(a, "wiki_get_issue", allowed)
-	f.Delete(policy.KindServer.Ref("acme", "wiki"))
+	f.Delete(model.KindServer.Ref("acme", "wiki"))
 	f.addServer("wiki", f.wiki.URL)
 	f.want(a, "wiki_get_issue", "server_not_in_bundle")
 
-	f.Put(&policy.Bundle{Host: "acme", Name: "work", Servers: []string{"tracker"}, Disabled: true})
+	f.Put(&model.Bundle{Host: "acme", Name: "work", Servers: []string{"tracker"}, Disabled: true})
 	f.want(a, "tracker_get_issue", "server_disabled")
 	f.setBundle("tracker")
 	f.Restart()
 	f.want(a, "tracker_get_issue", allowed)
-	f.Delete(policy.KindBundle.Ref("acme", "work"))
+	f.Delete(model.KindBundle.Ref("acme", "work"))
 	f.setBundle("tracker")
 	f.want(a, "tracker_get_issue", "session_revoked")
 }
@@ -113,9 +114,9 @@ func TestMembersComeAndGo(t *testing.T) {
 func TestAnApprovalIsForOneMember(t *testing.T) {
 	eachPairing(t, func(t *testing.T, f *fixture, revision, _ string) {
 		for _, server := range []string{"tracker", "wiki"} {
-			f.Put(&policy.ToolOverride{Host: "acme", Server: server, Tool: "create_issue", RequireApproval: true})
+			f.Put(&model.ToolOverride{Host: "acme", Server: server, Tool: "create_issue", RequireApproval: true})
 		}
-		a := f.agent(f.token(policy.High)).Speaking(revision)
+		a := f.agent(f.token(model.High)).Speaking(revision)
 		asked, _ := f.want(a, "tracker_create_issue", "approval_required").Failure()
 		f.Decide(asked.Data.ApprovalID, true)
 		other, _ := f.want(a, "wiki_create_issue", "approval_required").Failure()
@@ -136,14 +137,14 @@ func TestAnApprovalIsForOneMember(t *testing.T) {
 func TestControlsAreTheMembers(t *testing.T) {
 	t.Parallel()
 	f := start(t, sessions)
-	f.Put(&policy.DataPolicy{Host: "acme", Name: "hide", Servers: []string{"wiki"}, Tools: []string{"get_secret"}, RedactPatterns: []string{"not-a-real-secret"}})
-	a := f.agent(f.token(policy.High))
+	f.Put(&model.DataPolicy{Host: "acme", Name: "hide", Servers: []string{"wiki"}, Tools: []string{"get_secret"}, RedactPatterns: []string{"not-a-real-secret"}})
+	a := f.agent(f.token(model.High))
 	for tool, shown := range map[string]bool{"tracker_get_secret": true, "wiki_get_secret": false} {
 		if got := f.want(a, tool, allowed).Text(); strings.Contains(got, "not-a-real-secret") != shown {
 			t.Errorf("%s: %s", tool, got)
 		}
 	}
-	f.Put(&policy.Server{Host: "acme", Name: "wiki", URL: f.wiki.URL, PinnedTools: map[string]string{"get_issue": mcp.Digest("another")}})
+	f.Put(&model.Server{Host: "acme", Name: "wiki", URL: f.wiki.URL, PinnedTools: map[string]string{"get_issue": mcp.Digest("another")}})
 	f.want(a, "wiki_get_issue", string(policy.ToolChanged))
 	f.want(a, "tracker_get_issue", allowed)
 }
@@ -151,13 +152,13 @@ func TestControlsAreTheMembers(t *testing.T) {
 func TestAnOwnerHasOnlyTheirPart(t *testing.T) {
 	t.Parallel()
 	f := start(t, stateless)
-	f.Put(&policy.APIKey{Name: "owner", ExpiresAt: time.Now().Add(time.Hour).Format(time.RFC3339)},
-		&policy.RoleBinding{Name: "owner", Role: policy.ServerOwner, Host: "acme", Server: "wiki", APIKeys: []string{"owner"}})
+	f.Put(&model.APIKey{Name: "owner", ExpiresAt: time.Now().Add(time.Hour).Format(time.RFC3339)},
+		&model.RoleBinding{Name: "owner", Role: model.ServerOwner, Host: "acme", Server: "wiki", APIKeys: []string{"owner"}})
 	key, err := f.Admin.IssueAPIKey(t.Context(), "owner")
 	must(t, err)
 	owner, err := adminclient.New(adminclient.Config{Endpoint: f.AdminURL, Token: string(key.Secret)})
 	must(t, err)
-	a := f.agent(f.token(policy.High))
+	a := f.agent(f.token(model.High))
 	f.want(a, "wiki_get_issue", allowed)
 
 	all, err := f.Admin.Sessions(t.Context(), adminapi.SessionFilter{}, false)
@@ -185,7 +186,7 @@ func TestClientCredentialsAndDelegation(t *testing.T) {
 	f := start(t, stateless)
 	const secretOfBoth = "a-secret-that-is-long-enough-for-an-agent"
 	for _, name := range []string{"lead", "worker"} {
-		f.Put(&policy.Agent{Host: "acme", Name: name, Humans: []string{"alice@example.com"}, MaxTrust: policy.Medium, Secret: secretOfBoth})
+		f.Put(&model.Agent{Host: "acme", Name: name, Humans: []string{"alice@example.com"}, MaxTrust: model.Medium, Secret: secretOfBoth})
 	}
 	ask := func(agent string, pairs ...string) *daemontest.Page {
 		return daemontest.NewBrowser(t).Send(daemontest.Form{Action: f.GatewayURL + "/oauth/token", Values: url.Values{"client_id": {agent}, "client_secret": {secretOfBoth}}}, pairs...)

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"strconv"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/relay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
@@ -33,7 +34,7 @@ func (r *request) closeStream() {
 }
 
 // finish answers as JSON, unless something has been streamed already.
-func (r *request) finish(answer mcp.Member) {
+func (r *request) finish(answer rawjson.Member) {
 	message := envelope(member("id", r.Message.ID), answer)
 	if r.stream != nil {
 		r.send(message)
@@ -44,20 +45,20 @@ func (r *request) finish(answer mcp.Member) {
 }
 
 // answerWith sends a result in the form of the client's revision. Its values keep their bytes.
-func (r *request) answerWith(result mcp.Object, meta ...mcp.Member) {
+func (r *request) answerWith(result rawjson.Object, meta ...rawjson.Member) {
 	if !r.Stateless() && r.Message.Method != "server/discover" {
 		r.finish(member("result", withMeta(without(result, "resultType", "ttlMs", "cacheScope")).Encode()))
 		return
 	}
 	if !result.Has("resultType") {
-		result = result.With("resultType", mcp.Quote("complete"))
+		result = result.With("resultType", rawjson.Quote("complete"))
 	}
 	r.finish(member("result", withMeta(result, append(meta, member(mcp.MetaServer, r.serverInfo()))...).Encode()))
 }
 
 // uncached marks a result as one identity's, which the next change of policy outdates.
-func uncached(result mcp.Object) mcp.Object {
-	return append(without(result, "ttlMs", "cacheScope"), member("ttlMs", []byte("0")), member("cacheScope", mcp.Quote("private")))
+func uncached(result rawjson.Object) rawjson.Object {
+	return append(without(result, "ttlMs", "cacheScope"), member("ttlMs", []byte("0")), member("cacheScope", rawjson.Quote("private")))
 }
 
 // reject records and answers a request that reaches no member.
@@ -105,7 +106,7 @@ func (r *request) passReply(ctx context.Context, part *session.Session, got *rep
 		r.failUpstream(part, relay.ReasonBadReply, fmt.Sprintf("it gave no answer that can be read (HTTP %d)%s", got.status, relay.MayHaveRun))
 	case resultType != "" && resultType != "complete" && (resultType != "input_required" || !r.Stateless()):
 		r.failUpstream(part, "not_bridged", fmt.Sprintf("it answered with %.40q, which a bundle cannot pass to this client. Connect to the server itself", resultType))
-	case r.Message.Method == policy.MethodReadResource && resultType != "input_required":
+	case r.Message.Method == mcp.MethodReadResource && resultType != "input_required":
 		r.answerWith(uncached(got.result))
 	default:
 		r.answerWith(got.result)

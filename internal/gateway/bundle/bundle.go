@@ -16,6 +16,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 	"golang.org/x/sync/singleflight"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/mcpproxy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/relay"
@@ -41,7 +42,7 @@ type request struct {
 	service *Service
 	sess    *session.Session
 	bundle  policy.BundlePolicy
-	params  mcp.Object
+	params  rawjson.Object
 	// conversation tells apart the clients that share a token, where they can be.
 	conversation string
 	// capabilities are those of the client's that are bridged.
@@ -53,20 +54,20 @@ type request struct {
 
 // Serve answers a request that came with a bundle's token.
 func (s *Service) Serve(f *mcpproxy.Front) {
-	r := &request{Front: f, service: s, sess: f.Call.Session, params: mcp.At(f.Body, "params")}
+	r := &request{Front: f, service: s, sess: f.Call.Session, params: rawjson.At(f.Body, "params")}
 	defer r.closeStream()
 	if !r.checkBundle() || !r.checkRevision() || !r.joinConversation() {
 		return
 	}
 	switch method := r.Call.Method; {
-	case method == policy.MethodOpenStream && !r.Stateless():
+	case method == mcp.MethodOpenStream && !r.Stateless():
 		r.listen(r.R.Context(), allChanges)
-	case method == policy.MethodEndSession && r.R.Header.Get(mcp.HeaderSession) != "":
+	case method == mcp.MethodEndSession && r.R.Header.Get(mcp.HeaderSession) != "":
 		r.endConversation()
 	case r.R.Method != http.MethodPost:
 		r.W.Header().Set("Allow", http.MethodPost)
 		r.WriteProblem(http.StatusMethodNotAllowed, "http_method_not_allowed", "without a session, MCP uses only POST.")
-	case method == policy.MethodResponse:
+	case method == mcp.MethodResponse:
 		r.passAnswer()
 	case method == methodCancelled:
 		r.cancel(r.params.Get("requestId"))
@@ -92,11 +93,11 @@ func (r *request) dispatch(ctx context.Context) {
 		r.listen(ctx, askedChanges(r.params))
 	case listings[method] != nil:
 		r.list(ctx, listings[method])
-	case method == policy.MethodCallTool:
+	case method == mcp.MethodCallTool:
 		r.callNamed(ctx, tools)
-	case method == policy.MethodGetPrompt:
+	case method == mcp.MethodGetPrompt:
 		r.callNamed(ctx, prompts)
-	case method == policy.MethodReadResource:
+	case method == mcp.MethodReadResource:
 		r.read(ctx)
 	case method == "completion/complete":
 		r.complete(ctx)

@@ -7,6 +7,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/delay"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
@@ -21,7 +22,7 @@ const (
 
 func (r *request) cancelKey(id jsontext.Value) string {
 	if text, err := jsontext.AppendUnquote(nil, id); err == nil {
-		id = mcp.Quote(string(text))
+		id = rawjson.Quote(string(text))
 	}
 	return r.stateKey("cancelled", string(id))
 }
@@ -70,5 +71,5 @@ func (r *request) cancel(id jsontext.Value) {
 func (r *request) cancelAt(part *session.Session, l *link, id jsontext.Value) {
 	ctx, cancel := context.WithTimeout(r.Checkpoint.Alive, patience)
 	defer cancel()
-	r.exchange(ctx, part, l, outgoing{body: notification(methodCancelled, mcp.Object{member("requestId", id)})})
+	r.exchange(ctx, part, l, outgoing{body: notification(methodCancelled, rawjson.Object{member("requestId", id)})})
 }

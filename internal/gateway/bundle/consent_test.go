@@ -20,6 +20,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -34,7 +35,7 @@ func allow(page *daemontest.Page, pairs ...string) *daemontest.Page {
 func TestOneConsentWithALevelForEachServer(t *testing.T) {
 	t.Parallel()
 	f := start(t, stateless)
-	f.grant("wiki", policy.Medium)
+	f.grant("wiki", model.Medium)
 	c, alice := f.Client(), f.SignIn("alice")
 	page := alice.Get(c.AuthorizeURL()).Want(http.StatusOK, "a bundle of tracker, wiki").Submit("server", "work", "action", "choose")
 	page.Want(http.StatusOK, "Beyond your access", "delete_repo", "3 of 7 usable")
@@ -81,7 +82,7 @@ func TestMyAgentsShowsEachServerOfABundle(t *testing.T) {
 		return alice.Get(f.GatewayURL+"/agents").Want(http.StatusOK, want...)
 	}
 	mine("Through the bundle work", "tracker · low trust · 1 chosen tool", "wiki · high trust")
-	f.grant("wiki", policy.Medium)
+	f.grant("wiki", model.Medium)
 	mine("wiki · high trust, limited to medium by your grant")
 	f.setBundle("tracker")
 	if text := mine("tracker").Text(); strings.Contains(text, "wiki") {
@@ -122,7 +123,7 @@ func TestAMemberThatNeedsALogin(t *testing.T) {
 func TestThePreviewFollowsTheLevel(t *testing.T) {
 	t.Parallel()
 	f := start(t, stateless, daemontest.AllowLoopback)
-	f.grant("wiki", policy.Medium)
+	f.grant("wiki", model.Medium)
 	f.addServer("mail", daemontest.StartProtected(t, daemontest.ProtectedOptions{Sample: daemontest.Plain}).URL)
 	f.setBundle("tracker", "wiki", "mail")
 	page := f.ask(f.Client(), f.SignIn("alice")).Want(http.StatusOK)

@@ -14,6 +14,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/delay"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/mcpproxy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
@@ -30,7 +31,7 @@ type outgoing struct {
 	// id is that of the request whose answer is awaited, if any.
 	id jsontext.Value
 	// hear is given the member's notifications and requests, and nil as a sign of life.
-	hear func(mcp.Object)
+	hear func(rawjson.Object)
 }
 
 // reply is what came back for an [outgoing], after policy has filtered it.
@@ -39,7 +40,7 @@ type reply struct {
 	status int
 	header http.Header
 	// At most one of result and failure is set.
-	result  mcp.Object
+	result  rawjson.Object
 	failure jsontext.Value
 	// lastEvent and retry are for taking up a stream that ended early.
 	lastEvent string
@@ -56,12 +57,12 @@ func (w *reply) answered() bool { return w.result != nil || w.failure != nil }
 
 // reason is set in an error of the gateway's.
 func (w *reply) reason() string {
-	reason, _ := mcp.At(w.failure, "data").String("reason")
+	reason, _ := rawjson.At(w.failure, "data").String("reason")
 	return reason
 }
 
 func (w *reply) code() int {
-	code, _ := strconv.Atoi(string(mcp.At(w.failure).Get("code")))
+	code, _ := strconv.Atoi(string(rawjson.At(w.failure).Get("code")))
 	return code
 }
 
@@ -106,12 +107,12 @@ func (w *reply) FlushError() error {
 }
 
 func (w *reply) take(data []byte) {
-	message, err := mcp.ParseObject(data)
+	message, err := rawjson.ParseObject(data)
 	awaited := w.to.id != nil && bytes.Equal(message.Get("id"), w.to.id)
 	switch {
 	case err != nil || w.answered():
 	case message.Has("result"):
-		if result, err := mcp.ParseObject(message.Get("result")); err == nil && awaited {
+		if result, err := rawjson.ParseObject(message.Get("result")); err == nil && awaited {
 			w.result = result
 		}
 	case message.Get("error").Kind() == jsontext.KindBeginObject:
@@ -138,22 +139,22 @@ func (r *request) exchange(ctx context.Context, part *session.Session, l *link, 
 
 // ask sends a request in the member's revision, and waits for its answer. Its id
 // is random, since clients with no transport session share the member's.
-func (r *request) ask(ctx context.Context, part *session.Session, l *link, method string, params mcp.Object, hear func(mcp.Object)) *reply {
-	out := outgoing{id: mcp.Quote(rand.Text()), header: http.Header{}, hear: hear}
+func (r *request) ask(ctx context.Context, part *session.Session, l *link, method string, params rawjson.Object, hear func(rawjson.Object)) *reply {
+	out := outgoing{id: rawjson.Quote(rand.Text()), header: http.Header{}, hear: hear}
 	if params = without(params, "task"); !l.stateless() || !r.Stateless() {
 		params = without(params, "inputResponses", "requestState")
 	}
 	if l.stateless() {
-		params = withMeta(params, member(mcp.MetaVersion, mcp.Quote(l.Version)), member(mcp.MetaClient, clientInfo), member(mcp.MetaCapabilities, r.capabilitiesFor(l)))
+		params = withMeta(params, member(mcp.MetaVersion, rawjson.Quote(l.Version)), member(mcp.MetaClient, clientInfo), member(mcp.MetaCapabilities, r.capabilitiesFor(l)))
 		out.header.Set(mcp.HeaderMethod, method)
-		if key := map[string]string{policy.MethodCallTool: "name", policy.MethodGetPrompt: "name", policy.MethodReadResource: "uri"}[method]; key != "" {
+		if key := map[string]string{mcp.MethodCallTool: "name", mcp.MethodGetPrompt: "name", mcp.MethodReadResource: "uri"}[method]; key != "" {
 			name, _ := params.String(key)
 			out.header.Set(mcp.HeaderName, mcp.Mirror(name))
 		}
 	} else {
 		params = withMeta(params)
 	}
-	out.body = envelope(member("id", out.id), member("method", mcp.Quote(method)), member("params", params.Encode()))
+	out.body = envelope(member("id", out.id), member("method", rawjson.Quote(method)), member("params", params.Encode()))
 	got := r.exchange(ctx, part, l, out)
 	if !l.stateless() {
 		got = r.resume(ctx, part, l, got)

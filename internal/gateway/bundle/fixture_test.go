@@ -12,7 +12,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/demo/sample"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -63,19 +63,19 @@ func start(t *testing.T, revision string, edits ...func(*daemon.Config)) *fixtur
 }
 
 func (f *fixture) addServer(name, url string) {
-	f.Put(&policy.Server{Host: "acme", Name: name, URL: url})
-	f.grant(name, policy.High)
+	f.Put(&model.Server{Host: "acme", Name: name, URL: url})
+	f.grant(name, model.High)
 }
 
-func (f *fixture) grant(server string, trust policy.Trust) {
-	f.Put(&policy.Grant{Host: "acme", Server: server, Name: "alice", Human: "alice@example.com", MaxTrust: trust})
+func (f *fixture) grant(server string, trust model.Trust) {
+	f.Put(&model.Grant{Host: "acme", Server: server, Name: "alice", Human: "alice@example.com", MaxTrust: trust})
 }
 
 func (f *fixture) setBundle(servers ...string) {
-	f.Put(&policy.Bundle{Host: "acme", Name: "work", Servers: servers})
+	f.Put(&model.Bundle{Host: "acme", Name: "work", Servers: servers})
 }
 
-func (f *fixture) token(trust policy.Trust) string {
+func (f *fixture) token(trust model.Trust) string {
 	return f.Token("acme", "work", "alice@example.com", "helper", trust)
 }
 

@@ -14,6 +14,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
@@ -41,12 +42,12 @@ var bridged = []struct {
 }{{"elicitation", []string{"form", "url"}}, {"sampling", []string{"context", "tools"}}}
 
 func bridgedOf(capabilities jsontext.Value) jsontext.Value {
-	var kept mcp.Object
-	all := mcp.At(capabilities)
+	var kept rawjson.Object
+	all := rawjson.At(capabilities)
 	for _, c := range bridged {
-		var parts mcp.Object
+		var parts rawjson.Object
 		for _, part := range c.parts {
-			if mcp.At(all.Get(c.name)).Has(part) {
+			if rawjson.At(all.Get(c.name)).Has(part) {
 				parts = append(parts, member(part, object()))
 			}
 		}
@@ -72,13 +73,13 @@ func (r *request) checkRevision() bool {
 		id = jsontext.Value("null")
 	}
 	r.Write(http.StatusBadRequest, mcp.TypeJSON, envelope(member("id", id), member("error", object(
-		member("code", []byte(strconv.Itoa(codeUnsupportedVersion))), member("message", mcp.Quote("a bundle does not speak that revision; use one that is supported")),
-		member("data", object(member("supported", revisionList()), member("requested", mcp.Quote(asked))))))))
+		member("code", []byte(strconv.Itoa(codeUnsupportedVersion))), member("message", rawjson.Quote("a bundle does not speak that revision; use one that is supported")),
+		member("data", object(member("supported", revisionList()), member("requested", rawjson.Quote(asked))))))))
 	return false
 }
 
 func (r *request) serverInfo() jsontext.Value {
-	return object(member("name", mcp.Quote(r.bundle.Name)), member("version", mcp.Quote("1")))
+	return object(member("name", rawjson.Quote(r.bundle.Name)), member("version", rawjson.Quote("1")))
 }
 
 // initialize asks no member, so none can delay it. The transport session's id
@@ -86,11 +87,11 @@ func (r *request) serverInfo() jsontext.Value {
 func (r *request) initialize() {
 	version, _ := r.params.String("protocolVersion")
 	r.BeginSession(rand.Text() + "." + base64.RawURLEncoding.EncodeToString(bridgedOf(r.params.Get("capabilities"))))
-	r.answerWith(mcp.Object{member("protocolVersion", mcp.Quote(spoken(version))), member("capabilities", []byte(offered)), member("serverInfo", r.serverInfo())})
+	r.answerWith(rawjson.Object{member("protocolVersion", rawjson.Quote(spoken(version))), member("capabilities", []byte(offered)), member("serverInfo", r.serverInfo())})
 }
 
 func (r *request) discover() {
-	r.answerWith(uncached(mcp.Object{member("supportedVersions", revisionList()), member("capabilities", []byte(offered))}))
+	r.answerWith(uncached(rawjson.Object{member("supportedVersions", revisionList()), member("capabilities", []byte(offered))}))
 }
 
 // joinConversation reports whether the request's transport session, if it names one, is good.
@@ -98,7 +99,7 @@ func (r *request) joinConversation() bool {
 	r.conversation, r.capabilities = r.sess.ID, object()
 	if r.Stateless() {
 		r.conversation += " stateless"
-		r.capabilities = bridgedOf(mcp.At(r.params.Get("_meta")).Get(mcp.MetaCapabilities))
+		r.capabilities = bridgedOf(rawjson.At(r.params.Get("_meta")).Get(mcp.MetaCapabilities))
 		return true
 	}
 	value, ok := r.TransportSession()

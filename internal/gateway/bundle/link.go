@@ -10,6 +10,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
@@ -35,7 +36,7 @@ var clientInfo = jsontext.Value(`{"name":"mcpgate","version":"1"}`)
 
 func (l *link) stateless() bool { return mcp.IsStateless(l.Version) }
 
-func (l *link) offers(capability string) bool { return mcp.At(l.Capabilities).Has(capability) }
+func (l *link) offers(capability string) bool { return rawjson.At(l.Capabilities).Has(capability) }
 
 // bridges reports whether a member may ask the client for things. The generations
 // do that in ways that do not translate.
@@ -144,8 +145,8 @@ func (r *request) handshake(ctx context.Context, part *session.Session) (*link, 
 
 func (r *request) initializeMember(ctx context.Context, part *session.Session) (*link, *reply) {
 	l, version := new(link), spoken(r.R.Header.Get(mcp.HeaderVersion))
-	got := r.ask(ctx, part, l, "initialize", mcp.Object{
-		member("protocolVersion", mcp.Quote(version)), member("capabilities", r.capabilitiesFor(l)), member("clientInfo", clientInfo),
+	got := r.ask(ctx, part, l, "initialize", rawjson.Object{
+		member("protocolVersion", rawjson.Quote(version)), member("capabilities", r.capabilitiesFor(l)), member("clientInfo", clientInfo),
 	}, nil)
 	l.Session, l.Capabilities = got.header.Get(mcp.HeaderSession), capabilitiesIn(got.result)
 	if l.Version, _ = got.result.String("protocolVersion"); l.Version == "" || l.stateless() || len(l.Version) > len(mcp.SessionRevision) {
@@ -167,11 +168,11 @@ func (r *request) discoverMember(ctx context.Context, part *session.Session) (*l
 }
 
 // capabilitiesIn keeps what a bundle reads of a member's capabilities.
-func capabilitiesIn(result mcp.Object) jsontext.Value {
-	var kept mcp.Object
-	all := mcp.At(result.Get("capabilities"))
+func capabilitiesIn(result rawjson.Object) jsontext.Value {
+	var kept rawjson.Object
+	all := rawjson.At(result.Get("capabilities"))
 	for _, c := range allChanges {
-		if string(mcp.At(all.Get(c.capability)).Get("listChanged")) == "true" {
+		if string(rawjson.At(all.Get(c.capability)).Get("listChanged")) == "true" {
 			kept = append(kept, member(c.capability, []byte(`{"listChanged":true}`)))
 		} else if all.Has(c.capability) {
 			kept = append(kept, member(c.capability, object()))

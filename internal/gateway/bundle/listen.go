@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/delay"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
@@ -31,21 +32,21 @@ func (c change) method() string { return "notifications/" + c.capability + "/lis
 // option is its name in subscriptions/listen.
 func (c change) option() string { return c.capability + "ListChanged" }
 
-func askedChanges(params mcp.Object) []change {
-	asked := mcp.At(params.Get("notifications"))
+func askedChanges(params rawjson.Object) []change {
+	asked := rawjson.At(params.Get("notifications"))
 	return slices.DeleteFunc(slices.Clone(allChanges), func(c change) bool { return string(asked.Get(c.option())) != "true" })
 }
 
-func subscription(changes []change) mcp.Object {
-	var options mcp.Object
+func subscription(changes []change) rawjson.Object {
+	var options rawjson.Object
 	for _, c := range changes {
 		options = append(options, member(c.option(), []byte("true")))
 	}
-	return mcp.Object{member("notifications", options.Encode())}
+	return rawjson.Object{member("notifications", options.Encode())}
 }
 
 // notify sends a notification of the client's GET or subscription.
-func (r *request) notify(method string, params mcp.Object) {
+func (r *request) notify(method string, params rawjson.Object) {
 	if r.Stateless() {
 		params = withMeta(params, member(mcp.MetaSubscription, r.Message.ID))
 	}
@@ -141,7 +142,7 @@ func (r *request) watch(ctx context.Context, part *session.Session, changes []ch
 				missed = missed || time.Since(began) >= patience/2
 				catchUp()
 			}
-			hear := func(message mcp.Object) {
+			hear := func(message rawjson.Object) {
 				catchUp()
 				method, _ := message.String("method")
 				if i := slices.IndexFunc(changes, func(c change) bool { return c.method() == method }); i >= 0 {
@@ -160,7 +161,7 @@ func (r *request) watch(ctx context.Context, part *session.Session, changes []ch
 				}
 				return got
 			}
-			told := slices.DeleteFunc(slices.Clone(changes), func(c change) bool { return !mcp.At(l.Capabilities, c.capability).Has("listChanged") })
+			told := slices.DeleteFunc(slices.Clone(changes), func(c change) bool { return !rawjson.At(l.Capabilities, c.capability).Has("listChanged") })
 			if useless = len(told) == 0; useless || !worthAsking(r.host(), part, methodListen) {
 				return new(reply)
 			}

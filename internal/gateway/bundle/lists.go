@@ -7,10 +7,11 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/relay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 const (
@@ -39,7 +40,7 @@ var (
 type entry struct {
 	part   *session.Session
 	name   string
-	fields mcp.Object
+	fields rawjson.Object
 }
 
 // fetch returns all pages of a member's list, or else the reply that it failed on.
@@ -50,15 +51,15 @@ func (r *request) fetch(ctx context.Context, part *session.Session, of *listing)
 			whole = true
 			return new(reply)
 		}
-		var params mcp.Object
+		var params rawjson.Object
 		for page, size := 0, 0; page < maxPages; page++ {
-			got = r.ask(ctx, part, l, of.method, params, func(m mcp.Object) { r.decline(ctx, part, l, m) })
-			list, err := mcp.ParseArray(got.result.Get(of.key))
+			got = r.ask(ctx, part, l, of.method, params, func(m rawjson.Object) { r.decline(ctx, part, l, m) })
+			list, err := rawjson.ParseArray(got.result.Get(of.key))
 			if size += len(got.result.Get(of.key)); err != nil || size > r.Limits.ReplyBytes {
 				break
 			}
 			for _, raw := range list {
-				fields := mcp.At(raw)
+				fields := rawjson.At(raw)
 				if name, _ := fields.String(of.name); name != "" && fields.Unambiguous(of.name) == nil {
 					entries = append(entries, entry{part, name, fields})
 				}
@@ -67,7 +68,7 @@ func (r *request) fetch(ctx context.Context, part *session.Session, of *listing)
 				whole = true
 				break
 			}
-			params = mcp.Object{member("cursor", got.result.Get("nextCursor"))}
+			params = rawjson.Object{member("cursor", got.result.Get("nextCursor"))}
 		}
 		return got
 	})
@@ -121,7 +122,7 @@ func (r *request) list(ctx context.Context, of *listing) {
 	}
 	doubted := map[*session.Session]bool{}
 	for _, e := range entries {
-		if claim(e); of == tools && !doubted[e.part] && policy.MayBeShortened(exposed(e)) {
+		if claim(e); of == tools && !doubted[e.part] && model.MayBeShortened(exposed(e)) {
 			doubted[e.part] = true
 			for _, name := range r.knownTools(ctx, e.part) {
 				claim(entry{part: e.part, name: name})
@@ -132,10 +133,10 @@ func (r *request) list(ctx context.Context, of *listing) {
 	for _, e := range entries {
 		if name := exposed(e); len(claims[name]) == 1 {
 			delete(claims, name)
-			list = append(list, e.fields.With(of.name, mcp.Quote(name)).Without("execution").Encode())
+			list = append(list, e.fields.With(of.name, rawjson.Quote(name)).Without("execution").Encode())
 		}
 	}
-	result := mcp.Object{member(of.key, mcp.EncodeArray(list))}
+	result := rawjson.Object{member(of.key, rawjson.EncodeArray(list))}
 	if missing != nil {
 		r.Log.Warn("a bundle's list leaves servers out", "host", r.sess.Host, "bundle", r.bundle.Name, "method", of.method, "servers", missing)
 		names, _ := json.Marshal(missing) // valid names

@@ -21,9 +21,10 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/demo/sample"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/redistest"
@@ -31,12 +32,12 @@ import (
 
 func TestEveryPairingOfRevisions(t *testing.T) {
 	eachPairing(t, func(t *testing.T, f *fixture, revision, _ string) {
-		f.grant("wiki", policy.Low)
-		f.Put(&policy.ToolOverride{Host: "acme", Server: "wiki", Tool: "get_secret", Disabled: true})
+		f.grant("wiki", model.Low)
+		f.Put(&model.ToolOverride{Host: "acme", Server: "wiki", Tool: "get_secret", Disabled: true})
 		f.wiki.MCP.AddResourceTemplate(&sdk.ResourceTemplate{Name: "page", URITemplate: "wiki://pages/{name}"}, func(_ context.Context, r *sdk.ReadResourceRequest) (*sdk.ReadResourceResult, error) {
 			return &sdk.ReadResourceResult{Contents: []*sdk.ResourceContents{{URI: r.Params.URI, Text: "a page"}}}, nil
 		})
-		c := connect(t, f.GatewayURL, f.token(policy.Medium), revision, nil)
+		c := connect(t, f.GatewayURL, f.token(model.Medium), revision, nil)
 		for tool, outcome := range map[string]string{
 			"tracker_get_secret": allowed, "wiki_get_secret": "tool_disabled", "wiki_get_issue": allowed,
 			"tracker_create_issue": allowed, "wiki_create_issue": "trust_too_low", "tracker_delete_repo": "trust_too_low",
@@ -46,7 +47,7 @@ func TestEveryPairingOfRevisions(t *testing.T) {
 		}
 		wantTools(t, c, "tracker_create_issue", "tracker_get_issue", "tracker_get_secret", "tracker_list_issues", "tracker_merge_pull_request", "wiki_get_issue", "wiki_list_issues")
 		records := f.Audit("event=call&server=wiki&tool=get_issue")
-		if len(records) != 1 || records[0].Bundle != "work" || records[0].EffectiveTrust != policy.Low || records[0].Grant != "alice" {
+		if len(records) != 1 || records[0].Bundle != "work" || records[0].EffectiveTrust != model.Low || records[0].Grant != "alice" {
 			t.Errorf("the audit log has %+v", records)
 		}
 
@@ -72,7 +73,7 @@ func TestEveryPairingOfRevisions(t *testing.T) {
 		_, err := c.Complete(t.Context(), &sdk.CompleteParams{Ref: &sdk.CompleteReference{Type: "ref/prompt", Name: "wiki_triage"}, Argument: sdk.CompleteParamsArgument{Name: "a"}})
 		must(t, err)
 
-		f.SetGrant("alice", policy.Grant{AllowedEffects: []policy.Effect{policy.Write}})
+		f.SetGrant("alice", model.Grant{AllowedEffects: []model.Effect{model.Write}})
 		f.ran("", "side_effect_not_allowed", getPrompt)
 		f.ran("", "resource_unknown", read(sample.ResourceURI))
 	})
@@ -90,7 +91,7 @@ func TestProgressCancellationAndChanges(t *testing.T) {
 			}
 			return nil, context.Canceled
 		})
-		c := connect(t, f.GatewayURL, f.token(policy.Low), revision, &sdk.ClientOptions{
+		c := connect(t, f.GatewayURL, f.token(model.Low), revision, &sdk.ClientOptions{
 			ProgressNotificationHandler: func(_ context.Context, r *sdk.ProgressNotificationClientRequest) { progress <- r.Params.Message },
 			ToolListChangedHandler:      func(context.Context, *sdk.ToolListChangedRequest) { changed <- true },
 		})
@@ -139,7 +140,7 @@ func TestElicitationIsBridgedWithinAGeneration(t *testing.T) {
 			}
 			return say(answer.Action)
 		})
-		c := connect(t, f.GatewayURL, f.token(policy.Low), revision, &sdk.ClientOptions{
+		c := connect(t, f.GatewayURL, f.token(model.Low), revision, &sdk.ClientOptions{
 			ElicitationHandler: func(context.Context, *sdk.ElicitRequest) (*sdk.ElicitResult, error) {
 				return &sdk.ElicitResult{Action: "decline"}, nil
 			},
@@ -159,7 +160,7 @@ func TestBytesAndMirrors(t *testing.T) {
 	f.wiki.MCP.AddTool(&sdk.Tool{Name: "get_echo", InputSchema: schema}, func(_ context.Context, r *sdk.CallToolRequest) (*sdk.CallToolResult, error) {
 		return &sdk.CallToolResult{StructuredContent: r.Params.Arguments, Content: []sdk.Content{&sdk.TextContent{Text: r.Extra.Header.Get("Mcp-Param-Region")}}}, nil
 	})
-	a := f.agent(f.token(policy.Low))
+	a := f.agent(f.token(model.Low))
 	got := a.CallWith("wiki_get_echo", `{"region":"north","n":9007199254740993}`).Text()
 	if !strings.Contains(got, `"n":9007199254740993`) || !strings.Contains(got, `"text":"north"`) || strings.Contains(got, "resultType") {
 		t.Errorf("got %s", got)
@@ -178,7 +179,7 @@ func TestBytesAndMirrors(t *testing.T) {
 func TestOneMemberDoesNotTakeTheOthersWithIt(t *testing.T) {
 	t.Parallel()
 	f := start(t, sessions)
-	c := connect(t, f.GatewayURL, f.token(policy.Low), sessions, nil)
+	c := connect(t, f.GatewayURL, f.token(model.Low), sessions, nil)
 	tracker := []string{"tracker_get_issue", "tracker_get_secret", "tracker_list_issues"}
 	f.ran("wiki_get_issue", allowed, func() string { return call(t, c, "wiki_get_issue", nil) })
 
@@ -215,7 +216,7 @@ func TestAMemberThatComesBackIsAnnounced(t *testing.T) {
 	t.Parallel()
 	f := start(t, sessions)
 	f.wiki.become(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusBadGateway) })
-	a := f.agent(f.token(policy.Low))
+	a := f.agent(f.token(model.Low))
 	stream := a.Do(http.MethodGet, "")
 	daemontest.Eventually(t, "the member has failed", func() bool { return len(f.Audit("event=call&server=wiki&method=server/discover")) > 0 })
 	f.wiki.become(f.wiki.ServeHTTP)
@@ -230,7 +231,7 @@ func TestAMemberThatComesBackIsAnnounced(t *testing.T) {
 func TestAStreamThatEndsEarlyIsResumedAndNotRepeated(t *testing.T) {
 	t.Parallel()
 	f := start(t, sessions)
-	a := f.agent(f.token(policy.Low))
+	a := f.agent(f.token(model.Low))
 	f.want(a, "wiki_get_issue", allowed)
 	var lost atomic.Bool
 	calls := make(chan []byte, 10)
@@ -238,7 +239,7 @@ func TestAStreamThatEndsEarlyIsResumedAndNotRepeated(t *testing.T) {
 		w.Header().Set("Content-Type", mcp.TypeSSE)
 		switch body, _ := io.ReadAll(r.Body); {
 		case bytes.Contains(body, []byte("tools/call")):
-			calls <- mcp.At(body).Get("id")
+			calls <- rawjson.At(body).Get("id")
 			fmt.Fprint(w, "id: first\ndata: \n\n")
 		case r.Header.Get(mcp.HeaderLastEventID) != "first":
 			r.Body = io.NopCloser(bytes.NewReader(body))
@@ -259,13 +260,13 @@ func TestAStreamThatEndsEarlyIsResumedAndNotRepeated(t *testing.T) {
 func TestNamesThatDoNotFit(t *testing.T) {
 	t.Parallel()
 	f := start(t, stateless)
-	b := &policy.Bundle{Servers: []string{"wiki"}}
+	b := &model.Bundle{Servers: []string{"wiki"}}
 	long := "get_" + strings.Repeat("very_", 14) + "long"
 	for _, name := range []string{long, long + "er", "get.page"} {
 		f.wiki.AddTool(name, "", "")
-		f.Put(&policy.ToolOverride{Host: "acme", Server: "wiki", Tool: name, Effect: policy.Read})
+		f.Put(&model.ToolOverride{Host: "acme", Server: "wiki", Tool: name, Effect: model.Read})
 	}
-	c := connect(t, f.GatewayURL, f.token(policy.Low), stateless, nil)
+	c := connect(t, f.GatewayURL, f.token(model.Low), stateless, nil)
 	for _, name := range []string{long, long + "er", "get.page"} {
 		exposed := b.Expose("wiki", name)
 		f.ran("wiki_"+name, allowed, func() string { return call(t, c, exposed, nil) })
@@ -293,7 +294,7 @@ func TestTwoReplicas(t *testing.T) {
 	f.GatewayURL = daemontest.Serve(t, &httputil.ReverseProxy{Rewrite: func(r *httputil.ProxyRequest) {
 		r.Out.URL.Scheme, r.Out.URL.Host = "http", addresses[r.In.Header.Get("X-Replica")]
 	}})
-	f.SetHost(policy.Host{})
+	f.SetHost(model.Host{})
 	began, stopped := make(chan bool, 1), make(chan bool, 1)
 	f.wiki.MCP.AddTool(&sdk.Tool{Name: "get_slowly", InputSchema: map[string]any{"type": "object"}}, func(ctx context.Context, r *sdk.CallToolRequest) (*sdk.CallToolResult, error) {
 		_ = r.Session.NotifyProgress(ctx, &sdk.ProgressNotificationParams{ProgressToken: "p"})
@@ -302,7 +303,7 @@ func TestTwoReplicas(t *testing.T) {
 		stopped <- true
 		return nil, ctx.Err()
 	})
-	a := f.agent(f.token(policy.Low)).With("X-Replica", "a")
+	a := f.agent(f.token(model.Low)).With("X-Replica", "a")
 	a = a.With(mcp.HeaderSession, a.Request("initialize", `{}`).Header.Get(mcp.HeaderSession))
 	b := a.With("X-Replica", "b")
 	f.want(a, "wiki_get_issue", allowed)
@@ -316,7 +317,7 @@ func TestTwoReplicas(t *testing.T) {
 	b.Post(`{"jsonrpc":"2.0","method":"notifications/cancelled","params":{"requestId":1}}`).Want(http.StatusAccepted, allowed)
 	daemontest.Receive(t, stopped)
 
-	bob := f.Token("acme", "work", "bob@example.com", "helper", policy.Low)
+	bob := f.Token("acme", "work", "bob@example.com", "helper", model.Low)
 	f.want(a.With("Authorization", "Bearer "+bob), "tracker_get_issue", "transport_session_unknown")
 	b.Do(http.MethodDelete, "")
 	f.want(a, "wiki_get_issue", "transport_session_unknown")
@@ -327,15 +328,15 @@ func TestPublishedServersOverStdio(t *testing.T) {
 	published := daemontest.PublishedServers(t)
 	f := start(t, stateless, published.Configure)
 	for _, name := range []string{"filesystem", "memory"} {
-		f.Put(&policy.Server{Host: "acme", Name: name, Command: name})
-		f.grant(name, policy.High)
+		f.Put(&model.Server{Host: "acme", Name: name, Command: name})
+		f.grant(name, model.High)
 	}
-	f.Put(&policy.Bundle{Host: "acme", Name: "work", Servers: []string{"filesystem", "memory"}, Prefixes: map[string]string{"filesystem": "fs"}})
+	f.Put(&model.Bundle{Host: "acme", Name: "work", Servers: []string{"filesystem", "memory"}, Prefixes: map[string]string{"filesystem": "fs"}})
 	notes := filepath.Join(published.Dir, "notes.txt")
 	must(t, os.WriteFile(notes, []byte("hello"), 0o600))
 	write := map[string]any{"path": notes, "content": "changed"}
 	for _, revision := range []string{sessions, stateless} {
-		low := connect(t, f.GatewayURL, f.token(policy.Low), revision, nil)
+		low := connect(t, f.GatewayURL, f.token(model.Low), revision, nil)
 		result, err := low.CallTool(t.Context(), &sdk.CallToolParams{Name: "fs_read_text_file", Arguments: map[string]any{"path": notes}})
 		must(t, err)
 		got := []string{result.Content[0].(*sdk.TextContent).Text, call(t, low, "fs_write_file", write), call(t, low, "memory_read_graph", map[string]any{})}
@@ -348,7 +349,7 @@ func TestPublishedServersOverStdio(t *testing.T) {
 		}
 		must(t, low.Close())
 	}
-	got := call(t, connect(t, f.GatewayURL, f.token(policy.High), sessions, nil), "fs_write_file", write)
+	got := call(t, connect(t, f.GatewayURL, f.token(model.High), sessions, nil), "fs_write_file", write)
 	if text, _ := os.ReadFile(notes); got != allowed || string(text) != "changed" {
 		t.Errorf("with high trust: %s, and the file has %q", got, text)
 	}

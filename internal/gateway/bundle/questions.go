@@ -9,6 +9,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
@@ -16,16 +17,16 @@ import (
 )
 
 // passOn gives the client a member's notification or request, if it is bridged.
-func (r *request) passOn(ctx context.Context, part *session.Session, l *link, message mcp.Object) {
+func (r *request) passOn(ctx context.Context, part *session.Session, l *link, message rawjson.Object) {
 	method, _ := message.String("method")
-	params, id := mcp.At(message.Get("params")), message.Get("id")
+	params, id := rawjson.At(message.Get("params")), message.Get("id")
 	kind, _, _ := strings.Cut(method, "/")
 	asks := r.inSession() && r.bridges(l)
 	switch {
 	case message == nil:
 		r.send(nil)
-	case id != nil && asks && mcp.At(r.capabilities).Has(kind):
-		r.send(envelope(member("id", questionID(part, l, id)), member("method", mcp.Quote(method)), member("params", params.Encode())))
+	case id != nil && asks && rawjson.At(r.capabilities).Has(kind):
+		r.send(envelope(member("id", questionID(part, l, id)), member("method", rawjson.Quote(method)), member("params", params.Encode())))
 	case id != nil:
 		r.decline(ctx, part, l, message)
 	case method == methodCancelled && asks:
@@ -37,11 +38,11 @@ func (r *request) passOn(ctx context.Context, part *session.Session, l *link, me
 }
 
 // decline answers a member's request in the client's place, so that it does not wait.
-func (r *request) decline(ctx context.Context, part *session.Session, l *link, message mcp.Object) {
+func (r *request) decline(ctx context.Context, part *session.Session, l *link, message rawjson.Object) {
 	if !message.Has("id") {
 		return
 	}
-	answer := member("error", object(member("code", []byte(strconv.Itoa(mcp.CodeMethodNotFound))), member("message", mcp.Quote("this client cannot be asked that through a bundle"))))
+	answer := member("error", object(member("code", []byte(strconv.Itoa(mcp.CodeMethodNotFound))), member("message", rawjson.Quote("this client cannot be asked that through a bundle"))))
 	if method, _ := message.String("method"); method == "ping" {
 		answer = member("result", object())
 	}
@@ -51,7 +52,7 @@ func (r *request) decline(ctx context.Context, part *session.Session, l *link, m
 // questionID keeps apart the ids of the members' requests, and of one member's
 // transport sessions, since each counts from the start.
 func questionID(part *session.Session, l *link, id jsontext.Value) jsontext.Value {
-	return mcp.Quote(part.Server + " " + l.mark() + " " + string(id))
+	return rawjson.Quote(part.Server + " " + l.mark() + " " + string(id))
 }
 
 func (l *link) mark() string { return store.Digest(l.Session)[:8] }
@@ -59,7 +60,7 @@ func (l *link) mark() string { return store.Digest(l.Session)[:8] }
 // passAnswer takes the client's answer to the member that asked. The checkpoint
 // knows whether it did.
 func (r *request) passAnswer() {
-	ctx, message := r.R.Context(), mcp.At(r.Body)
+	ctx, message := r.R.Context(), rawjson.At(r.Body)
 	id, _ := message.String("id")
 	server, rest, _ := strings.Cut(id, " ")
 	mark, own, _ := strings.Cut(rest, " ")

@@ -8,11 +8,13 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/relay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // The reasons for refusing a request that belongs to no one member.
@@ -22,7 +24,7 @@ const (
 )
 
 // forward sends the client's request to a member, with other parameters, and answers.
-func (r *request) forward(ctx context.Context, part *session.Session, params mcp.Object) {
+func (r *request) forward(ctx context.Context, part *session.Session, params rawjson.Object) {
 	if !hasGrant(r.host(), part) {
 		// The checkpoint would refuse the handshake. It is the call that belongs on record.
 		r.passReply(ctx, part, r.ask(ctx, part, new(link), r.Message.Method, params, nil))
@@ -30,15 +32,15 @@ func (r *request) forward(ctx context.Context, part *session.Session, params mcp
 	}
 	r.passReply(ctx, part, r.over(ctx, part, func(l *link) *reply {
 		if r.Message.Method == "completion/complete" && !l.offers("completions") {
-			return &reply{result: mcp.At([]byte(`{"completion":{"values":[]}}`))}
+			return &reply{result: rawjson.At([]byte(`{"completion":{"values":[]}}`))}
 		}
-		return r.ask(ctx, part, l, r.Message.Method, params, func(m mcp.Object) { r.passOn(ctx, part, l, m) })
+		return r.ask(ctx, part, l, r.Message.Method, params, func(m rawjson.Object) { r.passOn(ctx, part, l, m) })
 	}))
 }
 
 func (r *request) callNamed(ctx context.Context, of *listing) {
 	if part, name := r.findNamed(ctx, of, r.Message.Name); part != nil {
-		r.forward(ctx, part, r.params.With("name", mcp.Quote(name)))
+		r.forward(ctx, part, r.params.With("name", rawjson.Quote(name)))
 	}
 }
 
@@ -59,7 +61,7 @@ func (r *request) findNamed(ctx context.Context, of *listing, exposed string) (*
 		r.reject(enforce.NotInBundle, enforce.NotInBundleSentence)
 		return nil, ""
 	}
-	if !policy.MayBeShortened(exposed) {
+	if !model.MayBeShortened(exposed) {
 		return part, name
 	}
 	var names []string
@@ -159,16 +161,16 @@ var expression = regexp.MustCompile(`\{[^{}]*\}`)
 
 // fitsTemplate lets each expression of a URI template stand for any text.
 func fitsTemplate(template, uri string) bool {
-	return policy.Match(expression.ReplaceAllString(template, "*"), uri)
+	return model.Match(expression.ReplaceAllString(template, "*"), uri)
 }
 
 func (r *request) complete(ctx context.Context) {
-	ref := mcp.At(r.params.Get("ref"))
+	ref := rawjson.At(r.params.Get("ref"))
 	var part *session.Session
 	if exposed, _ := ref.String("name"); exposed != "" {
 		var name string
 		part, name = r.findNamed(ctx, prompts, exposed)
-		ref = ref.With("name", mcp.Quote(name))
+		ref = ref.With("name", rawjson.Quote(name))
 	} else {
 		uri, _ := ref.String("uri")
 		part = r.findResource(ctx, uri)

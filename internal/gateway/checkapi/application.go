@@ -7,7 +7,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/memo"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/pki"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // applications remembers the chains that have been verified, until their first certificate expires.
@@ -22,7 +22,7 @@ type claim struct {
 
 // is reports whether a client's chain is the declared server's own: from its
 // ca_certificates, and with its spiffe_id or else the host name in its url.
-func (a *applications) is(srv *policy.Server, hostname string, chain []*x509.Certificate) bool {
+func (a *applications) is(srv *model.Server, hostname string, chain []*x509.Certificate) bool {
 	if srv.CACertificates == "" || len(chain) == 0 {
 		return false
 	}
@@ -43,7 +43,7 @@ func (a *applications) is(srv *policy.Server, hostname string, chain []*x509.Cer
 }
 
 func (c claim) verify(chain []*x509.Certificate) (paths [][]*x509.Certificate, err error) {
-	authorities, err := policy.ParseCertificates(c.authorities)
+	authorities, err := model.ParseCertificates(c.authorities)
 	if err != nil {
 		return nil, err
 	}

@@ -11,7 +11,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 const hostname, spiffeID = "billing.example.com", "spiffe://example.com/billing"
@@ -63,7 +63,7 @@ func TestAVerifiedChainProvesNothingElse(t *testing.T) {
 			{"behind another leaf", authority, "", hostname, append(otherChain[:1:1], chain...), false},
 			{"no chain", authority, "", hostname, nil, false},
 		} {
-			if got := known.is(&policy.Server{CACertificates: c.authority, SPIFFEID: c.spiffeID}, c.hostname, c.chain); got != c.want {
+			if got := known.is(&model.Server{CACertificates: c.authority, SPIFFEID: c.spiffeID}, c.hostname, c.chain); got != c.want {
 				t.Errorf("%s: got %t", c.name, got)
 			}
 		}
@@ -75,7 +75,7 @@ func TestAVerifiedChainExpiresWithAnyOfItsCertificates(t *testing.T) {
 		for _, id := range []string{"", spiffeID} {
 			for _, lives := range [][2]time.Duration{{time.Hour, time.Minute}, {time.Minute, time.Hour}} {
 				authority, chain := issue(t, lives[0], lives[1])
-				srv, known := &policy.Server{CACertificates: authority, SPIFFEID: id}, new(applications)
+				srv, known := &model.Server{CACertificates: authority, SPIFFEID: id}, new(applications)
 				before := known.is(srv, hostname, chain)
 				time.Sleep(time.Minute + time.Second)
 				if after := known.is(srv, hostname, chain); !before || after {
@@ -88,7 +88,7 @@ func TestAVerifiedChainExpiresWithAnyOfItsCertificates(t *testing.T) {
 
 func BenchmarkApplication(b *testing.B) {
 	authority, chain := issue(b, time.Hour, time.Hour)
-	srv := &policy.Server{CACertificates: authority}
+	srv := &model.Server{CACertificates: authority}
 	for _, name := range []string{"first", "again"} {
 		b.Run(name, func(b *testing.B) {
 			b.ReportAllocs()

@@ -14,11 +14,13 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon/txntoken"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/relay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/possession"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // The paths of the endpoint, and of its metadata.
@@ -75,9 +77,9 @@ type answer struct {
 // Serve handles a request to one of the two paths on a host.
 func (a *API) Serve(w http.ResponseWriter, r *http.Request, host *policy.HostPolicy) {
 	x := &relay.Exchange{Gateway: a.Gateway, W: w, R: r, Host: host}
-	x.Call.Protocol, x.Call.Method, x.Call.WireMethod = policy.Check, policy.MethodCallTool, "check"
+	x.Call.Protocol, x.Call.Method, x.Call.WireMethod = model.Check, mcp.MethodCallTool, "check"
 	defer x.Report()
-	if id := r.Header.Get("X-Request-Id"); id != "" && len(id) <= policy.MaxTextLength {
+	if id := r.Header.Get("X-Request-Id"); id != "" && len(id) <= model.MaxTextLength {
 		w.Header().Set("X-Request-Id", id)
 	}
 	switch {
@@ -138,11 +140,11 @@ func (a *API) evaluate(x *relay.Exchange) {
 
 // read describes the action in call, and returns the server that the application says it is.
 func (e *evaluation) read(body []byte, depth int, call *enforce.Call) (server string, err error) {
-	if mcp.DeeperThan(body, depth) || json.Unmarshal(body, e) != nil || policy.CheckToolName(e.Action.Name) != nil {
+	if mcp.DeeperThan(body, depth) || json.Unmarshal(body, e) != nil || model.CheckToolName(e.Action.Name) != nil {
 		return "", fmt.Errorf("the body must be an AuthZEN evaluation with subject, action.name and resource, each key given once, at most %d levels deep", depth)
 	}
 	call.Tool, call.Arguments = e.Action.Name, e.Action.Arguments
-	arguments, resource := mcp.At(call.Arguments), mcp.At(e.Resource)
+	arguments, resource := rawjson.At(call.Arguments), rawjson.At(e.Resource)
 	if kind := call.Arguments.Kind(); call.Arguments != nil && kind != jsontext.KindBeginObject && kind != jsontext.KindNull {
 		return "", errors.New("action.properties are the call's arguments, and must be an object")
 	}
@@ -160,7 +162,7 @@ func (e *evaluation) read(body []byte, depth int, call *enforce.Call) (server st
 		// Among the arguments, rules see it and an approval covers it alone.
 		call.Arguments = arguments.With("resource", e.Resource).Encode()
 	}
-	if policy.CheckName(server) != nil {
+	if model.CheckName(server) != nil {
 		// Or a token for any other server would do.
 		return "", errors.New(`say which mcpgate_server you are: as the resource {"type": "server", "id": NAME} or, beside another resource, as context.server`)
 	}
@@ -192,15 +194,15 @@ func (e *evaluation) identify(x *relay.Exchange, server string, known *applicati
 	}
 	switch sess := x.Call.Session; {
 	case refusal != nil:
-	case sub.Type != "access_token" && policy.FoldEmail(sub.ID) != sess.Human && sub.ID != sess.Actor():
+	case sub.Type != "access_token" && model.FoldEmail(sub.ID) != sess.Human && sub.ID != sess.Actor():
 		return x.Checkpoint.Reject(&x.Call, enforce.InvalidToken, "subject.id is neither the token's human nor its agent.")
 	case !srv.Exists():
-	case srv.Protocol == policy.Check && srv.CACertificates != "" && !proven:
+	case srv.Protocol == model.Check && srv.CACertificates != "" && !proven:
 		return x.Checkpoint.Reject(&x.Call, enforce.InvalidToken, "only the application may ask about this server. Connect with its client certificate.")
-	case srv.ListsTools() && x.Host.DataRulesFor(new(sess.Subject()), policy.Called{Server: server, Tool: x.Call.Tool}, false) != nil:
+	case srv.ListsTools() && x.Host.DataRulesFor(new(sess.Subject()), model.Called{Server: server, Tool: x.Call.Tool}, false) != nil:
 		// The answer would show the policy to the agent that it restricts.
 		return x.Checkpoint.Reject(&x.Call, policy.MethodNotAllowed, "a data policy governs this tool, so it cannot be checked. Send the call to /mcp/"+server+".")
-	case srv.Protocol == policy.A2A:
+	case srv.Protocol == model.A2A:
 		return x.Checkpoint.Reject(&x.Call, policy.MethodNotAllowed, "a check cannot tell whose task an A2A call is about. Send the call to /a2a/"+server+".")
 	}
 	return refusal

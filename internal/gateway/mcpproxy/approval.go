@@ -7,6 +7,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/relay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
@@ -21,7 +22,7 @@ func (x *exchange) noteCapabilities(ctx context.Context) {
 	if x.msg.Method != "initialize" || x.member != nil {
 		return
 	}
-	opens := mcp.At(x.body, "params", "capabilities", "elicitation").Has("url")
+	opens := rawjson.At(x.body, "params", "capabilities", "elicitation").Has("url")
 	if err := x.Checkpoint.Sessions.SetOpensLinks(ctx, x.Call.Session, opens); err != nil {
 		x.Log.Error("cannot note a client's capabilities", "error", err)
 	}
@@ -45,10 +46,10 @@ func (x *exchange) elicitApproval(r *enforce.Refusal) bool {
 		return true
 	}
 	// A retry is told plainly that the request still waits; asking again would loop.
-	params := mcp.At(x.body, "params")
-	takesInput := x.msg.Method == policy.MethodCallTool || x.msg.Method == policy.MethodGetPrompt || x.msg.Method == policy.MethodReadResource
+	params := rawjson.At(x.body, "params")
+	takesInput := x.msg.Method == mcp.MethodCallTool || x.msg.Method == mcp.MethodGetPrompt || x.msg.Method == mcp.MethodReadResource
 	if !takesInput || params.Has("inputResponses") || params.Has("requestState") ||
-		!mcp.At(params.Get("_meta"), mcp.MetaCapabilities, "elicitation").Has("url") {
+		!rawjson.At(params.Get("_meta"), mcp.MetaCapabilities, "elicitation").Has("url") {
 		return false
 	}
 	type object = map[string]any

@@ -8,6 +8,7 @@ import (
 	"regexp"
 	"time"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/relay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
@@ -92,7 +93,7 @@ func (x *exchange) relayWholeBody(ctx context.Context, resp *http.Response, cont
 	switch isRPC := reply.kind == answer; {
 	case x.transportSession != "" && status == http.StatusNotFound && (!isRPC || !x.stateless()),
 		x.transportSession != "" && status == http.StatusBadRequest && len(body) < 512 && staleSession.Match(body):
-		if x.member != nil && status == http.StatusBadRequest && isRPC && x.isAwaited(mcp.At(body)) && x.Permit.Target.Acts(x.Call.Method) {
+		if x.member != nil && status == http.StatusBadRequest && isRPC && x.isAwaited(rawjson.At(body)) && x.Permit.Target.Acts(x.Call.Method) {
 			x.member.Doubtful = true // it could be a tool's own word about its backend
 			x.fail(x.UpstreamError(string(enforce.UpstreamUnavailable), "it reports a lost session"+relay.MayHaveRun, nil))
 			return

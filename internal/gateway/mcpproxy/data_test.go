@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -21,8 +21,8 @@ func toolResult(data string) string {
 	return `{"content":[{"type":"text","text":` + strconv.Quote(data) + `}],"structuredContent":` + data + `}`
 }
 
-func masking(tools ...string) *policy.DataPolicy {
-	return &policy.DataPolicy{Host: "acme", Name: "bank", Tools: tools, MaskFields: []string{"iban"}}
+func masking(tools ...string) *model.DataPolicy {
+	return &model.DataPolicy{Host: "acme", Name: "bank", Tools: tools, MaskFields: []string{"iban"}}
 }
 
 // heard returns all the messages of a reply.
@@ -40,7 +40,7 @@ func TestRepliesAreFiltered(t *testing.T) {
 	gate, up, alice := scripted(t)
 	bank := masking()
 	bank.ExceptTeams = []string{"payroll"}
-	gate.Put(&policy.Team{Host: "acme", Name: "payroll", Members: []string{"bob@example.com"}}, bank)
+	gate.Put(&model.Team{Host: "acme", Name: "payroll", Members: []string{"bob@example.com"}}, bank)
 	bob := gate.Agent(t, "bob")
 	for method, message := range map[string]func(string) string{
 		"tools/call": func(data string) string { return response(toolResult(data)) },
@@ -68,7 +68,7 @@ func TestRepliesAreFiltered(t *testing.T) {
 
 func TestWhatCannotBeFilteredIsWithheld(t *testing.T) {
 	gate, up, alice := scripted(t)
-	gate.Put(&policy.DataPolicy{Host: "acme", Name: "cap", Rows: "rows", MaxRows: 1})
+	gate.Put(&model.DataPolicy{Host: "acme", Name: "cap", Rows: "rows", MaxRows: 1})
 	for _, message := range []string{
 		response(toolResult(account)),
 		response(`{"structuredContent":{"rows":[NaN,"DE-SECRET"]}}`),
@@ -165,11 +165,11 @@ func TestIDStaysTakenUntilItsOwnAnswer(t *testing.T) {
 func TestForcedArguments(t *testing.T) {
 	gate, up, alice := scripted(t)
 	up.SetTools(`[{"name":"create_issue","inputSchema":{"properties":{"dept":{"x-mcp-header":"Dept"}}}}]`)
-	gate.SetServer(policy.Server{ExtraMethods: map[string]policy.Effect{"acme/query": policy.Read}})
+	gate.SetServer(model.Server{ExtraMethods: map[string]model.Effect{"acme/query": model.Read}})
 	gate.Put(
-		&policy.Entity{Host: "acme", Name: "alice", Type: "Human", EntityID: "alice@example.com", Attributes: `{"dept":42}`},
-		&policy.DataPolicy{Host: "acme", Name: "own", ForceArguments: map[string]string{"dept": "principal.dept"}, AuditArguments: []string{"dept", "n"}},
-		&policy.Rule{Host: "acme", Name: "sees", Tools: []string{"*"}, Cedar: `forbid (principal, action, resource) unless { context.arguments.dept == 42 };`},
+		&model.Entity{Host: "acme", Name: "alice", Type: "Human", EntityID: "alice@example.com", Attributes: `{"dept":42}`},
+		&model.DataPolicy{Host: "acme", Name: "own", ForceArguments: map[string]string{"dept": "principal.dept"}, AuditArguments: []string{"dept", "n"}},
+		&model.Rule{Host: "acme", Name: "sees", Tools: []string{"*"}, Cedar: `forbid (principal, action, resource) unless { context.arguments.dept == 42 };`},
 	)
 	bob := gate.Agent(t, "bob")
 	for method, tc := range map[string][2]string{

@@ -12,9 +12,9 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/relay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
 // messageKind is what a message from a server turned out to be.
@@ -51,7 +51,7 @@ func (x *exchange) filter(ctx context.Context, data []byte) (filtered, error) {
 		return filtered{data: data}, nil
 	}
 	reply, err := x.filterMessage(ctx, data)
-	if reply.kind == answer && x.ticket != "" && x.isAwaited(mcp.At(data)) {
+	if reply.kind == answer && x.ticket != "" && x.isAwaited(rawjson.At(data)) {
 		x.sawAnswer()
 	}
 	if err == nil && reply.data != nil {
@@ -64,7 +64,7 @@ func (x *exchange) filter(ctx context.Context, data []byte) (filtered, error) {
 }
 
 func (x *exchange) filterMessage(ctx context.Context, data []byte) (filtered, error) {
-	message, err := mcp.ParseObject(data)
+	message, err := rawjson.ParseObject(data)
 	if err == nil {
 		err = message.Unambiguous("method", "result")
 	}
@@ -77,7 +77,7 @@ func (x *exchange) filterMessage(ctx context.Context, data []byte) (filtered, er
 		return filtered{kind: answer}, errStray
 	case err == nil && hasResult:
 		reply := filtered{kind: answer, data: data, ending: audit.OK}
-		parsed := mcp.Split(message.Get("result"))
+		parsed := rawjson.Split(message.Get("result"))
 		if string(parsed.Get("isError")) == "true" {
 			reply.ending = audit.ToolError
 		}
@@ -107,21 +107,21 @@ func (x *exchange) filterMessage(ctx context.Context, data []byte) (filtered, er
 
 // showsNotification drops news of what the caller has lost access to since it
 // subscribed, or never owned.
-func (x *exchange) showsNotification(ctx context.Context, method string, message mcp.Object) bool {
+func (x *exchange) showsNotification(ctx context.Context, method string, message rawjson.Object) bool {
 	switch method {
 	case "notifications/tools/list_changed":
 		x.Permit.SawToolsChange()
 	case "notifications/resources/updated":
-		uri, _ := mcp.Split(message.Get("params")).String("uri")
-		return x.Permit.View().MayRead(policy.MethodReadResource, uri)
+		uri, _ := rawjson.Split(message.Get("params")).String("uri")
+		return x.Permit.View().MayRead(mcp.MethodReadResource, uri)
 	case "notifications/tasks", "notifications/tasks/status":
-		id, _ := mcp.Split(message.Get("params")).String("taskId")
+		id, _ := rawjson.Split(message.Get("params")).String("taskId")
 		if asked := strings.HasPrefix(x.msg.Method, "tasks/") && id == x.msg.Name; !asked && x.confined() && x.Permit.Target.Acts(x.Permit.Origin().Method) {
 			// Another call's task would be filtered as this call is.
-			return x.msg.Method == policy.MethodCallTool && x.Permit.TaskIsNew(ctx, id)
+			return x.msg.Method == mcp.MethodCallTool && x.Permit.TaskIsNew(ctx, id)
 		}
 		// A task can report on the stream that starts it, before its id is known here.
-		return x.Permit.SeesTask(ctx, id) || x.msg.Method == policy.MethodCallTool && x.Permit.TaskIsNew(ctx, id)
+		return x.Permit.SeesTask(ctx, id) || x.msg.Method == mcp.MethodCallTool && x.Permit.TaskIsNew(ctx, id)
 	}
 	return true
 }
@@ -131,7 +131,7 @@ func (x *exchange) showsNotification(ctx context.Context, method string, message
 // Lists are known by their shape as well as by the request. Some servers route
 // an answer by its id alone, so a client that gives two requests one id could
 // have a list delivered as the answer to a ping.
-func (x *exchange) filterResult(ctx context.Context, result mcp.Object) (jsontext.Value, error) {
+func (x *exchange) filterResult(ctx context.Context, result rawjson.Object) (jsontext.Value, error) {
 	asked := listKeys[x.Permit.Origin().Method]
 	if asked != "" && result.Get(asked) == nil {
 		return nil, fmt.Errorf("the list has no %q", asked)
@@ -142,7 +142,7 @@ func (x *exchange) filterResult(ctx context.Context, result mcp.Object) (jsontex
 	if err := x.noteTask(ctx, result); err != nil {
 		return nil, err
 	}
-	if x.Permit.Origin().Method == policy.MethodReadResource && result.Has("contents") {
+	if x.Permit.Origin().Method == mcp.MethodReadResource && result.Has("contents") {
 		return x.filterContents(result), nil
 	}
 	if asked == "" && (result.Has("content") || result.Has("contents")) {
@@ -173,8 +173,8 @@ func (x *exchange) filterResult(ctx context.Context, result mcp.Object) (jsontex
 // noteTask records the owner of a task that a result announces, before the
 // client can ask about it. Only a tool call starts one: other results may
 // mention, or merely echo, the id of someone else's.
-func (x *exchange) noteTask(ctx context.Context, result mcp.Object) error {
-	if x.Permit.Origin().Method != policy.MethodCallTool {
+func (x *exchange) noteTask(ctx context.Context, result rawjson.Object) error {
+	if x.Permit.Origin().Method != mcp.MethodCallTool {
 		return nil
 	}
 	task := result // as in the tasks extension of 2026-07-28
@@ -182,7 +182,7 @@ func (x *exchange) noteTask(ctx context.Context, result mcp.Object) error {
 		if !result.Has("task") {
 			return nil
 		}
-		task = mcp.Split(result.Get("task")) // as in 2025-11-25
+		task = rawjson.Split(result.Get("task")) // as in 2025-11-25
 	}
 	id, ok := task.String("taskId")
 	if !ok || slices.Contains(x.msg.Tasks, id) {

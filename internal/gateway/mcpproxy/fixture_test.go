@@ -6,7 +6,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -20,8 +20,8 @@ const (
 
 var (
 	revisions = []string{"2025-03-26", "2025-06-18", legacy, modern}
-	readOnly  = policy.Grant{AllowedEffects: []policy.Effect{policy.Read}}
-	writeOnly = policy.Grant{AllowedEffects: []policy.Effect{policy.Write}}
+	readOnly  = model.Grant{AllowedEffects: []model.Effect{model.Read}}
+	writeOnly = model.Grant{AllowedEffects: []model.Effect{model.Write}}
 
 	// framings are the two ways in which a server can send a message.
 	framings = map[string]func(x *daemontest.Exchange, message string){

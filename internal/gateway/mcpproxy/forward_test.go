@@ -9,7 +9,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/demo/sample"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -86,7 +86,7 @@ func TestStatusesThatClientsActOnPass(t *testing.T) {
 
 func TestSilentServers(t *testing.T) {
 	gate, up, alice := scripted(t)
-	gate.SetServer(policy.Server{Timeout: "200ms"})
+	gate.SetServer(model.Server{Timeout: "200ms"})
 	for _, begin := range []func(*daemontest.Exchange){
 		func(*daemontest.Exchange) {},
 		func(x *daemontest.Exchange) { x.Stream("id: 1\ndata: " + progress + "\n\n") },
@@ -118,7 +118,7 @@ func TestDeadServer(t *testing.T) {
 	alice.Do("GET", "").Want(502, "upstream_unavailable")
 	alice.Call("delete_repo").Want(200, "side_effect_not_allowed") // by the stored catalogue
 
-	if warnings := gate.SetServer(policy.Server{URL: server.URL + "/moved"}); len(warnings) == 0 {
+	if warnings := gate.SetServer(model.Server{URL: server.URL + "/moved"}); len(warnings) == 0 {
 		t.Error("no warning about a server that is down")
 	}
 	wantFailure(t, alice.Call("get_issue"), mcp.CodeUpstreamFailed, "upstream_unavailable", "tools cannot be listed")

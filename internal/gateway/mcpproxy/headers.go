@@ -7,6 +7,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 )
 
@@ -42,7 +43,7 @@ func (x *exchange) upstreamHeader() http.Header {
 	}
 	// A bundle's client may speak a revision without these.
 	if x.member != nil && x.stateless() && x.Permit.Tool() != nil {
-		mirrorArguments(header, mcp.At([]byte(x.Permit.Tool().Text), "inputSchema"), mcp.At(x.msg.Arguments))
+		mirrorArguments(header, rawjson.At([]byte(x.Permit.Tool().Text), "inputSchema"), rawjson.At(x.msg.Arguments))
 	}
 	return header
 }
@@ -72,7 +73,7 @@ func (x *exchange) mirrorForced(header http.Header) {
 		for name := range strings.SplitSeq(path, ".") {
 			property = append(property, "properties", name)
 		}
-		name, ok := mcp.At([]byte(x.Permit.Tool().Text), property...).String("x-mcp-header")
+		name, ok := rawjson.At([]byte(x.Permit.Tool().Text), property...).String("x-mcp-header")
 		if !ok {
 			continue
 		}
@@ -84,11 +85,11 @@ func (x *exchange) mirrorForced(header http.Header) {
 }
 
 // mirrorArguments sets the Mcp-Param-* headers that a tool's schema asks for.
-func mirrorArguments(header http.Header, schema, arguments mcp.Object) {
-	for _, property := range mcp.At(schema.Get("properties")) {
-		inner, value := mcp.At(property.Value), arguments.Get(property.Name)
+func mirrorArguments(header http.Header, schema, arguments rawjson.Object) {
+	for _, property := range rawjson.At(schema.Get("properties")) {
+		inner, value := rawjson.At(property.Value), arguments.Get(property.Name)
 		if value.Kind() == jsontext.KindBeginObject {
-			mirrorArguments(header, inner, mcp.At(value))
+			mirrorArguments(header, inner, rawjson.At(value))
 		} else if name, ok := inner.String("x-mcp-header"); ok && arguments.Has(property.Name) {
 			header.Set(mcp.HeaderParamPrefix+name, mirrored(value))
 		}

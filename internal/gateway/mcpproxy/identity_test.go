@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -15,13 +15,13 @@ func TestTokensWorkForOneHostAndServer(t *testing.T) {
 	gate, up, alice := scripted(t)
 	other, otherUp := strings.Replace(gate.GatewayURL, "127.0.0.1", "localhost", 1), daemontest.StartScripted(t)
 	gate.Put(
-		&policy.Server{Host: "acme", Name: "wiki", URL: up.URL},
-		&policy.Grant{Host: "acme", Server: "wiki", Name: "alice", Human: "alice@example.com", MaxTrust: policy.High},
-		&policy.Host{Name: "globex", URL: other},
-		&policy.Server{Host: "globex", Name: "tracker", URL: otherUp.URL},
-		&policy.Grant{Host: "globex", Server: "tracker", Name: "alice", Human: "alice@example.com", MaxTrust: policy.Low},
+		&model.Server{Host: "acme", Name: "wiki", URL: up.URL},
+		&model.Grant{Host: "acme", Server: "wiki", Name: "alice", Human: "alice@example.com", MaxTrust: model.High},
+		&model.Host{Name: "globex", URL: other},
+		&model.Server{Host: "globex", Name: "tracker", URL: otherUp.URL},
+		&model.Grant{Host: "globex", Server: "tracker", Name: "alice", Human: "alice@example.com", MaxTrust: model.Low},
 	)
-	otherToken := gate.Token("globex", "tracker", "alice@example.com", "helper", policy.High)
+	otherToken := gate.Token("globex", "tracker", "alice@example.com", "helper", model.High)
 	for _, tc := range []struct {
 		url, token, tool string
 		status           int
@@ -69,7 +69,7 @@ func TestChallenge(t *testing.T) {
 func TestOrigins(t *testing.T) {
 	gate, up, alice := scripted(t)
 	const app = "https://app.example.com"
-	gate.SetHost(policy.Host{AllowedOrigins: []string{app}})
+	gate.SetHost(model.Host{AllowedOrigins: []string{app}})
 	for _, origin := range []string{"https://other.example.com", app + ".example.net", "null"} {
 		page := alice.With("Origin", origin)
 		page.Do("OPTIONS", "").Want(403, "origin_not_allowed")
@@ -109,7 +109,7 @@ func TestOnlyMCPHeadersCross(t *testing.T) {
 	alice.URL += "?access_token=private"
 	for _, credential := range []string{"", "Bearer shared-credential"} {
 		if credential != "" {
-			gate.SetServer(policy.Server{Headers: map[string]policy.Secret{"authorization": policy.Secret(credential)}})
+			gate.SetServer(model.Server{Headers: map[string]model.Secret{"authorization": model.Secret(credential)}})
 		}
 		reply := alice.Call("get_issue").Want(200, allowed)
 		got := up.WantReceived(t, 1)[0].R
@@ -122,7 +122,7 @@ func TestOnlyMCPHeadersCross(t *testing.T) {
 func TestTheSharedCredentialStaysSecret(t *testing.T) {
 	gate, up, alice := scripted(t)
 	const secret = "shared-credential"
-	gate.SetServer(policy.Server{Headers: map[string]policy.Secret{"Authorization": "Bearer " + secret}})
+	gate.SetServer(model.Server{Headers: map[string]model.Secret{"Authorization": "Bearer " + secret}})
 	const rpcError = `{"jsonrpc":"2.0","id":1,"error":{"code":1,"message":"bad key ` + secret + `"}}`
 	for name, script := range map[string]func(*daemontest.Exchange){
 		"400":          func(x *daemontest.Exchange) { x.Write(400, "text/plain", "bad header: Bearer "+secret) },

@@ -8,7 +8,6 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/relay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
 // A result that policy has no need to read goes to the client as it comes, so it
@@ -30,7 +29,7 @@ var (
 func (x *exchange) mayFlow() bool {
 	origin := x.Permit.Origin().Method
 	return x.member == nil && x.awaitedID() != nil && x.Ending == "" && listKeys[origin] == "" && !x.Host.HasDataPolicies() && !x.Permit.FiltersData() &&
-		(origin != policy.MethodReadResource || x.deniedResources() == nil)
+		(origin != mcp.MethodReadResource || x.deniedResources() == nil)
 }
 
 // flow is one message on its way from the server.

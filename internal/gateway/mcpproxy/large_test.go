@@ -16,7 +16,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -127,7 +127,7 @@ func TestALargeResultIsBrokenOffWhenItMayNotGoOn(t *testing.T) {
 		for _, f := range partFramings {
 			t.Run(name+" "+f.contentType+f.query, func(t *testing.T) {
 				gate, up, alice := scripted(t, func(c *daemon.Config) { c.MaxReplySize = 17 << 20 })
-				gate.SetGrant("alice", policy.Grant{DenyTools: []string{"delete_repo"}})
+				gate.SetGrant("alice", model.Grant{DenyTools: []string{"delete_repo"}})
 				text, err := f.inTwoParts(t, up, alice, beginning, tc.rest, func() {
 					if tc.meanwhile != nil {
 						tc.meanwhile(gate)
@@ -149,7 +149,7 @@ func TestALargeResultIsBrokenOffWhenItMayNotGoOn(t *testing.T) {
 
 func TestWhatPolicyReadsIsFilteredAtAnySize(t *testing.T) {
 	gate, up, alice := scripted(t)
-	gate.SetGrant("alice", policy.Grant{DenyTools: []string{"delete_repo"}, DenyResources: []string{"m://secret"}})
+	gate.SetGrant("alice", model.Grant{DenyTools: []string{"delete_repo"}, DenyResources: []string{"m://secret"}})
 	check := func(method, sent, want string) {
 		t.Helper()
 		for name, send := range framings {

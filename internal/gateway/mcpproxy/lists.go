@@ -11,8 +11,9 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
 )
 
 // listKeys says where in its result each listing method has its list.
@@ -27,9 +28,9 @@ var listKeys = map[string]string{
 // listedItems gives, for a list of resources or prompts, the method that uses
 // an entry and the member that names it.
 var listedItems = map[string]mcp.Item{
-	"prompts":           {Method: policy.MethodGetPrompt, Name: "name"},
-	"resources":         {Method: policy.MethodReadResource, Name: "uri"},
-	"resourceTemplates": {Method: policy.MethodReadResource, Name: "uriTemplate"},
+	"prompts":           {Method: mcp.MethodGetPrompt, Name: "name"},
+	"resources":         {Method: mcp.MethodReadResource, Name: "uri"},
+	"resourceTemplates": {Method: mcp.MethodReadResource, Name: "uriTemplate"},
 }
 
 var listNames = slices.Sorted(maps.Values(listKeys))
@@ -44,10 +45,10 @@ const maxListTTL = 5000
 // filterList returns the entries of result[key] that the caller may see, or
 // nil for a list that is the same for everyone. nextCursor is left alone, even
 // where a page ends up empty.
-func (x *exchange) filterList(ctx context.Context, key string, result mcp.Object) (jsontext.Value, error) {
+func (x *exchange) filterList(ctx context.Context, key string, result rawjson.Object) (jsontext.Value, error) {
 	view := x.Permit.View()
 	if key == "tools" {
-		entries, tools, err := mcp.ParseTools(result.Get(key))
+		entries, tools, err := classify.ParseTools(result.Get(key))
 		if err != nil {
 			return nil, err
 		}
@@ -63,7 +64,7 @@ func (x *exchange) filterList(ctx context.Context, key string, result mcp.Object
 			entry := entries[i]
 			// A client would reject a filtered result that no longer fits the schema.
 			if view.Reshapes(tool) {
-				entry, reshaped = mcp.Split(entry).Without("outputSchema").Encode(), true
+				entry, reshaped = rawjson.Split(entry).Without("outputSchema").Encode(), true
 			}
 			if x.Permit.Target.SignTools {
 				statement, err := view.Statement(ctx, tool)
@@ -71,8 +72,8 @@ func (x *exchange) filterList(ctx context.Context, key string, result mcp.Object
 					x.Log.Error("cannot sign a tool's statement", "error", err)
 					return nil, errors.New("the gateway cannot sign its tools")
 				}
-				members := mcp.Split(entry)
-				meta := mcp.Split(members.Get("_meta")).Without(statementKey).With(statementKey, jsontext.Value(`"`+statement+`"`))
+				members := rawjson.Split(entry)
+				meta := rawjson.Split(members.Get("_meta")).Without(statementKey).With(statementKey, jsontext.Value(`"`+statement+`"`))
 				entry, reshaped = members.With("_meta", meta.Encode()).Encode(), true
 			}
 			kept = append(kept, entry)
@@ -80,16 +81,16 @@ func (x *exchange) filterList(ctx context.Context, key string, result mcp.Object
 		if view.ListsAll() && len(kept) == len(entries) && !reshaped {
 			return nil, nil
 		}
-		return mcp.EncodeArray(kept), nil
+		return rawjson.EncodeArray(kept), nil
 	}
 
-	entries, isList := mcp.SplitArray(result.Get(key))
+	entries, isList := rawjson.SplitArray(result.Get(key))
 	switch {
 	case !isList && result.Has(key):
 		return nil, fmt.Errorf("its %q is not a list", key)
 	case key == "tasks":
 		entries = keep(entries, func(i int) bool {
-			task := mcp.Split(entries[i])
+			task := rawjson.Split(entries[i])
 			id, ok := task.String("taskId")
 			return ok && task.Unambiguous("taskId") == nil && x.Permit.SeesTask(ctx, id)
 		})
@@ -98,24 +99,24 @@ func (x *exchange) filterList(ctx context.Context, key string, result mcp.Object
 	default:
 		named := listedItems[key]
 		entries = keep(entries, func(i int) bool {
-			entry := mcp.Split(entries[i])
+			entry := rawjson.Split(entries[i])
 			name, _ := entry.String(named.Name)
 			return entry.Unambiguous(named.Name) == nil && view.MayRead(named.Method, name)
 		})
 	}
-	return mcp.EncodeArray(entries), nil
+	return rawjson.EncodeArray(entries), nil
 }
 
 // filterContents returns the result of a read, or nil if it is the same for
 // everyone. Reading a folder may bring resources that are denied by name.
-func (x *exchange) filterContents(result mcp.Object) jsontext.Value {
+func (x *exchange) filterContents(result rawjson.Object) jsontext.Value {
 	denied := x.deniedResources()
 	if denied == nil && !x.Host.HasDataPolicies() {
 		return nil
 	}
-	if entries, isList := mcp.SplitArray(result.Get("contents")); denied != nil && isList {
-		result = result.With("contents", mcp.EncodeArray(keep(entries, func(i int) bool {
-			uri, _ := mcp.Split(entries[i]).String("uri")
+	if entries, isList := rawjson.SplitArray(result.Get("contents")); denied != nil && isList {
+		result = result.With("contents", rawjson.EncodeArray(keep(entries, func(i int) bool {
+			uri, _ := rawjson.Split(entries[i]).String("uri")
 			return !denied(uri)
 		})))
 	}
@@ -138,7 +139,7 @@ func keep(entries []jsontext.Value, wanted func(i int) bool) (kept []jsontext.Va
 
 // markPrivate keeps caches from serving one identity's list to another. An
 // absent cacheScope means public.
-func (x *exchange) markPrivate(result mcp.Object) mcp.Object {
+func (x *exchange) markPrivate(result rawjson.Object) rawjson.Object {
 	if !x.stateless() && result.Get("cacheScope") == nil && result.Get("ttlMs") == nil {
 		return result
 	}

@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -19,8 +19,8 @@ func TestListsAreFiltered(t *testing.T) {
 	)
 	for _, tc := range []struct {
 		name             string
-		listing          policy.ToolListing
-		grant            policy.Grant
+		listing          model.ToolListing
+		grant            model.Grant
 		revision, method string
 		result, want     string
 	}{
@@ -29,9 +29,9 @@ func TestListsAreFiltered(t *testing.T) {
 		{"null list", "", readOnly, legacy, "tools/list", `"tools":null`, `"tools":[]`},
 		{"escaped key", "", readOnly, legacy, "tools/list", `"\u0074ools":[` + del + `]`, `"tools":[]`},
 		{"public", "", readOnly, modern, "tools/list", both + `,"cacheScope":"public","ttlMs":3600000`, `"tools":[` + get + `],"cacheScope":"private","ttlMs":5000`},
-		{"short-lived", "", policy.Grant{}, modern, "tools/list", both + `,"ttlMs":10`, both + `,"ttlMs":10,"cacheScope":"private"`},
-		{"no cache fields", "", policy.Grant{}, modern, "tools/list", both, both + `,"ttlMs":0,"cacheScope":"private"`},
-		{"all tools", policy.ListAll, readOnly, modern, "tools/list", both + `,"cacheScope":"public"`, both + `,"cacheScope":"public"`},
+		{"short-lived", "", model.Grant{}, modern, "tools/list", both + `,"ttlMs":10`, both + `,"ttlMs":10,"cacheScope":"private"`},
+		{"no cache fields", "", model.Grant{}, modern, "tools/list", both, both + `,"ttlMs":0,"cacheScope":"private"`},
+		{"all tools", model.ListAll, readOnly, modern, "tools/list", both + `,"cacheScope":"public"`, both + `,"cacheScope":"public"`},
 		{"list as a ping's answer", "", readOnly, legacy, "ping", both, `"tools":[` + get + `]`},
 		{"tool result", "", readOnly, legacy, "tools/call", `"content":[],` + both, `"content":[],` + both},
 		{"prompts", "", readOnly, legacy, "prompts/list", `"prompts":` + entry, `"prompts":` + entry},
@@ -39,9 +39,9 @@ func TestListsAreFiltered(t *testing.T) {
 		{"resources", "", readOnly, modern, "resources/list", `"resources":` + entry, `"resources":` + entry + `,"ttlMs":0,"cacheScope":"private"`},
 		{"no resources", "", writeOnly, legacy, "resources/list", `"resources":` + entry + `,"nextCursor":"c"`, `"resources":[],"nextCursor":"c"`},
 		{"no templates", "", writeOnly, legacy, "resources/templates/list", `"resourceTemplates":` + entry, `"resourceTemplates":[]`},
-		{"all resources", policy.ListAll, writeOnly, legacy, "resources/list", `"resources":` + entry, `"resources":` + entry},
+		{"all resources", model.ListAll, writeOnly, legacy, "resources/list", `"resources":` + entry, `"resources":` + entry},
 	} {
-		gate.SetHost(policy.Host{ToolListing: tc.listing})
+		gate.SetHost(model.Host{ToolListing: tc.listing})
 		gate.SetGrant("alice", tc.grant)
 		for framing, send := range framings {
 			up.Script(func(x *daemontest.Exchange) { send(x, response("{"+tc.result+"}")) })

@@ -58,7 +58,7 @@ func (x *exchange) unsealEvent(header []string) bool {
 	tool, _ := base64.RawURLEncoding.DecodeString(parts[1])
 	x.Call.Resumes, x.lastEvent = &enforce.Action{Method: string(method), Tool: string(tool)}, parts[4]
 	x.ticket = parts[3]
-	if x.Call.Resumes.Method != policy.MethodCallTool {
+	if x.Call.Resumes.Method != mcp.MethodCallTool {
 		x.Call.Resumes.Tool, x.Call.Resumes.Item = "", string(tool)
 	}
 	if parts[2] != "" {

@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -24,7 +24,7 @@ func initialize(t *testing.T, up *daemontest.Scripted, agent daemontest.Agent) (
 func TestTransportSessionsBelongToTheirPrincipal(t *testing.T) {
 	gate, up, alice := scripted(t)
 	session := initialize(t, up, alice)
-	otherAgent := daemontest.NewAgent(t, alice.URL, gate.Token("acme", "tracker", "alice@example.com", "other", policy.High))
+	otherAgent := daemontest.NewAgent(t, alice.URL, gate.Token("acme", "tracker", "alice@example.com", "other", model.High))
 	for _, agent := range []daemontest.Agent{
 		gate.Agent(t, "bob").With(mcp.HeaderSession, session),
 		otherAgent.With(mcp.HeaderSession, session),
@@ -47,7 +47,7 @@ func TestTransportSessionsBelongToTheirPrincipal(t *testing.T) {
 		t.Errorf("the upstream got the session id %q", got)
 	}
 
-	gate.SetServer(policy.Server{URL: up.URL + "/moved"})
+	gate.SetServer(model.Server{URL: up.URL + "/moved"})
 	renewed.Post(ping).Want(404, sessionGone)
 	up.WantReceived(t, 0)
 }

@@ -6,7 +6,7 @@ import (
 
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -45,7 +45,7 @@ func TestSDKOutlivesARefusedAnswer(t *testing.T) {
 	})
 	session := connect(t, gate, legacy, &mcp.ClientOptions{
 		ElicitationHandler: func(context.Context, *mcp.ElicitRequest) (*mcp.ElicitResult, error) {
-			gate.SetGrant("alice", policy.Grant{AllowTools: []string{}})
+			gate.SetGrant("alice", model.Grant{AllowTools: []string{}})
 			return &mcp.ElicitResult{Action: "accept"}, nil
 		},
 	})

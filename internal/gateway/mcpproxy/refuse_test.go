@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func TestRefusalCodesAndStatuses(t *testing.T) {
@@ -56,7 +56,7 @@ func TestMessagesWithoutAnAnswerNeedAGrant(t *testing.T) {
 
 func TestMethodsNeedTheirEffect(t *testing.T) {
 	gate, up, alice := scripted(t)
-	gate.SetServer(policy.Server{ExtraMethods: map[string]policy.Effect{"acme/search": policy.Read}})
+	gate.SetServer(model.Server{ExtraMethods: map[string]model.Effect{"acme/search": model.Read}})
 	gate.SetGrant("alice", readOnly)
 	gate.SetGrant("bob", writeOnly)
 	bob := gate.Agent(t, "bob")
@@ -67,7 +67,7 @@ func TestMethodsNeedTheirEffect(t *testing.T) {
 		alice.Request(method, `{"name":"a","uri":"a://b"}`).Want(200, allowed)
 		up.WantReceived(t, 1)
 	}
-	gate.SetServer(policy.Server{})
+	gate.SetServer(model.Server{})
 	alice.Request("acme/search", `{}`).Want(200, "method_not_allowed")
 	up.WantReceived(t, 0)
 }

@@ -14,9 +14,9 @@ func (x *exchange) checkHTTPMethod() bool {
 	switch x.R.Method {
 	case http.MethodPost:
 	case http.MethodGet:
-		x.Call.Method, x.Call.Endless = policy.MethodOpenStream, true
+		x.Call.Method, x.Call.Endless = mcp.MethodOpenStream, true
 	case http.MethodDelete:
-		x.Call.Method = policy.MethodEndSession
+		x.Call.Method = mcp.MethodEndSession
 	default:
 		x.W.Header().Set("Allow", relay.AllowedHTTPMethods)
 		x.WriteProblem(http.StatusMethodNotAllowed, "http_method_not_allowed", "MCP uses POST, GET and DELETE.")
@@ -52,7 +52,7 @@ func (x *exchange) scan() (failure *mcp.Error) {
 		x.Call.Items = append(x.Call.Items, enforce.Action{Method: item.Method, Item: item.Name})
 	}
 	x.Call.Endless = x.msg.Method == "subscriptions/listen"
-	if x.msg.Method == policy.MethodCallTool {
+	if x.msg.Method == mcp.MethodCallTool {
 		x.Call.Tool = x.msg.Name
 	}
 	if x.msg.TraceParent != "" && x.R.Header.Get("Traceparent") == "" {
@@ -66,10 +66,10 @@ func (x *exchange) scan() (failure *mcp.Error) {
 		return failure
 	case failure != nil:
 		return failure
-	case policy.IsTransportMethod(x.msg.Method):
+	case mcp.IsTransportMethod(x.msg.Method):
 		return relay.Invalid(string(policy.MethodNotAllowed), "the method %q is reserved", x.msg.Method)
 	case x.msg.Method == "":
-		x.Call.Method = policy.MethodResponse
+		x.Call.Method = mcp.MethodResponse
 	}
 	if x.stateless() {
 		return mcp.CheckMirrors(x.R.Header, &x.msg)

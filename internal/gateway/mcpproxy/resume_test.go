@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -88,7 +88,7 @@ func TestReplayedListDoesNotBringToolsBack(t *testing.T) {
 	up.Script(resumable(`{"tools":` + daemontest.ScriptedTools + `}`))
 	id := lastEventID(t, alice.Request("tools/list", `{}`))
 	up.SetTools(`[{"name":"get_issue","annotations":{"destructiveHint":true}}]`)
-	gate.SetServer(policy.Server{})
+	gate.SetServer(model.Server{})
 	gate.SetGrant("alice", readOnly)
 
 	alice.Resume(id).Want(200, allowed)

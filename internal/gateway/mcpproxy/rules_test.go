@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -25,8 +25,8 @@ func creating(arguments string) string {
 
 func TestRulesReadArgumentsAndRelationships(t *testing.T) {
 	gate, up, alice := scripted(t)
-	manager := &policy.Entity{Host: "acme", Name: "alice", Type: "Human", EntityID: "Alice@example.com", Attributes: `{"limit":5000}`, Relationships: map[string][]string{"manages": {"Department::42"}}}
-	gate.Put(manager, &policy.Rule{
+	manager := &model.Entity{Host: "acme", Name: "alice", Type: "Human", EntityID: "Alice@example.com", Attributes: `{"limit":5000}`, Relationships: map[string][]string{"manages": {"Department::42"}}}
+	gate.Put(manager, &model.Rule{
 		Host: "acme", Name: "limit", Tools: []string{"create_*"}, EntityArguments: map[string]string{"dept": "Department"},
 		Cedar: `permit (principal, action, resource) when { principal.manages.contains(context.entities.dept) && context.arguments.amount <= principal.limit };`,
 	})
@@ -44,7 +44,7 @@ func TestRulesReadArgumentsAndRelationships(t *testing.T) {
 	ask(t, up, alice, "tools/call", fine, allowed)
 	gate.SetGrant("alice", readOnly)
 	ask(t, up, alice, "tools/call", fine, "side_effect_not_allowed") // a permit grants nothing
-	gate.SetGrant("alice", policy.Grant{})
+	gate.SetGrant("alice", model.Grant{})
 	gate.Delete(manager.Ref())
 	ask(t, up, alice, "tools/call", fine, "rule_denied")
 	if r := gate.Audit("event=call&reason=rule_denied")[0]; !slices.Equal(r.Rules, []string{"rule/limit"}) || r.Arguments != nil {
@@ -55,7 +55,7 @@ func TestRulesReadArgumentsAndRelationships(t *testing.T) {
 
 func TestLogOnlyRuleIsRecordedAndNotEnforced(t *testing.T) {
 	gate, up, alice := scripted(t)
-	gate.Put(&policy.Rule{Host: "acme", Name: "trial", LogOnly: true, Cedar: `forbid (principal, action, resource) when { context.arguments.n > 1 };`})
+	gate.Put(&model.Rule{Host: "acme", Name: "trial", LogOnly: true, Cedar: `forbid (principal, action, resource) when { context.arguments.n > 1 };`})
 	for _, arguments := range []string{`{"n":1}`, `{"n":2}`, `{}`} {
 		ask(t, up, alice, "tools/call", creating(arguments), allowed)
 	}
@@ -71,9 +71,9 @@ func TestLogOnlyRuleIsRecordedAndNotEnforced(t *testing.T) {
 func TestArgumentsAreValidatedOnRequest(t *testing.T) {
 	gate, up, alice := scripted(t)
 	up.SetTools(`[{"name":"create_issue","inputSchema":{"required":["n"],"properties":{"n":{"maximum":5}}}}]`)
-	gate.SetServer(policy.Server{})
+	gate.SetServer(model.Server{})
 	ask(t, up, alice, "tools/call", creating(`{"n":6}`), allowed)
-	gate.SetServer(policy.Server{ValidateArguments: true})
+	gate.SetServer(model.Server{ValidateArguments: true})
 	for arguments, want := range map[string]string{`{"n":5}`: allowed, `{"n":6}`: "invalid_arguments", `null`: "invalid_arguments"} {
 		ask(t, up, alice, "tools/call", creating(arguments), want)
 	}
@@ -81,8 +81,8 @@ func TestArgumentsAreValidatedOnRequest(t *testing.T) {
 
 func TestGrantsLimitResourcesAndPrompts(t *testing.T) {
 	gate, up, alice := scripted(t)
-	gate.SetGrant("alice", policy.Grant{AllowResources: []string{"m://a/*"}, DenyResources: []string{"m://a/secret"}, AllowPrompts: []string{"p*"}, DenyPrompts: []string{"private"}})
-	gate.Put(&policy.Rule{Host: "acme", Name: "no", Cedar: `forbid (principal, action, resource) when { resource in [Resource::"m://a/ruled", Prompt::"pruled"] };`})
+	gate.SetGrant("alice", model.Grant{AllowResources: []string{"m://a/*"}, DenyResources: []string{"m://a/secret"}, AllowPrompts: []string{"p*"}, DenyPrompts: []string{"private"}})
+	gate.Put(&model.Rule{Host: "acme", Name: "no", Cedar: `forbid (principal, action, resource) when { resource in [Resource::"m://a/ruled", Prompt::"pruled"] };`})
 	for _, use := range [][2]string{
 		{"resources/read", `{"uri":%q}`}, {"resources/subscribe", `{"uri":%q}`}, {"completion/complete", `{"ref":{"type":"ref/resource","uri":%q}}`},
 		{"subscriptions/listen", `{"notifications":{"resourceSubscriptions":["m://a/1",%q]}}`},
@@ -124,7 +124,7 @@ func TestUndeclaredControlsReadNeitherArgumentsNorReplies(t *testing.T) {
 	if n := extra(); n > entries/10 {
 		t.Errorf("with no controls, %d entries cost %v allocations", entries, n)
 	}
-	gate.Put(&policy.DataPolicy{Host: "acme", Name: "mask", MaskFields: []string{"iban"}})
+	gate.Put(&model.DataPolicy{Host: "acme", Name: "mask", MaskFields: []string{"iban"}})
 	if n := extra(); n < entries {
 		t.Errorf("a data policy cost only %v allocations, so the count above proves nothing", n)
 	}

@@ -8,19 +8,20 @@ import (
 	"testing"
 	"time"
 
-	"github.com/modelcontextprotocol/go-sdk/mcp"
+	sdk "github.com/modelcontextprotocol/go-sdk/mcp"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/demo/sample"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
 // connect connects the Go SDK's client, as alice, in one revision.
-func connect(t *testing.T, gate *daemontest.Gate, revision string, opts *mcp.ClientOptions) *mcp.ClientSession {
+func connect(t *testing.T, gate *daemontest.Gate, revision string, opts *sdk.ClientOptions) *sdk.ClientSession {
 	t.Helper()
 	agent := gate.Agent(t, "alice")
-	transport := &mcp.StreamableClientTransport{Endpoint: agent.URL, HTTPClient: &http.Client{Transport: daemontest.Bearer(agent.Token)}}
-	session, err := mcp.NewClient(&mcp.Implementation{Name: "test"}, opts).Connect(t.Context(), transport, &mcp.ClientSessionOptions{ProtocolVersion: revision})
+	transport := &sdk.StreamableClientTransport{Endpoint: agent.URL, HTTPClient: &http.Client{Transport: daemontest.Bearer(agent.Token)}}
+	session, err := sdk.NewClient(&sdk.Implementation{Name: "test"}, opts).Connect(t.Context(), transport, &sdk.ClientSessionOptions{ProtocolVersion: revision})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -32,15 +33,15 @@ func connect(t *testing.T, gate *daemontest.Gate, revision string, opts *mcp.Cli
 }
 
 // withTool starts a gate before an SDK server that has the one tool "get_work".
-func withTool(t *testing.T, opts *mcp.StreamableHTTPOptions, handler mcp.ToolHandler) *daemontest.Gate {
-	server := mcp.NewServer(&mcp.Implementation{Name: "test"}, nil)
-	server.AddTool(&mcp.Tool{Name: "get_work", InputSchema: map[string]any{"type": "object"}}, handler)
-	return daemontest.StartGate(t, daemontest.Serve(t, mcp.NewStreamableHTTPHandler(func(*http.Request) *mcp.Server { return server }, opts)))
+func withTool(t *testing.T, opts *sdk.StreamableHTTPOptions, handler sdk.ToolHandler) *daemontest.Gate {
+	server := sdk.NewServer(&sdk.Implementation{Name: "test"}, nil)
+	server.AddTool(&sdk.Tool{Name: "get_work", InputSchema: map[string]any{"type": "object"}}, handler)
+	return daemontest.StartGate(t, daemontest.Serve(t, sdk.NewStreamableHTTPHandler(func(*http.Request) *sdk.Server { return server }, opts)))
 }
 
-func wantCall(t *testing.T, session *mcp.ClientSession, tool, want string) {
+func wantCall(t *testing.T, session *sdk.ClientSession, tool, want string) {
 	t.Helper()
-	if _, err := session.CallTool(t.Context(), &mcp.CallToolParams{Name: tool}); daemontest.Outcome(err) != want {
+	if _, err := session.CallTool(t.Context(), &sdk.CallToolParams{Name: tool}); daemontest.Outcome(err) != want {
 		t.Errorf("%s: got %v, want %s", tool, err, want)
 	}
 }
@@ -60,7 +61,7 @@ func TestSDKIsAllowedAndRefused(t *testing.T) {
 		for _, asJSON := range []bool{false, true} {
 			up := daemontest.StartUpstream(t, sample.Options{Stateless: revision == modern, JSON: asJSON, PageSize: 2})
 			gate := daemontest.StartGate(t, up.URL)
-			gate.SetGrant("alice", policy.Grant{MaxTrust: policy.Low, DenyTools: []string{"get_secret"}})
+			gate.SetGrant("alice", model.Grant{MaxTrust: model.Low, DenyTools: []string{"get_secret"}})
 			session := connect(t, gate, revision, nil)
 
 			var listed []string
@@ -77,7 +78,7 @@ func TestSDKIsAllowedAndRefused(t *testing.T) {
 			wantCall(t, session, "get_secret", "tool_denied")
 			wantCall(t, session, "Get_Issue", "tool_unknown")
 			wantCall(t, session, "get_issue", allowed)
-			if _, err := session.ReadResource(t.Context(), &mcp.ReadResourceParams{URI: sample.ResourceURI}); err != nil {
+			if _, err := session.ReadResource(t.Context(), &sdk.ReadResourceParams{URI: sample.ResourceURI}); err != nil {
 				t.Error(err)
 			}
 			if got, want := up.Calls(), []string{"get_issue", "resources/read"}; !slices.Equal(got, want) {
@@ -104,9 +105,9 @@ func TestSDKProgressThenCancellation(t *testing.T) {
 	eachRevision(t, func(t *testing.T, revision string) {
 		for grantEnds, want := range map[bool]string{false: context.Canceled.Error(), true: "tool_not_granted"} {
 			cancelled := make(chan struct{})
-			gate := withTool(t, &mcp.StreamableHTTPOptions{Stateless: revision == modern, PropagateRequestCancellation: revision == modern},
-				func(ctx context.Context, req *mcp.CallToolRequest) (*mcp.CallToolResult, error) {
-					_ = req.Session.NotifyProgress(ctx, &mcp.ProgressNotificationParams{ProgressToken: req.Params.GetProgressToken(), Progress: 1})
+			gate := withTool(t, &sdk.StreamableHTTPOptions{Stateless: revision == modern, PropagateRequestCancellation: revision == modern},
+				func(ctx context.Context, req *sdk.CallToolRequest) (*sdk.CallToolResult, error) {
+					_ = req.Session.NotifyProgress(ctx, &sdk.ProgressNotificationParams{ProgressToken: req.Params.GetProgressToken(), Progress: 1})
 					select {
 					case <-ctx.Done():
 						close(cancelled)
@@ -116,16 +117,16 @@ func TestSDKProgressThenCancellation(t *testing.T) {
 				})
 			ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 			defer cancel()
-			session := connect(t, gate, revision, &mcp.ClientOptions{
-				ProgressNotificationHandler: func(context.Context, *mcp.ProgressNotificationClientRequest) {
+			session := connect(t, gate, revision, &sdk.ClientOptions{
+				ProgressNotificationHandler: func(context.Context, *sdk.ProgressNotificationClientRequest) {
 					if grantEnds {
-						gate.SetGrant("alice", policy.Grant{AllowTools: []string{}})
+						gate.SetGrant("alice", model.Grant{AllowTools: []string{}})
 					} else {
 						cancel()
 					}
 				},
 			})
-			if _, err := session.CallTool(ctx, &mcp.CallToolParams{Name: "get_work", Meta: mcp.Meta{"progressToken": "p"}}); daemontest.Outcome(err) != want {
+			if _, err := session.CallTool(ctx, &sdk.CallToolParams{Name: "get_work", Meta: sdk.Meta{"progressToken": "p"}}); daemontest.Outcome(err) != want {
 				t.Errorf("got %v, want %s", err, want)
 			}
 			daemontest.Receive(t, cancelled)
@@ -142,20 +143,20 @@ func TestSDKServerAsksTheClient(t *testing.T) {
 				continue // there is no second call to refuse
 			}
 			var answered atomic.Bool
-			gate := withTool(t, &mcp.StreamableHTTPOptions{Stateless: revision == modern},
-				func(_ context.Context, req *mcp.CallToolRequest) (*mcp.CallToolResult, error) {
+			gate := withTool(t, &sdk.StreamableHTTPOptions{Stateless: revision == modern},
+				func(_ context.Context, req *sdk.CallToolRequest) (*sdk.CallToolResult, error) {
 					if req.Params.InputResponses == nil {
-						return &mcp.CallToolResult{InputRequests: mcp.InputRequestMap{"sure": &mcp.ElicitParams{Message: "Sure?"}}, RequestState: "asked"}, nil
+						return &sdk.CallToolResult{InputRequests: sdk.InputRequestMap{"sure": &sdk.ElicitParams{Message: "Sure?"}}, RequestState: "asked"}, nil
 					}
 					answered.Store(req.Params.RequestState == "asked")
-					return &mcp.CallToolResult{}, nil
+					return &sdk.CallToolResult{}, nil
 				})
-			session := connect(t, gate, revision, &mcp.ClientOptions{
-				ElicitationHandler: func(context.Context, *mcp.ElicitRequest) (*mcp.ElicitResult, error) {
+			session := connect(t, gate, revision, &sdk.ClientOptions{
+				ElicitationHandler: func(context.Context, *sdk.ElicitRequest) (*sdk.ElicitResult, error) {
 					if grantEnds {
-						gate.SetGrant("alice", policy.Grant{AllowTools: []string{}})
+						gate.SetGrant("alice", model.Grant{AllowTools: []string{}})
 					}
-					return &mcp.ElicitResult{Action: "decline"}, nil
+					return &sdk.ElicitResult{Action: "decline"}, nil
 				},
 			})
 			wantCall(t, session, "get_work", want)
@@ -169,14 +170,14 @@ func TestSDKServerAsksTheClient(t *testing.T) {
 func TestSDKResumes(t *testing.T) {
 	t.Parallel()
 	var runs atomic.Int32
-	gate := withTool(t, &mcp.StreamableHTTPOptions{EventStore: mcp.NewMemoryEventStore(nil)},
-		func(_ context.Context, req *mcp.CallToolRequest) (*mcp.CallToolResult, error) {
+	gate := withTool(t, &sdk.StreamableHTTPOptions{EventStore: sdk.NewMemoryEventStore(nil)},
+		func(_ context.Context, req *sdk.CallToolRequest) (*sdk.CallToolResult, error) {
 			runs.Add(1)
-			req.Extra.CloseSSEStream(mcp.CloseSSEStreamArgs{RetryAfter: time.Millisecond})
-			return &mcp.CallToolResult{}, nil
+			req.Extra.CloseSSEStream(sdk.CloseSSEStreamArgs{RetryAfter: time.Millisecond})
+			return &sdk.CallToolResult{}, nil
 		})
 	wantCall(t, connect(t, gate, legacy, nil), "get_work", allowed)
-	if records := gate.Audit("tool=get_work"); runs.Load() != 1 || len(records) != 2 || records[1].Method != policy.MethodOpenStream {
+	if records := gate.Audit("tool=get_work"); runs.Load() != 1 || len(records) != 2 || records[1].Method != mcp.MethodOpenStream {
 		t.Errorf("the tool ran %d times, with the records %+v", runs.Load(), records)
 	}
 }
@@ -185,8 +186,8 @@ func TestSDKHearsOfNewTools(t *testing.T) {
 	eachRevision(t, func(t *testing.T, revision string) {
 		up := daemontest.StartUpstream(t, sample.Options{Stateless: revision == modern})
 		var heard atomic.Bool
-		session := connect(t, daemontest.StartGate(t, up.URL), revision, &mcp.ClientOptions{
-			ToolListChangedHandler: func(context.Context, *mcp.ToolListChangedRequest) { heard.Store(true) },
+		session := connect(t, daemontest.StartGate(t, up.URL), revision, &sdk.ClientOptions{
+			ToolListChangedHandler: func(context.Context, *sdk.ToolListChangedRequest) { heard.Store(true) },
 		})
 		// The client subscribes in the background, so it may miss the first change.
 		up.MCP.RemoveTools("get_issue")

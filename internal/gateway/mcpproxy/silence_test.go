@@ -8,6 +8,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/relay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func TestSilence(t *testing.T) {
@@ -21,8 +22,8 @@ func TestSilence(t *testing.T) {
 		{"tools/call", "10m", 10 * time.Minute},
 		{"initialize", "2m", 2 * time.Minute},
 	} {
-		snapshot, _ := new(policy.Snapshot).With(policy.Entry{Object: &policy.Host{Name: "h", URL: "http://localhost"}})
-		snapshot, _ = snapshot.With(policy.Entry{Object: &policy.Server{Host: "h", Name: "s", Timeout: tc.declared}})
+		snapshot, _ := new(policy.Snapshot).With(policy.Entry{Object: &model.Host{Name: "h", URL: "http://localhost"}})
+		snapshot, _ = snapshot.With(policy.Entry{Object: &model.Server{Host: "h", Name: "s", Timeout: tc.declared}})
 		x := exchange{Exchange: relay.Exchange{Gateway: &relay.Gateway{Limits: relay.Limits{Silence: 4 * time.Minute}}, Permit: new(enforce.Permit)}}
 		x.Permit.Target.ServerPolicy, _ = snapshot.Host("h").Server("s")
 		x.Call.Method, x.msg = tc.method, mcp.Message{ID: []byte("1"), Method: tc.method}

@@ -7,7 +7,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -35,7 +35,7 @@ func TestBytesPassUnchanged(t *testing.T) {
 
 func TestIdleStreamsGetCommentsAndOutliveTimeouts(t *testing.T) {
 	gate, up, alice := scripted(t, func(c *daemon.Config) { c.KeepAlive, c.ReadTimeout = 100*time.Millisecond, 2*time.Second })
-	gate.SetServer(policy.Server{Timeout: "2s"})
+	gate.SetServer(model.Server{Timeout: "2s"})
 	finish := make(chan struct{})
 	up.Script(func(x *daemontest.Exchange) {
 		if x.Stream(""); x.Method == "tools/call" {

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -41,7 +41,7 @@ func TestTasksBelongToTheirPrincipal(t *testing.T) {
 	gate.Restart()
 	alice.Request("tasks/get", `{"taskId":"a"}`).Want(200, allowed)
 	up.Take()
-	for _, grant := range []policy.Grant{readOnly, writeOnly} { // it takes both the tool and read
+	for _, grant := range []model.Grant{readOnly, writeOnly} { // it takes both the tool and read
 		gate.SetGrant("alice", grant)
 		alice.Request("tasks/result", `{"taskId":"a"}`).Want(200, "side_effect_not_allowed")
 	}
@@ -50,7 +50,7 @@ func TestTasksBelongToTheirPrincipal(t *testing.T) {
 
 func TestOnlyAToolCallStartsATask(t *testing.T) {
 	gate, up, alice := scripted(t)
-	gate.SetServer(policy.Server{ExtraMethods: map[string]policy.Effect{"acme/echo": policy.Read}})
+	gate.SetServer(model.Server{ExtraMethods: map[string]model.Effect{"acme/echo": model.Read}})
 	bob := gate.Agent(t, "bob")
 	startTask(up, alice, "get_issue", `{"task":{"taskId":"a"}}`)
 	startTask(up, bob, "get_issue", `{"task":{"taskId":"b"}}`)
@@ -67,7 +67,7 @@ func TestOthersTasksAreHidden(t *testing.T) {
 	startTask(up, alice, "delete_repo", `{"task":{"taskId":"denied"}}`)
 	startTask(up, gate.Agent(t, "bob"), "get_issue", `{"task":{"taskId":"bobs"}}`)
 	gate.SetGrant("alice", readOnly)
-	gate.SetHost(policy.Host{ToolListing: policy.ListAll})
+	gate.SetHost(model.Host{ToolListing: model.ListAll})
 
 	up.Script(answering(`{"tasks":[{"taskId":"bobs"},{"taskId":"mine"},{"taskId":"denied"},{"taskId":"new"},{}],"nextCursor":"c"}`))
 	wantText(t, alice.Request("tasks/list", `{}`), response(`{"tasks":[{"taskId":"mine"}],"nextCursor":"c"}`))

@@ -9,10 +9,10 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/relay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
 const (
@@ -72,10 +72,10 @@ func (x *exchange) sawAnswer() {
 // so that nothing of another may come with them. Some servers name a stream
 // after its request's id, and replay with it all later requests that had that id.
 func (x *exchange) confined() bool {
-	return x.Host.HasDataPolicies() && (x.msg.IsRequest() || x.Call.Resumes != nil && x.Call.Resumes.Method != policy.MethodOpenStream)
+	return x.Host.HasDataPolicies() && (x.msg.IsRequest() || x.Call.Resumes != nil && x.Call.Resumes.Method != mcp.MethodOpenStream)
 }
 
 // isAwaited reports whether an answer bears the id of the request.
-func (x *exchange) isAwaited(answer mcp.Object) bool {
+func (x *exchange) isAwaited(answer rawjson.Object) bool {
 	return x.awaitedID() != nil && idKey(answer.Get("id")) == idKey(x.awaitedID())
 }

@@ -3,7 +3,7 @@ package federation
 import (
 	"slices"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // At returns a claim. A name that is no claim itself is read as a path, such as
@@ -24,14 +24,14 @@ func At(claims map[string]any, name string) any {
 // part of someone's groups will not do: a missing one may be what denies them a tool.
 func Groups(claims map[string]any, name string) (groups []string, whole bool) {
 	for _, item := range Items(At(claims, name)) {
-		if s, ok := item.(string); ok && s != "" && len(s) <= policy.MaxTextLength {
+		if s, ok := item.(string); ok && s != "" && len(s) <= model.MaxTextLength {
 			groups = append(groups, s)
 		}
 	}
 	slices.Sort(groups)
 	groups = slices.Compact(groups)
 	overflowed := At(claims, "_claim_names."+name) != nil && groups == nil
-	return groups, !overflowed && len(groups) <= policy.MaxListEntries
+	return groups, !overflowed && len(groups) <= model.MaxListEntries
 }
 
 // Items returns a list's elements, or any other value alone.

@@ -22,6 +22,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/pki"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/possession"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 const (
@@ -33,7 +34,7 @@ const (
 )
 
 // Issuer is a trusted issuer as it is declared now.
-type Issuer = policy.Declaration[*policy.TrustedIssuer]
+type Issuer = policy.Declaration[*model.TrustedIssuer]
 
 // ErrUnreachable is part of an error that says nothing about the token.
 var ErrUnreachable = errors.New("its keys cannot be read just now")
@@ -69,7 +70,7 @@ func Peek(raw string) (claims jwt.MapClaims) {
 }
 
 // from reports whether a token says that it is an issuer's. A JWT-SVID has no iss to go by.
-func from(issuer *policy.TrustedIssuer, claims jwt.MapClaims) bool {
+func from(issuer *model.TrustedIssuer, claims jwt.MapClaims) bool {
 	if sub, _ := claims.GetSubject(); issuer.IsSPIFFE() {
 		id, err := spiffeid.FromString(sub)
 		return err == nil && id.TrustDomain().IDString() == issuer.Issuer
@@ -143,8 +144,8 @@ func (v *Verifier) check(ctx context.Context, issuer Issuer, raw string, isGrant
 		return id, fmt.Errorf("it is for another audience; ask for one with aud %s", issuer.Object.Audience)
 	case !isGrant && id.Claims["cnf"] != nil:
 		return id, errors.New("it is bound to a key, which cannot be proved here; ask for one with no cnf")
-	case id.Subject == "" || len(id.Subject) > policy.MaxTextLength:
-		return id, fmt.Errorf("it needs a sub of at most %d bytes", policy.MaxTextLength)
+	case id.Subject == "" || len(id.Subject) > model.MaxTextLength:
+		return id, fmt.Errorf("it needs a sub of at most %d bytes", model.MaxTextLength)
 	}
 	return id, id.meetsConditions()
 }
@@ -157,7 +158,7 @@ func (id Identity) meetsConditions() error {
 			case nil, map[string]any, []any:
 				return false
 			}
-			return policy.Match(conditions[name], fmt.Sprint(value))
+			return model.Match(conditions[name], fmt.Sprint(value))
 		}) {
 			return fmt.Errorf("its claim %s does not meet the declared condition", name)
 		}
@@ -197,10 +198,10 @@ func (v *Verifier) VerifySVID(ctx context.Context, issuers []Issuer, chain []*x5
 func (id Identity) Person() (email string, groups []string, err error) {
 	issuer := id.Issuer.Object
 	email, _ = At(id.Claims, issuer.EmailClaim).(string)
-	email = policy.FoldEmail(email)
+	email = model.FoldEmail(email)
 	groups, whole := Groups(id.Claims, issuer.GroupsClaim)
 	switch verified := id.Claims["email_verified"]; {
-	case policy.CheckEmail(email) != nil:
+	case model.CheckEmail(email) != nil:
 		err = fmt.Errorf("its claim %s is not an email address", issuer.EmailClaim)
 	case !issuer.Admits(email) || verified != nil && verified != true && verified != "true":
 		err = errors.New("its address is unverified, or outside the issuer's allowed_domains")

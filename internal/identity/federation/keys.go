@@ -15,7 +15,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 	"github.com/golang-jwt/jwt/v5"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
 
@@ -45,7 +45,7 @@ func (v *Verifier) keys(ctx context.Context, issuer Issuer, wanted func(jose.JSO
 		return slices.DeleteFunc(slices.Clone(all), func(k jose.JSONWebKey) bool { return !wanted(k) })
 	}
 	if declared.JWKS != "" || declared.IsSPIFFE() && declared.JWKSURL == "" {
-		return pick(policy.ParseKeySet([]byte(declared.JWKS))), nil
+		return pick(model.ParseKeySet([]byte(declared.JWKS))), nil
 	}
 	cached, _ := v.keySets.LoadOrStore(declared.Ref(), new(keySet))
 	set := cached.(*keySet)
@@ -70,7 +70,7 @@ func (v *Verifier) keys(ctx context.Context, issuer Issuer, wanted func(jose.JSO
 }
 
 // Fetch asks an issuer for its keys.
-func (v *Verifier) Fetch(ctx context.Context, issuer *policy.TrustedIssuer) ([]jose.JSONWebKey, error) {
+func (v *Verifier) Fetch(ctx context.Context, issuer *model.TrustedIssuer) ([]jose.JSONWebKey, error) {
 	address := issuer.JWKSURL
 	if address == "" {
 		base := strings.TrimSuffix(issuer.Issuer, "/")
@@ -84,7 +84,7 @@ func (v *Verifier) Fetch(ctx context.Context, issuer *policy.TrustedIssuer) ([]j
 			Issuer string `json:"issuer"`
 			Keys   string `json:"jwks_uri"`
 		}
-		if json.Unmarshal(data, &config) != nil || strings.TrimSuffix(config.Issuer, "/") != base || policy.CheckSecureURL(config.Keys) != nil {
+		if json.Unmarshal(data, &config) != nil || strings.TrimSuffix(config.Issuer, "/") != base || model.CheckSecureURL(config.Keys) != nil {
 			return nil, errors.New("its OpenID configuration names another issuer, or no https jwks_uri")
 		}
 		address = config.Keys
@@ -93,7 +93,7 @@ func (v *Verifier) Fetch(ctx context.Context, issuer *policy.TrustedIssuer) ([]j
 	if status, ok := errors.AsType[*upstream.StatusError](err); ok {
 		return nil, fmt.Errorf("its key set answered HTTP %d", status.Status)
 	}
-	keys := policy.ParseKeySet(data)
+	keys := model.ParseKeySet(data)
 	if err == nil && !jsontext.Value(data).IsValid() {
 		err = errors.New("its key set is not JSON")
 	}
@@ -112,7 +112,7 @@ func (v *Verifier) signingKeys(ctx context.Context, issuer Issuer, t *jwt.Token)
 
 func (v *Verifier) authorities(ctx context.Context, issuer Issuer) ([]*x509.Certificate, error) {
 	if text := issuer.Object.CACertificates; text != "" {
-		return policy.ParseCertificates(text)
+		return model.ParseCertificates(text)
 	}
 	keys, err := v.keys(ctx, issuer, func(k jose.JSONWebKey) bool { return k.Use == svidAuthority })
 	var certs []*x509.Certificate

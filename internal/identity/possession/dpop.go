@@ -12,7 +12,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/golang-jwt/jwt/v5"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 const (
@@ -49,7 +49,7 @@ func (c *Checker) readProof(e Evidence, token string) (*proof, error) {
 	_, err := parser.ParseWithClaims(e.Proofs[0], p, func(t *jwt.Token) (any, error) {
 		var key jose.JSONWebKey
 		raw, _ := json.Marshal(t.Header["jwk"]) // it was JSON
-		if t.Header["typ"] != "dpop+jwt" || t.Header["crit"] != nil || key.UnmarshalJSON(raw) != nil || !policy.IsSigningKey(key.Key) {
+		if t.Header["typ"] != "dpop+jwt" || t.Header["crit"] != nil || key.UnmarshalJSON(raw) != nil || !model.IsSigningKey(key.Key) {
 			return nil, jwt.ErrInvalidKey
 		}
 		sum, err := key.Thumbprint(crypto.SHA256)
@@ -73,7 +73,7 @@ func (c *Checker) readProof(e Evidence, token string) (*proof, error) {
 
 // sameTarget compares URLs in normal form, without query or fragment.
 func sameTarget(a, b string) bool {
-	normal := func(s string) (string, error) { return policy.CanonicalURL(s[:strings.IndexAny(s+"?", "?#")]) }
+	normal := func(s string) (string, error) { return model.CanonicalURL(s[:strings.IndexAny(s+"?", "?#")]) }
 	x, err1 := normal(a)
 	y, err2 := normal(b)
 	return err1 == nil && err2 == nil && x == y

@@ -14,7 +14,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/lease"
 )
 
@@ -70,7 +70,7 @@ func forwarded(values []string) []*x509.Certificate {
 		return certs
 	}
 	text, _ := url.PathUnescape(values[0])
-	if certs, err := policy.ParseCertificates(text); err == nil {
+	if certs, err := model.ParseCertificates(text); err == nil {
 		return certs
 	}
 	return nil

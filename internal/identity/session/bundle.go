@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // The session of a bundle has the bundle's name as its Server, and can itself call
@@ -14,9 +15,9 @@ import (
 
 // Member is what a bundle's session has of one server.
 type Member struct {
-	Server string       `json:"server"`
-	Born   uint64       `json:"born"`
-	Trust  policy.Trust `json:"trust"`
+	Server string      `json:"server"`
+	Born   uint64      `json:"born"`
+	Trust  model.Trust `json:"trust"`
 	// Scope has the server's own names of tools. Nil sets no ceiling.
 	Scope []string `json:"scope,omitzero"`
 }
@@ -82,7 +83,7 @@ func (s *Session) kept(host *policy.HostPolicy) []Member {
 func (s *Session) Join(b policy.BundlePolicy, servers []policy.ServerPolicy) {
 	s.Server, s.Born, s.Members = b.Name, b.Born, []Member{}
 	for _, srv := range servers {
-		s.Members = append(s.Members, Member{Server: srv.Name, Born: srv.Born, Trust: policy.High})
+		s.Members = append(s.Members, Member{Server: srv.Name, Born: srv.Born, Trust: model.High})
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/bolt"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
 )
@@ -21,16 +22,16 @@ func TestUseDefersOnlyTheIdleEnd(t *testing.T) {
 		defer st.Close()
 		key, _ := sealed.Parse(sealed.Generate())
 		m, _ := Open(t.Context(), st, key, slog.Default())
-		host, start := &policy.HostPolicy{IdleTimeout: 30 * policy.Day, MaxLifetime: 90 * policy.Day}, time.Now()
+		host, start := &policy.HostPolicy{IdleTimeout: 30 * model.Day, MaxLifetime: 90 * model.Day}, time.Now()
 		if err := m.Create(t.Context(), &Session{ID: "S", ExpiresAt: start.Add(host.IdleTimeout), Consent: Consent{ClientID: "c", GivenAt: start, UsedAt: start}}); err != nil {
 			t.Fatal(err)
 		}
 		for _, day := range []int{55, 80, 90} {
-			time.Sleep(25 * policy.Day)
+			time.Sleep(25 * model.Day)
 			if err := m.Touch(t.Context(), host, m.Get("S")); err != nil {
 				t.Fatal(err)
 			}
-			if got := m.Get("S").End(host).Sub(start); got != time.Duration(day)*policy.Day {
+			if got := m.Get("S").End(host).Sub(start); got != time.Duration(day)*model.Day {
 				t.Errorf("ends after %v, want %d days", got, day)
 			}
 		}

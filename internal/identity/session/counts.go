@@ -5,7 +5,7 @@ import (
 	"errors"
 	"sync"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
@@ -42,9 +42,9 @@ func (t *tally) add(id string, n Counts) {
 }
 
 // Count counts a call, in memory until the next [Manager.Flush].
-func (m *Manager) Count(id string, allowed bool, effect policy.Effect) {
+func (m *Manager) Count(id string, allowed bool, effect model.Effect) {
 	n := Counts{Total: 1, Denied: 1}
-	if allowed && effect == policy.Read {
+	if allowed && effect == model.Read {
 		n = Counts{Total: 1, Read: 1}
 	} else if allowed {
 		n = Counts{Total: 1, Write: 1}

@@ -9,7 +9,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // MaxHops is how often access can be handed on.
@@ -43,9 +43,9 @@ func (s *Session) Delegators() (actors []string) {
 
 // Terms are what a new session is limited to.
 type Terms struct {
-	Trust policy.Trust `json:"trust"`
-	Scope []string     `json:"scope,omitzero"`
-	Until time.Time    `json:"until"`
+	Trust model.Trust `json:"trust"`
+	Scope []string    `json:"scope,omitzero"`
+	Until time.Time   `json:"until"`
 }
 
 // Terms returns the session's own, but for no longer than until.

@@ -11,7 +11,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
 )
@@ -19,9 +19,9 @@ import (
 const (
 	keyPrefix = "session/"
 	// retention is how long a session can still be listed after its end.
-	retention = 7 * policy.Day
+	retention = 7 * model.Day
 	// workloadRetention is that of the sessions that programs start, each with one token.
-	workloadRetention = policy.Day
+	workloadRetention = model.Day
 )
 
 // Manager holds every session in memory, and follows the store. There they are

@@ -11,6 +11,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/possession"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Session is shared and must not be changed; a change stores a copy.
@@ -20,11 +21,11 @@ type Session struct {
 	Server string `json:"server"`
 	// Born is that of the server, which ties the session to this declaration of it.
 	Born uint64 `json:"born"`
-	// Human is folded with [policy.FoldEmail].
+	// Human is folded with [model.FoldEmail].
 	Human string `json:"human"`
 	// Agent is the agent's verified identity, or "" if it has none.
-	Agent string       `json:"agent"`
-	Trust policy.Trust `json:"trust"`
+	Agent string      `json:"agent"`
+	Trust model.Trust `json:"trust"`
 	// Scope is the ceiling on tools. Nil sets none. It never widens.
 	Scope     []string  `json:"scope,omitzero"`
 	CreatedAt time.Time `json:"created_at"`
@@ -190,5 +191,5 @@ type Filter struct{ ID, Host, Server, Human, Agent string }
 func (f Filter) Matches(s *Session) bool {
 	is := func(want, have string) bool { return want == "" || want == have }
 	return is(f.ID, s.ID) && is(f.Host, s.Host) && is(f.Server, s.Server) &&
-		is(policy.FoldEmail(f.Human), s.Human) && (is(f.Agent, s.Actor()) || slices.Contains(s.Delegators(), f.Agent))
+		is(model.FoldEmail(f.Human), s.Human) && (is(f.Agent, s.Actor()) || slices.Contains(s.Delegators(), f.Agent))
 }

@@ -7,13 +7,14 @@ import (
 	"github.com/go-jose/go-jose/v4"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 const (
 	// signingLife is how long a key signs before the next one takes over.
-	signingLife = 30 * policy.Day
+	signingLife = 30 * model.Day
 	// retiredLife is how long a key still verifies after that: longer than any token lives.
-	retiredLife = 2 * policy.Day
+	retiredLife = 2 * model.Day
 )
 
 // signingRing returns the host's keys, rotated if the newest is due.

@@ -18,6 +18,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/possession"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
 )
@@ -84,7 +85,7 @@ func Open(ctx context.Context, st store.Store, key *sealed.Key) (*Service, error
 
 // ResourceURL is where agents reach a server, and the audience of its tokens.
 func ResourceURL(host *policy.HostPolicy, server string) string {
-	if srv, ok := host.Server(server); ok && srv.Protocol == policy.A2A {
+	if srv, ok := host.Server(server); ok && srv.Protocol == model.A2A {
 		return host.Origin + "/a2a/" + server
 	}
 	return host.Origin + "/mcp/" + server

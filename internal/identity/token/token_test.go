@@ -13,13 +13,14 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/bolt"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
 )
 
 func host(name string, born uint64) *policy.HostPolicy {
-	return &policy.HostPolicy{Host: &policy.Host{Name: name}, Born: born, Origin: "https://mcp.example.com"}
+	return &policy.HostPolicy{Host: &model.Host{Name: name}, Born: born, Origin: "https://mcp.example.com"}
 }
 
 func service(t *testing.T) *Service {

@@ -7,14 +7,13 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/cedar"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // A2AMessage is [Message] for an A2A peer's. Parts are filtered as MCP's content
 // is, the protocol's own members pass, and every other member is data.
-func A2AMessage(rules []*policy.DataRule, facts *cedar.Call, message jsontext.Value) (jsontext.Value, error) {
+func A2AMessage(rules []*model.DataRule, facts *cedar.Call, message jsontext.Value) (jsontext.Value, error) {
 	return run(rules, facts, message, (*filter).a2a)
 }
 
@@ -50,17 +49,17 @@ func (f *filter) a2a(v jsontext.Value, depth int) (jsontext.Value, error) {
 // a2aPart puts a note in the place of a part that policy strips, or cannot filter.
 // An error would shut the caller out of the whole task, whose history has its own parts too.
 func (f *filter) a2aPart(v jsontext.Value, depth int) (jsontext.Value, error) {
-	part, err := mcp.ParseObject(v)
+	part, err := rawjson.ParseObject(v)
 	if err != nil {
 		return f.loose(v, depth)
 	}
-	note := mcp.Object{{Name: "text", Value: mcp.Quote(Withheld)}}
+	note := rawjson.Object{{Name: "text", Value: rawjson.Quote(Withheld)}}
 	for _, tag := range []string{"kind", "type"} { // of older revisions
 		if part.Has(tag) {
-			note = note.With(tag, mcp.Quote("text"))
+			note = note.With(tag, rawjson.Quote("text"))
 		}
 	}
-	isFile := slices.ContainsFunc(part, func(m mcp.Member) bool {
+	isFile := slices.ContainsFunc(part, func(m rawjson.Member) bool {
 		return m.Value.Kind() != jsontext.KindNull && rawjson.Resembled(m.Name, []string{"raw", "url", "file"}) != ""
 	})
 	if isFile && (f.strip || f.sealed) {

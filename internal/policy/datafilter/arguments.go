@@ -14,13 +14,13 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/cedar"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Force returns the arguments with every forced one set, whatever the caller
 // sent, and the forced values by path. An error is safe to show and to log.
-func Force(rules []*policy.DataRule, facts *cedar.Call) (jsontext.Value, map[string]jsontext.Value, error) {
+func Force(rules []*model.DataRule, facts *cedar.Call) (jsontext.Value, map[string]jsontext.Value, error) {
 	forced := map[string]jsontext.Value{}
 	for _, r := range rules {
 		for path, expression := range r.Forced {
@@ -28,8 +28,8 @@ func Force(rules []*policy.DataRule, facts *cedar.Call) (jsontext.Value, map[str
 			if err != nil {
 				return nil, nil, fmt.Errorf("data policy %q has no value of %q for this person", r.Name, path)
 			}
-			if facts.Method == policy.MethodGetPrompt && value.Kind() != jsontext.KindString {
-				value = mcp.Quote(string(value)) // a prompt takes only strings
+			if facts.Method == mcp.MethodGetPrompt && value.Kind() != jsontext.KindString {
+				value = rawjson.Quote(string(value)) // a prompt takes only strings
 			}
 			if other, ok := forced[path]; ok && !bytes.Equal(other, value) {
 				return nil, nil, fmt.Errorf("data policies force %q to different values", path)
@@ -52,14 +52,14 @@ func set(container jsontext.Value, path []string, value jsontext.Value) (jsontex
 	if len(path) == 0 {
 		return value, nil
 	}
-	var obj mcp.Object
+	var obj rawjson.Object
 	if container != nil && container.Kind() != jsontext.KindNull {
 		var err error
-		if obj, err = mcp.ParseObject(container); err != nil {
+		if obj, err = rawjson.ParseObject(container); err != nil {
 			return nil, err
 		}
 	}
-	obj = slices.DeleteFunc(obj, func(m mcp.Member) bool {
+	obj = slices.DeleteFunc(obj, func(m rawjson.Member) bool {
 		flat := len(path) > 1 && rawjson.Resembled(m.Name, []string{strings.Join(path, ".")}) != ""
 		return flat || m.Name != path[0] && rawjson.Resembled(m.Name, path[:1]) != ""
 	})
@@ -71,7 +71,7 @@ func set(container jsontext.Value, path []string, value jsontext.Value) (jsontex
 const maxAuditedBytes = 1024
 
 // Audited returns the arguments that policies ask to have recorded.
-func Audited(rules []*policy.DataRule, arguments jsontext.Value) (picked map[string]jsontext.Value) {
+func Audited(rules []*model.DataRule, arguments jsontext.Value) (picked map[string]jsontext.Value) {
 	for _, r := range rules {
 		for _, path := range r.AuditArguments {
 			value, err := at(arguments, strings.Split(path, "."))
@@ -94,7 +94,7 @@ var errNoSuchField = errors.New("no such field")
 
 func at(value jsontext.Value, path []string) (jsontext.Value, error) {
 	for _, name := range path {
-		obj, _ := mcp.ParseObject(value)
+		obj, _ := rawjson.ParseObject(value)
 		if value = obj.Get(name); value == nil {
 			return nil, errNoSuchField
 		}

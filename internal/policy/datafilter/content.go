@@ -5,7 +5,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 )
 
 // loose filters what a server says beside its result: an error, a log line. It
@@ -18,7 +18,7 @@ func (f *filter) loose(v jsontext.Value, depth int) (jsontext.Value, error) {
 		return each(v, func(_ string, element jsontext.Value) (jsontext.Value, error) { return f.loose(element, depth+1) })
 	}
 	if f.byRows && v.Kind() != jsontext.KindNull {
-		return mcp.Quote(Withheld), nil
+		return rawjson.Quote(Withheld), nil
 	}
 	return f.data(v, nil, depth)
 }
@@ -29,7 +29,7 @@ func (f *filter) text(v jsontext.Value) (jsontext.Value, error) {
 	if inner, ok := embedded(text); ok {
 		filtered, err := f.document(inner)
 		if err != nil {
-			return mcp.Quote(Withheld), nil //nolint:nilerr // the rest of the reply can still be used
+			return rawjson.Quote(Withheld), nil //nolint:nilerr // the rest of the reply can still be used
 		}
 		return restring(v, inner, filtered), nil
 	}
@@ -39,10 +39,10 @@ func (f *filter) text(v jsontext.Value) (jsontext.Value, error) {
 	}
 	if f.strict && strings.TrimSpace(text) != "" || f.quotesField(filtered) {
 		f.withheld[text] = true
-		return mcp.Quote(Withheld), nil
+		return rawjson.Quote(Withheld), nil
 	}
 	if filtered = f.redactPatterns(filtered); filtered != text {
-		return mcp.Quote(filtered), nil
+		return rawjson.Quote(filtered), nil
 	}
 	return v, nil
 }
@@ -57,17 +57,17 @@ func (f *filter) content(v jsontext.Value, depth int) (jsontext.Value, error) {
 	case v.Kind() != jsontext.KindBeginObject:
 		return f.loose(v, depth)
 	}
-	block, _ := mcp.ParseObject(v)
+	block, _ := rawjson.ParseObject(v)
 	kind, _ := block.String("type")
-	resource, _ := mcp.ParseObject(block.Get("resource"))
+	resource, _ := rawjson.ParseObject(block.Get("resource"))
 	uri, _ := block.String("uri")
 	inline := kind == "resource_link" && strings.HasPrefix(strings.ToLower(uri), "data:")
 	binary := inline || block.Has("data") || block.Has("blob") || resource.Has("blob")
 	if f.sealed && binary || f.strip && (binary || kind == "resource" || kind == "resource_link") {
 		if kind == "" { // a resource's contents
-			return mcp.Object{{Name: "uri", Value: mcp.Quote(f.redactPatterns(uri))}, {Name: "mimeType", Value: mcp.Quote("text/plain")}, {Name: "text", Value: mcp.Quote(Withheld)}}.Encode(), nil
+			return rawjson.Object{{Name: "uri", Value: rawjson.Quote(f.redactPatterns(uri))}, {Name: "mimeType", Value: rawjson.Quote("text/plain")}, {Name: "text", Value: rawjson.Quote(Withheld)}}.Encode(), nil
 		}
-		return mcp.Object{{Name: "type", Value: mcp.Quote("text")}, {Name: "text", Value: mcp.Quote(Withheld)}}.Encode(), nil
+		return rawjson.Object{{Name: "type", Value: rawjson.Quote("text")}, {Name: "text", Value: rawjson.Quote(Withheld)}}.Encode(), nil
 	}
 	return each(v, func(name string, member jsontext.Value) (jsontext.Value, error) {
 		switch isString := member.Kind() == jsontext.KindString; {

@@ -8,9 +8,9 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/cedar"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // What stands in for what is taken out.
@@ -38,7 +38,7 @@ var (
 
 // filter is the data policies at work on one message.
 type filter struct {
-	rules []*policy.DataRule
+	rules []*model.DataRule
 	facts *cedar.Call
 	// strict is set if some policy must see structure; sealed, if it must at least see text.
 	strict, sealed, strip bool
@@ -53,7 +53,7 @@ type filter struct {
 	// withheld collects the prose that was taken out.
 	withheld map[string]bool
 	// singles counts, by policy, the rows that came as a reply of their own.
-	singles map[*policy.DataRule]int
+	singles map[*model.DataRule]int
 }
 
 func unquote(v jsontext.Value) string {
@@ -75,22 +75,22 @@ func encodeArray(elements []jsontext.Value) jsontext.Value {
 // each replaces every member of an object, or element of an array, by what fn
 // makes of it. A nil result removes it. Other values come back as they are.
 func each(v jsontext.Value, fn func(name string, v jsontext.Value) (jsontext.Value, error)) (jsontext.Value, error) {
-	var members mcp.Object
+	var members rawjson.Object
 	var err error
 	switch v.Kind() {
 	case jsontext.KindBeginObject:
-		members, err = mcp.ParseObject(v)
+		members, err = rawjson.ParseObject(v)
 	case jsontext.KindBeginArray:
 		var elements []jsontext.Value
-		elements, err = mcp.ParseArray(v)
+		elements, err = rawjson.ParseArray(v)
 		for _, element := range elements {
-			members = append(members, mcp.Member{Value: element})
+			members = append(members, rawjson.Member{Value: element})
 		}
 	}
 	if err != nil {
 		return nil, errNotJSON
 	}
-	var kept mcp.Object
+	var kept rawjson.Object
 	var values []jsontext.Value
 	changed := false
 	for _, m := range members {
@@ -99,7 +99,7 @@ func each(v jsontext.Value, fn func(name string, v jsontext.Value) (jsontext.Val
 			return nil, err
 		}
 		if changed = changed || !bytes.Equal(next, m.Value); next != nil {
-			kept, values = append(kept, mcp.Member{Name: m.Name, Value: next}), append(values, next)
+			kept, values = append(kept, rawjson.Member{Name: m.Name, Value: next}), append(values, next)
 		}
 	}
 	switch {
@@ -124,7 +124,7 @@ func (f *filter) data(v jsontext.Value, path []string, depth int) (jsontext.Valu
 			return restring(v, inner, filtered), err
 		}
 		if f.repeatsWithheld(text, path) || f.quotesField(text) {
-			return mcp.Quote(Withheld), nil
+			return rawjson.Quote(Withheld), nil
 		}
 		return f.redactValue(v, text), nil
 	case jsontext.KindNumber:
@@ -135,15 +135,15 @@ func (f *filter) data(v jsontext.Value, path []string, depth int) (jsontext.Valu
 		switch {
 		case !isObject:
 			return f.data(member, path, depth+1)
-		case (f.strip || f.sealed) && (name == "data" || name == "blob") && member.Kind() == jsontext.KindString && isAttachment(mcp.At(v)):
-			return mcp.Quote(Withheld), nil
+		case (f.strip || f.sealed) && (name == "data" || name == "blob") && member.Kind() == jsontext.KindString && isAttachment(rawjson.At(v)):
+			return rawjson.Quote(Withheld), nil
 		}
 		return f.field(append(slices.Clip(path), name), member, depth+1)
 	})
 }
 
 // isAttachment recognizes the copy of one in structured data.
-func isAttachment(obj mcp.Object) bool {
+func isAttachment(obj rawjson.Object) bool {
 	return obj.Has("mimeType") || obj.Has("uri") && obj.Has("blob")
 }
 
@@ -163,7 +163,7 @@ func (f *filter) field(path []string, v jsontext.Value, depth int) (jsontext.Val
 	case f.redactPatterns(name) != name: // a key cannot be blanked without clashing with the next
 		return nil, nil
 	case f.masks.match(path):
-		return mcp.Quote(Masked), f.hide(v, depth)
+		return rawjson.Quote(Masked), f.hide(v, depth)
 	}
 	return f.data(v, path, depth)
 }
@@ -180,7 +180,7 @@ func restring(original, inner, filtered jsontext.Value) jsontext.Value {
 	if bytes.Equal(inner, filtered) {
 		return original
 	}
-	return mcp.Quote(string(filtered))
+	return rawjson.Quote(string(filtered))
 }
 
 // hide notes the values in a field that is taken out.
@@ -216,7 +216,7 @@ func (f *filter) redactPatterns(text string) string {
 
 func (f *filter) redactValue(v jsontext.Value, text string) jsontext.Value {
 	if redacted := f.redactPatterns(text); redacted != text {
-		return mcp.Quote(redacted)
+		return rawjson.Quote(redacted)
 	}
 	return v
 }

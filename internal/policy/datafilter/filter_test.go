@@ -9,11 +9,12 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/cedar"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-func compiled(t testing.TB, policies ...policy.DataPolicy) (rules []*policy.DataRule) {
+func compiled(t testing.TB, policies ...model.DataPolicy) (rules []*model.DataRule) {
 	must := func(p *cedar.Program, err error) *cedar.Program {
 		if err != nil {
 			t.Fatal(err)
@@ -21,7 +22,7 @@ func compiled(t testing.TB, policies ...policy.DataPolicy) (rules []*policy.Data
 		return p
 	}
 	for _, p := range policies {
-		r := &policy.DataRule{DataPolicy: &p, Forced: map[string]*cedar.Program{}}
+		r := &model.DataRule{DataPolicy: &p, Forced: map[string]*cedar.Program{}}
 		if p.RowFilter != "" {
 			r.Keep = must(cedar.CompileRowFilter(p.RowFilter))
 		}
@@ -41,12 +42,12 @@ func facts(method, arguments string) *cedar.Call {
 }
 
 var (
-	mask   = policy.DataPolicy{MaskFields: []string{"iban", "card.number", "tax_id", "total"}, DropFields: []string{"salary"}}
-	prose  = policy.DataPolicy{MaskFields: []string{"iban"}, AllowUnstructured: true}
-	own    = policy.DataPolicy{Rows: "rows", RowFilter: "context.row.dept == 42"}
-	capped = policy.DataPolicy{Rows: ".", MaxRows: 1}
-	redact = policy.DataPolicy{RedactPatterns: []string{`SECRET\d*`, `\b4111\d+`}}
-	strip  = policy.DataPolicy{StripAttachments: true}
+	mask   = model.DataPolicy{MaskFields: []string{"iban", "card.number", "tax_id", "total"}, DropFields: []string{"salary"}}
+	prose  = model.DataPolicy{MaskFields: []string{"iban"}, AllowUnstructured: true}
+	own    = model.DataPolicy{Rows: "rows", RowFilter: "context.row.dept == 42"}
+	capped = model.DataPolicy{Rows: ".", MaxRows: 1}
+	redact = model.DataPolicy{RedactPatterns: []string{`SECRET\d*`, `\b4111\d+`}}
+	strip  = model.DataPolicy{StripAttachments: true}
 )
 
 func text(s string) string { return `{"type":"text","text":` + strconv.Quote(s) + `}` }
@@ -70,7 +71,7 @@ func TestDataIsFilteredInEveryPlace(t *testing.T) {
 		func(data string) string { return `{"id":1,"error":{"code":1,"message":` + strconv.Quote(data) + `}}` },
 	}
 	for _, tc := range []struct {
-		policy     policy.DataPolicy
+		policy     model.DataPolicy
 		data, want string
 	}{
 		{mask, `{ "n": 9007199254740993, "number": 1.0 }`, `{ "n": 9007199254740993, "number": 1.0 }`},
@@ -86,7 +87,7 @@ func TestDataIsFilteredInEveryPlace(t *testing.T) {
 		{redact, `{"a":"x SECRET1 y","b":41111111,"SECRET":1,"c":"\u0053ECRET"}`, `{"a":"x [redacted] y","b":"[redacted]","c":"[redacted]"}`},
 	} {
 		for _, place := range places {
-			if got, err := Message(compiled(t, tc.policy), facts(policy.MethodCallTool, ""), []byte(place(tc.data))); err != nil || string(got) != place(tc.want) {
+			if got, err := Message(compiled(t, tc.policy), facts(mcp.MethodCallTool, ""), []byte(place(tc.data))); err != nil || string(got) != place(tc.want) {
 				t.Errorf("got  %s, %v\nwant %s", []byte(got), err, place(tc.want))
 			}
 		}
@@ -100,7 +101,7 @@ func TestNothingLeaks(t *testing.T) {
 		fmt.Fprintf(&many, `{"iban":"DE%05d"},`, i)
 	}
 	for name, tc := range map[string]struct {
-		policy  policy.DataPolicy
+		policy  model.DataPolicy
 		message string
 		keeps   string // "" where the whole message is withheld
 	}{
@@ -139,7 +140,7 @@ func TestNothingLeaks(t *testing.T) {
 		"form":              {mask, `{"id":1,"method":"elicitation/create","params":{"message":"Pay?","requestedSchema":{"properties":{"iban":{"type":"string","default":"SECRET"}}}}}`, `"Pay?","requestedSchema":{"properties":{"iban":{"type":"string"}`},
 		"form's text":       {redact, `{"id":1,"params":{"requestedSchema":{"title":"SECRET"}}}`, Redacted},
 	} {
-		got, err := Message(compiled(t, tc.policy), facts(policy.MethodCallTool, ""), []byte(tc.message))
+		got, err := Message(compiled(t, tc.policy), facts(mcp.MethodCallTool, ""), []byte(tc.message))
 		if strings.Contains(fmt.Sprint(string(got), err), "SECRET") || !strings.Contains(string(got), tc.keeps) || (err != nil) != (tc.keeps == "") {
 			t.Errorf("%s: got %.300s, %v; want %q", name, []byte(got), err, tc.keeps)
 		}
@@ -147,7 +148,7 @@ func TestNothingLeaks(t *testing.T) {
 }
 
 func TestResultOfAnExtraMethodIsData(t *testing.T) {
-	rules := compiled(t, policy.DataPolicy{Rows: "rows", MaxRows: 1}, own, policy.DataPolicy{MaskFields: []string{"taskId"}})
+	rules := compiled(t, model.DataPolicy{Rows: "rows", MaxRows: 1}, own, model.DataPolicy{MaskFields: []string{"taskId"}})
 	got, err := Message(rules, facts("acme/query", ""), []byte(result(`"taskId":1,"rows":[{"dept":7},{"dept":42},{"dept":42}]`)))
 	if want := result(`"taskId":"[masked]","rows":[{"dept":42}]`); err != nil || string(got) != want {
 		t.Errorf("got %s, %v; want %s", []byte(got), err, want)
@@ -155,8 +156,8 @@ func TestResultOfAnExtraMethodIsData(t *testing.T) {
 }
 
 func TestForce(t *testing.T) {
-	force := func(path, expression string) policy.DataPolicy {
-		return policy.DataPolicy{ForceArguments: map[string]string{path: expression}}
+	force := func(path, expression string) model.DataPolicy {
+		return model.DataPolicy{ForceArguments: map[string]string{path: expression}}
 	}
 	rules := compiled(t, force("user_id", "principal"), force("filter.dept", "42"))
 	for arguments, want := range map[string]string{
@@ -165,12 +166,12 @@ func TestForce(t *testing.T) {
 		`{"filter":"dept=7"}`: ``,
 		`[]`:                  ``,
 	} {
-		if got, _, err := Force(rules, facts(policy.MethodCallTool, arguments)); string(got) != want || (err != nil) != (want == "") {
+		if got, _, err := Force(rules, facts(mcp.MethodCallTool, arguments)); string(got) != want || (err != nil) != (want == "") {
 			t.Errorf("%s: got %s, %v; want %s", arguments, []byte(got), err, want)
 		}
 	}
-	for _, rules := range [][]*policy.DataRule{compiled(t, force("a", "principal.tenant")), compiled(t, force("a", "1"), force("a", "2"))} {
-		if got, _, err := Force(rules, facts(policy.MethodCallTool, `{"a":1}`)); err == nil {
+	for _, rules := range [][]*model.DataRule{compiled(t, force("a", "principal.tenant")), compiled(t, force("a", "1"), force("a", "2"))} {
+		if got, _, err := Force(rules, facts(mcp.MethodCallTool, `{"a":1}`)); err == nil {
 			t.Errorf("got %s, want an error", []byte(got))
 		}
 	}
@@ -185,7 +186,7 @@ func FuzzMessage(f *testing.F) {
 	f.Fuzz(func(t *testing.T, before, after string, pick uint8) {
 		const secret = "hidden-7f3a"
 		message := before + `{"iban":"` + secret + `"}` + after
-		got, err := Message([]*policy.DataRule{others[0], others[int(pick)%len(others)]}, facts(policy.MethodCallTool, ""), []byte(message))
+		got, err := Message([]*model.DataRule{others[0], others[int(pick)%len(others)]}, facts(mcp.MethodCallTool, ""), []byte(message))
 		if err != nil || strings.Contains(before+after, secret) {
 			return
 		}

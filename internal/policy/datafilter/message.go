@@ -8,9 +8,10 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/cedar"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Message filters one JSON-RPC message from a server: a result, an error, a
@@ -19,16 +20,16 @@ import (
 //
 // The protocol's own members pass. Content is filtered by its type, and every
 // other member as data, so that a field which a later revision adds is not a way out.
-func Message(rules []*policy.DataRule, facts *cedar.Call, message jsontext.Value) (jsontext.Value, error) {
+func Message(rules []*model.DataRule, facts *cedar.Call, message jsontext.Value) (jsontext.Value, error) {
 	return run(rules, facts, message, (*filter).message)
 }
 
-func run(rules []*policy.DataRule, facts *cedar.Call, message jsontext.Value, walk func(*filter, jsontext.Value, int) (jsontext.Value, error)) (jsontext.Value, error) {
+func run(rules []*model.DataRule, facts *cedar.Call, message jsontext.Value, walk func(*filter, jsontext.Value, int) (jsontext.Value, error)) (jsontext.Value, error) {
 	f := newFilter(rules, facts)
 	if f == nil {
 		return message, nil
 	}
-	if _, err := mcp.ParseObject(message); err != nil {
+	if _, err := rawjson.ParseObject(message); err != nil {
 		return nil, errNotJSON
 	}
 	out, err := walk(f, message, 0)
@@ -48,11 +49,11 @@ func run(rules []*policy.DataRule, facts *cedar.Call, message jsontext.Value, wa
 }
 
 // newFilter returns nil if no policy is about replies.
-func newFilter(rules []*policy.DataRule, facts *cedar.Call) *filter {
-	if !slices.ContainsFunc(rules, (*policy.DataRule).FiltersReplies) {
+func newFilter(rules []*model.DataRule, facts *cedar.Call) *filter {
+	if !slices.ContainsFunc(rules, (*model.DataRule).FiltersReplies) {
 		return nil
 	}
-	f := &filter{facts: facts, singles: map[*policy.DataRule]int{}, hidden: map[string]bool{}, withheld: map[string]bool{}}
+	f := &filter{facts: facts, singles: map[*model.DataRule]int{}, hidden: map[string]bool{}, withheld: map[string]bool{}}
 	for _, r := range rules {
 		f.strict = f.strict || r.Structural() && !r.AllowUnstructured
 		f.sealed = f.sealed || (r.Structural() || len(r.Patterns) > 0) && !r.AllowUnstructured
@@ -62,13 +63,13 @@ func newFilter(rules []*policy.DataRule, facts *cedar.Call) *filter {
 		f.drops.add(r.DropFields)
 	}
 	// A cap counts the rows that the other policies' filters have left.
-	rank := func(r *policy.DataRule) int {
+	rank := func(r *model.DataRule) int {
 		if r.Keep == nil {
 			return 2
 		}
 		return min(r.MaxRows, 1)
 	}
-	f.rules = slices.SortedStableFunc(slices.Values(rules), func(a, b *policy.DataRule) int { return rank(a) - rank(b) })
+	f.rules = slices.SortedStableFunc(slices.Values(rules), func(a, b *model.DataRule) int { return rank(a) - rank(b) })
 	return f
 }
 
@@ -81,7 +82,7 @@ func (f *filter) message(v jsontext.Value, depth int) (jsontext.Value, error) {
 		switch {
 		case !isContainer(member) && (name == "jsonrpc" || name == "id" || name == "method"):
 			return member, nil
-		case name == "result" && !policy.IsMCPMethod(f.facts.Method) && isPlainData(member):
+		case name == "result" && !mcp.IsMethod(f.facts.Method) && isPlainData(member):
 			return f.document(member) // nothing in it is the protocol's
 		case name == "result" || name == "error" || name == "params":
 			return f.envelope(member, depth+1)
@@ -92,7 +93,7 @@ func (f *filter) message(v jsontext.Value, depth int) (jsontext.Value, error) {
 
 // isPlainData reports whether a result has structure, and not that of MCP's content.
 func isPlainData(result jsontext.Value) bool {
-	obj := mcp.At(result)
+	obj := rawjson.At(result)
 	return isContainer(result) && obj.Get("content").Kind() != jsontext.KindBeginArray && obj.Get("contents").Kind() != jsontext.KindBeginArray
 }
 
@@ -112,7 +113,7 @@ func (f *filter) envelope(v jsontext.Value, depth int) (jsontext.Value, error) {
 	if depth > maxDepth {
 		return nil, errTooDeep
 	}
-	obj, err := mcp.ParseObject(v)
+	obj, err := rawjson.ParseObject(v)
 	if err != nil {
 		return f.loose(v, depth)
 	}
@@ -155,7 +156,7 @@ func (f *filter) envelope(v jsontext.Value, depth int) (jsontext.Value, error) {
 func (f *filter) structured(v jsontext.Value) (jsontext.Value, error) {
 	// It repeats the rows in the content, and does not add to them.
 	inContent := f.singles
-	f.singles = map[*policy.DataRule]int{}
+	f.singles = map[*model.DataRule]int{}
 	defer func() { f.singles = inContent }()
 	if v.Kind() == jsontext.KindString {
 		return f.text(v)

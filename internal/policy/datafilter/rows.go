@@ -6,8 +6,8 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // document filters a whole piece of structured data: its rows, then its fields.
@@ -25,13 +25,13 @@ func (f *filter) document(v jsontext.Value) (_ jsontext.Value, err error) {
 	return f.data(v, nil, 0)
 }
 
-func (f *filter) rows(r *policy.DataRule, v jsontext.Value, path []string) (jsontext.Value, error) {
+func (f *filter) rows(r *model.DataRule, v jsontext.Value, path []string) (jsontext.Value, error) {
 	keeps := func(row jsontext.Value, kept int) bool {
 		return (r.MaxRows == 0 || kept < r.MaxRows) && (r.Keep == nil || r.Keep.Keeps(f.facts, row))
 	}
 	switch {
 	case len(path) > 0:
-		obj, err := mcp.ParseObject(v)
+		obj, err := rawjson.ParseObject(v)
 		if err != nil || obj.Get(path[0]) == nil || obj.Unambiguous(path[0]) != nil {
 			return nil, errNoRows
 		}
@@ -48,7 +48,7 @@ func (f *filter) rows(r *policy.DataRule, v jsontext.Value, path []string) (json
 			kept++
 			return row, nil
 		})
-	case v.Kind() != jsontext.KindBeginObject || wrapsRows(r, mcp.At(v)):
+	case v.Kind() != jsontext.KindBeginObject || wrapsRows(r, rawjson.At(v)):
 		return nil, errNoRows
 	case keeps(v, f.singles[r]):
 		f.singles[r]++
@@ -59,8 +59,8 @@ func (f *filter) rows(r *policy.DataRule, v jsontext.Value, path []string) (json
 
 // wrapsRows reports whether an object seems to hold rows, and not to be one.
 // Taken for one row, it would carry them all past the filter and the cap.
-func wrapsRows(r *policy.DataRule, obj mcp.Object) bool {
-	if r.Keep != nil && slices.ContainsFunc(obj, func(m mcp.Member) bool { return r.Keep.Reads(m.Name) }) {
+func wrapsRows(r *model.DataRule, obj rawjson.Object) bool {
+	if r.Keep != nil && slices.ContainsFunc(obj, func(m rawjson.Member) bool { return r.Keep.Reads(m.Name) }) {
 		return false
 	}
 	objects := 0
@@ -74,7 +74,7 @@ func wrapsRows(r *policy.DataRule, obj mcp.Object) bool {
 		if value.Kind() == jsontext.KindBeginObject {
 			objects++
 		}
-		list, _ := mcp.ParseArray(value)
+		list, _ := rawjson.ParseArray(value)
 		if slices.ContainsFunc(list, isContainer) || len(list) > 0 && len(obj) == 1 {
 			return true
 		}

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -95,7 +95,7 @@ func TestAnotherHostDoesNotShowARequest(t *testing.T) {
 	const password = "a long enough password"
 	id := d.Ask(d.agent, send, "{}")
 	other := strings.Replace(d.GatewayURL, "127.0.0.1", "localhost", 1)
-	d.Put(&policy.Host{Name: "other", URL: other}, &policy.User{Host: "other", Email: "alice@example.com", Password: password})
+	d.Put(&model.Host{Name: "other", URL: other}, &model.User{Host: "other", Email: "alice@example.com", Password: password})
 	alice := daemontest.NewBrowser(t).Stepping()
 	alice.Get(other+"/signin").Submit("email", "alice@example.com", "password", password).Want(http.StatusSeeOther)
 	form := alice.Get(other+"/approvals").Want(http.StatusOK, "Nothing is waiting").Form("/signout")
@@ -119,23 +119,23 @@ func TestWhatTheAgentWroteStaysText(t *testing.T) {
 func TestWhoseApprovalsAreEnough(t *testing.T) {
 	d := start(t)
 	d.SetTeam("finance", "alice", "bob", "carol")
-	d.Put(&policy.Team{Host: "acme", Name: "legal", IDPGroups: []string{"lawyers"}})
+	d.Put(&model.Team{Host: "acme", Name: "legal", IDPGroups: []string{"lawyers"}})
 	browsers := map[string]*daemontest.Browser{"dave": d.Portal().SignIn("dave", "lawyers")}
 	for _, person := range []string{"alice", "bob", "carol"} {
 		browsers[person] = d.Portal().SignIn(person)
 	}
 	finance := []string{"finance"}
 	for n, c := range []struct {
-		terms policy.ApprovalPolicy
+		terms model.ApprovalPolicy
 		// Only the last vote must be enough.
 		votes string
 	}{
-		{policy.ApprovalPolicy{Teams: finance}, "alice dave bob"},
-		{policy.ApprovalPolicy{Teams: finance, Approvals: 2}, "bob bob alice carol"},
-		{policy.ApprovalPolicy{Teams: finance, Approvals: 2, Requester: policy.RequesterAllowed}, "alice alice bob"},
-		{policy.ApprovalPolicy{Teams: finance, Approvals: 2, Requester: policy.RequesterRequired}, "bob carol alice"},
-		{policy.ApprovalPolicy{Teams: []string{"legal"}}, "bob dave"},
-		{policy.ApprovalPolicy{Teams: finance, Tools: []string{"create_*"}}, "bob alice"},
+		{model.ApprovalPolicy{Teams: finance}, "alice dave bob"},
+		{model.ApprovalPolicy{Teams: finance, Approvals: 2}, "bob bob alice carol"},
+		{model.ApprovalPolicy{Teams: finance, Approvals: 2, Requester: model.RequesterAllowed}, "alice alice bob"},
+		{model.ApprovalPolicy{Teams: finance, Approvals: 2, Requester: model.RequesterRequired}, "bob carol alice"},
+		{model.ApprovalPolicy{Teams: []string{"legal"}}, "bob dave"},
+		{model.ApprovalPolicy{Teams: finance, Tools: []string{"create_*"}}, "bob alice"},
 	} {
 		c.terms.Host, c.terms.Name = "acme", "terms"
 		d.Put(&c.terms)
@@ -155,9 +155,9 @@ func TestEveryPolicyMustBeSatisfiedWhenTheCallIsMade(t *testing.T) {
 	d := start(t)
 	d.SetTeam("finance", "bob")
 	d.SetTeam("legal", "carol")
-	d.Put(&policy.ApprovalPolicy{Host: "acme", Name: "finance", Teams: []string{"finance"}},
-		&policy.ApprovalPolicy{Host: "acme", Name: "legal", Teams: []string{"legal"}, NamedOnly: true},
-		&policy.Rule{Host: "acme", Name: "all", Action: policy.RequireApproval, ApprovalPolicy: "legal", Cedar: "forbid (principal, action, resource);"})
+	d.Put(&model.ApprovalPolicy{Host: "acme", Name: "finance", Teams: []string{"finance"}},
+		&model.ApprovalPolicy{Host: "acme", Name: "legal", Teams: []string{"legal"}, NamedOnly: true},
+		&model.Rule{Host: "acme", Name: "all", Action: model.RequireApproval, ApprovalPolicy: "legal", Cedar: "forbid (principal, action, resource);"})
 	alice, bob, carol := d.Portal().SignIn("alice"), d.Portal().SignIn("bob"), d.Portal().SignIn("carol")
 	approve := func() {
 		t.Helper()
@@ -177,6 +177,6 @@ func TestEveryPolicyMustBeSatisfiedWhenTheCallIsMade(t *testing.T) {
 	bob.Get(d.url(d.Ask(d.agent, send, "{}"))).Want(http.StatusNotFound)
 	d.SetTeam("finance", "bob")
 	approve()
-	d.Put(&policy.User{Host: "acme", Email: "bob@example.com", Disabled: true})
+	d.Put(&model.User{Host: "acme", Email: "bob@example.com", Disabled: true})
 	d.Ask(d.agent, send, "{}")
 }

@@ -5,13 +5,13 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
 func startStepUp(t *testing.T) (d desk, id string) {
 	d = start(t)
-	d.Put(&policy.ApprovalPolicy{Host: "acme", Name: "fresh", StepUp: true, StepUpMaxAge: "1m", ExpiresAfter: "1h"})
+	d.Put(&model.ApprovalPolicy{Host: "acme", Name: "fresh", StepUp: true, StepUpMaxAge: "1m", ExpiresAfter: "1h"})
 	return d, d.Ask(d.agent, send, "{}")
 }
 
@@ -25,7 +25,7 @@ func (d desk) again(b *daemontest.Browser, id string) *daemontest.Page {
 func TestStepUpByPassword(t *testing.T) {
 	d, id := startStepUp(t)
 	const password = "a long enough password"
-	d.Put(&policy.User{Host: "acme", Email: "alice@example.com", Password: password})
+	d.Put(&model.User{Host: "acme", Email: "alice@example.com", Password: password})
 	alice := daemontest.NewBrowser(t)
 	alice.Get(d.url(id)).Submit("email", "alice@example.com", "password", password).Want(http.StatusOK, "exactly these arguments")
 	d.Clock.Advance(time.Minute + time.Second)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 )
 
@@ -41,9 +42,9 @@ func (s *Service) logins(r *web.Request) []policy.ServerPolicy {
 // access is what an agent has of one server.
 type access struct {
 	Label string
-	Trust policy.Trust
+	Trust model.Trust
 	// Capped is the trust in force, where a grant gives less than was consented to.
-	Capped         policy.Trust
+	Capped         model.Trust
 	Paused, Scoped bool
 	Scope          []string
 }

@@ -4,7 +4,7 @@ import (
 	"net/http"
 	"testing"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -46,12 +46,12 @@ func TestEverythingSurvivesARestart(t *testing.T) {
 func TestLoweredLifetimesEndSessionsForGood(t *testing.T) {
 	p := daemontest.StartPortal(t)
 	alice := p.SignIn("alice")
-	for _, host := range []policy.Host{{SessionIdleTimeout: "1s"}, {SessionMaxLifetime: "1s"}} {
+	for _, host := range []model.Host{{SessionIdleTimeout: "1s"}, {SessionMaxLifetime: "1s"}} {
 		c := p.Client()
 		tokens := c.Connect(alice, "low")
 		p.SetHost(host)
 		daemontest.Eventually(t, "the session ends", func() bool { return len(alice.Get(p.GatewayURL+"/agents").All(".row")) == 0 })
-		p.SetHost(policy.Host{})
+		p.SetHost(model.Host{})
 		p.WantCall(tokens, "get_issue", "session_expired")
 		c.Refresh(tokens.Refresh).Want(http.StatusBadRequest, "invalid_grant")
 	}

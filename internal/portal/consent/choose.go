@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/oauth"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/attempts"
@@ -36,7 +37,7 @@ func (f *flow) withChoice(sealed []byte) string {
 	return oauth.AuthorizePath + "?" + query.Encode()
 }
 
-func (f *flow) ceiling(srv policy.ServerPolicy) policy.Trust {
+func (f *flow) ceiling(srv policy.ServerPolicy) model.Trust {
 	return srv.Ceiling(&f.subject, time.Now())
 }
 
@@ -80,7 +81,7 @@ func (f *flow) granted() (servers []policy.ServerPolicy) {
 // grantedAt returns the name of the granted server with a URL, or "".
 func (f *flow) grantedAt(rawURL string) string {
 	normal := func(s string) string {
-		canonical, _ := policy.CanonicalURL(s)
+		canonical, _ := model.CanonicalURL(s)
 		return strings.TrimSuffix(canonical, "/")
 	}
 	for _, srv := range f.granted() {
@@ -96,7 +97,7 @@ func (f *flow) grantedAt(rawURL string) string {
 func (s *Service) showServers(f *flow, status int, problem string) error {
 	type option struct {
 		Name     string
-		Ceiling  policy.Trust
+		Ceiling  model.Trust
 		Selected bool
 		// Servers is set for a bundle.
 		Servers string

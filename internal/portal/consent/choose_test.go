@@ -8,16 +8,16 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
 func TestAPersonChoosesAmongGrantedServers(t *testing.T) {
 	p := daemontest.StartPortal(t)
 	for _, name := range []string{"wiki", "vault", "old"} {
-		p.Put(&policy.Server{Host: "acme", Name: name, URL: p.Up.URL + "/" + name, Disabled: name == "old"})
+		p.Put(&model.Server{Host: "acme", Name: name, URL: p.Up.URL + "/" + name, Disabled: name == "old"})
 		if name != "vault" {
-			p.Put(&policy.Grant{Host: "acme", Server: name, Name: "alice", Human: "alice@example.com", MaxTrust: policy.Low})
+			p.Put(&model.Grant{Host: "acme", Server: name, Name: "alice", Human: "alice@example.com", MaxTrust: model.Low})
 		}
 	}
 	c, alice := p.Client(), p.SignIn("alice")

@@ -16,6 +16,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/oauth"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/signin"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
@@ -140,7 +141,7 @@ func (f *flow) client() clientView {
 	if view.ReturnsTo = u.Host; u.Scheme != "https" && u.Scheme != "http" {
 		view.ReturnsTo = u.Scheme + "://"
 	}
-	view.Local = u.Scheme != "https" || policy.IsLoopback(u.Hostname())
+	view.Local = u.Scheme != "https" || model.IsLoopback(u.Hostname())
 	return view
 }
 

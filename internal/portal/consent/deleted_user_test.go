@@ -4,14 +4,14 @@ import (
 	"net/http"
 	"testing"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
 func TestDeletingAUserForgetsTheirLogins(t *testing.T) {
 	p, _ := startProtected(t, daemontest.ProtectedOptions{})
 	own := daemontest.StartProtected(t, daemontest.ProtectedOptions{Sample: daemontest.Plain})
-	user := &policy.User{Host: "acme", Email: "Alice@example.com"}
+	user := &model.User{Host: "acme", Email: "Alice@example.com"}
 	p.Put(user, toggle())
 	c, browser := p.Client(), p.SignIn("alice")
 	bob := logIn(p, c, "bob")
@@ -19,9 +19,9 @@ func TestDeletingAUserForgetsTheirLogins(t *testing.T) {
 		"while running":   func() { p.Delete(user.Ref()) },
 		"after a restart": func() { p.Restart(); p.Delete(user.Ref()) },
 		"while the server takes no logins": func() {
-			p.SetServer(policy.Server{Headers: map[string]policy.Secret{"Authorization": "Bearer shared"}})
+			p.SetServer(model.Server{Headers: map[string]model.Secret{"Authorization": "Bearer shared"}})
 			p.Delete(user.Ref())
-			p.SetServer(policy.Server{})
+			p.SetServer(model.Server{})
 		},
 	} {
 		t.Log(name)

@@ -7,11 +7,12 @@ import (
 	"testing"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
-func toggle(edits ...func(*policy.DynamicMCP)) *policy.DynamicMCP {
-	d := &policy.DynamicMCP{Host: "acme", Enabled: true, MaxTrust: policy.Medium}
+func toggle(edits ...func(*model.DynamicMCP)) *model.DynamicMCP {
+	d := &model.DynamicMCP{Host: "acme", Enabled: true, MaxTrust: model.Medium}
 	for _, edit := range edits {
 		edit(d)
 	}
@@ -43,7 +44,7 @@ func TestAPersonsOwnServerIsPrivateAndCapped(t *testing.T) {
 	p.Restart()
 	p.WantCall(tokens, "create_issue", daemontest.Allowed)
 	p.WantCall(tokens, "delete_repo", "trust_too_low")
-	p.Put(toggle(func(d *policy.DynamicMCP) { d.MaxTrust = policy.Low }))
+	p.Put(toggle(func(d *model.DynamicMCP) { d.MaxTrust = model.Low }))
 	p.WantCall(tokens, "create_issue", "trust_too_low")
 	p.WantCall(tokens, "get_issue", daemontest.Allowed)
 
@@ -57,7 +58,7 @@ func TestAPersonsOwnServerIsPrivateAndCapped(t *testing.T) {
 
 func TestWhoMayBringWhat(t *testing.T) {
 	p, _ := startDynamic(t)
-	p.Put(&policy.Team{Host: "acme", Name: "dev", Members: []string{"carol@example.com"}}, &policy.Team{Host: "acme", Name: "ops", IDPGroups: []string{"ops"}})
+	p.Put(&model.Team{Host: "acme", Name: "dev", Members: []string{"carol@example.com"}}, &model.Team{Host: "acme", Name: "ops", IDPGroups: []string{"ops"}})
 	c, carol := p.Client(), p.SignIn("carol")
 	for _, step := range []struct {
 		teams, domains []string
@@ -66,7 +67,7 @@ func TestWhoMayBringWhat(t *testing.T) {
 		{[]string{"dev"}, []string{"127.0.0.1"}, http.StatusOK}, {[]string{"ops"}, nil, http.StatusForbidden}, {[]string{}, nil, http.StatusForbidden},
 		{nil, []string{"*.example.com"}, http.StatusForbidden}, {nil, []string{}, http.StatusForbidden},
 	} {
-		p.Put(toggle(func(d *policy.DynamicMCP) { d.Teams, d.AllowedDomains = step.teams, step.domains }))
+		p.Put(toggle(func(d *model.DynamicMCP) { d.Teams, d.AllowedDomains = step.teams, step.domains }))
 		before := len(p.Up.Headers())
 		if enter(c, carol, p.Up.URL).Want(step.status); step.status != http.StatusOK && len(p.Up.Headers()) != before {
 			t.Errorf("%+v: the server was reached", step)
@@ -78,13 +79,13 @@ func TestWithdrawingTheToggleEndsSessionsAndStreamsForGood(t *testing.T) {
 	p, _ := startDynamic(t)
 	up, carol := daemontest.StartScripted(t), p.SignIn("carol")
 	up.Script(func(x *daemontest.Exchange) { x.Stream(": open\n\n"); x.Await(nil) })
-	declared := &policy.Server{Host: "acme", Name: "late", URL: up.URL + "/other"}
-	alias := &policy.Server{Host: "acme", Name: "late", URL: strings.Replace(up.URL, "127.0.0.1", "localhost", 1)}
+	declared := &model.Server{Host: "acme", Name: "late", URL: up.URL + "/other"}
+	alias := &model.Server{Host: "acme", Name: "late", URL: strings.Replace(up.URL, "127.0.0.1", "localhost", 1)}
 	for _, withdraw := range []func(){
-		func() { p.Put(toggle(func(d *policy.DynamicMCP) { d.Enabled = false })) },
+		func() { p.Put(toggle(func(d *model.DynamicMCP) { d.Enabled = false })) },
 		func() { p.Delete(toggle().Ref()) },
-		func() { p.Put(toggle(func(d *policy.DynamicMCP) { d.Teams = []string{} })) },
-		func() { p.Put(toggle(func(d *policy.DynamicMCP) { d.AllowedDomains = []string{"example.com"} })) },
+		func() { p.Put(toggle(func(d *model.DynamicMCP) { d.Teams = []string{} })) },
+		func() { p.Put(toggle(func(d *model.DynamicMCP) { d.AllowedDomains = []string{"example.com"} })) },
 		func() { p.Put(declared); p.Delete(declared.Ref()) },
 	} {
 		agent := daemontest.NewAgent(t, p.GatewayURL+"/mcp", bring(p.Client(), carol, up.URL).Access)

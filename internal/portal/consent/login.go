@@ -14,6 +14,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/attempts"
@@ -29,7 +30,7 @@ var loginPage = web.Template(pages, "login.html", "client.html")
 // probed is what a server says to a person.
 type probed struct {
 	// tools is nil if they are unknown.
-	tools      []*policy.Tool
+	tools      []*classify.Tool
 	needsLogin bool
 	challenge  []string
 	err        error

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -79,7 +79,7 @@ func TestADeclaredClient(t *testing.T) {
 	p, up := startProtected(t, daemontest.ProtectedOptions{ClientID: "gateway", ClientSecret: secret})
 	c := p.Client()
 	c.Ask(p.SignIn("alice")).Submit("action", "login").Want(http.StatusBadGateway, "oauth_client_id")
-	server := policy.Server{OAuthClientID: "gateway", OAuthClientSecret: secret}
+	server := model.Server{OAuthClientID: "gateway", OAuthClientSecret: secret}
 	p.SetServer(server)
 	tokens := logIn(p, c, "alice")
 	for _, step := range [][2]string{{up.Issuer + "/", daemontest.Allowed}, {up.Issuer + "/other", "upstream_login_required"}} {
@@ -138,7 +138,7 @@ func TestADeadTokenLeadsToANewLogin(t *testing.T) {
 
 func TestABadSharedCredentialAsksForNoLogin(t *testing.T) {
 	p, _ := startProtected(t, daemontest.ProtectedOptions{OpenListing: true})
-	p.SetServer(policy.Server{Headers: map[string]policy.Secret{"Authorization": "Bearer stale-credential"}})
+	p.SetServer(model.Server{Headers: map[string]model.Secret{"Authorization": "Bearer stale-credential"}})
 	c := p.Client()
 	tokens := c.Connect(p.SignIn("alice"), "low")
 	if reply := p.WantCall(tokens, "get_issue", "upstream_unauthorized"); reply.Status == http.StatusUnauthorized {
@@ -160,7 +160,7 @@ func TestATokenDoesNotFollowItsServerElsewhere(t *testing.T) {
 	p, _ := startProtected(t, daemontest.ProtectedOptions{})
 	tokens := logIn(p, p.Client(), "alice")
 	p.Up = daemontest.StartUpstream(t, daemontest.Plain)
-	p.SetServer(policy.Server{URL: p.Up.URL})
+	p.SetServer(model.Server{URL: p.Up.URL})
 	p.WantCall(tokens, "get_issue", daemontest.Allowed)
 	if got := fmt.Sprint(p.Up.Headers()); strings.Contains(got, "Authorization") {
 		t.Error(got)

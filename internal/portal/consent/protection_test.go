@@ -6,13 +6,13 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
 func TestEveryFormIsProtected(t *testing.T) {
 	p := daemontest.StartPortal(t)
-	p.Put(&policy.User{Host: "acme", Email: "carol@example.com"})
+	p.Put(&model.User{Host: "acme", Email: "carol@example.com"})
 	invitation, err := p.Admin.Invite(t.Context(), "acme", "carol@example.com")
 	if err != nil {
 		t.Fatal(err)

@@ -12,7 +12,10 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 )
 
@@ -34,7 +37,7 @@ type verdict struct {
 
 type toolView struct {
 	Name, Description string
-	Effect            policy.Effect
+	Effect            model.Effect
 	Verdicts          []verdict
 	// Usable is set if some level that the person may choose allows the tool.
 	Usable, Ticked bool
@@ -61,13 +64,13 @@ func (l *toolList) sortByDanger() {
 }
 
 // preview decides a tool at every level up to the ceiling, exactly as a call would be.
-func (f *flow) preview(srv policy.ServerPolicy, tool *policy.Tool, ceiling policy.Trust) toolView {
+func (f *flow) preview(srv policy.ServerPolicy, tool *classify.Tool, ceiling model.Trust) toolView {
 	view := toolView{Name: tool.Name, Effect: srv.Classify(tool).Effect}
 	if srv.MatchesPin(tool) {
 		view.Description = tool.Description
 	}
-	req := policy.Request{Subject: f.subject, Method: policy.MethodCallTool, Tool: tool, Now: time.Now()}
-	for _, req.Trust = range policy.Trusts[:ceiling.Rank()] {
+	req := policy.Request{Subject: f.subject, Method: mcp.MethodCallTool, Tool: tool, Now: time.Now()}
+	for _, req.Trust = range model.Trusts[:ceiling.Rank()] {
 		v := verdict{req.Trust.Rank(), "denied", "Denied"}
 		if d := srv.Decide(&req); d.Allowed {
 			v.Class, v.Label, view.Usable = "allowed", "Allowed", true
@@ -116,11 +119,11 @@ func (s *Service) showTrust(f *flow, srv policy.ServerPolicy, found probed) erro
 }
 
 // readTrust reads the slider's position, or a level's name.
-func readTrust(value string) policy.Trust {
-	if rank, err := strconv.Atoi(value); err == nil && rank >= 1 && rank <= len(policy.Trusts) {
-		return policy.Trusts[rank-1]
+func readTrust(value string) model.Trust {
+	if rank, err := strconv.Atoi(value); err == nil && rank >= 1 && rank <= len(model.Trusts) {
+		return model.Trusts[rank-1]
 	}
-	return policy.Trust(value)
+	return model.Trust(value)
 }
 
 // readScope returns nil if no tool was unticked, so that tools which the server
@@ -128,7 +131,7 @@ func readTrust(value string) policy.Trust {
 func (f *flow) readScope(suffix string) ([]string, bool) {
 	ticked := slices.Compact(slices.Sorted(slices.Values(f.PostForm["tool"+suffix])))
 	offered, err := strconv.Atoi(f.PostForm.Get("offered" + suffix))
-	if err != nil || len(ticked) > policy.MaxTools || slices.ContainsFunc(ticked, func(name string) bool { return len(name) > policy.MaxToolNameLength }) {
+	if err != nil || len(ticked) > model.MaxTools || slices.ContainsFunc(ticked, func(name string) bool { return len(name) > model.MaxToolNameLength }) {
 		return nil, false
 	}
 	if len(ticked) == offered {
@@ -166,7 +169,7 @@ func (f *flow) unreadable() error {
 	return &web.Problem{Status: http.StatusBadRequest, Title: "The form could not be read", Message: "Nothing was granted.", Back: f.URL.RequestURI()}
 }
 
-func (f *flow) aboveCeiling(sess *session.Session, srv policy.ServerPolicy, ceiling policy.Trust) error {
+func (f *flow) aboveCeiling(sess *session.Session, srv policy.ServerPolicy, ceiling model.Trust) error {
 	rec := sess.Record(audit.Consent, "consent.give")
 	rec.Decision, rec.Reason = audit.Deny, "above_ceiling"
 	return cmp.Or[error](f.Record(rec), &web.Problem{Status: http.StatusForbidden, Title: "That is more than you may give", Back: f.URL.RequestURI(),

@@ -5,14 +5,14 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
 func TestThePreviewEqualsRealCalls(t *testing.T) {
 	p := daemontest.StartPortal(t)
-	p.SetGrant("alice", policy.Grant{DenyTools: []string{"get_secret"}, ToolTrust: map[string]policy.Trust{"create_issue": policy.High}})
-	p.Put(&policy.ToolOverride{Host: "acme", Server: "tracker", Tool: "delete_repo", Trust: policy.Medium})
+	p.SetGrant("alice", model.Grant{DenyTools: []string{"get_secret"}, ToolTrust: map[string]model.Trust{"create_issue": model.High}})
+	p.Put(&model.ToolOverride{Host: "acme", Server: "tracker", Tool: "delete_repo", Trust: model.Medium})
 	alice := p.SignIn("alice")
 	for rank, want := range map[string]int{"1": 2, "2": 4, "3": 6} {
 		c := p.Client()
@@ -34,7 +34,7 @@ func TestTrustCannotPassTheCeiling(t *testing.T) {
 	p := daemontest.StartPortal(t)
 	c := p.Client()
 	page := c.Ask(p.SignIn("alice"))
-	p.SetGrant("alice", policy.Grant{MaxTrust: policy.Medium})
+	p.SetGrant("alice", model.Grant{MaxTrust: model.Medium})
 	for trust, status := range map[string]int{"3": http.StatusForbidden, "high": http.StatusForbidden, "4": http.StatusBadRequest, "0": http.StatusBadRequest, "-1": http.StatusBadRequest, "HIGH": http.StatusBadRequest, "": http.StatusBadRequest} {
 		page.Submit("trust", trust, "action", "allow").Want(status)
 	}
@@ -43,13 +43,13 @@ func TestTrustCannotPassTheCeiling(t *testing.T) {
 	}
 	tokens := c.Redeem(page.Allow("2")).Tokens()
 	for _, step := range []struct {
-		grant         policy.Trust
+		grant         model.Trust
 		tool, outcome string
-	}{{policy.High, "delete_repo", "trust_too_low"}, {policy.Low, "create_issue", "trust_too_low"}, {policy.Medium, "create_issue", daemontest.Allowed}} {
-		p.SetGrant("alice", policy.Grant{MaxTrust: step.grant})
+	}{{model.High, "delete_repo", "trust_too_low"}, {model.Low, "create_issue", "trust_too_low"}, {model.Medium, "create_issue", daemontest.Allowed}} {
+		p.SetGrant("alice", model.Grant{MaxTrust: step.grant})
 		p.WantCall(tokens, step.tool, step.outcome)
 	}
-	p.Delete(policy.KindGrant.Ref("acme", "tracker", "alice"))
+	p.Delete(model.KindGrant.Ref("acme", "tracker", "alice"))
 	p.WantCall(tokens, "get_issue", "no_grant")
 	page.Submit("trust", "1", "action", "allow").Want(http.StatusForbidden)
 }
@@ -59,7 +59,7 @@ func TestUntickedToolsAreOutOfScope(t *testing.T) {
 	alice := p.SignIn("alice")
 	all, some, none := p.Client().Connect(alice, "high"), p.Client().Connect(alice, "high", "tool", "get_issue"), p.Client().Connect(alice, "high", "tool", "")
 	p.Up.AddTool("get_later", "", "")
-	p.SetServer(policy.Server{})
+	p.SetServer(model.Server{})
 	p.WantCall(all, "get_later", daemontest.Allowed)
 	p.WantCall(some, "get_issue", daemontest.Allowed)
 	p.WantCall(some, "list_issues", "outside_scope")
@@ -95,9 +95,9 @@ func TestAPageWithNoToolsKeepsTheScope(t *testing.T) {
 	p := daemontest.StartPortal(t)
 	c, alice := p.Client(), p.SignIn("alice")
 	c.Connect(alice, "high", "tool", "get_issue")
-	p.SetServer(policy.Server{URL: daemontest.Serve(t, http.NotFoundHandler())})
+	p.SetServer(model.Server{URL: daemontest.Serve(t, http.NotFoundHandler())})
 	tokens := c.Redeem(c.Ask(alice).Want(http.StatusOK, "cannot be listed").Allow("high")).Tokens()
-	p.SetServer(policy.Server{})
+	p.SetServer(model.Server{})
 	p.WantCall(tokens, "get_issue", daemontest.Allowed)
 	p.WantCall(tokens, "delete_repo", "outside_scope")
 }

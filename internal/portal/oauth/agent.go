@@ -11,6 +11,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/federation"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
@@ -46,7 +47,7 @@ func (s *Server) authenticateAgent(r *web.Request, form url.Values) (*provenAgen
 	case c.secret != "" && agent != nil && agent.Secret != "" && secretMatches(c.secret, agent.Secret):
 		return &provenAgent{DeclaredAgent: agent}, nil
 	case c.secret == "" && certificates != nil:
-		ids, err := s.Federation.VerifySVID(r.Context(), r.Tenant.Issuers(policy.ForAgents), certificates)
+		ids, err := s.Federation.VerifySVID(r.Context(), r.Tenant.Issuers(model.ForAgents), certificates)
 		if err != nil {
 			return nil, notAccepted(invalidClient, "client certificate", err)
 		}
@@ -56,7 +57,7 @@ func (s *Server) authenticateAgent(r *web.Request, form url.Values) (*provenAgen
 }
 
 // secretMatches also tries the decoded form, since clients differ on encoding a header's.
-func secretMatches(given string, want policy.Secret) bool {
+func secretMatches(given string, want model.Secret) bool {
 	decoded, _ := url.QueryUnescape(given)
 	is := func(s string) int {
 		return subtle.ConstantTimeCompare([]byte(store.Digest(s)), []byte(store.Digest(string(want))))
@@ -74,7 +75,7 @@ func notAccepted(code, what string, cause error) *Error {
 
 // agentByToken finds the agent whose credential an outside token is. name may be "".
 func (s *Server) agentByToken(r *web.Request, name, raw, code, param string) (*provenAgent, error) {
-	ids, err := s.Federation.Verify(r.Context(), r.Tenant.Issuers(policy.ForAgents), raw)
+	ids, err := s.Federation.Verify(r.Context(), r.Tenant.Issuers(model.ForAgents), raw)
 	if err == nil {
 		err = s.checkNotAdmins(raw)
 	}
@@ -86,7 +87,7 @@ func (s *Server) agentByToken(r *web.Request, name, raw, code, param string) (*p
 
 func (s *Server) checkNotAdmins(raw string) error {
 	for host := range s.Site.Registry.Snapshot().Hosts() {
-		if federation.MeantFor(host.Issuers(policy.ForAdmins), raw) {
+		if federation.MeantFor(host.Issuers(model.ForAdmins), raw) {
 			return errors.New("it is an admin credential, and so never an identity here; ask for a token with another audience")
 		}
 	}
@@ -98,7 +99,7 @@ func agentOf(r *web.Request, name string, ids []federation.Identity, code string
 		issuer := id.Issuer.Object
 		for _, agent := range r.Tenant.Agents(func(a *policy.DeclaredAgent) bool {
 			return (name == "" || name == a.Name || name == a.SPIFFEID) &&
-				(issuer.IsSPIFFE() && a.SPIFFEID == id.Subject || a.TrustedIssuer == issuer.Name && policy.Match(a.Subject, id.Subject))
+				(issuer.IsSPIFFE() && a.SPIFFEID == id.Subject || a.TrustedIssuer == issuer.Name && model.Match(a.Subject, id.Subject))
 		}) {
 			if found != nil && found.Name != agent.Name {
 				return nil, failure(invalidRequest, "several agents have this credential; name one as client_id")

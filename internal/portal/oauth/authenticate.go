@@ -11,7 +11,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/federation"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/possession"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
@@ -114,7 +114,7 @@ func (s *Server) clientKeys(r *web.Request, client *Client, kid any) (keys jwt.V
 				return keys, err
 			}
 		}
-		for _, key := range policy.ParseKeySet(data) {
+		for _, key := range model.ParseKeySet(data) {
 			if kid == nil || kid == key.KeyID {
 				keys.Keys = append(keys.Keys, key.Key)
 			}

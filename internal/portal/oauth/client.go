@@ -13,7 +13,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/attempts"
@@ -25,9 +25,9 @@ const (
 	maxKeySetBytes   = 16 << 10
 	maxNameLength    = 80
 	// unusedLife is how long a registration lasts that no one has consented to.
-	unusedLife = policy.Day
+	unusedLife = model.Day
 	// usedLife is how long one outlasts the sessions that it can have.
-	usedLife = 365 * policy.Day
+	usedLife = 365 * model.Day
 )
 
 // How clients authenticate.
@@ -108,8 +108,8 @@ func (m *metadata) check() error {
 		return failure("invalid_redirect_uri", "give from 1 to %d usable redirect_uris", maxRedirectURIs)
 	case !slices.Contains(authMethods, m.AuthMethod):
 		return failure("invalid_client_metadata", "token_endpoint_auth_method must be one of %s", strings.Join(authMethods, ", "))
-	case len(m.KeySet) > maxKeySetBytes || len(m.KeySetURL) > policy.MaxURLLength:
-		return failure("invalid_client_metadata", "jwks is limited to %d bytes, and jwks_uri to %d", maxKeySetBytes, policy.MaxURLLength)
+	case len(m.KeySet) > maxKeySetBytes || len(m.KeySetURL) > model.MaxURLLength:
+		return failure("invalid_client_metadata", "jwks is limited to %d bytes, and jwks_uri to %d", maxKeySetBytes, model.MaxURLLength)
 	case m.AuthMethod == authJWT && m.KeySet == nil && !strings.HasPrefix(m.KeySetURL, "https://"):
 		return failure("invalid_client_metadata", "private_key_jwt needs jwks, or an https jwks_uri")
 	}

@@ -7,7 +7,7 @@ import (
 
 	"github.com/go-json-experiment/json"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 )
 
@@ -38,8 +38,8 @@ func readTarget(r *web.Request, params url.Values) (res resource, tools []string
 		tools, locations = slices.Concat(tools, d.Tools, d.Actions), slices.Concat(locations, d.Locations)
 	}
 	for _, name := range tools {
-		if policy.CheckToolName(name) != nil || strings.Contains(name, "*") || len(tools) > policy.MaxListEntries {
-			return res, nil, badDetails("take up to %d exact names of tools, with no wildcards", policy.MaxListEntries)
+		if model.CheckToolName(name) != nil || strings.Contains(name, "*") || len(tools) > model.MaxListEntries {
+			return res, nil, badDetails("take up to %d exact names of tools, with no wildcards", model.MaxListEntries)
 		}
 	}
 	if all != nil {

@@ -12,7 +12,7 @@ import (
 
 	"github.com/go-json-experiment/json"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/attempts"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
@@ -24,7 +24,7 @@ import (
 const (
 	documentLife = 5 * time.Minute
 	// staleLife is how long a document serves while its host cannot be reached.
-	staleLife = policy.Day
+	staleLife = model.Day
 	// outagePause is how long such a host is left alone before the next try.
 	outagePause  = time.Minute
 	maxDocuments = 256
@@ -33,10 +33,10 @@ const (
 func isDocumentURL(id string) bool { return strings.Contains(id, "://") }
 
 func checkDocumentURL(id string) error {
-	u, err := policy.ParseHTTPURL(id)
-	if err != nil || u.Scheme != "https" || strings.Trim(u.Path, "/") == "" || policy.CheckAgent(id) != nil ||
+	u, err := model.ParseHTTPURL(id)
+	if err != nil || u.Scheme != "https" || strings.Trim(u.Path, "/") == "" || model.CheckAgent(id) != nil ||
 		slices.ContainsFunc(strings.Split(u.Path, "/"), func(segment string) bool { return segment == "." || segment == ".." }) {
-		return failure(invalidClient, "a client_id that is a URL must be https, have a path with no dot segments, and be at most %d bytes", policy.MaxTextLength)
+		return failure(invalidClient, "a client_id that is a URL must be https, have a path with no dot segments, and be at most %d bytes", model.MaxTextLength)
 	}
 	return nil
 }

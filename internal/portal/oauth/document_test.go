@@ -21,7 +21,7 @@ import (
 	"github.com/golang-jwt/jwt/v5"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -94,14 +94,14 @@ func TestAGrantsAgentMatchesOnlyAVerifiedIdentity(t *testing.T) {
 	pub := startPublisher(t)
 	p := daemontest.StartPortal(t, pub.trust, daemontest.AllowLoopback)
 	alice, id := p.SignIn("alice"), pub.publish("editor", document+`}`)
-	p.SetGrant("alice", policy.Grant{Agent: id})
+	p.SetGrant("alice", model.Grant{Agent: id})
 	p.WantCall(daemontest.NewClient(t, p.GatewayURL, id).Connect(alice, "low"), "get_issue", daemontest.Allowed)
 	daemontest.NewClient(t, p.GatewayURL, pub.publish("lookalike", document+`}`)).Ask(alice).Want(http.StatusForbidden)
 	claimant := daemontest.NewClient(t, p.GatewayURL, p.Register(fmt.Sprintf(`{"client_id":%q,"client_name":%[1]q,%s}`, id, redirects)).Field("client_id"))
 	claimant.Ask(alice).Want(http.StatusForbidden, "Not verified")
 	registered := p.Client()
 	for _, agent := range []string{"Editor", registered.ID} {
-		p.SetGrant("alice", policy.Grant{Agent: agent})
+		p.SetGrant("alice", model.Grant{Agent: agent})
 		registered.Ask(alice).Want(http.StatusForbidden)
 	}
 }
@@ -127,7 +127,7 @@ func TestPrivateKeyJWT(t *testing.T) {
 		for _, bad := range [][]string{
 			nil, sign(es, other, nil), sign(jwt.SigningMethodHS256, set, nil), sign(jwt.SigningMethodNone, jwt.UnsafeAllowNoneSignatureType, nil),
 			sign(es, key, jwt.MapClaims{"aud": "https://other.example"}), sign(es, key, jwt.MapClaims{"iss": "other"}), sign(es, key, jwt.MapClaims{"jti": ""}),
-			sign(es, key, jwt.MapClaims{"exp": 1000}), sign(es, key, jwt.MapClaims{"exp": nil}), sign(es, key, jwt.MapClaims{"exp": time.Now().Add(policy.Day).Unix()}),
+			sign(es, key, jwt.MapClaims{"exp": 1000}), sign(es, key, jwt.MapClaims{"exp": nil}), sign(es, key, jwt.MapClaims{"exp": time.Now().Add(model.Day).Unix()}),
 		} {
 			c.Redeem(code, bad...).Want(http.StatusUnauthorized, "invalid_client")
 		}

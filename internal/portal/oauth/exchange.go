@@ -14,6 +14,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/federation"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/possession"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
@@ -33,7 +34,7 @@ func (s *Server) exchange(r *web.Request, form url.Values) error {
 	case form.Has(delegateParam):
 		return failure(invalidRequest, "only an access token of this host can be delegated; exchange this one first")
 	}
-	ids, asPerson := s.Federation.Verify(r.Context(), r.Tenant.Issuers(policy.ForHumans), subject)
+	ids, asPerson := s.Federation.Verify(r.Context(), r.Tenant.Issuers(model.ForHumans), subject)
 	if asPerson == nil {
 		return s.exchangeForPerson(r, form, ids)
 	}
@@ -90,7 +91,7 @@ func (s *Server) startWithActor(r *web.Request, form url.Values, n *newSession, 
 // redeemGrant takes an ID-JAG, by which a company's identity provider lets one
 // client act for one person.
 func (s *Server) redeemGrant(r *web.Request, form url.Values) error {
-	ids, err := s.Federation.VerifyGrant(r.Context(), r.Tenant.Issuers(policy.ForHumans), form.Get("assertion"))
+	ids, err := s.Federation.VerifyGrant(r.Context(), r.Tenant.Issuers(model.ForHumans), form.Get("assertion"))
 	var n *newSession
 	if err == nil {
 		n, err = forPerson(r, ids)
@@ -113,7 +114,7 @@ func (s *Server) redeemGrant(r *web.Request, form url.Values) error {
 	}
 	// The identity provider's own limits hold beside the request's.
 	scope, _ := claims["scope"].(string)
-	if ceiling := policy.Trust(scopeValue(scope, "trust")); ceiling.Rank() > 0 {
+	if ceiling := model.Trust(scopeValue(scope, "trust")); ceiling.Rank() > 0 {
 		n.limitTo(ceiling)
 	} else if ceiling != "" {
 		return failure(invalidGrant, "the trust in the assertion's scope must be low, medium or high")

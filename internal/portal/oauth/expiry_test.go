@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/oauth"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/bolt"
@@ -30,7 +31,7 @@ func TestAnUnusedRegistrationExpires(t *testing.T) {
 		server.AddRoutes()
 		post := func(path, body string) string {
 			w := httptest.NewRecorder()
-			server.Site.Serve(w, httptest.NewRequest(http.MethodPost, path, strings.NewReader(body)), &policy.HostPolicy{Host: &policy.Host{Name: "acme"}})
+			server.Site.Serve(w, httptest.NewRequest(http.MethodPost, path, strings.NewReader(body)), &policy.HostPolicy{Host: &model.Host{Name: "acme"}})
 			return w.Body.String()
 		}
 		var client struct {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/possession"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 )
 
@@ -30,7 +31,7 @@ func MetadataURL(host *policy.HostPolicy, u *url.URL) string {
 // the resource with their URL byte for byte.
 func safeQuery(u *url.URL) string {
 	odd := func(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune(`"\<>`, r) }
-	if u.RawQuery == "" || len(u.RawQuery) > policy.MaxURLLength || strings.ContainsFunc(u.RawQuery, odd) {
+	if u.RawQuery == "" || len(u.RawQuery) > model.MaxURLLength || strings.ContainsFunc(u.RawQuery, odd) {
 		return ""
 	}
 	return "?" + u.RawQuery
@@ -46,11 +47,11 @@ type resource struct {
 // parseResource accepts the host's origin, /mcp, /a2a and a server below either, each
 // with or without a trailing slash.
 func parseResource(host *policy.HostPolicy, raw string) (res resource, ok bool) {
-	u, err := policy.ParseHTTPURL(raw)
+	u, err := model.ParseHTTPURL(raw)
 	if err != nil {
 		return res, false
 	}
-	if origin, _ := policy.CanonicalOrigin(u.Scheme + "://" + u.Host); origin != host.Origin {
+	if origin, _ := model.CanonicalOrigin(u.Scheme + "://" + u.Host); origin != host.Origin {
 		return res, false
 	}
 	res.hint = u.Query().Get(hintParam)
@@ -61,7 +62,7 @@ func parseResource(host *policy.HostPolicy, raw string) (res resource, ok bool) 
 	if res.server, ok = strings.CutPrefix(path, "/mcp/"); !ok {
 		res.server, ok = strings.CutPrefix(path, "/a2a/")
 	}
-	return res, ok && policy.CheckName(res.server) == nil
+	return res, ok && model.CheckName(res.server) == nil
 }
 
 // resourceMetadata answers for any server's name, so that it does not tell

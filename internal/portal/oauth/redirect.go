@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // unsafeSchemes make a browser run or open something, or send the code in clear.
@@ -20,11 +20,11 @@ var unsafeSchemes = []string{
 func checkRedirectURI(raw string) error {
 	u, err := url.Parse(raw)
 	switch {
-	case err != nil || u.Scheme == "" || len(raw) > policy.MaxURLLength ||
+	case err != nil || u.Scheme == "" || len(raw) > model.MaxURLLength ||
 		strings.ContainsFunc(raw, func(r rune) bool { return r <= ' ' || r > '~' || r == '#' || r == '\\' }):
 		return errors.New("it must be an absolute URI of at most 2048 ASCII characters, with no fragment")
 	case u.Scheme == "http" || u.Scheme == "https":
-		return policy.CheckSecureURL(raw)
+		return model.CheckSecureURL(raw)
 	case slices.Contains(unsafeSchemes, u.Scheme):
 		return errors.New("its scheme is not safe; use https, a loopback address or a scheme of the app's own")
 	}
@@ -44,7 +44,7 @@ func redirectMatches(registered, asked string) bool {
 
 // loopbackTarget returns the path and query of an http URI on loopback.
 func loopbackTarget(raw string) (string, bool) {
-	u, err := policy.ParseHTTPURL(raw)
+	u, err := model.ParseHTTPURL(raw)
 	if err != nil || u.Scheme != "http" || !slices.Contains([]string{"localhost", "127.0.0.1", "::1"}, u.Hostname()) {
 		return "", false
 	}

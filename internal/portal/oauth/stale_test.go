@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/oauth"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/bolt"
@@ -43,7 +44,7 @@ func TestADocumentOutlivesAnOutageOfItsHost(t *testing.T) {
 			t.Helper()
 			host.status = status
 			w, body := httptest.NewRecorder(), "grant_type=authorization_code&client_id=https://app.example/"+name
-			server.Site.Serve(w, httptest.NewRequest(http.MethodPost, "/oauth/token", strings.NewReader(body)), &policy.HostPolicy{Host: &policy.Host{Name: "acme"}})
+			server.Site.Serve(w, httptest.NewRequest(http.MethodPost, "/oauth/token", strings.NewReader(body)), &policy.HostPolicy{Host: &model.Host{Name: "acme"}})
 			if !strings.Contains(w.Body.String(), answer) {
 				t.Errorf("%s: got %s, want %s", when, w.Body, answer)
 			}

@@ -12,7 +12,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -66,11 +66,11 @@ func TestACodeThatIsHeldBackGainsNothing(t *testing.T) {
 			page.Submit("revoke", page.All(".row")[0].All("button")[0].Attr("value"))
 		},
 		"with the server": func(daemontest.Client, *daemontest.Browser) {
-			p.Delete(policy.KindServer.Ref("acme", "tracker"))
-			p.SetServer(policy.Server{})
+			p.Delete(model.KindServer.Ref("acme", "tracker"))
+			p.SetServer(model.Server{})
 		},
 	} {
-		p.SetGrant("alice", policy.Grant{})
+		p.SetGrant("alice", model.Grant{})
 		c, alice := p.Client(), p.SignIn("alice")
 		code := c.Ask(alice).Allow("high")
 		revoke(c, alice)
@@ -78,7 +78,7 @@ func TestACodeThatIsHeldBackGainsNothing(t *testing.T) {
 			t.Errorf("revoked %s, the code gave %q", name, got)
 		}
 	}
-	p.SetGrant("alice", policy.Grant{})
+	p.SetGrant("alice", model.Grant{})
 	c, alice := p.Client(), p.SignIn("alice")
 	code := c.Ask(alice).Allow("high")
 	c.Ask(alice).Allow("low", "tool", "get_issue", "tool", "create_issue")
@@ -126,9 +126,9 @@ func TestALateReplayRevokesTheSession(t *testing.T) {
 func TestNothingWorksOnAnotherHostOrServer(t *testing.T) {
 	p := daemontest.StartPortal(t)
 	other := strings.Replace(p.GatewayURL, "127.0.0.1", "localhost", 1)
-	p.Put(&policy.Host{Name: "other", URL: other})
+	p.Put(&model.Host{Name: "other", URL: other})
 	for _, at := range [][2]string{{"other", "tracker"}, {"acme", "wiki"}} {
-		p.Put(&policy.Server{Host: at[0], Name: at[1], URL: p.Up.URL}, &policy.Grant{Host: at[0], Server: at[1], Name: "g", Human: "alice@example.com", MaxTrust: policy.High})
+		p.Put(&model.Server{Host: at[0], Name: at[1], URL: p.Up.URL}, &model.Grant{Host: at[0], Server: at[1], Name: "g", Human: "alice@example.com", MaxTrust: model.High})
 	}
 	c, alice := p.Client(), p.SignIn("alice")
 	tokens, abroad := c.Connect(alice, "low"), c

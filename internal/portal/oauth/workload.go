@@ -15,6 +15,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/token"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/attempts"
 )
@@ -51,7 +52,7 @@ func readWish(r *web.Request, form url.Values) (w wish, _ error) {
 	}
 	// Many libraries can send a scope, and no parameter of ours.
 	param := func(name string) string { return cmp.Or(form.Get(name), scopeValue(form.Get("scope"), name)) }
-	w = wish{session.Terms{Trust: policy.Trust(param("trust")), Scope: tools}, res.server, policy.FoldEmail(param("human"))}
+	w = wish{session.Terms{Trust: model.Trust(param("trust")), Scope: tools}, res.server, model.FoldEmail(param("human"))}
 	if audience := form.Get("audience"); audience != "" {
 		if other, ok := parseResource(r.Tenant, audience); ok {
 			audience = cmp.Or(other.server, w.server)
@@ -63,7 +64,7 @@ func readWish(r *web.Request, form url.Values) (w wish, _ error) {
 	if w.Trust != "" && w.Trust.Rank() == 0 {
 		return w, failure(invalidScope, "trust must be low, medium or high")
 	}
-	if w.human != "" && policy.CheckEmail(w.human) != nil {
+	if w.human != "" && model.CheckEmail(w.human) != nil {
 		return w, failure(invalidRequest, "human must be an email address")
 	}
 	if form.Has("expires_in") {
@@ -88,11 +89,11 @@ type newSession struct {
 func begin(r *web.Request, human string) *newSession {
 	return &newSession{
 		Session: &session.Session{ID: session.NewID(), Host: r.Tenant.Name, Human: human},
-		most:    session.Terms{Trust: policy.High, Until: time.Now().UTC().Add(r.Tenant.TokenLifetime)},
+		most:    session.Terms{Trust: model.High, Until: time.Now().UTC().Add(r.Tenant.TokenLifetime)},
 	}
 }
 
-func (n *newSession) limitTo(ceiling policy.Trust) {
+func (n *newSession) limitTo(ceiling model.Trust) {
 	if ceiling.Rank() < n.most.Trust.Rank() {
 		n.most.Trust = ceiling
 	}
@@ -202,7 +203,7 @@ func (s *Server) startAsAgent(r *web.Request, form url.Values, agent *provenAgen
 		return err
 	}
 	if w.human == "" && len(agent.Humans) == 1 && len(agent.Teams) == 0 {
-		w.human = policy.FoldEmail(agent.Humans[0])
+		w.human = model.FoldEmail(agent.Humans[0])
 	}
 	n := begin(r, w.human)
 	switch n.Agent = agent.Name; {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/federation"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // claims is what an identity provider says about a person.
@@ -33,7 +34,7 @@ func (c claims) vouches(trustSilence bool) bool {
 
 func (c claims) email() string {
 	email, _ := c["email"].(string)
-	return policy.FoldEmail(email)
+	return model.FoldEmail(email)
 }
 
 // with fills what an ID token leaves out from the userinfo endpoint's answer.
@@ -57,16 +58,16 @@ type unvouched struct {
 	message string
 }
 
-func tooManyGroups(p *policy.IdentityProvider) *unvouched {
+func tooManyGroups(p *model.IdentityProvider) *unvouched {
 	return &unvouched{"too_many_groups", "You are in more groups than " + displayName(p) + " can pass on. Ask an administrator to send only the groups assigned to this application."}
 }
 
 // readPerson decides who the claims are about. After a refusal, the person has
 // an address only if the provider vouched for it.
-func readPerson(declared policy.Declaration[*policy.IdentityProvider], c claims) (policy.Person, *unvouched) {
+func readPerson(declared policy.Declaration[*model.IdentityProvider], c claims) (policy.Person, *unvouched) {
 	p, name := declared.Object, displayName(declared.Object)
 	email := c.email()
-	if policy.CheckEmail(email) != nil {
+	if model.CheckEmail(email) != nil {
 		return policy.Person{}, &unvouched{"email_missing", name + " did not give an email address for you. Ask an administrator to release the email claim."}
 	}
 	// Google verifies an outside address once, and lets the account keep it
@@ -74,7 +75,7 @@ func readPerson(declared policy.Declaration[*policy.IdentityProvider], c claims)
 	// Workspace accounts, which have "hd".
 	workspace, _ := c["hd"].(string)
 	gmail := strings.HasSuffix(email, "@gmail.com") || strings.HasSuffix(email, "@googlemail.com")
-	leftGoogle := strings.TrimSuffix(p.Location(), "/") == policy.GoogleIssuer && workspace == "" && !gmail
+	leftGoogle := strings.TrimSuffix(p.Location(), "/") == model.GoogleIssuer && workspace == "" && !gmail
 	if !c.vouches(p.TrustEmail) || leftGoogle {
 		return policy.Person{}, &unvouched{"email_unverified", fmt.Sprintf("%s does not vouch for %s. Verify the address there, or ask an administrator.", name, email)}
 	}

@@ -4,6 +4,7 @@ import (
 	"testing"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func TestGoogleVouchesOnlyForItsOwnMailboxes(t *testing.T) {
@@ -12,17 +13,17 @@ func TestGoogleVouchesOnlyForItsOwnMailboxes(t *testing.T) {
 		hd            any
 		vouched       bool
 	}{
-		{policy.GoogleIssuer, "alice@example.com", "example.com", true},
-		{policy.GoogleIssuer, "alice@second.example", "example.com", true},
-		{policy.GoogleIssuer, "Alice@Gmail.com", nil, true},
-		{policy.GoogleIssuer, "alice@googlemail.com", nil, true},
-		{policy.GoogleIssuer, "alice@example.com", nil, false},
-		{policy.GoogleIssuer, "alice@example.com", "", false},
-		{policy.GoogleIssuer, "alice@notgmail.com", nil, false},
-		{policy.GoogleIssuer + "/", "alice@example.com", nil, false},
+		{model.GoogleIssuer, "alice@example.com", "example.com", true},
+		{model.GoogleIssuer, "alice@second.example", "example.com", true},
+		{model.GoogleIssuer, "Alice@Gmail.com", nil, true},
+		{model.GoogleIssuer, "alice@googlemail.com", nil, true},
+		{model.GoogleIssuer, "alice@example.com", nil, false},
+		{model.GoogleIssuer, "alice@example.com", "", false},
+		{model.GoogleIssuer, "alice@notgmail.com", nil, false},
+		{model.GoogleIssuer + "/", "alice@example.com", nil, false},
 		{"https://idp.example", "alice@example.com", nil, true},
 	} {
-		declared := policy.Declaration[*policy.IdentityProvider]{Object: &policy.IdentityProvider{Issuer: c.issuer, GroupsClaim: "groups"}}
+		declared := policy.Declaration[*model.IdentityProvider]{Object: &model.IdentityProvider{Issuer: c.issuer, GroupsClaim: "groups"}}
 		person, refusal := readPerson(declared, claims{"email": c.email, "email_verified": true, "hd": c.hd})
 		if (refusal == nil) != c.vouched || (person.Email != "") != c.vouched {
 			t.Errorf("%+v: got %+v, %+v", c, person, refusal)
@@ -41,7 +42,7 @@ func TestWhereGitHubHasItsAPI(t *testing.T) {
 }
 
 func TestTheGooglePresetAnswersOnlyForItsOwnAccounts(t *testing.T) {
-	declared := declaration{Object: &policy.IdentityProvider{Type: policy.Google, GroupsClaim: "groups"}}
+	declared := declaration{Object: &model.IdentityProvider{Type: model.Google, GroupsClaim: "groups"}}
 	for workspace, want := range map[string]bool{"example.com": true, "": false} {
 		if _, refusal := readPerson(declared, claims{"email": "alice@example.com", "email_verified": true, "hd": workspace}); (refusal == nil) != want {
 			t.Errorf("hd %q: %+v", workspace, refusal)

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/attempts"
@@ -48,8 +49,8 @@ func codeLimits(r *web.Request, email string) []attempts.Limit {
 
 func (s *Service) sendCode(r *web.Request, declared declaration, t *trip) error {
 	f := t.form()
-	f.Email = web.Text(policy.MaxEmailLength, r.PostForm.Get("email"))
-	email := policy.FoldEmail(strings.TrimSpace(r.PostForm.Get("email")))
+	f.Email = web.Text(model.MaxEmailLength, r.PostForm.Get("email"))
+	email := model.FoldEmail(strings.TrimSpace(r.PostForm.Get("email")))
 	if !mailable(email) {
 		f.Error = "Enter your email address, like alice@example.com, to get a code."
 		return s.show(r, http.StatusBadRequest, f)
@@ -81,7 +82,7 @@ func (t *trip) mailedPerson() policy.Person {
 	return policy.Person{Email: t.Mailed.Email, Provider: t.Provider, Born: t.Born}
 }
 
-func (s *Service) deliver(ctx context.Context, host *policy.HostPolicy, p *policy.IdentityProvider, m mailedCode) {
+func (s *Service) deliver(ctx context.Context, host *policy.HostPolicy, p *model.IdentityProvider, m mailedCode) {
 	if !m.Sent {
 		return
 	}

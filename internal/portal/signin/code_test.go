@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/signin"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
@@ -73,7 +73,7 @@ func TestACodeHasFewGuessesAndLittleTime(t *testing.T) {
 
 func TestCodesDoNotTellWhoMaySignIn(t *testing.T) {
 	p, box := daemontest.StartPortal(t), signin.StartMailbox(t, nil, false)
-	p.Put(box.Declaration(), user("alice", ""), &policy.User{Host: "acme", Email: "bob@example.com", Disabled: true})
+	p.Put(box.Declaration(), user("alice", ""), &model.User{Host: "acme", Email: "bob@example.com", Disabled: true})
 	b, seen := daemontest.NewBrowser(t), map[string]bool{}
 	var page *daemontest.Page
 	for _, email := range []string{"nobody@example.com", "bob@example.com", "alice@example.com"} {

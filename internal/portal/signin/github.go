@@ -13,6 +13,7 @@ import (
 	"golang.org/x/oauth2"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 )
 
@@ -23,7 +24,7 @@ const (
 
 var errPartialList = errors.New("the list is not whole")
 
-func gitHubConfig(r *web.Request, p *policy.IdentityProvider) *oauth2.Config {
+func gitHubConfig(r *web.Request, p *model.IdentityProvider) *oauth2.Config {
 	return &oauth2.Config{
 		ClientID: p.ClientID, ClientSecret: string(p.ClientSecret), RedirectURL: CallbackURL(r.Tenant, p.Name), Scopes: []string{"user:email", "read:org"},
 		Endpoint: oauth2.Endpoint{AuthURL: p.Location() + "/login/oauth/authorize", TokenURL: p.Location() + "/login/oauth/access_token", AuthStyle: oauth2.AuthStyleInParams},
@@ -38,7 +39,7 @@ func gitHubAPI(site string) string {
 	return site + "/api/v3"
 }
 
-func toGitHub(r *web.Request, p *policy.IdentityProvider, t *trip) (string, error) {
+func toGitHub(r *web.Request, p *model.IdentityProvider, t *trip) (string, error) {
 	t.Verifier = oauth2.GenerateVerifier()
 	return gitHubConfig(r, p).AuthCodeURL(t.state, oauth2.S256ChallengeOption(t.Verifier)), nil
 }
@@ -110,8 +111,8 @@ type gitHubItem struct {
 func (g gitHub) verifiedEmails(ctx context.Context) (emails []string, err error) {
 	items, err := g.list(ctx, "/user/emails")
 	for _, item := range items {
-		switch email := policy.FoldEmail(item.Email); {
-		case !item.Verified || policy.CheckEmail(email) != nil:
+		switch email := model.FoldEmail(item.Email); {
+		case !item.Verified || model.CheckEmail(email) != nil:
 		case strings.Contains(email, "@users.noreply."): // no mailbox, and it can pass on with the login
 		case item.Primary:
 			emails = slices.Insert(emails, 0, email)
@@ -124,7 +125,7 @@ func (g gitHub) verifiedEmails(ctx context.Context) (emails []string, err error)
 
 // groups returns "org" and "org/team" in lower case. Anyone can create an
 // organisation of any free name, so where the provider lists some, no other counts.
-func (g gitHub) groups(ctx context.Context, p *policy.IdentityProvider) (groups []string, err error) {
+func (g gitHub) groups(ctx context.Context, p *model.IdentityProvider) (groups []string, err error) {
 	organizations, err := g.list(ctx, "/user/orgs")
 	if err != nil {
 		return nil, err
@@ -146,7 +147,7 @@ func (g gitHub) groups(ctx context.Context, p *policy.IdentityProvider) (groups 
 		add(team.Organization.Login, "/"+team.Slug)
 	}
 	slices.Sort(groups)
-	if groups = slices.Compact(groups); len(groups) > policy.MaxListEntries {
+	if groups = slices.Compact(groups); len(groups) > model.MaxListEntries {
 		return nil, errPartialList
 	}
 	return groups, nil

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/oauth2"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -59,9 +60,9 @@ func startGitHub(t *testing.T, current *atomic.Pointer[account]) string {
 func TestGitHub(t *testing.T) {
 	p := startTeams(t, "acme/dev", "admins")
 	var current atomic.Pointer[account]
-	declared := &policy.IdentityProvider{Host: "acme", Name: "hub", Type: policy.GitHub, BaseURL: startGitHub(t, &current),
+	declared := &model.IdentityProvider{Host: "acme", Name: "hub", Type: model.GitHub, BaseURL: startGitHub(t, &current),
 		ClientID: "gate", ClientSecret: "hub-secret", AllowedDomains: []string{"example.com"}, Organizations: []string{"ACME"}}
-	p.Put(declared, &policy.IdentityProvider{Host: "acme", Name: "keys", Type: policy.Passkey})
+	p.Put(declared, &model.IdentityProvider{Host: "acme", Name: "keys", Type: model.Passkey})
 	signIn := func(edit func(*account)) *daemontest.Browser {
 		a := &account{
 			scope:  "read:org,user:email",
@@ -96,7 +97,7 @@ func TestGitHub(t *testing.T) {
 			t.Errorf("case %d: recorded %s, want %s", i, lastReason(p), c.want)
 		}
 	}
-	p.Put(&policy.User{Host: "acme", Email: "gone@example.com", Disabled: true})
+	p.Put(&model.User{Host: "acme", Email: "gone@example.com", Disabled: true})
 	for name, emails := range map[string][]string{
 		"an alias":                {`{"email":"alice+2@example.com","verified":true}`},
 		"beside a locked-out one": {`{"email":"fresh@example.com","verified":true,"primary":true}`, `{"email":"gone@example.com","verified":true}`},

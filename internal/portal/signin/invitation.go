@@ -10,11 +10,12 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
-const invitationLife = 7 * policy.Day
+const invitationLife = 7 * model.Day
 
 var invitationPage = web.Template(pages, "invitation.html")
 
@@ -22,15 +23,15 @@ var invitationPage = web.Template(pages, "invitation.html")
 var ErrNotInvitable = errors.New("cannot be invited")
 
 // A user has one invitation at most. Only the digest of its code is stored.
-func invitationKey(user policy.Ref) string { return store.StateKey(user.Path(), "invitation") }
+func invitationKey(user model.Ref) string { return store.StateKey(user.Path(), "invitation") }
 
-func invitationDigest(user policy.Declaration[*policy.User], code string) string {
+func invitationDigest(user policy.Declaration[*model.User], code string) string {
 	return store.Digest(fmt.Sprint(user.Born, " ", code))
 }
 
 // Invite returns a link at which a user can choose a password, once. It
 // replaces any earlier link. The old password works until then.
-func (s *Service) Invite(ctx context.Context, host *policy.HostPolicy, user policy.Declaration[*policy.User]) (link string, expires time.Time, err error) {
+func (s *Service) Invite(ctx context.Context, host *policy.HostPolicy, user policy.Declaration[*model.User]) (link string, expires time.Time, err error) {
 	switch ref := user.Object.Ref(); {
 	case user.Object.HasPassword:
 		return "", expires, fmt.Errorf("%s %w: Terraform sets the password; change password_wo, or remove it first", ref, ErrNotInvitable)
@@ -49,7 +50,7 @@ var errBadInvitation = &web.Problem{Status: http.StatusNotFound, Title: "This in
 	Message: "It has been used, has expired, or was replaced by a newer one. Ask an administrator for a new link."}
 
 // invited returns the user whom the request's link invites.
-func (s *Service) invited(r *web.Request, reader store.Reader) (policy.Declaration[*policy.User], error) {
+func (s *Service) invited(r *web.Request, reader store.Reader) (policy.Declaration[*model.User], error) {
 	user := r.Tenant.User(r.URL.Query().Get("email"))
 	if user.Object == nil || user.Object.Disabled || user.Object.HasPassword {
 		return user, errBadInvitation
@@ -62,7 +63,7 @@ func (s *Service) invited(r *web.Request, reader store.Reader) (policy.Declarati
 	return user, err
 }
 
-func (s *Service) peekInvited(r *web.Request) (user policy.Declaration[*policy.User], err error) {
+func (s *Service) peekInvited(r *web.Request) (user policy.Declaration[*model.User], err error) {
 	err = s.site.Store.View(r.Context(), func(reader store.Reader) error {
 		user, err = s.invited(r, reader)
 		return err
@@ -70,17 +71,17 @@ func (s *Service) peekInvited(r *web.Request) (user policy.Declaration[*policy.U
 	return user, err
 }
 
-func renderInvitation(r *web.Request, status int, user *policy.User, problem string) error {
+func renderInvitation(r *web.Request, status int, user *model.User, problem string) error {
 	return r.Render(status, invitationPage, "Choose a password", struct {
 		Email, Error string
 		MinLength    int
-	}{user.Email, problem, policy.MinPasswordLength})
+	}{user.Email, problem, model.MinPasswordLength})
 }
 
 // sentElsewhere returns the link's address, and whether it may not use a password.
 func sentElsewhere(r *web.Request) (string, bool) {
-	email := policy.FoldEmail(r.URL.Query().Get("email"))
-	return email, policy.CheckEmail(email) == nil && !r.Tenant.AllowsWay("", email)
+	email := model.FoldEmail(r.URL.Query().Get("email"))
+	return email, model.CheckEmail(email) == nil && !r.Tenant.AllowsWay("", email)
 }
 
 // showInvitation does not use the link up: mail scanners open links too.
@@ -103,8 +104,8 @@ func (s *Service) acceptInvitation(r *web.Request) error {
 	if err != nil {
 		return err
 	}
-	password := policy.Secret(r.PostForm.Get("password"))
-	if err := policy.CheckPassword(password); err != nil {
+	password := model.Secret(r.PostForm.Get("password"))
+	if err := model.CheckPassword(password); err != nil {
 		return renderInvitation(r, http.StatusBadRequest, user.Object, web.Sentence(err))
 	}
 	if string(password) != r.PostForm.Get("again") {
@@ -123,5 +124,5 @@ func (s *Service) acceptInvitation(r *web.Request) error {
 	if err != nil {
 		return err
 	}
-	return s.finish(r, "signin.invitation", policy.Person{Email: policy.FoldEmail(user.Object.Email), Born: user.Born}, s.site.Now(), "/")
+	return s.finish(r, "signin.invitation", policy.Person{Email: model.FoldEmail(user.Object.Email), Born: user.Born}, s.site.Now(), "/")
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/go-webauthn/webauthn/webauthn"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
@@ -16,9 +17,9 @@ import (
 const (
 	// vouchLife is how long a passkey works after a sign-in at the provider that
 	// it stands for. The gateway does not learn when someone leaves there.
-	vouchLife = 30 * policy.Day
+	vouchLife = 30 * model.Day
 	// keyringLife is how long passkeys are kept unused.
-	keyringLife = 365 * policy.Day
+	keyringLife = 365 * model.Day
 )
 
 // passkey stands for the sign-in during which it was enrolled.
@@ -79,7 +80,7 @@ func (k *keyring) lapsed(key *passkey, now time.Time) bool {
 // keyringKey is under the user's path whether or not one is declared, so that
 // deleting a user deletes it.
 func keyringKey(host, email string) string {
-	return store.StateKey(policy.KindUser.Ref(host, policy.FoldEmail(email)).Path(), "passkeys")
+	return store.StateKey(model.KindUser.Ref(host, model.FoldEmail(email)).Path(), "passkeys")
 }
 
 func ownerKey(r *web.Request, handle []byte) string {

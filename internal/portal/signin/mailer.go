@@ -16,7 +16,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // mailTimeout bounds one conversation with a mail server.
@@ -24,19 +24,19 @@ const mailTimeout = 30 * time.Second
 
 // mailer sends through a provider's SMTP server.
 type mailer struct {
-	*policy.IdentityProvider
+	*model.IdentityProvider
 	address string
 	tls     *tls.Config
 	// At most one is set: TLS from the start, or after STARTTLS.
 	implicit, upgrade bool
 }
 
-func newMailer(p *policy.IdentityProvider, roots *x509.CertPool) *mailer {
+func newMailer(p *model.IdentityProvider, roots *x509.CertPool) *mailer {
 	scheme, address, _ := strings.Cut(p.SMTPURL, "://")
 	host := (&url.URL{Host: address}).Hostname()
 	return &mailer{
 		IdentityProvider: p, address: address, tls: &tls.Config{ServerName: host, RootCAs: roots, MinVersion: tls.VersionTLS12},
-		implicit: scheme == "smtps", upgrade: scheme != "smtps" && !policy.IsLoopback(host),
+		implicit: scheme == "smtps", upgrade: scheme != "smtps" && !model.IsLoopback(host),
 	}
 }
 
@@ -96,7 +96,7 @@ func (m *mailer) check(ctx context.Context) error {
 // mailable reports whether an address can stand in a header as it is, and has
 // nothing by which a relay would route it to another domain.
 func mailable(email string) bool {
-	return policy.CheckEmail(email) == nil && !strings.ContainsFunc(email, func(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune("%![]", r) })
+	return model.CheckEmail(email) == nil && !strings.ContainsFunc(email, func(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune("%![]", r) })
 }
 
 func (m *mailer) send(ctx context.Context, to, subject, body string) error {

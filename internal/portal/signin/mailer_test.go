@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Mailbox is an SMTP server on loopback. It takes only the login "gate" with MailPassword.
@@ -85,8 +85,8 @@ func (m *Mailbox) serve(conn net.Conn) {
 }
 
 // Declaration is the provider "mail", which sends here.
-func (m *Mailbox) Declaration(domains ...string) *policy.IdentityProvider {
-	return &policy.IdentityProvider{Host: "acme", Name: "mail", Type: policy.EmailCode, AllowedDomains: domains,
+func (m *Mailbox) Declaration(domains ...string) *model.IdentityProvider {
+	return &model.IdentityProvider{Host: "acme", Name: "mail", Type: model.EmailCode, AllowedDomains: domains,
 		SMTPURL: "smtp://" + m.Address, SMTPUsername: "gate", SMTPPassword: MailPassword, FromAddress: "Acme <signin@example.com>"}
 }
 

@@ -11,13 +11,13 @@ import (
 	"golang.org/x/oauth2"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/federation"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 )
 
 // discover reads a provider's configuration. Issuers are compared exactly,
 // but whether one ends in a slash is easily got wrong, so either is accepted.
-func (s *Service) discover(ctx context.Context, declared *policy.IdentityProvider) (*oidc.Provider, error) {
+func (s *Service) discover(ctx context.Context, declared *model.IdentityProvider) (*oidc.Provider, error) {
 	ctx = oidc.ClientContext(ctx, s.outbound)
 	issuer := declared.Location()
 	provider, err := oidc.NewProvider(ctx, issuer)
@@ -27,7 +27,7 @@ func (s *Service) discover(ctx context.Context, declared *policy.IdentityProvide
 	return provider, err
 }
 
-func oauthConfig(r *web.Request, declared *policy.IdentityProvider, provider *oidc.Provider) *oauth2.Config {
+func oauthConfig(r *web.Request, declared *model.IdentityProvider, provider *oidc.Provider) *oauth2.Config {
 	scopes := []string{oidc.ScopeOpenID, "email", "profile"}
 	for _, scope := range declared.Scopes {
 		if !slices.Contains(scopes, scope) {
@@ -40,7 +40,7 @@ func oauthConfig(r *web.Request, declared *policy.IdentityProvider, provider *oi
 	}
 }
 
-func (s *Service) toOIDC(r *web.Request, declared *policy.IdentityProvider, t *trip) (string, error) {
+func (s *Service) toOIDC(r *web.Request, declared *model.IdentityProvider, t *trip) (string, error) {
 	provider, err := s.discover(r.Context(), declared)
 	if err != nil {
 		return "", err
@@ -74,7 +74,7 @@ func (s *Service) redeem(ctx context.Context, config *oauth2.Config, t *trip, co
 }
 
 // fetchClaims redeems a code and returns the verified claims about the person.
-func (s *Service) fetchClaims(r *web.Request, declared *policy.IdentityProvider, t *trip, code string) (claims, error) {
+func (s *Service) fetchClaims(r *web.Request, declared *model.IdentityProvider, t *trip, code string) (claims, error) {
 	ctx := oidc.ClientContext(r.Context(), s.outbound)
 	provider, err := s.discover(ctx, declared)
 	if err != nil {

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -73,9 +73,9 @@ func TestOnlyTheBrowserThatLeftCanComeBack(t *testing.T) {
 
 func TestTeamsFollowTheLatestSignIn(t *testing.T) {
 	p := daemontest.StartPortal(t)
-	p.SetGrant("alice", policy.Grant{MaxTrust: policy.High, AllowTools: []string{"get_*"}})
-	p.Put(&policy.Team{Host: "acme", Name: "dev", IDPGroups: []string{"devs"}}, user("alice", password),
-		&policy.Grant{Host: "acme", Server: "tracker", Name: "dev", Team: "dev", MaxTrust: policy.High})
+	p.SetGrant("alice", model.Grant{MaxTrust: model.High, AllowTools: []string{"get_*"}})
+	p.Put(&model.Team{Host: "acme", Name: "dev", IDPGroups: []string{"devs"}}, user("alice", password),
+		&model.Grant{Host: "acme", Server: "tracker", Name: "dev", Team: "dev", MaxTrust: model.High})
 	c, byPassword := p.Client(), daemontest.NewBrowser(t)
 	attempt(p, byPassword, "alice", password)
 	groupless := c.Connect(byPassword, "high")
@@ -103,13 +103,13 @@ func TestTeamsFollowTheLatestSignIn(t *testing.T) {
 
 func TestSessionsEndForGoodWithWhatVouchedForThem(t *testing.T) {
 	p := daemontest.StartPortal(t)
-	for _, change := range []func(*policy.IdentityProvider){
-		func(d *policy.IdentityProvider) { d.Disabled = true; p.Put(d) },
-		func(d *policy.IdentityProvider) { d.GroupsClaim = "roles"; p.Put(d) },
-		func(d *policy.IdentityProvider) { d.AllowedDomains = []string{"other.example"}; p.Put(d) },
-		func(d *policy.IdentityProvider) { p.Delete(d.Ref()) },
-		func(*policy.IdentityProvider) {
-			p.Put(&policy.User{Host: "acme", Email: "alice@example.com", Disabled: true})
+	for _, change := range []func(*model.IdentityProvider){
+		func(d *model.IdentityProvider) { d.Disabled = true; p.Put(d) },
+		func(d *model.IdentityProvider) { d.GroupsClaim = "roles"; p.Put(d) },
+		func(d *model.IdentityProvider) { d.AllowedDomains = []string{"other.example"}; p.Put(d) },
+		func(d *model.IdentityProvider) { p.Delete(d.Ref()) },
+		func(*model.IdentityProvider) {
+			p.Put(&model.User{Host: "acme", Email: "alice@example.com", Disabled: true})
 		},
 	} {
 		b := p.SignIn("alice")

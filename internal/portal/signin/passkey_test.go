@@ -11,6 +11,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/signin"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
@@ -20,10 +21,10 @@ func TestPasskeys(t *testing.T) {
 	now := func() time.Time { return time.Now().Add(ahead.Now().Sub(time.Time{})) }
 	p := daemontest.StartPortal(t, func(c *daemon.Config) { c.Clock = now })
 	p.GatewayURL = strings.Replace(p.GatewayURL, "127.0.0.1", "localhost", 1) // WebAuthn takes no IP address
-	p.SetHost(policy.Host{})
+	p.SetHost(model.Host{})
 	declareTeam(p, "devs")
 	box, corp := signin.StartMailbox(t, nil, false), p.IdP.Declaration("acme", "corp")
-	keys := &policy.IdentityProvider{Host: "acme", Name: "keys", Type: policy.Passkey}
+	keys := &model.IdentityProvider{Host: "acme", Name: "keys", Type: model.Passkey}
 	p.Put(keys, box.Declaration("example.com"), user("alice", ""))
 	b := openChromium(t, p.GatewayURL)
 	b.shoot("page")
@@ -75,7 +76,7 @@ func TestPasskeys(t *testing.T) {
 	command(b, webauthn.SetResponseOverrideBits, webauthn.SetResponseOverrideBitsParams{AuthenticatorID: b.authenticator})
 
 	t.Log("a passkey pauses without the provider, and follows the latest groups there")
-	ahead.Advance(31 * policy.Day)
+	ahead.Advance(31 * model.Day)
 	withPasskey("has paused")
 	atProvider("others")
 	withPasskey("alice@example.com")
@@ -83,7 +84,7 @@ func TestPasskeys(t *testing.T) {
 
 	t.Log("an exclusive domain ends its sessions, and leaves it step-up")
 	corp.ExclusiveDomains = []string{"example.com"}
-	p.Put(corp, &policy.ApprovalPolicy{Host: "acme", Name: "fresh", StepUp: true, StepUpMaxAge: "5m", ExpiresAfter: "1h"})
+	p.Put(corp, &model.ApprovalPolicy{Host: "acme", Name: "fresh", StepUp: true, StepUpMaxAge: "5m", ExpiresAfter: "1h"})
 	p.WantCall(tokens, "get_issue", "session_revoked")
 	withPasskey("must sign in with corp")
 	b.shoot("exclusive")
@@ -114,7 +115,7 @@ func TestPasskeys(t *testing.T) {
 	t.Log("it dies for good with what it rests on")
 	for _, end := range []func(){
 		func() {
-			p.Put(&policy.User{Host: "acme", Email: "alice@example.com", Disabled: true}, user("alice", ""))
+			p.Put(&model.User{Host: "acme", Email: "alice@example.com", Disabled: true}, user("alice", ""))
 		},
 		func() { p.Delete(user("alice", "").Ref()) },
 		func() { p.Revoke("alice") },

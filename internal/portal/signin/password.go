@@ -13,6 +13,7 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/attempts"
@@ -27,7 +28,7 @@ var hashing = make(chan struct{}, 2)
 
 // inTurn runs one hash on a password in its Unicode normal form, since
 // keyboards differ in how they write an accent.
-func inTurn[T any](ctx context.Context, password policy.Secret, hash func(string) (T, error)) (result T, err error) {
+func inTurn[T any](ctx context.Context, password model.Secret, hash func(string) (T, error)) (result T, err error) {
 	select {
 	case hashing <- struct{}{}:
 		defer func() { <-hashing }()
@@ -37,7 +38,7 @@ func inTurn[T any](ctx context.Context, password policy.Secret, hash func(string
 	}
 }
 
-func hashPassword(ctx context.Context, password policy.Secret) (string, error) {
+func hashPassword(ctx context.Context, password model.Secret) (string, error) {
 	return inTurn(ctx, password, func(p string) (string, error) { return argon2id.CreateHash(p, hashParams) })
 }
 
@@ -52,9 +53,9 @@ type credential struct {
 	Declared bool `json:"declared,omitzero"`
 }
 
-func credentialKey(user policy.Ref) string { return store.StateKey(user.Path(), "password") }
+func credentialKey(user model.Ref) string { return store.StateKey(user.Path(), "password") }
 
-func (s *Service) matches(ctx context.Context, user policy.Ref, password policy.Secret) (credential, bool, error) {
+func (s *Service) matches(ctx context.Context, user model.Ref, password model.Secret) (credential, bool, error) {
 	var c credential
 	err := s.site.Key.Load(ctx, s.site.Store, credentialKey(user), &c)
 	if errors.Is(err, store.ErrNotFound) {
@@ -70,7 +71,7 @@ func (s *Service) matches(ctx context.Context, user policy.Ref, password policy.
 // Declare returns what must be stored along with a user: the hash of its
 // password or, if it has none, the removal of one declared before. A password
 // that the person chose is left alone.
-func (s *Service) Declare(ctx context.Context, user *policy.User) (func(store.Tx) error, error) {
+func (s *Service) Declare(ctx context.Context, user *model.User) (func(store.Tx) error, error) {
 	ref := user.Ref()
 	if user.Password == "" {
 		return func(tx store.Tx) error {
@@ -95,7 +96,7 @@ func (s *Service) Declare(ctx context.Context, user *policy.User) (func(store.Tx
 }
 
 // setPassword also ends what the old password, or an invitation, could still open.
-func (s *Service) setPassword(tx store.Tx, user *policy.User, c credential) error {
+func (s *Service) setPassword(tx store.Tx, user *model.User, c credential) error {
 	return errors.Join(
 		s.site.Key.Put(tx, credentialKey(user.Ref()), c, store.Forever),
 		tx.Delete(invitationKey(user.Ref())),
@@ -127,9 +128,9 @@ func knownUser(r *web.Request, email string) string {
 func (s *Service) withPassword(r *web.Request) error {
 	const method = "signin.password"
 	f := form{Next: r.PostForm.Get("next"), Email: strings.TrimSpace(r.PostForm.Get("email")), Again: r.PostForm.Has("again")}
-	email, password := policy.FoldEmail(f.Email), policy.Secret(r.PostForm.Get("password"))
-	if policy.CheckEmail(email) != nil || password == "" || len(password) > policy.MaxPasswordLength {
-		f.Email, f.Error = web.Text(policy.MaxEmailLength, f.Email), "Enter your email address and your password."
+	email, password := model.FoldEmail(f.Email), model.Secret(r.PostForm.Get("password"))
+	if model.CheckEmail(email) != nil || password == "" || len(password) > model.MaxPasswordLength {
+		f.Email, f.Error = web.Text(model.MaxEmailLength, f.Email), "Enter your email address and your password."
 		return s.show(r, http.StatusBadRequest, f)
 	}
 	limits := attemptLimits(r, email)
@@ -147,7 +148,7 @@ func (s *Service) withPassword(r *web.Request) error {
 		}
 		return s.showOnlyWay(r, email, f)
 	}
-	_, ok, err := s.matches(r.Context(), policy.KindUser.Ref(r.Tenant.Name, email), password)
+	_, ok, err := s.matches(r.Context(), model.KindUser.Ref(r.Tenant.Name, email), password)
 	if err != nil {
 		return err
 	}

@@ -8,14 +8,14 @@ import (
 	"testing"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
 const password = "correct horse café"
 
-func user(person, password string) *policy.User {
-	return &policy.User{Host: "acme", Email: person + "@example.com", Password: policy.Secret(password)}
+func user(person, password string) *model.User {
+	return &model.User{Host: "acme", Email: person + "@example.com", Password: model.Secret(password)}
 }
 
 func attempt(p *daemontest.Portal, b *daemontest.Browser, person, password string, pairs ...string) *daemontest.Page {

@@ -18,7 +18,7 @@ import (
 	"github.com/crewjam/saml"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/federation"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/attempts"
@@ -34,7 +34,7 @@ const (
 
 // serviceProvider is the gateway as one SAML provider knows it. Its entity ID is
 // the URL of its metadata.
-func serviceProvider(r *web.Request, p *policy.IdentityProvider, idp *saml.EntityDescriptor) (*saml.ServiceProvider, error) {
+func serviceProvider(r *web.Request, p *model.IdentityProvider, idp *saml.EntityDescriptor) (*saml.ServiceProvider, error) {
 	callback, err := url.Parse(CallbackURL(r.Tenant, p.Name))
 	if err != nil {
 		return nil, err
@@ -52,7 +52,7 @@ func serviceProvider(r *web.Request, p *policy.IdentityProvider, idp *saml.Entit
 
 func samlProvider(r *web.Request) (declaration, error) {
 	declared := r.Tenant.Provider(r.PathValue("provider"))
-	if declared.Object == nil || declared.Object.Type != policy.SAML {
+	if declared.Object == nil || declared.Object.Type != model.SAML {
 		return declared, &web.Problem{Status: http.StatusNotFound, Title: "No such provider", Message: "This host has no SAML identity provider of that name."}
 	}
 	return declared, nil
@@ -77,7 +77,7 @@ func serveMetadata(r *web.Request) error {
 }
 
 // readMetadata reads a URL anew each time, so that a new certificate counts at once.
-func (s *Service) readMetadata(ctx context.Context, p *policy.IdentityProvider) (*saml.EntityDescriptor, error) {
+func (s *Service) readMetadata(ctx context.Context, p *model.IdentityProvider) (*saml.EntityDescriptor, error) {
 	var document io.Reader = strings.NewReader(p.MetadataXML)
 	if p.MetadataURL != "" {
 		req, err := http.NewRequestWithContext(ctx, http.MethodGet, p.MetadataURL, nil)
@@ -92,13 +92,13 @@ func (s *Service) readMetadata(ctx context.Context, p *policy.IdentityProvider) 
 		if resp.StatusCode != http.StatusOK {
 			return nil, fmt.Errorf("metadata_url answered HTTP %d", resp.StatusCode)
 		}
-		document = io.LimitReader(resp.Body, policy.MaxMetadataBytes)
+		document = io.LimitReader(resp.Body, model.MaxMetadataBytes)
 	}
 	idp := new(saml.EntityDescriptor)
 	if err := xml.NewDecoder(document).Decode(idp); err != nil {
-		return nil, fmt.Errorf("the metadata is not one EntityDescriptor of at most %d bytes: %w", policy.MaxMetadataBytes, err)
+		return nil, fmt.Errorf("the metadata is not one EntityDescriptor of at most %d bytes: %w", model.MaxMetadataBytes, err)
 	}
-	if policy.CheckSecureURL(signOnURL(idp)) != nil {
+	if model.CheckSecureURL(signOnURL(idp)) != nil {
 		return nil, errors.New("the metadata has no https SingleSignOnService with the HTTP-Redirect binding")
 	}
 	return idp, nil
@@ -108,7 +108,7 @@ func signOnURL(idp *saml.EntityDescriptor) string {
 	return (&saml.ServiceProvider{IDPMetadata: idp}).GetSSOBindingLocation(saml.HTTPRedirectBinding)
 }
 
-func (s *Service) trusting(r *web.Request, p *policy.IdentityProvider) (*saml.ServiceProvider, error) {
+func (s *Service) trusting(r *web.Request, p *model.IdentityProvider) (*saml.ServiceProvider, error) {
 	idp, err := s.readMetadata(r.Context(), p)
 	if err != nil {
 		return nil, err
@@ -119,7 +119,7 @@ func (s *Service) trusting(r *web.Request, p *policy.IdentityProvider) (*saml.Se
 // requestID ties an assertion, through its InResponseTo, to one trip.
 func requestID(state string) string { return "id-" + state }
 
-func (s *Service) toSAML(r *web.Request, p *policy.IdentityProvider, t *trip) (string, error) {
+func (s *Service) toSAML(r *web.Request, p *model.IdentityProvider, t *trip) (string, error) {
 	sp, err := s.trusting(r, p)
 	if err != nil {
 		return "", err
@@ -190,7 +190,7 @@ func (s *Service) receiveAssertion(r *web.Request) error {
 	return r.Redirect(CallbackURL(r.Tenant, declared.Object.Name) + "?" + url.Values{"state": {state}, "ticket": {ticket}}.Encode())
 }
 
-func (s *Service) verifyAssertion(r *web.Request, p *policy.IdentityProvider, state string) (*saml.Assertion, error) {
+func (s *Service) verifyAssertion(r *web.Request, p *model.IdentityProvider, state string) (*saml.Assertion, error) {
 	response, err := base64.StdEncoding.DecodeString(r.PostFormValue("SAMLResponse"))
 	if err != nil {
 		return nil, fmt.Errorf("SAMLResponse: %w", err)
@@ -220,7 +220,7 @@ func attribute(assertion *saml.Assertion, name string) (values []any) {
 	return values
 }
 
-func readAssertion(p *policy.IdentityProvider, assertion *saml.Assertion) (a asserted) {
+func readAssertion(p *model.IdentityProvider, assertion *saml.Assertion) (a asserted) {
 	if p.EmailAttribute != "" {
 		if values := slices.Compact(attribute(assertion, p.EmailAttribute)); len(values) == 1 {
 			a.Email, _ = values[0].(string)

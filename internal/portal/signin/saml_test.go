@@ -16,7 +16,7 @@ import (
 	"github.com/beevik/etree"
 	"github.com/crewjam/saml"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -25,7 +25,7 @@ type samlIDP struct {
 	*saml.IdentityProvider
 	t        *testing.T
 	p        *daemontest.Portal
-	declared *policy.IdentityProvider
+	declared *model.IdentityProvider
 }
 
 func must[T any](v T, err error) T {
@@ -46,7 +46,7 @@ func startSAML(t *testing.T, p *daemontest.Portal) *samlIDP {
 	idp.Key, idp.Certificate = newSigner()
 	origin := daemontest.Serve(t, http.HandlerFunc(idp.ServeMetadata))
 	idp.MetadataURL, idp.SSOURL, idp.ServiceProviderProvider = *must(url.Parse(origin + "/metadata")), *must(url.Parse(origin + "/sso")), idp
-	idp.declared = &policy.IdentityProvider{Host: "acme", Name: "sso", Type: policy.SAML, MetadataURL: origin + "/metadata",
+	idp.declared = &model.IdentityProvider{Host: "acme", Name: "sso", Type: model.SAML, MetadataURL: origin + "/metadata",
 		AllowedDomains: []string{"example.com"}, GroupsAttribute: "eduPersonAffiliation"}
 	p.Put(idp.declared)
 	return idp
@@ -192,7 +192,7 @@ func TestBadAssertions(t *testing.T) {
 func TestStepUpBySAML(t *testing.T) {
 	c := daemontest.StartControlled(t)
 	c.RequireApproval("send_message")
-	c.Put(&policy.ApprovalPolicy{Host: "acme", Name: "fresh", StepUp: true, StepUpMaxAge: "1m"})
+	c.Put(&model.ApprovalPolicy{Host: "acme", Name: "fresh", StepUp: true, StepUpMaxAge: "1m"})
 	idp, b, agent := startSAML(t, c.Portal()), daemontest.NewBrowser(t), c.Agent(t, "alice")
 	next := "/approvals/" + c.Ask(agent, "send_message", "{}")
 	signIn := func(ago time.Duration) *daemontest.Page {

@@ -18,6 +18,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
@@ -76,7 +77,7 @@ type browser struct {
 // A signed-in cookie is two parts: one that stands for the person, so that all
 // their browsers can be found, and a secret.
 func browsersKey(host, person string) string {
-	return store.StateKey(policy.KindHost.Ref(host).Path(), "browsers/"+person+"/")
+	return store.StateKey(model.KindHost.Ref(host).Path(), "browsers/"+person+"/")
 }
 
 func personPart(email string) string { return store.Digest(email)[:32] }
@@ -126,7 +127,7 @@ type form struct {
 	Next, Email, Error string
 	// Providers are those to which the browser leaves.
 	Providers, Mailers []way
-	Passkeys           *policy.IdentityProvider
+	Passkeys           *model.IdentityProvider
 	Passwords, Again   bool
 	// only, if set, is an address whose exclusive providers alone are offered.
 	only string
@@ -135,8 +136,8 @@ type form struct {
 func (s *Service) show(r *web.Request, status int, f form) error {
 	for provider := range r.Tenant.Providers() {
 		switch p := provider.Object; {
-		case p.Disabled || p.Type == policy.Passkey || f.only != "" && !p.Demands(f.only):
-		case p.Type == policy.EmailCode:
+		case p.Disabled || p.Type == model.Passkey || f.only != "" && !p.Demands(f.only):
+		case p.Type == model.EmailCode:
 			f.Mailers = append(f.Mailers, way{p.Name, p.DisplayName})
 		default:
 			f.Providers = append(f.Providers, way{p.Name, displayName(p)})
@@ -241,6 +242,6 @@ func (s *Service) SignOutEverywhere(ctx context.Context, host, email string) err
 }
 
 func signOutEverywhere(tx store.Tx, host, email string) error {
-	email = policy.FoldEmail(email)
+	email = model.FoldEmail(email)
 	return errors.Join(store.DeletePrefix(tx, browsersKey(host, personPart(email))), tx.Delete(keyringKey(host, email)))
 }

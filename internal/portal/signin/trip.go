@@ -12,12 +12,13 @@ import (
 	"github.com/go-webauthn/webauthn/webauthn"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/attempts"
 )
 
-type declaration = policy.Declaration[*policy.IdentityProvider]
+type declaration = policy.Declaration[*model.IdentityProvider]
 
 // tripLife is how long a person has at the identity provider.
 const tripLife = 15 * time.Minute
@@ -93,12 +94,12 @@ func CallbackURL(host *policy.HostPolicy, provider string) string {
 }
 
 // CheckProvider reports whether an identity provider can be reached.
-func (s *Service) CheckProvider(ctx context.Context, declared *policy.IdentityProvider) (err error) {
+func (s *Service) CheckProvider(ctx context.Context, declared *model.IdentityProvider) (err error) {
 	switch declared.Type {
-	case policy.GitHub, policy.Passkey: // there is nothing to read without a person
-	case policy.SAML:
+	case model.GitHub, model.Passkey: // there is nothing to read without a person
+	case model.SAML:
 		_, err = s.readMetadata(ctx, declared)
-	case policy.EmailCode:
+	case model.EmailCode:
 		err = newMailer(declared, s.MailRoots).check(ctx)
 	default:
 		_, err = s.discover(ctx, declared)
@@ -106,14 +107,14 @@ func (s *Service) CheckProvider(ctx context.Context, declared *policy.IdentityPr
 	return err
 }
 
-var brands = map[policy.ProviderType]string{policy.Google: "Google", policy.Microsoft: "Microsoft", policy.GitHub: "GitHub", policy.EmailCode: "a code by email"}
+var brands = map[model.ProviderType]string{model.Google: "Google", model.Microsoft: "Microsoft", model.GitHub: "GitHub", model.EmailCode: "a code by email"}
 
-func displayName(p *policy.IdentityProvider) string {
+func displayName(p *model.IdentityProvider) string {
 	return cmp.Or(p.DisplayName, brands[p.Type], p.Name)
 }
 
 // providerFailed logs a cause, and tells the person only that there is one.
-func providerFailed(r *web.Request, declared *policy.IdentityProvider, back string, cause error) error {
+func providerFailed(r *web.Request, declared *model.IdentityProvider, back string, cause error) error {
 	r.LogError(fmt.Errorf("identity provider %s: %s", declared.Name, web.Text(300, cause.Error())))
 	return &web.Problem{Status: http.StatusBadGateway, Title: "Could not sign you in", Back: back,
 		Message: displayName(declared) + " could not be reached, or its answer could not be verified. Try again. If it keeps happening, an administrator can find the cause in the gateway's log."}
@@ -129,13 +130,13 @@ func (s *Service) toProvider(r *web.Request) error {
 	}
 	t, leave := newTrip(r, declared), s.toOIDC
 	switch declared.Object.Type {
-	case policy.EmailCode:
+	case model.EmailCode:
 		return s.sendCode(r, declared, t)
-	case policy.Passkey:
+	case model.Passkey:
 		return s.askForPasskey(r, t)
-	case policy.GitHub:
+	case model.GitHub:
 		leave = toGitHub
-	case policy.SAML:
+	case model.SAML:
 		leave = s.toSAML
 	}
 	address, err := leave(r, declared.Object, t)
@@ -164,11 +165,11 @@ func (s *Service) fromProvider(r *web.Request) error {
 	}
 	method, read := "signin.oidc", s.fromOIDC
 	switch declared.Object.Type {
-	case policy.EmailCode, policy.Passkey:
+	case model.EmailCode, model.Passkey:
 		return errExpired
-	case policy.GitHub:
+	case model.GitHub:
 		method, read = "signin.github", s.fromGitHub
-	case policy.SAML:
+	case model.SAML:
 		method, read = samlMethod, s.fromSAML
 	}
 	var a answer

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/signin"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
@@ -19,10 +20,10 @@ func startTeams(t *testing.T, groups ...string) *daemontest.Portal {
 
 func declareTeam(p *daemontest.Portal, groups ...string) {
 	for _, person := range []string{"alice", "bob"} {
-		p.SetGrant(person, policy.Grant{AllowTools: []string{"get_*"}})
+		p.SetGrant(person, model.Grant{AllowTools: []string{"get_*"}})
 	}
-	p.Put(&policy.Team{Host: "acme", Name: "dev", IDPGroups: groups, Members: []string{"bob@example.com"}},
-		&policy.Grant{Host: "acme", Server: "tracker", Name: "dev", Team: "dev", MaxTrust: policy.High})
+	p.Put(&model.Team{Host: "acme", Name: "dev", IDPGroups: groups, Members: []string{"bob@example.com"}},
+		&model.Grant{Host: "acme", Server: "tracker", Name: "dev", Team: "dev", MaxTrust: model.High})
 }
 
 func begin(p *daemontest.Portal, b *daemontest.Browser, provider string, pairs ...string) *daemontest.Page {
@@ -38,25 +39,25 @@ func lastReason(p *daemontest.Portal) policy.Reason {
 
 func TestEachTypeTakesOnlyItsOwnAttributes(t *testing.T) {
 	const tenant = "0A1b2c3d-0000-4000-8000-000000000001"
-	type idp = policy.IdentityProvider
+	type idp = model.IdentityProvider
 	domains := []string{"example.com"}
 	for _, c := range []struct {
 		declared idp
 		faulty   string
 	}{
 		{idp{}, "issuer client_id"},
-		{idp{Type: policy.Google, ClientID: "c"}, ""},
-		{idp{Type: policy.Google, ClientID: "c", Issuer: "https://example.com", TrustEmail: true, AllowedDomains: domains}, "issuer trust_email"},
-		{idp{Type: policy.Microsoft, ClientID: "c", TenantID: tenant}, ""},
-		{idp{Type: policy.Microsoft, ClientID: "c", TenantID: "common"}, "tenant_id"},
-		{idp{Type: policy.Microsoft, ClientID: "c", TenantID: "9188040d-6c67-4c5b-b112-36a304b66dad"}, "tenant_id"},
-		{idp{Type: policy.GitHub, ClientID: "c", AllowedDomains: []string{"example.com"}, BaseURL: "http://example.com", Organizations: []string{"acme/dev"}}, "base_url organizations"},
-		{idp{Type: policy.SAML}, "allowed_domains metadata_url"},
-		{idp{Type: policy.SAML, AllowedDomains: domains, MetadataXML: "<html/>", GroupsClaim: "roles"}, "metadata_xml groups_claim"},
-		{idp{Type: policy.EmailCode, SMTPURL: "smtp://u:p@example.com:25", FromAddress: "a@example.com\r\nBcc: b@example.com"}, "smtp_url from_address"},
-		{idp{Type: policy.EmailCode, SMTPURL: "smtps://example.com:465", FromAddress: "a@example.com", SMTPPassword: "p"}, "smtp_password"},
-		{idp{Type: policy.Passkey}, ""},
-		{idp{Type: policy.Passkey, ExclusiveDomains: domains}, "exclusive_domains"},
+		{idp{Type: model.Google, ClientID: "c"}, ""},
+		{idp{Type: model.Google, ClientID: "c", Issuer: "https://example.com", TrustEmail: true, AllowedDomains: domains}, "issuer trust_email"},
+		{idp{Type: model.Microsoft, ClientID: "c", TenantID: tenant}, ""},
+		{idp{Type: model.Microsoft, ClientID: "c", TenantID: "common"}, "tenant_id"},
+		{idp{Type: model.Microsoft, ClientID: "c", TenantID: "9188040d-6c67-4c5b-b112-36a304b66dad"}, "tenant_id"},
+		{idp{Type: model.GitHub, ClientID: "c", AllowedDomains: []string{"example.com"}, BaseURL: "http://example.com", Organizations: []string{"acme/dev"}}, "base_url organizations"},
+		{idp{Type: model.SAML}, "allowed_domains metadata_url"},
+		{idp{Type: model.SAML, AllowedDomains: domains, MetadataXML: "<html/>", GroupsClaim: "roles"}, "metadata_xml groups_claim"},
+		{idp{Type: model.EmailCode, SMTPURL: "smtp://u:p@example.com:25", FromAddress: "a@example.com\r\nBcc: b@example.com"}, "smtp_url from_address"},
+		{idp{Type: model.EmailCode, SMTPURL: "smtps://example.com:465", FromAddress: "a@example.com", SMTPPassword: "p"}, "smtp_password"},
+		{idp{Type: model.Passkey}, ""},
+		{idp{Type: model.Passkey, ExclusiveDomains: domains}, "exclusive_domains"},
 	} {
 		c.declared.Host, c.declared.Name = "acme", "p"
 		c.declared.SetDefaults()
@@ -68,14 +69,14 @@ func TestEachTypeTakesOnlyItsOwnAttributes(t *testing.T) {
 			t.Errorf("%+v: got faults in %q, want %q", c.declared, got, c.faulty)
 		}
 	}
-	microsoft := &idp{Type: policy.Microsoft, TenantID: tenant, ClientSecret: "s"}
+	microsoft := &idp{Type: model.Microsoft, TenantID: tenant, ClientSecret: "s"}
 	if got := microsoft.Location(); got != "https://login.microsoftonline.com/"+strings.ToLower(tenant)+"/v2.0" {
 		t.Errorf("the issuer is %s", got)
 	}
 	for _, moved := range [][2]*idp{
-		{microsoft, {Type: policy.Google, ClientSecret: policy.KeepSecret}},
-		{{Type: policy.GitHub, ClientSecret: "s"}, {Type: policy.GitHub, BaseURL: "https://example.com", ClientSecret: policy.KeepSecret}},
-		{{Type: policy.EmailCode, SMTPURL: "smtp://example.com:25", SMTPPassword: "s"}, {Type: policy.EmailCode, SMTPURL: "smtp://mail.example.com:25", SMTPPassword: policy.KeepSecret}},
+		{microsoft, {Type: model.Google, ClientSecret: model.KeepSecret}},
+		{{Type: model.GitHub, ClientSecret: "s"}, {Type: model.GitHub, BaseURL: "https://example.com", ClientSecret: model.KeepSecret}},
+		{{Type: model.EmailCode, SMTPURL: "smtp://example.com:25", SMTPPassword: "s"}, {Type: model.EmailCode, SMTPURL: "smtp://mail.example.com:25", SMTPPassword: model.KeepSecret}},
 	} {
 		if len(moved[1].Inherit(moved[0])) == 0 {
 			t.Errorf("a secret followed %s to %s", moved[0].Location(), moved[1].Location())
@@ -124,7 +125,7 @@ func TestExclusiveDomains(t *testing.T) {
 func TestWarningsOfWaysAroundGroups(t *testing.T) {
 	p, box := startTeams(t, "devs"), signin.StartMailbox(t, nil, false)
 	corp := p.IdP.Declaration("acme", "corp")
-	want := func(obj policy.Object, field string) {
+	want := func(obj model.Object, field string) {
 		t.Helper()
 		var fields []string
 		for _, warning := range p.Put(obj) {
@@ -140,8 +141,8 @@ func TestWarningsOfWaysAroundGroups(t *testing.T) {
 	want(box.Declaration("example.com"), "")
 	corp.AllowedDomains = []string{"other.example"}
 	want(corp, "exclusive_domains")
-	want(&policy.IdentityProvider{Host: "acme", Name: "keys", Type: policy.Passkey}, "type")
-	hub := &policy.IdentityProvider{Host: "acme", Name: "hub", Type: policy.GitHub, ClientID: "gate", BaseURL: p.GatewayURL, AllowedDomains: []string{"example.com"}}
+	want(&model.IdentityProvider{Host: "acme", Name: "keys", Type: model.Passkey}, "type")
+	hub := &model.IdentityProvider{Host: "acme", Name: "hub", Type: model.GitHub, ClientID: "gate", BaseURL: p.GatewayURL, AllowedDomains: []string{"example.com"}}
 	want(hub, "organizations")
 	hub.Organizations = []string{"acme"}
 	want(hub, "")

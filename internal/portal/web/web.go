@@ -13,6 +13,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/attempts"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/registry"
@@ -166,9 +167,9 @@ func (r *Request) PerNetwork(what string, limit attempts.Limit) attempts.Limit {
 }
 
 // Passkeys returns the provider under which the host enrols passkeys. It is zero for none.
-func (r *Request) Passkeys() (none policy.Declaration[*policy.IdentityProvider]) {
+func (r *Request) Passkeys() (none policy.Declaration[*model.IdentityProvider]) {
 	for provider := range r.Tenant.Providers() {
-		if provider.Object.Type == policy.Passkey && !provider.Object.Disabled {
+		if provider.Object.Type == model.Passkey && !provider.Object.Disabled {
 			return provider
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func TestForwardedForCountsOnlyFromTrustedProxies(t *testing.T) {
@@ -37,7 +38,7 @@ func TestOutsidersTextIsOneVisibleLine(t *testing.T) {
 
 func TestTheCookieOfAnHTTPSHostIsLockedToIt(t *testing.T) {
 	w := httptest.NewRecorder()
-	(&Request{W: w, Tenant: &policy.HostPolicy{Host: &policy.Host{Name: "acme"}, Origin: "https://mcp.example.com"}}).SetBrowser("v")
+	(&Request{W: w, Tenant: &policy.HostPolicy{Host: &model.Host{Name: "acme"}, Origin: "https://mcp.example.com"}}).SetBrowser("v")
 	if got := w.Header().Get("Set-Cookie"); got != "__Host-mcpgate-acme=v; Path=/; HttpOnly; Secure; SameSite=Lax" {
 		t.Error(got)
 	}

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -17,7 +17,7 @@ const (
 func TestTheWindowSlidesAndSaysWhenToRetry(t *testing.T) {
 	t.Parallel()
 	c := daemontest.StartControlled(t)
-	c.Put(&policy.RateLimit{Host: "acme", Name: "writes", Calls: 2, Effects: []policy.Effect{policy.Write}})
+	c.Put(&model.RateLimit{Host: "acme", Name: "writes", Calls: 2, Effects: []model.Effect{model.Write}})
 	alice := c.Agent(t, "alice")
 	wantWait := func(seconds int, header string) {
 		t.Helper()
@@ -44,15 +44,15 @@ func TestTheWindowSlidesAndSaysWhenToRetry(t *testing.T) {
 func TestEachKeyIsCountedApart(t *testing.T) {
 	t.Parallel()
 	c := daemontest.StartControlled(t)
-	c.Put(&policy.Server{Host: "acme", Name: "chat", URL: c.Up.URL},
-		&policy.Grant{Host: "acme", Server: "chat", Name: "alice", Human: "alice@example.com", MaxTrust: policy.High})
+	c.Put(&model.Server{Host: "acme", Name: "chat", URL: c.Up.URL},
+		&model.Grant{Host: "acme", Server: "chat", Name: "alice", Human: "alice@example.com", MaxTrust: model.High})
 	session := func(server, agent string) daemontest.Agent {
-		return daemontest.NewAgent(t, c.GatewayURL+"/mcp", c.Token("acme", server, "alice@example.com", agent, policy.High))
+		return daemontest.NewAgent(t, c.GatewayURL+"/mcp", c.Token("acme", server, "alice@example.com", agent, model.High))
 	}
 	alice, again := c.Agent(t, "alice"), c.Agent(t, "alice")
 	others := map[string]daemontest.Agent{"human": c.Agent(t, "bob"), "agent": session("tracker", "another"), "server": session("chat", "helper"), "tool": alice}
-	for _, per := range policy.RateKeys {
-		c.Put(&policy.RateLimit{Host: "acme", Name: "one", Calls: 1, Per: []string{per}})
+	for _, per := range model.RateKeys {
+		c.Put(&model.RateLimit{Host: "acme", Name: "one", Calls: 1, Per: []string{per}})
 		c.Want(alice, "get_issue", "{}", allowed)
 		c.Want(again, "get_issue", "{}", limited)
 		for differs, agent := range others {
@@ -72,8 +72,8 @@ func TestRacingCallsStayWithinEveryLimit(t *testing.T) {
 	t.Parallel()
 	c := daemontest.StartControlled(t)
 	c.SetTeam("interns", "alice")
-	c.Put(&policy.RateLimit{Host: "acme", Name: "interns", Calls: 5, Teams: []string{"interns"}},
-		&policy.RateLimit{Host: "acme", Name: "everyone", Calls: 12, Per: []string{}})
+	c.Put(&model.RateLimit{Host: "acme", Name: "interns", Calls: 5, Teams: []string{"interns"}},
+		&model.RateLimit{Host: "acme", Name: "everyone", Calls: 12, Per: []string{}})
 	for _, step := range []struct {
 		person string
 		want   int
@@ -92,7 +92,7 @@ func TestRacingCallsStayWithinEveryLimit(t *testing.T) {
 func TestWaitingForApprovalUsesUpNothing(t *testing.T) {
 	t.Parallel()
 	c := daemontest.StartControlled(t)
-	c.Put(&policy.RateLimit{Host: "acme", Name: "one", Calls: 1})
+	c.Put(&model.RateLimit{Host: "acme", Name: "one", Calls: 1})
 	c.RequireApproval("send_message")
 	alice := c.Agent(t, "alice")
 	c.Ask(alice, "send_message", "{}")

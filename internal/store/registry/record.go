@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
@@ -41,7 +42,7 @@ func (r *Registry) stamp(next *policy.Snapshot) stamp {
 	return stamp{cmp.Or(r.current.Load().line, rand.Text()), next.Revision()}
 }
 
-func recordKey(ref policy.Ref) string { return recordPrefix + ref.Path() }
+func recordKey(ref model.Ref) string { return recordPrefix + ref.Path() }
 
 func (r *Registry) save(tx store.Tx, e policy.Entry, writeKey string) error {
 	ref := e.Object.Ref()
@@ -52,7 +53,7 @@ func (r *Registry) save(tx store.Tx, e policy.Entry, writeKey string) error {
 	return r.key.Put(tx, recordKey(ref), record{ref.Kind.Name, e.Revision, e.Born, writeKey, object}, store.Forever)
 }
 
-func (r *Registry) lastWrittenBy(ctx context.Context, ref policy.Ref, writeKey string) bool {
+func (r *Registry) lastWrittenBy(ctx context.Context, ref model.Ref, writeKey string) bool {
 	var rec record
 	return writeKey != "" && r.key.Load(ctx, r.store, recordKey(ref), &rec) == nil && rec.WriteKey == writeKey
 }
@@ -62,7 +63,7 @@ func (r *Registry) decode(e store.Entry) (policy.Entry, error) {
 	if err := r.key.Decode(e, &rec); err != nil {
 		return policy.Entry{}, fmt.Errorf("%w: restore a backup", err)
 	}
-	obj, err := policy.Decode(rec.Kind, rec.Object)
+	obj, err := model.Decode(rec.Kind, rec.Object)
 	if err != nil {
 		return policy.Entry{}, fmt.Errorf("%s: %w", e.Key, err)
 	}

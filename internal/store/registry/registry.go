@@ -10,6 +10,8 @@ import (
 	"sync/atomic"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/rbac"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
 )
@@ -90,7 +92,7 @@ type Write struct {
 	Unconfirmed func(version string)
 }
 
-func (w Write) check(ref policy.Ref, old *policy.Entry) error {
+func (w Write) check(ref model.Ref, old *policy.Entry) error {
 	switch {
 	case w.Create && old != nil:
 		return fmt.Errorf("%s %w", ref, ErrExists)
@@ -103,7 +105,7 @@ func (w Write) check(ref policy.Ref, old *policy.Entry) error {
 }
 
 // Put creates or replaces a valid object.
-func (r *Registry) Put(ctx context.Context, obj policy.Object, w Write) (*policy.Entry, error) {
+func (r *Registry) Put(ctx context.Context, obj model.Object, w Write) (*policy.Entry, error) {
 	ctx, unlock, err := r.lock(ctx)
 	if err != nil {
 		return nil, err
@@ -117,8 +119,8 @@ func (r *Registry) Put(ctx context.Context, obj policy.Object, w Write) (*policy
 		}
 		return nil, err
 	}
-	if heir, ok := obj.(policy.Heir); ok {
-		var was policy.Object
+	if heir, ok := obj.(model.Heir); ok {
+		var was model.Object
 		if old != nil {
 			was = old.Object
 		}
@@ -127,7 +129,7 @@ func (r *Registry) Put(ctx context.Context, obj policy.Object, w Write) (*policy
 		}
 	}
 	entry := policy.Entry{Object: obj, Revision: now.Revision() + 1, Born: now.Revision() + 1}
-	if successor, ok := obj.(policy.Successor); old != nil && (!ok || successor.Continues(old.Object)) {
+	if successor, ok := obj.(model.Successor); old != nil && (!ok || successor.Continues(old.Object)) {
 		entry.Born = old.Born
 	}
 	next, err := now.With(entry)
@@ -139,7 +141,7 @@ func (r *Registry) Put(ctx context.Context, obj policy.Object, w Write) (*policy
 
 // Delete removes an object, all that it owns, and the state kept about them. A host
 // takes its role bindings along, or their holders would have the next host of that name.
-func (r *Registry) Delete(ctx context.Context, ref policy.Ref, w Write) error {
+func (r *Registry) Delete(ctx context.Context, ref model.Ref, w Write) error {
 	ctx, unlock, err := r.lock(ctx)
 	if err != nil {
 		return err
@@ -149,10 +151,10 @@ func (r *Registry) Delete(ctx context.Context, ref policy.Ref, w Write) error {
 	if err := w.check(ref, now.Get(ref)); err != nil {
 		return err
 	}
-	next, gone := now.Without(ref), []policy.Ref{ref}
-	if ref.Kind == policy.KindHost {
-		for e := range now.List(policy.KindRoleBinding, policy.Ref{}) {
-			if policy.PlaceOf(e.Object) == ref.Host() {
+	next, gone := now.Without(ref), []model.Ref{ref}
+	if ref.Kind == model.KindHost {
+		for e := range now.List(model.KindRoleBinding, model.Ref{}) {
+			if rbac.PlaceOf(e.Object) == ref.Host() {
 				next, gone = next.Without(e.Object.Ref()), append(gone, e.Object.Ref())
 			}
 		}

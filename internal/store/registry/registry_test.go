@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/bolt"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
@@ -23,7 +24,7 @@ func open(t *testing.T) *Registry {
 	key, _ := sealed.Parse(sealed.Generate())
 	r, err := Open(t.Context(), st, key, slog.Default())
 	if err == nil {
-		_, err = r.Put(t.Context(), &policy.Host{Name: "acme", URL: "https://example.com"}, Write{Create: true})
+		_, err = r.Put(t.Context(), &model.Host{Name: "acme", URL: "https://example.com"}, Write{Create: true})
 	}
 	if err != nil {
 		t.Fatal(err)
@@ -33,9 +34,9 @@ func open(t *testing.T) *Registry {
 
 func TestAWriteThatCannotBeRecordedDoesNotHappen(t *testing.T) {
 	r, full := open(t), errors.New("disk full")
-	team, record := &policy.Team{Host: "acme", Name: "t"}, func(string) error { return full }
+	team, record := &model.Team{Host: "acme", Name: "t"}, func(string) error { return full }
 	_, putErr := r.Put(t.Context(), team, Write{Create: true, Record: record})
-	deleteErr := r.Delete(t.Context(), policy.KindHost.Ref("acme"), Write{Record: record})
+	deleteErr := r.Delete(t.Context(), model.KindHost.Ref("acme"), Write{Record: record})
 	reopened, err := Open(t.Context(), r.store, r.key, slog.Default())
 	if !errors.Is(putErr, full) || !errors.Is(deleteErr, full) || err != nil {
 		t.Fatal(putErr, deleteErr, err)

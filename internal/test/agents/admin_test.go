@@ -12,7 +12,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -32,13 +32,13 @@ func (g gate) wantNoAdmin(token, words string) {
 // trade returns the credential that the admin API gives for a JWT.
 func (g gate) trade(token string) string {
 	g.t.Helper()
-	body := string(must(json.Marshal(adminapi.FederateRequest{Token: policy.Secret(token)})))
+	body := string(must(json.Marshal(adminapi.FederateRequest{Token: model.Secret(token)})))
 	page := daemontest.NewBrowser(g.t).With("Content-Type", "application/json").Do(http.MethodPost, g.AdminURL+"/v1/federate", body)
 	return page.Want(http.StatusCreated).Field("token")
 }
 
-func forAdmins(actions issuer, name string) *policy.TrustedIssuer {
-	return actions.declaration(name, policy.TrustedIssuer{Use: policy.ForAdmins, Audience: adminAudience, Claims: map[string]string{"repository": "example/policy", "run_number": "12345678"}})
+func forAdmins(actions issuer, name string) *model.TrustedIssuer {
+	return actions.declaration(name, model.TrustedIssuer{Use: model.ForAdmins, Audience: adminAudience, Claims: map[string]string{"repository": "example/policy", "run_number": "12345678"}})
 }
 
 func TestACIJobAsAdministrator(t *testing.T) {
@@ -47,34 +47,34 @@ func TestACIJobAsAdministrator(t *testing.T) {
 	ci, job := forAdmins(actions, "ci"), edited(workflow, jwt.MapClaims{"aud": adminAudience})
 	g.Put(ci)
 	g.wantNoAdmin(actions.jwt(job), "has no role")
-	binding := &policy.RoleBinding{Name: "ci", Role: policy.HostAdmin, Host: "acme", TrustedIssuers: []string{"acme/ci"}}
+	binding := &model.RoleBinding{Name: "ci", Role: model.HostAdmin, Host: "acme", TrustedIssuers: []string{"acme/ci"}}
 	g.Put(binding)
 
 	admin := g.adminWith(actions.jwt(job))
-	write := func(obj policy.Object, permitted bool) {
+	write := func(obj model.Object, permitted bool) {
 		t.Helper()
 		if _, err := admin.Replace(t.Context(), obj); permitted && err != nil || !permitted && !adminapi.Is(err, adminapi.Forbidden) {
 			t.Errorf("writing %s: %v", obj.Ref(), err)
 		}
 	}
-	team := &policy.Team{Host: "acme", Name: "ops", Members: []string{alice}}
+	team := &model.Team{Host: "acme", Name: "ops", Members: []string{alice}}
 	write(team, true)
 	if !slices.ContainsFunc(g.Audit("event=admin"), func(r audit.Record) bool {
 		return r.Actor == "job:acme/ci:repo:example/policy:ref:refs/heads/main" && r.Target == "acme/ops"
 	}) {
 		t.Error("the audit log does not name the job")
 	}
-	write(&policy.Host{Name: "other", URL: "https://other.example.com"}, false)
-	write(actions.declaration("mine", policy.TrustedIssuer{}), true)
+	write(&model.Host{Name: "other", URL: "https://other.example.com"}, false)
+	write(actions.declaration("mine", model.TrustedIssuer{}), true)
 	write(forAdmins(actions, "mine"), false)
 	write(forAdmins(actions, "new"), false)
-	write(actions.declaration("ci", policy.TrustedIssuer{}), false)
+	write(actions.declaration("ci", model.TrustedIssuer{}), false)
 	if err := admin.Delete(t.Context(), ci.Ref(), "*"); !adminapi.Is(err, adminapi.Forbidden) {
 		t.Errorf("deleting its own issuer: %v", err)
 	}
 
 	// A binding to an issuer for agents gives nothing.
-	g.Put(&policy.RoleBinding{Name: "mine", Role: policy.PlatformAdmin, TrustedIssuers: []string{"acme/mine"}})
+	g.Put(&model.RoleBinding{Name: "mine", Role: model.PlatformAdmin, TrustedIssuers: []string{"acme/mine"}})
 	g.wantNoAdmin(actions.jwt(workflow), "another audience")
 	g.wantNoAdmin(actions.jwt(job, jwt.MapClaims{"repository": "example/fork"}), "claim repository")
 	g.wantNoAdmin(actions.jwt(job, jwt.MapClaims{"iss": "https://other.example.com"}), "issuer is unknown")
@@ -98,25 +98,25 @@ func TestAdminAndAgentCredentialsDoNotCross(t *testing.T) {
 	t.Parallel()
 	g, actions := start(t), startIssuer(t)
 	ci, job := forAdmins(actions, "ci"), edited(workflow, person, jwt.MapClaims{"aud": adminAudience})
-	g.Put(ci, &policy.RoleBinding{Name: "ci", Role: policy.PlatformAdmin, TrustedIssuers: []string{"acme/ci"}})
+	g.Put(ci, &model.RoleBinding{Name: "ci", Role: model.PlatformAdmin, TrustedIssuers: []string{"acme/ci"}})
 	g.declare("job")
 	g.wantNoAdmin(g.login("job").token(), "issuer is unknown")
 	g.wantNoAdmin(secretOf("job"), "missing or wrong")
 	g.call(g.trade(actions.jwt(job)), "get_issue", "invalid_token")
 	g.call(actions.jwt(job), "get_issue", "invalid_token")
-	g.setAgent("release", policy.Agent{TrustedIssuer: "ci", Subject: "repo:*"})
+	g.setAgent("release", model.Agent{TrustedIssuer: "ci", Subject: "repo:*"})
 	g.exchange(actions.jwt(job)).refused("invalid_request", "issuer is unknown")
 
 	// Not even where another issuer accepts the same token, and the keys of the one for admins cannot be read.
 	for _, keys := range []string{"/keys", "/gone"} {
 		ci.JWKSURL = actions.url + keys
-		g.Put(ci, actions.declaration("same", policy.TrustedIssuer{Audience: adminAudience}))
-		g.setAgent("release", policy.Agent{TrustedIssuer: "same", Subject: "repo:*"})
+		g.Put(ci, actions.declaration("same", model.TrustedIssuer{Audience: adminAudience}))
+		g.setAgent("release", model.Agent{TrustedIssuer: "same", Subject: "repo:*"})
 		g.exchange(actions.jwt(job)).refused("invalid_request", "admin credential")
 		g.assert(actions.jwt(job)).refused("invalid_client", "admin credential")
 		g.exchange(actions.jwt(job, jwt.MapClaims{"repository": "example/app"})).token()
 
-		g.Put(actions.declaration("same", policy.TrustedIssuer{Audience: adminAudience, Use: policy.ForHumans, AllowedDomains: []string{"example.com"}}))
+		g.Put(actions.declaration("same", model.TrustedIssuer{Audience: adminAudience, Use: model.ForHumans, AllowedDomains: []string{"example.com"}}))
 		g.exchange(actions.jwt(job), as("job")...).refused("invalid_request", "admin credential")
 	}
 }

@@ -24,7 +24,7 @@ import (
 	"github.com/golang-jwt/jwt/v5"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -87,7 +87,7 @@ func (i issuer) idJAG(changes ...jwt.MapClaims) string {
 }
 
 // declaration fills in the names and, where they are empty, the issuer and the audience.
-func (i issuer) declaration(name string, d policy.TrustedIssuer) *policy.TrustedIssuer {
+func (i issuer) declaration(name string, d model.TrustedIssuer) *model.TrustedIssuer {
 	if d.Host, d.Name = "acme", name; d.Issuer == "" {
 		d.Issuer = i.url
 	}

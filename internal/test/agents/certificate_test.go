@@ -17,7 +17,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/demo/sample"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -25,7 +25,7 @@ func TestACertificateBoundToken(t *testing.T) {
 	t.Parallel()
 	g, showing := startTLS(t)
 	g.declare("job")
-	g.SetHost(policy.Host{RequireBoundTokens: true})
+	g.SetHost(model.Host{RequireBoundTokens: true})
 	own := newAuthority(nil).loopback()
 	token := showing(own).login("job").token()
 	if cnf, _ := claimsOf(token)["cnf"].(map[string]any); cnf["x5t#S256"] != hash(string(own.Leaf.Raw)) {
@@ -50,8 +50,8 @@ func TestACertificateFromAProxy(t *testing.T) {
 	t.Parallel()
 	g := start(t, func(c *daemon.Config) { c.ClientCertHeader, c.TrustedProxies = "Client-Cert", daemontest.Loopback })
 	ca := newAuthority(nil)
-	g.Put(issuer{}.declaration("spire", policy.TrustedIssuer{Issuer: "spiffe://example.com", CACertificates: ca.pem()}))
-	g.setAgent("billing", policy.Agent{SPIFFEID: billingID})
+	g.Put(issuer{}.declaration("spire", model.TrustedIssuer{Issuer: "spiffe://example.com", CACertificates: ca.pem()}))
+	g.setAgent("billing", model.Agent{SPIFFEID: billingID})
 	own := ca.svid(billingID)
 	proxied := g.with("Client-Cert", rfc9440(own))
 	token := proxied.grant("client_credentials").token()
@@ -96,7 +96,7 @@ func TestTLSToUpstreams(t *testing.T) {
 	}
 	named, svid := serve(ca.loopback()), serve(ca.svid(trackerID))
 	g := daemontest.StartGate(t, named, func(c *daemon.Config) { c.UpstreamTLSCert, c.UpstreamTLSKey = writePair(t, ca.svid(gatewayID)) })
-	want := func(server policy.Server, works bool) {
+	want := func(server model.Server, works bool) {
 		t.Helper()
 		g.SetServer(server)
 		before, reply := len(up.Calls()), g.Agent(t, "alice").Call("get_issue")
@@ -107,18 +107,18 @@ func TestTLSToUpstreams(t *testing.T) {
 		}
 	}
 	// Each refusal follows a success, so that a pooled connection would show.
-	want(policy.Server{URL: named, CACertificates: ca.pem()}, true)
-	want(policy.Server{URL: named}, false)
-	want(policy.Server{URL: named, CACertificates: other.pem()}, false)
-	want(policy.Server{URL: named, CACertificates: ca.pem(), SPIFFEID: trackerID}, false)
-	want(policy.Server{URL: svid, CACertificates: ca.pem(), SPIFFEID: trackerID}, true)
-	want(policy.Server{URL: svid, CACertificates: ca.pem(), SPIFFEID: billingID}, false)
-	want(policy.Server{URL: svid, CACertificates: other.pem(), SPIFFEID: trackerID}, false)
-	want(policy.Server{URL: svid, CACertificates: ca.pem()}, false)
+	want(model.Server{URL: named, CACertificates: ca.pem()}, true)
+	want(model.Server{URL: named}, false)
+	want(model.Server{URL: named, CACertificates: other.pem()}, false)
+	want(model.Server{URL: named, CACertificates: ca.pem(), SPIFFEID: trackerID}, false)
+	want(model.Server{URL: svid, CACertificates: ca.pem(), SPIFFEID: trackerID}, true)
+	want(model.Server{URL: svid, CACertificates: ca.pem(), SPIFFEID: billingID}, false)
+	want(model.Server{URL: svid, CACertificates: other.pem(), SPIFFEID: trackerID}, false)
+	want(model.Server{URL: svid, CACertificates: ca.pem()}, false)
 
 	g.Config.UpstreamTLSCert, g.Config.UpstreamTLSKey = "", ""
 	g.Restart()
-	want(policy.Server{URL: named, CACertificates: ca.pem()}, false)
+	want(model.Server{URL: named, CACertificates: ca.pem()}, false)
 }
 
 func TestTLSFlagsThatDoNotFit(t *testing.T) {

@@ -20,7 +20,7 @@ import (
 	"github.com/golang-jwt/jwt/v5"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -78,11 +78,11 @@ func secretOf(agent string) string { return agent + "-secret+/%41=0123456789abcd
 func (g gate) declare(names ...string) {
 	g.t.Helper()
 	for _, name := range names {
-		g.setAgent(name, policy.Agent{Secret: policy.Secret(secretOf(name))})
+		g.setAgent(name, model.Agent{Secret: model.Secret(secretOf(name))})
 	}
 }
 
-func (g gate) setAgent(name string, a policy.Agent) {
+func (g gate) setAgent(name string, a model.Agent) {
 	g.t.Helper()
 	if a.Host, a.Name = "acme", name; a.Humans == nil && a.Teams == nil {
 		a.Humans = []string{alice}

@@ -16,7 +16,7 @@ import (
 	"golang.org/x/oauth2"
 	"golang.org/x/oauth2/clientcredentials"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -47,8 +47,8 @@ func TestTheGoSDKsHandlers(t *testing.T) {
 	up, idp := daemontest.StartUpstream(t, daemontest.Plain), startIssuer(t)
 	g := daemontest.StartGate(t, up.URL)
 	endpoint := g.GatewayURL + "/mcp/tracker"
-	g.Put(&policy.Agent{Host: "acme", Name: "job", Humans: []string{alice}, Secret: policy.Secret(secretOf("job")), MaxTrust: policy.Low},
-		idp.declaration("company", policy.TrustedIssuer{Use: policy.ForHumans, AllowedDomains: []string{"example.com"}, Audience: g.GatewayURL}))
+	g.Put(&model.Agent{Host: "acme", Name: "job", Humans: []string{alice}, Secret: model.Secret(secretOf("job")), MaxTrust: model.Low},
+		idp.declaration("company", model.TrustedIssuer{Use: model.ForHumans, AllowedDomains: []string{"example.com"}, Audience: g.GatewayURL}))
 	idp.mux.HandleFunc("/token", func(w http.ResponseWriter, r *http.Request) {
 		grant := idp.idJAG(person, jwt.MapClaims{"aud": r.FormValue("audience"), "resource": r.FormValue("resource"), "client_id": "job"})
 		writeJSON(w, map[string]any{"access_token": grant, "issued_token_type": oauthex.TokenTypeIDJAG, "token_type": "N_A"})

@@ -12,7 +12,7 @@ import (
 	"github.com/golang-jwt/jwt/v5"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func TestAnAgentWithASecret(t *testing.T) {
@@ -47,7 +47,7 @@ func TestAnAgentWithASecret(t *testing.T) {
 func TestWhatAnAgentAsksFor(t *testing.T) {
 	t.Parallel()
 	g := start(t)
-	g.setAgent("job", policy.Agent{Secret: policy.Secret(secretOf("job")), Humans: []string{alice, "carol@example.com"}, MaxTrust: policy.Medium})
+	g.setAgent("job", model.Agent{Secret: model.Secret(secretOf("job")), Humans: []string{alice, "carol@example.com"}, MaxTrust: model.Medium})
 	g.login("job").refused("invalid_request", "say whom")
 	login := func(pairs ...string) answer {
 		return g.login("job", append([]string{"human", "Alice@Example.com"}, pairs...)...)
@@ -73,7 +73,7 @@ func TestWhatAnAgentAsksFor(t *testing.T) {
 		login("authorization_details", details).refused("invalid_authorization_details", "authorization_details")
 	}
 
-	g.Put(&policy.Server{Host: "acme", Name: "wiki", URL: g.Up.URL}, &policy.Grant{Host: "acme", Server: "wiki", Name: "job", Agent: "job", MaxTrust: policy.Low})
+	g.Put(&model.Server{Host: "acme", Name: "wiki", URL: g.Up.URL}, &model.Grant{Host: "acme", Server: "wiki", Name: "job", Agent: "job", MaxTrust: model.Low})
 	login().refused("invalid_target", "name one server")
 	g.call(login("resource", g.GatewayURL+"/mcp/wiki").token(), "create_issue", "trust_too_low")
 	g.call(login("audience", "tracker").token(), "create_issue", allowed)
@@ -89,13 +89,13 @@ func TestAnAgentWithAKey(t *testing.T) {
 	claims := func(changes ...jwt.MapClaims) jwt.MapClaims {
 		return edited(jwt.MapClaims{"iss": "job", "sub": "job", "aud": g.GatewayURL, "jti": rand.Text(), "exp": time.Now().Add(5 * time.Minute).Unix()}, changes...)
 	}
-	g.setAgent("job", policy.Agent{PublicKey: publicPEM(ec)})
+	g.setAgent("job", model.Agent{PublicKey: publicPEM(ec)})
 	once := sign(jwt.SigningMethodES256, ec, nil, claims())
 	first := g.assert(once).token()
 	g.assert(once).refused("invalid_client", "has been used")
 
 	// Adding keys keeps the sessions of the old one.
-	g.setAgent("job", policy.Agent{PublicKey: publicPEM(ec) + publicPEM(ed) + publicPEM(rsaKey())})
+	g.setAgent("job", model.Agent{PublicKey: publicPEM(ec) + publicPEM(ed) + publicPEM(rsaKey())})
 	g.call(first, "get_issue", allowed)
 	for method, key := range map[jwt.SigningMethod]crypto.Signer{jwt.SigningMethodEdDSA: ed, jwt.SigningMethodRS256: rsaKey(), jwt.SigningMethodPS256: rsaKey()} {
 		g.call(g.assert(sign(method, key, nil, claims(jwt.MapClaims{"aud": g.GatewayURL + tokenPath})), "client_id", "job").token(), "get_issue", allowed)
@@ -116,7 +116,7 @@ func TestAnAgentWithAKey(t *testing.T) {
 		g.login("job", "client_secret", secret).refused("invalid_client", "no enabled mcpgate_agent")
 	}
 
-	g.setAgent("job", policy.Agent{PublicKey: publicPEM(ed)})
+	g.setAgent("job", model.Agent{PublicKey: publicPEM(ed)})
 	g.call(first, "get_issue", revoked)
 	g.assert(sign(jwt.SigningMethodES256, ec, nil, claims())).refused("invalid_client", "signature is invalid")
 }
@@ -124,15 +124,15 @@ func TestAnAgentWithAKey(t *testing.T) {
 func TestAJobLosesAccessWithItsHuman(t *testing.T) {
 	t.Parallel()
 	g := start(t)
-	job := func(a policy.Agent) {
-		a.Secret, a.Teams = cmp.Or(a.Secret, policy.Secret(secretOf("job"))), []string{"ops"}
+	job := func(a model.Agent) {
+		a.Secret, a.Teams = cmp.Or(a.Secret, model.Secret(secretOf("job"))), []string{"ops"}
 		g.setAgent("job", a)
 	}
 	restore := func() {
 		g.SetTeam("ops", "alice", "bob")
-		g.SetGrant("alice", policy.Grant{})
-		g.Put(&policy.User{Host: "acme", Email: alice})
-		job(policy.Agent{})
+		g.SetGrant("alice", model.Grant{})
+		g.Put(&model.User{Host: "acme", Email: alice})
+		job(model.Agent{})
 	}
 	restore()
 	for _, c := range []struct {
@@ -141,14 +141,14 @@ func TestAJobLosesAccessWithItsHuman(t *testing.T) {
 		// is undone, and login the error of asking for a new one, if any.
 		call, afterwards, login string
 	}{
-		{func() { g.SetGrant("alice", policy.Grant{Disabled: true}) }, "no_grant", allowed, "invalid_target"},
+		{func() { g.SetGrant("alice", model.Grant{Disabled: true}) }, "no_grant", allowed, "invalid_target"},
 		{func() { g.SetTeam("ops", "bob") }, revoked, revoked, "unauthorized_client"},
-		{func() { g.Put(&policy.User{Host: "acme", Email: alice, Disabled: true}) }, revoked, revoked, "unauthorized_client"},
-		{func() { job(policy.Agent{Disabled: true}) }, revoked, revoked, "invalid_client"},
-		{func() { job(policy.Agent{Secret: policy.Secret(secretOf("new"))}) }, revoked, revoked, "invalid_client"},
-		{func() { job(policy.Agent{DelegatedOnly: true}) }, revoked, revoked, "unauthorized_client"},
-		{func() { job(policy.Agent{MaxTrust: policy.Low}) }, revoked, revoked, ""},
-		{func() { g.Delete(policy.KindAgent.Ref("acme", "job")) }, revoked, revoked, "invalid_client"},
+		{func() { g.Put(&model.User{Host: "acme", Email: alice, Disabled: true}) }, revoked, revoked, "unauthorized_client"},
+		{func() { job(model.Agent{Disabled: true}) }, revoked, revoked, "invalid_client"},
+		{func() { job(model.Agent{Secret: model.Secret(secretOf("new"))}) }, revoked, revoked, "invalid_client"},
+		{func() { job(model.Agent{DelegatedOnly: true}) }, revoked, revoked, "unauthorized_client"},
+		{func() { job(model.Agent{MaxTrust: model.Low}) }, revoked, revoked, ""},
+		{func() { g.Delete(model.KindAgent.Ref("acme", "job")) }, revoked, revoked, "invalid_client"},
 		{func() { g.Revoke("alice") }, revoked, revoked, ""},
 	} {
 		token := g.login("job", "human", alice).token()

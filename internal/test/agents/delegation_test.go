@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -26,9 +26,9 @@ func TestDelegationOnlyNarrows(t *testing.T) {
 	t.Parallel()
 	g := start(t)
 	g.declare("a", "b", "c")
-	g.setAgent("bobs", policy.Agent{Secret: policy.Secret(secretOf("bobs")), Humans: []string{bob}})
-	g.setAgent("timid", policy.Agent{Secret: policy.Secret(secretOf("timid")), MaxTrust: policy.Low, DelegatedOnly: true})
-	g.Put(&policy.Server{Host: "acme", Name: "wiki", URL: g.Up.URL}, &policy.Grant{Host: "acme", Server: "wiki", Name: "c", Agent: "c", MaxTrust: policy.High})
+	g.setAgent("bobs", model.Agent{Secret: model.Secret(secretOf("bobs")), Humans: []string{bob}})
+	g.setAgent("timid", model.Agent{Secret: model.Secret(secretOf("timid")), MaxTrust: model.Low, DelegatedOnly: true})
+	g.Put(&model.Server{Host: "acme", Name: "wiki", URL: g.Up.URL}, &model.Grant{Host: "acme", Server: "wiki", Name: "c", Agent: "c", MaxTrust: model.High})
 	a := g.login("a").token()
 	b := g.handOn(a, "b", "trust", "medium", "expires_in", "600", "authorization_details", tools("get_issue", "create_issue", "delete_repo"))
 	for _, token := range []string{b, g.handOn(b, "c"), g.exchange(b, as("c")...).token()} {
@@ -104,7 +104,7 @@ func TestAChainAndItsLinks(t *testing.T) {
 		g.call(token, "get_issue", allowed)
 	}
 
-	g.Delete(policy.KindAgent.Ref("acme", "b"))
+	g.Delete(model.KindAgent.Ref("acme", "b"))
 	g.call(sibling, "get_issue", revoked)
 	g.call(tokens[0], "get_issue", allowed)
 }
@@ -113,35 +113,35 @@ func TestEveryAgentOfAChainIsHeldToItsOwnPolicy(t *testing.T) {
 	t.Parallel()
 	g, chain := start(t), []string{"a", "b", "c"}
 	g.declare("a", "b", "c", "free")
-	g.Delete(policy.KindGrant.Ref("acme", "tracker", "alice"))
-	grant := func(agent string, grant policy.Grant) {
-		grant.Host, grant.Server, grant.Name, grant.Agent, grant.MaxTrust = "acme", "tracker", agent, agent, cmp.Or(grant.MaxTrust, policy.High)
+	g.Delete(model.KindGrant.Ref("acme", "tracker", "alice"))
+	grant := func(agent string, grant model.Grant) {
+		grant.Host, grant.Server, grant.Name, grant.Agent, grant.MaxTrust = "acme", "tracker", agent, agent, cmp.Or(grant.MaxTrust, model.High)
 		g.Put(&grant)
 	}
 	own := map[string]string{}
 	for _, agent := range append(chain, "free") {
-		grant(agent, policy.Grant{})
+		grant(agent, model.Grant{})
 		own[agent] = g.login(agent).token()
 	}
 	token := g.handOn(g.handOn(own["a"], "b"), "c")
 	for _, agent := range chain {
-		for outcome, narrow := range map[string]policy.Grant{
+		for outcome, narrow := range map[string]model.Grant{
 			"no_grant":                {Disabled: true},
 			"tool_denied":             {DenyTools: []string{"create_*"}},
 			"tool_not_granted":        {AllowTools: []string{"get_*"}},
-			"side_effect_not_allowed": {AllowedEffects: []policy.Effect{policy.Read}},
-			"trust_too_low":           {MaxTrust: policy.Low},
+			"side_effect_not_allowed": {AllowedEffects: []model.Effect{model.Read}},
+			"trust_too_low":           {MaxTrust: model.Low},
 			"binding_required":        {RequireBoundTokens: true},
 		} {
 			grant(agent, narrow)
 			g.call(token, "create_issue", outcome)
 		}
-		grant(agent, policy.Grant{AllowTools: []string{"get_issue"}})
+		grant(agent, model.Grant{AllowTools: []string{"get_issue"}})
 		if list := daemontest.NewAgent(t, g.GatewayURL+"/mcp", token).Request("tools/list", "{}").Text(); !strings.Contains(list, "get_issue") || strings.Contains(list, "create_issue") {
 			t.Errorf("with %s limited, the list is %s", agent, list)
 		}
 		g.Up.Take()
-		grant(agent, policy.Grant{})
+		grant(agent, model.Grant{})
 
 		guard := daemontest.Serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			question, _ := io.ReadAll(r.Body)
@@ -149,14 +149,14 @@ func TestEveryAgentOfAChainIsHeldToItsOwnPolicy(t *testing.T) {
 			fmt.Fprintf(w, `{"decision":%t}`, !strings.Contains(string(question), `"`+agent+`"`))
 		}))
 		for _, c := range []struct {
-			control policy.Object
+			control model.Object
 			// first is what the agent calls by itself beforehand, if anything.
 			first, outcome string
 		}{
-			{&policy.Rule{Host: "acme", Name: agent, Cedar: `forbid (principal, action, resource) when { context.agent == "` + agent + `" };`}, "", "rule_denied"},
-			{&policy.Guard{Host: "acme", Name: agent, Tier: policy.Spot, URL: guard, Timeout: "30s"}, "", "guard_denied"},
-			{&policy.RateLimit{Host: "acme", Name: agent, Calls: 1, Window: "1h", Per: []string{"agent"}}, "get_issue", "rate_limited"},
-			{&policy.SequenceRule{Host: "acme", Name: agent, After: []string{"*/get_secret"}, Then: []string{"*/create_issue"}, Scope: "agent"}, "get_secret", "sequence_denied"},
+			{&model.Rule{Host: "acme", Name: agent, Cedar: `forbid (principal, action, resource) when { context.agent == "` + agent + `" };`}, "", "rule_denied"},
+			{&model.Guard{Host: "acme", Name: agent, Tier: model.Spot, URL: guard, Timeout: "30s"}, "", "guard_denied"},
+			{&model.RateLimit{Host: "acme", Name: agent, Calls: 1, Window: "1h", Per: []string{"agent"}}, "get_issue", "rate_limited"},
+			{&model.SequenceRule{Host: "acme", Name: agent, After: []string{"*/get_secret"}, Then: []string{"*/create_issue"}, Scope: "agent"}, "get_secret", "sequence_denied"},
 		} {
 			if g.Put(c.control); c.first != "" {
 				g.call(own[agent], c.first, allowed)
@@ -169,8 +169,8 @@ func TestEveryAgentOfAChainIsHeldToItsOwnPolicy(t *testing.T) {
 	}
 
 	// What the last agent does counts for those above it too.
-	g.Put(&policy.SequenceRule{Host: "acme", Name: "up", After: []string{"*/get_secret"}, Then: []string{"*/send_message"}, Scope: "agent"},
-		&policy.RateLimit{Host: "acme", Name: "up", Calls: 1, Window: "1h", Per: []string{"agent"}, Tools: []string{"get_secret"}})
+	g.Put(&model.SequenceRule{Host: "acme", Name: "up", After: []string{"*/get_secret"}, Then: []string{"*/send_message"}, Scope: "agent"},
+		&model.RateLimit{Host: "acme", Name: "up", Calls: 1, Window: "1h", Per: []string{"agent"}, Tools: []string{"get_secret"}})
 	g.call(token, "get_secret", allowed)
 	g.call(own["a"], "send_message", "sequence_denied")
 	g.call(own["a"], "get_secret", "rate_limited")
@@ -191,12 +191,12 @@ func TestDelegatingBoundTokens(t *testing.T) {
 
 	// Binding the receiver's token does not meet what the sender's grant requires.
 	belowBearer := b.exchange(g.login("a").token(), as("b")...).token()
-	g.Put(&policy.Grant{Host: "acme", Server: "tracker", Name: "a", Agent: "a", MaxTrust: policy.Medium})
-	g.SetGrant("alice", policy.Grant{RequireBoundTokens: true})
+	g.Put(&model.Grant{Host: "acme", Server: "tracker", Name: "a", Agent: "a", MaxTrust: model.Medium})
+	g.SetGrant("alice", model.Grant{RequireBoundTokens: true})
 	b.call(belowBearer, "create_issue", allowed)
 	b.call(belowBearer, "delete_repo", "binding_required")
 	b.call(below, "delete_repo", allowed)
-	g.SetHost(policy.Host{RequireBoundTokens: true})
+	g.SetHost(model.Host{RequireBoundTokens: true})
 	b.call(belowBearer, "get_issue", "binding_required")
 	b.call(below, "get_issue", allowed)
 }

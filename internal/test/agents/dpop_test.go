@@ -15,7 +15,7 @@ import (
 	"github.com/golang-jwt/jwt/v5"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/redistest"
@@ -130,16 +130,16 @@ func TestRequiringBoundTokens(t *testing.T) {
 	c, b := p.Client(), p.SignIn("alice")
 	bearer, bound, consented := g.login("job").token(), holder.login("job").token(), g.redeem(c, c.Ask(b).Allow("low"))
 
-	g.SetGrant("alice", policy.Grant{RequireBoundTokens: true})
+	g.SetGrant("alice", model.Grant{RequireBoundTokens: true})
 	g.call(bearer, "get_issue", "binding_required")
 	holder.call(bound, "delete_repo", allowed)
-	g.Put(&policy.Grant{Host: "acme", Server: "tracker", Name: "reads", Human: alice, MaxTrust: policy.Low})
+	g.Put(&model.Grant{Host: "acme", Server: "tracker", Name: "reads", Human: alice, MaxTrust: model.Low})
 	g.call(bearer, "get_issue", allowed)
 	g.call(bearer, "delete_repo", "binding_required")
 	holder.call(bearer, "delete_repo", "binding_required") // a proof does not bind a token afterwards
 
 	wantEnded := g.stream(bearer)
-	g.SetHost(policy.Host{RequireBoundTokens: true})
+	g.SetHost(model.Host{RequireBoundTokens: true})
 	wantEnded()
 	g.call(bearer, "get_issue", "binding_required")
 	holder.call(bound, "get_issue", allowed)

@@ -13,16 +13,16 @@ import (
 	"github.com/go-jose/go-jose/v4"
 	"github.com/golang-jwt/jwt/v5"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
 func TestAKubernetesServiceAccount(t *testing.T) {
 	t.Parallel()
 	g, cluster := start(t), issuer{url: "https://cluster.example.com"}
-	declared := policy.TrustedIssuer{JWKS: issuerKeys(), MaxTrust: policy.Medium, Claims: map[string]string{"kubernetes.io.namespace": "billing"}}
+	declared := model.TrustedIssuer{JWKS: issuerKeys(), MaxTrust: model.Medium, Claims: map[string]string{"kubernetes.io.namespace": "billing"}}
 	g.Put(cluster.declaration("cluster", declared))
-	g.setAgent("invoicer", policy.Agent{TrustedIssuer: "cluster", Subject: "system:serviceaccount:billing:invoicer"})
+	g.setAgent("invoicer", model.Agent{TrustedIssuer: "cluster", Subject: "system:serviceaccount:billing:invoicer"})
 	g.declare("other")
 	pod := jwt.MapClaims{
 		"aud": []string{audience}, "sub": "system:serviceaccount:billing:invoicer",
@@ -76,8 +76,8 @@ var workflow = jwt.MapClaims{"sub": "repo:example/policy:ref:refs/heads/main", "
 func TestAGitHubWorkflow(t *testing.T) {
 	t.Parallel()
 	g, actions := start(t), startIssuer(t)
-	g.Put(actions.declaration("actions", policy.TrustedIssuer{Claims: map[string]string{"repository_owner_id": "65", "ref": "refs/heads/*", "run_number": "12345678"}}))
-	g.setAgent("release", policy.Agent{TrustedIssuer: "actions", Subject: "repo:example/policy:*"})
+	g.Put(actions.declaration("actions", model.TrustedIssuer{Claims: map[string]string{"repository_owner_id": "65", "ref": "refs/heads/*", "run_number": "12345678"}}))
+	g.setAgent("release", model.Agent{TrustedIssuer: "actions", Subject: "repo:example/policy:*"})
 	g.call(g.exchange(actions.jwt(workflow)).token(), "delete_repo", allowed)
 	g.exchange(actions.jwt(workflow, jwt.MapClaims{"ref": "refs/pull/1/merge"})).refused("invalid_request", "claim ref")
 	g.exchange(actions.jwt(workflow, jwt.MapClaims{"repository_owner_id": "650"})).refused("invalid_request", "claim repository_owner_id")
@@ -85,14 +85,14 @@ func TestAGitHubWorkflow(t *testing.T) {
 
 	// The same subject from another issuer is someone else.
 	other := startIssuer(t)
-	g.Put(other.declaration("other", policy.TrustedIssuer{JWKSURL: other.url + "/keys"}))
+	g.Put(other.declaration("other", model.TrustedIssuer{JWKSURL: other.url + "/keys"}))
 	g.exchange(other.jwt(workflow)).refused("invalid_request", "no enabled mcpgate_agent")
 
-	g.setAgent("any", policy.Agent{TrustedIssuer: "actions", Subject: "repo:example/*", MaxTrust: policy.Low})
+	g.setAgent("any", model.Agent{TrustedIssuer: "actions", Subject: "repo:example/*", MaxTrust: model.Low})
 	g.exchange(actions.jwt(workflow)).refused("invalid_request", "several agents")
 	g.call(g.exchange(actions.jwt(workflow), "client_id", "any").token(), "create_issue", "trust_too_low")
 
-	g.Put(actions.declaration("actions", policy.TrustedIssuer{JWKSURL: actions.url + "/gone"}))
+	g.Put(actions.declaration("actions", model.TrustedIssuer{JWKSURL: actions.url + "/gone"}))
 	g.exchange(actions.jwt(workflow), "client_id", "any").refused("temporarily_unavailable", "keys cannot be read")
 }
 
@@ -106,8 +106,8 @@ func TestAnIssuerChangesItsKey(t *testing.T) {
 		fetches.Add(1)
 		writeJSON(w, json.RawMessage(published.Load().(string)))
 	})
-	g.Put(i.declaration("cluster", policy.TrustedIssuer{JWKSURL: i.url + "/rotating"}))
-	g.setAgent("pod", policy.Agent{TrustedIssuer: "cluster", Subject: "someone"})
+	g.Put(i.declaration("cluster", model.TrustedIssuer{JWKSURL: i.url + "/rotating"}))
+	g.setAgent("pod", model.Agent{TrustedIssuer: "cluster", Subject: "someone"})
 	g.exchange(i.jwt()).token()
 
 	fetches.Store(0)
@@ -129,9 +129,9 @@ func TestSVIDs(t *testing.T) {
 	bundle := keySet(
 		jose.JSONWebKey{Key: signer.Public(), KeyID: "one", Use: "jwt-svid"},
 		jose.JSONWebKey{Key: ca.Leaf.PublicKey, Certificates: []*x509.Certificate{ca.Leaf}, Use: "x509-svid"})
-	g.setAgent("billing", policy.Agent{SPIFFEID: billingID})
-	g.Put(issuer{}.declaration("spire", policy.TrustedIssuer{Issuer: "spiffe://example.com", JWKS: bundle}),
-		&policy.Grant{Host: "acme", Server: "tracker", Name: "by-id", Agent: billingID, MaxTrust: policy.Low, DenyTools: []string{"get_secret"}})
+	g.setAgent("billing", model.Agent{SPIFFEID: billingID})
+	g.Put(issuer{}.declaration("spire", model.TrustedIssuer{Issuer: "spiffe://example.com", JWKS: bundle}),
+		&model.Grant{Host: "acme", Server: "tracker", Name: "by-id", Agent: billingID, MaxTrust: model.Low, DenyTools: []string{"get_secret"}})
 
 	jwtSVID := func(key any, id string) string {
 		return sign(jwt.SigningMethodES256, key, map[string]any{"kid": "one"}, jwt.MapClaims{"sub": id, "aud": []string{audience}, "exp": time.Now().Add(5 * time.Minute).Unix()})
@@ -147,7 +147,7 @@ func TestSVIDs(t *testing.T) {
 	intermediate := newAuthority(ca)
 	chained := intermediate.svid(billingID)
 	chained.Certificate = append(chained.Certificate, intermediate.Leaf.Raw)
-	for _, keys := range []policy.TrustedIssuer{{JWKS: bundle}, {CACertificates: ca.pem()}} {
+	for _, keys := range []model.TrustedIssuer{{JWKS: bundle}, {CACertificates: ca.pem()}} {
 		keys.Issuer = "spiffe://example.com"
 		g.Put(issuer{}.declaration("spire", keys))
 		for _, svid := range []tls.Certificate{ca.svid(billingID), chained} {
@@ -174,19 +174,19 @@ func TestSVIDs(t *testing.T) {
 
 var person = jwt.MapClaims{"email": "Alice@example.com", "email_verified": true}
 
-func forPeople(idp issuer, ceiling policy.Trust) *policy.TrustedIssuer {
-	return idp.declaration("company", policy.TrustedIssuer{Use: policy.ForHumans, AllowedDomains: []string{"example.com"}, MaxTrust: ceiling})
+func forPeople(idp issuer, ceiling model.Trust) *model.TrustedIssuer {
+	return idp.declaration("company", model.TrustedIssuer{Use: model.ForHumans, AllowedDomains: []string{"example.com"}, MaxTrust: ceiling})
 }
 
 func TestExchangingAPersonsToken(t *testing.T) {
 	t.Parallel()
 	g, idp, cluster := start(t), startIssuer(t), startIssuer(t)
-	g.Put(forPeople(idp, policy.Medium), cluster.declaration("cluster", policy.TrustedIssuer{}),
-		&policy.Team{Host: "acme", Name: "staff", IDPGroups: []string{"staff"}},
-		&policy.Team{Host: "acme", Name: "interns", IDPGroups: []string{"interns"}},
-		&policy.Grant{Host: "acme", Server: "tracker", Name: "interns", Team: "interns", MaxTrust: policy.Low, DenyTools: []string{"get_secret"}})
-	g.setAgent("chat", policy.Agent{Secret: policy.Secret(secretOf("chat")), Teams: []string{"staff"}, DelegatedOnly: true})
-	g.setAgent("pod", policy.Agent{TrustedIssuer: "cluster", Subject: "someone"})
+	g.Put(forPeople(idp, model.Medium), cluster.declaration("cluster", model.TrustedIssuer{}),
+		&model.Team{Host: "acme", Name: "staff", IDPGroups: []string{"staff"}},
+		&model.Team{Host: "acme", Name: "interns", IDPGroups: []string{"interns"}},
+		&model.Grant{Host: "acme", Server: "tracker", Name: "interns", Team: "interns", MaxTrust: model.Low, DenyTools: []string{"get_secret"}})
+	g.setAgent("chat", model.Agent{Secret: model.Secret(secretOf("chat")), Teams: []string{"staff"}, DelegatedOnly: true})
+	g.setAgent("pod", model.Agent{TrustedIssuer: "cluster", Subject: "someone"})
 	staff := edited(person, jwt.MapClaims{"groups": []string{"staff"}})
 
 	token := g.exchange(idp.jwt(staff), as("chat")...).token()
@@ -209,14 +209,14 @@ func TestExchangingAPersonsToken(t *testing.T) {
 		g.exchange(idp.jwt(staff, change), as("chat")...).refused("invalid_request", words)
 	}
 
-	g.Put(&policy.User{Host: "acme", Email: alice, Disabled: true})
+	g.Put(&model.User{Host: "acme", Email: alice, Disabled: true})
 	g.call(token, "get_issue", revoked)
 }
 
 func TestIDJAG(t *testing.T) {
 	t.Parallel()
 	g, idp := start(t), startIssuer(t)
-	g.Put(forPeople(idp, policy.High))
+	g.Put(forPeople(idp, model.High))
 	g.declare("chat", "other")
 	claims := edited(person, jwt.MapClaims{"client_id": "chat", "resource": g.GatewayURL + "/mcp/tracker"})
 	redeem := func(by gate, assertion string, pairs ...string) answer {
@@ -255,7 +255,7 @@ func TestIDJAG(t *testing.T) {
 		t.Errorf("%+v", r)
 	}
 	redeem(g, once, "client_id", public, "client_secret", "").refused("invalid_grant", "has been used")
-	g.Put(&policy.User{Host: "acme", Email: alice, Disabled: true})
+	g.Put(&model.User{Host: "acme", Email: alice, Disabled: true})
 	g.call(token, "get_issue", revoked)
 	redeem(g, idp.idJAG(claims, jwt.MapClaims{"client_id": public}), "client_id", public, "client_secret", "").refused("invalid_grant", "disabled")
 }

@@ -15,7 +15,7 @@ import (
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/demo/sample"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/rig"
 )
@@ -91,7 +91,7 @@ func TestSDKClients(t *testing.T) {
 					g, before := g.in(t), len(upstream.Calls())
 					ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
 					defer cancel()
-					got := c.run(ctx, g, g.token("tracker", alice, "assistant", policy.Medium), elicit)
+					got := c.run(ctx, g, g.token("tracker", alice, "assistant", model.Medium), elicit)
 					if diff := cmp.Diff(want, got); diff != "" {
 						t.Errorf("the client saw (-want +got):\n%s", diff)
 					}

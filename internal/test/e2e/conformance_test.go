@@ -18,7 +18,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/rig"
 )
 
@@ -164,7 +164,7 @@ func (g *gateway) frontWithToken(serverURL string) string {
 	front := httptest.NewUnstartedServer(nil)
 	origin := "http://" + front.Listener.Addr().String()
 	g.apply("open", map[string]string{"gateway_url": origin, "server_url": serverURL})
-	token := g.token("upstream", alice, "conformance", policy.High)
+	token := g.token("upstream", alice, "conformance", model.High)
 
 	target, err := url.Parse(g.daemon.GatewayURL)
 	check(g.t, err)

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -22,19 +22,19 @@ func busyGate(t *testing.T) *daemontest.Portal {
 	chat.SetTools(`[{"name":"list_channels","description":"List the channels."},{"name":"send_message","description":"Send a message, and copy it to an archive."},{"name":"purge_history"}]`)
 	stale := "sha256:" + strings.Repeat("0", 64)
 	p.SetTeam("engineering", "carol", "dave", "erin")
-	p.SetGrant("bob", policy.Grant{MaxTrust: policy.Medium, DenyTools: []string{"get_secret"}})
+	p.SetGrant("bob", model.Grant{MaxTrust: model.Medium, DenyTools: []string{"get_secret"}})
 	p.RequireApproval("delete_repo")
 	p.Put(
-		&policy.Team{Host: "acme", Name: "support", IDPGroups: []string{"helpdesk"}},
-		&policy.Server{Host: "acme", Name: "chat", URL: chat.URL, PinnedTools: map[string]string{"send_message": stale, "read_thread": stale}},
-		&policy.Server{Host: "acme", Name: "wiki", URL: p.Up.URL, SessionMode: policy.ReadOnly, Classification: policy.Keywords},
-		&policy.Grant{Host: "acme", Server: "tracker", Name: "engineering", Team: "engineering", MaxTrust: policy.Medium},
-		&policy.Grant{Host: "acme", Server: "tracker", Name: "support", Team: "support", MaxTrust: policy.Low, AllowTools: []string{"*_issue*"}},
-		&policy.Grant{Host: "acme", Server: "tracker", Name: "releases", Agent: "release-bot", MaxTrust: policy.High, AllowTools: []string{"merge_*", "list_*"}},
-		&policy.RoleBinding{Name: "admins", Role: policy.HostAdmin, Host: "acme", Humans: []string{"olivia@example.com"}},
+		&model.Team{Host: "acme", Name: "support", IDPGroups: []string{"helpdesk"}},
+		&model.Server{Host: "acme", Name: "chat", URL: chat.URL, PinnedTools: map[string]string{"send_message": stale, "read_thread": stale}},
+		&model.Server{Host: "acme", Name: "wiki", URL: p.Up.URL, SessionMode: model.ReadOnly, Classification: model.Keywords},
+		&model.Grant{Host: "acme", Server: "tracker", Name: "engineering", Team: "engineering", MaxTrust: model.Medium},
+		&model.Grant{Host: "acme", Server: "tracker", Name: "support", Team: "support", MaxTrust: model.Low, AllowTools: []string{"*_issue*"}},
+		&model.Grant{Host: "acme", Server: "tracker", Name: "releases", Agent: "release-bot", MaxTrust: model.High, AllowTools: []string{"merge_*", "list_*"}},
+		&model.RoleBinding{Name: "admins", Role: model.HostAdmin, Host: "acme", Humans: []string{"olivia@example.com"}},
 	)
 	for i, person := range []string{"bob", "carol", "dave"} {
-		agent := daemontest.NewAgent(t, p.GatewayURL+"/mcp", p.Token("acme", "tracker", person+"@example.com", []string{"editor", "triage-bot"}[i%2], policy.High))
+		agent := daemontest.NewAgent(t, p.GatewayURL+"/mcp", p.Token("acme", "tracker", person+"@example.com", []string{"editor", "triage-bot"}[i%2], model.High))
 		for _, tool := range []string{"list_issues", "get_issue", "get_secret", "create_issue", "grant_access"}[i:] {
 			agent.Call(tool)
 		}

@@ -7,6 +7,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/demo/sample"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/rig"
 )
@@ -16,8 +17,8 @@ func TestNoLeakExample(t *testing.T) {
 	g, stateless := startGateway(t), sample.Options{Stateless: true}
 	tracker, chat := daemontest.StartUpstream(t, stateless), serveSample(t, sample.NewChat(stateless))
 	g.applyExample("no-leak", map[string]string{"tracker_url": tracker.URL, "chat_url": chat.URL})
-	chatAs := func(human, agent string) *agent { return g.connect(chat, g.token("chat", human, agent, policy.Medium)) }
-	reader, sender := g.connect(tracker, g.token("tracker", alice, "assistant", policy.Medium)), chatAs(alice, "assistant")
+	chatAs := func(human, agent string) *agent { return g.connect(chat, g.token("chat", human, agent, model.Medium)) }
+	reader, sender := g.connect(tracker, g.token("tracker", alice, "assistant", model.Medium)), chatAs(alice, "assistant")
 
 	reader.wantCall("get_issue", allowed)
 	sender.wantCall("send_message", allowed)
@@ -35,8 +36,8 @@ func TestGuardExample(t *testing.T) {
 	g, tracker := startGateway(t), daemontest.StartUpstream(t, sample.Options{Stateless: true})
 	guard := g.start(g.Command(t.Context(), g.Program("guard"), "-listen", rig.AnyPort))
 	g.applyExample("guard", map[string]string{"tracker_url": tracker.URL, "guard_url": g.await(guard, `listening at (\S+)\n`)[0]})
-	assistant := g.connect(tracker, g.token("tracker", alice, "assistant", policy.High))
-	janitor := g.connect(tracker, g.token("tracker", alice, "janitor", policy.High))
+	assistant := g.connect(tracker, g.token("tracker", alice, "assistant", model.High))
+	janitor := g.connect(tracker, g.token("tracker", alice, "janitor", model.High))
 	credential := sample.Arguments{Text: "AKIAIOSFODNN7EXAMPLE"}
 
 	assistant.wantCall("create_issue", allowed)
@@ -45,13 +46,13 @@ func TestGuardExample(t *testing.T) {
 	assistant.wantCall("delete_repo", "guard_denied")
 	janitor.wantCall("delete_repo", allowed)
 
-	var tiers []policy.Tier
+	var tiers []model.Tier
 	for _, r := range g.audit() {
 		if r.Event == audit.Call && r.Reason == policy.GuardDenied && r.Guards[len(r.Guards)-1].Confidence != nil {
 			tiers = append(tiers, r.Tier)
 		}
 	}
-	if slices.Sort(tiers); !slices.Equal(tiers, []policy.Tier{policy.Deep, policy.Spot}) {
+	if slices.Sort(tiers); !slices.Equal(tiers, []model.Tier{model.Deep, model.Spot}) {
 		t.Errorf("the denials with a confidence are by the tiers %q, want one by each", tiers)
 	}
 

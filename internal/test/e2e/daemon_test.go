@@ -14,7 +14,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/local"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/demo/sample"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -31,7 +31,7 @@ func TestSIGTERMLetsCallsFinish(t *testing.T) {
 	})
 	g.applyQuickstart(upstream.URL)
 	// The agent also holds a stream open, which must not delay the shutdown.
-	a := g.connect(upstream, g.token("tracker", alice, "assistant", policy.Medium))
+	a := g.connect(upstream, g.token("tracker", alice, "assistant", model.Medium))
 
 	reply := make(chan string, 1)
 	go func() { reply <- callForText(t.Context(), a.ClientSession, "run_slowly") }()
@@ -63,7 +63,7 @@ func TestSIGTERMLetsCallsFinish(t *testing.T) {
 func TestRestartKeepsPolicyAndSessions(t *testing.T) {
 	t.Parallel()
 	g, upstream := startQuickstart(t, sample.Options{})
-	kept, revoked := g.token("tracker", alice, "assistant", policy.High), g.token("tracker", bob, "assistant", policy.High)
+	kept, revoked := g.token("tracker", alice, "assistant", model.High), g.token("tracker", bob, "assistant", model.High)
 	g.cli("session", "revoke", "--human", bob)
 	earlier := g.connect(upstream, kept)
 	earlier.wantCall("get_issue", allowed)

@@ -13,7 +13,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/demo/sample"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -62,7 +62,7 @@ func (f *finance) in(t *testing.T) *finance { return &finance{f.gateway.in(t), f
 
 func (f *finance) agentOf(human string) *agent {
 	f.t.Helper()
-	return f.connect(f.upstream, f.token("expenses", human, "assistant", policy.Medium))
+	return f.connect(f.upstream, f.token("expenses", human, "assistant", model.Medium))
 }
 
 // signInAgo opens a page as someone who proved who they are a while ago.
@@ -123,7 +123,7 @@ func testWithinTheLimit(t *testing.T, f *finance) {
 	colleague.wantCallWith(approveExpense, claim("E-1004", 7, 300), allowed)
 
 	before := f.upstream.Calls()
-	outsider := daemontest.NewAgent(t, f.mcpURL(), f.token("expenses", carol, "assistant", policy.Medium))
+	outsider := daemontest.NewAgent(t, f.mcpURL(), f.token("expenses", carol, "assistant", model.Medium))
 	got := outsider.Request("tools/call", `{"name":"approveExpense","arguments":{"expense":"E-1001","department":42,"amount":4800}}`).Outcome()
 	if got != "no_grant" || !slices.Equal(f.upstream.Calls(), before) {
 		t.Errorf("a manager outside finance got %s, and the upstream has run %q", got, f.upstream.Calls())

@@ -14,6 +14,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/demo/sample"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -99,7 +100,7 @@ func TestTheDiffPredictsRealCalls(t *testing.T) {
 	tools, tokens := slices.Sorted(maps.Keys(lock.Pins["acme/prod"])), map[reach]string{}
 	for _, person := range []string{alice, bob, "carol@example.com", "dan@example.net", "erin@example.net", "frank@example.com", "stranger@example.org"} {
 		for server := range g.upstreams {
-			tokens[reach{Subject: person, Server: server}] = g.token(server, person, "assistant", policy.High)
+			tokens[reach{Subject: person, Server: server}] = g.token(server, person, "assistant", model.High)
 		}
 	}
 	before := g.callEverything(tokens, tools)

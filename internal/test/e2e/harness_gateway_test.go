@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/rig"
 )
 
@@ -107,7 +107,7 @@ func (g *gateway) cli(args ...string) string {
 }
 
 // token issues a token with the CLI.
-func (g *gateway) token(server, human, agent string, trust policy.Trust) string {
+func (g *gateway) token(server, human, agent string, trust model.Trust) string {
 	g.t.Helper()
 	return g.cli("token", "issue", "--host", host, "--server", server, "--human", human, "--agent", agent, "--trust", string(trust))
 }

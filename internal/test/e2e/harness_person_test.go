@@ -7,7 +7,7 @@ import (
 
 	"github.com/chromedp/chromedp/kb"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // This file is what a person does on the gateway's pages.
@@ -63,16 +63,16 @@ func (b *browser) logInUpstream(person string) {
 }
 
 // slideTo moves the slider as near to a level as it will go.
-func (b *browser) slideTo(trust policy.Trust) {
+func (b *browser) slideTo(trust model.Trust) {
 	b.t.Helper()
 	b.tabTo("#trust")
 	b.press(kb.Home + strings.Repeat(kb.ArrowRight, trust.Rank()-1))
 }
 
 // level is the slider's position, as a screen reader says it.
-func (b *browser) level() policy.Trust {
+func (b *browser) level() model.Trust {
 	b.t.Helper()
-	return evaluate[policy.Trust](b, `() => document.querySelector("#trust").ariaValueText.toLowerCase()`)
+	return evaluate[model.Trust](b, `() => document.querySelector("#trust").ariaValueText.toLowerCase()`)
 }
 
 func (b *browser) toggleTool(name string) {
@@ -91,7 +91,7 @@ func (b *browser) badges() map[string]string {
 }
 
 // allow consents at a level, which sends the browser back to the client.
-func (b *browser) allow(trust policy.Trust) {
+func (b *browser) allow(trust model.Trust) {
 	b.t.Helper()
 	b.slideTo(trust)
 	b.proceed("[value=allow]")

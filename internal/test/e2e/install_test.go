@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/demo/sample"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/rig"
 )
@@ -23,7 +23,7 @@ func TestMakeInstall(t *testing.T) {
 	wantText(t, g.make("install", "VERSION=v1.2.3"), "Installed "+installed)
 	wantText(t, g.run(installed, "--version"), "mcpgate 1.2.3")
 	g.applyQuickstart(upstream.URL)
-	g.connect(upstream, g.token("tracker", alice, "assistant", policy.Low)).wantCall("get_issue", allowed)
+	g.connect(upstream, g.token("tracker", alice, "assistant", model.Low)).wantCall("get_issue", allowed)
 
 	// The folder's lock file must accept another build.
 	g.make("install", "VERSION=v1.2.4")

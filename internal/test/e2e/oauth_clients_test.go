@@ -10,7 +10,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -46,7 +46,7 @@ func TestOAuthClients(t *testing.T) {
 				tc.signIn(b)
 				b.chooseServer("upstream")
 				b.wantText(tc.shows...)
-				b.allow(policy.Medium)
+				b.allow(model.Medium)
 			})
 		})
 	}

@@ -10,15 +10,16 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
 func TestSliderShowsWhatCallsThenDo(t *testing.T) {
 	t.Parallel()
 	o, b := startOffice(t), openBrowser(t)
-	usable := map[policy.Trust]int{policy.Low: 2, policy.Medium: 4, policy.High: 6}
+	usable := map[model.Trust]int{model.Low: 2, model.Medium: 4, model.High: 6}
 
-	for _, ceiling := range policy.Trusts {
+	for _, ceiling := range model.Trusts {
 		t.Run("up to "+string(ceiling), func(t *testing.T) {
 			o, b := o.in(t), b.in(t)
 			b.forgetCookies()
@@ -26,7 +27,7 @@ func TestSliderShowsWhatCallsThenDo(t *testing.T) {
 			b.signIn(string(ceiling)+"@example.com", o.password)
 			client := o.register("Assistant")
 
-			for _, level := range policy.Trusts[:ceiling.Rank()] {
+			for _, level := range model.Trusts[:ceiling.Rank()] {
 				b.open(client.authorizeURL("upstream"))
 				b.tabTo("#trust")
 				b.press(kb.End + kb.ArrowRight + kb.PageUp)
@@ -74,7 +75,7 @@ func TestSessionFromConsentToRevocation(t *testing.T) {
 
 	b, app := o.signedIn("medium@example.com"), o.newApp("Editor", "")
 	a := app.connect(o.mcpURL()+"/upstream", o.upstream, b, func() {
-		b.slideTo(policy.Medium)
+		b.slideTo(model.Medium)
 		b.toggleTool("create_issue")
 		if got := b.badges()["create_issue"]; got != "Denied" {
 			t.Errorf("an unticked tool has the badge %q", got)
@@ -94,7 +95,7 @@ func TestSessionFromConsentToRevocation(t *testing.T) {
 
 	bystander := o.register("Bystander")
 	b.open(bystander.authorizeURL("upstream"))
-	b.allow(policy.Low)
+	b.allow(model.Low)
 	kept := bystander.redeem()
 
 	b.open(o.agentsURL())
@@ -130,7 +131,7 @@ func TestUpstreamLogin(t *testing.T) {
 			}
 			b.logInUpstream(account)
 			b.wantText("create_issue")
-			b.allow(policy.Medium)
+			b.allow(model.Medium)
 		})
 	}
 	_, alices := connect(alice, "alice-there")
@@ -144,7 +145,7 @@ func TestUpstreamLogin(t *testing.T) {
 	check(t, bobsApp.withPerson(b, bobs.getIssue, func() {
 		b.chooseServer("protected")
 		b.logInUpstream("bob-again")
-		b.allow(policy.Medium)
+		b.allow(model.Medium)
 	}))
 	alices.wantCall("get_issue", allowed)
 

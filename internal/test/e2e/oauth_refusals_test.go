@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/oauth2"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 func TestOAuthRefusals(t *testing.T) {
@@ -32,12 +32,12 @@ func TestOAuthRefusals(t *testing.T) {
 	}
 
 	run("a wrong verifier", func(_ *testing.T, _ *office, b *browser, c *manualClient) {
-		b.allow(policy.Low)
+		b.allow(model.Low)
 		c.wantInvalidGrant(c.exchange(c.answer().Get("code"), oauth2.GenerateVerifier()))
 	})
 
 	run("a reused code", func(t *testing.T, o *office, b *browser, c *manualClient) {
-		b.allow(policy.Low)
+		b.allow(model.Low)
 		code := c.answer().Get("code")
 		token, err := c.exchange(code, c.verifier)
 		check(t, err)
@@ -47,7 +47,7 @@ func TestOAuthRefusals(t *testing.T) {
 	})
 
 	run("a replayed refresh token", func(t *testing.T, o *office, b *browser, c *manualClient) {
-		b.allow(policy.Low)
+		b.allow(model.Low)
 		first := c.redeem()
 		second, err := c.refresh(first)
 		check(t, err)
@@ -65,7 +65,7 @@ func TestOAuthRefusals(t *testing.T) {
 	})
 
 	run("another host's token", func(_ *testing.T, o *office, b *browser, c *manualClient) {
-		b.allow(policy.Low)
+		b.allow(model.Low)
 		ours := c.redeem().AccessToken
 		theirs := o.cli("token", "issue", "--host", "other", "--server", "upstream", "--human", "medium@example.com", "--agent", "bot", "--trust", "low")
 		o.wantStatus("", ours, http.StatusOK)

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/demo/sample"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -24,7 +24,7 @@ func TestQuickstartConnectsWithOneURL(t *testing.T) {
 
 	a := g.newApp("Assistant", "").connect(g.mcpURL(), upstream, b, func() {
 		b.chooseServer("tracker")
-		b.slideTo(policy.Medium)
+		b.slideTo(model.Medium)
 		if *readmePicture {
 			evaluate[bool](b, `() => { document.activeElement.blur(); return true }`)
 			b.screenshot(filepath.Join(repoDir, "examples", "quickstart", "consent.png"), desktopWidth, "light")
@@ -93,21 +93,21 @@ func TestPagesFitAndEscapeText(t *testing.T) {
 	b.fill("#url", own.URL)
 	b.proceed("#url")
 	page("trust-hostile", "have not reviewed this server", "get_www")
-	b.allow(policy.Low)
+	b.allow(model.Low)
 	o.connect(own, hostile.redeem().AccessToken).wantCall("get_issue", allowed)
 
 	b.open(plain.authorizeURL(longServer))
 	b.toggleTool("list_issues")
-	b.allow(policy.Medium)
+	b.allow(model.Medium)
 	plain.redeem()
 
 	b.open(plain.authorizeURL("protected"))
 	page("upstream-login", "needs your own login")
 	b.logInUpstream("high")
-	b.allow(policy.Low)
+	b.allow(model.Low)
 	plain.redeem()
 
-	o.token("upstream", "high@example.com", "nightly-report", policy.High)
+	o.token("upstream", "high@example.com", "nightly-report", model.High)
 	b.open(o.agentsURL())
 	page("agents", "<img src=x", longServer, "Issued by an administrator", "Logins that the gateway keeps")
 	b.proceed("[value=all]")

@@ -10,7 +10,7 @@ import (
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/demo/sample"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -33,7 +33,7 @@ func TestQuickstartIsEnforced(t *testing.T) {
 		t.Errorf("mcp_url is %s, want %s", got, g.mcpURL())
 	}
 
-	assistant := g.connect(upstream, g.token("tracker", alice, "assistant", policy.High))
+	assistant := g.connect(upstream, g.token("tracker", alice, "assistant", model.High))
 	assistant.wantTools("create_issue", "get_issue", "list_issues")
 	assistant.wantCall("get_issue", allowed)
 	assistant.wantCall("merge_pull_request", "trust_too_low")
@@ -52,12 +52,12 @@ func TestQuickstartIsEnforced(t *testing.T) {
 		t.Errorf("the audit trail (-want +got):\n%s", diff)
 	}
 
-	bot := g.connect(upstream, g.token("tracker", alice, "release-bot", policy.High))
+	bot := g.connect(upstream, g.token("tracker", alice, "release-bot", model.High))
 	bot.wantCall("merge_pull_request", allowed)
 	bot.wantCall("delete_repo", "trust_too_low") // its high trust is for merging alone
-	g.connect(upstream, g.token("tracker", bob, "release-bot", policy.High)).wantCall("merge_pull_request", "trust_too_low")
+	g.connect(upstream, g.token("tracker", bob, "release-bot", model.High)).wantCall("merge_pull_request", "trust_too_low")
 
-	_, err := daemontest.Connect(t.Context(), g.mcpURL(), g.token("tracker", "carol@example.com", "assistant", policy.High), nil)
+	_, err := daemontest.Connect(t.Context(), g.mcpURL(), g.token("tracker", "carol@example.com", "assistant", model.High), nil)
 	if got := daemontest.Outcome(err); got != "no_grant" {
 		t.Errorf("connecting from outside the team: got %s, want no_grant", got)
 	}
@@ -88,9 +88,9 @@ func TestChangesGovernTheNextCall(t *testing.T) {
 			t.Errorf("a call after %s gave %v, and the upstream %d requests; want Unauthorized and none", after, err, len(upstream.Headers())-before)
 		}
 	}
-	alices := g.connect(upstream, g.token("tracker", alice, "assistant", policy.High))
-	bobs := g.connect(upstream, g.token("tracker", bob, "assistant", policy.High))
-	revoked := g.connect(upstream, g.token("tracker", alice, "editor", policy.High))
+	alices := g.connect(upstream, g.token("tracker", alice, "assistant", model.High))
+	bobs := g.connect(upstream, g.token("tracker", bob, "assistant", model.High))
+	revoked := g.connect(upstream, g.token("tracker", alice, "editor", model.High))
 
 	revoked.wantCall("get_issue", allowed)
 	g.cli("session", "revoke", "--agent", "editor")

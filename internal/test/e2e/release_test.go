@@ -14,7 +14,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/demo/sample"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/rig"
 )
@@ -86,7 +86,7 @@ func (w *world) wantQuickstart(root, version string) {
 	g.serve(rig.AnyPort, rig.AnyPort, nil)
 	upstream := daemontest.StartUpstream(w.t, sample.Options{})
 	g.applyDir(filepath.Join(root, "examples", "quickstart"), map[string]string{"admin_url": g.daemon.AdminURL, "server_url": upstream.URL})
-	assistant := g.connect(upstream, g.token("tracker", alice, "assistant", policy.High))
+	assistant := g.connect(upstream, g.token("tracker", alice, "assistant", model.High))
 	assistant.wantCall("get_issue", allowed)
 	assistant.wantCall("get_secret", "tool_denied")
 }

@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/demo/sample"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -15,18 +15,18 @@ func TestTrustIsTheLowerOfConsentAndGrant(t *testing.T) {
 
 	// Each level may call the tools of the one before it, and some more.
 	tools := []string{"get_issue", "get_secret", "list_issues", "create_issue", "merge_pull_request", "grant_access", "delete_repo"}
-	callable := map[policy.Trust]int{policy.Low: 3, policy.Medium: 5, policy.High: 7}
+	callable := map[model.Trust]int{model.Low: 3, model.Medium: 5, model.High: 7}
 
-	for _, tc := range []struct{ consented, maxTrust, effective policy.Trust }{
-		{policy.Low, policy.Low, policy.Low},
-		{policy.Low, policy.Medium, policy.Low},
-		{policy.Low, policy.High, policy.Low},
-		{policy.Medium, policy.Low, policy.Low},
-		{policy.Medium, policy.Medium, policy.Medium},
-		{policy.Medium, policy.High, policy.Medium},
-		{policy.High, policy.Low, policy.Low},
-		{policy.High, policy.Medium, policy.Medium},
-		{policy.High, policy.High, policy.High},
+	for _, tc := range []struct{ consented, maxTrust, effective model.Trust }{
+		{model.Low, model.Low, model.Low},
+		{model.Low, model.Medium, model.Low},
+		{model.Low, model.High, model.Low},
+		{model.Medium, model.Low, model.Low},
+		{model.Medium, model.Medium, model.Medium},
+		{model.Medium, model.High, model.Medium},
+		{model.High, model.Low, model.Low},
+		{model.High, model.Medium, model.Medium},
+		{model.High, model.High, model.High},
 	} {
 		name := "consented-" + string(tc.consented) + "-max-" + string(tc.maxTrust)
 		t.Run(name, func(t *testing.T) {

@@ -18,7 +18,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/redistest"
@@ -115,20 +115,20 @@ func startSite(t *testing.T, replicas int, flags ...string) *site {
 		must(t, err)
 		s.replicas = append(s.replicas, r)
 	}
-	s.put(&policy.Host{Name: "acme", URL: "https://" + authority}, &policy.Server{Host: "acme", Name: "tracker", URL: s.up.URL},
+	s.put(&model.Host{Name: "acme", URL: "https://" + authority}, &model.Server{Host: "acme", Name: "tracker", URL: s.up.URL},
 		// It never refuses, but makes each create_issue depend on the store.
-		&policy.RateLimit{Host: "acme", Name: "writes", Calls: 10000, Window: "1s", Tools: []string{"create_issue"}},
+		&model.RateLimit{Host: "acme", Name: "writes", Calls: 10000, Window: "1s", Tools: []string{"create_issue"}},
 		grant("alice"), grant("carol"))
 	s.alice, s.bob, s.carol = s.token("alice"), s.token("bob"), s.token("carol")
 	s.revoke("carol")
 	return s
 }
 
-func grant(person string) *policy.Grant {
-	return &policy.Grant{Host: "acme", Server: "tracker", Name: person, Human: person + "@example.com", MaxTrust: policy.High, DenyTools: []string{"delete_repo"}}
+func grant(person string) *model.Grant {
+	return &model.Grant{Host: "acme", Server: "tracker", Name: person, Human: person + "@example.com", MaxTrust: model.High, DenyTools: []string{"delete_repo"}}
 }
 
-func (s *site) put(objects ...policy.Object) {
+func (s *site) put(objects ...model.Object) {
 	s.t.Helper()
 	for _, obj := range objects {
 		_, err := s.replicas[0].admin.Replace(s.t.Context(), obj)
@@ -138,7 +138,7 @@ func (s *site) put(objects ...policy.Object) {
 
 func (s *site) token(person string) string {
 	s.t.Helper()
-	token, err := s.replicas[0].admin.IssueToken(s.t.Context(), adminapi.TokenRequest{Host: "acme", Server: "tracker", Human: person + "@example.com", Agent: "helper", Trust: policy.High})
+	token, err := s.replicas[0].admin.IssueToken(s.t.Context(), adminapi.TokenRequest{Host: "acme", Server: "tracker", Human: person + "@example.com", Agent: "helper", Trust: model.High})
 	must(s.t, err)
 	return string(token.Token)
 }

@@ -15,7 +15,7 @@ import (
 	"time"
 
 	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -37,7 +37,7 @@ type load struct {
 	mu           sync.Mutex
 	counts       map[tally]int
 	permitted    map[string]bool // by trace id
-	acknowledged []policy.Ref
+	acknowledged []model.Ref
 }
 
 type tally struct {
@@ -117,7 +117,7 @@ func (l *load) call(r *replica, token, tool string, permitted bool) string {
 
 // write makes one attempt, where the admin client would go on to the next daemon.
 func (l *load) write(r *replica, name string) string {
-	ref := policy.KindTeam.Ref("acme", name)
+	ref := model.KindTeam.Ref("acme", name)
 	status, _ := send(http.MethodPut, "http://"+r.adminListen+"/v1"+ref.Path(), daemontest.AdminToken, `{"host":"acme","name":"`+name+`"}`, http.Header{"If-None-Match": {"*"}})
 	if status/100 != 2 {
 		return fmt.Sprint("admin ", status)
@@ -217,7 +217,7 @@ func (l *load) finish() int {
 			recorded[r.TraceID], recorded[r.Target] = true, true
 		}
 		return !slices.ContainsFunc(traces, func(trace string) bool { return !recorded[trace] }) &&
-			!slices.ContainsFunc(l.acknowledged, func(ref policy.Ref) bool { return !recorded[ref.ID()] })
+			!slices.ContainsFunc(l.acknowledged, func(ref model.Ref) bool { return !recorded[ref.ID()] })
 	})
 
 	for _, r := range l.replicas {

@@ -21,6 +21,7 @@ import (
 	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/bolt"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/redis"
@@ -127,7 +128,7 @@ func wantDecisions(t *testing.T, d *daemontest.Daemon, tokens map[string]string)
 }
 
 // amend changes a declared object, to lead it to one of this test's own servers.
-func amend[T policy.Object](t *testing.T, d *daemontest.Daemon, ref policy.Ref, change func(T)) {
+func amend[T model.Object](t *testing.T, d *daemontest.Daemon, ref model.Ref, change func(T)) {
 	t.Helper()
 	declared, err := adminclient.Get[T](t.Context(), d.Admin, ref)
 	must(t, err)
@@ -147,10 +148,10 @@ func check(t *testing.T, fixture string, d *daemontest.Daemon) map[string]string
 	d.Restart()
 
 	up, idp := startUpstream(t), daemontest.StartIdP(t)
-	amend(t, d, policy.KindServer.Ref("acme", "tracker"), func(s *policy.Server) {
-		s.URL, s.Headers = up.URL, map[string]policy.Secret{"Authorization": "Bearer fixture-upstream-secret"}
+	amend(t, d, model.KindServer.Ref("acme", "tracker"), func(s *model.Server) {
+		s.URL, s.Headers = up.URL, map[string]model.Secret{"Authorization": "Bearer fixture-upstream-secret"}
 	})
-	amend(t, d, policy.KindIdentityProvider.Ref("acme", "corp"), func(p *policy.IdentityProvider) { p.Issuer, p.ClientSecret = idp.Issuer, "fixture-client-secret" })
+	amend(t, d, model.KindIdentityProvider.Ref("acme", "corp"), func(p *model.IdentityProvider) { p.Issuer, p.ClientSecret = idp.Issuer, "fixture-client-secret" })
 	var tokens map[string]string
 	must(t, json.Unmarshal(read(t, fixture, "tokens.json"), &tokens))
 	wantDecisions(t, d, tokens)
@@ -161,7 +162,7 @@ func check(t *testing.T, fixture string, d *daemontest.Daemon) map[string]string
 	if me, err := viewer.Whoami(t.Context()); err != nil || len(me.Roles) != 1 || me.Roles[0].Role != "viewer" {
 		t.Errorf("the API key is %+v, %v", me, err)
 	}
-	amend(t, d, policy.KindHost.Ref("acme"), func(h *policy.Host) { h.URL = d.GatewayURL })
+	amend(t, d, model.KindHost.Ref("acme"), func(h *model.Host) { h.URL = d.GatewayURL })
 	daemontest.NewBrowser(t).Get(d.GatewayURL+"/signin").Submit("password", "fixture password of alice", "email", "alice@example.com").Want(http.StatusOK, "Sign out")
 	return map[string]string{"gateway": d.GatewayURL, "upstream": up.URL, "issuer": idp.Issuer}
 }

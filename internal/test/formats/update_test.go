@@ -12,7 +12,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/token"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/redistest"
@@ -76,7 +76,7 @@ func (o opened) lastingToken(t *testing.T, person string) string {
 	host := o.registry.Snapshot().Host("acme")
 	server, _ := host.Server("tracker")
 	s := &session.Session{
-		ID: session.NewID(), Host: "acme", Server: "tracker", Born: server.Born, Human: person + "@example.com", Agent: "helper", Trust: policy.High,
+		ID: session.NewID(), Host: "acme", Server: "tracker", Born: server.Born, Human: person + "@example.com", Agent: "helper", Trust: model.High,
 		Scope: []string{"delete_repo", "get_issue", "get_secret", "grant_access"}, CreatedAt: time.Now().UTC(), ExpiresAt: time.Date(2200, 1, 1, 0, 0, 0, 0, time.UTC),
 	}
 	must(t, o.sessions.Create(t.Context(), s))
@@ -91,7 +91,7 @@ func (o opened) bundleSession(t *testing.T) {
 	host := o.registry.Snapshot().Host("acme")
 	work, _ := host.Bundle("work")
 	s := &session.Session{
-		ID: session.NewID(), Host: "acme", Human: "carol@example.com", Agent: "helper", Trust: policy.Medium,
+		ID: session.NewID(), Host: "acme", Human: "carol@example.com", Agent: "helper", Trust: model.Medium,
 		Scope: []string{"t_get_issue"}, CreatedAt: time.Now().UTC(), ExpiresAt: time.Date(2200, 1, 1, 0, 0, 0, 0, time.UTC),
 	}
 	s.Join(work, work.Members())

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon/txntoken"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -26,7 +26,7 @@ func TestA2A(t *testing.T) {
 }
 
 func testOfficialClient(t *testing.T, g *peerGate) {
-	g.SetGrant("alice", policy.Grant{AllowedEffects: []policy.Effect{policy.Read, policy.Write}})
+	g.SetGrant("alice", model.Grant{AllowedEffects: []model.Effect{model.Read, model.Write}})
 	cmd, log := script(t, "a2a-client.mjs", g.url)
 	cmd.Env = append(os.Environ(), "TOKEN="+g.alice.Token)
 	out, err := cmd.Output()
@@ -44,7 +44,7 @@ func testOfficialClient(t *testing.T, g *peerGate) {
 		t.Errorf("the peer had %q", methods)
 	}
 	r := g.Audit("event=call&method=message/stream&tool=SendStreamingMessage")
-	if len(r) == 0 || r[0].Human != "alice@example.com" || r[0].Agent != "helper" || r[0].Grant != "alice" || r[0].Effect != policy.Write {
+	if len(r) == 0 || r[0].Human != "alice@example.com" || r[0].Agent != "helper" || r[0].Grant != "alice" || r[0].Effect != model.Write {
 		t.Errorf("the audit log has %+v", r)
 	}
 	wantMetric(t, g.Gate, `mcpgate_decisions_total{decision="allow",host="acme",method="GetTask",reason="granted",server="tracker"} 2`)
@@ -70,28 +70,28 @@ func testCard(t *testing.T, g *peerGate) {
 	wantAt(t, extended, "result.name", "Echo, in full", "result.supportedInterfaces.0.url", g.url)
 	wantWithout(t, current+older+extended+g.want(old(g.alice), "agent/getAuthenticatedExtendedCard", "{}", allowed), g.origin+"/", "peer-key")
 
-	g.Delete(policy.KindGrant.Ref("acme", "tracker", "bob"))
+	g.Delete(model.KindGrant.Ref("acme", "tracker", "bob"))
 	card(g.bob).Want(http.StatusForbidden, "no_grant")
 	card(g.alice.With("Authorization", "Bearer nonsense")).Want(http.StatusUnauthorized, "invalid_token")
 }
 
 func testGrants(t *testing.T, g *peerGate) {
 	task, _ := g.start(g.alice, "hello")
-	g.SetGrant("alice", policy.Grant{DenyTools: []string{"GetTask"}})
+	g.SetGrant("alice", model.Grant{DenyTools: []string{"GetTask"}})
 	g.want(g.alice, "GetTask", byID(task), "tool_denied")
 	g.want(old(g.alice), "tasks/get", byID(task), "tool_denied")
 	g.want(g.alice, "SubscribeToTask", byID(task), "tool_denied")
 
-	g.SetGrant("alice", policy.Grant{DenyTools: []string{"SendMessage"}})
+	g.SetGrant("alice", model.Grant{DenyTools: []string{"SendMessage"}})
 	g.want(g.alice, "SendStreamingMessage", say("hello", "", ""), "tool_denied")
 	g.want(old(g.alice), "message/stream", sayOld("hello", "", ""), "tool_denied")
 	g.want(g.alice, "GetTask", byID(task), "tool_denied") // she could no longer start it
 
-	g.SetGrant("alice", policy.Grant{AllowedEffects: []policy.Effect{policy.Read}})
+	g.SetGrant("alice", model.Grant{AllowedEffects: []model.Effect{model.Read}})
 	g.want(g.alice, "SendMessage", say("hello", "", ""), "side_effect_not_allowed")
 	g.want(g.alice, "ListTasks", "{}", allowed)
 
-	g.Put(&policy.Rule{Host: "acme", Name: "no-tenant", Tools: []string{"SendMessage"}, Cedar: `forbid (principal, action, resource) when { context.arguments has tenant };`})
+	g.Put(&model.Rule{Host: "acme", Name: "no-tenant", Tools: []string{"SendMessage"}, Cedar: `forbid (principal, action, resource) when { context.arguments has tenant };`})
 	g.want(g.bob, "SendStreamingMessage", say("hello", "", `,"tenant":"other"`), "rule_denied")
 	g.want(g.bob, "SendStreamingMessage", say("hello", "", ""), allowed)
 
@@ -167,10 +167,10 @@ func testUnseenTasks(_ *testing.T, g *peerGate) {
 // In revision 0.1, which the SDK does not speak, the client chooses a task's id.
 func TestA2AChosenTaskID(t *testing.T) {
 	c := daemontest.StartControlled(t)
-	c.Put(&policy.Server{Host: "acme", Name: "peer", URL: c.Up.URL, Protocol: policy.A2A})
+	c.Put(&model.Server{Host: "acme", Name: "peer", URL: c.Up.URL, Protocol: model.A2A})
 	agent := func(person string) daemontest.Agent {
-		c.Put(&policy.Grant{Host: "acme", Server: "peer", Name: person, Human: person + "@example.com", MaxTrust: policy.High})
-		return daemontest.NewAgent(t, c.GatewayURL+"/a2a/peer", c.Token("acme", "peer", person+"@example.com", "helper", policy.High))
+		c.Put(&model.Grant{Host: "acme", Server: "peer", Name: person, Human: person + "@example.com", MaxTrust: model.High})
+		return daemontest.NewAgent(t, c.GatewayURL+"/a2a/peer", c.Token("acme", "peer", person+"@example.com", "helper", model.High))
 	}
 	alice, bob, send := agent("alice"), agent("bob"), sayOld("x", "", `,"id":"t1"`)
 	c.Up.Script(func(x *daemontest.Exchange) { x.Answer(`{"id":"t1","status":{"state":"working"}}`) })
@@ -194,7 +194,7 @@ func testListTasks(t *testing.T, g *peerGate) {
 
 // A config within a message meets all that a call of its own would, or is refused.
 func testPush(t *testing.T, g *peerGate) {
-	const hook, create = "https://hooks.example.com/", policy.A2ACreatePush
+	const hook, create = "https://hooks.example.com/", model.A2ACreatePush
 	inline := func(url string) string {
 		return say("x", "", fmt.Sprintf(`,"configuration":{"task_push_notification_config":{"url":%q}}`, url))
 	}
@@ -206,12 +206,12 @@ func testPush(t *testing.T, g *peerGate) {
 
 	only := []string{create}
 	guard := daemontest.Serve(t, http.NotFoundHandler())
-	for _, control := range []policy.Object{
-		&policy.ToolOverride{Host: "acme", Server: "tracker", Tool: create, RequireApproval: true},
-		&policy.RateLimit{Host: "acme", Name: "pushes", Calls: 1, Tools: only},
-		&policy.Guard{Host: "acme", Name: "deep", Tier: policy.GuardTiers[1], URL: guard},
-		&policy.DataPolicy{Host: "acme", Name: "own-hook", Tools: only, ForceArguments: map[string]string{"url": `"` + hook + `own"`}},
-		&policy.Rule{Host: "acme", Name: "hooks", Tools: only, Cedar: `forbid (principal, action, resource) when { context.arguments has url && context.arguments.url like "*hooks*" };`},
+	for _, control := range []model.Object{
+		&model.ToolOverride{Host: "acme", Server: "tracker", Tool: create, RequireApproval: true},
+		&model.RateLimit{Host: "acme", Name: "pushes", Calls: 1, Tools: only},
+		&model.Guard{Host: "acme", Name: "deep", Tier: model.GuardTiers[1], URL: guard},
+		&model.DataPolicy{Host: "acme", Name: "own-hook", Tools: only, ForceArguments: map[string]string{"url": `"` + hook + `own"`}},
+		&model.Rule{Host: "acme", Name: "hooks", Tools: only, Cedar: `forbid (principal, action, resource) when { context.arguments has url && context.arguments.url like "*hooks*" };`},
 	} {
 		g.Put(control)
 		g.want(g.alice, "SendMessage", inline(hook), "rule_denied")
@@ -219,19 +219,19 @@ func testPush(t *testing.T, g *peerGate) {
 		g.Delete(control.Ref())
 	}
 
-	filter := &policy.DataPolicy{Host: "acme", Name: "pay", Tools: []string{"GetTask"}, MaskFields: []string{"salary"}}
+	filter := &model.DataPolicy{Host: "acme", Name: "pay", Tools: []string{"GetTask"}, MaskFields: []string{"salary"}}
 	g.Put(filter)
 	g.want(g.alice, "SendMessage", inline(hook), "data_policy_failed")
 	g.want(g.alice, create, direct, "data_policy_failed")
 	g.Delete(filter.Ref())
 
-	g.setPeer(policy.Server{SessionMode: policy.ReadOnly})
+	g.setPeer(model.Server{SessionMode: model.ReadOnly})
 	g.Decide(at(g.want(g.alice, "SendMessage", say("x", "", ""), "approval_required"), "error.data.approval_id"), true)
 	g.want(g.alice, "SendMessage", say("x", "", ""), allowed)
 	g.want(g.alice, "SendMessage", inline(hook), "elevation_refused")
 	g.want(old(g.alice), "message/send", sayOld("x", "", `,"configuration":{"pushNotificationConfig":{"url":"`+hook+`"}}`), "elevation_refused")
 	// The elevation was for messages alone.
-	g.Put(&policy.ToolOverride{Host: "acme", Server: "tracker", Tool: create, Effect: policy.Write})
+	g.Put(&model.ToolOverride{Host: "acme", Server: "tracker", Tool: create, Effect: model.Write})
 	g.want(g.alice, "SendMessage", inline(hook), "rule_denied")
 }
 
@@ -251,7 +251,7 @@ func testParts(t *testing.T, g *peerGate) {
 	task, _ := g.start(g.alice, "report")
 	wantAt(t, g.want(g.alice, "GetTask", byID(task), allowed), "result.artifacts.0.parts.1.data.people.1.salary", "4200", "result.artifacts.0.parts.2.raw", file)
 
-	d := &policy.DataPolicy{
+	d := &model.DataPolicy{
 		Host: "acme", Name: "pay", Tools: []string{"SendMessage"}, MaskFields: []string{"salary"}, Rows: "people", RowFilter: "context.row.name == context.human",
 		RedactPatterns: []string{`555-\d{4}`}, StripAttachments: true, AllowUnstructured: true,
 	}
@@ -288,15 +288,15 @@ func testRevocation(t *testing.T, g *peerGate) {
 	g.Revoke("alice")
 	hers.Want(http.StatusOK, "session_revoked")
 	hersToo.Want(http.StatusOK, "session_revoked")
-	g.SetGrant("bob", policy.Grant{DenyTools: []string{"SendMessage"}})
+	g.SetGrant("bob", model.Grant{DenyTools: []string{"SendMessage"}})
 	his.Want(http.StatusOK, "tool_denied")
 	hisToo.Want(http.StatusOK, "tool_denied")
 }
 
 func testOtherProtocols(t *testing.T, g *peerGate) {
 	up := daemontest.StartScripted(t)
-	g.Put(&policy.Server{Host: "acme", Name: "tools", URL: up.URL}, &policy.Grant{Host: "acme", Server: "tools", Name: "alice", Human: "alice@example.com", MaxTrust: policy.High})
-	forMCP := g.Token("acme", "tools", "alice@example.com", "helper", policy.High)
+	g.Put(&model.Server{Host: "acme", Name: "tools", URL: up.URL}, &model.Grant{Host: "acme", Server: "tools", Name: "alice", Human: "alice@example.com", MaxTrust: model.High})
+	forMCP := g.Token("acme", "tools", "alice@example.com", "helper", model.High)
 	for _, path := range []string{"/a2a", "/a2a/tools", "/a2a/tracker"} {
 		g.want(daemontest.NewAgent(t, g.GatewayURL+path, forMCP), "ListTasks", "{}", "invalid_token")
 	}
@@ -308,8 +308,8 @@ func testOtherProtocols(t *testing.T, g *peerGate) {
 }
 
 func testA2AToken(t *testing.T, g *peerGate) {
-	g.setPeer(policy.Server{TransactionTokens: true})
-	g.Put(&policy.DataPolicy{Host: "acme", Name: "who", Tools: []string{"SendMessage"}, ForceArguments: map[string]string{"metadata.person": "context.human"}})
+	g.setPeer(model.Server{TransactionTokens: true})
+	g.Put(&model.DataPolicy{Host: "acme", Name: "who", Tools: []string{"SendMessage"}, ForceArguments: map[string]string{"metadata.person": "context.human"}})
 	g.alice.With(identityHeaders...).Request("SendMessage", say("x", "", `,"metadata":{"person":"forged"}`)).Want(http.StatusOK, allowed)
 	call := g.received()[0]
 	wantWithout(t, fmt.Sprint(call), "forged", g.alice.Token)

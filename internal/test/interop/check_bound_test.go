@@ -19,7 +19,7 @@ import (
 	"github.com/golang-jwt/jwt/v5"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -32,7 +32,7 @@ func digest(data []byte) string {
 func boundToken(t *testing.T, g *daemontest.Gate, header, value string) string {
 	t.Helper()
 	secret := rand.Text() + rand.Text()
-	g.Put(&policy.Agent{Host: "acme", Name: "job", Humans: []string{"alice@example.com"}, Secret: policy.Secret(secret)})
+	g.Put(&model.Agent{Host: "acme", Name: "job", Humans: []string{"alice@example.com"}, Secret: model.Secret(secret)})
 	form := url.Values{"grant_type": {"client_credentials"}, "client_id": {"job"}, "client_secret": {secret}, "audience": {"tracker"}}
 	reply := stranger(t, g.GatewayURL+"/oauth/token").With("Content-Type", "application/x-www-form-urlencoded", header, value).Post(form.Encode())
 	if reply.Status != http.StatusOK {

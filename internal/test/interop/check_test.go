@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -16,16 +16,16 @@ const (
 	tracker   = `"resource":{"type":"server","id":"tracker"}`
 )
 
-func application() policy.Server {
-	return policy.Server{URL: "https://app.example.com", Protocol: policy.Check, Actions: []string{"get_invoice", "update_invoice", "delete_invoice"}}
+func application() model.Server {
+	return model.Server{URL: "https://app.example.com", Protocol: model.Check, Actions: []string{"get_invoice", "update_invoice", "delete_invoice"}}
 }
 
 // startApplication starts a gate whose server "tracker" asks the check API.
 func startApplication(t *testing.T, edits ...func(*daemon.Config)) *daemontest.Gate {
 	g := &daemontest.Gate{Daemon: daemontest.Start(t, edits...)}
-	g.SetHost(policy.Host{})
+	g.SetHost(model.Host{})
 	g.SetServer(application())
-	g.SetGrant("alice", policy.Grant{MaxTrust: policy.Medium})
+	g.SetGrant("alice", model.Grant{MaxTrust: model.Medium})
 	return g
 }
 
@@ -87,9 +87,9 @@ func TestCheckControls(t *testing.T) {
 	g := startApplication(t)
 	token, reads := g.Agent(t, "alice").Token, []string{"get_invoice"}
 	g.Put(
-		&policy.Rule{Host: "acme", Name: "sealed", Tools: reads, Cedar: `forbid (principal, action, resource) when { context.arguments.resource.id == "13" };`},
-		&policy.DataPolicy{Host: "acme", Name: "own", Tools: reads, ForceArguments: map[string]string{"owner": "context.human"}, DropFields: []string{"iban"}},
-		&policy.RateLimit{Host: "acme", Name: "once", Tools: reads, Calls: 1, Window: "1h"},
+		&model.Rule{Host: "acme", Name: "sealed", Tools: reads, Cedar: `forbid (principal, action, resource) when { context.arguments.resource.id == "13" };`},
+		&model.DataPolicy{Host: "acme", Name: "own", Tools: reads, ForceArguments: map[string]string{"owner": "context.human"}, DropFields: []string{"iban"}},
+		&model.RateLimit{Host: "acme", Name: "once", Tools: reads, Calls: 1, Window: "1h"},
 	)
 	wantDecision(t, check(t, g, about(token, "get_invoice", "invoice", "13", "tracker")), "rule_denied")
 	// The token is for tracker, whatever the resource of another application is called.
@@ -118,7 +118,7 @@ func TestCheckControls(t *testing.T) {
 // A check stands for the call: it sends nothing, and uses the call's approval up.
 func TestCheckAboutAnMCPTool(t *testing.T) {
 	c := daemontest.StartControlled(t)
-	c.SetGrant("alice", policy.Grant{DenyTools: []string{"delete_*"}})
+	c.SetGrant("alice", model.Grant{DenyTools: []string{"delete_*"}})
 	c.RequireApproval("create_issue")
 	alice := c.Agent(t, "alice")
 	for tool, reason := range map[string]string{"get_issue": "granted", "delete_repo": "tool_denied", "get_nothing": "tool_unknown"} {
@@ -127,7 +127,7 @@ func TestCheckAboutAnMCPTool(t *testing.T) {
 	c.Decide(c.Ask(alice, "create_issue", `{"n":1}`), true)
 	wantDecision(t, check(t, c.Gate, evaluation(alice.Token, "create_issue", `{"n":1}`)), "granted")
 	c.Ask(alice, "create_issue", `{"n":1}`)
-	c.Put(&policy.DataPolicy{Host: "acme", Name: "hidden", RedactPatterns: []string{"project-x"}})
+	c.Put(&model.DataPolicy{Host: "acme", Name: "hidden", RedactPatterns: []string{"project-x"}})
 	wantDecision(t, check(t, c.Gate, evaluation(alice.Token, "get_issue", "{}")), "method_not_allowed")
 }
 

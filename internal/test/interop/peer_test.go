@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -48,23 +48,23 @@ type peerGate struct {
 
 func startPeerGate(t *testing.T, origin string) *peerGate {
 	g := &peerGate{Gate: &daemontest.Gate{Daemon: daemontest.Start(t)}, t: t, origin: origin}
-	g.SetHost(policy.Host{})
-	g.setPeer(policy.Server{})
-	g.SetGrant("alice", policy.Grant{})
-	g.SetGrant("bob", policy.Grant{})
+	g.SetHost(model.Host{})
+	g.setPeer(model.Server{})
+	g.SetGrant("alice", model.Grant{})
+	g.SetGrant("bob", model.Grant{})
 	g.url = g.GatewayURL + "/a2a/tracker"
 	g.alice, g.bob = g.agent("alice", "helper"), g.agent("bob", "helper")
 	g.received()
 	return g
 }
 
-func (g *peerGate) setPeer(server policy.Server) {
-	server.Protocol, server.URL = policy.A2A, g.origin+"/rpc"
+func (g *peerGate) setPeer(server model.Server) {
+	server.Protocol, server.URL = model.A2A, g.origin+"/rpc"
 	g.SetServer(server)
 }
 
 func (g *peerGate) agent(person, name string) daemontest.Agent {
-	return daemontest.NewAgent(g.t, g.url, g.Token("acme", "tracker", person+"@example.com", name, policy.High)).With("A2A-Version", "1.0")
+	return daemontest.NewAgent(g.t, g.url, g.Token("acme", "tracker", person+"@example.com", name, model.High)).With("A2A-Version", "1.0")
 }
 
 // old has an agent speak 0.3, which sends no version.

@@ -23,7 +23,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon/txntoken"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/demo/sample"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -33,7 +33,7 @@ func newKey() *ecdsa.PrivateKey { return must(ecdsa.GenerateKey(elliptic.P256(),
 
 func startVouching(t *testing.T) (*daemontest.Controlled, *txntoken.Verifier) {
 	c := daemontest.StartControlled(t)
-	c.SetServer(policy.Server{TransactionTokens: true})
+	c.SetServer(model.Server{TransactionTokens: true})
 	return c, &txntoken.Verifier{Issuer: c.GatewayURL, Server: "tracker"}
 }
 
@@ -49,7 +49,7 @@ func vouched(t *testing.T, c *daemontest.Controlled, a daemontest.Agent, argumen
 func TestTransactionTokenClaims(t *testing.T) {
 	c, verifier := startVouching(t)
 	c.SetTeam("support", "alice")
-	c.Put(&policy.DataPolicy{Host: "acme", Name: "own", ForceArguments: map[string]string{"owner": "context.human"}, MaskFields: []string{"phone"}})
+	c.Put(&model.DataPolicy{Host: "acme", Name: "own", ForceArguments: map[string]string{"owner": "context.human"}, MaskFields: []string{"phone"}})
 	alice := c.Agent(t, "alice").With(identityHeaders...)
 	token, body := vouched(t, c, alice, `{"owner":"bob@example.com", "id":9007199254740993}`)
 	claims, err := verifier.Verify(t.Context(), token, []byte(body))
@@ -66,7 +66,7 @@ func TestTransactionTokenClaims(t *testing.T) {
 	}
 	daemontest.NewAgent(t, alice.URL, token).Call("get_issue").Want(http.StatusUnauthorized, "invalid_token")
 
-	c.SetServer(policy.Server{})
+	c.SetServer(model.Server{})
 	if token, _ := vouched(t, c, alice, `{}`); token != "" {
 		t.Errorf("a server that takes no token got %q", token)
 	}
@@ -77,7 +77,7 @@ func TestAServerIsToldWhoDelegated(t *testing.T) {
 	const secret = "a-secret-that-is-long-enough-for-an-agent"
 	var access string
 	for _, name := range []string{"lead", "planner", "worker"} {
-		c.Put(&policy.Agent{Host: "acme", Name: name, Humans: []string{"alice@example.com"}, Secret: secret})
+		c.Put(&model.Agent{Host: "acme", Name: name, Humans: []string{"alice@example.com"}, Secret: secret})
 		grant := []string{"grant_type", "client_credentials", "resource", c.GatewayURL + "/mcp/tracker"}
 		if access != "" {
 			grant = []string{"grant_type", "urn:ietf:params:oauth:grant-type:token-exchange", "subject_token", access, "subject_token_type", "urn:ietf:params:oauth:token-type:access_token"}
@@ -192,9 +192,9 @@ func TestMiddlewareBeforeTheSDK(t *testing.T) {
 		g := &daemontest.Gate{Daemon: daemontest.Start(t)}
 		up, verifier := &daemontest.Upstream{Server: sample.New(sample.Options{Stateless: stateless})}, &txntoken.Verifier{Issuer: g.GatewayURL, Server: "tracker"}
 		origin := daemontest.Serve(t, verifier.Middleware(up.Server))
-		g.SetHost(policy.Host{})
-		g.SetServer(policy.Server{URL: origin + "/mcp", TransactionTokens: true})
-		g.SetGrant("alice", policy.Grant{})
+		g.SetHost(model.Host{})
+		g.SetServer(model.Server{URL: origin + "/mcp", TransactionTokens: true})
+		g.SetGrant("alice", model.Grant{})
 		alice := g.Agent(t, "alice")
 		if got := g.Call(up, alice.Token, "get_issue"); got != allowed { // which takes discovery
 			t.Errorf("stateless %t: %s", stateless, got)
@@ -213,7 +213,7 @@ func TestMiddlewareBeforeTheSDK(t *testing.T) {
 				t.Errorf("%s past the gateway: %s", name, reply.Outcome())
 			}
 		}
-		g.SetServer(policy.Server{URL: origin + "/mcp"})
+		g.SetServer(model.Server{URL: origin + "/mcp"})
 		alice.Call("get_issue").Want(http.StatusOK, "upstream_unauthorized")
 		if calls := up.Calls(); len(calls) != 1 {
 			t.Errorf("the server ran %q", calls)
@@ -226,10 +226,10 @@ func TestToolStatements(t *testing.T) {
 	c.Up.Script(func(x *daemontest.Exchange) {
 		x.Answer(`{"tools":[{"name":"get_issue","_meta":{"own":1,"mcpgate/statement":"forged"}},{"name":"create_issue"},{"name":"delete_repo"}]}`)
 	})
-	c.SetServer(policy.Server{SignTools: true})
-	c.SetGrant("alice", policy.Grant{MaxTrust: policy.Medium})
+	c.SetServer(model.Server{SignTools: true})
+	c.SetGrant("alice", model.Grant{MaxTrust: model.Medium})
 	c.RequireApproval("create_issue")
-	c.Put(&policy.RateLimit{Host: "acme", Name: "slow", Calls: 5, Window: "1m", Per: []string{"human"}, Tools: []string{"create_issue"}})
+	c.Put(&model.RateLimit{Host: "acme", Name: "slow", Calls: 5, Window: "1m", Per: []string{"human"}, Tools: []string{"create_issue"}})
 	alice := c.Agent(t, "alice")
 	list := alice.Request("tools/list", "{}").Text()
 	wantAt(t, list, "result.tools.0._meta.own", "1", "result.tools.2", "")
@@ -258,7 +258,7 @@ func TestToolStatements(t *testing.T) {
 			t.Errorf("as a Txn-Token: %v", err)
 		}
 	}
-	c.SetServer(policy.Server{})
+	c.SetServer(model.Server{})
 	wantAt(t, alice.Request("tools/list", "{}").Text(), "result.tools.1", `{"name":"create_issue"}`)
 }
 

@@ -14,7 +14,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
 	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
@@ -31,7 +31,7 @@ func TestABackupMovesEverythingToTheOtherStore(t *testing.T) {
 		t.Run(from+" to "+to, func(t *testing.T) {
 			t.Parallel()
 			p, up := startProtected(t, stores[from](t))
-			p.Put(&policy.Server{Host: "acme", Name: "wiki", URL: up.URL, Headers: map[string]policy.Secret{"Authorization": "Bearer wiki-secret"}})
+			p.Put(&model.Server{Host: "acme", Name: "wiki", URL: up.URL, Headers: map[string]model.Secret{"Authorization": "Bearer wiki-secret"}})
 			c := p.Client()
 			alice, bob := logIn(p, c, "alice"), logIn(p, c, "bob")
 			p.Revoke("bob")
@@ -67,7 +67,7 @@ func TestABackupMovesEverythingToTheOtherStore(t *testing.T) {
 func TestARestoreRevivesNothingThatWasUsedUp(t *testing.T) {
 	onBothStores(t, func(t *testing.T, store edit) {
 		c := daemontest.StartControlled(t, store, func(c *daemon.Config) { c.RefreshReuseWindow = 0 })
-		c.Put(noLeak, &policy.User{Host: "acme", Email: "carol@example.com"})
+		c.Put(noLeak, &model.User{Host: "acme", Email: "carol@example.com"})
 		c.RequireApproval("delete_repo")
 		early := command(t, c.Daemon, nil, "", "backup", "-")
 		portal := c.Portal()
@@ -85,7 +85,7 @@ func TestARestoreRevivesNothingThatWasUsedUp(t *testing.T) {
 		c.Want(alice, "get_secret", "{}", allowed)
 		c.Revoke("bob")
 		second := client.Refresh(first.Refresh).Tokens()
-		c.SetGrant("alice", policy.Grant{Disabled: true})
+		c.SetGrant("alice", model.Grant{Disabled: true})
 		command(t, c.Daemon, file, "pass --replace", "restore", "-")
 		c.Want(alice, "get_issue", "{}", "no_grant")
 
@@ -114,9 +114,9 @@ func TestABackupTakenDuringWritesIsOneState(t *testing.T) {
 	var writing sync.WaitGroup
 	writing.Go(func() {
 		for range 15 {
-			p.second.Put(&policy.Server{Host: "acme", Name: "wiki", URL: p.Up.URL},
-				&policy.Grant{Host: "acme", Server: "wiki", Name: "bob", Human: "bob@example.com", MaxTrust: policy.Low})
-			p.second.Delete(policy.KindServer.Ref("acme", "wiki"))
+			p.second.Put(&model.Server{Host: "acme", Name: "wiki", URL: p.Up.URL},
+				&model.Grant{Host: "acme", Server: "wiki", Name: "bob", Human: "bob@example.com", MaxTrust: model.Low})
+			p.second.Delete(model.KindServer.Ref("acme", "wiki"))
 		}
 	})
 	var files [][]byte
@@ -126,7 +126,7 @@ func TestABackupTakenDuringWritesIsOneState(t *testing.T) {
 	writing.Wait()
 	for _, file := range files { // a grant without its server would not compile
 		command(t, p.Daemon, file, "", "restore", "-", "--replace")
-		if _, err := adminclient.Get[*policy.Server](t.Context(), p.second.Admin, policy.KindServer.Ref("acme", "wiki")); (err == nil) != bytes.Contains(file, []byte(`"policy/hosts/acme/servers/wiki"`)) {
+		if _, err := adminclient.Get[*model.Server](t.Context(), p.second.Admin, model.KindServer.Ref("acme", "wiki")); (err == nil) != bytes.Contains(file, []byte(`"policy/hosts/acme/servers/wiki"`)) {
 			t.Errorf("the other replica differs from the backup: %v", err)
 		}
 	}

@@ -8,7 +8,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -54,7 +54,7 @@ func TestRacingRetriesShareAnApprovalAndRunOnce(t *testing.T) {
 
 func TestALimitIsShared(t *testing.T) {
 	p := startPair(t)
-	p.Put(&policy.RateLimit{Host: "acme", Name: "few", Calls: 7})
+	p.Put(&model.RateLimit{Host: "acme", Name: "few", Calls: 7})
 	alice := p.Agent(t, "alice")
 	p.race(alice, "get_issue", 7, "rate_limited")
 	p.wantOnBoth(p.Agent(t, "bob"), "get_issue", allowed)
@@ -62,7 +62,7 @@ func TestALimitIsShared(t *testing.T) {
 	p.race(alice, "get_issue", 7, "rate_limited")
 }
 
-var noLeak = &policy.SequenceRule{Host: "acme", Name: "no-leak", After: []string{"*/get_secret"}, Then: []string{"*/send_*"}}
+var noLeak = &model.SequenceRule{Host: "acme", Name: "no-leak", After: []string{"*/get_secret"}, Then: []string{"*/send_*"}}
 
 func TestASequenceIsShared(t *testing.T) {
 	p := startPair(t)
@@ -73,7 +73,7 @@ func TestASequenceIsShared(t *testing.T) {
 	p.Want(at(1, alice), send, "{}", "sequence_denied")
 	p.wantOnBoth(p.Agent(t, "bob"), send, allowed)
 
-	p.Put(&policy.SequenceRule{Host: "acme", Name: "once", After: []string{"*/create_*"}, Then: []string{"*/create_*"}})
+	p.Put(&model.SequenceRule{Host: "acme", Name: "once", After: []string{"*/create_*"}, Then: []string{"*/create_*"}})
 	p.sync()
 	p.race(alice, "create_issue", 1, "sequence_denied")
 }
@@ -90,7 +90,7 @@ func TestARestrictedCallElsewhereDoesNotOutliveTheOpeningOfAWindow(t *testing.T)
 
 func TestARequestIDIsInUseOnEveryReplica(t *testing.T) {
 	p := startPair(t)
-	p.Put(&policy.DataPolicy{Host: "acme", Name: "mask", Tools: []string{"get_secret"}, MaskFields: []string{"pin"}})
+	p.Put(&model.DataPolicy{Host: "acme", Name: "mask", Tools: []string{"get_secret"}, MaskFields: []string{"pin"}})
 	p.Up.Script(func(x *daemontest.Exchange) {
 		x.W.Header().Set(mcp.HeaderSession, "upstream-session")
 		x.Answer("{}")

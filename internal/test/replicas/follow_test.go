@@ -10,12 +10,12 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/redistest"
 )
 
-var noSending = policy.Grant{DenyTools: []string{send}}
+var noSending = model.Grant{DenyTools: []string{send}}
 
 func TestChangesArriveWithoutPubSub(t *testing.T) {
 	t.Parallel()
@@ -30,9 +30,9 @@ func TestChangesArriveWithoutPubSub(t *testing.T) {
 	var delays []time.Duration
 	for range 3 {
 		for _, step := range []struct {
-			grant   policy.Grant
+			grant   model.Grant
 			outcome string
-		}{{noSending, "tool_denied"}, {policy.Grant{}, allowed}} {
+		}{{noSending, "tool_denied"}, {model.Grant{}, allowed}} {
 			p.SetGrant("alice", step.grant)
 			written := time.Now()
 			p.await(alice, send, step.outcome)
@@ -100,7 +100,7 @@ func TestAReplicaThatHasLostRedisRefusesAndRecovers(t *testing.T) {
 
 func TestWhatNeedsRedisFailsAtOnceWithoutIt(t *testing.T) {
 	p := startPair(t)
-	p.Put(noLeak, &policy.RateLimit{Host: "acme", Name: "many", Calls: 100, Tools: []string{"create_issue"}})
+	p.Put(noLeak, &model.RateLimit{Host: "acme", Name: "many", Calls: 100, Tools: []string{"create_issue"}})
 	p.RequireApproval("delete_repo")
 	alice := p.Agent(t, "alice")
 	p.wantOnBoth(alice, "get_issue", allowed)
@@ -159,15 +159,15 @@ func TestAnEmptiedRedisAllowsNothingUntilARestore(t *testing.T) {
 func TestAnEditedOrMovedSessionIsRejected(t *testing.T) {
 	p := startPair(t)
 	raw, ctx := p.redis.Client(), t.Context()
-	session := func(trust policy.Trust) (daemontest.Agent, string) {
+	session := func(trust model.Trust) (daemontest.Agent, string) {
 		agent := daemontest.NewAgent(t, p.GatewayURL+"/mcp", p.Token("acme", "tracker", "alice@example.com", "helper", trust))
 		all, err := p.Admin.Sessions(ctx, adminapi.SessionFilter{}, true)
 		must(t, err)
 		return agent, "session/" + all[len(all)-1].ID
 	}
-	high, highKey := session(policy.High)
-	moved, movedKey := session(policy.Low)
-	edited, editedKey := session(policy.Low)
+	high, highKey := session(model.High)
+	moved, movedKey := session(model.Low)
+	edited, editedKey := session(model.Low)
 
 	record := raw.HGet(ctx, "mcpgate:data", editedKey).Val()
 	sealed, err := base64.StdEncoding.DecodeString(strings.Trim(record[8:], `"`))

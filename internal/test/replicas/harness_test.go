@@ -12,7 +12,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon/cli"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/redistest"
@@ -89,7 +89,7 @@ func addReplica(t *testing.T, g *daemontest.Gate) *daemontest.Daemon {
 			r.Out.URL.Scheme, r.Out.URL.Host = "http", addresses[replica]
 		},
 	})
-	g.SetHost(policy.Host{})
+	g.SetHost(model.Host{})
 	return second
 }
 

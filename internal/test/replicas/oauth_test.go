@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/redistest"
 )
@@ -91,7 +91,7 @@ func TestAnUpstreamLoginIsRefreshedOnceAndForgottenEverywhere(t *testing.T) {
 	t.Parallel()
 	p, up := startProtected(t, on(redistest.Start(t)))
 	second := addReplica(t, p.Gate)
-	user := &policy.User{Host: "acme", Email: "alice@example.com"}
+	user := &model.User{Host: "acme", Email: "alice@example.com"}
 	p.Put(user)
 	logIn(p, p.Client(), "alice")
 	alice := p.Agent(t, "alice")

@@ -10,7 +10,10 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 var decisionShapes = []shape{people, ownTerms, spread, oneTeam}
@@ -49,14 +52,14 @@ func drawCalls(s shape, n, holders, count int) (calls []call) {
 	return calls
 }
 
-var getIssue = policy.NewTool(policy.Definition{Name: "get_issue"})
+var getIssue = classify.NewTool(classify.Definition{Name: "get_issue"})
 
 // decide finds the host and the server of each call, and decides it.
 func (tr traffic) decide(t testing.TB) {
 	now := time.Now()
 	for _, c := range tr.calls {
 		srv, _ := tr.snapshot.Host("acme").Server(c.server)
-		req := policy.Request{Subject: policy.Subject{Human: c.human, Agent: c.agent, Trust: policy.High}, Method: policy.MethodCallTool, Tool: getIssue, Now: now}
+		req := policy.Request{Subject: policy.Subject{Human: c.human, Agent: c.agent, Trust: model.High}, Method: mcp.MethodCallTool, Tool: getIssue, Now: now}
 		if d := srv.Decide(&req); !d.Allowed {
 			t.Fatalf("%v: %s", c, d.Reason)
 		}

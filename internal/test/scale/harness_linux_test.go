@@ -21,7 +21,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/demo/sample"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/bolt"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/redis"
@@ -91,7 +91,7 @@ func (s *site) start() {
 }
 
 // allows asks the daemon whether a grant's holder may call get_issue.
-func (s *site) allows(g *policy.Grant) bool {
+func (s *site) allows(g *model.Grant) bool {
 	human, agent := holder(g)
 	d, err := s.client.Decide(s.t.Context(), g.Host, g.Server, adminapi.DecisionRequest{Human: human, Agent: agent, Tool: "get_issue"})
 	must(s.t, err)
@@ -99,7 +99,7 @@ func (s *site) allows(g *policy.Grant) bool {
 }
 
 // fill stores what the registry would for each object, in a few transactions.
-func (s *site) fill(objects []policy.Object) {
+func (s *site) fill(objects []model.Object) {
 	ctx, log := s.t.Context(), slog.New(slog.DiscardHandler)
 	key, err := sealed.Parse(s.Getenv("MCPGATE_SECRET_KEY"))
 	must(s.t, err)

@@ -5,14 +5,14 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // A shape declares the teams and the n grants of the host acme.
 type shape struct {
 	name string
 	// grant gives the server and the subject of grant i of n.
-	grant func(i, n int) policy.Grant
+	grant func(i, n int) model.Grant
 	// teams is how many teams there are. Each has the next teamSize people.
 	teams func(n int) int
 	// ownTerms gives each grant a pattern that no other has.
@@ -23,14 +23,14 @@ const teamSize = 20
 
 var (
 	// people is one server, with a grant to each person.
-	people = shape{name: "people", grant: func(i, _ int) policy.Grant { return policy.Grant{Server: "s0", Human: person(i)} }}
+	people = shape{name: "people", grant: func(i, _ int) model.Grant { return model.Grant{Server: "s0", Human: person(i)} }}
 
 	ownTerms = shape{name: "own-terms", grant: people.grant, ownTerms: true}
 
 	// spread has a server for every 100 grants, of which 85 are to people, 10 to
 	// teams, and 5 to an agent of a team.
-	spread = shape{name: "spread", teams: func(n int) int { return population(n) / teamSize }, grant: func(i, n int) policy.Grant {
-		g, who := policy.Grant{Server: fmt.Sprint("s", i/100)}, i*7919%population(n)
+	spread = shape{name: "spread", teams: func(n int) int { return population(n) / teamSize }, grant: func(i, n int) model.Grant {
+		g, who := model.Grant{Server: fmt.Sprint("s", i/100)}, i*7919%population(n)
 		switch k := i % 100; {
 		case k < 85:
 			g.Human = person(who)
@@ -43,8 +43,8 @@ var (
 	}}
 
 	// oneTeam is one server, with a grant to each agent of one team.
-	oneTeam = shape{name: "one-team", teams: func(int) int { return 1 }, grant: func(i, _ int) policy.Grant {
-		return policy.Grant{Server: "s0", Team: team(0), Agent: fmt.Sprint("agent-", i)}
+	oneTeam = shape{name: "one-team", teams: func(int) int { return 1 }, grant: func(i, _ int) model.Grant {
+		return model.Grant{Server: "s0", Team: team(0), Agent: fmt.Sprint("agent-", i)}
 	}}
 )
 
@@ -57,9 +57,9 @@ func person(i int) string { return fmt.Sprintf("person-%d@example.com", i) }
 func team(person int) string { return fmt.Sprint("team-", person/teamSize) }
 
 // grantAt returns a grant that allows get_issue, and nothing destructive. One in ten denies tools.
-func (s shape) grantAt(i, n int) *policy.Grant {
+func (s shape) grantAt(i, n int) *model.Grant {
 	g := s.grant(i, n)
-	g.Host, g.Name, g.MaxTrust = "acme", fmt.Sprint("grant-", i), policy.Trusts[i%2]
+	g.Host, g.Name, g.MaxTrust = "acme", fmt.Sprint("grant-", i), model.Trusts[i%2]
 	if i%3 != 0 {
 		g.AllowTools = []string{"list_*", "get_*"}
 	}
@@ -73,22 +73,22 @@ func (s shape) grantAt(i, n int) *policy.Grant {
 }
 
 // objects returns the policy, owners first. Its servers are at upstream.
-func (s shape) objects(n int, upstream string) []policy.Object {
-	all := []policy.Object{&policy.Host{Name: "acme", URL: "https://acme.example.com"}}
+func (s shape) objects(n int, upstream string) []model.Object {
+	all := []model.Object{&model.Host{Name: "acme", URL: "https://acme.example.com"}}
 	for i := 0; s.teams != nil && i < s.teams(n); i++ {
 		name := team(i * teamSize)
-		all = append(all, &policy.Team{Host: "acme", Name: name, Members: membersOf(name)})
+		all = append(all, &model.Team{Host: "acme", Name: name, Members: membersOf(name)})
 	}
 	declared := map[string]bool{}
 	for i := range n {
 		g := s.grantAt(i, n)
 		if !declared[g.Server] {
-			declared[g.Server], all = true, append(all, &policy.Server{Host: "acme", Name: g.Server, URL: upstream})
+			declared[g.Server], all = true, append(all, &model.Server{Host: "acme", Name: g.Server, URL: upstream})
 		}
 		all = append(all, g)
 	}
 	for _, obj := range all {
-		if defaulter, ok := obj.(policy.Defaulter); ok {
+		if defaulter, ok := obj.(model.Defaulter); ok {
 			defaulter.SetDefaults()
 		}
 	}
@@ -105,7 +105,7 @@ func membersOf(team string) (members []string) {
 }
 
 // holder returns someone whom a grant matches.
-func holder(g *policy.Grant) (human, agent string) {
+func holder(g *model.Grant) (human, agent string) {
 	if human, agent = g.Human, g.Agent; human == "" {
 		human = membersOf(g.Team)[0]
 	}

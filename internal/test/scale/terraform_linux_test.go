@@ -8,7 +8,7 @@ import (
 	"time"
 
 	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // blocks declares n resources, with a grant's values in place of the %s of body.
@@ -44,12 +44,12 @@ type cost struct{ wall, cpu time.Duration }
 // measureTerraform creates n instances of a resource, and then refreshes them in a plan.
 func measureTerraform(t testing.TB, resource string, n int) (apply, refresh cost) {
 	s := newSite(t, "bolt")
-	s.fill([]policy.Object{
-		&policy.Host{Name: "acme", URL: "https://acme.example.com"},
-		&policy.Server{Host: "acme", Name: "s0", URL: s.upstream, Classification: policy.Cautious},
+	s.fill([]model.Object{
+		&model.Host{Name: "acme", URL: "https://acme.example.com"},
+		&model.Server{Host: "acme", Name: "s0", URL: s.upstream, Classification: model.Cautious},
 	})
 	s.start()
-	last := &policy.Grant{Host: "acme", Server: "s0", Human: person(n - 1)}
+	last := &model.Grant{Host: "acme", Server: "s0", Human: person(n - 1)}
 	if s.allows(last) {
 		t.Fatal("a grant is in force before the apply")
 	}

@@ -8,7 +8,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 var writeCases = []struct {
@@ -27,13 +27,13 @@ type writer struct {
 
 func newWriter(t testing.TB, backend string, s shape, n int) *writer {
 	w := &writer{site: newSite(t, backend), shape: s, n: n}
-	w.fill(append(s.objects(n, w.upstream), &policy.Invariant{Host: "acme", Name: "nothing-destructive", Effects: []policy.Effect{policy.Destructive}}))
+	w.fill(append(s.objects(n, w.upstream), &model.Invariant{Host: "acme", Name: "nothing-destructive", Effects: []model.Effect{model.Destructive}}))
 	w.start()
 	g := w.newGrant() // asking about it makes the server's tools known
 	if w.allows(g) {
 		t.Fatal("a grant is in force before it is written")
 	}
-	g.MaxTrust, g.AllowTools = policy.High, nil
+	g.MaxTrust, g.AllowTools = model.High, nil
 	if _, err := adminclient.Create(t.Context(), w.client, g); !adminapi.Is(err, adminapi.InvariantViolated) {
 		t.Fatalf("a grant that breaks the invariant: %v", err)
 	}
@@ -41,7 +41,7 @@ func newWriter(t testing.TB, backend string, s shape, n int) *writer {
 }
 
 // newGrant is like the policy's own, on its first server, for a subject that has none.
-func (w *writer) newGrant() *policy.Grant {
+func (w *writer) newGrant() *model.Grant {
 	w.added++
 	g := w.grantAt(w.n+w.added%80, w.n)
 	if g.Server, g.Name = "s0", fmt.Sprint("added-", w.added); g.Human != "" {
@@ -53,23 +53,23 @@ func (w *writer) newGrant() *policy.Grant {
 // round creates, updates and deletes some grants, one write after another.
 func (w *writer) round(grants int) {
 	ctx := w.t.Context()
-	var batch []*policy.Grant
+	var batch []*model.Grant
 	var wall, cpu time.Duration
 	for range grants {
 		batch = append(batch, w.newGrant())
 	}
 	for _, step := range []struct {
 		action string
-		write  func(g *policy.Grant) error
+		write  func(g *model.Grant) error
 		allows bool
 	}{
-		{"create", func(g *policy.Grant) error { _, err := adminclient.Create(ctx, w.client, g); return err }, true},
-		{"update", func(g *policy.Grant) error {
+		{"create", func(g *model.Grant) error { _, err := adminclient.Create(ctx, w.client, g); return err }, true},
+		{"update", func(g *model.Grant) error {
 			g.AllowTools = []string{"list_*"}
 			_, err := adminclient.Update(ctx, w.client, g, "*")
 			return err
 		}, false},
-		{"delete", func(g *policy.Grant) error { return w.client.Delete(ctx, g.Ref(), "*") }, false},
+		{"delete", func(g *model.Grant) error { return w.client.Delete(ctx, g.Ref(), "*") }, false},
 	} {
 		since, spent := time.Now(), w.cpu()
 		for _, g := range batch {
@@ -87,7 +87,7 @@ func (w *writer) round(grants int) {
 }
 
 // cpuOf is the daemon's time, in milliseconds, for one write.
-func (w *writer) cpuOf(obj policy.Object) float64 {
+func (w *writer) cpuOf(obj model.Object) float64 {
 	spent := w.cpu()
 	_, err := w.client.Replace(w.t.Context(), obj)
 	must(w.t, err)
@@ -127,7 +127,7 @@ func BenchmarkAdminWrite(b *testing.B) {
 			if c.name == people.name {
 				// An override of a tool that an invariant covers takes a search of all the server's grants.
 				for tool, unit := range map[string]string{"get_issue": "override-cpu-ms@100k", "delete_repo": "covered-override-cpu-ms@100k"} {
-					b.ReportMetric(large.cpuOf(&policy.ToolOverride{Host: "acme", Server: "s0", Tool: tool, Trust: policy.High}), unit)
+					b.ReportMetric(large.cpuOf(&model.ToolOverride{Host: "acme", Server: "s0", Tool: tool, Trust: model.High}), unit)
 				}
 			}
 		})

@@ -11,6 +11,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Clock stands still at the time that it was made, until it is advanced.
@@ -78,7 +79,7 @@ func (c *Controlled) Ask(a Agent, tool, arguments string) string {
 // RequireApproval has every call of a tool need approval.
 func (g *Gate) RequireApproval(tool string) {
 	g.t.Helper()
-	g.Put(&policy.ToolOverride{Host: "acme", Server: "tracker", Tool: tool, RequireApproval: true})
+	g.Put(&model.ToolOverride{Host: "acme", Server: "tracker", Tool: tool, RequireApproval: true})
 }
 
 // Decide approves or denies a request as an administrator.
@@ -116,7 +117,7 @@ func (g *Gate) SetTeam(name string, people ...string) {
 	for i, person := range people {
 		members[i] = person + "@example.com"
 	}
-	g.Put(&policy.Team{Host: "acme", Name: name, Members: members})
+	g.Put(&model.Team{Host: "acme", Name: name, Members: members})
 }
 
 // Tally counts replies by their [Reply.Outcome].

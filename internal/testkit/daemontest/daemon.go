@@ -20,7 +20,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // AdminToken is the admin token of every test daemon.
@@ -101,7 +101,7 @@ func (d *Daemon) Restart() {
 }
 
 // Put creates or replaces objects, in order, and returns the warnings.
-func (d *Daemon) Put(objects ...policy.Object) (warnings []policy.Problem) {
+func (d *Daemon) Put(objects ...model.Object) (warnings []model.Problem) {
 	d.t.Helper()
 	for _, obj := range objects {
 		got, err := d.Admin.Replace(context.Background(), obj)
@@ -114,7 +114,7 @@ func (d *Daemon) Put(objects ...policy.Object) (warnings []policy.Problem) {
 }
 
 // Delete deletes an object.
-func (d *Daemon) Delete(ref policy.Ref) {
+func (d *Daemon) Delete(ref model.Ref) {
 	d.t.Helper()
 	if err := d.Admin.Delete(context.Background(), ref, "*"); err != nil {
 		d.t.Fatalf("deleting %s: %v", ref, err)
@@ -122,7 +122,7 @@ func (d *Daemon) Delete(ref policy.Ref) {
 }
 
 // Token issues a token.
-func (d *Daemon) Token(host, server, human, agent string, trust policy.Trust) string {
+func (d *Daemon) Token(host, server, human, agent string, trust model.Trust) string {
 	d.t.Helper()
 	token, err := d.Admin.IssueToken(context.Background(), adminapi.TokenRequest{Host: host, Server: server, Human: human, Agent: agent, Trust: trust})
 	if err != nil {

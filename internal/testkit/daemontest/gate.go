@@ -7,7 +7,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // patience bounds every wait. Only a test that fails uses it up.
@@ -24,15 +24,15 @@ type Gate struct {
 func StartGate(t testing.TB, upstreamURL string, edits ...func(*daemon.Config)) *Gate {
 	t.Helper()
 	g := &Gate{Daemon: Start(t, edits...), upstreamURL: upstreamURL}
-	g.SetHost(policy.Host{})
-	g.SetServer(policy.Server{})
-	g.SetGrant("alice", policy.Grant{})
-	g.SetGrant("bob", policy.Grant{})
+	g.SetHost(model.Host{})
+	g.SetServer(model.Server{})
+	g.SetGrant("alice", model.Grant{})
+	g.SetGrant("bob", model.Grant{})
 	return g
 }
 
 // SetHost declares the host anew, filling in its name and URL.
-func (g *Gate) SetHost(host policy.Host) {
+func (g *Gate) SetHost(host model.Host) {
 	g.t.Helper()
 	host.Name, host.URL = "acme", g.GatewayURL
 	g.Put(&host)
@@ -40,7 +40,7 @@ func (g *Gate) SetHost(host policy.Host) {
 
 // SetServer declares the server anew, filling in its names and, if empty, its
 // URL. It returns the warnings.
-func (g *Gate) SetServer(server policy.Server) []policy.Problem {
+func (g *Gate) SetServer(server model.Server) []model.Problem {
 	g.t.Helper()
 	if server.Host, server.Name = "acme", "tracker"; server.URL == "" {
 		server.URL = g.upstreamURL
@@ -49,11 +49,11 @@ func (g *Gate) SetServer(server policy.Server) []policy.Problem {
 }
 
 // SetGrant declares a person's grant anew. An empty MaxTrust is high.
-func (g *Gate) SetGrant(person string, grant policy.Grant) {
+func (g *Gate) SetGrant(person string, grant model.Grant) {
 	g.t.Helper()
 	grant.Host, grant.Server, grant.Name, grant.Human = "acme", "tracker", person, person+"@example.com"
 	if grant.MaxTrust == "" {
-		grant.MaxTrust = policy.High
+		grant.MaxTrust = model.High
 	}
 	g.Put(&grant)
 }
@@ -61,7 +61,7 @@ func (g *Gate) SetGrant(person string, grant policy.Grant) {
 // Agent starts a session of high trust for a person's agent "helper".
 func (g *Gate) Agent(t testing.TB, person string) Agent {
 	t.Helper()
-	return NewAgent(t, g.GatewayURL+"/mcp", g.Token("acme", "tracker", person+"@example.com", "helper", policy.High))
+	return NewAgent(t, g.GatewayURL+"/mcp", g.Token("acme", "tracker", person+"@example.com", "helper", model.High))
 }
 
 // Revoke revokes a person's sessions.

@@ -11,7 +11,7 @@ import (
 	"github.com/golang-jwt/jwt/v5"
 	"github.com/oauth2-proxy/mockoidc"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // IdP is an OpenID Connect provider on loopback. It shows no page: whoever
@@ -74,8 +74,8 @@ func (p *IdP) SignInAs(token Claims, userinfo ...Claims) {
 }
 
 // Declaration returns the provider as a host declares it.
-func (p *IdP) Declaration(host, name string) *policy.IdentityProvider {
-	return &policy.IdentityProvider{Host: host, Name: name, Issuer: p.Issuer, ClientID: p.ClientID, ClientSecret: policy.Secret(p.ClientSecret)}
+func (p *IdP) Declaration(host, name string) *model.IdentityProvider {
+	return &model.IdentityProvider{Host: host, Name: name, Issuer: p.Issuer, ClientID: p.ClientID, ClientSecret: model.Secret(p.ClientSecret)}
 }
 
 type idpPerson struct{ token, userinfo Claims }

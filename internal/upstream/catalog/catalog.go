@@ -15,6 +15,8 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
@@ -31,7 +33,7 @@ const (
 
 // Lister asks a server for its tools.
 type Lister interface {
-	ListTools(ctx context.Context, to upstream.Target) ([]*policy.Tool, error)
+	ListTools(ctx context.Context, to upstream.Target) ([]*classify.Tool, error)
 }
 
 // Catalog is safe for concurrent use.
@@ -100,7 +102,7 @@ func (s *shelf) due() bool {
 }
 
 // current returns a tool, unless it is unknown or may have changed.
-func (s *shelf) current(name string) *policy.Tool {
+func (s *shelf) current(name string) *classify.Tool {
 	if s.due() {
 		return nil
 	}
@@ -150,7 +152,7 @@ func (c *Catalog) shelfAt(to upstream.Target) *shelf {
 }
 
 // Lookup returns a tool as it was last seen, or nil.
-func (c *Catalog) Lookup(to upstream.Target, name string) *policy.Tool {
+func (c *Catalog) Lookup(to upstream.Target, name string) *classify.Tool {
 	if !to.ListsTools() {
 		return to.FixedTool(name)
 	}
@@ -160,7 +162,7 @@ func (c *Catalog) Lookup(to upstream.Target, name string) *policy.Tool {
 // Find returns a tool, or nil if the server has none of that name. It asks the
 // server first if the name is new or the list has changed, and fails only
 // where nothing at all is known about the server's tools, or ctx has ended.
-func (c *Catalog) Find(ctx context.Context, to upstream.Target, name string) (*policy.Tool, error) {
+func (c *Catalog) Find(ctx context.Context, to upstream.Target, name string) (*classify.Tool, error) {
 	if !to.ListsTools() {
 		return to.FixedTool(name), nil
 	}
@@ -176,7 +178,7 @@ func (c *Catalog) Find(ctx context.Context, to upstream.Target, name string) (*p
 }
 
 // Tools returns a server's tools in name order, or nil if they are unknown.
-func (c *Catalog) Tools(to upstream.Target) []*policy.Tool {
+func (c *Catalog) Tools(to upstream.Target) []*classify.Tool {
 	if !to.ListsTools() {
 		return slices.Clone(to.FixedTools())
 	}
@@ -208,7 +210,7 @@ func (c *Catalog) Changed(to upstream.Target) {
 
 // Observe takes in a page of tools on its way to a client. whole says that the
 // page is the server's entire list.
-func (c *Catalog) Observe(to upstream.Target, tools []*policy.Tool, whole bool) {
+func (c *Catalog) Observe(to upstream.Target, tools []*classify.Tool, whole bool) {
 	s := c.shelf(to)
 	c.update(to, s, func(old *toolSet) *toolSet {
 		next, differs := old.observed(tools, whole, time.Now())
@@ -287,7 +289,7 @@ func (c *Catalog) Prune(snapshot *policy.Snapshot) {
 		srv, keep := snapshot.Host(key.host).Server(key.server)
 		if key.person != "" {
 			s.changes.Add(1)
-			keep = time.Since(time.Unix(s.updatedAt.Load(), 0)) < policy.Day
+			keep = time.Since(time.Unix(s.updatedAt.Load(), 0)) < model.Day
 		} else if keep {
 			keep = keyOf(upstream.Target{ServerPolicy: srv}) == key
 		}

@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/bolt"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream/catalog"
@@ -19,13 +21,13 @@ import (
 
 // server is a [catalog.Lister]. The tests use it from one goroutine at a time.
 type server struct {
-	tools []*policy.Tool
+	tools []*classify.Tool
 	err   error
 	delay time.Duration
 	asked int
 }
 
-func (s *server) ListTools(context.Context, upstream.Target) ([]*policy.Tool, error) {
+func (s *server) ListTools(context.Context, upstream.Target) ([]*classify.Tool, error) {
 	s.asked++
 	tools := s.tools
 	time.Sleep(s.delay)
@@ -33,17 +35,17 @@ func (s *server) ListTools(context.Context, upstream.Target) ([]*policy.Tool, er
 }
 
 // tools makes definitions out of "name" or "name@digest".
-func tools(specs ...string) (list []*policy.Tool) {
+func tools(specs ...string) (list []*classify.Tool) {
 	for _, spec := range specs {
 		name, digest, _ := strings.Cut(spec, "@")
-		list = append(list, policy.NewTool(policy.Definition{Name: name, Digest: digest}))
+		list = append(list, classify.NewTool(classify.Definition{Name: name, Digest: digest}))
 	}
 	return list
 }
 
 func target(url string, born uint64) upstream.Target {
-	snapshot, _ := new(policy.Snapshot).With(policy.Entry{Object: &policy.Host{Name: "h", URL: "http://localhost"}})
-	snapshot, _ = snapshot.With(policy.Entry{Object: &policy.Server{Host: "h", Name: "s", URL: url}, Born: born})
+	snapshot, _ := new(policy.Snapshot).With(policy.Entry{Object: &model.Host{Name: "h", URL: "http://localhost"}})
+	snapshot, _ = snapshot.With(policy.Entry{Object: &model.Server{Host: "h", Name: "s", URL: url}, Born: born})
 	srv, _ := snapshot.Host("h").Server("s")
 	return upstream.Target{ServerPolicy: srv}
 }
@@ -181,7 +183,7 @@ func TestPassingLists(t *testing.T) {
 		f.Observe(f.to, tools("shown_to_clients@1"), true)
 		f.want("a", "unknown", 1)
 
-		time.Sleep(7 * policy.Day)
+		time.Sleep(7 * model.Day)
 		f.Changed(f.to)
 		f.want("shown_to_clients", "unknown", 1)
 	})
@@ -189,8 +191,8 @@ func TestPassingLists(t *testing.T) {
 
 func TestRiskierNamesakeCounts(t *testing.T) {
 	run(t, func(f *fixture) {
-		risky := policy.NewTool(policy.Definition{Name: "a", Digest: "risky", Hints: policy.Hints{Destructive: new(true)}})
-		for _, f.tools = range [][]*policy.Tool{{risky, tools("a")[0]}, {tools("a")[0], risky}} {
+		risky := classify.NewTool(classify.Definition{Name: "a", Digest: "risky", Hints: classify.Hints{Destructive: new(true)}})
+		for _, f.tools = range [][]*classify.Tool{{risky, tools("a")[0]}, {tools("a")[0], risky}} {
 			f.Changed(f.to)
 			f.want("a", "risky", 1)
 		}

@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/demo/sample"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -26,7 +26,7 @@ func digests(t *testing.T, gate *daemontest.Gate) map[string]string {
 func TestDiscoveredDigestsHoldInEveryRevision(t *testing.T) {
 	gate := daemontest.StartGate(t, daemontest.StartUpstream(t, sample.Options{PageSize: 2}).URL)
 	pins := digests(t, gate)
-	gate.SetServer(policy.Server{URL: daemontest.StartUpstream(t, sample.Options{Stateless: true}).URL, PinnedTools: pins})
+	gate.SetServer(model.Server{URL: daemontest.StartUpstream(t, sample.Options{Stateless: true}).URL, PinnedTools: pins})
 	alice := gate.Agent(t, "alice")
 	for revision, params := range map[string]string{
 		"2025-03-26": `{}`, "2025-06-18": `{}`, "2025-11-25": `{}`,
@@ -50,8 +50,8 @@ func TestChangedToolsLoseTheirPin(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			up := daemontest.StartScripted(t)
 			gate := daemontest.StartGate(t, up.URL)
-			gate.SetServer(policy.Server{PinnedTools: digests(t, gate)})
-			gate.SetHost(policy.Host{ToolListing: policy.ListAll})
+			gate.SetServer(model.Server{PinnedTools: digests(t, gate)})
+			gate.SetHost(model.Host{ToolListing: model.ListAll})
 			alice := gate.Agent(t, "alice")
 			alice.Call("get_issue").Want(200, daemontest.Allowed)
 

@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
@@ -19,7 +21,7 @@ type stored struct {
 }
 
 type storedTool struct {
-	policy.Definition
+	classify.Definition
 	PassedAt time.Time `json:"passed_at,omitzero"`
 }
 
@@ -36,7 +38,7 @@ func (c *Catalog) load(srv policy.ServerPolicy) *toolSet {
 	}
 	items := make(map[string]item, len(saved.Tools))
 	for _, t := range saved.Tools {
-		items[t.Name] = item{policy.NewTool(t.Definition), t.PassedAt}
+		items[t.Name] = item{classify.NewTool(t.Definition), t.PassedAt}
 	}
 	return &toolSet{items}
 }
@@ -75,7 +77,7 @@ func (c *Catalog) reload(srv policy.ServerPolicy, s *shelf) {
 // announcePause keeps a server that never stops changing from filling the store's time.
 const announcePause = 250 * time.Millisecond
 
-func changedKey(server policy.Ref) string { return store.StateKey(server.Path(), "catalog-changed") }
+func changedKey(server model.Ref) string { return store.StateKey(server.Path(), "catalog-changed") }
 
 // announce tells the other replicas that a server's tools have changed, so that
 // they too wait for the new list.
@@ -107,7 +109,7 @@ func (c *Catalog) Follow(ctx context.Context) error {
 				s.writes.Add(1)
 				s.outdated.Store(true)
 			}
-			if whole || written[changedKey(policy.KindServer.Ref(key.host, key.server))] {
+			if whole || written[changedKey(model.KindServer.Ref(key.host, key.server))] {
 				s.changes.Add(1)
 				s.failedAt.Store(nil)
 			}

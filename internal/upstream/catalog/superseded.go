@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
@@ -24,9 +25,9 @@ func keepSuperseded(tx store.Tx, srv policy.ServerPolicy, old, next *toolSet) (e
 }
 
 // Superseded returns the pinned definitions that the server has since replaced.
-func (c *Catalog) Superseded(srv policy.ServerPolicy) (pinned []policy.Definition) {
+func (c *Catalog) Superseded(srv policy.ServerPolicy) (pinned []classify.Definition) {
 	err := c.store.View(c.alive, func(r store.Reader) error {
-		return store.Each(r, supersededPrefix(srv), func(_ string, def policy.Definition) error {
+		return store.Each(r, supersededPrefix(srv), func(_ string, def classify.Definition) error {
 			if srv.PinnedTools[def.Name] == def.Digest {
 				pinned = append(pinned, def)
 			}

@@ -6,18 +6,19 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // passingLife is how long a tool is kept that only clients are shown. Some
 // servers offer tools by the client's capabilities, which discovery lacks.
-const passingLife = 7 * policy.Day
+const passingLife = 7 * model.Day
 
 // toolSet is immutable. A nil set is empty.
 type toolSet struct{ byName map[string]item }
 
 type item struct {
-	tool *policy.Tool
+	tool *classify.Tool
 	// passedAt is when a client was last shown a tool that discovery has not
 	// found. It is zero for a discovered tool.
 	passedAt time.Time
@@ -30,29 +31,29 @@ func (ts *toolSet) items() map[string]item {
 	return ts.byName
 }
 
-func (ts *toolSet) get(name string) *policy.Tool { return ts.items()[name].tool }
+func (ts *toolSet) get(name string) *classify.Tool { return ts.items()[name].tool }
 
-func (ts *toolSet) sorted() []*policy.Tool {
+func (ts *toolSet) sorted() []*classify.Tool {
 	if ts == nil {
 		return nil
 	}
-	tools := make([]*policy.Tool, 0, len(ts.byName))
+	tools := make([]*classify.Tool, 0, len(ts.byName))
 	for _, it := range ts.byName {
 		tools = append(tools, it.tool)
 	}
-	slices.SortFunc(tools, func(a, b *policy.Tool) int { return strings.Compare(a.Name, b.Name) })
+	slices.SortFunc(tools, func(a, b *classify.Tool) int { return strings.Compare(a.Name, b.Name) })
 	return tools
 }
 
 // sameTools reports whether saving ts in place of old would add nothing.
 func (ts *toolSet) sameTools(old *toolSet) bool {
 	return old != nil && maps.EqualFunc(ts.byName, old.byName, func(a, b item) bool {
-		return a.tool.Digest == b.tool.Digest && a.passedAt.Truncate(policy.Day).Equal(b.passedAt.Truncate(policy.Day))
+		return a.tool.Digest == b.tool.Digest && a.passedAt.Truncate(model.Day).Equal(b.passedAt.Truncate(model.Day))
 	})
 }
 
 // byName indexes a list. Of two tools with one name, the riskier counts.
-func byName(tools []*policy.Tool) map[string]item {
+func byName(tools []*classify.Tool) map[string]item {
 	items := make(map[string]item, len(tools))
 	for _, tool := range tools {
 		if other := items[tool.Name].tool; other == nil || !other.Riskier(tool) {
@@ -63,7 +64,7 @@ func byName(tools []*policy.Tool) map[string]item {
 }
 
 // discovered returns the set after a discovery that found exactly these tools.
-func (ts *toolSet) discovered(tools []*policy.Tool, now time.Time) *toolSet {
+func (ts *toolSet) discovered(tools []*classify.Tool, now time.Time) *toolSet {
 	next := byName(tools)
 	for name, it := range ts.items() {
 		if _, found := next[name]; !found && now.Sub(it.passedAt) < passingLife {
@@ -75,7 +76,7 @@ func (ts *toolSet) discovered(tools []*policy.Tool, now time.Time) *toolSet {
 
 // observed returns the set after a client was shown these tools, and whether
 // they suggest that a discovery would find something else now.
-func (ts *toolSet) observed(tools []*policy.Tool, whole bool, now time.Time) (_ *toolSet, differs bool) {
+func (ts *toolSet) observed(tools []*classify.Tool, whole bool, now time.Time) (_ *toolSet, differs bool) {
 	shown := byName(tools)
 	next := make(map[string]item, len(ts.items()))
 	for name, it := range ts.items() {
@@ -86,7 +87,7 @@ func (ts *toolSet) observed(tools []*policy.Tool, whole bool, now time.Time) (_ 
 	}
 	for name, it := range shown {
 		old, known := next[name]
-		if !known && len(next) >= policy.MaxTools {
+		if !known && len(next) >= model.MaxTools {
 			continue
 		}
 		if !known || !old.passedAt.IsZero() {

@@ -13,8 +13,9 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
 
@@ -25,7 +26,7 @@ const (
 
 // Question is the call that a guard is asked about.
 type Question struct {
-	policy.Called
+	model.Called
 	Host, Human, Agent, Session, TraceID string
 	AgentVerified                        bool
 	Teams                                []string
@@ -44,7 +45,7 @@ type Answer struct {
 }
 
 // Ask puts a question to a guard, once.
-func Ask(ctx context.Context, client *http.Client, g *policy.Guard, q *Question) (a Answer) {
+func Ask(ctx context.Context, client *http.Client, g *model.Guard, q *Question) (a Answer) {
 	start := time.Now()
 	defer func() { a.Latency = time.Since(start) }()
 	ctx, cancel := context.WithTimeout(ctx, g.Patience())
@@ -64,7 +65,7 @@ func Ask(ctx context.Context, client *http.Client, g *policy.Guard, q *Question)
 var errNonsense = errors.New("its answer has no decision")
 
 // post returns whatever object the guard sent, along with a [StatusError].
-func post(ctx context.Context, client *http.Client, g *policy.Guard, question any) (mcp.Object, error) {
+func post(ctx context.Context, client *http.Client, g *model.Guard, question any) (rawjson.Object, error) {
 	body, err := json.Marshal(question, json.Deterministic(true))
 	if err != nil {
 		return nil, errors.New("the call cannot be encoded")
@@ -89,12 +90,12 @@ func post(ctx context.Context, client *http.Client, g *policy.Guard, question an
 	return answer, err
 }
 
-func read(resp *http.Response) (mcp.Object, error) {
+func read(resp *http.Response) (rawjson.Object, error) {
 	data, err := mcp.ReadAll(resp.Body, resp.ContentLength, maxAnswerBytes)
 	if err != nil {
 		return nil, errors.New("its answer did not arrive whole, in time and within 64 KiB")
 	}
-	answer, err := mcp.ParseObject(data)
+	answer, err := rawjson.ParseObject(data)
 	if err != nil || answer.Unambiguous("decision") != nil {
 		return nil, errNonsense
 	}
@@ -114,7 +115,7 @@ func CallersFault(failure error) bool {
 	return ok && e.Status == http.StatusRequestEntityTooLarge
 }
 
-func confidence(in mcp.Object) *float64 {
+func confidence(in rawjson.Object) *float64 {
 	if value, err := strconv.ParseFloat(string(in.Get("confidence")), 64); err == nil {
 		return &value
 	}
@@ -132,12 +133,12 @@ func authZENRequest(q *Question) any {
 	}
 }
 
-func authZENAnswer(answer mcp.Object) Answer {
+func authZENAnswer(answer rawjson.Object) Answer {
 	decision := answer.Get("decision").Kind()
 	if decision != jsontext.KindTrue && decision != jsontext.KindFalse {
 		return Answer{Failure: errNonsense}
 	}
-	context, _ := mcp.ParseObject(answer.Get("context"))
+	context, _ := rawjson.ParseObject(answer.Get("context"))
 	return Answer{Allowed: decision == jsontext.KindTrue, Confidence: confidence(context)}
 }
 
@@ -151,7 +152,7 @@ func simpleRequest(q *Question) any {
 }
 
 // simpleAnswer takes any word but "approve" for a no.
-func simpleAnswer(answer mcp.Object) Answer {
+func simpleAnswer(answer rawjson.Object) Answer {
 	decision, _ := answer.String("decision")
 	if decision == "" {
 		return Answer{Failure: errNonsense}

@@ -10,7 +10,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -64,7 +64,7 @@ func (s *service) take() []string {
 }
 
 // declare starts a service that allows everything, and declares it as g.
-func declare(t *testing.T, c *daemontest.Controlled, g *policy.Guard) *service {
+func declare(t *testing.T, c *daemontest.Controlled, g *model.Guard) *service {
 	s := &service{status: http.StatusOK, answer: yes}
 	g.Host, g.Name, g.URL, g.Timeout = "acme", string(g.Tier), daemontest.Serve(t, s), "30s"
 	c.Put(g)
@@ -100,7 +100,7 @@ func wantRecord(t *testing.T, c *daemontest.Controlled, query, want string) {
 
 func TestTheEffectChoosesTheTiers(t *testing.T) {
 	c, alice := start(t)
-	deep, spot := declare(t, c, &policy.Guard{Tier: policy.Deep}), declare(t, c, &policy.Guard{Tier: policy.Spot})
+	deep, spot := declare(t, c, &model.Guard{Tier: model.Deep}), declare(t, c, &model.Guard{Tier: model.Spot})
 	want := func(tool, outcome, asked string) {
 		t.Helper()
 		c.Want(alice, tool, "{}", outcome)
@@ -125,14 +125,14 @@ func TestTheEffectChoosesTheTiers(t *testing.T) {
 	wantRecord(t, c, "tool=send_message", "fast, spot unavailable")
 
 	spot.says(http.StatusOK, yes)
-	c.Put(&policy.Rule{Host: "acme", Name: "none", Cedar: "forbid (principal, action, resource);"})
+	c.Put(&model.Rule{Host: "acme", Name: "none", Cedar: "forbid (principal, action, resource);"})
 	want("create_issue", "rule_denied", "0 0")
 	wantRecord(t, c, "reason=rule_denied", "fast")
 }
 
 func TestEveryAnswerAndFailure(t *testing.T) {
 	c, alice := start(t)
-	g := &policy.Guard{Tier: policy.Spot}
+	g := &model.Guard{Tier: model.Spot}
 	s := declare(t, c, g)
 	const none = "no answer"
 	for _, test := range []struct {
@@ -187,7 +187,7 @@ func TestWhatAGuardIsTold(t *testing.T) {
 	c, alice := start(t)
 	const key = "the guard's own key"
 	c.SetTeam("platform", "alice")
-	g := &policy.Guard{Tier: policy.Spot, Headers: map[string]policy.Secret{"X-Key": key}}
+	g := &model.Guard{Tier: model.Spot, Headers: map[string]model.Secret{"X-Key": key}}
 	s := declare(t, c, g)
 	c.Want(alice, "create_issue", `{"id":9007199254740993}`, allowed)
 	asked := s.take()[0]
@@ -222,18 +222,18 @@ func TestWhatAGuardIsTold(t *testing.T) {
 func TestAHostCanRequireAGuard(t *testing.T) {
 	c, alice := start(t)
 	c.Want(alice, "delete_repo", "{}", allowed)
-	c.SetHost(policy.Host{RequireGuard: true})
+	c.SetHost(model.Host{RequireGuard: true})
 	c.Want(alice, "create_issue", "{}", allowed)
 	c.Want(alice, "grant_access", "{}", unavailable)
-	declare(t, c, &policy.Guard{Tier: policy.Spot, Servers: []string{"chat*"}})
+	declare(t, c, &model.Guard{Tier: model.Spot, Servers: []string{"chat*"}})
 	c.Want(alice, "delete_repo", "{}", unavailable)
-	declare(t, c, &policy.Guard{Tier: policy.Deep})
+	declare(t, c, &model.Guard{Tier: model.Deep})
 	c.Want(alice, "delete_repo", "{}", allowed)
 }
 
 func TestAnApprovalDoesNotOverruleAGuard(t *testing.T) {
 	c, alice := start(t)
-	s := declare(t, c, &policy.Guard{Tier: policy.Spot})
+	s := declare(t, c, &model.Guard{Tier: model.Spot})
 	c.RequireApproval("send_message")
 	c.Decide(c.Ask(alice, "send_message", "{}"), true)
 	s.says(http.StatusOK, `{"decision":false}`)

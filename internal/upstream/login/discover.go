@@ -13,6 +13,7 @@ import (
 	"github.com/modelcontextprotocol/go-sdk/oauthex"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
 
@@ -28,7 +29,7 @@ type authority struct {
 // first returns the first document that exists at one of the URLs, or nil.
 func first[T any](ctx context.Context, m *Manager, urls ...string) (*T, error) {
 	for _, address := range urls {
-		if policy.CheckSecureURL(address) != nil {
+		if model.CheckSecureURL(address) != nil {
 			continue
 		}
 		data, err := upstream.Get(ctx, m.Outside, address, maxMetadataBytes)
@@ -47,7 +48,7 @@ func split(raw string) (origin, path string) {
 	if err != nil {
 		return "", ""
 	}
-	origin, _ = policy.CanonicalOrigin(u.Scheme + "://" + u.Host)
+	origin, _ = model.CanonicalOrigin(u.Scheme + "://" + u.Host)
 	return origin, strings.TrimSuffix(u.EscapedPath(), "/")
 }
 
@@ -102,8 +103,8 @@ func (m *Manager) findEndpoints(ctx context.Context, a *authority, issuer string
 		return errors.New("it asks for a credential but publishes no OAuth metadata over https; an administrator can give it one in headers_wo")
 	case !sameIssuer(meta.Issuer, issuer):
 		return errors.New("its authorization server's metadata names another issuer")
-	case policy.CheckSecureURL(meta.AuthorizationEndpoint) != nil || policy.CheckSecureURL(meta.TokenEndpoint) != nil ||
-		meta.RegistrationEndpoint != "" && policy.CheckSecureURL(meta.RegistrationEndpoint) != nil:
+	case model.CheckSecureURL(meta.AuthorizationEndpoint) != nil || model.CheckSecureURL(meta.TokenEndpoint) != nil ||
+		meta.RegistrationEndpoint != "" && model.CheckSecureURL(meta.RegistrationEndpoint) != nil:
 		return errors.New("its authorization server's endpoints are not https URLs")
 	case len(meta.CodeChallengeMethodsSupported) > 0 && !slices.Contains(meta.CodeChallengeMethodsSupported, "S256"):
 		return errors.New("its authorization server does not support PKCE with S256")

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"strings"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
@@ -12,7 +12,7 @@ import (
 // servers that they brought, and those that a change to a server has set aside.
 func DeleteAll(tx store.Tx, host, human string) error {
 	var keys []string
-	servers, own := store.StateKey(policy.KindHost.Ref(host).Path(), policy.KindServer.Segment+"/"), "/links/"+store.Digest(human)
+	servers, own := store.StateKey(model.KindHost.Ref(host).Path(), model.KindServer.Segment+"/"), "/links/"+store.Digest(human)
 	err := tx.Scan(servers, func(e store.Entry) error {
 		if strings.HasSuffix(e.Key, own) {
 			keys = append(keys, e.Key)

@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
@@ -49,9 +50,9 @@ type link struct {
 	Dead      bool     `json:"dead,omitzero"`
 	Challenge []string `json:"challenge,omitzero"`
 
-	Client  client        `json:"client,omitzero"`
-	Access  policy.Secret `json:"access_token,omitzero"`
-	Refresh policy.Secret `json:"refresh_token,omitzero"`
+	Client  client       `json:"client,omitzero"`
+	Access  model.Secret `json:"access_token,omitzero"`
+	Refresh model.Secret `json:"refresh_token,omitzero"`
 	// Expires and RefreshAt are zero for a token that does not expire.
 	Expires   time.Time `json:"expires,omitzero"`
 	RefreshAt time.Time `json:"refresh_at,omitzero"`
@@ -201,7 +202,7 @@ func (m *Manager) replace(ctx context.Context, srv policy.ServerPolicy, human st
 			s.outdate()
 			return nil
 		}
-		return m.Key.Put(tx, key, next, time.Now().Add(srv.Tenant.MaxLifetime+policy.Day))
+		return m.Key.Put(tx, key, next, time.Now().Add(srv.Tenant.MaxLifetime+model.Day))
 	})
 	return next, err
 }

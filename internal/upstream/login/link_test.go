@@ -14,6 +14,7 @@ import (
 	"golang.org/x/oauth2"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/bolt"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
@@ -72,7 +73,7 @@ func loggedIn(t *testing.T, seconds int) *fixture {
 	must(t, f.Follow(t.Context()))
 
 	snapshot := new(policy.Snapshot)
-	for _, obj := range []policy.Object{&policy.Host{Name: "acme", URL: "https://mcp.example.com"}, &policy.Server{Host: "acme", Name: "tracker", URL: authority.URL}} {
+	for _, obj := range []model.Object{&model.Host{Name: "acme", URL: "https://mcp.example.com"}, &model.Server{Host: "acme", Name: "tracker", URL: authority.URL}} {
 		if problems := obj.Validate(); len(problems) > 0 {
 			t.Fatal(problems)
 		}
@@ -96,7 +97,7 @@ func (f *fixture) deleteUser() {
 }
 
 // want checks the token in use and the one in the store.
-func (f *fixture) want(token policy.Secret) {
+func (f *fixture) want(token model.Secret) {
 	f.t.Helper()
 	to, err := f.Target(f.t.Context(), f.srv, alice)
 	must(f.t, err)

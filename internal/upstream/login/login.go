@@ -13,6 +13,7 @@ import (
 	"golang.org/x/oauth2"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
 
@@ -97,7 +98,7 @@ func (m *Manager) clientAt(ctx context.Context, srv policy.ServerPolicy, a *auth
 		if got.TokenEndpointAuthMethod == "client_secret_basic" || got.TokenEndpointAuthMethod == "client_secret_post" {
 			secretMethod = got.TokenEndpointAuthMethod
 		}
-		return client{ID: got.ClientID, Secret: policy.Secret(got.ClientSecret), AuthStyle: authStyle(secretMethod, got.ClientSecret)}, nil
+		return client{ID: got.ClientID, Secret: model.Secret(got.ClientSecret), AuthStyle: authStyle(secretMethod, got.ClientSecret)}, nil
 	case a.ClientIDMetadataDocumentSupported && strings.HasPrefix(srv.Tenant.Origin, "https:"):
 		return client{ID: ownURL(srv.Tenant, DocumentPath, srv.Name), AuthStyle: oauth2.AuthStyleInParams}, nil
 	}

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/oauth2/clientcredentials"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
 
@@ -30,7 +31,7 @@ const (
 type client struct {
 	ID string `json:"id"`
 	// Secret is empty for a declared client, whose secret is read from the server each time.
-	Secret    policy.Secret    `json:"secret,omitzero"`
+	Secret    model.Secret     `json:"secret,omitzero"`
 	Declared  bool             `json:"declared,omitzero"`
 	AuthStyle oauth2.AuthStyle `json:"auth_style"`
 	Issuer    string           `json:"issuer"`
@@ -62,7 +63,7 @@ func (m *Manager) grant(ctx context.Context, srv policy.ServerPolicy, c client, 
 // with returns the link holding new tokens.
 func (l *link) with(token *oauth2.Token) *link {
 	next := *l
-	next.Access, next.Refresh = policy.Secret(token.AccessToken), cmp.Or(policy.Secret(token.RefreshToken), l.Refresh)
+	next.Access, next.Refresh = model.Secret(token.AccessToken), cmp.Or(model.Secret(token.RefreshToken), l.Refresh)
 	next.Expires, next.RefreshAt = token.Expiry, token.Expiry
 	if !token.Expiry.IsZero() && next.Refresh != "" {
 		margin := refreshMargin

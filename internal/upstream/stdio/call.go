@@ -11,6 +11,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
@@ -58,10 +59,10 @@ func (pr *process) call(ctx context.Context, sess *session, r *request) (*call, 
 		streams: r.streams, lone: r.lone, questions: map[string]jsontext.Value{},
 	}
 	message := r.message.With("id", number(c.id))
-	if meta := mcp.At(r.params.Get("_meta")); meta.Has("progressToken") {
+	if meta := rawjson.At(r.params.Get("_meta")); meta.Has("progressToken") {
 		// Random, so that no one can name another's by a key that only the program reads as a token.
 		c.token, c.clientToken = rand.Text(), meta.Get("progressToken").Clone()
-		message = message.With("params", r.params.With("_meta", meta.With("progressToken", mcp.Quote(c.token)).Encode()).Encode())
+		message = message.With("params", r.params.With("_meta", meta.With("progressToken", rawjson.Quote(c.token)).Encode()).Encode())
 	}
 	if !pr.write(message.Encode(), c) {
 		return nil, notSent(notReading)

@@ -14,7 +14,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // stopGrace is what a program gets after its input ends, and again after SIGTERM.
@@ -32,7 +32,7 @@ type child struct {
 	status string
 }
 
-func (c Command) prepare(secrets map[string]policy.Secret) *exec.Cmd {
+func (c Command) prepare(secrets map[string]model.Secret) *exec.Cmd {
 	cmd := &exec.Cmd{
 		Path: c.Program, Args: append([]string{c.Program}, c.Args...),
 		Dir: cmp.Or(c.Directory, filepath.VolumeName(c.Program)+string(filepath.Separator)),
@@ -58,7 +58,7 @@ func checkPin(program io.Reader, want string) error {
 	return nil
 }
 
-func startChild(command Command, secrets map[string]policy.Secret, w *warden) (*child, error) {
+func startChild(command Command, secrets map[string]model.Secret, w *warden) (*child, error) {
 	cmd, untouched := command.prepare(secrets), func() bool { return true }
 	if command.SHA256 != nil {
 		var program *os.File

@@ -18,7 +18,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/textfile"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 const (
@@ -124,7 +124,7 @@ func errorAt(path string, data []byte, offset int64, what string) error {
 }
 
 func (c Command) check(name string, report func(field string, err error)) {
-	report("name", policy.CheckName(name))
+	report("name", model.CheckName(name))
 	if !filepath.IsAbs(c.Program) {
 		report("program", errors.New("give an absolute path, like /usr/bin/node; PATH is not searched"))
 	}
@@ -132,10 +132,10 @@ func (c Command) check(name string, report func(field string, err error)) {
 		report("directory", errors.New("give an absolute path"))
 	}
 	for variable := range c.Env {
-		report("env", policy.CheckEnvName(variable))
+		report("env", model.CheckEnvName(variable))
 	}
 	for _, variable := range c.SettableEnv {
-		report("settable_env", policy.CheckEnvName(variable))
+		report("settable_env", model.CheckEnvName(variable))
 		for fixed := range c.Env {
 			if strings.EqualFold(fixed, variable) { // as Windows compares them
 				report("settable_env", fmt.Errorf("%q is fixed by env: remove it from one of the two", variable))
@@ -146,7 +146,7 @@ func (c Command) check(name string, report func(field string, err error)) {
 		report("hosts", errors.New("the list is empty: name a host, or leave it out to allow all"))
 	}
 	for _, host := range c.Hosts {
-		report("hosts", policy.CheckName(host))
+		report("hosts", model.CheckName(host))
 	}
 	if c.SHA256 != nil {
 		if sum, err := hex.DecodeString(*c.SHA256); err != nil || len(sum) != sha256.Size {
@@ -160,7 +160,7 @@ func (c Command) check(name string, report func(field string, err error)) {
 }
 
 // commandFor returns the command of a server, if the operator allows it as declared.
-func (p *Pool) commandFor(srv *policy.Server) (Command, error) {
+func (p *Pool) commandFor(srv *model.Server) (Command, error) {
 	c, ok := p.cfg.Commands[srv.Command]
 	if !ok || c.Hosts != nil && !slices.Contains(c.Hosts, srv.Host) {
 		return c, notSent("the daemon has no command %q for this host; its operator can add one to the --commands file", srv.Command)

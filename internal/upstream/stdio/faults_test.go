@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -20,7 +20,7 @@ const (
 func TestMisbehavingProgram(t *testing.T) {
 	t.Parallel()
 	const secret = "first-line-of-key\n\"second\"-line-of-key"
-	f := start(t, policy.Server{Env: map[string]policy.Secret{"TOKEN": secret}}, func(cfg *daemon.Config) { cfg.MaxReplySize = 100 << 10 })
+	f := start(t, model.Server{Env: map[string]model.Secret{"TOKEN": secret}}, func(cfg *daemon.Config) { cfg.MaxReplySize = 100 << 10 })
 	alice, bob := f.session("alice"), f.session("bob")
 	first, his := pid(t, alice), hold(t, bob, "undisturbed")
 
@@ -52,18 +52,18 @@ func TestMisbehavingProgram(t *testing.T) {
 
 func TestHangingProgram(t *testing.T) {
 	t.Parallel()
-	f := start(t, policy.Server{})
+	f := start(t, model.Server{})
 	alice, bob := f.session("alice"), f.session("bob")
 	hers, his := pid(t, alice), pid(t, bob)
 
-	f.declare("app", policy.Server{Timeout: "2s"})
+	f.declare("app", model.Server{Timeout: "2s"})
 	wantFailure(t, alice.Call("wedge"), "upstream_timeout", "sent nothing for 2s")
 	wantGone(t, hers)
 	f.setMode("hang")
 	wantFailure(t, alice.Call("whoami"), "upstream_timeout")
 
 	f.setMode("")
-	f.declare("app", policy.Server{})
+	f.declare("app", model.Server{})
 	if pid(t, bob) != his {
 		t.Error("bob lost his process")
 	}

@@ -14,7 +14,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream/stdio"
 )
@@ -30,7 +30,7 @@ func program(dir string) stdio.Command {
 	return stdio.Command{Program: must(os.Executable()), Args: []string{"as-program", dir}, Env: map[string]string{"FIXED": "yes"}, SettableEnv: []string{"TOKEN"}}
 }
 
-func start(t *testing.T, server policy.Server, edits ...func(*daemon.Config)) *fixture {
+func start(t *testing.T, server model.Server, edits ...func(*daemon.Config)) *fixture {
 	t.Helper()
 	dir := t.TempDir()
 	f := startWith(t, dir, append(edits, daemontest.WithCommands(t, map[string]stdio.Command{"child": program(dir)}))...)
@@ -43,25 +43,25 @@ func start(t *testing.T, server policy.Server, edits ...func(*daemon.Config)) *f
 func startWith(t *testing.T, dir string, edits ...func(*daemon.Config)) *fixture {
 	t.Helper()
 	f := &fixture{daemontest.Start(t, edits...), t, dir}
-	f.Put(&policy.Host{Name: "acme", URL: f.GatewayURL})
+	f.Put(&model.Host{Name: "acme", URL: f.GatewayURL})
 	return f
 }
 
 // declare writes a server, by default of the command "child", with grants for alice and bob.
-func (f *fixture) declare(name string, server policy.Server) []policy.Problem {
+func (f *fixture) declare(name string, server model.Server) []model.Problem {
 	f.t.Helper()
 	if server.Host, server.Name = "acme", name; server.Command == "" {
 		server.Command = "child"
 	}
 	warnings := f.Put(&server)
 	for _, person := range []string{"alice", "bob"} {
-		f.Put(&policy.Grant{Host: "acme", Server: name, Name: person, Human: person + "@example.com", MaxTrust: policy.High})
+		f.Put(&model.Grant{Host: "acme", Server: name, Name: person, Human: person + "@example.com", MaxTrust: model.High})
 	}
 	return warnings
 }
 
 func (f *fixture) agent(server, person string) daemontest.Agent {
-	return daemontest.NewAgent(f.t, f.GatewayURL+"/mcp", f.Token("acme", server, person+"@example.com", "helper", policy.High))
+	return daemontest.NewAgent(f.t, f.GatewayURL+"/mcp", f.Token("acme", server, person+"@example.com", "helper", model.High))
 }
 
 // session starts a transport session on "app" for a client that has every capability.

@@ -8,14 +8,15 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
 func TestEachPersonHasAProcess(t *testing.T) {
 	t.Parallel()
-	f := start(t, policy.Server{})
+	f := start(t, model.Server{})
 	alice, again, bob := f.session("alice"), f.session("alice"), f.session("bob")
 	if a := pid(t, alice); a != pid(t, again) || a == pid(t, bob) {
 		t.Error("a person's sessions must share a process, and no one else's")
@@ -41,7 +42,7 @@ func TestEachPersonHasAProcess(t *testing.T) {
 	})
 	t.Run("questions", func(t *testing.T) {
 		asking := with(alice, "ask", "elicitation/create")
-		id := mcp.At([]byte(next(t, asking))).Get("id")
+		id := rawjson.At([]byte(next(t, asking))).Get("id")
 		for _, other := range []daemontest.Agent{again, bob} {
 			other.Post(fmt.Sprintf(`{"jsonrpc":"2.0","id":%s,"error":{"code":1,"message":"forged"}}`, id)).Text()
 		}
@@ -65,7 +66,7 @@ func TestEachPersonHasAProcess(t *testing.T) {
 
 		// As at another replica: the session works, but not an answer to what was asked elsewhere.
 		asking := with(bob, "ask", "elicitation/create")
-		id := mcp.At([]byte(next(t, asking))).Get("id")
+		id := rawjson.At([]byte(next(t, asking))).Get("id")
 		asking.Close()
 		f.Restart()
 		pid(t, bob)
@@ -75,7 +76,7 @@ func TestEachPersonHasAProcess(t *testing.T) {
 
 func TestSharedProcessKeepsPeopleApart(t *testing.T) {
 	t.Parallel()
-	f := start(t, policy.Server{Shareable: true})
+	f := start(t, model.Server{Shareable: true})
 	alice, bob := f.session("alice"), f.session("bob")
 	if pid(t, alice) != pid(t, bob) {
 		t.Fatal("the process is not shared")

@@ -17,7 +17,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream/stdio"
 )
@@ -41,14 +41,14 @@ func TestOnlyWhatTheOperatorListsRuns(t *testing.T) {
 	}))
 
 	for name, tc := range map[string]struct {
-		server policy.Server
+		server model.Server
 		want   string
 	}{
-		"unknown": {policy.Server{Command: "sh"}, `no command "sh"`},
-		"foreign": {policy.Server{Command: "foreign"}, `no command "foreign"`},
-		"env":     {policy.Server{Env: map[string]policy.Secret{"NODE_OPTIONS": "--version"}}, "sets NODE_OPTIONS"},
-		"wrong":   {policy.Server{Command: "wrong"}, "does not match the sha256"},
-		"missing": {policy.Server{Command: "missing"}, "cannot be started"},
+		"unknown": {model.Server{Command: "sh"}, `no command "sh"`},
+		"foreign": {model.Server{Command: "foreign"}, `no command "foreign"`},
+		"env":     {model.Server{Env: map[string]model.Secret{"NODE_OPTIONS": "--version"}}, "sets NODE_OPTIONS"},
+		"wrong":   {model.Server{Command: "wrong"}, "does not match the sha256"},
+		"missing": {model.Server{Command: "missing"}, "cannot be started"},
 	} {
 		warnings := f.declare(name, tc.server)
 		if len(warnings) != 1 || warnings[0].Field != "command" {
@@ -63,7 +63,7 @@ func TestOnlyWhatTheOperatorListsRuns(t *testing.T) {
 	}
 
 	for _, name := range []string{"binary", "script"} {
-		f.declare(name, policy.Server{Command: name})
+		f.declare(name, model.Server{Command: name})
 		pid(t, f.agent(name, "alice"))
 	}
 	must(0, os.WriteFile(script, []byte(text+"# changed\n"), 0o700))
@@ -72,34 +72,34 @@ func TestOnlyWhatTheOperatorListsRuns(t *testing.T) {
 
 func TestChangesStopProcesses(t *testing.T) {
 	t.Parallel()
-	token := func(value policy.Secret) map[string]policy.Secret { return map[string]policy.Secret{"TOKEN": value} }
-	f := start(t, policy.Server{Env: token("old-secret")})
+	token := func(value model.Secret) map[string]model.Secret { return map[string]model.Secret{"TOKEN": value} }
+	f := start(t, model.Server{Env: token("old-secret")})
 	alice := f.session("alice")
 	first := selfIn(t, alice.Call("whoami"))
 	if !slices.Equal(first.Env, []string{"FIXED=yes", "TOKEN=old-secret"}) || first.Dir != "/" {
 		t.Errorf("the program runs in %s with %q", first.Dir, first.Env)
 	}
-	stored := must(adminclient.Get[*policy.Server](t.Context(), f.Admin, policy.KindServer.Ref("acme", "app"))).Object
+	stored := must(adminclient.Get[*model.Server](t.Context(), f.Admin, model.KindServer.Ref("acme", "app"))).Object
 	if stored.Env != nil || !slices.Equal(stored.EnvNames, []string{"TOKEN"}) || stored.URL != "stdio://child" {
 		t.Errorf("the admin API shows %+v", stored)
 	}
 
 	held := hold(t, alice, "x")
-	f.declare("app", policy.Server{Env: token("new-secret")})
+	f.declare("app", model.Server{Env: token("new-secret")})
 	wantFailure(t, held, unavailable, "was changed")
 	wantGone(t, first.PID)
 	wantText(t, alice.Call("whoami").Text(), "TOKEN=new-secret")
 
 	for _, change := range []func(){
-		func() { f.declare("app", policy.Server{Env: token("new-secret"), Shareable: true}) },
-		func() { f.declare("app", policy.Server{Env: token("new-secret")}) },
-		func() { f.declare("app", policy.Server{Env: token("new-secret"), Disabled: true}) },
+		func() { f.declare("app", model.Server{Env: token("new-secret"), Shareable: true}) },
+		func() { f.declare("app", model.Server{Env: token("new-secret")}) },
+		func() { f.declare("app", model.Server{Env: token("new-secret"), Disabled: true}) },
 	} {
 		was := pid(t, alice)
 		change()
 		wantGone(t, was)
 	}
-	f.declare("app", policy.Server{})
+	f.declare("app", model.Server{})
 	last := pid(t, alice)
 	f.Delete(stored.Ref())
 	wantGone(t, last)
@@ -108,9 +108,9 @@ func TestChangesStopProcesses(t *testing.T) {
 
 func TestCaps(t *testing.T) {
 	t.Parallel()
-	f := start(t, policy.Server{}, func(cfg *daemon.Config) { cfg.MaxProcesses, cfg.MaxProcessesPerPerson = 2, 1 })
-	f.declare("second", policy.Server{})
-	f.declare("shared", policy.Server{Shareable: true})
+	f := start(t, model.Server{}, func(cfg *daemon.Config) { cfg.MaxProcesses, cfg.MaxProcessesPerPerson = 2, 1 })
+	f.declare("second", model.Server{})
+	f.declare("shared", model.Server{Shareable: true})
 	alice, elsewhere, bob, shared := f.agent("app", "alice"), f.agent("second", "alice"), f.agent("app", "bob"), f.agent("shared", "bob")
 
 	his, hers := pid(t, bob), pid(t, elsewhere)
@@ -129,7 +129,7 @@ func TestCaps(t *testing.T) {
 
 func TestIdleProcessStopsAndItsSessionGoesOn(t *testing.T) {
 	t.Parallel()
-	f := start(t, policy.Server{}, func(cfg *daemon.Config) { cfg.ProcessIdleTimeout = time.Millisecond })
+	f := start(t, model.Server{}, func(cfg *daemon.Config) { cfg.ProcessIdleTimeout = time.Millisecond })
 	alice, bob := f.session("alice"), f.session("bob")
 	alice.Do(http.MethodGet, "")
 	held, first := hold(t, bob, "busy"), pid(t, alice)
@@ -159,10 +159,10 @@ func TestKilledDaemonLeavesNothing(t *testing.T) {
 	must(fmt.Fscan(out, &gateway, &adminURL))
 
 	admin := must(adminclient.New(adminclient.Config{Endpoint: adminURL, Token: daemontest.AdminToken}))
-	_ = must(admin.Replace(t.Context(), &policy.Host{Name: "acme", URL: gateway}))
-	_ = must(admin.Replace(t.Context(), &policy.Server{Host: "acme", Name: "app", Command: "child"}))
-	_ = must(admin.Replace(t.Context(), &policy.Grant{Host: "acme", Server: "app", Name: "alice", Human: "alice@example.com", MaxTrust: policy.High}))
-	token := must(admin.IssueToken(t.Context(), adminapi.TokenRequest{Host: "acme", Server: "app", Human: "alice@example.com", Agent: "helper", Trust: policy.High}))
+	_ = must(admin.Replace(t.Context(), &model.Host{Name: "acme", URL: gateway}))
+	_ = must(admin.Replace(t.Context(), &model.Server{Host: "acme", Name: "app", Command: "child"}))
+	_ = must(admin.Replace(t.Context(), &model.Grant{Host: "acme", Server: "app", Name: "alice", Human: "alice@example.com", MaxTrust: model.High}))
+	token := must(admin.IssueToken(t.Context(), adminapi.TokenRequest{Host: "acme", Server: "app", Human: "alice@example.com", Agent: "helper", Trust: model.High}))
 	stubborn := selfIn(t, daemontest.NewAgent(t, gateway+"/mcp", string(token.Token)).Call("spawn"))
 	if stubborn.Marked || !alive(stubborn.Child) {
 		t.Errorf("the program must have a child, and none of the daemon's descriptors: %+v", stubborn)

@@ -5,11 +5,12 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 )
 
 func object(name string, value jsontext.Value) jsontext.Value {
-	return mcp.Object{{Name: name, Value: value}}.Encode()
+	return rawjson.Object{{Name: name, Value: value}}.Encode()
 }
 
 func result(id, value jsontext.Value) []byte {

@@ -12,6 +12,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 	"golang.org/x/time/rate"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
@@ -43,7 +44,7 @@ type process struct {
 	// will be. stopping is closed when ending, the reason for agents, is set.
 	settled, stopping chan struct{}
 	settle            func()
-	greeting          mcp.Object
+	greeting          rawjson.Object
 	ending            string
 	startedAt, usedAt time.Time
 	waiting           int
@@ -183,8 +184,8 @@ func (pr *process) awaitReady(ctx context.Context) error {
 
 // initialized takes the answer to initialize, and restores what the slot's
 // sessions had asked of an earlier process.
-func (pr *process) initialized(answer mcp.Object) {
-	greeting := mcp.At(answer.Get("result"))
+func (pr *process) initialized(answer rawjson.Object) {
+	greeting := rawjson.At(answer.Get("result"))
 	if version, _ := greeting.String("protocolVersion"); version == "" || mcp.IsStateless(version) {
 		pr.logText("a program refused initialize", answer.Encode())
 		pr.crash("its program refused initialize; it must speak a revision of MCP up to " + mcp.SessionRevision)
@@ -192,12 +193,12 @@ func (pr *process) initialized(answer mcp.Object) {
 	}
 	pr.greeting = greeting
 	pr.write([]byte(`{"jsonrpc":"2.0","method":"notifications/initialized"}`), nil)
-	if pr.slot.human != "" && mcp.At(greeting.Get("capabilities")).Has("logging") {
-		pr.tell("logging/setLevel", object("level", mcp.Quote(logLevels[0]))) // each session has its own filter
+	if pr.slot.human != "" && rawjson.At(greeting.Get("capabilities")).Has("logging") {
+		pr.tell("logging/setLevel", object("level", rawjson.Quote(logLevels[0]))) // each session has its own filter
 	}
 	for _, sess := range pr.slot.sessions {
 		for uri := range sess.subscribed {
-			pr.tell("resources/subscribe", object("uri", mcp.Quote(uri)))
+			pr.tell("resources/subscribe", object("uri", rawjson.Quote(uri)))
 		}
 	}
 	pr.settle()

@@ -15,6 +15,7 @@ import (
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/daemontest"
 )
 
@@ -22,14 +23,14 @@ func TestPublishedServers(t *testing.T) {
 	published := daemontest.PublishedServers(t)
 	f := startWith(t, "", published.Configure)
 	for _, name := range []string{"filesystem", "memory"} {
-		if warnings := f.declare(name, policy.Server{Command: name, Shareable: name == "memory"}); warnings != nil {
+		if warnings := f.declare(name, model.Server{Command: name, Shareable: name == "memory"}); warnings != nil {
 			t.Fatal(warnings)
 		}
 	}
 	file, outside := filepath.Join(published.Dir, "notes.txt"), filepath.Join(t.TempDir(), "private.txt")
 	must(0, errors.Join(os.WriteFile(file, []byte("first draft"), 0o600), os.WriteFile(outside, []byte("private"), 0o600)))
 
-	connect := func(server, person string, trust policy.Trust) func(tool string, args map[string]any) string {
+	connect := func(server, person string, trust model.Trust) func(tool string, args map[string]any) string {
 		client := mcp.NewClient(&mcp.Implementation{Name: "test", Version: "1"}, nil)
 		client.AddRoots(&mcp.Root{URI: "file://" + filepath.Dir(outside)}) //nolint:staticcheck // clients still offer roots
 		token := daemontest.Bearer(f.Token("acme", server, person+"@example.com", string(trust), trust))
@@ -48,7 +49,7 @@ func TestPublishedServers(t *testing.T) {
 	}
 	tooLow := string(policy.TrustTooLow)
 
-	low, high := connect("filesystem", "alice", policy.Low), connect("filesystem", "alice", policy.High)
+	low, high := connect("filesystem", "alice", model.Low), connect("filesystem", "alice", model.High)
 	wantText(t, low("read_text_file", map[string]any{"path": file}), "first draft")
 	wantText(t, low("write_file", map[string]any{"path": file, "content": "defaced"}), tooLow)
 	wantText(t, string(must(os.ReadFile(file))), "first draft")
@@ -57,12 +58,12 @@ func TestPublishedServers(t *testing.T) {
 	wantText(t, high("read_text_file", map[string]any{"path": outside}), "Access denied") // whatever the client's roots
 
 	entities := map[string]any{"entities": []any{map[string]any{"name": "Ada", "entityType": "person", "observations": []string{"counts"}}}}
-	reader := connect("memory", "bob", policy.Low)
+	reader := connect("memory", "bob", model.Low)
 	wantText(t, reader("create_entities", entities), tooLow)
 	if _, err := os.Stat(published.MemoryFile); !errors.Is(err, fs.ErrNotExist) {
 		t.Errorf("a refused call wrote the graph: %v", err)
 	}
-	connect("memory", "alice", policy.High)("create_entities", entities)
+	connect("memory", "alice", model.High)("create_entities", entities)
 	wantText(t, reader("read_graph", map[string]any{}), "Ada")
 
 	// The TypeScript client tries the stateless revision first, as the Go one does.
@@ -72,7 +73,7 @@ func TestPublishedServers(t *testing.T) {
 		const client = new Client({ name: "test", version: "1" }, { versionNegotiation: { mode: "auto" } });
 		await client.connect(new StreamableHTTPClientTransport(new URL(%q), { requestInit: { headers: { Authorization: "Bearer %s" } } }));
 		console.log(client.getNegotiatedProtocolVersion(), (await client.callTool({ name: "read_graph", arguments: {} })).content[0].text);
-		await client.close();`, f.GatewayURL+"/mcp", f.Token("acme", "memory", "bob@example.com", "node", policy.Low)))
+		await client.close();`, f.GatewayURL+"/mcp", f.Token("acme", "memory", "bob@example.com", "node", model.Low)))
 	cmd.Dir = node.Dir
 	output, _ := cmd.CombinedOutput()
 	wantText(t, string(output), "2025-11-25", "Ada")

@@ -12,6 +12,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 )
 
@@ -31,7 +32,7 @@ func (pr *process) receive(line []byte, whole bool) {
 	if whole && len(bytes.TrimSpace(line)) == 0 {
 		return
 	}
-	message, err := mcp.ParseObject(line)
+	message, err := rawjson.ParseObject(line)
 	method, _ := message.String("method")
 	isAnswer := message.Get("method") == nil && (message.Get("result") != nil || message.Has("error"))
 	if !whole || err != nil || message.Unambiguous("id", "method", "params", "result") != nil ||
@@ -44,14 +45,14 @@ func (pr *process) receive(line []byte, whole bool) {
 		return
 	}
 	// A program's complaints often quote its credential.
-	if len(pr.to.Env) > 0 && (method == "notifications/message" || message.Has("error") || string(mcp.At(message.Get("result")).Get("isError")) == "true") {
+	if len(pr.to.Env) > 0 && (method == "notifications/message" || message.Has("error") || string(rawjson.At(message.Get("result")).Get("isError")) == "true") {
 		for i, member := range message {
 			if member.Name == "result" || member.Name == "params" || member.Name == "error" {
 				message[i].Value = pr.to.Redact(member.Value)
 			}
 		}
 	}
-	params := mcp.At(message.Get("params"))
+	params := rawjson.At(message.Get("params"))
 
 	pr.pool.mu.Lock()
 	defer pr.pool.mu.Unlock()
@@ -67,12 +68,12 @@ func (pr *process) receive(line []byte, whole bool) {
 	}
 }
 
-func idOf(message mcp.Object) int64 {
+func idOf(message rawjson.Object) int64 {
 	id, _ := strconv.ParseInt(string(message.Get("id")), 10, 64)
 	return id
 }
 
-func (pr *process) takeAnswer(answer mcp.Object) {
+func (pr *process) takeAnswer(answer rawjson.Object) {
 	id := idOf(answer)
 	if id == initializeID && pr.greeting == nil {
 		pr.initialized(answer)
@@ -85,7 +86,7 @@ func (pr *process) takeAnswer(answer mcp.Object) {
 }
 
 // takeRubbish fails the call that a line was meant to answer. salvaged is what could be read of it.
-func (pr *process) takeRubbish(salvaged mcp.Object, whole bool) {
+func (pr *process) takeRubbish(salvaged rawjson.Object, whole bool) {
 	if pr.garbled++; pr.garbled > maxGarbled {
 		pr.crash(floods)
 		return
@@ -161,7 +162,7 @@ func (pr *process) addressee() *call {
 	return c
 }
 
-func (pr *process) takeQuestion(method string, question mcp.Object) {
+func (pr *process) takeQuestion(method string, question rawjson.Object) {
 	own, c := question.Get("id"), pr.addressee()
 	refuse := func(code int, text string) { pr.write(refusal(own, code, text), nil) }
 	switch {
@@ -173,7 +174,7 @@ func (pr *process) takeQuestion(method string, question mcp.Object) {
 		refuse(mcp.CodeInvalidRequest, "the gateway cannot tell for which call this is asked; try again when no other is under way")
 	default:
 		id := pr.pool.instance + rand.Text()
-		if len(c.questions) >= maxQuestions || !c.offer(question.With("id", mcp.Quote(id)).Encode()) {
+		if len(c.questions) >= maxQuestions || !c.offer(question.With("id", rawjson.Quote(id)).Encode()) {
 			refuse(mcp.CodeInvalidRequest, "the client cannot take a request now")
 			return
 		}
@@ -182,7 +183,7 @@ func (pr *process) takeQuestion(method string, question mcp.Object) {
 	}
 }
 
-func (pr *process) takeNews(method string, news, params mcp.Object) {
+func (pr *process) takeNews(method string, news, params rawjson.Object) {
 	switch method {
 	case "notifications/progress":
 		token, _ := params.String("progressToken")
@@ -229,7 +230,7 @@ func (pr *process) withdraw(own jsontext.Value) {
 		for id, asked := range c.questions {
 			if mcp.IDKey(asked) == mcp.IDKey(own) {
 				delete(c.questions, id)
-				c.offer(cancellation(mcp.Quote(id)))
+				c.offer(cancellation(rawjson.Quote(id)))
 			}
 		}
 	}

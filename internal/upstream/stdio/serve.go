@@ -8,8 +8,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
 
@@ -18,7 +18,7 @@ var revisions = append([]string{"2024-11-05"}, mcp.SessionRevisions...)
 
 // request is a client's message.
 type request struct {
-	message, params mcp.Object
+	message, params rawjson.Object
 	method          string
 	// streams says that the client reads event streams, and lone that it has no session.
 	streams, lone bool
@@ -33,15 +33,15 @@ func (p *Pool) Send(ctx context.Context, to upstream.Target, method string, head
 	r := &request{streams: accept == "" || strings.Contains(accept, mcp.TypeSSE) || strings.Contains(accept, "*/*")}
 	if method == http.MethodPost {
 		var err error
-		if r.message, err = mcp.ParseObject(body); err != nil {
+		if r.message, err = rawjson.ParseObject(body); err != nil {
 			return respond(http.StatusBadRequest, refusal(nil, mcp.CodeParseError, "the message is not a JSON object")), nil //nolint:nilerr // the client's fault is an answer
 		}
 		r.method, _ = r.message.String("method")
-		r.params = mcp.At(r.message.Get("params"))
+		r.params = rawjson.At(r.message.Get("params"))
 	}
 	switch {
 	case r.method == "initialize":
-		id = newSessionID(mcp.At(r.params.Get("capabilities")))
+		id = newSessionID(rawjson.At(r.params.Get("capabilities")))
 	case mcp.IsStateless(header.Get(mcp.HeaderVersion)), r.method == "server/discover", r.method == "subscriptions/listen":
 		// A 400 with an error that the newer revisions do not define makes their clients fall back.
 		text := fmt.Sprintf("this server speaks MCP up to %s: begin with initialize", mcp.SessionRevision)
@@ -159,7 +159,7 @@ func (pr *process) greet(r *request) []byte {
 	greeting := pr.greeting
 	wanted, _ := r.params.String("protocolVersion")
 	if spoken, _ := greeting.String("protocolVersion"); wanted < spoken && slices.Contains(revisions, wanted) {
-		greeting = greeting.With("protocolVersion", mcp.Quote(wanted))
+		greeting = greeting.With("protocolVersion", rawjson.Quote(wanted))
 	}
 	return result(r.message.Get("id"), greeting.Encode())
 }
@@ -174,7 +174,7 @@ func (p *Pool) takeNotification(ctx context.Context, sess *session, r *request) 
 			}
 		}
 	}
-	if policy.IsMCPMethod(r.method) {
+	if mcp.IsMethod(r.method) {
 		return nil
 	}
 	pr, err := p.acquire(ctx, sess)
@@ -185,7 +185,7 @@ func (p *Pool) takeNotification(ctx context.Context, sess *session, r *request) 
 }
 
 // takeAnswer passes on the answer to a program's request, and returns the HTTP status.
-func (p *Pool) takeAnswer(sess *session, answer mcp.Object) int {
+func (p *Pool) takeAnswer(sess *session, answer rawjson.Object) int {
 	id, _ := answer.String("id")
 	if !strings.HasPrefix(id, p.instance) {
 		return http.StatusNotFound // the process that asked is not here, so the session must start again

@@ -8,7 +8,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 )
 
 const (
@@ -27,14 +27,14 @@ var abilities = map[string]string{"sampling/createMessage": "s", "elicitation/cr
 
 // newSessionID carries all that a session needs, so that any replica can serve it.
 // The proxy ties it to its owner.
-func newSessionID(capabilities mcp.Object) string {
+func newSessionID(capabilities rawjson.Object) string {
 	id := rand.Text() + "-"
 	if capabilities.Has("sampling") {
 		id += "s"
 	}
 	if capabilities.Has("elicitation") {
 		id += "e"
-		if mcp.At(capabilities.Get("elicitation")).Has("url") {
+		if rawjson.At(capabilities.Get("elicitation")).Has("url") {
 			id += "u"
 		}
 	}
@@ -71,7 +71,7 @@ func (s *session) can(letter string) bool {
 
 // capabilities are those that a process started for the session is told of.
 func (s *session) capabilities() jsontext.Value {
-	var all mcp.Object
+	var all rawjson.Object
 	if s.can("s") {
 		all = all.With("sampling", jsontext.Value(`{}`))
 	}
@@ -159,6 +159,6 @@ func (s *session) unsubscribe(uri string) {
 		}
 	}
 	if pr := s.slot.process; pr != nil && pr.greeting != nil {
-		pr.tell("resources/unsubscribe", object("uri", mcp.Quote(uri)))
+		pr.tell("resources/unsubscribe", object("uri", rawjson.Quote(uri)))
 	}
 }

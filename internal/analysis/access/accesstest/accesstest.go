@@ -12,7 +12,10 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // Seed makes property tests repeatable. Pass -rapid.seed=0 for a random seed.
@@ -25,7 +28,7 @@ func Seed() {
 // What every drawn policy has in common.
 var (
 	Now    = time.Date(2027, 1, 1, 0, 0, 0, 0, time.UTC)
-	Server = policy.KindServer.Ref("acme", "git")
+	Server = model.KindServer.Ref("acme", "git")
 	Humans = []string{"alice@example.com", "bob@example.com"}
 	Tools  = NewTools(append([]string{"get_c", "delete_c"}, toolNames...)...)
 )
@@ -41,25 +44,25 @@ var (
 )
 
 // NewTools returns tools that have nothing but a name.
-func NewTools(names ...string) (tools []*policy.Tool) {
+func NewTools(names ...string) (tools []*classify.Tool) {
 	for _, name := range names {
-		tools = append(tools, policy.NewTool(policy.Definition{Name: name, Digest: digest}))
+		tools = append(tools, classify.NewTool(classify.Definition{Name: name, Digest: digest}))
 	}
 	return tools
 }
 
 // Catalogue gives every server [Tools].
-func Catalogue(policy.Ref) []*policy.Tool { return Tools }
+func Catalogue(model.Ref) []*classify.Tool { return Tools }
 
 // Targets lists all that can be called under some drawn policy.
 func Targets() []access.Target {
-	return append(access.Targets(Tools), access.Target{Name: policy.MethodReadResource}, access.Target{Name: "x/run"})
+	return append(access.Targets(Tools), access.Target{Name: mcp.MethodReadResource}, access.Target{Name: "x/run"})
 }
 
 // Items lists a resource and a prompt from each set that drawn patterns can tell apart.
 func Items() (all []access.Target) {
 	for _, item := range []string{"d/a.key", "d/b.key", "d/c", "e.key", "f"} {
-		all = append(all, access.ItemTarget(policy.MethodReadResource, item), access.ItemTarget(policy.MethodGetPrompt, item))
+		all = append(all, access.ItemTarget(mcp.MethodReadResource, item), access.ItemTarget(mcp.MethodGetPrompt, item))
 	}
 	return all
 }
@@ -77,7 +80,7 @@ func Everyone() (all []access.Who) {
 }
 
 // Decide decides one call on [Server].
-func Decide(s *policy.Snapshot, who access.Who, target access.Target, trust policy.Trust) policy.Decision {
+func Decide(s *policy.Snapshot, who access.Who, target access.Target, trust model.Trust) policy.Decision {
 	srv, _ := s.Host(Server.Host()).Server(Server.Server())
 	req := target.Request(who.Subject(), Now)
 	req.Trust = trust
@@ -85,8 +88,8 @@ func Decide(s *policy.Snapshot, who access.Who, target access.Target, trust poli
 }
 
 // Least returns the least consented trust with which a call is allowed, or "".
-func Least(s *policy.Snapshot, who access.Who, target access.Target) policy.Trust {
-	for _, trust := range policy.Trusts {
+func Least(s *policy.Snapshot, who access.Who, target access.Target) model.Trust {
+	for _, trust := range model.Trusts {
 		if Decide(s, who, target, trust).Allowed {
 			return trust
 		}
@@ -96,7 +99,7 @@ func Least(s *policy.Snapshot, who access.Who, target access.Target) policy.Trus
 
 // Terms is what a call needs. Its zero value is that it cannot be made.
 type Terms struct {
-	Trust policy.Trust
+	Trust model.Trust
 	Gate  policy.Gate
 }
 
@@ -128,16 +131,16 @@ func some[T any](t *rapid.T, odds int, values []T) []T {
 const slots = 12
 
 // draw returns the object for a slot, or nil. Slot 0 is the server.
-func draw(t *rapid.T, slot int, withItems bool) policy.Object {
+func draw(t *rapid.T, slot int, withItems bool) model.Object {
 	switch {
 	case slot == 0:
-		s := &policy.Server{Host: "acme", Name: "git", URL: "https://git.example.com",
-			Classification: Pick(t, policy.Cautious, policy.Cautious, policy.Keywords, policy.Declared), SessionMode: Pick(t, policy.Scoped, policy.Scoped, policy.ReadOnly)}
+		s := &model.Server{Host: "acme", Name: "git", URL: "https://git.example.com",
+			Classification: Pick(t, model.Cautious, model.Cautious, model.Keywords, model.Declared), SessionMode: Pick(t, model.Scoped, model.Scoped, model.ReadOnly)}
 		switch rapid.IntRange(0, 9).Draw(t, "extra") {
 		case 6:
 			s.PinnedTools = map[string]string{"get_a": digest, Pick(t, toolNames...): digest}
 		case 7:
-			s.ExtraMethods = map[string]policy.Effect{"x/run": Pick(t, policy.Effects...)}
+			s.ExtraMethods = map[string]model.Effect{"x/run": Pick(t, model.Effects...)}
 		case 8:
 			s.Disabled = true
 		}
@@ -145,26 +148,26 @@ func draw(t *rapid.T, slot int, withItems bool) policy.Object {
 	case Pick(t, false, false, true):
 		return nil
 	case slot <= 2:
-		return &policy.Team{Host: "acme", Name: teams[slot-1], Members: some(t, 2, Humans), IDPGroups: some(t, 2, groups)}
+		return &model.Team{Host: "acme", Name: teams[slot-1], Members: some(t, 2, Humans), IDPGroups: some(t, 2, groups)}
 	case slot <= 4:
-		return &policy.ToolOverride{Host: "acme", Server: "git", Tool: toolNames[slot-2],
-			Trust: Pick(t, "", policy.Low, policy.High), Effect: Pick(t, "", policy.Read, policy.Write), Disabled: Pick(t, false, false, false, true),
+		return &model.ToolOverride{Host: "acme", Server: "git", Tool: toolNames[slot-2],
+			Trust: Pick(t, "", model.Low, model.High), Effect: Pick(t, "", model.Read, model.Write), Disabled: Pick(t, false, false, false, true),
 			RequireApproval: Pick(t, false, false, true)}
 	case slot <= 6:
-		v := &policy.Invariant{Host: "acme", Name: fmt.Sprint("v", slot),
+		v := &model.Invariant{Host: "acme", Name: fmt.Sprint("v", slot),
 			Humans: some(t, 4, Humans), Teams: some(t, 3, teams), Agents: some(t, 4, agents), Servers: some(t, 5, []string{"g*", "wiki"}),
 			ExceptHumans: some(t, 4, Humans), ExceptTeams: some(t, 4, teams), ExceptAgents: some(t, 4, agents), Tools: some(t, 2, patterns[1:])}
 		if v.Tools == nil {
-			v.Effects = []policy.Effect{Pick(t, policy.Effects...)}
+			v.Effects = []model.Effect{Pick(t, model.Effects...)}
 		}
 		return v
 	}
-	g := &policy.Grant{Host: "acme", Server: "git", Name: fmt.Sprint("g", slot), MaxTrust: Pick(t, policy.High, policy.Medium, policy.Low),
+	g := &model.Grant{Host: "acme", Server: "git", Name: fmt.Sprint("g", slot), MaxTrust: Pick(t, model.High, model.Medium, model.Low),
 		Human: Pick(t, "", "", Humans[0], "BOB@example.com"), Agent: Pick(t, "", "", "", "bot", "ci"), Team: Pick(t, "", "", "t1", "t2"),
-		AllowedEffects: some(t, 4, policy.Effects), AllowTools: some(t, 3, patterns), DenyTools: some(t, 3, patterns),
+		AllowedEffects: some(t, 4, model.Effects), AllowTools: some(t, 3, patterns), DenyTools: some(t, 3, patterns),
 		ExpiresAt: Pick(t, "", "", "", "2030-01-01T00:00:00Z", "2020-01-01T00:00:00Z")}
 	for _, pattern := range some(t, 4, patterns) {
-		g.ToolTrust = map[string]policy.Trust{pattern: Pick(t, policy.Trusts...)}
+		g.ToolTrust = map[string]model.Trust{pattern: Pick(t, model.Trusts...)}
 	}
 	if withItems {
 		g.AllowResources, g.DenyResources, g.AllowPrompts, g.DenyPrompts = some(t, 2, items), some(t, 2, items), some(t, 4, items), some(t, 4, items)
@@ -179,12 +182,12 @@ func draw(t *rapid.T, slot int, withItems bool) policy.Object {
 }
 
 // Snapshot compiles objects, of which some may be nil, on the host acme.
-func Snapshot(objects ...policy.Object) *policy.Snapshot {
-	host := &policy.Host{Name: "acme", URL: "https://acme.example.com"}
-	ops := []access.Op{{Ref: host.Ref(), Object: host}}
+func Snapshot(objects ...model.Object) *policy.Snapshot {
+	host := &model.Host{Name: "acme", URL: "https://acme.example.com"}
+	ops := []model.Op{{Ref: host.Ref(), Object: host}}
 	for _, obj := range objects {
 		if obj != nil {
-			ops = append(ops, access.Op{Ref: obj.Ref(), Object: obj})
+			ops = append(ops, model.Op{Ref: obj.Ref(), Object: obj})
 		}
 	}
 	s, _ := access.Apply(new(policy.Snapshot), ops...)
@@ -193,17 +196,17 @@ func Snapshot(objects ...policy.Object) *policy.Snapshot {
 
 // Change draws two policies that differ in up to edits objects, and the writes
 // that lead from one to the other. Some of those replace an object.
-func Change(t *rapid.T, edits int) (before, after *policy.Snapshot, ops []access.Op) {
+func Change(t *rapid.T, edits int) (before, after *policy.Snapshot, ops []model.Op) {
 	return change(t, edits, false)
 }
 
 // ChangeWithItems is [Change] with grants that also limit resources and prompts.
-func ChangeWithItems(t *rapid.T, edits int) (before, after *policy.Snapshot, ops []access.Op) {
+func ChangeWithItems(t *rapid.T, edits int) (before, after *policy.Snapshot, ops []model.Op) {
 	return change(t, edits, true)
 }
 
-func change(t *rapid.T, edits int, withItems bool) (before, after *policy.Snapshot, ops []access.Op) {
-	was, order := make([]policy.Object, slots), make([]int, slots)
+func change(t *rapid.T, edits int, withItems bool) (before, after *policy.Snapshot, ops []model.Op) {
+	was, order := make([]model.Object, slots), make([]int, slots)
 	for slot := range was {
 		was[slot], order[slot] = draw(t, slot, withItems), slot
 	}
@@ -214,10 +217,10 @@ func change(t *rapid.T, edits int, withItems bool) (before, after *policy.Snapsh
 		}
 		replaced := slot > 0 && Pick(t, false, false, false, true)
 		if was[slot] != nil && (is[slot] == nil || replaced) {
-			ops = append(ops, access.Op{Ref: was[slot].Ref()})
+			ops = append(ops, model.Op{Ref: was[slot].Ref()})
 		}
 		if is[slot] != nil {
-			ops = append(ops, access.Op{Ref: is[slot].Ref(), Object: is[slot]})
+			ops = append(ops, model.Op{Ref: is[slot].Ref(), Object: is[slot]})
 		}
 	}
 	for slot := range was {

@@ -1,0 +1,110 @@
+package lint
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
+)
+
+func (l *linter) lintControl(obj model.Object) {
+	teams := func(field string, names ...[]string) {
+		for _, team := range slices.Concat(names...) {
+			l.wantTeam(field, team)
+		}
+	}
+	switch o := obj.(type) {
+	case *model.Rule:
+		l.wantApprovalPolicy(o.ApprovalPolicy)
+	case *model.SequenceRule:
+		l.wantApprovalPolicy(o.ApprovalPolicy)
+	case *model.RateLimit:
+		teams("teams", o.Teams)
+	case *model.ApprovalPolicy:
+		teams("teams", o.Teams)
+	case *model.Guard:
+		if model.CheckSecureURL(o.URL) != nil {
+			l.Warn(WarnClearText, "url", "calls' arguments, and the guard's answers, will cross the network in clear. Use https.")
+		}
+	case *model.DataPolicy:
+		teams("teams", o.Teams, o.ExceptTeams)
+		if !o.FiltersReplies() && len(o.ForceArguments)+len(o.AuditArguments) == 0 {
+			l.Warn(WarnNoEffect, "name", "the data policy does nothing.")
+		}
+	}
+}
+
+func (l *linter) wantApprovalPolicy(name string) {
+	if l.host != nil && l.host.ApprovalPolicy(name) == nil {
+		l.Warn(WarnNoSuchPolicy, "approval_policy", "host %q has no approval policy %q, so no one can approve these calls.", l.host.Name, name)
+		l.Problems[len(l.Problems)-1].Value = name
+	}
+}
+
+// selection is a "server/tool" pattern by which a restriction picks its calls.
+type selection struct {
+	field   string
+	servers []string
+	tool    string
+}
+
+func selections(obj model.Object) (all []selection) {
+	scope := func(servers, tools []string) {
+		for _, server := range servers {
+			all = append(all, selection{"servers", []string{server}, ""})
+		}
+		for _, tool := range tools {
+			all = append(all, selection{"tools", servers, tool})
+		}
+	}
+	switch o := obj.(type) {
+	case *model.Invariant:
+		scope(o.Servers, o.Tools)
+	case *model.Rule:
+		scope(o.Servers, o.Tools)
+	case *model.RateLimit:
+		scope(o.Servers, o.Tools)
+	case *model.ApprovalPolicy:
+		scope(o.Servers, o.Tools)
+	case *model.Guard:
+		scope(o.Servers, nil)
+	case *model.DataPolicy:
+		scope(o.Servers, o.Tools)
+	case *model.SequenceRule:
+		for i, pattern := range slices.Concat(o.After, o.Then) {
+			server, tool, _ := strings.Cut(pattern, "/")
+			if strings.Contains(tool, ":") || tool == "*" {
+				tool = "" // it may be meant for resources
+			}
+			all = append(all, selection{map[bool]string{true: "after", false: "then"}[i < len(o.After)], []string{server}, tool})
+		}
+	}
+	return all
+}
+
+// Selection warns of the patterns of a restriction that match no server or
+// no known tool, and so restrict nothing. tools returns nil where they are unknown.
+func Selection(s *policy.Snapshot, obj model.Object, tools func(server model.Ref) []*classify.Tool) (ps model.Problems) {
+	host := s.Host(obj.Ref().Host())
+	if host == nil {
+		return nil
+	}
+	for _, sel := range selections(obj) {
+		hasServer, mayMatch := false, false
+		for srv := range host.Servers() {
+			if sel.servers == nil || model.MatchAny(sel.servers, srv.Name) {
+				known := tools(srv.Ref())
+				hasServer, mayMatch = true, mayMatch || known == nil || slices.ContainsFunc(known, func(t *classify.Tool) bool { return model.Match(sel.tool, t.Name) })
+			}
+		}
+		if !hasServer && sel.field != "tools" {
+			ps.Warn(WarnNoSuchServer, sel.field, "%q matches no server, so it selects nothing.", sel.servers[0])
+			ps[len(ps)-1].Value = sel.servers[0]
+		} else if hasServer && sel.tool != "" && !mayMatch {
+			ps.Warn(WarnNoSuchTool, sel.field, "%q matches no known tool, so it selects nothing. Names compare exactly.", sel.tool)
+		}
+	}
+	return ps
+}

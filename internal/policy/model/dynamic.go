@@ -1,0 +1,31 @@
+package model
+
+import "cmp"
+
+// DynamicMCP says whether people may bring their own server URL to a host.
+// A nil list sets no limit, and an empty one admits nothing.
+type DynamicMCP struct {
+	Host           string   `json:"host"`
+	Enabled        bool     `json:"enabled"`
+	MaxTrust       Trust    `json:"max_trust,omitzero"`
+	Teams          []string `json:"teams,omitzero"`
+	AllowedDomains []string `json:"allowed_domains,omitzero"`
+}
+
+// Ref implements [Object].
+func (d *DynamicMCP) Ref() Ref { return KindDynamicMCP.Ref(d.Host) }
+
+// SetDefaults implements [Defaulter].
+func (d *DynamicMCP) SetDefaults() { d.MaxTrust = cmp.Or(d.MaxTrust, Low) }
+
+// Continues implements [Successor].
+func (d *DynamicMCP) Continues(old Object) bool { return d.Enabled == old.(*DynamicMCP).Enabled }
+
+// Validate implements [Object].
+func (d *DynamicMCP) Validate() (ps Problems) {
+	ps.Check("host", CheckName(d.Host))
+	ps.Check("max_trust", optional(d.MaxTrust, CheckTrust))
+	CheckEach(&ps, "teams", d.Teams, MaxListEntries, CheckName)
+	CheckEach(&ps, "allowed_domains", d.AllowedDomains, MaxListEntries, checkDomain)
+	return ps
+}

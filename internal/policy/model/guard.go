@@ -1,0 +1,92 @@
+package model
+
+import (
+	"cmp"
+	"maps"
+	"time"
+)
+
+// Tier is a stage of checking.
+type Tier string
+
+// The tiers. Fast is the gateway's own checks.
+const (
+	Fast Tier = "fast"
+	Spot Tier = "spot"
+	Deep Tier = "deep"
+)
+
+// The values of a guard's attributes.
+var (
+	GuardTiers     = []Tier{Spot, Deep}
+	GuardProtocols = []string{"authzen", "simple"}
+)
+
+// Guard is an outside service that has a say in calls that change something.
+type Guard struct {
+	Host     string   `json:"host"`
+	Name     string   `json:"name"`
+	Tier     Tier     `json:"tier"`
+	Protocol string   `json:"protocol,omitzero"`
+	URL      string   `json:"url"`
+	Timeout  string   `json:"timeout,omitzero"`
+	Servers  []string `json:"servers,omitzero"`
+	// FailClosed denies a write too, when the guard gives no answer.
+	FailClosed bool `json:"fail_closed,omitzero"`
+
+	// Headers is write-only, as on a server.
+	Headers        map[string]Secret `json:"headers,omitzero"`
+	HeadersVersion *int64            `json:"headers_version,omitzero"`
+	HeaderNames    []string          `json:"header_names,omitzero"`
+}
+
+// Ref implements [Object].
+func (g *Guard) Ref() Ref { return KindGuard.Ref(g.Host, g.Name) }
+
+// SetDefaults implements [Defaulter].
+func (g *Guard) SetDefaults() {
+	g.Protocol, g.Timeout, g.HeaderNames = cmp.Or(g.Protocol, "authzen"), cmp.Or(g.Timeout, "2s"), nil
+	if len(g.Headers) > 0 {
+		g.HeaderNames = sortedKeys(g.Headers)
+	}
+}
+
+// Redacted implements [SecretHolder].
+func (g *Guard) Redacted() Object {
+	public := *g
+	public.Headers = nil
+	return &public
+}
+
+// Inherit implements [Heir].
+func (g *Guard) Inherit(old Object) (ps Problems) {
+	was, _ := old.(*Guard)
+	was = cmp.Or(was, new(Guard))
+	g.Headers = inheritHeaders(&ps, g.Headers, was.Headers, g.URL == was.URL)
+	return ps
+}
+
+func inheritHeaders(ps *Problems, headers, stored map[string]Secret, samePlace bool) map[string]Secret {
+	headers = maps.Clone(headers)
+	for name, value := range headers {
+		ps.Check("headers", inherit(&value, stored[name], samePlace))
+		headers[name] = value
+	}
+	return headers
+}
+
+// Validate implements [Object].
+func (g *Guard) Validate() (ps Problems) {
+	ps.checkNamed(g.Host, g.Name)
+	ps.Check("tier", OneOf(GuardTiers)(g.Tier))
+	ps.Check("protocol", optional(g.Protocol, OneOf(GuardProtocols)))
+	_, err := ParseHTTPURL(g.URL)
+	ps.Check("url", err)
+	ps.Check("timeout", optional(g.Timeout, DurationWithin("10ms", "30s")))
+	ps.checkScope(g.Servers, nil, nil)
+	checkMap(&ps, "headers", g.Headers, MaxHeaders, headerNameCheck(), checkSecret)
+	return ps
+}
+
+// Patience is the parsed Timeout.
+func (g *Guard) Patience() time.Duration { return DurationOf(g.Timeout) }

@@ -1,0 +1,80 @@
+package model
+
+import (
+	"net/url"
+	"path"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+var escape = regexp.MustCompile(`%[0-9A-Fa-f]{2}`)
+
+// decoded is a URI as the most forgiving server would read it. A stray percent
+// sign does not keep the rest from being decoded.
+func decoded(item string) string {
+	for i := 0; i < 3 && strings.Contains(item, "%"); i++ {
+		item = escape.ReplaceAllStringFunc(item, func(escaped string) string {
+			plain, _ := url.PathUnescape(escaped) // it is well-formed
+			return plain
+		})
+	}
+	return strings.ToLower(strings.TrimSpace(strings.ReplaceAll(item, `\`, "/")))
+}
+
+// evasive reports whether a URI could lead somewhere else than it seems to.
+func evasive(item string) bool {
+	plain := decoded(item)
+	return strings.ContainsFunc(plain, func(r rune) bool { return r < ' ' }) || escape.MatchString(plain) ||
+		slices.Contains(strings.FieldsFunc(plain, func(r rune) bool { return strings.ContainsRune("/?#;:=&", r) }), "..")
+}
+
+// authority matches a URI's scheme, slashes, user, host and port.
+var authority = regexp.MustCompile(`^([a-z][a-z0-9+.-]*:)(/*)(?:[^/?#]*@)?([^/?#]*?)\.?(?::0*(?:80|443)?)?([/?#]|$)`)
+
+// located is a decoded URI without what makes no difference to where it leads:
+// spare slashes, a user, a default port, or the host of a file.
+func located(uri string) string {
+	if m := authority.FindStringSubmatch(uri); m != nil {
+		scheme, slashes, host, rest := m[1], m[2], m[3], uri[len(m[0])-len(m[4]):]
+		switch {
+		case scheme != "file:":
+			uri = scheme + "/" + host + rest
+		case slashes == "//" && rest != "":
+			uri = scheme + rest
+		default:
+			uri = scheme + "/" + uri[len(scheme):]
+		}
+	}
+	return path.Clean(uri)
+}
+
+// ItemAllowed matches exactly, since an allowance must not stretch.
+func ItemAllowed(patterns []string, item string) bool {
+	return patterns == nil || MatchAny(patterns, item) && !evasive(item)
+}
+
+// ItemDenied matches every spelling that a server might take for the same item.
+func ItemDenied(patterns []string, item string) bool {
+	if len(patterns) == 0 {
+		return false
+	}
+	plain := decoded(item)
+	spellings := []string{plain, path.Clean(plain)}
+	for _, ends := range []string{"", "#", "?#", ";?#"} {
+		bare := plain
+		if i := strings.IndexAny(plain, ends); i >= 0 {
+			bare = plain[:i]
+		}
+		spellings = append(spellings, path.Clean(bare), located(bare))
+	}
+	return evasive(item) || slices.ContainsFunc(patterns, func(pattern string) bool {
+		pattern = decoded(pattern)
+		forms := []string{pattern, path.Clean(pattern)}
+		// Without its user or its host, a pattern would deny more than it says.
+		if !strings.Contains(pattern, "@") && (!strings.HasPrefix(pattern, "file://") || strings.HasPrefix(pattern, "file:///")) {
+			forms = append(forms, located(pattern))
+		}
+		return slices.ContainsFunc(spellings, func(spelling string) bool { return MatchAny(forms, spelling) })
+	})
+}

@@ -1,0 +1,52 @@
+package model
+
+import (
+	"cmp"
+	"fmt"
+	"time"
+)
+
+// RateKeys lists what a rate limit can count separately.
+var RateKeys = []string{"human", "agent", "server", "tool"}
+
+const maxCalls = 100000
+
+// RateLimit allows at most Calls in any Window, counted separately for each
+// combination of what Per names. With an empty Per there is one count.
+type RateLimit struct {
+	Host    string   `json:"host"`
+	Name    string   `json:"name"`
+	Calls   int      `json:"calls"`
+	Window  string   `json:"window,omitzero"`
+	Per     []string `json:"per,omitzero"`
+	Servers []string `json:"servers,omitzero"`
+	Tools   []string `json:"tools,omitzero"`
+	Effects []Effect `json:"effects,omitzero"`
+	Teams   []string `json:"teams,omitzero"`
+}
+
+// Ref implements [Object].
+func (r *RateLimit) Ref() Ref { return KindRateLimit.Ref(r.Host, r.Name) }
+
+// SetDefaults implements [Defaulter].
+func (r *RateLimit) SetDefaults() {
+	if r.Window = cmp.Or(r.Window, "1m"); r.Per == nil {
+		r.Per = []string{"human"}
+	}
+}
+
+// Validate implements [Object].
+func (r *RateLimit) Validate() (ps Problems) {
+	ps.checkNamed(r.Host, r.Name)
+	if r.Calls < 1 || r.Calls > maxCalls {
+		ps.Check("calls", fmt.Errorf("use a number from 1 to %d", maxCalls))
+	}
+	ps.Check("window", optional(r.Window, DurationWithin("1s", "1d")))
+	CheckEach(&ps, "per", r.Per, len(RateKeys), OneOf(RateKeys))
+	ps.checkScope(r.Servers, r.Tools, r.Effects)
+	checkSelector(&ps, "teams", r.Teams, CheckName)
+	return ps
+}
+
+// Duration is the parsed Window.
+func (r *RateLimit) Duration() time.Duration { return DurationOf(r.Window) }

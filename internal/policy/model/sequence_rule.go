@@ -1,0 +1,84 @@
+package model
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+)
+
+// SequenceScopes lists whose earlier calls can count: the person's with any
+// agent, or only those with the same agent.
+var SequenceScopes = []string{"human", "agent"}
+
+// MaxWindow is the longest window of a sequence rule.
+const MaxWindow = 30 * Day
+
+// SequenceRule restricts some calls for a while after others.
+type SequenceRule struct {
+	Host string `json:"host"`
+	Name string `json:"name"`
+	// After and Then are "server/tool" patterns. A call must match them, and
+	// the effects, as far as each is set.
+	After          []string `json:"after,omitzero"`
+	AfterEffects   []Effect `json:"after_effects,omitzero"`
+	Then           []string `json:"then,omitzero"`
+	ThenEffects    []Effect `json:"then_effects,omitzero"`
+	Action         Action   `json:"action,omitzero"`
+	ApprovalPolicy string   `json:"approval_policy,omitzero"`
+	Window         string   `json:"window,omitzero"`
+	Scope          string   `json:"scope,omitzero"`
+}
+
+// Ref implements [Object].
+func (r *SequenceRule) Ref() Ref { return KindSequenceRule.Ref(r.Host, r.Name) }
+
+// SetDefaults implements [Defaulter].
+func (r *SequenceRule) SetDefaults() {
+	r.Action, r.Window, r.Scope = cmp.Or(r.Action, Deny), cmp.Or(r.Window, "1h"), cmp.Or(r.Scope, "human")
+}
+
+// Validate implements [Object].
+func (r *SequenceRule) Validate() (ps Problems) {
+	ps.checkNamed(r.Host, r.Name)
+	side := func(field string, patterns []string, effects []Effect) {
+		checkSelector(&ps, field, patterns, checkCallPattern)
+		checkSelector(&ps, field+"_effects", effects, OneOf(Effects))
+		if patterns == nil && effects == nil {
+			ps.Check(field, errors.New("say which calls: set it, "+field+"_effects, or both"), field+"_effects")
+		}
+	}
+	side("after", r.After, r.AfterEffects)
+	side("then", r.Then, r.ThenEffects)
+	ps.checkAction(r.Action, r.ApprovalPolicy)
+	ps.Check("window", optional(r.Window, DurationWithin("1s", "30d")))
+	ps.Check("scope", optional(r.Scope, OneOf(SequenceScopes)))
+	return ps
+}
+
+func checkCallPattern(s string) error {
+	if server, tool, _ := strings.Cut(s, "/"); checkServerPattern(server) != nil || CheckToolName(tool) != nil {
+		return fmt.Errorf("%.80q is not a server/tool pattern: write it like vault/read_* or */send_*", s)
+	}
+	return nil
+}
+
+// Duration is the parsed Window.
+func (r *SequenceRule) Duration() time.Duration { return DurationOf(r.Window) }
+
+// Starts reports whether a call opens the rule's window.
+func (r *SequenceRule) Starts(c Called) bool { return c.matches(r.After, r.AfterEffects) }
+
+// Restricts reports whether a call is one that the open window restricts.
+func (r *SequenceRule) Restricts(c Called) bool { return c.matches(r.Then, r.ThenEffects) }
+
+// matches takes a resource's URI, or a prompt's or method's name, for the tool.
+func (c Called) matches(patterns []string, effects []Effect) bool {
+	return (effects == nil || slices.Contains(effects, c.Effect)) &&
+		(patterns == nil || slices.ContainsFunc(patterns, func(pattern string) bool {
+			server, name, _ := strings.Cut(pattern, "/")
+			return Match(server, c.Server) && (Match(name, c.Name()) || c.Implied != "" && Match(name, c.Implied) || c.Item != "" && ItemDenied([]string{name}, c.Item))
+		}))
+}

@@ -1,0 +1,58 @@
+package model
+
+import (
+	"fmt"
+	"unicode/utf8"
+)
+
+// Limits on a password.
+const (
+	MinPasswordLength = 12
+	MaxPasswordLength = 1024
+)
+
+// User is a person who signs in with an address and a password.
+type User struct {
+	Host     string `json:"host"`
+	Email    string `json:"email"`
+	Disabled bool   `json:"disabled,omitzero"`
+
+	// Password is write-only, and only its hash is kept. With none, the person
+	// chooses one through an invitation.
+	Password        Secret `json:"password,omitzero"`
+	PasswordVersion *int64 `json:"password_version,omitzero"`
+	// HasPassword is read-only: whether the last write had a Password.
+	HasPassword bool `json:"has_password,omitzero"`
+}
+
+// Ref implements [Object].
+func (u *User) Ref() Ref { return KindUser.Ref(u.Host, u.Email) }
+
+// SetDefaults implements [Defaulter].
+func (u *User) SetDefaults() { u.HasPassword = u.Password != "" }
+
+// Redacted implements [SecretHolder].
+func (u *User) Redacted() Object {
+	public := *u
+	public.Password = ""
+	return &public
+}
+
+// Continues implements [Successor].
+func (u *User) Continues(old Object) bool { return u.Disabled == old.(*User).Disabled }
+
+// Validate implements [Object].
+func (u *User) Validate() (ps Problems) {
+	ps.Check("host", CheckName(u.Host))
+	ps.Check("email", CheckEmail(u.Email))
+	ps.Check("password", optional(u.Password, CheckPassword))
+	return ps
+}
+
+// CheckPassword checks a new password.
+func CheckPassword(password Secret) error {
+	if utf8.RuneCountInString(string(password)) < MinPasswordLength || len(password) > MaxPasswordLength {
+		return fmt.Errorf("a password needs at least %d characters, and at most %d bytes", MinPasswordLength, MaxPasswordLength)
+	}
+	return checkSecret(password)
+}
