@@ -80,7 +80,7 @@ func (a *API) issueToken(w http.ResponseWriter, r *http.Request) error {
 		CreatedAt: now, ExpiresAt: now.Add(ttl + time.Second - 1).Truncate(time.Second),
 	}
 	if isServer {
-		s.Born = srv.Born
+		s.CreateRevision = srv.CreateRevision
 	} else if err := joinBundle(s, bundle); err != nil {
 		return err
 	}

@@ -121,9 +121,9 @@ func (in *inspection) screen() bool {
 // wouldSkipControls reports whether a tool that the call reaches besides has a guard
 // or a rate limit, which only a call of its own would meet.
 func (in *inspection) wouldSkipControls(other model.Called) bool {
-	counted := in.host.LimitsFor(&in.req.Subject, in.called)
+	counted := policy.Selecting[*model.RateLimit](in.host, &in.req.Subject, in.called)
 	return in.host.GuardsFor(other) != nil ||
-		slices.ContainsFunc(in.host.LimitsFor(&in.req.Subject, other), func(l *model.RateLimit) bool { return !slices.Contains(counted, l) })
+		slices.ContainsFunc(policy.Selecting[*model.RateLimit](in.host, &in.req.Subject, other), func(l *model.RateLimit) bool { return !slices.Contains(counted, l) })
 }
 
 // pushesPastFilters reports whether the call has an A2A peer send straight to a URL
@@ -140,7 +140,7 @@ func (in *inspection) takeLimits(ctx context.Context) (limits []ratelimit.Limit,
 	}
 	sess := in.p.call.Session
 	parts := map[string]string{"human": sess.Human, "server": sess.Server, "tool": sess.Server + "/" + cmp.Or(in.called.Implied, in.called.Tool, in.called.Method)}
-	for _, l := range in.host.LimitsFor(&in.req.Subject, in.called) {
+	for _, l := range policy.Selecting[*model.RateLimit](in.host, &in.req.Subject, in.called) {
 		// A delegated call counts for every agent of its chain.
 		for _, parts["agent"] = range append(sess.Delegators(), sess.Actor()) {
 			key := []string{sess.Host, l.Name}

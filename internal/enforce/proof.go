@@ -12,6 +12,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon/txntoken"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/token"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
@@ -108,7 +109,7 @@ func (v View) Statement(ctx context.Context, tool *classify.Tool) (string, error
 		Tool: tool.Name, Digest: tool.Digest, Allowed: d.Allowed, Effect: d.Effect, RequiredTrust: d.Required, EffectiveTrust: d.Effective,
 		Needs: d.Gate.String(), PolicyVersion: p.PolicyVersion,
 	}
-	for _, r := range host.RulesFor(called) {
+	for _, r := range policy.Selecting[*model.CompiledRule](host, &v.req.Subject, called) {
 		if !r.LogOnly {
 			s.Rules = append(s.Rules, "rule/"+r.Name)
 		}
@@ -116,7 +117,7 @@ func (v View) Statement(ctx context.Context, tool *classify.Tool) (string, error
 	for _, r := range host.DataRulesFor(&v.req.Subject, called, false) {
 		s.Rules = append(s.Rules, "data_policy/"+r.Name)
 	}
-	for _, l := range host.LimitsFor(&v.req.Subject, called) {
+	for _, l := range policy.Selecting[*model.RateLimit](host, &v.req.Subject, called) {
 		s.RateLimits = append(s.RateLimits, statedRate{l.Calls, int(l.Duration().Seconds()), l.Per})
 	}
 	return p.checkpoint.Tokens.Sign(ctx, host, statementType, s)

@@ -25,7 +25,7 @@ func questionKey(p *Permit, question string) string {
 // Asked records that the server put a request to the caller during this call.
 // An answer lets the call go on, so it is allowed only while the call would be.
 func (p *Permit) Asked(ctx context.Context, question string) error {
-	asker := task{Born: p.Target.Born, URL: p.Target.URL, Action: p.Origin()}
+	asker := task{CreateRevision: p.Target.CreateRevision, URL: p.Target.URL, Action: p.Origin()}
 	return store.Save(ctx, p.checkpoint.Store, questionKey(p, question), asker, time.Now().Add(questionLife))
 }
 
@@ -34,5 +34,5 @@ func (c *Checkpoint) questionOrigin(ctx context.Context, p *Permit) (origin Acti
 	if err != nil && !errors.Is(err, store.ErrNotFound) {
 		c.Log.Error("cannot read which call a server's request belongs to", "error", err)
 	}
-	return asker.Action, err == nil && asker.Born == p.Target.Born && asker.URL == p.Target.URL
+	return asker.Action, err == nil && asker.CreateRevision == p.Target.CreateRevision && asker.URL == p.Target.URL
 }

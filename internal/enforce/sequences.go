@@ -19,7 +19,7 @@ func (in *inspection) sequenceRules() (restricting, starting []*model.SequenceRu
 	if in.acts() {
 		reached = append(slices.Clip(reached), in.called)
 	}
-	for _, r := range in.host.SequenceRules() {
+	for r := range policy.ControlsOf[*model.SequenceRule](in.host) {
 		if slices.ContainsFunc(reached, r.Restricts) || in.continued != nil && r.Action != model.RequireApproval && r.Restricts(*in.continued) {
 			restricting = append(restricting, r)
 		}

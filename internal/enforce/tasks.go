@@ -16,9 +16,9 @@ const taskLife = 30 * model.Day
 // task says who started a task upstream, and with which call. Where everyone
 // shares one upstream credential, the server cannot tell its callers apart.
 type task struct {
-	Owner string `json:"owner"`
-	Born  uint64 `json:"born"`
-	URL   string `json:"url"`
+	Owner          string `json:"owner"`
+	CreateRevision uint64 `json:"born"`
+	URL            string `json:"url"`
 	Action
 }
 
@@ -32,7 +32,7 @@ func taskKey(p *Permit, id string) string {
 // StartedTask records that the call started a task. If a server uses an id
 // again, the task passes to its new owner.
 func (p *Permit) StartedTask(ctx context.Context, id string) error {
-	t := task{Owner: p.call.Session.Principal(), Born: p.Target.Born, URL: p.Target.URL, Action: p.Origin()}
+	t := task{Owner: p.call.Session.Principal(), CreateRevision: p.Target.CreateRevision, URL: p.Target.URL, Action: p.Origin()}
 	return store.Save(ctx, p.checkpoint.Store, taskKey(p, id), t, time.Now().Add(taskLife))
 }
 
@@ -55,13 +55,13 @@ func (c *Checkpoint) taskOrigin(ctx context.Context, p *Permit, id string) (orig
 	if err != nil && !errors.Is(err, store.ErrNotFound) {
 		c.Log.Error("cannot read a task's owner", "error", err)
 	}
-	return t.Action, err == nil && t.Owner == p.call.Session.Principal() && t.Born == p.Target.Born && t.URL == p.Target.URL
+	return t.Action, err == nil && t.Owner == p.call.Session.Principal() && t.CreateRevision == p.Target.CreateRevision && t.URL == p.Target.URL
 }
 
 // Adopt makes the caller the owner of the ids that have none. It reports whether
 // all of them are now the caller's.
 func (p *Permit) Adopt(ctx context.Context, ids ...string) (owned bool, err error) {
-	mine := task{Owner: p.call.Session.Principal(), Born: p.Target.Born, URL: p.Target.URL, Action: p.Origin()}
+	mine := task{Owner: p.call.Session.Principal(), CreateRevision: p.Target.CreateRevision, URL: p.Target.URL, Action: p.Origin()}
 	var unowned []string
 	look := func(r store.Reader) error {
 		owned, unowned = true, nil
@@ -73,7 +73,7 @@ func (p *Permit) Adopt(ctx context.Context, ids ...string) (owned bool, err erro
 				return err
 			case t.Owner != mine.Owner:
 				owned = false
-			case t.Born != mine.Born || t.URL != mine.URL: // the server has moved, and uses the id again
+			case t.CreateRevision != mine.CreateRevision || t.URL != mine.URL: // the server has moved, and uses the id again
 				unowned = append(unowned, id)
 			}
 		}

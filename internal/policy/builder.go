@@ -71,7 +71,7 @@ func (s *Snapshot) checkRoom(ref model.Ref, obj model.Object) error {
 			return fmt.Errorf("%w: host %q already answers at %s; give each host a name or port of its own", ErrConflict, other, o.Authority())
 		}
 	case *model.Entity:
-		if other := s.Host(o.Host).controls.entities.get(o.UID().String()); other != nil && other.name != o.Name {
+		if other := s.Host(o.Host).entities.get(o.UID().String()); other != nil && other.name != o.Name {
 			return fmt.Errorf("%w: entity %q already declares %s; put all its attributes there", ErrConflict, other.name, o.UID())
 		}
 	}

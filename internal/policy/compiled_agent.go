@@ -10,15 +10,15 @@ import (
 // DeclaredAgent is an agent as a host holds it.
 type DeclaredAgent struct {
 	*model.Agent
-	Born uint64
+	CreateRevision uint64
 	// Keys is the parsed PublicKey.
 	Keys   []crypto.PublicKey
 	humans map[string]bool
 }
 
-func declareAgent(a *model.Agent, born uint64) *DeclaredAgent {
+func declareAgent(a *model.Agent, createRevision uint64) *DeclaredAgent {
 	keys, _ := model.ParsePublicKeys(a.PublicKey)
-	return &DeclaredAgent{a, born, keys, setOf(a.Humans, model.FoldEmail)}
+	return &DeclaredAgent{a, createRevision, keys, setOf(a.Humans, model.FoldEmail)}
 }
 
 // Agent returns an agent that is declared and enabled, or nil.

@@ -10,9 +10,9 @@ import (
 // BundlePolicy is a bundle, seen from its host.
 type BundlePolicy struct {
 	*model.Bundle
-	// Born tells this bundle from an earlier one of the same name.
-	Born   uint64
-	Tenant *HostPolicy
+	// CreateRevision tells this bundle from an earlier one of the same name.
+	CreateRevision uint64
+	Tenant         *HostPolicy
 }
 
 // Bundle returns a declared bundle.
@@ -21,14 +21,14 @@ func (h *HostPolicy) Bundle(name string) (BundlePolicy, bool) {
 		return BundlePolicy{}, false
 	}
 	d := h.bundles.get(name)
-	return BundlePolicy{d.Object, d.Born, h}, d.Object != nil
+	return BundlePolicy{d.Object, d.CreateRevision, h}, d.Object != nil
 }
 
 // Bundles yields the host's bundles in name order.
 func (h *HostPolicy) Bundles() iter.Seq[BundlePolicy] {
 	return func(yield func(BundlePolicy) bool) {
 		for d := range h.bundles.under("") {
-			if !yield(BundlePolicy{d.Object, d.Born, h}) {
+			if !yield(BundlePolicy{d.Object, d.CreateRevision, h}) {
 				return
 			}
 		}

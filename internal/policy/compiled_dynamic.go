@@ -83,7 +83,7 @@ func (h *HostPolicy) DynamicServer(sub *Subject, rawURL string) (ServerPolicy, e
 	sum := sha256.Sum256([]byte(sub.Human + "\x00" + canonical))
 	server := &model.Server{Host: h.Name, Name: dynamicPrefix + hex.EncodeToString(sum[:16]), URL: canonical, Classification: model.Cautious}
 	rules := new(serverRules)
-	rules.declare(server, h.Dynamic.Born)
+	rules.declare(server, h.Dynamic.CreateRevision)
 	rules.grants.add(new(radix.Draft), &model.Grant{Name: DynamicGrant, Human: sub.Human, MaxTrust: toggle.MaxTrust})
 	return ServerPolicy{serverRules: rules, Tenant: h}, nil
 }

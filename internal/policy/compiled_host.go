@@ -15,8 +15,8 @@ import (
 // another host.
 type HostPolicy struct {
 	*model.Host
-	// Born tells this host from an earlier one of the same name.
-	Born uint64
+	// CreateRevision tells this host from an earlier one of the same name.
+	CreateRevision uint64
 	// Origin is the normal form of the host's URL.
 	Origin string
 	// The parsed forms of the host's durations.
@@ -32,8 +32,9 @@ type HostPolicy struct {
 	providers  index[Declaration[*model.IdentityProvider]]
 	agents     index[*DeclaredAgent]
 	issuers    index[Declaration[*model.TrustedIssuer]]
-	invariants []*invariantRule // by name
-	controls   controls
+	invariants []*invariantRule          // by name
+	controls   []model.Control           // by name
+	entities   index[*declaredEntity]    // by their identity in Cedar
 	byMember   memberships               // by folded address
 	byGroup    memberships               // by identity-provider group
 	exclusive  []*model.IdentityProvider // those with exclusive domains
@@ -87,7 +88,7 @@ func (h *HostPolicy) put(e Entry, old *Entry) {
 	}
 	switch o := e.Object.(type) {
 	case *model.Host:
-		h.Host, h.Born = o, e.Born
+		h.Host, h.CreateRevision = o, e.CreateRevision
 		h.IdleTimeout, h.MaxLifetime = model.DurationOf(o.SessionIdleTimeout), model.DurationOf(o.SessionMaxLifetime)
 		h.TokenLifetime = model.DurationOf(o.AccessTokenLifetime)
 		h.Origin, _ = model.CanonicalOrigin(o.URL)
@@ -97,7 +98,7 @@ func (h *HostPolicy) put(e Entry, old *Entry) {
 			return origin
 		})
 	case *model.Server:
-		h.editServer(o.Name).declare(o, e.Born)
+		h.editServer(o.Name).declare(o, e.CreateRevision)
 	case *model.Grant:
 		h.editServer(o.Server).grants.add(h.draft, o)
 	case *model.ToolOverride:
@@ -106,24 +107,27 @@ func (h *HostPolicy) put(e Entry, old *Entry) {
 		h.teams.set(h.draft, o.Name, o)
 		h.setMembers(o, true)
 	case *model.DynamicMCP:
-		h.Dynamic = Declaration[*model.DynamicMCP]{o, e.Born}
+		h.Dynamic = Declaration[*model.DynamicMCP]{o, e.CreateRevision}
 	case *model.Invariant:
 		h.invariants = inserted(h.invariants, &invariantRule{o, setOf(o.Humans, model.FoldEmail), setOf(o.ExceptHumans, model.FoldEmail)})
 	case *model.User:
-		h.users.set(h.draft, model.FoldEmail(o.Email), Declaration[*model.User]{o, e.Born})
+		h.users.set(h.draft, model.FoldEmail(o.Email), Declaration[*model.User]{o, e.CreateRevision})
 	case *model.IdentityProvider:
-		h.providers.set(h.draft, o.Name, Declaration[*model.IdentityProvider]{o, e.Born})
+		h.providers.set(h.draft, o.Name, Declaration[*model.IdentityProvider]{o, e.CreateRevision})
 		if len(o.ExclusiveDomains) > 0 {
 			h.exclusive = inserted(h.exclusive, o)
 		}
 	case *model.Agent:
-		h.agents.set(h.draft, o.Name, declareAgent(o, e.Born))
+		h.agents.set(h.draft, o.Name, declareAgent(o, e.CreateRevision))
 	case *model.TrustedIssuer:
-		h.issuers.set(h.draft, o.Name, Declaration[*model.TrustedIssuer]{o, e.Born})
+		h.issuers.set(h.draft, o.Name, Declaration[*model.TrustedIssuer]{o, e.CreateRevision})
 	case *model.Bundle:
-		h.bundles.set(h.draft, o.Name, Declaration[*model.Bundle]{o, e.Born})
+		h.bundles.set(h.draft, o.Name, Declaration[*model.Bundle]{o, e.CreateRevision})
+	case *model.Entity:
+		entity, _ := o.Compile()
+		h.entities.set(h.draft, o.UID().String(), &declaredEntity{o.Name, entity})
 	default:
-		h.controls.put(h.draft, o)
+		h.putControl(o)
 	}
 }
 
@@ -155,8 +159,10 @@ func (h *HostPolicy) remove(obj model.Object) {
 		h.issuers.delete(h.draft, o.Name)
 	case *model.Bundle:
 		h.bundles.delete(h.draft, o.Name)
+	case *model.Entity:
+		h.entities.delete(h.draft, o.UID().String())
 	default:
-		h.controls.remove(h.draft, o)
+		h.controls = removed(h.controls, o)
 	}
 }
 

@@ -21,8 +21,8 @@ type ServerPolicy struct {
 
 type serverRules struct {
 	*model.Server
-	// Born tells this server from an earlier one of the same name.
-	Born uint64
+	// CreateRevision tells this server from an earlier one of the same name.
+	CreateRevision uint64
 	// Endpoint is the parsed URL. It is shared and must not be changed.
 	Endpoint *url.URL
 	// Silence is the parsed Timeout, or 0 where none is declared.
@@ -36,8 +36,8 @@ type serverRules struct {
 	draft *radix.Draft
 }
 
-func (s *serverRules) declare(server *model.Server, born uint64) {
-	s.Server, s.Born, s.Silence = server, born, model.DurationOf(server.Timeout)
+func (s *serverRules) declare(server *model.Server, createRevision uint64) {
+	s.Server, s.CreateRevision, s.Silence = server, createRevision, model.DurationOf(server.Timeout)
 	s.actions = classify.ActionTools(server.Actions)
 	s.Endpoint, _ = url.Parse(server.URL)
 }

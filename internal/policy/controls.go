@@ -1,108 +1,83 @@
 package policy
 
 import (
+	"iter"
 	"slices"
 	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/radix"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/cedar"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-// controls is what a host declares about calls beyond grants. Each list is in
-// name order. A host with none of it pays for none of it.
-type controls struct {
-	rules     []*cedarRule
-	sequences []*model.SequenceRule
-	limits    []*model.RateLimit
-	guards    []*model.Guard
-	approvals []*model.ApprovalPolicy
-	data      []*model.DataRule
-	entities  index[*declaredEntity] // by their identity in Cedar
-}
-
-type cedarRule struct {
-	*model.Rule
-	program *cedar.Program
-}
-
+// declaredEntity is an entity that rules can read, with the name of its resource.
 type declaredEntity struct {
 	name   string
 	entity cedar.Entity
 }
 
-func (c *controls) put(d *radix.Draft, obj model.Object) {
-	switch o := obj.(type) {
-	case *model.Rule:
-		program, _ := cedar.Compile(o.Cedar)
-		c.rules = inserted(c.rules, &cedarRule{o, program})
-	case *model.SequenceRule:
-		c.sequences = inserted(c.sequences, o)
-	case *model.RateLimit:
-		c.limits = inserted(c.limits, o)
-	case *model.Guard:
-		c.guards = inserted(c.guards, o)
-	case *model.ApprovalPolicy:
-		c.approvals = inserted(c.approvals, o)
-	case *model.DataPolicy:
-		compiled, _ := o.Compile()
-		c.data = inserted(c.data, compiled)
-	case *model.Entity:
-		entity, _ := o.Compile()
-		c.entities.set(d, o.UID().String(), &declaredEntity{o.Name, entity})
-	default:
-		panic(noCase(obj))
+// putControl panics on a kind that would be stored and never enforced. A test puts every kind.
+func (h *HostPolicy) putControl(obj model.Object) {
+	control, ok := obj.(model.Control)
+	if !ok {
+		panic("policy: a " + obj.Ref().Kind.Name + " must be a model.Control, or have its case in HostPolicy.put and remove")
+	}
+	if c, ok := obj.(model.Compiler); ok {
+		control = c.Compiled()
+	}
+	h.controls = inserted(h.controls, control)
+}
+
+// Controls returns the host's controls in name order. The list is shared.
+func (h *HostPolicy) Controls() []model.Control { return h.controls }
+
+// ControlsOf yields the host's controls of one type, in name order.
+func ControlsOf[T model.Control](h *HostPolicy) iter.Seq[T] {
+	return func(yield func(T) bool) {
+		for _, control := range h.controls {
+			if typed, ok := control.(T); ok && !yield(typed) {
+				return
+			}
+		}
 	}
 }
 
-func (c *controls) remove(d *radix.Draft, obj model.Object) {
-	switch o := obj.(type) {
-	case *model.Rule:
-		c.rules = removed(c.rules, o)
-	case *model.SequenceRule:
-		c.sequences = removed(c.sequences, o)
-	case *model.RateLimit:
-		c.limits = removed(c.limits, o)
-	case *model.Guard:
-		c.guards = removed(c.guards, o)
-	case *model.ApprovalPolicy:
-		c.approvals = removed(c.approvals, o)
-	case *model.DataPolicy:
-		c.data = removed(c.data, o)
-	case *model.Entity:
-		c.entities.delete(d, o.UID().String())
-	default:
-		panic(noCase(obj))
+// Selecting returns the controls of one type that look at a subject's call, in name order.
+func Selecting[T model.Control](h *HostPolicy, sub *Subject, c model.Called) (found []T) {
+	for control := range ControlsOf[T](h) {
+		if sel := control.Selector(); sel.Covers(c) && h.selectsCaller(sel, sub) {
+			found = append(found, control)
+		}
 	}
+	return found
 }
 
-// noCase is for a new kind that would be stored and never enforced. A test puts every kind.
-func noCase(obj model.Object) string {
-	return "policy: a " + obj.Ref().Kind.Name + " needs its case in HostPolicy.put and remove"
+func (h *HostPolicy) selectsCaller(sel model.Selector, sub *Subject) bool {
+	return (sel.Teams == nil || h.inAnyTeam(sub, sel.Teams)) && !h.inAnyTeam(sub, sel.ExceptTeams)
 }
 
-// HasControls reports whether the host declares anything that looks at single calls.
-func (h *HostPolicy) HasControls() bool {
-	c := &h.controls
-	return len(c.rules)+len(c.sequences)+len(c.limits)+len(c.guards)+len(c.data) > 0
-}
+// HasControls reports whether the host declares any.
+func (h *HostPolicy) HasControls() bool { return len(h.controls) > 0 }
 
 // HasDataPolicies reports whether the host declares any.
-func (h *HostPolicy) HasDataPolicies() bool { return len(h.controls.data) > 0 }
-
-// SequenceRules returns the host's sequence rules. They are shared.
-func (h *HostPolicy) SequenceRules() []*model.SequenceRule { return h.controls.sequences }
+func (h *HostPolicy) HasDataPolicies() bool {
+	for range ControlsOf[*model.DataRule](h) {
+		return true
+	}
+	return false
+}
 
 // ApprovalPolicy returns an approval policy, or nil. "" names the default.
 func (h *HostPolicy) ApprovalPolicy(name string) *model.ApprovalPolicy {
 	if name == "" {
 		return model.DefaultApproval
 	}
-	if i := slices.IndexFunc(h.controls.approvals, func(a *model.ApprovalPolicy) bool { return a.Name == name }); i >= 0 {
-		return h.controls.approvals[i]
+	for a := range ControlsOf[*model.ApprovalPolicy](h) {
+		if a.Name == name {
+			return a
+		}
 	}
 	return nil
 }
@@ -129,29 +104,17 @@ func selected[T any](list []T, keep func(T) bool) (kept []T) {
 	return kept
 }
 
-// RulesFor returns the rules that look at a call.
-func (h *HostPolicy) RulesFor(c model.Called) (rules []*model.Rule) {
-	for _, r := range h.controls.rules {
-		if c.InScope(r.Servers, r.Tools, nil) {
-			rules = append(rules, r.Rule)
-		}
-	}
-	return rules
-}
-
-// LimitsFor returns the rate limits that count a call.
-func (h *HostPolicy) LimitsFor(sub *Subject, c model.Called) []*model.RateLimit {
-	return selected(h.controls.limits, func(l *model.RateLimit) bool {
-		return c.InScope(l.Servers, l.Tools, l.Effects) && (l.Teams == nil || h.inAnyTeam(sub, l.Teams))
-	})
-}
-
 // GuardsFor returns the guards that a call goes to, in order: none for a read,
 // spot for a write, and spot and then deep for anything worse.
 func (h *HostPolicy) GuardsFor(c model.Called) (guards []*model.Guard) {
 	for i, tier := range model.GuardTiers {
-		if c.Effect.Danger() > model.Read.Danger()+i {
-			guards = append(guards, selected(h.controls.guards, func(g *model.Guard) bool { return g.Tier == tier && c.InScope(g.Servers, nil, nil) })...)
+		if c.Effect.Danger() <= model.Read.Danger()+i {
+			break
+		}
+		for g := range ControlsOf[*model.Guard](h) {
+			if g.Tier == tier && g.Selector().Covers(c) {
+				guards = append(guards, g)
+			}
 		}
 	}
 	return guards
@@ -159,19 +122,25 @@ func (h *HostPolicy) GuardsFor(c model.Called) (guards []*model.Guard) {
 
 // DataRulesFor returns the data policies that govern a call. With anyTool, it
 // returns those of all the server's tools.
-func (h *HostPolicy) DataRulesFor(sub *Subject, c model.Called, anyTool bool) []*model.DataRule {
-	return selected(h.controls.data, func(d *model.DataRule) bool {
-		return (c.InScope(d.Servers, d.Tools, nil) || anyTool && c.InScope(d.Servers, nil, nil)) &&
-			(d.Teams == nil || h.inAnyTeam(sub, d.Teams)) && !h.inAnyTeam(sub, d.ExceptTeams)
-	})
+func (h *HostPolicy) DataRulesFor(sub *Subject, c model.Called, anyTool bool) (found []*model.DataRule) {
+	for d := range ControlsOf[*model.DataRule](h) {
+		sel := d.Selector()
+		if anyTool {
+			sel.Tools = nil
+		}
+		if sel.Covers(c) && h.selectsCaller(sel, sub) {
+			found = append(found, d)
+		}
+	}
+	return found
 }
 
 // ApprovalPoliciesFor returns the names of the policies that govern a call's
 // approval: those that rules have named, and those that select it. "" is the default.
 func (h *HostPolicy) ApprovalPoliciesFor(c model.Called, named []string) []string {
 	names := selected(named, func(name string) bool { return name != "" })
-	for _, a := range h.controls.approvals {
-		if !a.NamedOnly && c.InScope(a.Servers, a.Tools, a.Effects) {
+	for a := range ControlsOf[*model.ApprovalPolicy](h) {
+		if !a.NamedOnly && a.Selector().Covers(c) {
 			names = append(names, a.Name)
 		}
 	}
@@ -197,7 +166,7 @@ func (h *HostPolicy) Facts(sub *Subject, c model.Called, trust model.Trust, argu
 		Human: sub.Human, Agent: sub.Agent, Teams: h.TeamsOf(sub), Server: c.Server, Method: c.Method, Tool: c.Tool,
 		Effect: string(c.Effect), Trust: string(trust), ResourceType: kind, ResourceID: c.Name(), Now: now, Arguments: arguments,
 		Declared: func(uid cedar.UID) (cedar.Entity, bool) {
-			if declared := h.controls.entities.get(uid.String()); declared != nil {
+			if declared := h.entities.get(uid.String()); declared != nil {
 				return declared.entity, true
 			}
 			return cedar.Entity{}, false
@@ -233,13 +202,13 @@ func (o Objection) Denies() bool {
 
 // Objections runs every rule that looks at a call.
 func (h *HostPolicy) Objections(c model.Called, facts ...*cedar.Call) (all []Objection) {
-	for _, r := range h.controls.rules {
-		if !c.InScope(r.Servers, r.Tools, nil) {
+	for r := range ControlsOf[*model.CompiledRule](h) {
+		if !r.Selector().Covers(c) {
 			continue
 		}
 		var found *Objection
 		for _, call := range facts {
-			if objects, err := r.program.Objects(call, r.EntityArguments, model.FoldEmail); err != nil || objects && found == nil {
+			if objects, err := r.Program.Objects(call, r.EntityArguments, model.FoldEmail); err != nil || objects && found == nil {
 				found = &Objection{r.Rule, err}
 			}
 		}

@@ -15,23 +15,23 @@ type Person struct {
 	Email string `json:"email"`
 	// Provider names the identity provider that vouched, or is "" for a password.
 	Provider string `json:"provider,omitzero"`
-	// Born is that of the provider, or of the user.
-	Born   uint64   `json:"born"`
-	Groups []string `json:"groups,omitzero"`
+	// CreateRevision is that of the provider, or of the user.
+	CreateRevision uint64   `json:"born"`
+	Groups         []string `json:"groups,omitzero"`
 	// Passkey is set if a passkey stood in for the sign-in that the rest describes.
 	Passkey PasskeyUse `json:"passkey,omitzero"`
 }
 
 // PasskeyUse names the provider of type [model.Passkey] that let a person in.
 type PasskeyUse struct {
-	Provider string `json:"provider"`
-	Born     uint64 `json:"born"`
+	Provider       string `json:"provider"`
+	CreateRevision uint64 `json:"born"`
 }
 
-// Declaration is an object with its [Entry.Born]. It is zero for none.
+// Declaration is an object with its [Entry.CreateRevision]. It is zero for none.
 type Declaration[T model.Object] struct {
-	Object T
-	Born   uint64
+	Object         T
+	CreateRevision uint64
 }
 
 // User returns the user with an address, in any letter case.
@@ -66,16 +66,16 @@ func (h *HostPolicy) Recognises(p *Person) bool {
 		return false
 	}
 	if p.Passkey.Provider != "" {
-		if passkeys := h.providers.get(p.Passkey.Provider); passkeys.Object == nil || passkeys.Born != p.Passkey.Born {
+		if passkeys := h.providers.get(p.Passkey.Provider); passkeys.Object == nil || passkeys.CreateRevision != p.Passkey.CreateRevision {
 			return false
 		}
 	}
 	user := h.users.get(p.Email)
 	if p.Provider == "" {
-		return user.Object != nil && user.Born == p.Born
+		return user.Object != nil && user.CreateRevision == p.CreateRevision
 	}
 	provider := h.providers.get(p.Provider)
-	if provider.Object == nil || provider.Born != p.Born || !provider.Object.Admits(p.Email) {
+	if provider.Object == nil || provider.CreateRevision != p.CreateRevision || !provider.Object.Admits(p.Email) {
 		return false
 	}
 	// Where a mailbox is the only proof, anyone has endless addresses like alice+2@, and

@@ -13,9 +13,9 @@ type Entry struct {
 	Object model.Object
 	// Revision is the policy version that last wrote the object.
 	Revision uint64
-	// Born is the policy version that created it. An object that is deleted
+	// CreateRevision is the policy version that created it. An object that is deleted
 	// and declared again is a new one, and inherits no sessions or keys.
-	Born uint64
+	CreateRevision uint64
 }
 
 // Snapshot is the whole policy at one version, indexed for decisions. It is

@@ -22,11 +22,11 @@ const (
 )
 
 type job struct {
-	Host    string    `json:"host"`
-	Issuer  string    `json:"issuer"`
-	Born    uint64    `json:"born"`
-	Subject string    `json:"subject"`
-	Expires time.Time `json:"expires"`
+	Host           string    `json:"host"`
+	Issuer         string    `json:"issuer"`
+	CreateRevision uint64    `json:"born"`
+	Subject        string    `json:"subject"`
+	Expires        time.Time `json:"expires"`
 }
 
 // Job is a credential that a trusted issuer has vouched for.
@@ -45,7 +45,7 @@ func (s *Service) Federate(ctx context.Context, verifier *federation.Verifier, r
 	}
 	ids, err := verifier.Verify(ctx, issuers, raw)
 	for _, id := range ids {
-		j := job{id.Issuer.Object.Host, id.Issuer.Object.Name, id.Issuer.Born, id.Subject, time.Now().UTC().Add(jobLife).Truncate(time.Second)}
+		j := job{id.Issuer.Object.Host, id.Issuer.Object.Name, id.Issuer.CreateRevision, id.Subject, time.Now().UTC().Add(jobLife).Truncate(time.Second)}
 		if by, ok := s.authorityOf(j); ok && by.Bindings != nil {
 			sealed, err := s.key.Seal(jobPlace, j)
 			return &Job{model.Secret(jobPrefix + base64.RawURLEncoding.EncodeToString(sealed)), j.Expires, by}, err
@@ -66,7 +66,7 @@ func (s *Service) authenticateJob(encoded string) (rbac.Authority, bool) {
 func (s *Service) authorityOf(j job) (rbac.Authority, bool) {
 	snapshot := s.registry.Snapshot()
 	host := snapshot.Host(j.Host)
-	if host == nil || host.Issuer(j.Issuer).Born != j.Born {
+	if host == nil || host.Issuer(j.Issuer).CreateRevision != j.CreateRevision {
 		return rbac.Authority{}, false
 	}
 	return rbac.AuthorityOf(snapshot, rbac.Administrator{Job: j.Subject, Issuer: j.Host + "/" + j.Issuer}), true

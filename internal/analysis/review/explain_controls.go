@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/screen"
 )
 
@@ -41,11 +42,11 @@ func (e *Explanation) addControls(x explainer, arguments []byte) {
 		if x.srv.ValidateArguments && called.Tool != "" {
 			condition("the arguments must fit the tool's input schema")
 		}
-		for _, rule := range host.RulesFor(called) {
+		for _, rule := range policy.Selecting[*model.CompiledRule](host, &x.req.Subject, called) {
 			condition("rule %s reads the arguments (%s)", rule.Name, map[bool]string{true: "log_only", false: string(rule.Action)}[rule.LogOnly])
 		}
 	}
-	for _, r := range host.SequenceRules() {
+	for r := range policy.ControlsOf[*model.SequenceRule](host) {
 		if r.Restricts(called) {
 			condition("sequence rule %s applies for %s after some other calls (%s)", r.Name, r.Window, r.Action)
 		}
@@ -53,7 +54,7 @@ func (e *Explanation) addControls(x explainer, arguments []byte) {
 			condition("the call opens the window of sequence rule %s, for %s", r.Name, r.Window)
 		}
 	}
-	for _, l := range host.LimitsFor(&x.req.Subject, called) {
+	for _, l := range policy.Selecting[*model.RateLimit](host, &x.req.Subject, called) {
 		condition("rate limit %s allows %s in %s", l.Name, count(l.Calls, "call", "calls"), l.Window)
 	}
 	for _, g := range host.GuardsFor(called) {

@@ -7,7 +7,6 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/tfplan"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
@@ -83,7 +82,7 @@ func (g controlGaps) besideRows(step int, control model.Object, d access.Directi
 }
 
 func (g controlGaps) governs(control model.Object, call model.Called) bool {
-	return policy.Selects(control, call) && (control.Ref().Kind != model.KindGuard || call.Effect != model.Read)
+	return selects(control, call) && (control.Ref().Kind != model.KindGuard || call.Effect != model.Read)
 }
 
 // cause returns the write that most likely makes a move.

@@ -147,10 +147,16 @@ func (r *Report) worstCovered(control model.Object) (worst model.Effect) {
 		}
 		srv, _ := r.after.Host(host).Server(ref.Server())
 		for _, call := range r.calls(srv) {
-			if call.Effect.Danger() > worst.Danger() && policy.Selects(control, call) {
+			if call.Effect.Danger() > worst.Danger() && selects(control, call) {
 				worst = call.Effect
 			}
 		}
 	}
 	return worst
+}
+
+// selects reports whether an object could have a say in a call. An entity could in any.
+func selects(obj model.Object, call model.Called) bool {
+	control, ok := obj.(model.Control)
+	return !ok || control.Selector().Covers(call)
 }

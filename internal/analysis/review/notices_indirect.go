@@ -78,7 +78,7 @@ func (r *Report) noteInputs(control model.Object, changes []change) {
 
 func (r *Report) restsOnTeam(control model.Object, team model.Ref) bool {
 	name, cedar := team.Names()[1], cedarOf(control)
-	if policy.NamesTeam(control, name) || strings.Contains(cedar, `"`+name+`"`) || readsTeams.MatchString(oneTeam.ReplaceAllString(cedar, "")) {
+	if c, ok := control.(model.Control); ok && c.NamesTeam(name) || strings.Contains(cedar, `"`+name+`"`) || readsTeams.MatchString(oneTeam.ReplaceAllString(cedar, "")) {
 		return true
 	}
 	if rule, ok := control.(*model.Rule); ok && slices.Contains(slices.Collect(maps.Values(rule.EntityArguments)), "Team") {
@@ -130,7 +130,7 @@ func (r *Report) noteReclassified(server model.Ref, controls []model.Object) {
 
 // escapes reports whether a control could have less of a say in a call under its new effect.
 func escapes(host *policy.HostPolicy, control model.Object, was, is model.Called) bool {
-	selected, stillSelected := policy.Selects(control, was), policy.Selects(control, is)
+	selected, stillSelected := selects(control, was), selects(control, is)
 	switch o := control.(type) {
 	case *model.Guard:
 		failsOpen := is.Effect == model.Write && !o.FailClosed

@@ -54,7 +54,7 @@ func (r *request) linkKey(part *session.Session) string {
 	if srv, ok := part.Target(r.bundle.Tenant); ok {
 		address = srv.URL
 	}
-	return r.stateKey("links", fmt.Sprint(part.Server, " ", part.Born, " ", address))
+	return r.stateKey("links", fmt.Sprint(part.Server, " ", part.CreateRevision, " ", address))
 }
 
 func (r *request) storedLink(ctx context.Context, part *session.Session) (*link, error) {

@@ -28,7 +28,7 @@ const (
 
 func (x *exchange) owned(purpose, value string) []string {
 	s := x.Call.Session
-	return []string{purpose, s.Host, s.Server, strconv.FormatUint(s.Born, 10), x.address, s.Principal(), value}
+	return []string{purpose, s.Host, s.Server, strconv.FormatUint(s.CreateRevision, 10), x.address, s.Principal(), value}
 }
 
 func (x *exchange) seal(purpose, value string) string {

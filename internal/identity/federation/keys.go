@@ -51,8 +51,8 @@ func (v *Verifier) keys(ctx context.Context, issuer Issuer, wanted func(jose.JSO
 	set := cached.(*keySet)
 	set.mu.Lock()
 	defer set.mu.Unlock()
-	if set.born != issuer.Born {
-		set.born, set.keys, set.fetched, set.tried = issuer.Born, nil, time.Time{}, time.Time{}
+	if set.born != issuer.CreateRevision {
+		set.born, set.keys, set.fetched, set.tried = issuer.CreateRevision, nil, time.Time{}, time.Time{}
 	}
 	if (time.Since(set.fetched) > keysLife || len(pick(set.keys)) == 0) && time.Since(set.tried) > refetchPause {
 		// Not cancelled with the request: hanging up must not keep a withdrawn key alive.

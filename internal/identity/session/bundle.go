@@ -15,9 +15,9 @@ import (
 
 // Member is what a bundle's session has of one server.
 type Member struct {
-	Server string      `json:"server"`
-	Born   uint64      `json:"born"`
-	Trust  model.Trust `json:"trust"`
+	Server         string      `json:"server"`
+	CreateRevision uint64      `json:"born"`
+	Trust          model.Trust `json:"trust"`
 	// Scope has the server's own names of tools. Nil sets no ceiling.
 	Scope []string `json:"scope,omitzero"`
 }
@@ -44,7 +44,7 @@ func (s *Session) Member(server string) (Member, bool) {
 func (s *Session) part(m Member) *Session {
 	part := *s
 	part.PartOf, part.Members = s.Server, nil
-	part.Server, part.Born, part.Trust, part.Scope = m.Server, m.Born, m.Trust, m.Scope
+	part.Server, part.CreateRevision, part.Trust, part.Scope = m.Server, m.CreateRevision, m.Trust, m.Scope
 	return &part
 }
 
@@ -66,11 +66,11 @@ func (s *Session) Parts(host *policy.HostPolicy) (parts []*Session) {
 
 func (s *Session) keeps(host *policy.HostPolicy, m Member) bool {
 	b, ok := host.Bundle(s.Server)
-	if !ok || b.Born != s.Born {
+	if !ok || b.CreateRevision != s.CreateRevision {
 		return false
 	}
 	srv, ok := b.Member(m.Server)
-	return ok && srv.Born == m.Born
+	return ok && srv.CreateRevision == m.CreateRevision
 }
 
 // kept returns the members that are still in the bundle, as they were declared then.
@@ -81,9 +81,9 @@ func (s *Session) kept(host *policy.HostPolicy) []Member {
 // Join makes a new session that of a bundle, with these of its servers. Call
 // [Session.LimitMembers] once it has its trust and scope.
 func (s *Session) Join(b policy.BundlePolicy, servers []policy.ServerPolicy) {
-	s.Server, s.Born, s.Members = b.Name, b.Born, []Member{}
+	s.Server, s.CreateRevision, s.Members = b.Name, b.CreateRevision, []Member{}
 	for _, srv := range servers {
-		s.Members = append(s.Members, Member{Server: srv.Name, Born: srv.Born, Trust: model.High})
+		s.Members = append(s.Members, Member{Server: srv.Name, CreateRevision: srv.CreateRevision, Trust: model.High})
 	}
 }
 
@@ -128,7 +128,7 @@ func (s *Session) narrowedMembers(to *Session) []Member {
 func coversMembers(old, next *Session) bool {
 	return !slices.ContainsFunc(next.Members, func(m Member) bool {
 		had, ok := old.Member(m.Server)
-		return !ok || had.Born != m.Born || m.Trust.Rank() > had.Trust.Rank() || !coversScope(had.Scope, m.Scope)
+		return !ok || had.CreateRevision != m.CreateRevision || m.Trust.Rank() > had.Trust.Rank() || !coversScope(had.Scope, m.Scope)
 	})
 }
 

@@ -85,7 +85,7 @@ func (s *Session) MayDelegateTo(agent string) error {
 // caller gives it its terms, its key and the agent's warrants.
 func (s *Session) Delegated(agent string) *Session {
 	return &Session{
-		ID: NewID(), Host: s.Host, Server: s.Server, Born: s.Born, Members: s.Members, Human: s.Human, Agent: agent,
+		ID: NewID(), Host: s.Host, Server: s.Server, CreateRevision: s.CreateRevision, Members: s.Members, Human: s.Human, Agent: agent,
 		Consent: Consent{Person: s.Consent.Person, ServerURL: s.Consent.ServerURL}, Federated: Federated{Groups: s.Federated.Groups},
 		Warrants: slices.Clone(s.Warrants), Chain: append(slices.Clone(s.Chain), Link{s.ID, s.Actor(), s.Agent != "", s.Key.Method() != ""}),
 	}

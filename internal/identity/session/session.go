@@ -19,8 +19,8 @@ type Session struct {
 	ID     string `json:"id"`
 	Host   string `json:"host"`
 	Server string `json:"server"`
-	// Born is that of the server, which ties the session to this declaration of it.
-	Born uint64 `json:"born"`
+	// CreateRevision is that of the server, which ties the session to this declaration of it.
+	CreateRevision uint64 `json:"born"`
 	// Human is folded with [model.FoldEmail].
 	Human string `json:"human"`
 	// Agent is the agent's verified identity, or "" if it has none.
@@ -136,7 +136,7 @@ func (s *Session) Resolve(snapshot *policy.Snapshot, now time.Time) (policy.Serv
 	if !now.Before(s.End(host)) {
 		return policy.ServerPolicy{}, Expired
 	}
-	if srv, ok := s.Target(host); ok && !s.Ended && srv.Born == s.Born && s.stands(host) {
+	if srv, ok := s.Target(host); ok && !s.Ended && srv.CreateRevision == s.CreateRevision && s.stands(host) {
 		return srv, Active
 	}
 	if !s.Ended && slices.ContainsFunc(s.Members, func(m Member) bool { return s.keeps(host, m) }) && s.stands(host) {

@@ -5,9 +5,9 @@ import "github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 // Warrant names a declared agent or a trusted issuer as it was when a session
 // began. The session lasts only while that declaration does.
 type Warrant struct {
-	Agent  string `json:"agent,omitzero"`
-	Issuer string `json:"issuer,omitzero"`
-	Born   uint64 `json:"born"`
+	Agent          string `json:"agent,omitzero"`
+	Issuer         string `json:"issuer,omitzero"`
+	CreateRevision uint64 `json:"born"`
 }
 
 // Federated is what a trusted issuer said of the person.
@@ -25,10 +25,10 @@ func (s *Session) stands(host *policy.HostPolicy) bool {
 	for _, w := range s.Warrants {
 		if w.Agent != "" {
 			agent := host.Agent(w.Agent)
-			if agent == nil || agent.Born != w.Born || !host.ActsFor(agent, &policy.Subject{Human: s.Human, Groups: s.Groups()}) {
+			if agent == nil || agent.CreateRevision != w.CreateRevision || !host.ActsFor(agent, &policy.Subject{Human: s.Human, Groups: s.Groups()}) {
 				return false
 			}
-		} else if issuer := host.Issuer(w.Issuer); issuer.Object == nil || issuer.Born != w.Born || host.LocksOut(s.Human) {
+		} else if issuer := host.Issuer(w.Issuer); issuer.Object == nil || issuer.CreateRevision != w.CreateRevision || host.LocksOut(s.Human) {
 			return false
 		}
 	}

@@ -35,13 +35,13 @@ type signingKey struct {
 
 // current reports whether a ring is the one that a host uses now.
 func (s *Service) current(r *keyRing, host *policy.HostPolicy) bool {
-	return r != nil && r.host == host.Name && r.born == host.Born && r.generation == s.generation.Load()
+	return r != nil && r.host == host.Name && r.born == host.CreateRevision && r.generation == s.generation.Load()
 }
 
 const ringName = "keys/"
 
 func ringKey(host *policy.HostPolicy) string {
-	return store.StateKey(host.Ref().Path(), ringName+strconv.FormatUint(host.Born, 10))
+	return store.StateKey(host.Ref().Path(), ringName+strconv.FormatUint(host.CreateRevision, 10))
 }
 
 // follow outdates all rings when any has changed, which is rare.
@@ -68,7 +68,7 @@ func (s *Service) ring(ctx context.Context, host *policy.HostPolicy) (*keyRing, 
 	if ring := s.rings[host.Name]; s.current(ring, host) {
 		return ring, nil
 	}
-	ring := &keyRing{host: host.Name, born: host.Born, generation: s.generation.Load()}
+	ring := &keyRing{host: host.Name, born: host.CreateRevision, generation: s.generation.Load()}
 	err := s.key.Load(ctx, s.store, ringKey(host), &ring.keys)
 	if errors.Is(err, store.ErrNotFound) {
 		ring.keys, err = s.editRing(ctx, host, renewed)

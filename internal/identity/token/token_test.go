@@ -20,7 +20,7 @@ import (
 )
 
 func host(name string, born uint64) *policy.HostPolicy {
-	return &policy.HostPolicy{Host: &model.Host{Name: name}, Born: born, Origin: "https://mcp.example.com"}
+	return &policy.HostPolicy{Host: &model.Host{Name: name}, CreateRevision: born, Origin: "https://mcp.example.com"}
 }
 
 func service(t *testing.T) *Service {

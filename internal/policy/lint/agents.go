@@ -109,10 +109,10 @@ func restrictsTeam(obj model.Object, team string) bool {
 		return o.Team == team && o.Denies() && !o.Disabled
 	case *model.Invariant:
 		return slices.Contains(o.Teams, team)
-	case *model.DataPolicy:
-		return slices.Contains(o.Teams, team)
-	case *model.Rule, *model.RateLimit:
-		return policy.NamesTeam(obj, team)
+	case *model.Rule:
+		return o.NamesTeam(team)
+	case model.Control:
+		return slices.Contains(o.Selector().Teams, team)
 	}
 	return false
 }

@@ -10,29 +10,31 @@ import (
 )
 
 func (l *linter) lintControl(obj model.Object) {
-	teams := func(field string, names ...[]string) {
-		for _, team := range slices.Concat(names...) {
-			l.wantTeam(field, team)
-		}
+	if control, ok := obj.(model.Control); ok {
+		sel := control.Selector()
+		l.wantTeams(slices.Concat(sel.Teams, sel.ExceptTeams))
 	}
 	switch o := obj.(type) {
 	case *model.Rule:
 		l.wantApprovalPolicy(o.ApprovalPolicy)
 	case *model.SequenceRule:
 		l.wantApprovalPolicy(o.ApprovalPolicy)
-	case *model.RateLimit:
-		teams("teams", o.Teams)
 	case *model.ApprovalPolicy:
-		teams("teams", o.Teams)
+		l.wantTeams(o.Teams)
 	case *model.Guard:
 		if model.CheckSecureURL(o.URL) != nil {
 			l.Warn(WarnClearText, "url", "calls' arguments, and the guard's answers, will cross the network in clear. Use https.")
 		}
 	case *model.DataPolicy:
-		teams("teams", o.Teams, o.ExceptTeams)
 		if !o.FiltersReplies() && len(o.ForceArguments)+len(o.AuditArguments) == 0 {
 			l.Warn(WarnNoEffect, "name", "the data policy does nothing.")
 		}
+	}
+}
+
+func (l *linter) wantTeams(teams []string) {
+	for _, team := range teams {
+		l.wantTeam("teams", team)
 	}
 }
 
@@ -62,16 +64,6 @@ func selections(obj model.Object) (all []selection) {
 	switch o := obj.(type) {
 	case *model.Invariant:
 		scope(o.Servers, o.Tools)
-	case *model.Rule:
-		scope(o.Servers, o.Tools)
-	case *model.RateLimit:
-		scope(o.Servers, o.Tools)
-	case *model.ApprovalPolicy:
-		scope(o.Servers, o.Tools)
-	case *model.Guard:
-		scope(o.Servers, nil)
-	case *model.DataPolicy:
-		scope(o.Servers, o.Tools)
 	case *model.SequenceRule:
 		for i, pattern := range slices.Concat(o.After, o.Then) {
 			server, tool, _ := strings.Cut(pattern, "/")
@@ -80,6 +72,8 @@ func selections(obj model.Object) (all []selection) {
 			}
 			all = append(all, selection{map[bool]string{true: "after", false: "then"}[i < len(o.After)], []string{server}, tool})
 		}
+	case model.Control:
+		scope(o.Selector().Servers, o.Selector().Tools)
 	}
 	return all
 }

@@ -46,15 +46,15 @@ func (a *Agent) Redacted() Object {
 	return &public
 }
 
-// Inherit implements [Heir].
-func (a *Agent) Inherit(old Object) (ps Problems) {
+// KeepSecrets implements [SecretKeeper].
+func (a *Agent) KeepSecrets(old Object) (ps Problems) {
 	was, _ := old.(*Agent)
-	ps.Check("secret", inherit(&a.Secret, cmp.Or(was, new(Agent)).Secret, true))
+	ps.Check("secret", keepSecret(&a.Secret, cmp.Or(was, new(Agent)).Secret, true))
 	return ps
 }
 
-// Continues implements [Successor]. What an old credential opened ends with it.
-func (a *Agent) Continues(old Object) bool {
+// KeepsSessions implements [SessionSource]. What an old credential opened ends with it.
+func (a *Agent) KeepsSessions(old Object) bool {
 	o := old.(*Agent)
 	return a.Disabled == o.Disabled && (o.DelegatedOnly || !a.DelegatedOnly) && a.MaxTrust.Rank() >= o.MaxTrust.Rank() &&
 		strings.Contains(a.PublicKey, strings.TrimSpace(o.PublicKey)) && a.Secret == o.Secret &&

@@ -37,11 +37,11 @@ func (k *APIKey) Redacted() Object {
 	return &public
 }
 
-// Inherit implements [Heir]. The hash is kept apart from the key.
-func (k *APIKey) Inherit(old Object) (ps Problems) {
+// KeepSecrets implements [SecretKeeper]. The hash is kept apart from the key.
+func (k *APIKey) KeepSecrets(old Object) (ps Problems) {
 	if k.Secret == KeepSecret {
 		if was, _ := old.(*APIKey); was == nil || !was.HasSecret {
-			ps.Check("secret", inherit(&k.Secret, "", true))
+			ps.Check("secret", keepSecret(&k.Secret, "", true))
 		}
 		k.Secret = ""
 	}

@@ -3,7 +3,7 @@ package model
 import (
 	"cmp"
 	"errors"
-	"time"
+	"slices"
 )
 
 // Requester says what part the session's own human has in an approval.
@@ -80,14 +80,25 @@ func (a *ApprovalPolicy) Redacted() Object {
 	return &public
 }
 
-// Inherit implements [Heir].
-func (a *ApprovalPolicy) Inherit(old Object) (ps Problems) {
+// KeepSecrets implements [SecretKeeper].
+func (a *ApprovalPolicy) KeepSecrets(old Object) (ps Problems) {
 	was, _ := old.(*ApprovalPolicy)
 	was = cmp.Or(was, DefaultApproval)
-	ps.Check("webhook_url", inherit(&a.WebhookURL, was.WebhookURL, true))
-	ps.Check("webhook_secret", inherit(&a.WebhookSecret, was.WebhookSecret, a.WebhookURL == was.WebhookURL))
+	ps.Check("webhook_url", keepSecret(&a.WebhookURL, was.WebhookURL, true))
+	ps.Check("webhook_secret", keepSecret(&a.WebhookSecret, was.WebhookSecret, a.WebhookURL == was.WebhookURL))
 	return ps
 }
+
+// Selector implements [Control].
+func (a *ApprovalPolicy) Selector() Selector {
+	return Selector{Servers: a.Servers, Tools: a.Tools, Effects: a.Effects}
+}
+
+// NamesTeam implements [Control].
+func (a *ApprovalPolicy) NamesTeam(team string) bool { return slices.Contains(a.Teams, team) }
+
+// ReadsEffects implements [Control].
+func (a *ApprovalPolicy) ReadsEffects() bool { return a.Effects != nil }
 
 // Validate implements [Object].
 func (a *ApprovalPolicy) Validate() (ps Problems) {
@@ -116,14 +127,6 @@ func (a *ApprovalPolicy) Validate() (ps Problems) {
 		ps.Check("webhook_secret", errors.New("the receiver could not tell the gateway from anyone else: set a secret to sign with"), "webhook_format")
 	}
 	return ps
-}
-
-// Durations returns ExpiresAfter, ElevationDuration and, if StepUp is set, StepUpMaxAge.
-func (a *ApprovalPolicy) Durations() (expiry, elevation, stepUp time.Duration) {
-	if a.StepUp {
-		stepUp = DurationOf(a.StepUpMaxAge)
-	}
-	return DurationOf(a.ExpiresAfter), DurationOf(a.ElevationDuration), stepUp
 }
 
 // Part is the requester's part, with its default.

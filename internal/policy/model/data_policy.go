@@ -3,6 +3,7 @@ package model
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"regexp"
 	"slices"
 	"strings"
@@ -42,9 +43,33 @@ type DataPolicy struct {
 // Ref implements [Object].
 func (d *DataPolicy) Ref() Ref { return KindDataPolicy.Ref(d.Host, d.Name) }
 
+// Selector implements [Control].
+func (d *DataPolicy) Selector() Selector {
+	return Selector{Servers: d.Servers, Tools: d.Tools, Teams: d.Teams, ExceptTeams: d.ExceptTeams}
+}
+
+// NamesTeam implements [Control].
+func (d *DataPolicy) NamesTeam(team string) bool {
+	return slices.Contains(d.Teams, team) || slices.Contains(d.ExceptTeams, team) || quotes(d.expressions(), team)
+}
+
+// ReadsEffects implements [Control].
+func (d *DataPolicy) ReadsEffects() bool { return mentionsEffects(d.expressions()) }
+
+// expressions is all the Cedar in the policy.
+func (d *DataPolicy) expressions() string {
+	return strings.Join(slices.AppendSeq([]string{d.RowFilter}, maps.Values(d.ForceArguments)), "\n")
+}
+
+// Compiled implements [Compiler].
+func (d *DataPolicy) Compiled() Control {
+	compiled, _ := d.compile()
+	return compiled
+}
+
 // Validate implements [Object].
 func (d *DataPolicy) Validate() Problems {
-	_, ps := d.Compile()
+	_, ps := d.compile()
 	return ps
 }
 
@@ -73,8 +98,7 @@ func checkFieldPath(s string) error {
 	return CheckToolName(s)
 }
 
-// Compile returns the policy with its expressions and patterns compiled, and what is wrong with it.
-func (d *DataPolicy) Compile() (_ *DataRule, ps Problems) {
+func (d *DataPolicy) compile() (_ *DataRule, ps Problems) {
 	compiled := &DataRule{DataPolicy: d, Forced: map[string]*cedar.Program{}}
 	ps.checkNamed(d.Host, d.Name)
 	ps.checkScope(d.Servers, d.Tools, nil)

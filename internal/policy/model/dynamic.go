@@ -18,8 +18,8 @@ func (d *DynamicMCP) Ref() Ref { return KindDynamicMCP.Ref(d.Host) }
 // SetDefaults implements [Defaulter].
 func (d *DynamicMCP) SetDefaults() { d.MaxTrust = cmp.Or(d.MaxTrust, Low) }
 
-// Continues implements [Successor].
-func (d *DynamicMCP) Continues(old Object) bool { return d.Enabled == old.(*DynamicMCP).Enabled }
+// KeepsSessions implements [SessionSource].
+func (d *DynamicMCP) KeepsSessions(old Object) bool { return d.Enabled == old.(*DynamicMCP).Enabled }
 
 // Validate implements [Object].
 func (d *DynamicMCP) Validate() (ps Problems) {

@@ -58,22 +58,33 @@ func (g *Guard) Redacted() Object {
 	return &public
 }
 
-// Inherit implements [Heir].
-func (g *Guard) Inherit(old Object) (ps Problems) {
+// KeepSecrets implements [SecretKeeper].
+func (g *Guard) KeepSecrets(old Object) (ps Problems) {
 	was, _ := old.(*Guard)
 	was = cmp.Or(was, new(Guard))
-	g.Headers = inheritHeaders(&ps, g.Headers, was.Headers, g.URL == was.URL)
+	g.Headers = keepHeaders(&ps, g.Headers, was.Headers, g.URL == was.URL)
 	return ps
 }
 
-func inheritHeaders(ps *Problems, headers, stored map[string]Secret, samePlace bool) map[string]Secret {
+func keepHeaders(ps *Problems, headers, stored map[string]Secret, samePlace bool) map[string]Secret {
 	headers = maps.Clone(headers)
 	for name, value := range headers {
-		ps.Check("headers", inherit(&value, stored[name], samePlace))
+		ps.Check("headers", keepSecret(&value, stored[name], samePlace))
 		headers[name] = value
 	}
 	return headers
 }
+
+// Selector implements [Control].
+func (g *Guard) Selector() Selector {
+	return Selector{Servers: g.Servers}
+}
+
+// NamesTeam implements [Control].
+func (g *Guard) NamesTeam(string) bool { return false }
+
+// ReadsEffects implements [Control].
+func (g *Guard) ReadsEffects() bool { return true }
 
 // Validate implements [Object].
 func (g *Guard) Validate() (ps Problems) {
@@ -88,5 +99,5 @@ func (g *Guard) Validate() (ps Problems) {
 	return ps
 }
 
-// Patience is the parsed Timeout.
-func (g *Guard) Patience() time.Duration { return DurationOf(g.Timeout) }
+// Duration is the parsed Timeout.
+func (g *Guard) Duration() time.Duration { return DurationOf(g.Timeout) }

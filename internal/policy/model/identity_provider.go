@@ -77,9 +77,9 @@ func (p *IdentityProvider) Redacted() Object {
 	return &public
 }
 
-// Continues implements [Successor]. What the provider vouched for under other
+// KeepsSessions implements [SessionSource]. What the provider vouched for under other
 // terms no longer counts.
-func (p *IdentityProvider) Continues(old Object) bool {
+func (p *IdentityProvider) KeepsSessions(old Object) bool {
 	o := old.(*IdentityProvider)
 	samePlace := p.Type == EmailCode || strings.TrimSuffix(p.Location(), "/") == strings.TrimSuffix(o.Location(), "/")
 	sameNames := p.GroupsClaim == o.GroupsClaim && p.EmailAttribute == o.EmailAttribute && p.GroupsAttribute == o.GroupsAttribute

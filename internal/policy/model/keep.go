@@ -6,14 +6,14 @@ import "errors"
 // configuration adopt an object whose secrets cannot be read back.
 const KeepSecret Secret = "(keep the stored secret)"
 
-// Heir is a [SecretHolder] that can take secrets over from its previous value.
-type Heir interface {
-	// Inherit replaces each [KeepSecret]. old is nil for a new object.
-	Inherit(old Object) Problems
+// SecretKeeper is a [SecretHolder] that can take secrets over from its previous value.
+type SecretKeeper interface {
+	// KeepSecrets replaces each [KeepSecret]. old is nil for a new object.
+	KeepSecrets(old Object) Problems
 }
 
-// inherit never lets a secret follow its object to another address.
-func inherit(secret *Secret, stored Secret, samePlace bool) error {
+// keepSecret never lets a secret follow its object to another address.
+func keepSecret(secret *Secret, stored Secret, samePlace bool) error {
 	switch {
 	case *secret != KeepSecret:
 		return nil
@@ -26,37 +26,37 @@ func inherit(secret *Secret, stored Secret, samePlace bool) error {
 	return nil
 }
 
-// Inherit implements [Heir].
-func (s *Server) Inherit(old Object) (ps Problems) {
+// KeepSecrets implements [SecretKeeper].
+func (s *Server) KeepSecrets(old Object) (ps Problems) {
 	was, _ := old.(*Server)
 	if was == nil {
 		was = new(Server)
 	}
 	// Other authorities, or another identity, let another party answer at the URL.
 	samePeer := s.URL == was.URL && s.CACertificates == was.CACertificates && s.SPIFFEID == was.SPIFFEID
-	s.Headers = inheritHeaders(&ps, s.Headers, was.Headers, samePeer)
-	ps.Check("oauth_client_secret", inherit(&s.OAuthClientSecret, was.OAuthClientSecret, samePeer && s.OAuthIssuer == was.OAuthIssuer))
-	s.inheritEnv(&ps, was)
+	s.Headers = keepHeaders(&ps, s.Headers, was.Headers, samePeer)
+	ps.Check("oauth_client_secret", keepSecret(&s.OAuthClientSecret, was.OAuthClientSecret, samePeer && s.OAuthIssuer == was.OAuthIssuer))
+	s.keepEnv(&ps, was)
 	return ps
 }
 
-// Inherit implements [Heir].
-func (p *IdentityProvider) Inherit(old Object) (ps Problems) {
+// KeepSecrets implements [SecretKeeper].
+func (p *IdentityProvider) KeepSecrets(old Object) (ps Problems) {
 	was, _ := old.(*IdentityProvider)
 	if was == nil {
 		was = new(IdentityProvider)
 	}
-	ps.Check("client_secret", inherit(&p.ClientSecret, was.ClientSecret, p.Location() == was.Location()))
-	ps.Check("smtp_password", inherit(&p.SMTPPassword, was.SMTPPassword, p.SMTPURL == was.SMTPURL))
+	ps.Check("client_secret", keepSecret(&p.ClientSecret, was.ClientSecret, p.Location() == was.Location()))
+	ps.Check("smtp_password", keepSecret(&p.SMTPPassword, was.SMTPPassword, p.SMTPURL == was.SMTPURL))
 	return ps
 }
 
-// Inherit implements [Heir]. The hash is kept apart from the user, so it is
+// KeepSecrets implements [SecretKeeper]. The hash is kept apart from the user, so it is
 // enough to go on saying that there is one.
-func (u *User) Inherit(old Object) (ps Problems) {
+func (u *User) KeepSecrets(old Object) (ps Problems) {
 	if u.Password == KeepSecret {
 		if was, _ := old.(*User); was == nil || !was.HasPassword {
-			ps.Check("password", inherit(&u.Password, "", true))
+			ps.Check("password", keepSecret(&u.Password, "", true))
 		}
 		u.Password = ""
 	}

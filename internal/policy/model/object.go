@@ -32,12 +32,12 @@ type SecretHolder interface {
 	Redacted() Object
 }
 
-// Successor is an [Object] on which sessions rest. A write that does not
-// continue the old object counts as a new declaration (see [policy.Entry.Born]), so
+// SessionSource is an [Object] on which sessions rest. A write that does not
+// continue the old object counts as a new declaration (see [policy.Entry.CreateRevision]), so
 // those sessions end for good, and do not come back if it is undone.
-type Successor interface {
-	// Continues is given the object's previous value.
-	Continues(old Object) bool
+type SessionSource interface {
+	// KeepsSessions is given the object's previous value.
+	KeepsSessions(old Object) bool
 }
 
 // Public returns obj as it may be shown.

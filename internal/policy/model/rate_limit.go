@@ -3,6 +3,7 @@ package model
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"time"
 )
 
@@ -34,6 +35,17 @@ func (r *RateLimit) SetDefaults() {
 		r.Per = []string{"human"}
 	}
 }
+
+// Selector implements [Control].
+func (r *RateLimit) Selector() Selector {
+	return Selector{Servers: r.Servers, Tools: r.Tools, Effects: r.Effects, Teams: r.Teams}
+}
+
+// NamesTeam implements [Control].
+func (r *RateLimit) NamesTeam(team string) bool { return slices.Contains(r.Teams, team) }
+
+// ReadsEffects implements [Control].
+func (r *RateLimit) ReadsEffects() bool { return r.Effects != nil }
 
 // Validate implements [Object].
 func (r *RateLimit) Validate() (ps Problems) {

@@ -44,6 +44,29 @@ func (r *Rule) Ref() Ref { return KindRule.Ref(r.Host, r.Name) }
 // SetDefaults implements [Defaulter].
 func (r *Rule) SetDefaults() { r.Action = cmp.Or(r.Action, Deny) }
 
+// Selector implements [Control].
+func (r *Rule) Selector() Selector {
+	return Selector{Servers: r.Servers, Tools: r.Tools}
+}
+
+// NamesTeam implements [Control].
+func (r *Rule) NamesTeam(team string) bool { return quotes(r.Cedar, team) }
+
+// ReadsEffects implements [Control].
+func (r *Rule) ReadsEffects() bool { return mentionsEffects(r.Cedar) }
+
+// CompiledRule is a rule with its Cedar compiled.
+type CompiledRule struct {
+	*Rule
+	Program *cedar.Program
+}
+
+// Compiled implements [Compiler].
+func (r *Rule) Compiled() Control {
+	program, _ := cedar.Compile(r.Cedar)
+	return &CompiledRule{r, program}
+}
+
 // Validate implements [Object].
 func (r *Rule) Validate() (ps Problems) {
 	ps.checkNamed(r.Host, r.Name)
@@ -63,7 +86,7 @@ func (ps *Problems) checkNamed(host, name string) {
 	ps.Check("name", CheckName(name))
 }
 
-// checkScope checks the lists that [InScope] reads.
+// checkScope checks the lists that a [Selector] reads.
 func (ps *Problems) checkScope(servers, tools []string, effects []Effect) {
 	checkSelector(ps, "servers", servers, checkServerPattern)
 	checkSelector(ps, "tools", tools, CheckToolName)

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 )
@@ -40,6 +39,17 @@ func (r *SequenceRule) SetDefaults() {
 	r.Action, r.Window, r.Scope = cmp.Or(r.Action, Deny), cmp.Or(r.Window, "1h"), cmp.Or(r.Scope, "human")
 }
 
+// Selector implements [Control].
+func (r *SequenceRule) Selector() Selector {
+	return Selector{Calls: r.Then, Effects: r.ThenEffects}
+}
+
+// NamesTeam implements [Control].
+func (r *SequenceRule) NamesTeam(string) bool { return false }
+
+// ReadsEffects implements [Control].
+func (r *SequenceRule) ReadsEffects() bool { return r.AfterEffects != nil || r.ThenEffects != nil }
+
 // Validate implements [Object].
 func (r *SequenceRule) Validate() (ps Problems) {
 	ps.checkNamed(r.Host, r.Name)
@@ -69,16 +79,9 @@ func checkCallPattern(s string) error {
 func (r *SequenceRule) Duration() time.Duration { return DurationOf(r.Window) }
 
 // Starts reports whether a call opens the rule's window.
-func (r *SequenceRule) Starts(c Called) bool { return c.matches(r.After, r.AfterEffects) }
+func (r *SequenceRule) Starts(c Called) bool {
+	return Selector{Calls: r.After, Effects: r.AfterEffects}.Covers(c)
+}
 
 // Restricts reports whether a call is one that the open window restricts.
-func (r *SequenceRule) Restricts(c Called) bool { return c.matches(r.Then, r.ThenEffects) }
-
-// matches takes a resource's URI, or a prompt's or method's name, for the tool.
-func (c Called) matches(patterns []string, effects []Effect) bool {
-	return (effects == nil || slices.Contains(effects, c.Effect)) &&
-		(patterns == nil || slices.ContainsFunc(patterns, func(pattern string) bool {
-			server, name, _ := strings.Cut(pattern, "/")
-			return Match(server, c.Server) && (Match(name, c.Name()) || c.Implied != "" && Match(name, c.Implied) || c.Item != "" && ItemDenied([]string{name}, c.Item))
-		}))
-}
+func (r *SequenceRule) Restricts(c Called) bool { return r.Selector().Covers(c) }

@@ -75,15 +75,15 @@ func (s *Server) checkPlace(ps *Problems) {
 	refuse("oauth_scopes", s.OAuthScopes != nil, noLogin)
 }
 
-// inheritEnv never lets a secret follow its server to another program.
-func (s *Server) inheritEnv(ps *Problems, was *Server) {
+// keepEnv never lets a secret follow its server to another program.
+func (s *Server) keepEnv(ps *Problems, was *Server) {
 	s.Env = maps.Clone(s.Env)
 	for name, value := range s.Env {
 		if value == KeepSecret && was.Env[name] != "" && s.Command != was.Command {
 			ps.Check("env", errors.New("a stored secret is not given to another command: give its value"))
 			continue
 		}
-		ps.Check("env", inherit(&value, was.Env[name], true))
+		ps.Check("env", keepSecret(&value, was.Env[name], true))
 		s.Env[name] = value
 	}
 }

@@ -39,7 +39,7 @@ func TestStoredEnvStaysWithItsCommand(t *testing.T) {
 		kept          bool
 	}{{"files", "TOKEN", true}, {"other", "TOKEN", false}, {"files", "OTHER", false}} {
 		is := &Server{Command: tc.command, Env: map[string]Secret{tc.name: KeepSecret}}
-		if problems := is.Inherit(was); (len(problems) == 0) != tc.kept || (is.Env[tc.name] == "stored") != tc.kept {
+		if problems := is.KeepSecrets(was); (len(problems) == 0) != tc.kept || (is.Env[tc.name] == "stored") != tc.kept {
 			t.Errorf("%+v gave %v", tc, problems)
 		}
 	}

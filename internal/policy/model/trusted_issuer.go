@@ -59,8 +59,8 @@ func (t *TrustedIssuer) SetDefaults() {
 	t.EmailClaim, t.GroupsClaim = cmp.Or(t.EmailClaim, "email"), cmp.Or(t.GroupsClaim, "groups")
 }
 
-// Continues implements [Successor]. What was accepted under other terms no longer counts.
-func (t *TrustedIssuer) Continues(old Object) bool { return reflect.DeepEqual(t, old) }
+// KeepsSessions implements [SessionSource]. What was accepted under other terms no longer counts.
+func (t *TrustedIssuer) KeepsSessions(old Object) bool { return reflect.DeepEqual(t, old) }
 
 // IsSPIFFE reports whether the issuer is a SPIFFE trust domain.
 func (t *TrustedIssuer) IsSPIFFE() bool { return strings.HasPrefix(t.Issuer, "spiffe://") }

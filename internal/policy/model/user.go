@@ -38,8 +38,8 @@ func (u *User) Redacted() Object {
 	return &public
 }
 
-// Continues implements [Successor].
-func (u *User) Continues(old Object) bool { return u.Disabled == old.(*User).Disabled }
+// KeepsSessions implements [SessionSource].
+func (u *User) KeepsSessions(old Object) bool { return u.Disabled == old.(*User).Disabled }
 
 // Validate implements [Object].
 func (u *User) Validate() (ps Problems) {

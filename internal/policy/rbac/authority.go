@@ -168,7 +168,7 @@ func (a Authority) CanWrite(was, is model.Object) bool {
 			need = ManagePlatform // it can be bound to any role
 		case ref.Kind == model.KindHost && (was == nil || is == nil || was.(*model.Host).URL != is.(*model.Host).URL):
 			need = ManagePlatform // all hosts share one space of names and addresses
-		case ref.Kind == model.KindToolOverride && statedEffect(was) != statedEffect(is) && a.snapshot.Host(ref.Host()).RestsOnEffects(ref.Server()):
+		case ref.Kind == model.KindToolOverride && statedEffect(was) != statedEffect(is) && restsOnEffects(a.snapshot.Host(ref.Host()), ref.Server()):
 			need = ManageHost // or an owner could move a tool out of the host's controls
 		}
 		if !a.Can(need, PlaceOf(obj), ref.Server()) {
@@ -190,4 +190,15 @@ func Includes(b, other *model.RoleBinding) bool {
 	holds := func(mine, theirs string) bool { return mine == "" || mine == theirs }
 	return holds(b.Host, other.Host) && holds(b.Server, other.Server) && holds(b.Team, other.Team) &&
 		!slices.ContainsFunc(abilities[other.Role], func(a Ability) bool { return !slices.Contains(abilities[b.Role], a) })
+}
+
+// restsOnEffects reports whether anything that a host imposes on a server goes by its tools' effects.
+func restsOnEffects(h *policy.HostPolicy, server string) bool {
+	srv, ok := h.Server(server)
+	if !ok {
+		return false
+	}
+	return h.RequireGuard || srv.SessionMode == model.ReadOnly ||
+		slices.ContainsFunc(h.Invariants(), func(v *model.Invariant) bool { return v.Effects != nil && v.Covers(server) }) ||
+		slices.ContainsFunc(h.Controls(), func(c model.Control) bool { return c.ReadsEffects() && c.Selector().CoversServer(server) })
 }

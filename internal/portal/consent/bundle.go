@@ -139,7 +139,7 @@ func (s *Service) allowBundle(f *flow, b policy.BundlePolicy) error {
 		if level == "" || level == "none" {
 			continue
 		}
-		m, ok := session.Member{Server: srv.Name, Born: srv.Born, Trust: readTrust(level)}, false
+		m, ok := session.Member{Server: srv.Name, CreateRevision: srv.CreateRevision, Trust: readTrust(level)}, false
 		if m.Scope, ok = f.readScope("." + srv.Name); !ok || m.Trust.Rank() == 0 {
 			return f.unreadable()
 		}

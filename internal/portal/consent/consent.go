@@ -115,7 +115,7 @@ func (f *flow) draft(srv policy.ServerPolicy) *session.Session {
 		Consent: session.Consent{ClientID: client.ID, ClientName: client.Name, Person: *f.Person, GivenAt: time.Now().UTC()},
 	}
 	if srv.Tenant != nil {
-		s.Server, s.Born = srv.Name, srv.Born
+		s.Server, s.CreateRevision = srv.Name, srv.CreateRevision
 		if srv.IsDynamic() {
 			s.Consent.ServerURL = srv.URL
 		}

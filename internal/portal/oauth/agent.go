@@ -126,7 +126,7 @@ func (s *Server) actingAgent(r *web.Request, form url.Values) (*provenAgent, err
 
 // joins makes the agent a session's, if it may act for that person.
 func (a *provenAgent) joins(r *web.Request, n *newSession) error {
-	n.Agent, n.Warrants = a.Name, append(n.Warrants, session.Warrant{Agent: a.Name, Born: a.Born})
+	n.Agent, n.Warrants = a.Name, append(n.Warrants, session.Warrant{Agent: a.Name, CreateRevision: a.CreateRevision})
 	if n.limitTo(a.MaxTrust); a.issuer.Object != nil {
 		n.vouchedBy(a.issuer)
 	}

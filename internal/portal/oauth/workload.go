@@ -100,7 +100,7 @@ func (n *newSession) limitTo(ceiling model.Trust) {
 }
 
 func (n *newSession) vouchedBy(issuer federation.Issuer) {
-	n.Warrants = append(n.Warrants, session.Warrant{Issuer: issuer.Object.Name, Born: issuer.Born})
+	n.Warrants = append(n.Warrants, session.Warrant{Issuer: issuer.Object.Name, CreateRevision: issuer.CreateRevision})
 	n.limitTo(issuer.Object.MaxTrust)
 }
 
@@ -139,7 +139,7 @@ func (n *newSession) aim(r *web.Request, w wish) error {
 	case 0:
 		return n.refuse(r, policy.NoGrant, failure(invalidTarget, "no grant gives this person and agent access to that server; ask an administrator for one"))
 	case 1:
-		n.Server, n.Born = granted[0].Name, granted[0].Born
+		n.Server, n.CreateRevision = granted[0].Name, granted[0].CreateRevision
 		return nil
 	}
 	return failure(invalidTarget, "name one server as resource, like %s", token.ResourceURL(r.Tenant, granted[0].Name))

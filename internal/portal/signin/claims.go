@@ -79,7 +79,7 @@ func readPerson(declared policy.Declaration[*model.IdentityProvider], c claims) 
 	if !c.vouches(p.TrustEmail) || leftGoogle {
 		return policy.Person{}, &unvouched{"email_unverified", fmt.Sprintf("%s does not vouch for %s. Verify the address there, or ask an administrator.", name, email)}
 	}
-	person := policy.Person{Email: email, Provider: p.Name, Born: declared.Born}
+	person := policy.Person{Email: email, Provider: p.Name, CreateRevision: declared.CreateRevision}
 	if !p.Admits(email) {
 		return person, &unvouched{"domain_not_allowed", fmt.Sprintf("%s cannot sign in here with %s. Use your work account.", email, name)}
 	}

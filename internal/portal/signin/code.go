@@ -79,7 +79,7 @@ func (s *Service) sendCode(r *web.Request, declared declaration, t *trip) error 
 }
 
 func (t *trip) mailedPerson() policy.Person {
-	return policy.Person{Email: t.Mailed.Email, Provider: t.Provider, Born: t.Born}
+	return policy.Person{Email: t.Mailed.Email, Provider: t.Provider, CreateRevision: t.CreateRevision}
 }
 
 func (s *Service) deliver(ctx context.Context, host *policy.HostPolicy, p *model.IdentityProvider, m mailedCode) {

@@ -142,8 +142,8 @@ func (s *Service) finishEnrolment(r *web.Request, declared declaration) error {
 		return err
 	}
 	key := &passkey{
-		Credential: *credential, Label: t.Label, Under: policy.PasskeyUse{Provider: t.Provider, Born: t.Born},
-		UserBorn: r.Tenant.User(r.Person.Email).Born, CreatedAt: s.site.Now(),
+		Credential: *credential, Label: t.Label, Under: policy.PasskeyUse{Provider: t.Provider, CreateRevision: t.CreateRevision},
+		UserCreateRevision: r.Tenant.User(r.Person.Email).CreateRevision, CreatedAt: s.site.Now(),
 	}
 	if err := s.site.Store.Update(r.Context(), func(tx store.Tx) error { return s.enrol(r, tx, t.Ceremony.UserID, key) }); err != nil {
 		return err

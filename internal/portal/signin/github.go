@@ -66,7 +66,7 @@ func (s *Service) fromGitHub(r *web.Request, declared declaration, t *trip) (a a
 	}
 	// A work address is often not the primary one.
 	usable := slices.IndexFunc(emails, p.Admits)
-	a.person = policy.Person{Email: emails[max(usable, 0)], Provider: p.Name, Born: declared.Born}
+	a.person = policy.Person{Email: emails[max(usable, 0)], Provider: p.Name, CreateRevision: declared.CreateRevision}
 	if usable < 0 {
 		a.refusal = &unvouched{"domain_not_allowed", "None of your verified addresses at " + name + " can sign in here. Add your work address there, and verify it."}
 		return a, nil

@@ -26,7 +26,7 @@ var ErrNotInvitable = errors.New("cannot be invited")
 func invitationKey(user model.Ref) string { return store.StateKey(user.Path(), "invitation") }
 
 func invitationDigest(user policy.Declaration[*model.User], code string) string {
-	return store.Digest(fmt.Sprint(user.Born, " ", code))
+	return store.Digest(fmt.Sprint(user.CreateRevision, " ", code))
 }
 
 // Invite returns a link at which a user can choose a password, once. It
@@ -124,5 +124,5 @@ func (s *Service) acceptInvitation(r *web.Request) error {
 	if err != nil {
 		return err
 	}
-	return s.finish(r, "signin.invitation", policy.Person{Email: model.FoldEmail(user.Object.Email), Born: user.Born}, s.site.Now(), "/")
+	return s.finish(r, "signin.invitation", policy.Person{Email: model.FoldEmail(user.Object.Email), CreateRevision: user.CreateRevision}, s.site.Now(), "/")
 }

@@ -29,17 +29,17 @@ type passkey struct {
 	// Person has the groups of their latest sign-in in the same way.
 	Person policy.Person     `json:"person"`
 	Under  policy.PasskeyUse `json:"under"`
-	// UserBorn is that of the user with the address, if there was one.
-	UserBorn  uint64    `json:"user_born,omitzero"`
-	CreatedAt time.Time `json:"created_at"`
-	UsedAt    time.Time `json:"used_at,omitzero"`
+	// UserCreateRevision is that of the user with the address, if there was one.
+	UserCreateRevision uint64    `json:"user_born,omitzero"`
+	CreatedAt          time.Time `json:"created_at"`
+	UsedAt             time.Time `json:"used_at,omitzero"`
 }
 
 // stands reports whether all that the passkey rests on is still there.
 func (k *passkey) stands(host *policy.HostPolicy) bool {
 	under := host.Provider(k.Under.Provider)
-	return under.Object != nil && under.Born == k.Under.Born && host.Recognises(&k.Person) &&
-		(k.UserBorn == 0 || k.UserBorn == host.User(k.Person.Email).Born)
+	return under.Object != nil && under.CreateRevision == k.Under.CreateRevision && host.Recognises(&k.Person) &&
+		(k.UserCreateRevision == 0 || k.UserCreateRevision == host.User(k.Person.Email).CreateRevision)
 }
 
 // keyring is one person's passkeys on a host. It is a [webauthn.User].

@@ -153,7 +153,7 @@ func (s *Service) withPassword(r *web.Request) error {
 		return err
 	}
 	user := r.Tenant.User(email)
-	person := policy.Person{Email: email, Born: user.Born}
+	person := policy.Person{Email: email, CreateRevision: user.CreateRevision}
 	if !ok || !r.Tenant.Recognises(&person) {
 		if err := record(r, method, "", knownUser(r, email), "wrong_credentials"); err != nil {
 			return err

@@ -26,9 +26,9 @@ const tripLife = 15 * time.Minute
 // trip is a sign-in that has begun. It is stored under the state and the
 // browser together, so that only the browser that began can finish.
 type trip struct {
-	Provider string `json:"provider"`
-	Born     uint64 `json:"born"`
-	Next     string `json:"next"`
+	Provider       string `json:"provider"`
+	CreateRevision uint64 `json:"born"`
+	Next           string `json:"next"`
 	// Again is set if the person was asked for a fresh sign-in.
 	Again bool `json:"again,omitzero"`
 
@@ -43,7 +43,7 @@ type trip struct {
 }
 
 func newTrip(r *web.Request, declared declaration) *trip {
-	return &trip{Provider: declared.Object.Name, Born: declared.Born, Next: web.LocalPath(r.PostForm.Get("next")), Again: r.PostForm.Has("again"), state: rand.Text()}
+	return &trip{Provider: declared.Object.Name, CreateRevision: declared.CreateRevision, Next: web.LocalPath(r.PostForm.Get("next")), Again: r.PostForm.Has("again"), state: rand.Text()}
 }
 
 // form is the sign-in page from which the trip began.
@@ -59,7 +59,7 @@ func (t *trip) back() string {
 
 // isTo reports whether the trip began at a provider as it is declared now.
 func (t *trip) isTo(declared declaration) bool {
-	return declared.Object != nil && t.Provider == declared.Object.Name && t.Born == declared.Born
+	return declared.Object != nil && t.Provider == declared.Object.Name && t.CreateRevision == declared.CreateRevision
 }
 
 func tripKey(r *web.Request, state string) string {

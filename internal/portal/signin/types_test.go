@@ -78,7 +78,7 @@ func TestEachTypeTakesOnlyItsOwnAttributes(t *testing.T) {
 		{{Type: model.GitHub, ClientSecret: "s"}, {Type: model.GitHub, BaseURL: "https://example.com", ClientSecret: model.KeepSecret}},
 		{{Type: model.EmailCode, SMTPURL: "smtp://example.com:25", SMTPPassword: "s"}, {Type: model.EmailCode, SMTPURL: "smtp://mail.example.com:25", SMTPPassword: model.KeepSecret}},
 	} {
-		if len(moved[1].Inherit(moved[0])) == 0 {
+		if len(moved[1].KeepSecrets(moved[0])) == 0 {
 			t.Errorf("a secret followed %s to %s", moved[0].Location(), moved[1].Location())
 		}
 	}

@@ -24,11 +24,11 @@ const (
 // record is a declared object as it is stored. It is sealed, both for its
 // secrets and so that writing to the store is not enough to grant anything.
 type record struct {
-	Kind     string         `json:"kind"`
-	Revision uint64         `json:"revision"`
-	Born     uint64         `json:"born"`
-	WriteKey string         `json:"write_key,omitzero"`
-	Object   jsontext.Value `json:"object"`
+	Kind           string         `json:"kind"`
+	Revision       uint64         `json:"revision"`
+	CreateRevision uint64         `json:"born"`
+	WriteKey       string         `json:"write_key,omitzero"`
+	Object         jsontext.Value `json:"object"`
 }
 
 // stamp is the version of the stored policy. Revisions compare only within a
@@ -50,7 +50,7 @@ func (r *Registry) save(tx store.Tx, e policy.Entry, writeKey string) error {
 	if err != nil {
 		return fmt.Errorf("%s cannot be encoded", ref) // err could quote a secret
 	}
-	return r.key.Put(tx, recordKey(ref), record{ref.Kind.Name, e.Revision, e.Born, writeKey, object}, store.Forever)
+	return r.key.Put(tx, recordKey(ref), record{ref.Kind.Name, e.Revision, e.CreateRevision, writeKey, object}, store.Forever)
 }
 
 func (r *Registry) lastWrittenBy(ctx context.Context, ref model.Ref, writeKey string) bool {
@@ -67,7 +67,7 @@ func (r *Registry) decode(e store.Entry) (policy.Entry, error) {
 	if err != nil {
 		return policy.Entry{}, fmt.Errorf("%s: %w", e.Key, err)
 	}
-	return policy.Entry{Object: obj, Revision: rec.Revision, Born: rec.Born}, nil
+	return policy.Entry{Object: obj, Revision: rec.Revision, CreateRevision: rec.CreateRevision}, nil
 }
 
 // decodeAll uses every processor, since most of a start is spent here.

@@ -119,18 +119,18 @@ func (r *Registry) Put(ctx context.Context, obj model.Object, w Write) (*policy.
 		}
 		return nil, err
 	}
-	if heir, ok := obj.(model.Heir); ok {
+	if heir, ok := obj.(model.SecretKeeper); ok {
 		var was model.Object
 		if old != nil {
 			was = old.Object
 		}
-		if problems := heir.Inherit(was); len(problems) > 0 {
+		if problems := heir.KeepSecrets(was); len(problems) > 0 {
 			return nil, problems
 		}
 	}
-	entry := policy.Entry{Object: obj, Revision: now.Revision() + 1, Born: now.Revision() + 1}
-	if successor, ok := obj.(model.Successor); old != nil && (!ok || successor.Continues(old.Object)) {
-		entry.Born = old.Born
+	entry := policy.Entry{Object: obj, Revision: now.Revision() + 1, CreateRevision: now.Revision() + 1}
+	if successor, ok := obj.(model.SessionSource); old != nil && (!ok || successor.KeepsSessions(old.Object)) {
+		entry.CreateRevision = old.CreateRevision
 	}
 	next, err := now.With(entry)
 	if err != nil {

@@ -76,7 +76,7 @@ func (o opened) lastingToken(t *testing.T, person string) string {
 	host := o.registry.Snapshot().Host("acme")
 	server, _ := host.Server("tracker")
 	s := &session.Session{
-		ID: session.NewID(), Host: "acme", Server: "tracker", Born: server.Born, Human: person + "@example.com", Agent: "helper", Trust: model.High,
+		ID: session.NewID(), Host: "acme", Server: "tracker", CreateRevision: server.CreateRevision, Human: person + "@example.com", Agent: "helper", Trust: model.High,
 		Scope: []string{"delete_repo", "get_issue", "get_secret", "grant_access"}, CreatedAt: time.Now().UTC(), ExpiresAt: time.Date(2200, 1, 1, 0, 0, 0, 0, time.UTC),
 	}
 	must(t, o.sessions.Create(t.Context(), s))

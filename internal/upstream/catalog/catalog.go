@@ -62,7 +62,7 @@ type shelfKey struct {
 }
 
 func keyOf(to upstream.Target) shelfKey {
-	return shelfKey{to.Host, to.Name, to.URL, to.Person, to.Born}
+	return shelfKey{to.Host, to.Name, to.URL, to.Person, to.CreateRevision}
 }
 
 // shelf is one server's tools.

@@ -45,7 +45,7 @@ func tools(specs ...string) (list []*classify.Tool) {
 
 func target(url string, born uint64) upstream.Target {
 	snapshot, _ := new(policy.Snapshot).With(policy.Entry{Object: &model.Host{Name: "h", URL: "http://localhost"}})
-	snapshot, _ = snapshot.With(policy.Entry{Object: &model.Server{Host: "h", Name: "s", URL: url}, Born: born})
+	snapshot, _ = snapshot.With(policy.Entry{Object: &model.Server{Host: "h", Name: "s", URL: url}, CreateRevision: born})
 	srv, _ := snapshot.Host("h").Server("s")
 	return upstream.Target{ServerPolicy: srv}
 }

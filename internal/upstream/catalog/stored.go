@@ -15,9 +15,9 @@ import (
 // stored is a server's catalogue in the store. It lets the daemon judge calls
 // after a restart while the server is down.
 type stored struct {
-	URL   string       `json:"url"`
-	Born  uint64       `json:"born"`
-	Tools []storedTool `json:"tools"`
+	URL            string       `json:"url"`
+	CreateRevision uint64       `json:"born"`
+	Tools          []storedTool `json:"tools"`
 }
 
 type storedTool struct {
@@ -33,7 +33,7 @@ func (c *Catalog) load(srv policy.ServerPolicy) *toolSet {
 	if err != nil && !errors.Is(err, store.ErrNotFound) {
 		c.log.Error("cannot read a stored catalogue", "host", srv.Host, "server", srv.Name, "error", err)
 	}
-	if err != nil || saved.URL != srv.URL || saved.Born != srv.Born {
+	if err != nil || saved.URL != srv.URL || saved.CreateRevision != srv.CreateRevision {
 		return nil
 	}
 	items := make(map[string]item, len(saved.Tools))
@@ -44,7 +44,7 @@ func (c *Catalog) load(srv policy.ServerPolicy) *toolSet {
 }
 
 func (c *Catalog) save(srv policy.ServerPolicy, old, ts *toolSet) {
-	saved := stored{URL: srv.URL, Born: srv.Born}
+	saved := stored{URL: srv.URL, CreateRevision: srv.CreateRevision}
 	for _, tool := range ts.sorted() {
 		saved.Tools = append(saved.Tools, storedTool{tool.Definition, ts.byName[tool.Name].passedAt})
 	}

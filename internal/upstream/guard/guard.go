@@ -48,7 +48,7 @@ type Answer struct {
 func Ask(ctx context.Context, client *http.Client, g *model.Guard, q *Question) (a Answer) {
 	start := time.Now()
 	defer func() { a.Latency = time.Since(start) }()
-	ctx, cancel := context.WithTimeout(ctx, g.Patience())
+	ctx, cancel := context.WithTimeout(ctx, g.Duration())
 	defer cancel()
 	encode, decode := authZENRequest, authZENAnswer
 	if g.Protocol == "simple" {

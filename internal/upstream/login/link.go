@@ -43,9 +43,9 @@ type Manager struct {
 
 // link is the stored record. It is immutable; a change stores a copy.
 type link struct {
-	// Born and URL are the server's. A token is never sent to another address.
-	Born uint64 `json:"born"`
-	URL  string `json:"url"`
+	// CreateRevision and URL are the server's. A token is never sent to another address.
+	CreateRevision uint64 `json:"born"`
+	URL            string `json:"url"`
 	// Dead is set once the server wants a new login. Challenge is how it said so.
 	Dead      bool     `json:"dead,omitzero"`
 	Challenge []string `json:"challenge,omitzero"`
@@ -148,7 +148,7 @@ var noLink = new(link)
 
 // forServer returns l if it was made for the server as it is declared now.
 func (l *link) forServer(srv policy.ServerPolicy) *link {
-	if l.Born != srv.Born || l.URL != srv.URL || !srv.TakesLogins() || !l.Dead && !l.Client.suits(srv) {
+	if l.CreateRevision != srv.CreateRevision || l.URL != srv.URL || !srv.TakesLogins() || !l.Dead && !l.Client.suits(srv) {
 		return noLink
 	}
 	return l

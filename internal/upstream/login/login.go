@@ -43,10 +43,10 @@ func Registration(host *policy.HostPolicy, server string) *oauthex.ClientRegistr
 
 // Login is a login that is under way. It holds secrets: store it sealed.
 type Login struct {
-	Born     uint64 `json:"born"`
-	URL      string `json:"url"`
-	Client   client `json:"client"`
-	Verifier string `json:"verifier"`
+	CreateRevision uint64 `json:"born"`
+	URL            string `json:"url"`
+	Client         client `json:"client"`
+	Verifier       string `json:"verifier"`
 	// SendsIssuer is set if the authorization server promises RFC 9207.
 	SendsIssuer bool `json:"sends_issuer,omitzero"`
 }
@@ -63,7 +63,7 @@ func (m *Manager) Begin(ctx context.Context, srv policy.ServerPolicy, challenge 
 		return nil, "", err
 	}
 	c.Issuer, c.TokenURL, c.Resource = a.Issuer, a.TokenEndpoint, a.resource
-	login := &Login{Born: srv.Born, URL: srv.URL, Client: c, Verifier: oauth2.GenerateVerifier(), SendsIssuer: a.AuthorizationResponseIssParameterSupported}
+	login := &Login{CreateRevision: srv.CreateRevision, URL: srv.URL, Client: c, Verifier: oauth2.GenerateVerifier(), SendsIssuer: a.AuthorizationResponseIssParameterSupported}
 	config := oauth2.Config{
 		ClientID: c.ID, Endpoint: oauth2.Endpoint{AuthURL: a.AuthorizationEndpoint},
 		RedirectURL: ownURL(srv.Tenant, CallbackPath, srv.Name), Scopes: a.scopes,
@@ -117,7 +117,7 @@ func authStyle(method, secret string) oauth2.AuthStyle {
 // tokens. Its errors read like those of [Manager.Begin].
 func (m *Manager) Finish(ctx context.Context, srv policy.ServerPolicy, human string, login *Login, answer url.Values) error {
 	switch issuer := answer.Get("iss"); {
-	case login.Born != srv.Born || login.URL != srv.URL || !login.Client.suits(srv):
+	case login.CreateRevision != srv.CreateRevision || login.URL != srv.URL || !login.Client.suits(srv):
 		return errors.New("the server was changed meanwhile")
 	case (issuer != "" || login.SendsIssuer) && !sameIssuer(issuer, login.Client.Issuer):
 		return errors.New("the answer came from another authorization server")
@@ -132,7 +132,7 @@ func (m *Manager) Finish(ctx context.Context, srv policy.ServerPolicy, human str
 		return errors.New("its authorization server gave no token: " + describe(err))
 	}
 	fresh := func(old *link) *link {
-		return (&link{Born: srv.Born, URL: srv.URL, Client: login.Client, Challenge: old.Challenge}).with(token)
+		return (&link{CreateRevision: srv.CreateRevision, URL: srv.URL, Client: login.Client, Challenge: old.Challenge}).with(token)
 	}
 	if _, err := m.replace(ctx, srv, human, true, fresh); err != nil {
 		m.Log.Error("cannot store an upstream login", "host", srv.Host, "server", srv.Name, "error", err)

@@ -82,7 +82,7 @@ func (l *link) expired() bool { return !l.Expires.IsZero() && !time.Now().Before
 // dead returns the record that a server wants a new login. It keeps no token.
 func dead(srv policy.ServerPolicy, challenge []string) *link {
 	challenge = slices.DeleteFunc(slices.Clone(challenge[:min(len(challenge), 4)]), func(c string) bool { return len(c) > maxChallenge })
-	return &link{Born: srv.Born, URL: srv.URL, Dead: true, Challenge: challenge}
+	return &link{CreateRevision: srv.CreateRevision, URL: srv.URL, Dead: true, Challenge: challenge}
 }
 
 // refreshIfDue runs in the link's turn, so of racing calls only the first finds it due.

@@ -98,7 +98,7 @@ const serverChanged = "it was changed or removed just now"
 // current returns the slot's server, if it is still declared as one that has such a slot.
 func (p *Pool) current(k slotKey) (policy.ServerPolicy, bool) {
 	srv, ok := p.cfg.Policy().Host(k.host).Server(k.server)
-	return srv, ok && !p.closed && !srv.Disabled && srv.Born == k.born && srv.Command == k.command && (k.discovery != "" || srv.Shareable == k.shared())
+	return srv, ok && !p.closed && !srv.Disabled && srv.CreateRevision == k.born && srv.Command == k.command && (k.discovery != "" || srv.Shareable == k.shared())
 }
 
 // reconcile brings a slot in line with the policy, and reports whether it remains.
@@ -121,7 +121,7 @@ func (p *Pool) reconcile(s *slot) bool {
 }
 
 func (p *Pool) slotFor(to upstream.Target, sessionID string) (*slot, error) {
-	key := slotKey{host: to.Host, server: to.Name, command: to.Command, born: to.Born}
+	key := slotKey{host: to.Host, server: to.Name, command: to.Command, born: to.CreateRevision}
 	if to.Human == "" {
 		key.discovery = sessionID
 	} else if !to.Shareable {
