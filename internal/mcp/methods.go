@@ -8,6 +8,14 @@ import (
 // MethodCallTool is the method that calls a tool.
 const MethodCallTool = "tools/call"
 
+// The methods of the handshakes, and the one that withdraws a request.
+const (
+	MethodInitialize  = "initialize"
+	MethodInitialized = "notifications/initialized"
+	MethodDiscover    = "server/discover"
+	MethodCancelled   = "notifications/cancelled"
+)
+
 // MethodReadResource stands for all reading of resources and prompts when
 // their lists are filtered.
 const MethodReadResource = "resources/read"

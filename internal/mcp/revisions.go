@@ -1,5 +1,7 @@
 package mcp
 
+import "slices"
+
 // StatelessRevision is the first revision with no initialize and no sessions.
 const StatelessRevision = "2026-07-28"
 
@@ -11,6 +13,14 @@ const SessionRevision = "2025-11-25"
 
 // SessionRevisions are those of Streamable HTTP that have sessions, newest first.
 var SessionRevisions = []string{SessionRevision, "2025-06-18", "2025-03-26"}
+
+// SessionRevisionFor returns a revision if it is one of [SessionRevisions], and otherwise the newest of them.
+func SessionRevisionFor(revision string) string {
+	if slices.Contains(SessionRevisions, revision) {
+		return revision
+	}
+	return SessionRevision
+}
 
 // The keys of _meta that MCP keeps for itself, all of which start with MetaPrefix.
 const (

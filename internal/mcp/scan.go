@@ -58,6 +58,16 @@ var nameKeys = map[string]string{
 	"tasks/cancel":   "taskId",
 }
 
+// NameIn returns the tool, prompt, resource URI or task that a request is about, or "".
+func NameIn(method string, params rawjson.Object) string {
+	key, ok := nameKeys[method]
+	if !ok {
+		return ""
+	}
+	name, _ := params.String(key)
+	return name
+}
+
 // Scan reads one JSON-RPC message strictly. What it accepts means the same to
 // every JSON parser, so the bytes can be forwarded as they are. On an error,
 // the message holds what could be read of it.
