@@ -21,6 +21,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/admin"
 	adminauth "github.com/mcpgate/terraform-provider-mcpgate/internal/admin/auth"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/local"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit/mirror"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/usage"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
@@ -36,6 +37,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/redis"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/registry"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/telemetry"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream/catalog"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream/login"
@@ -57,6 +59,20 @@ type Daemon struct {
 	programs   *stdio.Pool
 	federation *federation.Verifier
 	checkpoint *enforce.Checkpoint
+	registry   *registry.Registry
+	sessions   *session.Manager
+	tokens     *token.Service
+	possession *possession.Checker
+	catalog    *catalog.Catalog
+	logins     *login.Manager
+	approvals  *approval.Manager
+	audit      *audit.Log
+	holds      lease.Board
+	metrics    *telemetry.Metrics
+	tracer     *telemetry.Tracer // nil without a collector
+	now        func() time.Time
+	// alive ends the work in the background when the daemon stops.
+	alive context.Context
 
 	gateway, admin *listener
 	stopping       atomic.Bool
@@ -184,6 +200,8 @@ func (d *Daemon) openCheckpoint(ctx context.Context) (err error) {
 	c.Registry.OnWrite(settle)
 	c.Sessions.OnChange(c.Recheck)
 	d.checkpoint = c
+	d.registry, d.sessions, d.tokens, d.possession, d.catalog, d.logins = c.Registry, c.Sessions, c.Tokens, c.Possession, c.Catalog, c.Links
+	d.approvals, d.audit, d.holds, d.now, d.alive = c.Approvals, c.Audit, c.Holds, c.Now, c.Alive
 	return errors.Join(c.Catalog.Follow(ctx), c.Links.Follow(ctx), c.Follow(ctx))
 }
 
@@ -193,6 +211,10 @@ func (d *Daemon) openListeners(ctx context.Context) error {
 		return err
 	}
 	c, cfg := d.checkpoint, &d.cfg
+	private := http.NewServeMux()
+	if err := d.openTelemetry(private); err != nil {
+		return err
+	}
 	public, signIn := d.newGateway()
 	api := &admin.API{
 		Federation: d.federation, Store: d.store, Key: d.key, Registry: c.Registry, Catalog: c.Catalog, Sessions: c.Sessions, Tokens: c.Tokens,
@@ -201,9 +223,8 @@ func (d *Daemon) openListeners(ctx context.Context) error {
 	if api.Auth, err = adminauth.Open(ctx, d.store, d.key, c.Registry, adminToken); err != nil {
 		return err
 	}
-	private := http.NewServeMux()
 	private.Handle("/", api.Handler())
-	if err := errors.Join(d.openTelemetry(ctx, public.mcp.Gateway, private), d.addConsole(private, api, public.site)); err != nil {
+	if err := d.addConsole(private, api, public.site); err != nil {
 		return err
 	}
 	if d.gateway, err = d.listen("gateway", "--listen", cfg.Listen, cfg.TLSCert, cfg.TLSKey, public); err != nil {

@@ -32,31 +32,36 @@ type gateway struct {
 
 // newGateway also returns the sign-in service, which the admin API shares.
 func (d *Daemon) newGateway() (*gateway, *signin.Service) {
-	c, cfg := d.checkpoint, &d.cfg
-	shared := &relay.Gateway{
-		Checkpoint: c, Upstream: d.upstream, MetadataURL: oauth.MetadataURL, Log: d.log,
+	cfg := &d.cfg
+	shared := relay.New(relay.Config{
+		Checkpoint: d.checkpoint, Upstream: d.upstream, MetadataURL: oauth.MetadataURL, Log: d.log,
+		Metrics: d.metrics, Tracer: d.tracer,
 		Limits: relay.Limits{
 			RequestBytes: int(cfg.MaxRequestSize), ReplyBytes: int(cfg.MaxReplySize), Depth: cfg.MaxDepth,
 			ReadTimeout: cfg.ReadTimeout, Silence: cfg.UpstreamTimeout, KeepAlive: cfg.KeepAlive,
 		},
-	}
-	site := &web.Site{Registry: c.Registry, Store: d.store, Key: d.key, Audit: c.Audit, Log: d.log, Now: c.Now, TrustedProxies: prefixes(cfg.TrustedProxies)}
+	})
+	site := &web.Site{Registry: d.registry, Store: d.store, Key: d.key, Audit: d.audit, Log: d.log, Now: d.now, TrustedProxies: prefixes(cfg.TrustedProxies)}
 	site.AddCommonRoutes()
-	signIn := signin.New(site, c.Sessions, d.upstream.Declared())
+	signIn := signin.New(site, d.sessions, d.upstream.Declared())
 	signIn.MailRoots = d.roots
 	authorization := &oauth.Server{
-		Site: site, Sessions: c.Sessions, Tokens: c.Tokens, Outside: d.upstream.Outside(),
-		Federation: d.federation, Possession: c.Possession,
-		NeedsLogin: c.Links.NeedsLogin, ReuseWindow: cfg.RefreshReuseWindow,
+		Site: site, Sessions: d.sessions, Tokens: d.tokens, Outside: d.upstream.Outside(),
+		Federation: d.federation, Possession: d.possession,
+		NeedsLogin: d.logins.NeedsLogin, ReuseWindow: cfg.RefreshReuseWindow,
 	}
 	authorization.AddRoutes()
-	pages := &consent.Service{Site: site, OAuth: authorization, SignIn: signIn, Sessions: c.Sessions, Catalog: c.Catalog, Links: c.Links}
+	pages := &consent.Service{Site: site, OAuth: authorization, SignIn: signIn, Sessions: d.sessions, Catalog: d.catalog, Links: d.logins}
 	pages.AddRoutes()
-	approvals.AddRoutes(site, signIn, c.Approvals)
+	approvals.AddRoutes(site, signIn, d.approvals)
+	bundles := bundle.New(d.alive, bundle.Config{
+		Checkpoint: d.checkpoint, Registry: d.registry, Sessions: d.sessions, Logins: d.logins, Catalog: d.catalog, Store: d.store, Key: d.key,
+	})
 	return &gateway{
-		store: d.store, registry: c.Registry, site: site,
-		mcp: &mcpproxy.Proxy{Gateway: shared, Key: d.key, Bundles: (&bundle.Service{Key: d.key}).Serve},
-		a2a: &a2aproxy.Proxy{Gateway: shared}, check: &checkapi.API{Gateway: shared},
+		store: d.store, registry: d.registry, site: site,
+		mcp:   mcpproxy.New(shared, d.key, d.registry, d.sessions, d.holds, bundles.Serve),
+		a2a:   a2aproxy.New(shared),
+		check: checkapi.New(shared, d.checkpoint, d.possession),
 	}, signIn
 }
 

@@ -1,13 +1,11 @@
 package daemon
 
 import (
-	"context"
 	"net/http"
 	"os"
 	"slices"
 	"sync"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/relay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/telemetry"
 )
 
@@ -18,12 +16,12 @@ type TelemetryConfig struct {
 	AuditOTLP        bool     `group:"Audit" name:"audit-otlp" help:"Also send each record to the OTLP collector, as a log."`
 }
 
-// openTelemetry runs once the checkpoint and the adapters exist, and adds /metrics.
-func (d *Daemon) openTelemetry(_ context.Context, proxy *relay.Gateway, private *http.ServeMux) (err error) {
+// openTelemetry runs once the checkpoint exists, and adds /metrics.
+func (d *Daemon) openTelemetry(private *http.ServeMux) (err error) {
 	c := d.checkpoint
-	proxy.Metrics = telemetry.NewMetrics(c, d.cfg.Version)
-	c.Audit.OnRecord(proxy.Metrics.Count)
-	private.Handle("GET /metrics", proxy.Metrics.Handler())
+	d.metrics = telemetry.NewMetrics(c, d.cfg.Version)
+	c.Audit.OnRecord(d.metrics.Count)
+	private.Handle("GET /metrics", d.metrics.Handler())
 
 	// First in the list is last to run: by then nothing can write a record.
 	var flushes []func()
@@ -37,12 +35,12 @@ func (d *Daemon) openTelemetry(_ context.Context, proxy *relay.Gateway, private 
 	})
 	export := telemetry.Config{
 		Endpoint: d.cfg.OTLPEndpoint, SampleRatio: d.cfg.TraceSampleRatio, Version: d.cfg.Version, Replica: c.Audit.Replica(),
-		Roots: d.roots, Getenv: os.Getenv, Metrics: proxy.Metrics, Log: d.log,
+		Roots: d.roots, Getenv: os.Getenv, Metrics: d.metrics, Log: d.log,
 	}
-	if proxy.Tracer, err = export.NewTracer(); err != nil {
+	if d.tracer, err = export.NewTracer(); err != nil {
 		return err
-	} else if proxy.Tracer != nil {
-		flushes = append(flushes, proxy.Tracer.Close)
+	} else if d.tracer != nil {
+		flushes = append(flushes, d.tracer.Close)
 	}
 	if d.cfg.AuditOTLP {
 		records, err := export.NewAuditExporter()

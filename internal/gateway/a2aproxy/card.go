@@ -82,7 +82,7 @@ func (x *exchange) relayCard(ctx context.Context, _ *time.Timer) {
 
 // fetchCard returns nil if there is none at that place.
 func (x *exchange) fetchCard(ctx context.Context, at *url.URL) (rawjson.Object, error) {
-	resp, err := x.Upstream.SendTo(ctx, x.Permit.Target, at, http.MethodGet, x.upstreamHeader(), nil)
+	resp, err := x.Upstream().SendTo(ctx, x.Permit.Target, at, http.MethodGet, x.upstreamHeader(), nil)
 	if err != nil {
 		return nil, err
 	}

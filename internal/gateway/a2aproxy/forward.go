@@ -62,7 +62,7 @@ func (x *exchange) forward(ctx context.Context, watchdog *time.Timer) {
 }
 
 func (x *exchange) relayBody(ctx context.Context, resp *http.Response) {
-	body, err := mcp.ReadAll(resp.Body, resp.ContentLength, x.Limits.ReplyBytes)
+	body, err := mcp.ReadAll(resp.Body, resp.ContentLength, x.Limits().ReplyBytes)
 	if err = cmp.Or(err, ctx.Err()); err != nil {
 		x.fail(x.Explain(ctx, err, x.silence()))
 		return
@@ -81,7 +81,7 @@ func (x *exchange) relayBody(ctx context.Context, resp *http.Response) {
 func (x *exchange) relayStream(ctx context.Context, body io.Reader, watchdog *time.Timer) {
 	out := x.OpenStream()
 	defer out.Close()
-	for events := mcp.NewEventReader(body, x.Limits.ReplyBytes); ; {
+	for events := mcp.NewEventReader(body, x.Limits().ReplyBytes); ; {
 		if watchdog.Stop(); !x.Call.Endless {
 			watchdog.Reset(x.silence())
 		}

@@ -23,7 +23,10 @@ import (
 const codeTaskNotFound = -32001
 
 // Proxy is safe for concurrent use.
-type Proxy struct{ *relay.Gateway }
+type Proxy struct{ gateway *relay.Gateway }
+
+// New returns a proxy.
+func New(gateway *relay.Gateway) *Proxy { return &Proxy{gateway: gateway} }
 
 // exchange is one HTTP request and its reply.
 type exchange struct {
@@ -36,7 +39,7 @@ type exchange struct {
 
 // Serve handles a request below /a2a on a host. path is what follows that.
 func (p *Proxy) Serve(w http.ResponseWriter, r *http.Request, host *policy.HostPolicy, path string) {
-	x := &exchange{Exchange: relay.Exchange{Gateway: p.Gateway, W: w, R: r, Host: host}, own: map[string]bool{}}
+	x := &exchange{Exchange: relay.Exchange{Gateway: p.gateway, W: w, R: r, Host: host}, own: map[string]bool{}}
 	x.Call.Protocol = model.A2A
 	defer x.Report()
 	path, isCard := cutCardPath(path)
@@ -71,7 +74,9 @@ func (x *exchange) admit(run func(context.Context, *time.Timer)) {
 	run(ctx, watchdog)
 }
 
-func (x *exchange) silence() time.Duration { return cmp.Or(x.Permit.Target.Silence, x.Limits.Silence) }
+func (x *exchange) silence() time.Duration {
+	return cmp.Or(x.Permit.Target.Silence, x.Limits().Silence)
+}
 
 func (x *exchange) refuse(r *enforce.Refusal) {
 	if r.NeedsToken() {

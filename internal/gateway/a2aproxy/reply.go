@@ -70,7 +70,7 @@ func (x *exchange) adopt(ctx context.Context, result rawjson.Object) error {
 	}
 	switch owned, err := x.Permit.Adopt(ctx, ids...); {
 	case err != nil:
-		x.Log.Error("cannot record a task's owner", "error", err)
+		x.Log().Error("cannot record a task's owner", "error", err)
 		return errors.New("it starts a task, and the gateway cannot record whose")
 	case !owned:
 		return errForeign

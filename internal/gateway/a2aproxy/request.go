@@ -80,7 +80,7 @@ func (x *exchange) readRequest() bool {
 }
 
 func (x *exchange) scan() *mcp.Error {
-	msg, top, failure := mcp.ScanEnvelope(x.body, x.Limits.Depth)
+	msg, top, failure := mcp.ScanEnvelope(x.body, x.Limits().Depth)
 	if x.id, x.Call.WireMethod = msg.ID, msg.Method; failure != nil {
 		return failure
 	}

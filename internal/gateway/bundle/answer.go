@@ -63,7 +63,7 @@ func uncached(result rawjson.Object) rawjson.Object {
 
 // reject records and answers a request that reaches no member.
 func (r *request) reject(reason policy.Reason, sentence string) {
-	r.Refuse(r.Checkpoint.Reject(&r.Call, reason, sentence))
+	r.Refuse(r.Deny(reason, sentence))
 }
 
 func (r *request) fail(e *mcp.Error) {

@@ -23,17 +23,39 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/registry"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream/catalog"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream/login"
 )
 
-// Service is safe for concurrent use once its fields are set.
+// Config is what a [Service] needs.
+type Config struct {
+	Checkpoint *enforce.Checkpoint
+	Registry   *registry.Registry
+	Sessions   *session.Manager
+	Logins     *login.Manager
+	Catalog    *catalog.Catalog
+	Store      store.Store
+	Key        *sealed.Key
+}
+
+// Service is safe for concurrent use.
 type Service struct {
-	Key *sealed.Key
+	config Config
+	// alive ends the work that outlasts a request, when the daemon stops.
+	alive context.Context
 
 	opening singleflight.Group
 	known   knownLinks
 	// running has a *context.CancelFunc for each request under way, by [request.cancelKey].
 	running sync.Map
+}
+
+// New returns a service, whose work in the background ends with alive.
+func New(alive context.Context, config Config) *Service {
+	return &Service{config: config, alive: alive}
 }
 
 // request is one message from a client.
@@ -109,8 +131,8 @@ func (r *request) dispatch(ctx context.Context) {
 func (r *request) checkBundle() bool {
 	var declared bool
 	switch r.bundle, declared = r.host().Bundle(r.sess.Server); {
-	case r.Checkpoint.Store.Fresh() != nil:
-		r.Refuse(r.Checkpoint.Reject(&r.Call, enforce.StoreUnavailable, storeSentence))
+	case r.service.config.Store.Fresh() != nil:
+		r.Refuse(r.Deny(enforce.StoreUnavailable, storeSentence))
 	case !declared:
 		r.reject(enforce.SessionRevoked, "the bundle is gone. Sign in again, or get a new token.")
 	case r.bundle.Disabled:
@@ -124,7 +146,7 @@ func (r *request) checkBundle() bool {
 const storeSentence = "the gateway cannot reach its store, so the call was not sent. Try again."
 
 func (r *request) host() *policy.HostPolicy {
-	return r.Checkpoint.Registry.Snapshot().Host(r.sess.Host)
+	return r.service.config.Registry.Snapshot().Host(r.sess.Host)
 }
 
 // granted returns the session's parts for the servers on which it has a grant.

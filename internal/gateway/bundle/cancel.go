@@ -41,7 +41,7 @@ func (r *request) cancellable() (context.Context, func()) {
 	}
 	key := r.cancelKey(r.Message.ID)
 	r.service.running.Store(key, &cancel)
-	if st := r.Checkpoint.Store; st.Shared() {
+	if st := r.service.config.Store; st.Shared() {
 		go func() {
 			for delay.For(ctx, cancelPoll) {
 				if cancelled, _ := store.Load[bool](ctx, st, key); cancelled {
@@ -63,13 +63,13 @@ func (r *request) cancel(id jsontext.Value) {
 	key := r.cancelKey(id)
 	if cancel, here := r.service.running.Load(key); here {
 		(*cancel.(*context.CancelFunc))()
-	} else if st := r.Checkpoint.Store; st.Shared() {
+	} else if st := r.service.config.Store; st.Shared() {
 		_ = store.Save(r.R.Context(), st, key, true, time.Now().Add(cancelLife)) // a cancellation is only a wish
 	}
 }
 
 func (r *request) cancelAt(part *session.Session, l *link, id jsontext.Value) {
-	ctx, cancel := context.WithTimeout(r.Checkpoint.Alive, patience)
+	ctx, cancel := context.WithTimeout(r.service.alive, patience)
 	defer cancel()
 	r.exchange(ctx, part, l, outgoing{body: notification(methodCancelled, rawjson.Object{member("requestId", id)})})
 }

@@ -167,7 +167,7 @@ func (r *request) ask(ctx context.Context, part *session.Session, l *link, metho
 
 // resume follows a member that ends a stream early, to be polled for the rest.
 func (r *request) resume(ctx context.Context, part *session.Session, l *link, got *reply) *reply {
-	for deadline := time.Now().Add(r.Limits.Silence); !got.answered() && got.lastEvent != "" && time.Now().Before(deadline); {
+	for deadline := time.Now().Add(r.Limits().Silence); !got.answered() && got.lastEvent != "" && time.Now().Before(deadline); {
 		if !delay.For(ctx, max(got.retry, 100*time.Millisecond)) {
 			break
 		}
@@ -179,7 +179,7 @@ func (r *request) resume(ctx context.Context, part *session.Session, l *link, go
 			break // and not as a lost session, on which the call would be sent again
 		}
 		if next.lastEvent != "" {
-			deadline = time.Now().Add(r.Limits.Silence)
+			deadline = time.Now().Add(r.Limits().Silence)
 		}
 		next.header, next.lastEvent, next.retry = got.header, cmp.Or(next.lastEvent, got.lastEvent), cmp.Or(next.retry, got.retry)
 		got = next

@@ -123,7 +123,7 @@ func (r *request) stateKey(kind, name string) string {
 
 // hasEnded asks the store itself, so that the request after a DELETE is refused at every replica.
 func (r *request) hasEnded(ctx context.Context) bool {
-	ended, _ := store.Load[bool](ctx, r.Checkpoint.Store, r.stateKey("ended", "")) // without the store, each call is refused
+	ended, _ := store.Load[bool](ctx, r.service.config.Store, r.stateKey("ended", "")) // without the store, each call is refused
 	return ended
 }
 
@@ -131,7 +131,7 @@ func (r *request) hasEnded(ctx context.Context) bool {
 func (r *request) endConversation() {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(r.R.Context()), patience)
 	defer cancel()
-	if err := store.Save(ctx, r.Checkpoint.Store, r.stateKey("ended", ""), true, time.Now().Add(r.Host.MaxLifetime)); err != nil {
+	if err := store.Save(ctx, r.service.config.Store, r.stateKey("ended", ""), true, time.Now().Add(r.Host.MaxLifetime)); err != nil {
 		r.reject(enforce.StoreUnavailable, storeSentence)
 		return
 	}

@@ -54,7 +54,7 @@ func (r *request) knownLink(ctx context.Context, part *session.Session) (*link, 
 	if slot, ok := known.slots.Get(key); ok && slot.Load() != nil {
 		return slot.Load(), nil
 	}
-	if err := known.follow(ctx, r.Checkpoint.Store); err != nil {
+	if err := known.follow(ctx, r.service.config.Store); err != nil {
 		return nil, err
 	}
 	slot := new(atomic.Pointer[link])

@@ -59,11 +59,11 @@ func (r *request) linkKey(part *session.Session) string {
 
 func (r *request) storedLink(ctx context.Context, part *session.Session) (*link, error) {
 	l := new(link)
-	return l, r.service.Key.Load(ctx, r.Checkpoint.Store, r.linkKey(part), l)
+	return l, r.service.config.Key.Load(ctx, r.service.config.Store, r.linkKey(part), l)
 }
 
 func (r *request) forget(ctx context.Context, part *session.Session) {
-	_ = r.Checkpoint.Store.Update(ctx, func(tx store.Tx) error { return tx.Delete(r.linkKey(part)) }) // or it expires
+	_ = r.service.config.Store.Update(ctx, func(tx store.Tx) error { return tx.Delete(r.linkKey(part)) }) // or it expires
 }
 
 func (r *request) hangUp(ctx context.Context, part *session.Session, l *link) {
@@ -85,15 +85,15 @@ func (r *request) open(ctx context.Context, part *session.Session, lost *link) (
 	}
 	key := r.linkKey(part)
 	opened := r.service.opening.DoChan(part.ID+key, func() (any, error) {
-		ctx, cancel := context.WithTimeout(r.Checkpoint.Alive, openTimeout)
+		ctx, cancel := context.WithTimeout(r.service.alive, openTimeout)
 		defer cancel()
 		l, failed := r.handshake(ctx, part)
 		if failed != nil {
 			return failed, nil
 		}
 		var winner *link
-		err := r.Checkpoint.Store.Update(ctx, func(tx store.Tx) error {
-			if winner = new(link); r.service.Key.Get(tx, key, winner) == nil && usable(winner) {
+		err := r.service.config.Store.Update(ctx, func(tx store.Tx) error {
+			if winner = new(link); r.service.config.Key.Get(tx, key, winner) == nil && usable(winner) {
 				return nil // another request was quicker
 			}
 			winner = l
@@ -101,7 +101,7 @@ func (r *request) open(ctx context.Context, part *session.Session, lost *link) (
 			if l.Session == "" {
 				life = sessionlessLife
 			}
-			return r.service.Key.Put(tx, key, l, time.Now().Add(life))
+			return r.service.config.Key.Put(tx, key, l, time.Now().Add(life))
 		})
 		if err != nil || winner.Session != l.Session {
 			r.hangUp(ctx, part, l)

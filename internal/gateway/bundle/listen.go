@@ -61,7 +61,7 @@ func (r *request) announce(changes []change) {
 
 // listen merges the members' streams into one, which outlasts any of them.
 func (r *request) listen(ctx context.Context, changes []change) {
-	if r.Checkpoint.Draining() {
+	if r.service.config.Checkpoint.Draining() {
 		r.reject(enforce.ShuttingDown, "the gateway is shutting down. Connect again in a moment.")
 		return
 	}
@@ -109,9 +109,9 @@ func (r *request) listen(ctx context.Context, changes []change) {
 // stillGranted is [request.granted] for a stream, by server. It also reports
 // whether the stream may go on.
 func (r *request) stillGranted(ctx context.Context) (map[string]*session.Session, bool) {
-	c := r.Checkpoint
+	c := &r.service.config
 	sess, snapshot := c.Sessions.Get(r.sess.ID), c.Registry.Snapshot()
-	if sess == nil || c.Draining() || r.inSession() && r.hasEnded(ctx) {
+	if sess == nil || c.Checkpoint.Draining() || r.inSession() && r.hasEnded(ctx) {
 		return nil, false
 	}
 	host, granted := snapshot.Host(sess.Host), map[string]*session.Session{}

@@ -55,7 +55,7 @@ func (r *request) fetch(ctx context.Context, part *session.Session, of *listing)
 		for page, size := 0, 0; page < maxPages; page++ {
 			got = r.ask(ctx, part, l, of.method, params, func(m rawjson.Object) { r.decline(ctx, part, l, m) })
 			list, err := rawjson.ParseArray(got.result.Get(of.key))
-			if size += len(got.result.Get(of.key)); err != nil || size > r.Limits.ReplyBytes {
+			if size += len(got.result.Get(of.key)); err != nil || size > r.Limits().ReplyBytes {
 				break
 			}
 			for _, raw := range list {
@@ -138,7 +138,7 @@ func (r *request) list(ctx context.Context, of *listing) {
 	}
 	result := rawjson.Object{member(of.key, rawjson.EncodeArray(list))}
 	if missing != nil {
-		r.Log.Warn("a bundle's list leaves servers out", "host", r.sess.Host, "bundle", r.bundle.Name, "method", of.method, "servers", missing)
+		r.Log().Warn("a bundle's list leaves servers out", "host", r.sess.Host, "bundle", r.bundle.Name, "method", of.method, "servers", missing)
 		names, _ := json.Marshal(missing) // valid names
 		result = append(result, member("_meta", object(member("mcpgate/unavailable", names))))
 	}
@@ -151,8 +151,8 @@ func (r *request) knownTools(ctx context.Context, part *session.Session) (names 
 	if !ok || !hasGrant(r.bundle.Tenant, part) {
 		return nil
 	}
-	if to, err := r.Checkpoint.Links.Target(ctx, srv, part.Human); err == nil {
-		for _, tool := range r.Checkpoint.Catalog.Tools(to) {
+	if to, err := r.service.config.Logins.Target(ctx, srv, part.Human); err == nil {
+		for _, tool := range r.service.config.Catalog.Tools(to) {
 			names = append(names, tool.Name)
 		}
 	}

@@ -97,7 +97,7 @@ func (r *request) findNamed(ctx context.Context, of *listing, exposed string) (*
 }
 
 func (r *request) rejectParams(reason policy.Reason, sentence string) {
-	e := relay.RPCError(r.Checkpoint.Reject(&r.Call, reason, sentence))
+	e := relay.RPCError(r.Deny(reason, sentence))
 	e.Code = mcp.CodeInvalidParams
 	r.Fail(e)
 }

@@ -31,8 +31,15 @@ const (
 
 // API is safe for concurrent use.
 type API struct {
-	*relay.Gateway
+	gateway      *relay.Gateway
+	checkpoint   *enforce.Checkpoint
+	possession   *possession.Checker
 	applications applications
+}
+
+// New returns the API. The checker finds the certificates that an application connects with.
+func New(gateway *relay.Gateway, checkpoint *enforce.Checkpoint, checker *possession.Checker) *API {
+	return &API{gateway: gateway, checkpoint: checkpoint, possession: checker}
 }
 
 type evaluation struct {
@@ -76,7 +83,7 @@ type answer struct {
 
 // Serve handles a request to one of the two paths on a host.
 func (a *API) Serve(w http.ResponseWriter, r *http.Request, host *policy.HostPolicy) {
-	x := &relay.Exchange{Gateway: a.Gateway, W: w, R: r, Host: host}
+	x := &relay.Exchange{Gateway: a.gateway, W: w, R: r, Host: host}
 	x.Call.Protocol, x.Call.Method, x.Call.WireMethod = model.Check, mcp.MethodCallTool, "check"
 	defer x.Report()
 	if id := r.Header.Get("X-Request-Id"); id != "" && len(id) <= model.MaxTextLength {
@@ -108,14 +115,14 @@ func (a *API) evaluate(x *relay.Exchange) {
 		return
 	}
 	var e evaluation
-	server, err := e.read(body, x.Limits.Depth, &x.Call)
+	server, err := e.read(body, x.Limits().Depth, &x.Call)
 	if err != nil {
 		x.WriteProblem(http.StatusBadRequest, mcp.ReasonInvalid, err.Error())
 		return
 	}
 	ctx, end := context.WithCancelCause(x.R.Context())
 	defer end(nil)
-	refusal := e.identify(x, server, &a.applications)
+	refusal := a.identify(x, &e, server)
 	if refusal == nil {
 		refusal = x.Admit(ctx, end)
 	}
@@ -170,17 +177,17 @@ func (e *evaluation) read(body []byte, depth int, call *enforce.Call) (server st
 }
 
 // identify takes the token from the subject or, if it has none, from the request itself.
-func (e *evaluation) identify(x *relay.Exchange, server string, known *applications) (refusal *enforce.Refusal) {
+func (a *API) identify(x *relay.Exchange, e *evaluation, server string) (refusal *enforce.Refusal) {
 	sub, seen := &e.Subject, &e.Subject.Properties
 	if sub.Type == "access_token" {
 		seen.Token = sub.ID
 	}
 	srv, _ := x.Host.Server(server)
-	proven := srv.Exists() && known.is(srv.Server, srv.Endpoint.Hostname(), x.Checkpoint.Possession.Certificates(x.R))
+	proven := srv.Exists() && a.applications.is(srv.Server, srv.Endpoint.Hostname(), a.possession.Certificates(x.R))
 	if seen.Token == "" {
-		refusal = x.Checkpoint.Identify(x.R, x.Host, server, &x.Call)
+		refusal = a.checkpoint.Identify(x.R, x.Host, server, &x.Call)
 	} else {
-		refusal = x.Checkpoint.IdentifyBy(x.R.Context(), x.Host, server, &x.Call, enforce.Credential{Token: seen.Token, Evidence: func() possession.Evidence {
+		refusal = a.checkpoint.IdentifyBy(x.R.Context(), x.Host, server, &x.Call, enforce.Credential{Token: seen.Token, Evidence: func() possession.Evidence {
 			evidence := possession.Evidence{Method: seen.Method, URL: seen.URL}
 			// A thumbprint is no secret: whoever steals the token can read it there.
 			if proven {
@@ -195,15 +202,15 @@ func (e *evaluation) identify(x *relay.Exchange, server string, known *applicati
 	switch sess := x.Call.Session; {
 	case refusal != nil:
 	case sub.Type != "access_token" && model.FoldEmail(sub.ID) != sess.Human && sub.ID != sess.Actor():
-		return x.Checkpoint.Reject(&x.Call, enforce.InvalidToken, "subject.id is neither the token's human nor its agent.")
+		return x.Deny(enforce.InvalidToken, "subject.id is neither the token's human nor its agent.")
 	case !srv.Exists():
 	case srv.Protocol == model.Check && srv.CACertificates != "" && !proven:
-		return x.Checkpoint.Reject(&x.Call, enforce.InvalidToken, "only the application may ask about this server. Connect with its client certificate.")
+		return x.Deny(enforce.InvalidToken, "only the application may ask about this server. Connect with its client certificate.")
 	case srv.ListsTools() && x.Host.DataRulesFor(new(sess.Subject()), model.Called{Server: server, Tool: x.Call.Tool}, false) != nil:
 		// The answer would show the policy to the agent that it restricts.
-		return x.Checkpoint.Reject(&x.Call, policy.MethodNotAllowed, "a data policy governs this tool, so it cannot be checked. Send the call to /mcp/"+server+".")
+		return x.Deny(policy.MethodNotAllowed, "a data policy governs this tool, so it cannot be checked. Send the call to /mcp/"+server+".")
 	case srv.Protocol == model.A2A:
-		return x.Checkpoint.Reject(&x.Call, policy.MethodNotAllowed, "a check cannot tell whose task an A2A call is about. Send the call to /a2a/"+server+".")
+		return x.Deny(policy.MethodNotAllowed, "a check cannot tell whose task an A2A call is about. Send the call to /a2a/"+server+".")
 	}
 	return refusal
 }

@@ -23,8 +23,8 @@ func (x *exchange) noteCapabilities(ctx context.Context) {
 		return
 	}
 	opens := rawjson.At(x.body, "params", "capabilities", "elicitation").Has("url")
-	if err := x.Checkpoint.Sessions.SetOpensLinks(ctx, x.Call.Session, opens); err != nil {
-		x.Log.Error("cannot note a client's capabilities", "error", err)
+	if err := x.proxy.sessions.SetOpensLinks(ctx, x.Call.Session, opens); err != nil {
+		x.Log().Error("cannot note a client's capabilities", "error", err)
 	}
 }
 

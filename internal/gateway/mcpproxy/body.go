@@ -23,7 +23,7 @@ var staleSession = regexp.MustCompile(`(?i)(no valid|invalid|unknown|expired) se
 func (x *exchange) relayBody(ctx context.Context, resp *http.Response, contentType string, watchdog *time.Timer) {
 	if x.isWorthStreaming(resp.ContentLength) && resp.StatusCode == http.StatusOK && mcp.MediaType(contentType) == mcp.TypeJSON && x.mayFlow() {
 		x.relayLargeBody(ctx, resp, contentType, watchdog)
-	} else if body, err := mcp.ReadAll(resp.Body, resp.ContentLength, x.Limits.ReplyBytes); err != nil {
+	} else if body, err := mcp.ReadAll(resp.Body, resp.ContentLength, x.Limits().ReplyBytes); err != nil {
 		x.abort(ctx, err)
 	} else {
 		x.relayWholeBody(ctx, resp, contentType, body)
@@ -36,7 +36,7 @@ const lowLimit = 16 << 20
 // isWorthStreaming takes a body's size, which is negative if unknown. Under a low limit
 // such a body is held: passing the limit must give an error, and not break the reply off.
 func (x *exchange) isWorthStreaming(size int64) bool {
-	limit := int64(x.Limits.ReplyBytes)
+	limit := int64(x.Limits().ReplyBytes)
 	return size < 0 && limit > lowLimit || size > mcp.PieceBytes && size <= limit
 }
 
@@ -45,7 +45,7 @@ func (x *exchange) isWorthStreaming(size int64) bool {
 func (x *exchange) relayLargeBody(ctx context.Context, resp *http.Response, contentType string, watchdog *time.Timer) {
 	buffer := mcp.NewBuffer()
 	defer buffer.Release()
-	body, begun := mcp.Body{R: resp.Body, Room: x.Limits.ReplyBytes}, false
+	body, begun := mcp.Body{R: resp.Body, Room: x.Limits().ReplyBytes}, false
 	f := flow{
 		watchdog: watchdog,
 		fill:     func(data []byte) ([]byte, bool, error) { return body.Fill(data, mcp.PieceBytes) },
@@ -75,7 +75,7 @@ func (x *exchange) relayLargeBody(ctx context.Context, resp *http.Response, cont
 	default:
 		if x.Ending = ""; x.R.Context().Err() == nil {
 			x.cancelUpstream(ctx, x.awaitedID())
-			x.Log.Warn("a result was broken off on its way to the client", "decision_id", x.Permit.DecisionID, "cause", cmp.Or(context.Cause(ctx), err))
+			x.Log().Warn("a result was broken off on its way to the client", "decision_id", x.Permit.DecisionID, "cause", cmp.Or(context.Cause(ctx), err))
 		}
 		x.BreakOff()
 	}

@@ -30,7 +30,7 @@ func (x *exchange) cancelUpstream(ctx context.Context, id []byte) {
 	go func() { // the client's error does not wait for a server that may be stuck
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), cancelTimeout)
 		defer cancel()
-		if resp, err := x.Upstream.Send(ctx, x.Permit.Target, http.MethodPost, header, body); err == nil {
+		if resp, err := x.Upstream().Send(ctx, x.Permit.Target, http.MethodPost, header, body); err == nil {
 			resp.Body.Close()
 		}
 	}()

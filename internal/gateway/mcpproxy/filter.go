@@ -189,7 +189,7 @@ func (x *exchange) noteTask(ctx context.Context, result rawjson.Object) error {
 		return nil
 	}
 	if err := x.Permit.StartedTask(ctx, id); err != nil {
-		x.Log.Error("cannot record a task's owner", "error", err)
+		x.Log().Error("cannot record a task's owner", "error", err)
 		return errors.New("it starts a task, and the gateway cannot record whose")
 	}
 	return nil

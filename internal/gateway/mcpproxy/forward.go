@@ -81,9 +81,9 @@ func (x *exchange) silence() time.Duration {
 	}
 	switch method := x.Call.Method; {
 	case !x.msg.IsRequest(), listKeys[method] != "", method == "initialize", method == "server/discover", method == "ping":
-		return min(x.Limits.Silence, quickSilence)
+		return min(x.Limits().Silence, quickSilence)
 	}
-	return x.Limits.Silence
+	return x.Limits().Silence
 }
 
 // abort answers a call whose exchange with the server broke off.

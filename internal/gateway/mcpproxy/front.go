@@ -33,7 +33,7 @@ func (p *Proxy) serveBundle(x *exchange) {
 		}
 	}
 	x.TraceParent = "" // telemetry hears of the messages to the servers instead
-	p.Bundles(&Front{Exchange: &x.Exchange, Body: x.body, Message: &x.msg, x: x, passed: passed})
+	p.bundles(&Front{Exchange: &x.Exchange, Body: x.body, Message: &x.msg, x: x, passed: passed})
 }
 
 // Stateless reports whether the client speaks 2026-07-28 or later.
@@ -78,7 +78,7 @@ func (f *Front) Send(ctx context.Context, w http.ResponseWriter, part *session.S
 	for name, values := range header {
 		r.Header[name] = values
 	}
-	x := &exchange{Exchange: relay.Exchange{Gateway: f.Gateway, W: w, R: r, Host: f.Host}, key: f.x.key, member: &sent}
+	x := &exchange{Exchange: relay.Exchange{Gateway: f.Gateway, W: w, R: r, Host: f.Host}, proxy: f.x.proxy, member: &sent}
 	x.Call.Session = part
 	x.Trace(r.Header.Get("Traceparent"))
 	defer x.Report()

@@ -69,7 +69,7 @@ func (x *exchange) filterList(ctx context.Context, key string, result rawjson.Ob
 			if x.Permit.Target.SignTools {
 				statement, err := view.Statement(ctx, tool)
 				if err != nil {
-					x.Log.Error("cannot sign a tool's statement", "error", err)
+					x.Log().Error("cannot sign a tool's statement", "error", err)
 					return nil, errors.New("the gateway cannot sign its tools")
 				}
 				members := rawjson.Split(entry)

@@ -32,12 +32,12 @@ func (x *exchange) owned(purpose, value string) []string {
 }
 
 func (x *exchange) seal(purpose, value string) string {
-	return x.key.Tag(x.owned(purpose, value)...) + "." + value
+	return x.proxy.key.Tag(x.owned(purpose, value)...) + "." + value
 }
 
 func (x *exchange) unseal(purpose string, header []string) (value string, ok bool) {
 	tag, value, _ := strings.Cut(header[0], ".")
-	return value, len(header) == 1 && x.key.HasTag(tag, x.owned(purpose, value)...)
+	return value, len(header) == 1 && x.proxy.key.HasTag(tag, x.owned(purpose, value)...)
 }
 
 // sealEvent also names the call that the stream answers. A resumed stream is
@@ -70,20 +70,20 @@ func (x *exchange) unsealEvent(header []string) bool {
 // checkOwnership gives a foreign id the same answer as a stale one.
 func (x *exchange) checkOwnership() bool {
 	// Not from x.Host: the server may have moved while the body came in.
-	if srv, ok := x.Checkpoint.Registry.Snapshot().Host(x.Host.Name).Server(x.Call.Session.Server); ok {
+	if srv, ok := x.proxy.registry.Snapshot().Host(x.Host.Name).Server(x.Call.Session.Server); ok {
 		x.address = srv.URL
 	}
 	if header := x.R.Header[mcp.HeaderSession]; len(header) > 0 && header[0] != "" {
 		var ok bool
 		if x.transportSession, ok = x.unseal(purposeSession, header); !ok {
-			_ = x.Checkpoint.Reject(&x.Call, reasonUnknownSession, "")
+			_ = x.Deny(reasonUnknownSession, "")
 			x.writeSessionGone()
 			return false
 		}
 	}
 	header := x.R.Header[mcp.HeaderLastEventID]
 	if x.R.Method == http.MethodGet && len(header) > 0 && header[0] != "" && !x.unsealEvent(header) {
-		_ = x.Checkpoint.Reject(&x.Call, reasonUnknownEvent, "")
+		_ = x.Deny(reasonUnknownEvent, "")
 		x.WriteProblem(http.StatusNotFound, reasonUnknownEvent, "you have no stream with that Last-Event-ID. Open a new one.")
 		return false
 	}

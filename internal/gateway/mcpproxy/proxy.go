@@ -13,23 +13,34 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/relay"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/lease"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/registry"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
 )
 
-// Proxy is safe for concurrent use once its fields are set.
+// Proxy is safe for concurrent use.
 type Proxy struct {
-	*relay.Gateway
-	Key *sealed.Key
-	// Bundles answers the requests that come with a bundle's token.
-	Bundles func(*Front)
+	gateway  *relay.Gateway
+	key      *sealed.Key
+	registry *registry.Registry
+	sessions *session.Manager
+	holds    lease.Board
+	// bundles answers the requests that come with a bundle's token.
+	bundles func(*Front)
+}
+
+// New returns a proxy. The key signs the session and event ids that clients get.
+func New(gateway *relay.Gateway, key *sealed.Key, registry *registry.Registry, sessions *session.Manager, holds lease.Board, bundles func(*Front)) *Proxy {
+	return &Proxy{gateway: gateway, key: key, registry: registry, sessions: sessions, holds: holds, bundles: bundles}
 }
 
 // exchange is one HTTP request and its reply.
 type exchange struct {
 	relay.Exchange
-	key *sealed.Key
+	proxy *Proxy
 
 	body []byte
 	msg  mcp.Message
@@ -47,7 +58,7 @@ type exchange struct {
 
 // Serve handles a request to /mcp/{server} on a host, or with no server to /mcp.
 func (p *Proxy) Serve(w http.ResponseWriter, r *http.Request, host *policy.HostPolicy, server string) {
-	x := &exchange{Exchange: relay.Exchange{Gateway: p.Gateway, W: w, R: r, Host: host}, key: p.Key}
+	x := &exchange{Exchange: relay.Exchange{Gateway: p.gateway, W: w, R: r, Host: host}, proxy: p}
 	defer x.Report()
 	if !x.CheckOrigin() || !x.checkHTTPMethod() || !x.Identify(server) || !x.readMessage() {
 		return

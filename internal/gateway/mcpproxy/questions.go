@@ -22,7 +22,7 @@ func (x *exchange) question(message rawjson.Object) string {
 // client can answer it.
 func (x *exchange) noteQuestion(ctx context.Context, request rawjson.Object) error {
 	if err := x.Permit.Asked(ctx, x.question(request)); err != nil {
-		x.Log.Error("cannot record a server's request", "error", err)
+		x.Log().Error("cannot record a server's request", "error", err)
 		return errors.New("it asks the client something, and the gateway cannot record for which call")
 	}
 	return nil

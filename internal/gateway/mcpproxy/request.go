@@ -45,7 +45,7 @@ func (x *exchange) readMessage() bool {
 }
 
 func (x *exchange) scan() (failure *mcp.Error) {
-	x.msg, failure = mcp.Scan(x.body, x.Limits.Depth)
+	x.msg, failure = mcp.Scan(x.body, x.Limits().Depth)
 	x.Call.Method, x.Call.Tasks = x.msg.Method, x.msg.Tasks
 	x.Call.Item, x.Call.Arguments = x.msg.Item, x.msg.Arguments
 	for _, item := range x.msg.Items {

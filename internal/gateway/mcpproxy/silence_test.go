@@ -24,7 +24,7 @@ func TestSilence(t *testing.T) {
 	} {
 		snapshot, _ := new(policy.Snapshot).With(policy.Entry{Object: &model.Host{Name: "h", URL: "http://localhost"}})
 		snapshot, _ = snapshot.With(policy.Entry{Object: &model.Server{Host: "h", Name: "s", Timeout: tc.declared}})
-		x := exchange{Exchange: relay.Exchange{Gateway: &relay.Gateway{Limits: relay.Limits{Silence: 4 * time.Minute}}, Permit: new(enforce.Permit)}}
+		x := exchange{Exchange: relay.Exchange{Gateway: relay.New(relay.Config{Limits: relay.Limits{Silence: 4 * time.Minute}}), Permit: new(enforce.Permit)}}
 		x.Permit.Target.ServerPolicy, _ = snapshot.Host("h").Server("s")
 		x.Call.Method, x.msg = tc.method, mcp.Message{ID: []byte("1"), Method: tc.method}
 		if got := x.silence(); got != tc.want {

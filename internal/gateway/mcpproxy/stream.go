@@ -18,7 +18,7 @@ func (x *exchange) relayStream(ctx context.Context, resp *http.Response, watchdo
 	defer out.Close()
 
 	owed, resumable := x.awaitedID(), x.Call.Resumes != nil
-	events := mcp.NewEventReader(resp.Body, x.Limits.ReplyBytes)
+	events := mcp.NewEventReader(resp.Body, x.Limits().ReplyBytes)
 	for waitsForClient := false; owed != nil || !x.confined(); {
 		if x.Call.Endless || waitsForClient {
 			watchdog.Stop()

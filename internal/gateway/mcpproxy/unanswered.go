@@ -44,8 +44,8 @@ func (x *exchange) reserveID() bool {
 		return true
 	}
 	var err error
-	if x.ticket, err = x.Checkpoint.Holds.Take(x.R.Context(), x.idGroup(), idKey(x.msg.ID), unansweredLife, maxUnanswered); err != nil {
-		x.refuse(x.Checkpoint.Reject(&x.Call, enforce.StoreUnavailable, "the gateway cannot reach its store, so the call was not sent. Try again."))
+	if x.ticket, err = x.proxy.holds.Take(x.R.Context(), x.idGroup(), idKey(x.msg.ID), unansweredLife, maxUnanswered); err != nil {
+		x.refuse(x.Deny(enforce.StoreUnavailable, "the gateway cannot reach its store, so the call was not sent. Try again."))
 	} else if x.ticket == "" {
 		x.Reject(http.StatusBadRequest, relay.Invalid(mcp.ReasonInvalid, "an earlier request with this id has had no answer, or %d others have not; use a new id, or a new session", maxUnanswered), x.msg.ID)
 	}
@@ -63,7 +63,7 @@ func (x *exchange) releaseID() {
 // sawAnswer frees the id of a request that was answered.
 func (x *exchange) sawAnswer() {
 	if x.ticket != "" {
-		_ = x.Checkpoint.Holds.Release(context.WithoutCancel(x.R.Context()), x.idGroup(), idKey(x.awaitedID()), x.ticket) // or it expires
+		_ = x.proxy.holds.Release(context.WithoutCancel(x.R.Context()), x.idGroup(), idKey(x.awaitedID()), x.ticket) // or it expires
 		x.ticket = ""
 	}
 }

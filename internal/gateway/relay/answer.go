@@ -48,7 +48,7 @@ func (x *Exchange) WriteError(status int, e *mcp.Error, id jsontext.Value) {
 
 // Challenge answers 401 as RFC 6750 says, and for a key as RFC 9449 does.
 func (x *Exchange) Challenge(r *enforce.Refusal) {
-	metadata, failure := `resource_metadata="`+x.MetadataURL(x.Host, x.R.URL)+`"`, `, error="invalid_token"`
+	metadata, failure := `resource_metadata="`+x.config.MetadataURL(x.Host, x.R.URL)+`"`, `, error="invalid_token"`
 	switch r.Reason {
 	case enforce.TokenRequired:
 		failure = ""

@@ -36,7 +36,7 @@ func (x *Exchange) Explain(ctx context.Context, err error, silence time.Duration
 		e.Code = mcp.CodeUpstreamTimeout
 		return e
 	case errors.Is(err, mcp.ErrTooLarge):
-		return x.BadReply(fmt.Errorf("it is larger than the limit of %d bytes; ask for less", x.Limits.ReplyBytes))
+		return x.BadReply(fmt.Errorf("it is larger than the limit of %d bytes; ask for less", x.config.Limits.ReplyBytes))
 	case upstream.NeverSent(err) && x.Call.Resumes == nil:
 		return x.UpstreamError(string(enforce.UpstreamUnavailable), upstream.Describe(err)+". The call was not sent; try again later", err)
 	}
@@ -61,7 +61,7 @@ func (x *Exchange) BadReply(err error) *mcp.Error {
 // client, without.
 func (x *Exchange) UpstreamError(reason, what string, cause error) *mcp.Error {
 	s := x.Call.Session
-	x.Log.Warn("upstream failed", "host", s.Host, "server", s.Server, "reason", reason, "detail", what, "cause", cause, "decision_id", x.Permit.DecisionID)
+	x.config.Log.Warn("upstream failed", "host", s.Host, "server", s.Server, "reason", reason, "detail", what, "cause", cause, "decision_id", x.Permit.DecisionID)
 	return &mcp.Error{
 		Code:    mcp.CodeUpstreamFailed,
 		Message: fmt.Sprintf("upstream failed: server %q: %s.", s.Server, what),

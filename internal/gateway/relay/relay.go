@@ -32,8 +32,8 @@ type Limits struct {
 	KeepAlive time.Duration
 }
 
-// Gateway is what all exchanges use. It is safe for concurrent use once its fields are set.
-type Gateway struct {
+// Config is what every adapter needs.
+type Config struct {
 	Checkpoint *enforce.Checkpoint
 	Upstream   *upstream.Client
 	// MetadataURL tells a client at an endpoint where to find out how to get a token.
@@ -44,6 +44,21 @@ type Gateway struct {
 	Metrics *telemetry.Metrics
 	Tracer  *telemetry.Tracer
 }
+
+// Gateway is shared by the adapters. It is safe for concurrent use.
+type Gateway struct{ config Config }
+
+// New returns the part that the adapters share.
+func New(config Config) *Gateway { return &Gateway{config: config} }
+
+// Limits returns the limits on requests and replies.
+func (g *Gateway) Limits() Limits { return g.config.Limits }
+
+// Log returns the daemon's log.
+func (g *Gateway) Log() *slog.Logger { return g.config.Log }
+
+// Upstream returns the client that reaches servers.
+func (g *Gateway) Upstream() *upstream.Client { return g.config.Upstream }
 
 // Exchange is one HTTP request and its reply.
 type Exchange struct {
@@ -69,7 +84,7 @@ type Exchange struct {
 // If it cannot, it answers.
 func (x *Exchange) Identify(server string) bool {
 	x.Trace(x.R.Header.Get("Traceparent"))
-	refusal := x.Checkpoint.Identify(x.R, x.Host, server, &x.Call)
+	refusal := x.config.Checkpoint.Identify(x.R, x.Host, server, &x.Call)
 	switch {
 	case refusal == nil:
 	case refusal.NeedsToken():
@@ -82,10 +97,15 @@ func (x *Exchange) Identify(server string) bool {
 
 // Admit has the call decided. If it is allowed, call [Exchange.Finish] in the end.
 func (x *Exchange) Admit(ctx context.Context, end context.CancelCauseFunc) *enforce.Refusal {
-	if x.Permit, x.refusal = x.Checkpoint.Admit(ctx, &x.Call, end); x.refusal != nil && x.refusal.RetryAfter > 0 {
+	if x.Permit, x.refusal = x.config.Checkpoint.Admit(ctx, &x.Call, end); x.refusal != nil && x.refusal.RetryAfter > 0 {
 		x.W.Header().Set("Retry-After", strconv.Itoa(int(x.refusal.RetryAfter.Seconds())))
 	}
 	return x.refusal
+}
+
+// Deny records a refusal that the adapter has decided on itself.
+func (x *Exchange) Deny(reason policy.Reason, sentence string) *enforce.Refusal {
+	return x.config.Checkpoint.Reject(&x.Call, reason, sentence)
 }
 
 // Send vouches for the allowed call and sends it, once. The error may be an
@@ -94,7 +114,7 @@ func (x *Exchange) Send(ctx context.Context, method string, header http.Header, 
 	if refusal := x.Permit.Vouch(ctx, header, body); refusal != nil {
 		return nil, false, refusal
 	}
-	if resp, err = x.Upstream.Send(ctx, x.Permit.Target, method, header, body); err == nil {
+	if resp, err = x.config.Upstream.Send(ctx, x.Permit.Target, method, header, body); err == nil {
 		x.Status = resp.StatusCode
 	}
 	if mayHaveRun = !upstream.NeverSent(err) && x.Status != http.StatusUnauthorized; !mayHaveRun {

@@ -32,7 +32,7 @@ func Invalid(reason, format string, args ...any) *mcp.Error {
 
 // Reject records and answers a request that is not fit to be decided.
 func (x *Exchange) Reject(status int, failure *mcp.Error, id jsontext.Value) {
-	refusal := x.Checkpoint.Reject(&x.Call, policy.Reason(failure.Data.Reason), failure.Message)
+	refusal := x.config.Checkpoint.Reject(&x.Call, policy.Reason(failure.Data.Reason), failure.Message)
 	failure.Data.DecisionID, failure.Data.PolicyVersion = refusal.DecisionID, refusal.PolicyVersion
 	x.WriteError(status, failure, id)
 }
@@ -42,7 +42,7 @@ func (x *Exchange) ReadBody() (body []byte, status int, failure *mcp.Error) {
 	if encoding := x.R.Header.Get("Content-Encoding"); !isJSON(x.R.Header.Get("Content-Type")) || encoding != "" && encoding != "identity" {
 		return nil, http.StatusUnsupportedMediaType, Invalid(mcp.ReasonInvalid, "send the body uncompressed, as application/json in UTF-8")
 	}
-	body, err := mcp.ReadAll((*pacedReader)(x), x.R.ContentLength, x.Limits.RequestBytes)
+	body, err := mcp.ReadAll((*pacedReader)(x), x.R.ContentLength, x.config.Limits.RequestBytes)
 	if err == nil {
 		x.Call.RequestHash = mcp.DigestOf(body)
 		return body, http.StatusOK, nil
@@ -50,9 +50,9 @@ func (x *Exchange) ReadBody() (body []byte, status int, failure *mcp.Error) {
 	x.W.Header().Set("Connection", "close")
 	switch {
 	case errors.Is(err, mcp.ErrTooLarge):
-		return nil, http.StatusRequestEntityTooLarge, Invalid(reasonTooLarge, "the body is larger than the limit of %d bytes; send less", x.Limits.RequestBytes)
+		return nil, http.StatusRequestEntityTooLarge, Invalid(reasonTooLarge, "the body is larger than the limit of %d bytes; send less", x.config.Limits.RequestBytes)
 	case errors.Is(err, os.ErrDeadlineExceeded):
-		return nil, http.StatusRequestTimeout, Invalid(reasonTooSlow, "the body came slower than the limit of 64 KiB in %s; send it again", x.Limits.ReadTimeout)
+		return nil, http.StatusRequestTimeout, Invalid(reasonTooSlow, "the body came slower than the limit of 64 KiB in %s; send it again", x.config.Limits.ReadTimeout)
 	}
 	return nil, http.StatusBadRequest, Invalid(mcp.ReasonInvalid, "the body ended early; send it again")
 }
@@ -75,7 +75,7 @@ type pacedReader Exchange
 func (p *pacedReader) Read(buf []byte) (int, error) {
 	if p.readSinceDeadline >= 64<<10 {
 		p.readSinceDeadline = 0
-		_ = http.NewResponseController(p.W).SetReadDeadline(time.Now().Add(p.Limits.ReadTimeout))
+		_ = http.NewResponseController(p.W).SetReadDeadline(time.Now().Add(p.config.Limits.ReadTimeout))
 	}
 	n, err := p.R.Body.Read(buf)
 	p.readSinceDeadline += n

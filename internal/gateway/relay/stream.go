@@ -31,7 +31,7 @@ func (x *Exchange) OpenStream() *Stream {
 	x.W.Header().Set("Content-Type", mcp.TypeSSE)
 	x.W.Header().Set("X-Accel-Buffering", "no")
 	x.W.WriteHeader(http.StatusOK)
-	s := &Stream{w: x.W, control: http.NewResponseController(x.W), interval: x.Limits.KeepAlive}
+	s := &Stream{w: x.W, control: http.NewResponseController(x.W), interval: x.config.Limits.KeepAlive}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.idle = time.AfterFunc(headerDelay, func() { s.Send(nil) })

@@ -32,13 +32,13 @@ func (x *Exchange) Trace(parent string) {
 		parent = newTraceParent()
 	}
 	x.TraceParent, x.Call.TraceID = parent, parent[3:35]
-	if x.Tracer == nil {
+	if x.config.Tracer == nil {
 		return
 	}
 	if x.began.IsZero() { // the body may bring another context later
 		x.began = time.Now()
 	}
-	if x.span = x.Tracer.Start(parent, fromClient, x.began); x.span != nil {
+	if x.span = x.config.Tracer.Start(parent, fromClient, x.began); x.span != nil {
 		x.TraceParent = x.span.TraceParent
 	}
 }
@@ -58,9 +58,9 @@ func (x *Exchange) Report() {
 		r.Refusal, r.DecisionID, r.PolicyVersion = "", x.Permit.DecisionID, x.Permit.PolicyVersion
 		r.Outcome, r.Status = x.Ending, x.Status
 	}
-	x.Metrics.Refused(r.Refusal)
+	x.config.Metrics.Refused(r.Refusal)
 	if x.span != nil {
-		x.Tracer.End(x.span, r)
+		x.config.Tracer.End(x.span, r)
 	}
 }
 
