@@ -230,7 +230,6 @@ func (d *Daemon) openListeners(ctx context.Context) error {
 	if d.gateway, err = d.listen("gateway", "--listen", cfg.Listen, cfg.TLSCert, cfg.TLSKey, public); err != nil {
 		return err
 	}
-	d.gateway.openLane(func(path string) bool { _, isMCP := mcpPath(path); return isMCP })
 	if cfg.TLSClientCerts {
 		d.gateway.server.TLSConfig.ClientAuth = tls.RequestClientCert // whom it vouches for is judged later
 	}

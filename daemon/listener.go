@@ -9,9 +9,6 @@ import (
 	"net"
 	"net/http"
 	"time"
-
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/fastlane"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/socket"
 )
 
 const maxHeaderBytes = 64 << 10
@@ -22,8 +19,6 @@ type listener struct {
 	secure bool
 	socket net.Listener
 	server *http.Server
-	// lane is the socket where plain calls go past net/http, and otherwise nil.
-	lane *fastlane.Listener
 }
 
 // listen binds an address. flag is the one that set it.
@@ -50,15 +45,7 @@ func (d *Daemon) listen(name, flag, addr, certFile, keyFile string, handler http
 	if tcp, ok := bound.Addr().(*net.TCPAddr); ok && !tcp.IP.IsLoopback() && certFile == "" {
 		d.log.Warn("listening beyond this machine without TLS: tokens travel in clear unless a proxy in front adds it", "listener", name)
 	}
-	return &listener{name: name, secure: certFile != "", socket: socket.Listener{Listener: bound}, server: server}, nil
-}
-
-// openLane has plain requests for some paths served by package fastlane, unless there is TLS.
-func (l *listener) openLane(takes func(path string) bool) {
-	if !l.secure {
-		l.lane = fastlane.New(l.socket, l.server, takes)
-		l.socket = l.lane
-	}
+	return &listener{name: name, secure: certFile != "", socket: bound, server: server}, nil
 }
 
 func (l *listener) url() string {
@@ -84,16 +71,8 @@ func (l *listener) serve() (err error) {
 func (l *listener) shutDown(timeout time.Duration) bool {
 	ctx, cancel := context.WithTimeout(context.Background(), timeout)
 	defer cancel()
-	err := l.server.Shutdown(ctx)
-	if l.lane != nil {
-		err = errors.Join(err, l.lane.Wait(ctx))
-	}
-	return !errors.Is(err, context.DeadlineExceeded)
+	return !errors.Is(l.server.Shutdown(ctx), context.DeadlineExceeded)
 }
 
 // abort closes every connection.
-func (l *listener) abort() {
-	if _ = l.server.Close(); l.lane != nil {
-		l.lane.Abort()
-	}
-}
+func (l *listener) abort() { _ = l.server.Close() }

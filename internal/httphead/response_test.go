@@ -17,6 +17,15 @@ var plainReplies = []string{
 	status + "Content-Length: 4294967295\r\n\r\n{",
 }
 
+// otherFields make any head not plain.
+var otherFields = []string{
+	"Host: a", "Transfer-Encoding: chunked", "transfer-encoding: identity", "Transfer-Encoding : chunked", "Trailer: A",
+	"Content-Length: 1\r\nContent-Length: 1", "Content-Length: +1", "Content-Length: 1, 1", "Content-Length: 0x1", "Content-Length:",
+	"Content-Length:\t1", "Content-Length: 4294967296", "Content-Length: 18446744073709551617", "Expect: 100-continue", "Upgrade: h2c",
+	"Connection: keep-alive, Authorization", "Connection: close\r\nConnection: close", "Pragma: no-cache",
+	"A: b\r\n c", "A: b\nContent-Length: 1", "A: b\rContent-Length: 1", "A: b\n\nGET / HTTP/1.1", "A: \x00", "A: é", "A", ": b",
+}
+
 func otherReplies() []string {
 	const length = "Content-Length: 2\r\n"
 	all := []string{

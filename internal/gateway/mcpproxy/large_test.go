@@ -25,12 +25,11 @@ const getIssue = `{"jsonrpc":"2.0","id":1,"method":"tools/call","params":{"name"
 var bulk = strings.Repeat(`some \"text\" ]} `, 20_000)
 
 // framing is how a server sends one message in parts.
-// A query in the client's URL has net/http serve the call, in place of the fast lane.
-type framing struct{ contentType, before, after, query string }
+type framing struct{ contentType, before, after string }
 
 var partFramings = []framing{
-	{mcp.TypeJSON, "", "", ""}, {mcp.TypeJSON, "", "", "?a"},
-	{mcp.TypeSSE, "event: message\ndata: ", "\n\n", ""}, {mcp.TypeSSE, "id: 1\ndata: ", "\n\n", "?a"},
+	{mcp.TypeJSON, "", ""},
+	{mcp.TypeSSE, "event: message\ndata: ", "\n\n"}, {mcp.TypeSSE, "id: 1\ndata: ", "\n\n"},
 }
 
 func (f framing) send(x *daemontest.Exchange, part string) {
@@ -42,7 +41,7 @@ func (f framing) send(x *daemontest.Exchange, part string) {
 // begin makes a call, and returns its reply's body unread.
 func (f framing) begin(t *testing.T, agent daemontest.Agent) io.Reader {
 	t.Helper()
-	resp, err := (&http.Client{Transport: daemontest.Bearer(agent.Token)}).Post(agent.URL+f.query, mcp.TypeJSON, strings.NewReader(getIssue))
+	resp, err := (&http.Client{Transport: daemontest.Bearer(agent.Token)}).Post(agent.URL, mcp.TypeJSON, strings.NewReader(getIssue))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -125,7 +124,7 @@ func TestALargeResultIsBrokenOffWhenItMayNotGoOn(t *testing.T) {
 		"the grant changes": {rest: end, meanwhile: func(g *daemontest.Gate) { g.SetGrant("alice", writeOnly) }, reason: "side_effect_not_allowed", outcome: audit.Cut},
 	} {
 		for _, f := range partFramings {
-			t.Run(name+" "+f.contentType+f.query, func(t *testing.T) {
+			t.Run(name+" "+f.contentType, func(t *testing.T) {
 				gate, up, alice := scripted(t, func(c *daemon.Config) { c.MaxReplySize = 17 << 20 })
 				gate.SetGrant("alice", model.Grant{DenyTools: []string{"delete_repo"}})
 				text, err := f.inTwoParts(t, up, alice, beginning, tc.rest, func() {

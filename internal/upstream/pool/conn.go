@@ -14,7 +14,6 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/httphead"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/socket"
 )
 
 var (
@@ -28,7 +27,7 @@ var (
 type conn struct {
 	pool   *Pool
 	origin origin
-	socket *socket.Conn
+	socket *socket
 	// stream is the socket, or TLS over it.
 	stream net.Conn
 	in     *bufio.Reader
@@ -51,10 +50,9 @@ func (p *Pool) dial(ctx context.Context, to *url.URL) (*conn, error) {
 	}
 	c := &conn{pool: p, origin: origin{to.Scheme, to.Host}, close: func() { _ = tcp.Close() }}
 	c.in, c.send = bufio.NewReader(c), c.write
-	if c.socket = socket.Wrap(tcp); c.socket == nil {
-		err = errors.New("the dialer's connection is not TCP")
-	}
-	if c.stream = c.socket; err == nil && to.Scheme == "https" {
+	c.socket, err = newSocket(tcp)
+	c.stream = c.socket
+	if err == nil && to.Scheme == "https" {
 		config := p.transport.TLSClientConfig.Clone()
 		config.ServerName = to.Hostname()
 		secure := tls.Client(c.socket, config)
@@ -120,7 +118,7 @@ func (c *conn) sendAndWait(req request) error {
 	if wasIdle {
 		// The request goes out only once a read has found nothing. Whatever came
 		// before that, be it the end or a stray reply, is no answer to it.
-		c.socket.BeforeWaiting = c.send
+		c.socket.beforeWaiting = c.send
 	} else if err := c.write(); err != nil {
 		return err
 	}

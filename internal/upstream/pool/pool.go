@@ -17,8 +17,6 @@ import (
 	"slices"
 	"sync"
 	"time"
-
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/socket"
 )
 
 // maxBody is the largest body that sockets take whole, even if the server
@@ -49,7 +47,7 @@ func New(transport *http.Transport) *Pool {
 // repeated once any of it has been written.
 func (p *Pool) Send(ctx context.Context, method string, to *url.URL, header http.Header, body []byte) (*http.Response, error) {
 	req := request{method, to, header, body}
-	if !socket.Supported || len(body) > maxBody || !req.isPlain() {
+	if !supported || len(body) > maxBody || !req.isPlain() {
 		return p.transport.RoundTrip(req.standard(ctx))
 	}
 	for {
@@ -123,7 +121,8 @@ func (p *Pool) put(c *conn) {
 		return
 	}
 	p.idle[c.origin] = append(idle, c)
-	if p.count++; p.sweeper == nil {
+	p.count++
+	if p.sweeper == nil {
 		p.sweeper = time.AfterFunc(p.sweepInterval(), func() { p.sweep(p.transport.IdleConnTimeout - p.sweepInterval()) })
 	}
 }
@@ -136,7 +135,7 @@ func (p *Pool) sweep(maxIdle time.Duration) {
 	defer p.mu.Unlock()
 	for from, idle := range p.idle {
 		p.idle[from] = slices.DeleteFunc(idle, func(c *conn) bool {
-			if time.Since(c.idleSince) < maxIdle && c.socket.IsQuiet() {
+			if time.Since(c.idleSince) < maxIdle && c.socket.isQuiet() {
 				return false
 			}
 			c.close()

@@ -112,7 +112,7 @@ func (p *peer) want(t *testing.T, dials, requests int64) {
 
 // awaitNews waits until what the server did has reached the one idle connection.
 func (p *peer) awaitNews() {
-	for c := p.pool.idle[origin{p.url.Scheme, p.url.Host}][0]; c.socket.IsQuiet(); {
+	for c := p.pool.idle[origin{p.url.Scheme, p.url.Host}][0]; c.socket.isQuiet(); {
 		time.Sleep(time.Millisecond)
 	}
 }

@@ -1,6 +1,6 @@
 //go:build unix
 
-package socket
+package pool
 
 import (
 	"errors"
@@ -12,7 +12,7 @@ import (
 	"golang.org/x/net/nettest"
 )
 
-func pair() (client, server *Conn, err error) {
+func socketPair() (client *socket, server net.Conn, err error) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return nil, nil, err
@@ -22,36 +22,37 @@ func pair() (client, server *Conn, err error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	accepted, err := Listener{listener}.Accept()
+	server, err = listener.Accept()
 	if err != nil {
 		return nil, nil, err
 	}
-	return Wrap(dialled), accepted.(*Conn), nil
+	client, err = newSocket(dialled)
+	return client, server, err
 }
 
-func TestItIsAConn(t *testing.T) {
+func TestASocketIsAConn(t *testing.T) {
 	nettest.TestConn(t, func() (net.Conn, net.Conn, func(), error) {
-		a, b, err := pair()
+		a, b, err := socketPair()
 		return a, b, func() { _, _ = a.Close(), b.Close() }, err
 	})
 }
 
 func TestBeforeWaitingRunsOnlyIfNothingHasCome(t *testing.T) {
-	client, server, err := pair()
+	client, server, err := socketPair()
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer client.Close()
 	go func() { _, _ = io.Copy(server, io.LimitReader(server, 1)); _ = server.Close() }()
 	got := make([]byte, 1)
-	client.BeforeWaiting = func() error { _, err := client.Write([]byte("a")); return err }
+	client.beforeWaiting = func() error { _, err := client.Write([]byte("a")); return err }
 	if _, err := client.Read(got); err != nil || got[0] != 'a' {
 		t.Fatalf("got %q, %v", got, err)
 	}
-	for client.IsQuiet() {
+	for client.isQuiet() {
 		time.Sleep(time.Millisecond)
 	}
-	client.BeforeWaiting = func() error { return errors.New("it ran") }
+	client.beforeWaiting = func() error { return errors.New("it ran") }
 	if _, err := client.Read(got); !errors.Is(err, io.EOF) {
 		t.Errorf("after the peer closed: %v", err)
 	}
