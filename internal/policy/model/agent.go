@@ -33,6 +33,24 @@ type Agent struct {
 	HasSecret bool `json:"has_secret,omitzero"`
 }
 
+// KindAgent describes [Agent].
+var KindAgent = newKind(Kind{Name: "agent", Segment: "agents", Parent: KindHost, Param: "agent"},
+	field("host", PartOfID, func(a *Agent) *string { return &a.Host }),
+	field("name", PartOfID, func(a *Agent) *string { return &a.Name }),
+	restriction("humans", entryAdded, func(a *Agent) *[]string { return &a.Humans }),
+	restriction("teams", entryAdded, func(a *Agent) *[]string { return &a.Teams }),
+	restriction("max_trust", trustRaised(High), func(a *Agent) *Trust { return &a.MaxTrust }),
+	restriction("delegated_only", turnedOff, func(a *Agent) *bool { return &a.DelegatedOnly }),
+	restriction("disabled", turnedOff, func(a *Agent) *bool { return &a.Disabled }),
+	field("public_key", Credential, func(a *Agent) *string { return &a.PublicKey }),
+	field("secret", Credential, func(a *Agent) *Secret { return &a.Secret }),
+	field("spiffe_id", Compared, func(a *Agent) *string { return &a.SPIFFEID }),
+	field("trusted_issuer", Credential, func(a *Agent) *string { return &a.TrustedIssuer }),
+	field("subject", Credential, func(a *Agent) *string { return &a.Subject }),
+	field("secret_version", Credential, func(a *Agent) **int64 { return &a.SecretVersion }),
+	derived("has_secret", "secret", Credential, func(a *Agent) *bool { return &a.HasSecret }),
+)
+
 // Ref implements [Object].
 func (a *Agent) Ref() Ref { return KindAgent.Ref(a.Host, a.Name) }
 

@@ -24,6 +24,16 @@ type APIKey struct {
 	HasSecret bool `json:"has_secret,omitzero"`
 }
 
+// KindAPIKey describes [APIKey].
+var KindAPIKey = newKind(Kind{Name: "api_key", Segment: "api-keys", Param: "api_key"},
+	field("name", PartOfID, func(k *APIKey) *string { return &k.Name }),
+	restriction("expires_at", postponed, func(k *APIKey) *string { return &k.ExpiresAt }),
+	restriction("disabled", turnedOff, func(k *APIKey) *bool { return &k.Disabled }),
+	field("secret", Credential, func(k *APIKey) *Secret { return &k.Secret }),
+	field("secret_version", Credential, func(k *APIKey) **int64 { return &k.SecretVersion }),
+	derived("has_secret", "secret", Credential, func(k *APIKey) *bool { return &k.HasSecret }),
+)
+
 // Ref implements [Object].
 func (k *APIKey) Ref() Ref { return KindAPIKey.Ref(k.Name) }
 

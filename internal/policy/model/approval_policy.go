@@ -56,6 +56,30 @@ type ApprovalPolicy struct {
 	HasWebhookSecret     bool   `json:"has_webhook_secret,omitzero"`
 }
 
+// KindApprovalPolicy describes [ApprovalPolicy].
+var KindApprovalPolicy = newKind(Kind{Name: "approval_policy", Segment: "approval-policies", Parent: KindHost, Param: "approval_policy"},
+	field("host", PartOfID, func(a *ApprovalPolicy) *string { return &a.Host }),
+	field("name", PartOfID, func(a *ApprovalPolicy) *string { return &a.Name }),
+	field("servers", MayWiden, func(a *ApprovalPolicy) *[]string { return &a.Servers }),
+	field("tools", MayWiden, func(a *ApprovalPolicy) *[]string { return &a.Tools }),
+	field("effects", MayWiden, func(a *ApprovalPolicy) *[]Effect { return &a.Effects }),
+	field("named_only", MayWiden, func(a *ApprovalPolicy) *bool { return &a.NamedOnly }),
+	field("teams", MayWiden, func(a *ApprovalPolicy) *[]string { return &a.Teams }),
+	field("requester", MayWiden, func(a *ApprovalPolicy) *Requester { return &a.Requester }),
+	field("approvals", MayWiden, func(a *ApprovalPolicy) *int { return &a.Approvals }),
+	field("step_up", MayWiden, func(a *ApprovalPolicy) *bool { return &a.StepUp }),
+	field("step_up_max_age", MayWiden, func(a *ApprovalPolicy) *string { return &a.StepUpMaxAge }),
+	field("expires_after", MayWiden, func(a *ApprovalPolicy) *string { return &a.ExpiresAfter }),
+	field("elevation_duration", MayWiden, func(a *ApprovalPolicy) *string { return &a.ElevationDuration }),
+	field("webhook_format", Neutral, func(a *ApprovalPolicy) *string { return &a.WebhookFormat }),
+	field("webhook_url", Neutral, func(a *ApprovalPolicy) *Secret { return &a.WebhookURL }),
+	field("webhook_url_version", Neutral, func(a *ApprovalPolicy) **int64 { return &a.WebhookURLVersion }),
+	derived("has_webhook_url", "webhook_url", Neutral, func(a *ApprovalPolicy) *bool { return &a.HasWebhookURL }),
+	field("webhook_secret", Neutral, func(a *ApprovalPolicy) *Secret { return &a.WebhookSecret }),
+	field("webhook_secret_version", Neutral, func(a *ApprovalPolicy) **int64 { return &a.WebhookSecretVersion }),
+	derived("has_webhook_secret", "webhook_secret", Neutral, func(a *ApprovalPolicy) *bool { return &a.HasWebhookSecret }),
+)
+
 // DefaultApproval applies where no declared policy does: the session's own human approves.
 var DefaultApproval = func() *ApprovalPolicy {
 	a := new(ApprovalPolicy)

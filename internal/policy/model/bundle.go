@@ -28,6 +28,15 @@ type Bundle struct {
 	Disabled bool              `json:"disabled,omitzero"`
 }
 
+// KindBundle describes [Bundle]. No field gives access: each call is decided as one to its server.
+var KindBundle = newKind(Kind{Name: "bundle", Segment: "bundles", Parent: KindHost, Param: "bundle"},
+	field("host", PartOfID, func(b *Bundle) *string { return &b.Host }),
+	field("name", PartOfID, func(b *Bundle) *string { return &b.Name }),
+	field("servers", Neutral, func(b *Bundle) *[]string { return &b.Servers }),
+	field("prefixes", Neutral, func(b *Bundle) *map[string]string { return &b.Prefixes }),
+	field("disabled", Neutral, func(b *Bundle) *bool { return &b.Disabled }),
+)
+
 // Ref implements [Object].
 func (b *Bundle) Ref() Ref { return KindBundle.Ref(b.Host, b.Name) }
 

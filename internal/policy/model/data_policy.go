@@ -40,8 +40,31 @@ type DataPolicy struct {
 	AllowUnstructured bool `json:"allow_unstructured,omitzero"`
 }
 
+// KindDataPolicy describes [DataPolicy].
+var KindDataPolicy = newKind(Kind{Name: "data_policy", Segment: "data-policies", Parent: KindHost, Param: "data_policy"},
+	field("host", PartOfID, func(d *DataPolicy) *string { return &d.Host }),
+	field("name", PartOfID, func(d *DataPolicy) *string { return &d.Name }),
+	field("servers", MayWiden, func(d *DataPolicy) *[]string { return &d.Servers }),
+	field("tools", MayWiden, func(d *DataPolicy) *[]string { return &d.Tools }),
+	field("teams", MayWiden, func(d *DataPolicy) *[]string { return &d.Teams }),
+	field("except_teams", MayWiden, func(d *DataPolicy) *[]string { return &d.ExceptTeams }),
+	field("force_arguments", MayWiden, func(d *DataPolicy) *map[string]string { return &d.ForceArguments }),
+	field("audit_arguments", Neutral, func(d *DataPolicy) *[]string { return &d.AuditArguments }),
+	field("mask_fields", MayWiden, func(d *DataPolicy) *[]string { return &d.MaskFields }),
+	field("drop_fields", MayWiden, func(d *DataPolicy) *[]string { return &d.DropFields }),
+	field("rows", MayWiden, func(d *DataPolicy) *string { return &d.Rows }),
+	field("row_filter", MayWiden, func(d *DataPolicy) *string { return &d.RowFilter }),
+	field("max_rows", MayWiden, func(d *DataPolicy) *int { return &d.MaxRows }),
+	field("redact_patterns", MayWiden, func(d *DataPolicy) *[]string { return &d.RedactPatterns }),
+	field("strip_attachments", MayWiden, func(d *DataPolicy) *bool { return &d.StripAttachments }),
+	field("allow_unstructured", MayWiden, func(d *DataPolicy) *bool { return &d.AllowUnstructured }),
+)
+
 // Ref implements [Object].
 func (d *DataPolicy) Ref() Ref { return KindDataPolicy.Ref(d.Host, d.Name) }
+
+// OnlyRestricts implements [Restrictor]. A forced argument can make a call do more.
+func (d *DataPolicy) OnlyRestricts() bool { return len(d.ForceArguments) == 0 }
 
 // Selector implements [Control].
 func (d *DataPolicy) Selector() Selector {
@@ -50,14 +73,14 @@ func (d *DataPolicy) Selector() Selector {
 
 // NamesTeam implements [Control].
 func (d *DataPolicy) NamesTeam(team string) bool {
-	return slices.Contains(d.Teams, team) || slices.Contains(d.ExceptTeams, team) || quotes(d.expressions(), team)
+	return slices.Contains(d.Teams, team) || slices.Contains(d.ExceptTeams, team) || quotes(d.CedarSource(), team)
 }
 
 // ReadsEffects implements [Control].
-func (d *DataPolicy) ReadsEffects() bool { return mentionsEffects(d.expressions()) }
+func (d *DataPolicy) ReadsEffects() bool { return mentionsEffects(d.CedarSource()) }
 
-// expressions is all the Cedar in the policy.
-func (d *DataPolicy) expressions() string {
+// CedarSource implements [CedarHolder].
+func (d *DataPolicy) CedarSource() string {
 	return strings.Join(slices.AppendSeq([]string{d.RowFilter}, maps.Values(d.ForceArguments)), "\n")
 }
 

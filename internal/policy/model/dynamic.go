@@ -12,6 +12,15 @@ type DynamicMCP struct {
 	AllowedDomains []string `json:"allowed_domains,omitzero"`
 }
 
+// KindDynamicMCP describes [DynamicMCP].
+var KindDynamicMCP = newKind(Kind{Name: "dynamic_mcp", Segment: "dynamic-mcp", Parent: KindHost},
+	field("host", PartOfID, func(d *DynamicMCP) *string { return &d.Host }),
+	restriction("enabled", turnedOn, func(d *DynamicMCP) *bool { return &d.Enabled }),
+	restriction("max_trust", trustRaised(Low), func(d *DynamicMCP) *Trust { return &d.MaxTrust }),
+	restriction("teams", listWidened, func(d *DynamicMCP) *[]string { return &d.Teams }),
+	restriction("allowed_domains", listWidened, func(d *DynamicMCP) *[]string { return &d.AllowedDomains }),
+)
+
 // Ref implements [Object].
 func (d *DynamicMCP) Ref() Ref { return KindDynamicMCP.Ref(d.Host) }
 

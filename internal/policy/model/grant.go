@@ -29,6 +29,28 @@ type Grant struct {
 	Disabled           bool   `json:"disabled,omitzero"`
 }
 
+// KindGrant describes [Grant].
+var KindGrant = newKind(Kind{Name: "grant", Segment: "grants", Parent: KindServer, Param: "grant"},
+	field("host", PartOfID, func(g *Grant) *string { return &g.Host }),
+	field("server", PartOfID, func(g *Grant) *string { return &g.Server }),
+	field("name", PartOfID, func(g *Grant) *string { return &g.Name }),
+	field("human", Compared, func(g *Grant) *string { return &g.Human }),
+	field("agent", Compared, func(g *Grant) *string { return &g.Agent }),
+	field("team", Compared, func(g *Grant) *string { return &g.Team }),
+	field("max_trust", Compared, func(g *Grant) *Trust { return &g.MaxTrust }),
+	field("allowed_effects", Compared, func(g *Grant) *[]Effect { return &g.AllowedEffects }),
+	field("allow_tools", Compared, func(g *Grant) *[]string { return &g.AllowTools }),
+	field("deny_tools", Compared, func(g *Grant) *[]string { return &g.DenyTools }),
+	field("allow_resources", Compared, func(g *Grant) *[]string { return &g.AllowResources }),
+	field("deny_resources", Compared, func(g *Grant) *[]string { return &g.DenyResources }),
+	field("allow_prompts", Compared, func(g *Grant) *[]string { return &g.AllowPrompts }),
+	field("deny_prompts", Compared, func(g *Grant) *[]string { return &g.DenyPrompts }),
+	field("tool_trust", Compared, func(g *Grant) *map[string]Trust { return &g.ToolTrust }),
+	field("require_bound_tokens", Compared, func(g *Grant) *bool { return &g.RequireBoundTokens }),
+	field("expires_at", Compared, func(g *Grant) *string { return &g.ExpiresAt }),
+	field("disabled", Compared, func(g *Grant) *bool { return &g.Disabled }),
+)
+
 // Ref implements [Object].
 func (g *Grant) Ref() Ref { return KindGrant.Ref(g.Host, g.Server, g.Name) }
 
@@ -58,3 +80,14 @@ func (g *Grant) Validate() (ps Problems) {
 
 // Denies reports whether the grant takes anything away from other grants.
 func (g *Grant) Denies() bool { return len(g.DenyTools)+len(g.DenyResources)+len(g.DenyPrompts) > 0 }
+
+// DenyPart returns the fields that say whom the grant denies what. It is nil if
+// the grant is nil, or denies nothing.
+func (g *Grant) DenyPart() *Grant {
+	if g == nil || !g.Denies() {
+		return nil
+	}
+	return &Grant{Human: g.Human, Agent: g.Agent, Team: g.Team,
+		DenyTools: g.DenyTools, DenyResources: g.DenyResources, DenyPrompts: g.DenyPrompts,
+		ExpiresAt: g.ExpiresAt, Disabled: g.Disabled}
+}

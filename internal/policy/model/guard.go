@@ -2,7 +2,6 @@ package model
 
 import (
 	"cmp"
-	"maps"
 	"time"
 )
 
@@ -40,6 +39,21 @@ type Guard struct {
 	HeaderNames    []string          `json:"header_names,omitzero"`
 }
 
+// KindGuard describes [Guard]. The evaluator's first stage reads where a guard applies, for a host that requires one.
+var KindGuard = newKind(Kind{Name: "guard", Segment: "guards", Parent: KindHost, Param: "guard"},
+	field("host", PartOfID, func(g *Guard) *string { return &g.Host }),
+	field("name", PartOfID, func(g *Guard) *string { return &g.Name }),
+	field("tier", Compared, func(g *Guard) *Tier { return &g.Tier }),
+	field("protocol", MayWiden, func(g *Guard) *string { return &g.Protocol }),
+	field("url", MayWiden, func(g *Guard) *string { return &g.URL }),
+	field("timeout", MayWiden, func(g *Guard) *string { return &g.Timeout }),
+	field("servers", Compared, func(g *Guard) *[]string { return &g.Servers }),
+	field("fail_closed", MayWiden, func(g *Guard) *bool { return &g.FailClosed }),
+	field("headers", Credential, func(g *Guard) *map[string]Secret { return &g.Headers }),
+	field("headers_version", Credential, func(g *Guard) **int64 { return &g.HeadersVersion }),
+	derived("header_names", "headers", Credential, func(g *Guard) *[]string { return &g.HeaderNames }),
+)
+
 // Ref implements [Object].
 func (g *Guard) Ref() Ref { return KindGuard.Ref(g.Host, g.Name) }
 
@@ -66,14 +80,8 @@ func (g *Guard) KeepSecrets(old Object) (ps Problems) {
 	return ps
 }
 
-func keepHeaders(ps *Problems, headers, stored map[string]Secret, samePlace bool) map[string]Secret {
-	headers = maps.Clone(headers)
-	for name, value := range headers {
-		ps.Check("headers", keepSecret(&value, stored[name], samePlace))
-		headers[name] = value
-	}
-	return headers
-}
+// OnlyRestricts implements [Restrictor].
+func (g *Guard) OnlyRestricts() bool { return true }
 
 // Selector implements [Control].
 func (g *Guard) Selector() Selector {

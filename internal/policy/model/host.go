@@ -38,6 +38,20 @@ type Host struct {
 	AccessTokenLifetime string `json:"access_token_lifetime,omitzero"`
 }
 
+// KindHost describes [Host].
+var KindHost = newKind(Kind{Name: "host", Segment: "hosts", Param: "host"},
+	field("name", PartOfID, func(h *Host) *string { return &h.Name }),
+	field("url", Neutral, func(h *Host) *string { return &h.URL }),
+	field("tool_listing", Neutral, func(h *Host) *ToolListing { return &h.ToolListing }),
+	restriction("allowed_origins", entryAdded, func(h *Host) *[]string { return &h.AllowedOrigins }),
+	field("hide_until_elevated", Neutral, func(h *Host) *bool { return &h.HideUntilElevated }),
+	field("require_guard", Compared, func(h *Host) *bool { return &h.RequireGuard }),
+	field("require_bound_tokens", Compared, func(h *Host) *bool { return &h.RequireBoundTokens }),
+	restriction("session_idle_timeout", lengthened, func(h *Host) *string { return &h.SessionIdleTimeout }),
+	restriction("session_max_lifetime", lengthened, func(h *Host) *string { return &h.SessionMaxLifetime }),
+	restriction("access_token_lifetime", lengthened, func(h *Host) *string { return &h.AccessTokenLifetime }),
+)
+
 // Ref implements [Object].
 func (h *Host) Ref() Ref { return KindHost.Ref(h.Name) }
 

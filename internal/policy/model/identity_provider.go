@@ -61,6 +61,38 @@ type IdentityProvider struct {
 	HasClientSecret bool `json:"has_client_secret,omitzero"`
 }
 
+// KindIdentityProvider describes [IdentityProvider].
+var KindIdentityProvider = newKind(Kind{Name: "identity_provider", Segment: "identity-providers", Parent: KindHost, Param: "identity_provider"},
+	field("host", PartOfID, func(p *IdentityProvider) *string { return &p.Host }),
+	field("name", PartOfID, func(p *IdentityProvider) *string { return &p.Name }),
+	field("type", MayWiden, func(p *IdentityProvider) *ProviderType { return &p.Type }),
+	field("display_name", Neutral, func(p *IdentityProvider) *string { return &p.DisplayName }),
+	field("issuer", MayWiden, func(p *IdentityProvider) *string { return &p.Issuer }),
+	field("client_id", MayWiden, func(p *IdentityProvider) *string { return &p.ClientID }),
+	field("scopes", MayWiden, func(p *IdentityProvider) *[]string { return &p.Scopes }),
+	field("allowed_domains", MayWiden, func(p *IdentityProvider) *[]string { return &p.AllowedDomains }),
+	field("exclusive_domains", MayWiden, func(p *IdentityProvider) *[]string { return &p.ExclusiveDomains }),
+	field("trust_email", MayWiden, func(p *IdentityProvider) *bool { return &p.TrustEmail }),
+	field("groups_claim", MayWiden, func(p *IdentityProvider) *string { return &p.GroupsClaim }),
+	restriction("disabled", turnedOff, func(p *IdentityProvider) *bool { return &p.Disabled }),
+	field("tenant_id", MayWiden, func(p *IdentityProvider) *string { return &p.TenantID }),
+	field("base_url", MayWiden, func(p *IdentityProvider) *string { return &p.BaseURL }),
+	field("organizations", MayWiden, func(p *IdentityProvider) *[]string { return &p.Organizations }),
+	field("metadata_url", MayWiden, func(p *IdentityProvider) *string { return &p.MetadataURL }),
+	field("metadata_xml", MayWiden, func(p *IdentityProvider) *string { return &p.MetadataXML }),
+	field("email_attribute", MayWiden, func(p *IdentityProvider) *string { return &p.EmailAttribute }),
+	field("groups_attribute", MayWiden, func(p *IdentityProvider) *string { return &p.GroupsAttribute }),
+	field("smtp_url", MayWiden, func(p *IdentityProvider) *string { return &p.SMTPURL }),
+	field("smtp_username", MayWiden, func(p *IdentityProvider) *string { return &p.SMTPUsername }),
+	field("from_address", Neutral, func(p *IdentityProvider) *string { return &p.FromAddress }),
+	field("smtp_password", Credential, func(p *IdentityProvider) *Secret { return &p.SMTPPassword }),
+	field("smtp_password_version", Credential, func(p *IdentityProvider) **int64 { return &p.SMTPPasswordVersion }),
+	derived("has_smtp_password", "smtp_password", Credential, func(p *IdentityProvider) *bool { return &p.HasSMTPPassword }),
+	field("client_secret", Credential, func(p *IdentityProvider) *Secret { return &p.ClientSecret }),
+	field("client_secret_version", Credential, func(p *IdentityProvider) **int64 { return &p.ClientSecretVersion }),
+	derived("has_client_secret", "client_secret", Credential, func(p *IdentityProvider) *bool { return &p.HasClientSecret }),
+)
+
 // Ref implements [Object].
 func (p *IdentityProvider) Ref() Ref { return KindIdentityProvider.Ref(p.Host, p.Name) }
 
@@ -176,4 +208,15 @@ func InDomains(domains []string, domain string) bool {
 		}
 	}
 	return domains == nil
+}
+
+// KeepSecrets implements [SecretKeeper].
+func (p *IdentityProvider) KeepSecrets(old Object) (ps Problems) {
+	was, _ := old.(*IdentityProvider)
+	if was == nil {
+		was = new(IdentityProvider)
+	}
+	ps.Check("client_secret", keepSecret(&p.ClientSecret, was.ClientSecret, p.Location() == was.Location()))
+	ps.Check("smtp_password", keepSecret(&p.SMTPPassword, was.SMTPPassword, p.SMTPURL == was.SMTPURL))
+	return ps
 }

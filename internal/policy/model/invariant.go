@@ -30,6 +30,22 @@ type Invariant struct {
 	Effects []Effect `json:"effects,omitzero"`
 }
 
+// KindInvariant describes [Invariant].
+var KindInvariant = newKind(Kind{Name: "invariant", Segment: "invariants", Parent: KindHost, Param: "invariant"},
+	field("host", PartOfID, func(v *Invariant) *string { return &v.Host }),
+	field("name", PartOfID, func(v *Invariant) *string { return &v.Name }),
+	field("description", Neutral, func(v *Invariant) *string { return &v.Description }),
+	field("humans", Compared, func(v *Invariant) *[]string { return &v.Humans }),
+	field("teams", Compared, func(v *Invariant) *[]string { return &v.Teams }),
+	field("agents", Compared, func(v *Invariant) *[]string { return &v.Agents }),
+	field("except_humans", Compared, func(v *Invariant) *[]string { return &v.ExceptHumans }),
+	field("except_teams", Compared, func(v *Invariant) *[]string { return &v.ExceptTeams }),
+	field("except_agents", Compared, func(v *Invariant) *[]string { return &v.ExceptAgents }),
+	field("servers", Compared, func(v *Invariant) *[]string { return &v.Servers }),
+	field("tools", Compared, func(v *Invariant) *[]string { return &v.Tools }),
+	field("effects", Compared, func(v *Invariant) *[]Effect { return &v.Effects }),
+)
+
 // Ref implements [Object].
 func (v *Invariant) Ref() Ref { return KindInvariant.Ref(v.Host, v.Name) }
 
@@ -52,15 +68,6 @@ func (v *Invariant) Validate() (ps Problems) {
 			"humans", "teams", "agents", "servers", "tools")
 	}
 	return ps
-}
-
-// checkSelector checks a list that picks what a restriction applies to. An
-// empty one would turn the restriction off in silence.
-func checkSelector[T any](ps *Problems, field string, values []T, check func(T) error) {
-	if values != nil && len(values) == 0 {
-		ps.Check(field, errors.New("an empty list matches nothing, so this would never apply: fill it, or leave it out to match everything"))
-	}
-	CheckEach(ps, field, values, MaxListEntries, check)
 }
 
 func checkServerPattern(s string) error {

@@ -26,7 +26,7 @@ const (
 )
 
 // eachPEM calls fn with every block, all of which must be of one type. Its errors
-// quote nothing, since a private key is an easy slip.
+// quote nothing, since the text may be a private key that was pasted by mistake.
 func eachPEM(text, blockType string, fn func(der []byte) error) error {
 	if len(text) > maxKeyText {
 		return fmt.Errorf("is longer than the limit of %d bytes", maxKeyText)
@@ -36,9 +36,11 @@ func eachPEM(text, blockType string, fn func(der []byte) error) error {
 	}
 	n := 0
 	for block, rest := pem.Decode([]byte(strings.TrimPrefix(text, "\uFEFF"))); block != nil; block, rest = pem.Decode(rest) {
-		if n++; block.Type != blockType {
+		n++
+		if block.Type != blockType {
 			return fmt.Errorf("block %d is not a %s", n, blockType)
-		} else if err := fn(block.Bytes); err != nil {
+		}
+		if err := fn(block.Bytes); err != nil {
 			return fmt.Errorf("block %d: %w", n, err)
 		}
 	}
@@ -52,7 +54,8 @@ func eachPEM(text, blockType string, fn func(der []byte) error) error {
 func ParsePublicKeys(text string) (keys []crypto.PublicKey, err error) {
 	err = eachPEM(text, "PUBLIC KEY", func(der []byte) error {
 		key, err := x509.ParsePKIXPublicKey(der)
-		if keys = append(keys, key); err != nil || !IsSigningKey(key) {
+		keys = append(keys, key)
+		if err != nil || !IsSigningKey(key) {
 			return fmt.Errorf("use an ECDSA or Ed25519 key, or RSA of at least %d bits", minRSABits)
 		}
 		return nil

@@ -32,12 +32,25 @@ type SecretHolder interface {
 	Redacted() Object
 }
 
-// SessionSource is an [Object] on which sessions rest. A write that does not
-// continue the old object counts as a new declaration (see [policy.Entry.CreateRevision]), so
-// those sessions end for good, and do not come back if it is undone.
+// SessionSource is an [Object] that sessions depend on, such as the provider that
+// signed a person in. A write that does not keep them gives the object a new
+// [policy.Entry.CreateRevision], so they end, and undoing the write does not bring them back.
 type SessionSource interface {
 	// KeepsSessions is given the object's previous value.
 	KeepsSessions(old Object) bool
+}
+
+// Restrictor is an [Object] whose creation may be known to give no access. The
+// creation of a control that is not one counts as a gain.
+type Restrictor interface {
+	// OnlyRestricts reports whether the object can do nothing but refuse calls, or filter replies.
+	OnlyRestricts() bool
+}
+
+// CedarHolder is a [Control] with Cedar in it, which can read teams, entities and the caller's trust.
+type CedarHolder interface {
+	// CedarSource returns all of that Cedar.
+	CedarSource() string
 }
 
 // Public returns obj as it may be shown.
@@ -77,34 +90,14 @@ type Kind struct {
 	Param string
 	// New returns an empty object.
 	New func() Object
+	// Fields has every field of the kind's struct, in order.
+	Fields []Field
+
+	// entries is the length of the table that the kind was declared with.
+	entries int
 }
 
-// The kinds of object.
-var (
-	KindHost             = &Kind{"host", "hosts", nil, "host", func() Object { return new(Host) }}
-	KindServer           = &Kind{"server", "servers", KindHost, "server", func() Object { return new(Server) }}
-	KindTeam             = &Kind{"team", "teams", KindHost, "team", func() Object { return new(Team) }}
-	KindDynamicMCP       = &Kind{"dynamic_mcp", "dynamic-mcp", KindHost, "", func() Object { return new(DynamicMCP) }}
-	KindUser             = &Kind{"user", "users", KindHost, "email", func() Object { return new(User) }}
-	KindIdentityProvider = &Kind{"identity_provider", "identity-providers", KindHost, "identity_provider", func() Object { return new(IdentityProvider) }}
-	KindInvariant        = &Kind{"invariant", "invariants", KindHost, "invariant", func() Object { return new(Invariant) }}
-	KindEntity           = &Kind{"entity", "entities", KindHost, "entity", func() Object { return new(Entity) }}
-	KindApprovalPolicy   = &Kind{"approval_policy", "approval-policies", KindHost, "approval_policy", func() Object { return new(ApprovalPolicy) }}
-	KindRule             = &Kind{"rule", "rules", KindHost, "rule", func() Object { return new(Rule) }}
-	KindSequenceRule     = &Kind{"sequence_rule", "sequence-rules", KindHost, "sequence_rule", func() Object { return new(SequenceRule) }}
-	KindRateLimit        = &Kind{"rate_limit", "rate-limits", KindHost, "rate_limit", func() Object { return new(RateLimit) }}
-	KindGuard            = &Kind{"guard", "guards", KindHost, "guard", func() Object { return new(Guard) }}
-	KindDataPolicy       = &Kind{"data_policy", "data-policies", KindHost, "data_policy", func() Object { return new(DataPolicy) }}
-	KindAPIKey           = &Kind{"api_key", "api-keys", nil, "api_key", func() Object { return new(APIKey) }}
-	KindRoleBinding      = &Kind{"role_binding", "role-bindings", nil, "role_binding", func() Object { return new(RoleBinding) }}
-	KindAgent            = &Kind{"agent", "agents", KindHost, "agent", func() Object { return new(Agent) }}
-	KindTrustedIssuer    = &Kind{"trusted_issuer", "trusted-issuers", KindHost, "trusted_issuer", func() Object { return new(TrustedIssuer) }}
-	KindBundle           = &Kind{"bundle", "bundles", KindHost, "bundle", func() Object { return new(Bundle) }}
-	KindGrant            = &Kind{"grant", "grants", KindServer, "grant", func() Object { return new(Grant) }}
-	KindToolOverride     = &Kind{"tool_override", "tool-overrides", KindServer, "tool", func() Object { return new(ToolOverride) }}
-)
-
-// Kinds lists every kind, parents first.
+// Kinds lists every kind, parents first. Each is declared in its own file, with [newKind].
 var Kinds = []*Kind{
 	KindHost, KindServer, KindTeam, KindDynamicMCP, KindUser, KindIdentityProvider, KindGrant, KindToolOverride, KindInvariant,
 	KindEntity, KindApprovalPolicy, KindRule, KindSequenceRule, KindRateLimit, KindGuard, KindDataPolicy,
@@ -200,7 +193,7 @@ func (r Ref) Host() string {
 	return r.names[0]
 }
 
-// IsGlobal reports whether objects of the kind stand beside the hosts.
+// IsGlobal reports whether objects of the kind belong to no host.
 func (k *Kind) IsGlobal() bool { return k != nil && k.Parent == nil && k != KindHost }
 
 // Server is the name of the server that the object is or belongs to, if any.

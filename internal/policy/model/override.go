@@ -19,6 +19,17 @@ type ToolOverride struct {
 	Disabled        bool `json:"disabled,omitzero"`
 }
 
+// KindToolOverride describes [ToolOverride].
+var KindToolOverride = newKind(Kind{Name: "tool_override", Segment: "tool-overrides", Parent: KindServer, Param: "tool"},
+	field("host", PartOfID, func(o *ToolOverride) *string { return &o.Host }),
+	field("server", PartOfID, func(o *ToolOverride) *string { return &o.Server }),
+	field("tool", PartOfID, func(o *ToolOverride) *string { return &o.Tool }),
+	field("trust", Compared, func(o *ToolOverride) *Trust { return &o.Trust }),
+	field("effect", Compared, func(o *ToolOverride) *Effect { return &o.Effect }),
+	field("require_approval", Compared, func(o *ToolOverride) *bool { return &o.RequireApproval }),
+	field("disabled", Compared, func(o *ToolOverride) *bool { return &o.Disabled }),
+)
+
 // Ref implements [Object].
 func (o *ToolOverride) Ref() Ref { return KindToolOverride.Ref(o.Host, o.Server, o.Tool) }
 

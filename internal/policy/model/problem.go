@@ -1,6 +1,7 @@
 package model
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -101,4 +102,25 @@ func optional[T comparable](v T, check func(T) error) error {
 		return nil
 	}
 	return check(v)
+}
+
+func (ps *Problems) checkNamed(host, name string) {
+	ps.Check("host", CheckName(host))
+	ps.Check("name", CheckName(name))
+}
+
+// checkScope checks the lists that a [Selector] reads.
+func (ps *Problems) checkScope(servers, tools []string, effects []Effect) {
+	checkSelector(ps, "servers", servers, checkServerPattern)
+	checkSelector(ps, "tools", tools, CheckToolName)
+	checkSelector(ps, "effects", effects, OneOf(Effects))
+}
+
+// checkSelector checks a list that picks what a restriction applies to. An
+// empty one would turn the restriction off in silence.
+func checkSelector[T any](ps *Problems, field string, values []T, check func(T) error) {
+	if values != nil && len(values) == 0 {
+		ps.Check(field, errors.New("an empty list matches nothing, so this would never apply: fill it, or leave it out to match everything"))
+	}
+	CheckEach(ps, field, values, MaxListEntries, check)
 }

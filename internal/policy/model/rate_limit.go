@@ -26,15 +26,32 @@ type RateLimit struct {
 	Teams   []string `json:"teams,omitzero"`
 }
 
+// KindRateLimit describes [RateLimit].
+var KindRateLimit = newKind(Kind{Name: "rate_limit", Segment: "rate-limits", Parent: KindHost, Param: "rate_limit"},
+	field("host", PartOfID, func(r *RateLimit) *string { return &r.Host }),
+	field("name", PartOfID, func(r *RateLimit) *string { return &r.Name }),
+	restriction("calls", raised, func(r *RateLimit) *int { return &r.Calls }),
+	field("window", MayWiden, func(r *RateLimit) *string { return &r.Window }),
+	field("per", MayWiden, func(r *RateLimit) *[]string { return &r.Per }),
+	field("servers", MayWiden, func(r *RateLimit) *[]string { return &r.Servers }),
+	field("tools", MayWiden, func(r *RateLimit) *[]string { return &r.Tools }),
+	field("effects", MayWiden, func(r *RateLimit) *[]Effect { return &r.Effects }),
+	field("teams", MayWiden, func(r *RateLimit) *[]string { return &r.Teams }),
+)
+
 // Ref implements [Object].
 func (r *RateLimit) Ref() Ref { return KindRateLimit.Ref(r.Host, r.Name) }
 
 // SetDefaults implements [Defaulter].
 func (r *RateLimit) SetDefaults() {
-	if r.Window = cmp.Or(r.Window, "1m"); r.Per == nil {
+	r.Window = cmp.Or(r.Window, "1m")
+	if r.Per == nil {
 		r.Per = []string{"human"}
 	}
 }
+
+// OnlyRestricts implements [Restrictor].
+func (r *RateLimit) OnlyRestricts() bool { return true }
 
 // Selector implements [Control].
 func (r *RateLimit) Selector() Selector {

@@ -40,6 +40,19 @@ type RoleBinding struct {
 	IDPGroups []string `json:"idp_groups,omitzero"`
 }
 
+// KindRoleBinding describes [RoleBinding].
+var KindRoleBinding = newKind(Kind{Name: "role_binding", Segment: "role-bindings", Param: "role_binding"},
+	field("name", PartOfID, func(b *RoleBinding) *string { return &b.Name }),
+	field("role", MayWiden, func(b *RoleBinding) *Role { return &b.Role }),
+	field("host", MayWiden, func(b *RoleBinding) *string { return &b.Host }),
+	field("server", MayWiden, func(b *RoleBinding) *string { return &b.Server }),
+	field("team", MayWiden, func(b *RoleBinding) *string { return &b.Team }),
+	field("api_keys", MayWiden, func(b *RoleBinding) *[]string { return &b.APIKeys }),
+	field("trusted_issuers", MayWiden, func(b *RoleBinding) *[]string { return &b.TrustedIssuers }),
+	field("humans", MayWiden, func(b *RoleBinding) *[]string { return &b.Humans }),
+	field("idp_groups", MayWiden, func(b *RoleBinding) *[]string { return &b.IDPGroups }),
+)
+
 // Ref implements [Object].
 func (b *RoleBinding) Ref() Ref { return KindRoleBinding.Ref(b.Name) }
 

@@ -31,6 +31,20 @@ type SequenceRule struct {
 	Scope          string   `json:"scope,omitzero"`
 }
 
+// KindSequenceRule describes [SequenceRule].
+var KindSequenceRule = newKind(Kind{Name: "sequence_rule", Segment: "sequence-rules", Parent: KindHost, Param: "sequence_rule"},
+	field("host", PartOfID, func(r *SequenceRule) *string { return &r.Host }),
+	field("name", PartOfID, func(r *SequenceRule) *string { return &r.Name }),
+	field("after", MayWiden, func(r *SequenceRule) *[]string { return &r.After }),
+	field("after_effects", MayWiden, func(r *SequenceRule) *[]Effect { return &r.AfterEffects }),
+	field("then", MayWiden, func(r *SequenceRule) *[]string { return &r.Then }),
+	field("then_effects", MayWiden, func(r *SequenceRule) *[]Effect { return &r.ThenEffects }),
+	field("action", MayWiden, func(r *SequenceRule) *Action { return &r.Action }),
+	field("approval_policy", MayWiden, func(r *SequenceRule) *string { return &r.ApprovalPolicy }),
+	field("window", MayWiden, func(r *SequenceRule) *string { return &r.Window }),
+	field("scope", MayWiden, func(r *SequenceRule) *string { return &r.Scope }),
+)
+
 // Ref implements [Object].
 func (r *SequenceRule) Ref() Ref { return KindSequenceRule.Ref(r.Host, r.Name) }
 
@@ -38,6 +52,9 @@ func (r *SequenceRule) Ref() Ref { return KindSequenceRule.Ref(r.Host, r.Name) }
 func (r *SequenceRule) SetDefaults() {
 	r.Action, r.Window, r.Scope = cmp.Or(r.Action, Deny), cmp.Or(r.Window, "1h"), cmp.Or(r.Scope, "human")
 }
+
+// OnlyRestricts implements [Restrictor].
+func (r *SequenceRule) OnlyRestricts() bool { return true }
 
 // Selector implements [Control].
 func (r *SequenceRule) Selector() Selector {

@@ -87,6 +87,42 @@ type Server struct {
 	OAuthScopes []string `json:"oauth_scopes,omitzero"`
 }
 
+// KindServer describes [Server].
+var KindServer = newKind(Kind{Name: "server", Segment: "servers", Parent: KindHost, Param: "server"},
+	field("host", PartOfID, func(s *Server) *string { return &s.Host }),
+	field("name", PartOfID, func(s *Server) *string { return &s.Name }),
+	field("url", MayWiden, func(s *Server) *string { return &s.URL }),
+	field("classification", Compared, func(s *Server) *Mode { return &s.Classification }),
+	field("session_mode", Compared, func(s *Server) *SessionMode { return &s.SessionMode }),
+	field("protocol", Compared, func(s *Server) *Protocol { return &s.Protocol }),
+	field("actions", Compared, func(s *Server) *[]string { return &s.Actions }),
+	restriction("transaction_tokens", turnedOff, func(s *Server) *bool { return &s.TransactionTokens }),
+	field("sign_tools", Neutral, func(s *Server) *bool { return &s.SignTools }),
+	field("ca_certificates", MayWiden, func(s *Server) *string { return &s.CACertificates }),
+	field("spiffe_id", MayWiden, func(s *Server) *string { return &s.SPIFFEID }),
+	restriction("validate_arguments", turnedOff, func(s *Server) *bool { return &s.ValidateArguments }),
+	field("trust_annotations", Compared, func(s *Server) *bool { return &s.TrustAnnotations }),
+	field("pinned_tools", Compared, func(s *Server) *map[string]string { return &s.PinnedTools }),
+	field("extra_methods", Compared, func(s *Server) *map[string]Effect { return &s.ExtraMethods }),
+	field("timeout", Neutral, func(s *Server) *string { return &s.Timeout }),
+	field("disabled", Compared, func(s *Server) *bool { return &s.Disabled }),
+	field("owner_team", MayWiden, func(s *Server) *string { return &s.OwnerTeam }),
+	field("command", MayWiden, func(s *Server) *string { return &s.Command }),
+	restriction("shareable", turnedOn, func(s *Server) *bool { return &s.Shareable }),
+	field("env", Credential, func(s *Server) *map[string]Secret { return &s.Env }),
+	field("env_version", Credential, func(s *Server) **int64 { return &s.EnvVersion }),
+	derived("env_names", "env", Credential, func(s *Server) *[]string { return &s.EnvNames }),
+	field("headers", Credential, func(s *Server) *map[string]Secret { return &s.Headers }),
+	field("headers_version", Credential, func(s *Server) **int64 { return &s.HeadersVersion }),
+	derived("header_names", "headers", Credential, func(s *Server) *[]string { return &s.HeaderNames }),
+	field("oauth_client_id", Credential, func(s *Server) *string { return &s.OAuthClientID }),
+	field("oauth_client_secret", Credential, func(s *Server) *Secret { return &s.OAuthClientSecret }),
+	field("oauth_client_secret_version", Credential, func(s *Server) **int64 { return &s.OAuthClientSecretVersion }),
+	derived("has_oauth_client_secret", "oauth_client_secret", Credential, func(s *Server) *bool { return &s.HasOAuthClientSecret }),
+	field("oauth_issuer", Credential, func(s *Server) *string { return &s.OAuthIssuer }),
+	field("oauth_scopes", Credential, func(s *Server) *[]string { return &s.OAuthScopes }),
+)
+
 // Ref implements [Object].
 func (s *Server) Ref() Ref { return KindServer.Ref(s.Host, s.Name) }
 
@@ -202,4 +238,18 @@ func checkSecret(value Secret) error {
 		return errors.New("the value holds a line break or control character: if it comes from a file, wrap it in trimspace()")
 	}
 	return nil
+}
+
+// KeepSecrets implements [SecretKeeper].
+func (s *Server) KeepSecrets(old Object) (ps Problems) {
+	was, _ := old.(*Server)
+	if was == nil {
+		was = new(Server)
+	}
+	// Other authorities, or another identity, let another party answer at the URL.
+	samePeer := s.URL == was.URL && s.CACertificates == was.CACertificates && s.SPIFFEID == was.SPIFFEID
+	s.Headers = keepHeaders(&ps, s.Headers, was.Headers, samePeer)
+	ps.Check("oauth_client_secret", keepSecret(&s.OAuthClientSecret, was.OAuthClientSecret, samePeer && s.OAuthIssuer == was.OAuthIssuer))
+	s.keepEnv(&ps, was)
+	return ps
 }

@@ -39,7 +39,8 @@ func (s *Server) setCommandDefaults() {
 	if s.Command != "" && s.URL == "" {
 		s.URL = commandScheme + s.Command
 	}
-	if s.EnvNames = nil; len(s.Env) > 0 {
+	s.EnvNames = nil
+	if len(s.Env) > 0 {
 		s.EnvNames = sortedKeys(s.Env)
 	}
 }

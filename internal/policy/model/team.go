@@ -9,6 +9,14 @@ type Team struct {
 	IDPGroups []string `json:"idp_groups,omitzero"`
 }
 
+// KindTeam describes [Team].
+var KindTeam = newKind(Kind{Name: "team", Segment: "teams", Parent: KindHost, Param: "team"},
+	field("host", PartOfID, func(t *Team) *string { return &t.Host }),
+	field("name", PartOfID, func(t *Team) *string { return &t.Name }),
+	field("members", Compared, func(t *Team) *[]string { return &t.Members }),
+	field("idp_groups", Compared, func(t *Team) *[]string { return &t.IDPGroups }),
+)
+
 // Ref implements [Object].
 func (t *Team) Ref() Ref { return KindTeam.Ref(t.Host, t.Name) }
 

@@ -50,6 +50,35 @@ type TrustedIssuer struct {
 	GroupsClaim    string   `json:"groups_claim,omitzero"`
 }
 
+// KindTrustedIssuer describes [TrustedIssuer].
+var KindTrustedIssuer = newKind(Kind{Name: "trusted_issuer", Segment: "trusted-issuers", Parent: KindHost, Param: "trusted_issuer"},
+	field("host", PartOfID, func(t *TrustedIssuer) *string { return &t.Host }),
+	field("name", PartOfID, func(t *TrustedIssuer) *string { return &t.Name }),
+	field("use", MayWiden, func(t *TrustedIssuer) *IssuerUse { return &t.Use }),
+	field("issuer", MayWiden, func(t *TrustedIssuer) *string { return &t.Issuer }),
+	field("audience", MayWiden, func(t *TrustedIssuer) *string { return &t.Audience }),
+	restriction("claims", claimsLoosened, func(t *TrustedIssuer) *map[string]string { return &t.Claims }),
+	restriction("max_trust", trustRaised(High), func(t *TrustedIssuer) *Trust { return &t.MaxTrust }),
+	restriction("disabled", turnedOff, func(t *TrustedIssuer) *bool { return &t.Disabled }),
+	field("jwks", MayWiden, func(t *TrustedIssuer) *string { return &t.JWKS }),
+	field("jwks_url", MayWiden, func(t *TrustedIssuer) *string { return &t.JWKSURL }),
+	field("ca_certificates", MayWiden, func(t *TrustedIssuer) *string { return &t.CACertificates }),
+	restriction("allowed_domains", listWidened, func(t *TrustedIssuer) *[]string { return &t.AllowedDomains }),
+	field("email_claim", MayWiden, func(t *TrustedIssuer) *string { return &t.EmailClaim }),
+	field("groups_claim", MayWiden, func(t *TrustedIssuer) *string { return &t.GroupsClaim }),
+)
+
+// claimsLoosened reports whether a token could pass the new conditions and not the old.
+func claimsLoosened(before, after map[string]string) bool {
+	for claim, old := range before {
+		// If the old pattern matches the text of the new one, it matches all that the new one does.
+		if pattern, kept := after[claim]; !kept || !Match(old, pattern) {
+			return true
+		}
+	}
+	return false
+}
+
 // Ref implements [Object].
 func (t *TrustedIssuer) Ref() Ref { return KindTrustedIssuer.Ref(t.Host, t.Name) }
 

@@ -25,6 +25,16 @@ type User struct {
 	HasPassword bool `json:"has_password,omitzero"`
 }
 
+// KindUser describes [User].
+var KindUser = newKind(Kind{Name: "user", Segment: "users", Parent: KindHost, Param: "email"},
+	field("host", PartOfID, func(u *User) *string { return &u.Host }),
+	field("email", PartOfID, func(u *User) *string { return &u.Email }),
+	restriction("disabled", turnedOff, func(u *User) *bool { return &u.Disabled }),
+	field("password", Credential, func(u *User) *Secret { return &u.Password }),
+	field("password_version", Credential, func(u *User) **int64 { return &u.PasswordVersion }),
+	derived("has_password", "password", Credential, func(u *User) *bool { return &u.HasPassword }),
+)
+
 // Ref implements [Object].
 func (u *User) Ref() Ref { return KindUser.Ref(u.Host, u.Email) }
 
@@ -55,4 +65,16 @@ func CheckPassword(password Secret) error {
 		return fmt.Errorf("a password needs at least %d characters, and at most %d bytes", MinPasswordLength, MaxPasswordLength)
 	}
 	return checkSecret(password)
+}
+
+// KeepSecrets implements [SecretKeeper]. The hash is kept apart from the user, so it is
+// enough to go on saying that there is one.
+func (u *User) KeepSecrets(old Object) (ps Problems) {
+	if u.Password == KeepSecret {
+		if was, _ := old.(*User); was == nil || !was.HasPassword {
+			ps.Check("password", keepSecret(&u.Password, "", true))
+		}
+		u.Password = ""
+	}
+	return ps
 }

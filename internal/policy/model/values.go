@@ -152,8 +152,11 @@ func ParseDuration(s string) (time.Duration, error) {
 	var err error
 	if m := daysPattern.FindStringSubmatch(s); m == nil {
 		rest, err = time.ParseDuration(s)
-	} else if days, err = time.ParseDuration(m[1] + "h"); err == nil && m[2] != "" {
-		rest, err = time.ParseDuration(m[2])
+	} else {
+		days, err = time.ParseDuration(m[1] + "h")
+		if err == nil && m[2] != "" {
+			rest, err = time.ParseDuration(m[2])
+		}
 	}
 	total := days*24 + rest
 	if err != nil || rest < 0 || total <= 0 {
