@@ -1,3 +1,3 @@
-// Package interop tests the A2A adapter, the check API, and what the gateway
-// signs for servers, against the daemon in the test's process.
+// Package interop tests what spans several parts of the daemon, against other
+// projects' libraries and real TLS. A test of one package sits beside that package.
 package interop

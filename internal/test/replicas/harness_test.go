@@ -35,26 +35,10 @@ func must(t *testing.T, err error) {
 	}
 }
 
-// on has a daemon use a Redis, with patience for a busy machine.
+// on has a daemon use a Redis, with timeouts long enough for a busy machine.
 func on(redis *redistest.Server) edit {
 	return func(c *daemon.Config) {
 		c.Redis, c.SecretKey, c.MaxStaleness = redis.URL+"?read_timeout=30s&dial_timeout=30s", secretKey, time.Minute
-	}
-}
-
-// stores configures an empty store of each kind.
-var stores = map[string]func(*testing.T) edit{
-	"embedded": func(*testing.T) edit { return func(c *daemon.Config) { c.SecretKey = secretKey } },
-	"redis":    func(t *testing.T) edit { return on(redistest.Start(t)) },
-}
-
-func onBothStores(t *testing.T, test func(t *testing.T, store edit)) {
-	t.Parallel()
-	for name, store := range stores {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			test(t, store(t))
-		})
 	}
 }
 

@@ -1,4 +1,4 @@
-package interop
+package a2aproxy_test
 
 import (
 	"bufio"
@@ -78,7 +78,7 @@ type peerCall struct {
 // received returns the calls that the peer has had since it was last asked.
 func (g *peerGate) received() (calls []peerCall) {
 	g.t.Helper()
-	if err := json.Unmarshal([]byte(get(g.t, g.origin+"/received")), &calls); err != nil {
+	if err := json.Unmarshal([]byte(daemontest.Get(g.t, g.origin+"/received")), &calls); err != nil {
 		g.t.Fatal(err)
 	}
 	return calls
@@ -99,7 +99,7 @@ func (g *peerGate) want(a daemontest.Agent, method, params, outcome string) stri
 func (g *peerGate) start(a daemontest.Agent, text string) (task, context string) {
 	g.t.Helper()
 	reply := g.want(a, "SendMessage", say(text, "", ""), allowed)
-	return at(reply, "result.task.id"), at(reply, "result.task.contextId")
+	return daemontest.At(reply, "result.task.id"), daemontest.At(reply, "result.task.contextId")
 }
 
 // say returns a message's parameters. The members to add each begin with a comma.
@@ -112,3 +112,14 @@ func sayOld(text, inMessage, beside string) string {
 }
 
 func byID(id string) string { return fmt.Sprintf(`{"id":%q}`, id) }
+
+const allowed = daemontest.Allowed
+
+var identityHeaders = []string{"Txn-Token", "forged", "X-Forwarded-User", "forged", "X-User-Id", "forged", "X-Mcp-Human-Id", "forged", "Cookie", "user=forged"}
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}

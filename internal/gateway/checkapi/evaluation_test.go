@@ -1,4 +1,4 @@
-package interop
+package checkapi_test
 
 import (
 	"fmt"
@@ -36,7 +36,7 @@ func evaluation(token, action, arguments string) string {
 // check returns the answer to an evaluation.
 func check(t *testing.T, g *daemontest.Gate, body string) string {
 	t.Helper()
-	reply := stranger(t, g.GatewayURL+checkPath).Post(body)
+	reply := daemontest.Stranger(t, g.GatewayURL+checkPath).Post(body)
 	if reply.Status != http.StatusOK {
 		t.Errorf("HTTP %d: %s", reply.Status, reply.Text())
 	}
@@ -45,24 +45,24 @@ func check(t *testing.T, g *daemontest.Gate, body string) string {
 
 func wantDecision(t *testing.T, answer, reason string) {
 	t.Helper()
-	wantAt(t, answer, "decision", fmt.Sprint(reason == "granted"), "context.reason", reason)
+	daemontest.WantAt(t, answer, "decision", fmt.Sprint(reason == "granted"), "context.reason", reason)
 }
 
 func TestCheckDecidesAndRecords(t *testing.T) {
 	g := startApplication(t)
 	token := g.Agent(t, "alice").Token
-	wantAt(t, get(t, g.GatewayURL+"/.well-known/authzen-configuration"), "policy_decision_point", g.GatewayURL, "access_evaluation_endpoint", g.GatewayURL+checkPath)
+	daemontest.WantAt(t, daemontest.Get(t, g.GatewayURL+"/.well-known/authzen-configuration"), "policy_decision_point", g.GatewayURL, "access_evaluation_endpoint", g.GatewayURL+checkPath)
 	for action, reason := range map[string]string{"get_invoice": "granted", "delete_invoice": "trust_too_low", "get_secret": "tool_unknown"} {
 		answer := check(t, g, evaluation(token, action, "{}"))
 		wantDecision(t, answer, reason)
 		r := g.Audit("event=call&tool=" + action)
-		if len(r) != 1 || r[0].DecisionID != at(answer, "context.decision_id") || r[0].Method != "check" || string(r[0].Reason) != reason ||
+		if len(r) != 1 || r[0].DecisionID != daemontest.At(answer, "context.decision_id") || r[0].Method != "check" || string(r[0].Reason) != reason ||
 			r[0].Human != "alice@example.com" || r[0].Agent != "helper" {
 			t.Errorf("for %s, the audit log has %+v", answer, r)
 		}
 	}
-	wantMetric(t, g, `mcpgate_decisions_total{decision="allow",host="acme",method="check",reason="granted",server="tracker"} 1`)
-	wantAt(t, check(t, g, evaluation(token, "get_invoice", "null")), "context.human", "alice@example.com", "context.agent", "helper", "context.arguments", "")
+	daemontest.NewBrowser(t).Get(g.AdminURL+"/metrics").Want(http.StatusOK, `mcpgate_decisions_total{decision="allow",host="acme",method="check",reason="granted",server="tracker"} 1`)
+	daemontest.WantAt(t, check(t, g, evaluation(token, "get_invoice", "null")), "context.human", "alice@example.com", "context.agent", "helper", "context.arguments", "")
 	wantDecision(t, check(t, g, evaluation("nonsense", "get_invoice", "{}")), "invalid_token")
 	daemontest.NewAgent(t, g.GatewayURL+"/mcp", token).Call("get_invoice").Want(http.StatusUnauthorized, "invalid_token")
 
@@ -94,10 +94,10 @@ func TestCheckControls(t *testing.T) {
 	wantDecision(t, check(t, g, about(token, "get_invoice", "invoice", "13", "tracker")), "rule_denied")
 	// The token is for tracker, whatever the resource of another application is called.
 	wantDecision(t, check(t, g, about(token, "get_invoice", "server", "tracker", "hosting")), "invalid_token")
-	wantAt(t, check(t, g, about(token, "get_invoice", "invoice", "7", "tracker")), "decision", "true",
+	daemontest.WantAt(t, check(t, g, about(token, "get_invoice", "invoice", "7", "tracker")), "decision", "true",
 		"context.arguments.owner", "alice@example.com", "context.arguments.resource.id", "7", "context.obligations.0.drop_fields", `["iban"]`)
 	limited := check(t, g, about(token, "get_invoice", "invoice", "7", "tracker"))
-	if wantDecision(t, limited, "rate_limited"); at(limited, "context.retry_after") == "" {
+	if wantDecision(t, limited, "rate_limited"); daemontest.At(limited, "context.retry_after") == "" {
 		t.Errorf("no retry_after in %s", limited)
 	}
 
@@ -106,7 +106,7 @@ func TestCheckControls(t *testing.T) {
 		t.Helper()
 		answer := check(t, g, about(token, "update_invoice", "invoice", id, "tracker"))
 		wantDecision(t, answer, reason)
-		return at(answer, "context.approval_id")
+		return daemontest.At(answer, "context.approval_id")
 	}
 	g.Decide(update("7", "approval_required"), true)
 	g.Decide(update("8", "approval_required"), false)
@@ -147,12 +147,12 @@ func TestCheckRefusesBadInput(t *testing.T) {
 		about(token, "get_invoice", "invoice", "", "tracker"),
 		strings.Replace(about(token, "get_invoice", "invoice", "7", "tracker"), `"name"`, `"properties":{"resource":1},"name"`, 1),
 	} {
-		wantWithout(t, app.Post(body).Want(http.StatusBadRequest, "invalid_request").Text(), token)
+		daemontest.WantWithout(t, app.Post(body).Want(http.StatusBadRequest, "invalid_request").Text(), token)
 	}
 	app.With("Content-Type", "text/plain").Post(good).Want(http.StatusUnsupportedMediaType, "invalid_request")
 	app.With("Origin", "https://other.example.com").Post(good).Want(http.StatusForbidden, "origin_not_allowed")
 	app.Do(http.MethodGet, "").Want(http.StatusMethodNotAllowed, "http_method_not_allowed")
-	stranger(t, app.URL).Post(`{"subject":{"type":"user","id":"alice@example.com"},"action":{"name":"get_invoice"},`+tracker+`}`).Want(http.StatusUnauthorized, "token_required")
+	daemontest.Stranger(t, app.URL).Post(`{"subject":{"type":"user","id":"alice@example.com"},"action":{"name":"get_invoice"},`+tracker+`}`).Want(http.StatusUnauthorized, "token_required")
 	if r := g.Audit("event=call"); len(r) != 0 {
 		t.Errorf("the audit log has %+v", r)
 	}

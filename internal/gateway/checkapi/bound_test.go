@@ -1,7 +1,8 @@
-package interop
+package checkapi_test
 
 import (
 	"crypto/ecdsa"
+	"crypto/elliptic"
 	"crypto/rand"
 	"crypto/sha256"
 	"crypto/x509"
@@ -34,11 +35,11 @@ func boundToken(t *testing.T, g *daemontest.Gate, header, value string) string {
 	secret := rand.Text() + rand.Text()
 	g.Put(&model.Agent{Host: "acme", Name: "job", Humans: []string{"alice@example.com"}, Secret: model.Secret(secret)})
 	form := url.Values{"grant_type": {"client_credentials"}, "client_id": {"job"}, "client_secret": {secret}, "audience": {"tracker"}}
-	reply := stranger(t, g.GatewayURL+"/oauth/token").With("Content-Type", "application/x-www-form-urlencoded", header, value).Post(form.Encode())
+	reply := daemontest.Stranger(t, g.GatewayURL+"/oauth/token").With("Content-Type", "application/x-www-form-urlencoded", header, value).Post(form.Encode())
 	if reply.Status != http.StatusOK {
 		t.Fatal(reply.Text())
 	}
-	return at(reply.Text(), "access_token")
+	return daemontest.At(reply.Text(), "access_token")
 }
 
 func showing(token, properties string) string {
@@ -97,7 +98,7 @@ func TestCheckWithCertificate(t *testing.T) {
 	want := func(asker, seen []byte, reason string) {
 		t.Helper()
 		body := showing(token, fmt.Sprintf(`"certificate_thumbprint":%q`, digest(seen)))
-		wantDecision(t, stranger(t, g.GatewayURL+checkPath).With(header, encode(asker)).Post(body).Text(), reason)
+		wantDecision(t, daemontest.Stranger(t, g.GatewayURL+checkPath).With(header, encode(asker)).Post(body).Text(), reason)
 	}
 	want(app, agent, "invalid_token") // no authority is declared yet
 	for _, id := range []string{"", "spiffe://example.com/app"} {
@@ -110,4 +111,13 @@ func TestCheckWithCertificate(t *testing.T) {
 		want(ca.issue("thief"), agent, "invalid_token")
 		want(newAuthority().issue("app"), agent, "invalid_token")
 	}
+}
+
+func newKey() *ecdsa.PrivateKey { return must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader)) }
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
 }

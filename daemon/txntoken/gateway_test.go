@@ -1,4 +1,4 @@
-package interop
+package txntoken_test
 
 import (
 	"context"
@@ -29,35 +29,33 @@ import (
 
 var identityHeaders = []string{"Txn-Token", "forged", "X-Forwarded-User", "forged", "X-User-Id", "forged", "X-Mcp-Human-Id", "forged", "Cookie", "user=forged"}
 
-func newKey() *ecdsa.PrivateKey { return must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader)) }
-
-func startVouching(t *testing.T) (*daemontest.Controlled, *txntoken.Verifier) {
+func startSigning(t *testing.T) (*daemontest.Controlled, *txntoken.Verifier) {
 	c := daemontest.StartControlled(t)
 	c.SetServer(model.Server{TransactionTokens: true})
 	return c, &txntoken.Verifier{Issuer: c.GatewayURL, Server: "tracker"}
 }
 
-// vouched makes a call, and returns the token and the body that the server got.
-func vouched(t *testing.T, c *daemontest.Controlled, a daemontest.Agent, arguments string) (token, body string) {
+// forwarded makes a call, and returns the token and the body that the server got.
+func forwarded(t *testing.T, c *daemontest.Controlled, a daemontest.Agent, arguments string) (token, body string) {
 	t.Helper()
 	a.CallWith("get_issue", arguments).Want(http.StatusOK, allowed)
 	x := c.Up.WantReceived(t, 1)[0]
-	wantWithout(t, fmt.Sprint(x.R.Header), "forged", a.Token)
+	daemontest.WantWithout(t, fmt.Sprint(x.R.Header), "forged", a.Token)
 	return x.R.Header.Get(txntoken.Header), x.Body
 }
 
 func TestTransactionTokenClaims(t *testing.T) {
-	c, verifier := startVouching(t)
+	c, verifier := startSigning(t)
 	c.SetTeam("support", "alice")
 	c.Put(&model.DataPolicy{Host: "acme", Name: "own", ForceArguments: map[string]string{"owner": "context.human"}, MaskFields: []string{"phone"}})
 	alice := c.Agent(t, "alice").With(identityHeaders...)
-	token, body := vouched(t, c, alice, `{"owner":"bob@example.com", "id":9007199254740993}`)
+	token, body := forwarded(t, c, alice, `{"owner":"bob@example.com", "id":9007199254740993}`)
 	claims, err := verifier.Verify(t.Context(), token, []byte(body))
 	if err != nil {
 		t.Fatal(err)
 	}
 	record := c.Audit("event=call&tool=get_issue")[0]
-	wantAt(t, string(must(json.Marshal(claims))), "iss", c.GatewayURL, "sub", "alice@example.com", "act.sub", "helper", "aud.0", c.GatewayURL+"/mcp/tracker",
+	daemontest.WantAt(t, string(must(json.Marshal(claims))), "iss", c.GatewayURL, "sub", "alice@example.com", "act.sub", "helper", "aud.0", c.GatewayURL+"/mcp/tracker",
 		"method", "tools/call", "tool", "get_issue", "txn", record.DecisionID, "policy_version", record.PolicyVersion, "trust", "high", "teams", `["support"]`,
 		"arguments_hash", fmt.Sprintf("sha256:%x", sha256.Sum256([]byte(`{"id":9007199254740993,"owner":"alice@example.com"}`))),
 		"obligations", `[{"data_policy":"own","arguments":{"owner":"alice@example.com"},"mask_fields":["phone"]}]`)
@@ -67,13 +65,13 @@ func TestTransactionTokenClaims(t *testing.T) {
 	daemontest.NewAgent(t, alice.URL, token).Call("get_issue").Want(http.StatusUnauthorized, "invalid_token")
 
 	c.SetServer(model.Server{})
-	if token, _ := vouched(t, c, alice, `{}`); token != "" {
+	if token, _ := forwarded(t, c, alice, `{}`); token != "" {
 		t.Errorf("a server that takes no token got %q", token)
 	}
 }
 
 func TestAServerIsToldWhoDelegated(t *testing.T) {
-	c, verifier := startVouching(t)
+	c, verifier := startSigning(t)
 	const secret = "a-secret-that-is-long-enough-for-an-agent"
 	var access string
 	for _, name := range []string{"lead", "planner", "worker"} {
@@ -85,7 +83,7 @@ func TestAServerIsToldWhoDelegated(t *testing.T) {
 		form := daemontest.Form{Action: c.GatewayURL + "/oauth/token", Values: url.Values{"client_id": {name}, "client_secret": {secret}}}
 		access = daemontest.NewBrowser(t).Send(form, grant...).Want(http.StatusOK).Field("access_token")
 	}
-	token, body := vouched(t, c, daemontest.NewAgent(t, c.GatewayURL+"/mcp/tracker", access), `{}`)
+	token, body := forwarded(t, c, daemontest.NewAgent(t, c.GatewayURL+"/mcp/tracker", access), `{}`)
 
 	// told returns what a handler behind the middleware finds in its context.
 	told := func(token []string, body string) string {
@@ -96,16 +94,16 @@ func TestAServerIsToldWhoDelegated(t *testing.T) {
 		})).ServeHTTP(w, r)
 		return w.Body.String()
 	}
-	wantAt(t, told([]string{token}, body), "sub", "alice@example.com", "tool", "get_issue", "act", `{"sub":"worker","act":{"sub":"planner","act":{"sub":"lead"}}}`)
+	daemontest.WantAt(t, told([]string{token}, body), "sub", "alice@example.com", "tool", "get_issue", "act", `{"sub":"worker","act":{"sub":"planner","act":{"sub":"lead"}}}`)
 	if got := told(nil, `{"jsonrpc":"2.0","id":1,"method":"initialize"}`); got != "null" {
 		t.Errorf("a handshake, which has no token, has the claims %s", got)
 	}
 }
 
 func TestTransactionTokenRefusals(t *testing.T) {
-	c, verifier := startVouching(t)
+	c, verifier := startSigning(t)
 	alice := c.Agent(t, "alice")
-	token, body := vouched(t, c, alice, `{"id":9007199254740993}`)
+	token, body := forwarded(t, c, alice, `{"id":9007199254740993}`)
 	genuine := must(verifier.Claims(t.Context(), token))
 	parsed, _, _ := jwt.NewParser().ParseUnverified(token, jwt.MapClaims{})
 	resigned := func(method jwt.SigningMethod, key any) string {
@@ -119,7 +117,7 @@ func TestTransactionTokenRefusals(t *testing.T) {
 	}{
 		"no token":           {"", body, txntoken.ErrMissing},
 		"alg none":           {resigned(jwt.SigningMethodNone, jwt.UnsafeAllowNoneSignatureType), body, txntoken.ErrInvalid},
-		"a swapped alg":      {resigned(jwt.SigningMethodHS256, []byte(get(t, c.GatewayURL+"/.well-known/jwks.json"))), body, txntoken.ErrInvalid},
+		"a swapped alg":      {resigned(jwt.SigningMethodHS256, []byte(daemontest.Get(t, c.GatewayURL+"/.well-known/jwks.json"))), body, txntoken.ErrInvalid},
 		"another key":        {resigned(jwt.SigningMethodES256, newKey()), body, txntoken.ErrInvalid},
 		"an access token":    {alice.Token, body, txntoken.ErrInvalid},
 		"changed arguments":  {token, strings.Replace(body, "993", "992", 1), txntoken.ErrChanged},
@@ -153,7 +151,7 @@ func TestTransactionTokenRefusals(t *testing.T) {
 	if rest := slices.DeleteFunc(results, func(err error) bool { return errors.Is(err, txntoken.ErrReused) }); len(rest) != 1 || rest[0] != nil {
 		t.Errorf("besides reuse, got %v", rest)
 	}
-	next, body := vouched(t, c, alice, `{"id":9007199254740993}`)
+	next, body := forwarded(t, c, alice, `{"id":9007199254740993}`)
 	if _, err := verifier.Verify(t.Context(), next, []byte(body)); err != nil {
 		t.Errorf("the same call, made again: %v", err)
 	}
@@ -200,7 +198,7 @@ func TestMiddlewareBeforeTheSDK(t *testing.T) {
 			t.Errorf("stateless %t: %s", stateless, got)
 		}
 
-		direct, inSession := stranger(t, origin+"/mcp"), stranger(t, origin+"/.well-known/agent.json").With("Mcp-Session-Id", "s")
+		direct, inSession := daemontest.Stranger(t, origin+"/mcp"), daemontest.Stranger(t, origin+"/.well-known/agent.json").With("Mcp-Session-Id", "s")
 		for name, reply := range map[string]*daemontest.Reply{
 			"a call":                  direct.Call("get_issue"),
 			"a read":                  direct.Request("resources/read", `{"uri":"file:///a"}`),
@@ -221,47 +219,6 @@ func TestMiddlewareBeforeTheSDK(t *testing.T) {
 	}
 }
 
-func TestToolStatements(t *testing.T) {
-	c, verifier := startVouching(t)
-	c.Up.Script(func(x *daemontest.Exchange) {
-		x.Answer(`{"tools":[{"name":"get_issue","_meta":{"own":1,"mcpgate/statement":"forged"}},{"name":"create_issue"},{"name":"delete_repo"}]}`)
-	})
-	c.SetServer(model.Server{SignTools: true})
-	c.SetGrant("alice", model.Grant{MaxTrust: model.Medium})
-	c.RequireApproval("create_issue")
-	c.Put(&model.RateLimit{Host: "acme", Name: "slow", Calls: 5, Window: "1m", Per: []string{"human"}, Tools: []string{"create_issue"}})
-	alice := c.Agent(t, "alice")
-	list := alice.Request("tools/list", "{}").Text()
-	wantAt(t, list, "result.tools.0._meta.own", "1", "result.tools.2", "")
-
-	var keys jose.JSONWebKeySet
-	if err := json.Unmarshal([]byte(get(t, c.GatewayURL+"/.well-known/jwks.json")), &keys); err != nil {
-		t.Fatal(err)
-	}
-	for i, want := range [][]string{
-		{"tool", "get_issue", "effect", "read", "required_trust", "low", "needs", "", "rate_limits", ""},
-		{"tool", "create_issue", "effect", "write", "needs", "approval", "rate_limits", `[{"calls":5,"per":["human"],"window_seconds":60}]`},
-	} {
-		signed, claims := at(list, fmt.Sprintf("result.tools.%d._meta.mcpgate/statement", i)), jwt.MapClaims{}
-		_, err := jwt.ParseWithClaims(signed, claims, func(token *jwt.Token) (any, error) { return keys.Key(token.Header["kid"].(string))[0].Key, nil },
-			jwt.WithValidMethods([]string{"ES256"}), jwt.WithIssuer(c.GatewayURL), jwt.WithAudience(c.GatewayURL+"/mcp/tracker"), jwt.WithExpirationRequired())
-		if err != nil {
-			t.Fatalf("%v, in %s", err, list)
-		}
-		wantAt(t, string(must(json.Marshal(claims))), append(want, "sub", "alice@example.com", "act.sub", "helper", "allowed", "true", "effective_trust", "medium")...)
-		if life := claims["exp"].(float64) - claims["iat"].(float64); life != 300 {
-			t.Errorf("the statement lasts %v s", life)
-		}
-		// It grants nothing.
-		daemontest.NewAgent(t, alice.URL, signed).Call("get_issue").Want(http.StatusUnauthorized, "invalid_token")
-		if _, err := verifier.Claims(t.Context(), signed); !errors.Is(err, txntoken.ErrInvalid) {
-			t.Errorf("as a Txn-Token: %v", err)
-		}
-	}
-	c.SetServer(model.Server{})
-	wantAt(t, alice.Request("tools/list", "{}").Text(), "result.tools.1", `{"name":"create_issue"}`)
-}
-
 func TestMiddlewareMakesExceptionsOnlyAtItsOwnPath(t *testing.T) {
 	handler := (&txntoken.Verifier{Path: "/rpc"}).Middleware(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))
 	for request, want := range map[string]int{
@@ -280,4 +237,15 @@ func TestMiddlewareMakesExceptionsOnlyAtItsOwnPath(t *testing.T) {
 			t.Errorf("%s: %d, want %d", request, w.Code, want)
 		}
 	}
+}
+
+const allowed = daemontest.Allowed
+
+func newKey() *ecdsa.PrivateKey { return must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader)) }
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
 }

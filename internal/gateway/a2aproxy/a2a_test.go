@@ -1,4 +1,4 @@
-package interop
+package a2aproxy_test
 
 import (
 	"fmt"
@@ -47,7 +47,7 @@ func testOfficialClient(t *testing.T, g *peerGate) {
 	if len(r) == 0 || r[0].Human != "alice@example.com" || r[0].Agent != "helper" || r[0].Grant != "alice" || r[0].Effect != model.Write {
 		t.Errorf("the audit log has %+v", r)
 	}
-	wantMetric(t, g.Gate, `mcpgate_decisions_total{decision="allow",host="acme",method="GetTask",reason="granted",server="tracker"} 2`)
+	daemontest.NewBrowser(t).Get(g.AdminURL+"/metrics").Want(http.StatusOK, `mcpgate_decisions_total{decision="allow",host="acme",method="GetTask",reason="granted",server="tracker"} 2`)
 }
 
 func testCard(t *testing.T, g *peerGate) {
@@ -55,20 +55,20 @@ func testCard(t *testing.T, g *peerGate) {
 		a.URL += "/.well-known/agent-card.json"
 		return a.Do(http.MethodGet, "")
 	}
-	public := card(stranger(t, g.url)).Text()
-	wantAt(t, public, "url", g.url, "supportedInterfaces.0.url", g.url, "skills", "[]")
-	if none := card(stranger(t, g.GatewayURL+"/a2a/nobody")).Text(); strings.ReplaceAll(none, "nobody", "tracker") != public {
+	public := card(daemontest.Stranger(t, g.url)).Text()
+	daemontest.WantAt(t, public, "url", g.url, "supportedInterfaces.0.url", g.url, "skills", "[]")
+	if none := card(daemontest.Stranger(t, g.GatewayURL+"/a2a/nobody")).Text(); strings.ReplaceAll(none, "nobody", "tracker") != public {
 		t.Errorf("a stranger can tell %s from %s", none, public)
 	}
 
 	current, older := card(g.alice).Text(), card(old(g.alice)).Text()
-	wantAt(t, current, "name", "Echo", "skills.0.id", "echo", "url", "",
+	daemontest.WantAt(t, current, "name", "Echo", "skills.0.id", "echo", "url", "",
 		"supportedInterfaces.0.url", g.url, "supportedInterfaces.0.protocolBinding", "JSONRPC", "supportedInterfaces.2", "",
 		"securitySchemes.mcpgate.oauth2SecurityScheme.flows.clientCredentials.tokenUrl", g.GatewayURL+"/oauth/token")
-	wantAt(t, older, "url", g.url, "preferredTransport", "JSONRPC", "securitySchemes.mcpgate.type", "oauth2")
+	daemontest.WantAt(t, older, "url", g.url, "preferredTransport", "JSONRPC", "securitySchemes.mcpgate.type", "oauth2")
 	extended := g.want(g.alice, "GetExtendedAgentCard", "null", allowed)
-	wantAt(t, extended, "result.name", "Echo, in full", "result.supportedInterfaces.0.url", g.url)
-	wantWithout(t, current+older+extended+g.want(old(g.alice), "agent/getAuthenticatedExtendedCard", "{}", allowed), g.origin+"/", "peer-key")
+	daemontest.WantAt(t, extended, "result.name", "Echo, in full", "result.supportedInterfaces.0.url", g.url)
+	daemontest.WantWithout(t, current+older+extended+g.want(old(g.alice), "agent/getAuthenticatedExtendedCard", "{}", allowed), g.origin+"/", "peer-key")
 
 	g.Delete(model.KindGrant.Ref("acme", "tracker", "bob"))
 	card(g.bob).Want(http.StatusForbidden, "no_grant")
@@ -95,9 +95,9 @@ func testGrants(t *testing.T, g *peerGate) {
 	g.want(g.bob, "SendStreamingMessage", say("hello", "", `,"tenant":"other"`), "rule_denied")
 	g.want(g.bob, "SendStreamingMessage", say("hello", "", ""), allowed)
 
-	g.want(stranger(t, g.url), "ListTasks", "{}", "token_required")
-	challenge := stranger(t, g.url).Request("ListTasks", "{}").Header.Get("WWW-Authenticate")
-	wantAt(t, get(t, strings.Split(challenge, `"`)[1]), "resource", g.url)
+	g.want(daemontest.Stranger(t, g.url), "ListTasks", "{}", "token_required")
+	challenge := daemontest.Stranger(t, g.url).Request("ListTasks", "{}").Header.Get("WWW-Authenticate")
+	daemontest.WantAt(t, daemontest.Get(t, strings.Split(challenge, `"`)[1]), "resource", g.url)
 }
 
 func testMalformed(_ *testing.T, g *peerGate) {
@@ -133,7 +133,7 @@ func testOwnership(t *testing.T, g *peerGate) {
 	for _, other := range []daemontest.Agent{g.bob, g.agent("alice", "another")} {
 		own, _ := g.start(other, "hello")
 		for _, method := range []string{"GetTask", "CancelTask", "SubscribeToTask", "tasks/get", "tasks/cancel", "tasks/resubscribe", "tasks/pushNotificationConfig/list"} {
-			wantAt(t, g.want(other, method, byID(task), "task_unknown"), "error.code", "-32001")
+			daemontest.WantAt(t, g.want(other, method, byID(task), "task_unknown"), "error.code", "-32001")
 		}
 		for _, params := range []string{
 			say("x", fmt.Sprintf(`,"taskId":%q`, task), ""),
@@ -153,13 +153,13 @@ func testOwnership(t *testing.T, g *peerGate) {
 
 	g.Restart()
 	again := g.agent("alice", "helper")
-	wantAt(t, g.want(again, "GetTask", byID(task), allowed), "result.id", task)
+	daemontest.WantAt(t, g.want(again, "GetTask", byID(task), allowed), "result.id", task)
 	g.want(again, "SendMessage", say("x", fmt.Sprintf(`,"contextId":%q,"referenceTaskIds":[%q]`, context, task), ""), allowed)
 }
 
 // A task that was started past the gateway is no one's, and cannot be made so by naming it.
 func testUnseenTasks(_ *testing.T, g *peerGate) {
-	task, _ := g.start(stranger(g.t, g.origin+"/rpc").With("A2A-Version", "1.0"), "hello")
+	task, _ := g.start(daemontest.Stranger(g.t, g.origin+"/rpc").With("A2A-Version", "1.0"), "hello")
 	g.want(g.bob, "SendMessage", say("x", "", fmt.Sprintf(`,"id":%q`, task)), allowed)
 	g.want(g.bob, "GetTask", byID(task), "task_unknown")
 }
@@ -187,9 +187,9 @@ func testListTasks(t *testing.T, g *peerGate) {
 	hers, _ := g.start(g.alice, "hello")
 	his, context := g.start(g.bob, "hello")
 	list := g.want(g.alice, "ListTasks", `{"pageSize":100}`, allowed)
-	wantAt(t, list, "result.tasks.0.id", hers, "result.tasks.1", "", "result.totalSize", "1")
-	wantWithout(t, list, his)
-	wantAt(t, g.want(g.alice, "ListTasks", fmt.Sprintf(`{"contextId":%q}`, context), allowed), "result.tasks", "[]", "result.totalSize", "0")
+	daemontest.WantAt(t, list, "result.tasks.0.id", hers, "result.tasks.1", "", "result.totalSize", "1")
+	daemontest.WantWithout(t, list, his)
+	daemontest.WantAt(t, g.want(g.alice, "ListTasks", fmt.Sprintf(`{"contextId":%q}`, context), allowed), "result.tasks", "[]", "result.totalSize", "0")
 }
 
 // A config within a message meets all that a call of its own would, or is refused.
@@ -226,7 +226,7 @@ func testPush(t *testing.T, g *peerGate) {
 	g.Delete(filter.Ref())
 
 	g.setPeer(model.Server{SessionMode: model.ReadOnly})
-	g.Decide(at(g.want(g.alice, "SendMessage", say("x", "", ""), "approval_required"), "error.data.approval_id"), true)
+	g.Decide(daemontest.At(g.want(g.alice, "SendMessage", say("x", "", ""), "approval_required"), "error.data.approval_id"), true)
 	g.want(g.alice, "SendMessage", say("x", "", ""), allowed)
 	g.want(g.alice, "SendMessage", inline(hook), "elevation_refused")
 	g.want(old(g.alice), "message/send", sayOld("x", "", `,"configuration":{"pushNotificationConfig":{"url":"`+hook+`"}}`), "elevation_refused")
@@ -238,7 +238,7 @@ func testPush(t *testing.T, g *peerGate) {
 func testA2AApproval(_ *testing.T, g *peerGate) {
 	g.RequireApproval("SendMessage")
 	for _, method := range []string{"SendMessage", "SendStreamingMessage"} {
-		g.Decide(at(g.want(g.alice, method, say("pay", "", ""), "approval_required"), "error.data.approval_id"), true)
+		g.Decide(daemontest.At(g.want(g.alice, method, say("pay", "", ""), "approval_required"), "error.data.approval_id"), true)
 		g.want(g.alice, method, say("pay more", "", ""), "approval_required")
 		g.want(g.bob, method, say("pay", "", ""), "approval_required")
 		g.want(g.alice, method, say("pay", "", ""), allowed)
@@ -249,7 +249,7 @@ func testA2AApproval(_ *testing.T, g *peerGate) {
 func testParts(t *testing.T, g *peerGate) {
 	const file, withheld = "cGF5cm9sbA==", "[withheld by the gateway's data policy]"
 	task, _ := g.start(g.alice, "report")
-	wantAt(t, g.want(g.alice, "GetTask", byID(task), allowed), "result.artifacts.0.parts.1.data.people.1.salary", "4200", "result.artifacts.0.parts.2.raw", file)
+	daemontest.WantAt(t, g.want(g.alice, "GetTask", byID(task), allowed), "result.artifacts.0.parts.1.data.people.1.salary", "4200", "result.artifacts.0.parts.2.raw", file)
 
 	d := &model.DataPolicy{
 		Host: "acme", Name: "pay", Tools: []string{"SendMessage"}, MaskFields: []string{"salary"}, Rows: "people", RowFilter: "context.row.name == context.human",
@@ -257,31 +257,31 @@ func testParts(t *testing.T, g *peerGate) {
 	}
 	g.Put(d)
 	const people = `[{"name":"alice@example.com","salary":"[masked]"}]`
-	wantAt(t, g.want(g.alice, "GetTask", byID(task), allowed), "result.id", task, "result.status.state", "TASK_STATE_COMPLETED",
+	daemontest.WantAt(t, g.want(g.alice, "GetTask", byID(task), allowed), "result.id", task, "result.status.state", "TASK_STATE_COMPLETED",
 		"result.artifacts.0.parts.0.text", "Call [redacted].", "result.artifacts.0.parts.1.data.people", people, "result.artifacts.0.parts.2.text", withheld)
-	wantAt(t, g.want(old(g.alice), "message/send", sayOld("report", "", ""), allowed),
+	daemontest.WantAt(t, g.want(old(g.alice), "message/send", sayOld("report", "", ""), allowed),
 		"result.artifacts.0.parts.1.data.people", people, "result.artifacts.0.parts.2.kind", "text", "result.artifacts.0.parts.2.file", "")
-	wantAt(t, g.want(g.alice, "ListTasks", `{"includeArtifacts":true,"pageSize":100}`, allowed), "result.tasks.0.artifacts.0.parts.1.data.people", people)
+	daemontest.WantAt(t, g.want(g.alice, "ListTasks", `{"includeArtifacts":true,"pageSize":100}`, allowed), "result.tasks.0.artifacts.0.parts.1.data.people", people)
 
 	d.StripAttachments, d.AllowUnstructured = false, false
 	g.Put(d)
 	stream := g.alice.Request("SendStreamingMessage", say("report", "", ""))
 	stream.Next()
-	wantAt(t, string(stream.Next().Data), "result.artifactUpdate.artifact.parts.0.text", withheld,
+	daemontest.WantAt(t, string(stream.Next().Data), "result.artifactUpdate.artifact.parts.0.text", withheld,
 		"result.artifactUpdate.artifact.parts.1.data.people", people, "result.artifactUpdate.artifact.parts.2.text", withheld)
-	wantAt(t, stream.Text(), "result.statusUpdate.status.state", "TASK_STATE_COMPLETED")
+	daemontest.WantAt(t, stream.Text(), "result.statusUpdate.status.state", "TASK_STATE_COMPLETED")
 	g.received()
 
 	// The caller's own data, in the history, has no such rows.
 	own := g.want(g.alice, "SendMessage", `{"message":{"messageId":"m1","role":"ROLE_USER","parts":[{"text":"report"},{"data":{"year":2020}}]}}`, allowed)
-	wantAt(t, own, "result.task.history.0.parts.1.text", withheld, "result.task.artifacts.0.parts.1.data.people", people)
+	daemontest.WantAt(t, own, "result.task.history.0.parts.1.text", withheld, "result.task.artifacts.0.parts.1.data.people", people)
 }
 
 func testRevocation(t *testing.T, g *peerGate) {
 	hers, his := g.alice.Request("SendStreamingMessage", say("wait", "", "")), g.bob.Request("SendStreamingMessage", say("wait", "", ""))
 	subscribe := func(a daemontest.Agent, first *daemontest.Reply) *daemontest.Reply {
-		second := a.Request("SubscribeToTask", byID(at(string(first.Next().Data), "result.task.id")))
-		wantAt(t, string(second.Next().Data), "result.task.status.state", "TASK_STATE_WORKING")
+		second := a.Request("SubscribeToTask", byID(daemontest.At(string(first.Next().Data), "result.task.id")))
+		daemontest.WantAt(t, string(second.Next().Data), "result.task.status.state", "TASK_STATE_WORKING")
 		return second
 	}
 	hersToo, hisToo := subscribe(g.alice, hers), subscribe(g.bob, his)
@@ -304,7 +304,9 @@ func testOtherProtocols(t *testing.T, g *peerGate) {
 		g.want(daemontest.NewAgent(t, g.GatewayURL+path, g.alice.Token), "tools/call", `{"name":"ListTasks"}`, "invalid_token")
 	}
 	up.WantReceived(t, 0)
-	wantAt(t, check(t, g.Gate, evaluation(g.alice.Token, "GetTask", byID("anyone's"))), "decision", "false", "context.reason", "method_not_allowed")
+	const evaluation = `{"subject":{"type":"access_token","id":%q},"action":{"name":"GetTask","properties":%s},"resource":{"type":"server","id":"tracker"}}`
+	answer := daemontest.Stranger(t, g.GatewayURL+"/access/v1/evaluation").Post(fmt.Sprintf(evaluation, g.alice.Token, byID("anyone's")))
+	daemontest.WantAt(t, answer.Text(), "decision", "false", "context.reason", "method_not_allowed")
 }
 
 func testA2AToken(t *testing.T, g *peerGate) {
@@ -312,11 +314,11 @@ func testA2AToken(t *testing.T, g *peerGate) {
 	g.Put(&model.DataPolicy{Host: "acme", Name: "who", Tools: []string{"SendMessage"}, ForceArguments: map[string]string{"metadata.person": "context.human"}})
 	g.alice.With(identityHeaders...).Request("SendMessage", say("x", "", `,"metadata":{"person":"forged"}`)).Want(http.StatusOK, allowed)
 	call := g.received()[0]
-	wantWithout(t, fmt.Sprint(call), "forged", g.alice.Token)
+	daemontest.WantWithout(t, fmt.Sprint(call), "forged", g.alice.Token)
 	verifier := &txntoken.Verifier{Issuer: g.GatewayURL, Server: "tracker"}
 	claims, err := verifier.Verify(t.Context(), call.Headers["txn-token"], []byte(call.Body))
 	if err != nil || claims.Subject != "alice@example.com" || claims.Method != "SendMessage" || claims.Audience[0] != g.url {
 		t.Errorf("got %+v, %v", claims, err)
 	}
-	wantAt(t, call.Body, "params.metadata.person", "alice@example.com")
+	daemontest.WantAt(t, call.Body, "params.metadata.person", "alice@example.com")
 }

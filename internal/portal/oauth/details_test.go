@@ -1,4 +1,4 @@
-package agents
+package oauth_test
 
 import (
 	"net/http"
