@@ -85,6 +85,7 @@ func (c *Checker) spend(ctx context.Context, p *proof) error {
 	life := time.Until(p.IssuedAt.Add(proofLeeway + 30*time.Second))
 	ticket, err := c.Holds.Take(ctx, "dpop "+p.thumbprint, Digest([]byte(p.ID))[:22], life, maxProofs)
 	if err == nil && ticket == "" {
+		// Old releases of mcpgate connect look for "used already", so keep those words.
 		return badProof("has been used already; sign a new one for each request")
 	}
 	return err

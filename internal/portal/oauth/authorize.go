@@ -73,7 +73,7 @@ func unverified(r *web.Request, refusal *Error) error {
 	if refusal.Status == http.StatusServiceUnavailable {
 		problem.Status, problem.Back = refusal.Status, r.URL.RequestURI()
 		problem.Message = "The agent's identity cannot be checked just now: " + refusal.Description + ". Try again in a few minutes."
-	} else if !strings.Contains(refusal.Description, "; ") { // advice follows a semicolon
+	} else if !refusal.hasAdvice {
 		problem.Message += " Report this to the agent's maker."
 	}
 	return problem
@@ -92,7 +92,7 @@ func (a *Authorization) offerReturn(r *web.Request, refusal *Error) error {
 
 func (s *Server) readClient(r *web.Request, query url.Values) (*Authorization, error) {
 	if len(r.URL.RawQuery) > 2*maxQueryBytes || len(query["client_id"]) > 1 || len(query["redirect_uri"]) > 1 {
-		return nil, failure(invalidRequest, "the agent's request is too long, or repeats client_id or redirect_uri; report this to its maker")
+		return nil, failure(invalidRequest, "the agent's request is too long, or repeats client_id or redirect_uri").advise("report this to its maker")
 	}
 	client, err := s.findClient(r, query.Get("client_id"))
 	if err != nil {
@@ -103,7 +103,7 @@ func (s *Server) readClient(r *web.Request, query url.Values) (*Authorization, e
 		a.RedirectURI = client.RedirectURIs[0]
 	}
 	if !slices.ContainsFunc(client.RedirectURIs, func(uri string) bool { return redirectMatches(uri, a.RedirectURI) }) {
-		return nil, failure(invalidRequest, "the redirect_uri is not one that this agent registered, so you were not sent there; remove this server from the agent and add it again")
+		return nil, failure(invalidRequest, "the redirect_uri is not one that this agent registered, so you were not sent there").advise("remove this server from the agent and add it again")
 	}
 	return a, nil
 }

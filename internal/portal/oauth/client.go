@@ -84,7 +84,7 @@ func (s *Server) findClient(r *web.Request, id string) (*Client, error) {
 	client := new(Client)
 	err := s.Site.Key.Load(r.Context(), s.Site.Store, clientKey(r, id), client)
 	if errors.Is(err, store.ErrNotFound) {
-		return nil, failure(invalidClient, "the client is not registered here, or its registration has expired; remove this server from the agent and add it again")
+		return nil, failure(invalidClient, "the client is not registered here, or its registration has expired").advise("remove this server from the agent and add it again")
 	}
 	return client, err
 }

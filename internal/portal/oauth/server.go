@@ -98,10 +98,19 @@ type Error struct {
 	Status      int    `json:"-"`
 	Code        string `json:"error"`
 	Description string `json:"error_description"`
+	// hasAdvice is set by [Error.advise].
+	hasAdvice bool
 }
 
 // Error returns the description.
 func (e *Error) Error() string { return e.Description }
+
+// advise adds what to do to the description. A page adds its own advice to an error with none.
+func (e *Error) advise(advice string) *Error {
+	e.Description += "; " + advice
+	e.hasAdvice = true
+	return e
+}
 
 func failure(code, format string, args ...any) *Error {
 	e := &Error{Status: http.StatusBadRequest, Code: code}
