@@ -5,8 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/http"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
@@ -60,8 +60,10 @@ type adapter struct {
 type message struct {
 	mcp.Message
 	body []byte
-	// own is set if the client did not send it. It then opens no browser.
-	own bool
+	// paramHeaders repeat some of a call's arguments, from 2026-07-28 on.
+	paramHeaders http.Header
+	// internal is set if the client did not send it. It then opens no browser.
+	internal bool
 }
 
 // call is a request that the client waits for.
@@ -204,11 +206,10 @@ func (a *adapter) startCall(m *message) {
 		switch {
 		case errors.Is(context.Cause(ctx), errCancelled):
 		case err != nil:
-			e := rpcError(err)
-			a.say("%s failed: %s", m.Method, strings.TrimPrefix(e.Message, ownPrefix))
-			a.write(e.Response(m.ID))
+			a.say("%s failed: %v", m.Method, asFailure(err))
+			a.write(asFailure(err).rpcError().Response(m.ID))
 		default:
-			a.write(reply)
+			a.write(responseTo(m.ID, reply.Response))
 		}
 	})
 }
@@ -220,7 +221,7 @@ func (a *adapter) track(key string, c *call) *mcp.Error {
 	case a.calls[key] != nil:
 		return invalid(mcp.ReasonInvalid, "an earlier request with this id has had no answer; use a new id")
 	case len(a.calls) >= maxPending:
-		return failure(reasonTooMany, "%d requests wait for an answer, which is the limit%s", maxPending, notSent)
+		return failed(reasonTooMany, notSent, "%d requests wait for an answer, which is the limit", maxPending).rpcError()
 	}
 	a.calls[key] = c
 	return nil
@@ -237,7 +238,8 @@ func (a *adapter) cancel(m *message) {
 	if c == nil {
 		return
 	}
-	if c.cancel(errCancelled); s.id != "" {
+	c.cancel(errCancelled)
+	if s.ID != "" {
 		a.startOneWay(func() { a.notify(m) })
 	}
 }
@@ -245,10 +247,10 @@ func (a *adapter) cancel(m *message) {
 // notify has no one to tell of a failure but the person.
 func (a *adapter) notify(m *message) {
 	s := a.current()
-	if err := a.tell(a.ctx, m, s); err != nil && a.ctx.Err() == nil {
+	if err := a.post(a.ctx, m.body, s.Session); err != nil && a.ctx.Err() == nil {
 		a.say("%s was not delivered: %v", m.Method, err)
 	}
-	if m.Method == methodInitialized {
+	if m.Method == mcp.MethodInitialized {
 		a.startListening(s)
 	}
 }

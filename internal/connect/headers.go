@@ -14,42 +14,17 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	mcpclient "github.com/mcpgate/terraform-provider-mcpgate/internal/mcp/client"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-// Limits on reading a server's tools.
-const maxToolPages, maxSchemaDepth = 1000, 32
+// maxSchemaDepth limits the search of a tool's schema for x-mcp-header.
+const maxSchemaDepth = 32
 
 // version is the revision that a message names, as each request does from 2026-07-28 on.
 func (m *message) version() string {
 	version, _ := rawjson.At(m.body, "params", "_meta").String(mcp.MetaVersion)
 	return version
-}
-
-// header is that of the POST which carries a message.
-func (a *adapter) header(m *message, s *session) http.Header {
-	header := s.header()
-	if version := m.version(); mcp.IsStateless(version) && m.Method != "initialize" {
-		header = http.Header{mcp.HeaderVersion: {version}}
-	}
-	header.Set("Accept", mcp.TypeJSON+", "+mcp.TypeSSE)
-	header.Set("Content-Type", mcp.TypeJSON)
-	if !mcp.IsStateless(header.Get(mcp.HeaderVersion)) || m.Method == "" {
-		return header
-	}
-	header.Set(mcp.HeaderMethod, m.Method)
-	if m.Name != "" {
-		header.Set(mcp.HeaderName, mcp.Mirror(m.Name))
-	}
-	if m.Method == mcp.MethodCallTool {
-		params, _ := a.tools.of(m.Name)
-		for _, p := range params {
-			if value, ok := primitive(rawjson.At(m.Arguments, p.within...), p.name); ok {
-				header.Set(mcp.HeaderParamPrefix+p.header, mcp.Mirror(value))
-			}
-		}
-	}
-	return header
 }
 
 // primitive is the text of a string, a boolean, or an integer that JavaScript can hold.
@@ -99,9 +74,20 @@ func (t *toolHeaders) of(tool string) (params []headerParam, known bool) {
 	return params, known || t.listed
 }
 
-// learn reads a page of tools, and returns the cursor of the next.
-func (t *toolHeaders) learn(reply jsontext.Value) (cursor string) {
-	result := rawjson.At(reply, "result")
+// headersFor returns the Mcp-Param-* headers of a call.
+func (t *toolHeaders) headersFor(call *message) http.Header {
+	header := http.Header{}
+	params, _ := t.of(call.Name)
+	for _, p := range params {
+		if value, ok := primitive(rawjson.At(call.Arguments, p.within...), p.name); ok {
+			header.Set(mcp.HeaderParamPrefix+p.header, mcp.Mirror(value))
+		}
+	}
+	return header
+}
+
+// learn reads a page of tools.
+func (t *toolHeaders) learn(result rawjson.Object) {
 	tools, _ := rawjson.ParseArray(result.Get("tools")) // an error has none
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -112,26 +98,19 @@ func (t *toolHeaders) learn(reply jsontext.Value) (cursor string) {
 		name, _ := rawjson.At(tool).String("name")
 		t.params[name] = headerParams(rawjson.At(tool, "inputSchema"), nil)
 	}
-	cursor, _ = result.String("nextCursor")
-	return cursor
 }
 
 // listTools reads the tools for a client that calls one without asking. Over
 // stdio it has no reason to. A failure here shows in the call itself.
-func (a *adapter) listTools(ctx context.Context, call *message) {
-	params := rawjson.Object{{Name: "_meta", Value: rawjson.At(call.body, "params", "_meta").Without("progressToken").Encode()}}
-	for range maxToolPages {
-		m := ownRequest("tools/list", params.Encode())
-		m.own = call.own
-		o, err := a.exchange(ctx, m, a.header(m, new(session)), new(session))
-		if err != nil {
-			return
-		}
-		cursor := a.tools.learn(o.reply)
-		if cursor == "" {
-			break
-		}
-		params = params.With("cursor", rawjson.Quote(cursor))
+func (a *adapter) listTools(ctx context.Context, call *message, s *session) {
+	meta := rawjson.At(call.body, "params", "_meta")
+	server := a.client(s.Session, !call.internal, mcpclient.Options{Info: meta.Get(mcp.MetaClient), Capabilities: meta.Get(mcp.MetaCapabilities)})
+	reply, err := server.List(ctx, "tools/list", "tools", func(result rawjson.Object) error {
+		a.tools.learn(result)
+		return nil
+	}, func(m mcpclient.Message) { a.pass(m, s) })
+	if err != nil && !reply.Answered() {
+		return // the next call tries again
 	}
 	a.tools.mu.Lock()
 	defer a.tools.mu.Unlock()
@@ -139,29 +118,40 @@ func (a *adapter) listTools(ctx context.Context, call *message) {
 }
 
 // requestStateless sends a request of 2026-07-28 or later, whose headers mirror its body.
-func (a *adapter) requestStateless(ctx context.Context, m *message) (jsontext.Value, error) {
+func (a *adapter) requestStateless(ctx context.Context, m *message) (*mcpclient.Reply, error) {
 	scanned, _ := mcp.Scan(m.body, maxDepth) // the gateway says what is wrong with it
 	m.Name, m.Arguments = scanned.Name, scanned.Arguments
-	s, isCall := &session{version: m.version()}, m.Method == mcp.MethodCallTool
+	s := &session{Session: mcpclient.Session{Version: m.version()}}
 	a.mu.Lock()
-	if a.session.hello == nil {
+	if a.session.initParams == nil {
 		a.session = s // for notifications, which name no revision
 	}
 	a.mu.Unlock()
-	if _, known := a.tools.of(m.Name); isCall && !known {
-		a.listTools(ctx, m)
+	if m.Method == mcp.MethodCallTool {
+		return a.callStateless(ctx, m, s)
 	}
-	header := a.header(m, s)
-	o, err := a.exchange(ctx, m, header, s)
-	if isCall && o.status == http.StatusBadRequest && string(rawjson.At(o.reply, "error").Get("code")) == strconv.Itoa(mcp.CodeHeaderMismatch) {
-		// The call was refused unread, perhaps because the tool has changed.
-		a.listTools(ctx, m)
-		if mended := a.header(m, s); !maps.EqualFunc(header, mended, slices.Equal) {
-			o, err = a.exchange(ctx, m, mended, s)
-		}
-	}
+	reply, err := a.exchange(ctx, m, s)
 	if m.Method == "tools/list" {
-		a.tools.learn(o.reply)
+		a.tools.learn(reply.Result())
 	}
-	return o.reply, err
+	return reply, err
+}
+
+func (a *adapter) callStateless(ctx context.Context, m *message, s *session) (*mcpclient.Reply, error) {
+	if _, known := a.tools.of(m.Name); !known {
+		a.listTools(ctx, m, s)
+	}
+	m.paramHeaders = a.tools.headersFor(m)
+	reply, err := a.exchange(ctx, m, s)
+	if reply.Status != http.StatusBadRequest || reply.ErrorCode() != mcp.CodeHeaderMismatch {
+		return reply, err
+	}
+	// The call was refused unread, perhaps because the tool has changed.
+	a.listTools(ctx, m, s)
+	current := a.tools.headersFor(m)
+	if maps.EqualFunc(m.paramHeaders, current, slices.Equal) {
+		return reply, err
+	}
+	m.paramHeaders = current
+	return a.exchange(ctx, m, s)
 }

@@ -21,33 +21,49 @@ const (
 	reasonTooMany     = "too_many_requests"
 )
 
+// What became of a call that failed.
 const (
-	ownPrefix  = "mcpgate connect: "
 	notSent    = ". The call was not sent"
 	mayHaveRun = ". The call may have run; check before you repeat it"
 )
 
-func failure(reason, format string, args ...any) *mcp.Error {
-	return &mcp.Error{Code: mcp.CodeUnavailable, Message: ownPrefix + fmt.Sprintf(format, args...), Data: mcp.ErrorData{Reason: reason}}
+// failure is an error that arises in connect.
+type failure struct {
+	reason, cause string
+	// outcome is notSent, mayHaveRun or "".
+	outcome string
+}
+
+func failed(reason, outcome, format string, args ...any) *failure {
+	return &failure{reason: reason, cause: fmt.Sprintf(format, args...), outcome: outcome}
+}
+
+func (f *failure) Error() string { return f.cause + f.outcome }
+
+// rpcError is the failure as the client gets it.
+func (f *failure) rpcError() *mcp.Error {
+	return &mcp.Error{Code: mcp.CodeUnavailable, Message: "mcpgate connect: " + f.Error(), Data: mcp.ErrorData{Reason: f.reason}}
 }
 
 func invalid(reason, format string, args ...any) *mcp.Error {
-	e := failure(reason, format, args...)
+	e := failed(reason, "", format, args...).rpcError()
 	e.Code = mcp.CodeInvalidRequest
 	return e
 }
 
-// rpcError is how the client learns of any error.
-func rpcError(err error) *mcp.Error {
-	if e, ok := errors.AsType[*mcp.Error](err); ok {
-		return e
+// asFailure gives any error a reason and an outcome.
+func asFailure(err error) *failure {
+	if f, ok := errors.AsType[*failure](err); ok {
+		return f
 	}
-	if p, ok := errors.AsType[*problem](err); ok && p.status >= 500 {
-		return failure(reasonUnavailable, "%v%s", err, mayHaveRun)
-	} else if ok && p.code != "" {
-		return failure(p.code, "%v", err)
+	p, isProblem := errors.AsType[*problem](err)
+	switch {
+	case isProblem && p.status >= 500:
+		return failed(reasonUnavailable, mayHaveRun, "%v", err)
+	case isProblem && p.code != "":
+		return failed(p.code, "", "%v", err)
 	}
-	return failure(reasonBadReply, "%v", err)
+	return failed(reasonBadReply, "", "%v", err)
 }
 
 // problem is a refusal at the level of HTTP. Of its body it keeps only an
@@ -71,7 +87,8 @@ func readProblem(status int, body []byte, secrets ...string) *problem {
 			p.code, p.description = hide.Replace(p.code), hide.Replace(p.description)
 		}
 	}
-	p.code, p.description = fmt.Sprintf("%.64s", p.code), fmt.Sprintf("%.1000s", strings.TrimSuffix(p.description, "."))
+	p.code = fmt.Sprintf("%.64s", p.code)
+	p.description = fmt.Sprintf("%.1000s", strings.TrimSuffix(p.description, "."))
 	return p
 }
 

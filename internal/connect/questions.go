@@ -1,7 +1,6 @@
 package connect
 
 import (
-	"crypto/rand"
 	"errors"
 	"net/http"
 
@@ -9,27 +8,33 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	mcpclient "github.com/mcpgate/terraform-provider-mcpgate/internal/mcp/client"
 )
 
 // question is a server's request that the client has yet to answer.
 type question struct {
 	// id is the server's own.
 	id      jsontext.Value
-	session *session
+	session mcpclient.Session
 }
 
-func newID() jsontext.Value { return jsontext.Value(`"mcpgate-` + rand.Text() + `"`) }
-
 // pass gives the client a server's notification or request.
-func (a *adapter) pass(data []byte, top rawjson.Object, s *session) {
-	if id := top.Get("id"); top.Has("id") {
-		q := question{id.Clone(), s}
+func (a *adapter) pass(m mcpclient.Message, s *session) {
+	switch m.Kind {
+	case mcpclient.KindKeepAlive:
+		return
+	case mcpclient.KindInvalid, mcpclient.KindResponse:
+		a.say("an event was dropped: it is not JSON-RPC, or answers no request of its stream")
+		return
+	case mcpclient.KindRequest:
+		id := m.Get("id")
+		q := question{id.Clone(), mcpclient.Session{Version: s.Version, ID: m.SessionID}}
 		a.mu.Lock()
 		// A new session counts from the start again. An answer to an old question
 		// must not pass for one to the new.
 		if _, taken := a.questions[mcp.IDKey(id)]; taken {
-			id = newID()
-			data = top.With("id", id).Encode()
+			id = mcpclient.RandomID()
+			m.Raw = m.With("id", id).Encode()
 		}
 		for key := range a.questions {
 			if len(a.questions) < maxPending {
@@ -40,7 +45,7 @@ func (a *adapter) pass(data []byte, top rawjson.Object, s *session) {
 		a.questions[mcp.IDKey(id)] = q
 		a.mu.Unlock()
 	}
-	a.write(data)
+	a.write(m.Raw)
 }
 
 // answer sends the client's answer to the session that asked.
@@ -56,14 +61,14 @@ func (a *adapter) answer(m *message) {
 	if mcp.IDKey(q.id) != mcp.IDKey(m.ID) {
 		m.body = rawjson.At(m.body).With("id", q.id).Encode()
 	}
-	err := a.tell(a.ctx, m, q.session)
+	err := a.post(a.ctx, m.body, q.session)
 	if err == nil || a.ctx.Err() != nil {
 		return
 	}
 	a.say("an answer to the server was not delivered: %v", err)
 	if p, ok := errors.AsType[*problem](err); ok && (p.status == http.StatusBadRequest || p.status == http.StatusRequestEntityTooLarge) {
 		// The gateway refused it. An error in its place keeps the call from hanging.
-		m.body = rpcError(err).Response(q.id)
-		_ = a.tell(a.ctx, m, q.session) // the person has been told
+		m.body = asFailure(err).rpcError().Response(q.id)
+		_ = a.post(a.ctx, m.body, q.session) // the person has been told
 	}
 }

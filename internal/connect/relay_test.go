@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"log"
 	"net/http"
 	"slices"
 	"strings"
@@ -252,6 +253,13 @@ func TestACallIsSentOnce(t *testing.T) {
 		"twice. The call may have run": func(x *daemontest.Exchange) {
 			x.Write(http.StatusUnauthorized, mcp.TypeJSON, `{"error":"invalid_dpop_proof","error_description":"the DPoP proof has been used already"}`)
 		},
+		"other words. The request may have reached the gateway twice": func(x *daemontest.Exchange) {
+			x.Write(http.StatusUnauthorized, mcp.TypeJSON, `{"error":"invalid_dpop_proof","error_description":"other words"}`)
+		},
+		"HTTP 400 : [hidden]": func(x *daemontest.Exchange) {
+			_, token, _ := strings.Cut(x.R.Header.Get("Authorization"), " ")
+			x.Write(http.StatusBadRequest, mcp.TypeJSON, `{"error":{"message":"`+token+`"}}`)
+		},
 		"with no id": func(x *daemontest.Exchange) {
 			x.Write(http.StatusServiceUnavailable, mcp.TypeJSON, `{"jsonrpc":"2.0","id":null,"error":{"code":1,"message":"with no id"}}`)
 		},
@@ -268,6 +276,46 @@ func TestACallIsSentOnce(t *testing.T) {
 			t.Errorf("%s: the call was sent %d times", want, calls.Load())
 		}
 	}
+}
+
+// The release c5842fa of connect looks for these words, and would otherwise send a call again.
+func TestTheGatewayKeepsTheWordsThatOldClientsRead(t *testing.T) {
+	up := daemontest.StartScripted(t)
+	up.Script(func(x *daemontest.Exchange) { x.Answer(`{}`) })
+	g := must(newGateway(jobAt(daemontest.StartGate(t, up.URL)), notes{log.New(io.Discard, "", 0)}))
+	defer g.close()
+	token := must(must(newJob(g)).renew(t.Context(), "", false))
+	req := must(http.NewRequestWithContext(t.Context(), http.MethodPost, g.URL, strings.NewReader(`{"jsonrpc":"2.0","id":1,"method":"ping"}`)))
+	req.Header = http.Header{"Authorization": {"DPoP " + token.Access}, "Content-Type": {mcp.TypeJSON}, "Accept": {mcp.TypeJSON + ", " + mcp.TypeSSE}}
+	first := must(token.prover.RoundTrip(req))
+	defer first.Body.Close()
+
+	again := first.Request.Clone(t.Context()) // with the same proof
+	again.Body = must(req.GetBody())
+	second := must(g.transport.RoundTrip(again))
+	defer second.Body.Close()
+	if first.StatusCode != http.StatusOK || second.StatusCode != http.StatusUnauthorized {
+		t.Fatalf("got HTTP %d, then %d", first.StatusCode, second.StatusCode)
+	}
+	wantTexts(t, string(must(io.ReadAll(second.Body))), "used already", `"error":"invalid_dpop_proof"`)
+	wantTexts(t, second.Header.Get("WWW-Authenticate"), "invalid_dpop_proof")
+	up.WantReceived(t, 1)
+}
+
+func TestAPingDuringInitializeIsAnsweredInTheNewSession(t *testing.T) {
+	answeredIn := make(chan string, 1)
+	p := start(t, fakeGateway(t, map[string]http.HandlerFunc{"/mcp": func(w http.ResponseWriter, r *http.Request) {
+		if body := must(io.ReadAll(r.Body)); !strings.Contains(string(body), "initialize") {
+			answeredIn <- r.Header.Get(mcp.HeaderSession)
+			return
+		}
+		w.Header().Set(mcp.HeaderSession, "new")
+		(&daemontest.Exchange{W: w, R: r}).Send(`{"jsonrpc":"2.0","id":1,"method":"ping"}`)
+	}}))
+	p.send(`{"jsonrpc":"2.0","id":0,"method":"initialize","params":{}}`)
+	p.want(`"id":1`, "ping")
+	p.send(`{"jsonrpc":"2.0","id":1,"result":{}}`)
+	wantTexts(t, daemontest.Receive(t, answeredIn), "new")
 }
 
 func TestHangingUp(t *testing.T) {

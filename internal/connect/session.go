@@ -5,27 +5,24 @@ import (
 	"fmt"
 	"maps"
 	"net/http"
-	"strings"
 	"time"
-
-	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	mcpclient "github.com/mcpgate/terraform-provider-mcpgate/internal/mcp/client"
 )
 
 const (
 	// reasonSessionGone comes with the gateway's 404 to a request that did not run.
 	reasonSessionGone = "transport_session_unknown"
-	methodInitialized = "notifications/initialized"
-	goodbyeTimeout    = 2 * time.Second
+	endSessionTimeout = 2 * time.Second
 )
 
-// session is what a handshake has settled. A stateless server gives it no id.
+// session is what a handshake has agreed on.
 type session struct {
-	id, version string
-	// hello is the parameters of the client's initialize.
-	hello jsontext.Value
+	mcpclient.Session
+	// initParams are the parameters of the client's initialize.
+	initParams rawjson.Object
 
 	// The adapter's lock guards the rest.
 
@@ -34,110 +31,100 @@ type session struct {
 	stopListening context.CancelFunc
 }
 
-func (s *session) header() http.Header {
-	header := http.Header{}
-	for name, value := range map[string]string{mcp.HeaderSession: s.id, mcp.HeaderVersion: s.version} {
-		if value != "" {
-			header.Set(name, value)
-		}
-	}
-	return header
-}
-
 func (a *adapter) current() *session {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	return a.session
 }
 
-func (a *adapter) adopt(s *session) (old *session) {
+// replaceSession makes s the current session, and returns the one before.
+func (a *adapter) replaceSession(s *session) *session {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if old, a.session = a.session, s; old.stopListening != nil {
+	old := a.session
+	a.session = s
+	if old.stopListening != nil {
 		old.stopListening()
 	}
 	return old
 }
 
-// ownRequest has an id that none of the client's can have. params may be nil.
-func ownRequest(method string, params jsontext.Value) *message {
-	m := &message{Message: mcp.Message{ID: newID(), Method: method}, own: true}
-	top := rawjson.Object{{Name: "jsonrpc", Value: rawjson.Quote("2.0")}, {Name: "id", Value: m.ID}, {Name: "method", Value: rawjson.Quote(method)}}
-	if params != nil {
-		top = top.With("params", params)
-	}
-	m.body = top.Encode()
-	return m
+// internalRequest returns a request of connect's own. params may be nil.
+func internalRequest(method string, params rawjson.Object) *message {
+	id := mcpclient.RandomID()
+	return &message{Message: mcp.Message{ID: id, Method: method}, body: mcpclient.EncodeRequest(id, method, params), internal: true}
 }
 
-func (m *message) params() jsontext.Value { return rawjson.At(m.body).Get("params") }
+func (m *message) params() rawjson.Object { return rawjson.At(m.body, "params") }
 
-// greet sends initialize. The session is nil unless the server agreed.
-func (a *adapter) greet(ctx context.Context, m *message) (jsontext.Value, *session, error) {
-	o, err := a.exchange(ctx, m, a.header(m, new(session)), nil)
-	version, agreed := rawjson.At(o.reply, "result").String("protocolVersion")
+// openSession sends initialize. The session is nil unless the server agreed. Which
+// revisions will do is for the client to say.
+func (a *adapter) openSession(ctx context.Context, m *message) (*mcpclient.Reply, *session, error) {
+	reply, err := a.exchange(ctx, m, new(session))
+	version, agreed := reply.Result().String("protocolVersion")
 	if err != nil || !agreed {
-		return o.reply, nil, err
+		return reply, nil, err
 	}
-	return o.reply, &session{id: o.session.id, version: version, hello: m.params(), settings: map[string]*message{}}, nil
+	s := mcpclient.Session{Version: version, ID: reply.Header.Get(mcp.HeaderSession)}
+	return reply, &session{Session: s, initParams: m.params(), settings: map[string]*message{}}, nil
 }
 
-func (a *adapter) initialize(ctx context.Context, m *message) (jsontext.Value, error) {
-	reply, s, err := a.greet(ctx, m)
+func (a *adapter) initialize(ctx context.Context, m *message) (*mcpclient.Reply, error) {
+	reply, s, err := a.openSession(ctx, m)
 	if s != nil {
-		a.endSession(a.adopt(s))
+		a.endSession(a.replaceSession(s))
 	}
 	return reply, err
 }
 
 // restart replaces a session that the server has lost, unseen by the client.
-func (a *adapter) restart(ctx context.Context, lost *session, own bool) (*session, error) {
+func (a *adapter) restart(ctx context.Context, lost *session, internal bool) (*session, error) {
 	a.restarting.Lock()
 	defer a.restarting.Unlock()
 	if s := a.current(); s != lost {
 		return s, nil
 	}
-	hello := ownRequest("initialize", lost.hello)
-	hello.own = own
-	reply, s, err := a.greet(ctx, hello)
+	initialize := internalRequest(mcp.MethodInitialize, lost.initParams)
+	initialize.internal = internal
+	reply, s, err := a.openSession(ctx, initialize)
 	switch {
 	case err != nil:
 	case s == nil:
-		err = readProblem(http.StatusOK, reply)
-	case s.version != lost.version:
+		err = readProblem(http.StatusOK, reply.Response.Raw)
+	case s.Version != lost.Version:
 		a.endSession(s)
-		err = fmt.Errorf("the server now speaks revision %.20s; restart the client", s.version)
+		err = fmt.Errorf("the server now speaks revision %.20s; restart the client", s.Version)
 	default:
-		err = a.tell(ctx, &message{Message: mcp.Message{Method: methodInitialized}, body: []byte(`{"jsonrpc":"2.0","method":"` + methodInitialized + `"}`)}, s)
+		err = a.post(ctx, mcpclient.EncodeRequest(nil, mcp.MethodInitialized, nil), s.Session)
 	}
 	if err != nil {
-		why := strings.TrimSuffix(strings.TrimSuffix(strings.TrimPrefix(err.Error(), ownPrefix), mayHaveRun), notSent)
-		return nil, failure(reasonSessionGone, "the server has lost the session, and a new one could not be started: %s%s", why, notSent)
+		return nil, failed(reasonSessionGone, notSent, "the server has lost the session, and a new one could not be started: %s", asFailure(err).cause)
 	}
 	a.mu.Lock()
 	maps.Copy(s.settings, lost.settings)
 	a.mu.Unlock()
 	for _, setting := range s.settings { // no one else has s yet
-		m := ownRequest(setting.Method, setting.params())
-		if o, err := a.exchange(ctx, m, a.header(m, s), s); err != nil || rawjson.At(o.reply).Has("error") {
+		m := internalRequest(setting.Method, setting.params())
+		if reply, err := a.exchange(ctx, m, s); err != nil || reply.RPCError() != nil {
 			a.say("%s could not be repeated in the new session", m.Method)
 		}
 	}
-	a.adopt(s)
+	a.replaceSession(s)
 	a.startListening(s)
 	return s, nil
 }
 
 // remember notes a request whose effect lasts as long as the session.
-func (a *adapter) remember(s *session, m *message, reply jsontext.Value) {
+func (a *adapter) remember(s *session, m *message) {
 	lasting := m.Method == "logging/setLevel" || m.Method == "resources/subscribe" || m.Method == "resources/unsubscribe"
-	if !lasting || s.id == "" || rawjson.At(reply).Has("error") {
+	if !lasting || s.ID == "" {
 		return
 	}
-	uri, _ := rawjson.At(m.body, "params").String("uri") // "" for the level
+	uri, _ := m.params().String("uri") // "" for the level
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if delete(s.settings, uri); m.Method != "resources/unsubscribe" && len(s.settings) < maxPending {
+	delete(s.settings, uri)
+	if m.Method != "resources/unsubscribe" && len(s.settings) < maxPending {
 		s.settings[uri] = m
 	}
 }
@@ -145,7 +132,7 @@ func (a *adapter) remember(s *session, m *message, reply jsontext.Value) {
 func (a *adapter) startListening(s *session) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if s != a.session || s.hello == nil || s.stopListening != nil {
+	if s != a.session || s.initParams == nil || s.stopListening != nil {
 		return
 	}
 	ctx, stop := context.WithCancel(a.ctx)
@@ -155,12 +142,7 @@ func (a *adapter) startListening(s *session) {
 
 // endSession frees what the server keeps. If that fails, it expires.
 func (a *adapter) endSession(s *session) {
-	if s.id == "" {
-		return
-	}
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(a.ctx), goodbyeTimeout)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(a.ctx), endSessionTimeout)
 	defer cancel()
-	if resp, err := a.send(ctx, http.MethodDelete, s.header(), nil, false); err == nil {
-		_ = resp.Body.Close()
-	}
+	a.client(s.Session, false, mcpclient.Options{}).Close(ctx)
 }

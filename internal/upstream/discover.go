@@ -4,18 +4,19 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
+	"strconv"
 	"time"
 
-	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	mcpclient "github.com/mcpgate/terraform-provider-mcpgate/internal/mcp/client"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
-
-const maxPages = 1000
 
 // StatusError is an HTTP status that a server gave in place of an answer.
 type StatusError struct {
@@ -55,20 +56,77 @@ var errRefused = errors.New("it answered with a JSON-RPC error")
 // both arrive at the same digests.
 func (c *Client) ListTools(ctx context.Context, to Target) ([]*classify.Tool, error) {
 	to.Human = "" // what one person has done to their process must not shape everyone's catalogue
-	d := discovery{client: c, to: to}
-	defer d.hangUp(ctx)
-	offersTools, err := d.initialize(ctx)
+	transport := discoveryTransport{c, to}
+	lastID := int64(0)
+	options := mcpclient.Options{
+		Resume: mcpclient.ResumePolicy{Timeout: time.Second},
+		// Small integers, as the SDKs send: some servers take no other id.
+		NewID: func() jsontext.Value {
+			lastID++
+			return strconv.AppendInt(nil, lastID, 10)
+		},
+	}
+	server := mcpclient.New(transport, mcpclient.Session{}, options)
+	reply, err := server.Connect(ctx, mcp.SessionRevision)
 	if err != nil {
-		if !unsupported(err) {
+		err = c.explain(reply, err, mcp.MethodInitialize)
+		if reply.Result() == nil && !unsupported(err) {
 			return nil, err
 		}
-		d.version, offersTools = mcp.StatelessRevision, true
+		// A stateless server needs no handshake, and may lack server/discover.
+		return c.listTools(ctx, mcpclient.New(transport, mcpclient.Session{Version: mcp.StatelessRevision}, options))
 	}
-	tools, err := d.listTools(ctx)
-	if !offersTools && unsupported(err) {
+	defer func() {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
+		defer cancel()
+		server.Close(ctx)
+	}()
+	tools, err := c.listTools(ctx, server)
+	if unsupported(err) && !rawjson.At(reply.Result().Get("capabilities")).Has("tools") {
 		return nil, nil
 	}
 	return tools, err
+}
+
+func (c *Client) listTools(ctx context.Context, server *mcpclient.Client) (all []*classify.Tool, _ error) {
+	const method = "tools/list"
+	reply, err := server.List(ctx, method, "tools", func(result rawjson.Object) error {
+		if result.Unambiguous("tools") != nil {
+			return mcpclient.ErrNoResult
+		}
+		_, tools, err := classify.ParseTools(result.Get("tools"))
+		if err != nil {
+			return fmt.Errorf("its list cannot be read: %w", err)
+		}
+		all = append(all, tools...)
+		if len(all) > model.MaxTools {
+			return mcpclient.ErrTooManyPages
+		}
+		return nil
+	}, nil)
+	if err != nil {
+		return nil, c.explain(reply, err, method)
+	}
+	return all, nil
+}
+
+// explain words the failure of a request for whoever declared the server.
+func (c *Client) explain(reply *mcpclient.Reply, err error, method string) error {
+	switch {
+	case reply.Status != 0 && reply.Status != http.StatusOK:
+		return &StatusError{Status: reply.Status, Challenge: reply.Header.Values("WWW-Authenticate")}
+	case errors.Is(err, mcp.ErrTooLarge):
+		return fmt.Errorf("its answer is larger than the limit of %d bytes", c.cfg.MaxReplyBytes)
+	case errors.Is(err, mcpclient.ErrTooManyPages):
+		return fmt.Errorf("it lists more than %d tools or %d pages", model.MaxTools, mcpclient.MaxPages)
+	case !errors.Is(err, mcpclient.ErrHandshake) && !errors.Is(err, mcpclient.ErrNoResult):
+		return err
+	case reply.Response.Has("error"):
+		return fmt.Errorf("%w to %s", errRefused, method)
+	case reply.IsStream() && !reply.Answered():
+		return &connectionError{io.ErrUnexpectedEOF}
+	}
+	return fmt.Errorf("its answer to %s is not MCP; check its url", method)
 }
 
 // unsupported reports whether an error may be a server's way to say that it
@@ -80,85 +138,27 @@ func unsupported(err error) bool {
 	return errors.Is(err, errRefused)
 }
 
-// discovery is one short conversation with a server.
-type discovery struct {
-	client           *Client
-	to               Target
-	version, session string
-	lastID           int
+// discoveryTransport carries the gateway's own MCP requests to a server.
+type discoveryTransport struct {
+	client *Client
+	to     Target
 }
 
-var clientInfo = map[string]string{"name": "mcpgate", "version": "1"}
-
-func (d *discovery) initialize(ctx context.Context) (offersTools bool, err error) {
-	result, err := d.call(ctx, "initialize", map[string]any{"protocolVersion": mcp.SessionRevision, "capabilities": struct{}{}, "clientInfo": clientInfo})
+func (t discoveryTransport) Send(ctx context.Context, req *mcpclient.Request, reply *mcpclient.Reply) error {
+	req.Header.Set("User-Agent", "mcpgate")
+	resp, err := t.client.Send(ctx, t.to, req.HTTPMethod, req.Header, req.Body)
 	if err != nil {
-		return false, err
+		return &connectionError{err}
 	}
-	d.version, _ = result.String("protocolVersion")
-	capabilities, _ := rawjson.ParseObject(result.Get("capabilities"))
-	resp, err := d.post(ctx, map[string]any{"method": "notifications/initialized"})
-	if err != nil {
-		return false, err
+	defer resp.Body.Close()
+	if resp.StatusCode != http.StatusOK {
+		reply.Begin(resp.StatusCode, resp.Header) // the status says enough
+		return nil
 	}
-	return capabilities.Has("tools"), resp.Body.Close()
-}
-
-func (d *discovery) listTools(ctx context.Context) (all []*classify.Tool, err error) {
-	params := map[string]any{}
-	if mcp.IsStateless(d.version) {
-		params["_meta"] = map[string]any{
-			mcp.MetaVersion:      d.version,
-			mcp.MetaClient:       clientInfo,
-			mcp.MetaCapabilities: struct{}{},
-		}
+	if err := reply.ReadHTTP(resp, t.client.cfg.MaxReplyBytes); err != nil {
+		return &connectionError{err}
 	}
-	for page := 0; page < maxPages && len(all) <= model.MaxTools; page++ {
-		result, err := d.call(ctx, "tools/list", params)
-		if err != nil {
-			return nil, err
-		}
-		_, tools, err := classify.ParseTools(result.Get("tools"))
-		if err != nil {
-			return nil, fmt.Errorf("its list cannot be read: %w", err)
-		}
-		all = append(all, tools...)
-		cursor, _ := result.String("nextCursor")
-		if cursor == "" && len(all) <= model.MaxTools {
-			return all, nil
-		}
-		params["cursor"] = cursor
-	}
-	return nil, fmt.Errorf("it lists more than %d tools or %d pages", model.MaxTools, maxPages)
-}
-
-func (d *discovery) header() http.Header {
-	header := http.Header{"Accept": {mcp.TypeJSON + ", " + mcp.TypeSSE}, "User-Agent": {"mcpgate"}}
-	if d.version != "" {
-		header.Set(mcp.HeaderVersion, d.version)
-	}
-	if d.session != "" {
-		header.Set(mcp.HeaderSession, d.session)
-	}
-	return header
-}
-
-func (d *discovery) post(ctx context.Context, message map[string]any) (*http.Response, error) {
-	message["jsonrpc"] = "2.0"
-	body, err := json.Marshal(message, json.Deterministic(true))
-	if err != nil {
-		return nil, err
-	}
-	header := d.header()
-	header.Set("Content-Type", mcp.TypeJSON)
-	if mcp.IsStateless(d.version) {
-		header.Set(mcp.HeaderMethod, fmt.Sprint(message["method"]))
-	}
-	resp, err := d.client.Send(ctx, d.to, http.MethodPost, header, body)
-	if err != nil {
-		return nil, &connectionError{err}
-	}
-	return resp, nil
+	return nil
 }
 
 // connectionError keeps a network error's cause but not its text, which names
@@ -167,64 +167,3 @@ type connectionError struct{ cause error }
 
 func (e *connectionError) Error() string { return Describe(e.cause) }
 func (e *connectionError) Unwrap() error { return e.cause }
-
-func (d *discovery) call(ctx context.Context, method string, params any) (rawjson.Object, error) {
-	d.lastID++
-	resp, err := d.post(ctx, map[string]any{"id": d.lastID, "method": method, "params": params})
-	if err != nil {
-		return nil, err
-	}
-	defer resp.Body.Close()
-	if resp.StatusCode != http.StatusOK {
-		return nil, &StatusError{Status: resp.StatusCode, Challenge: resp.Header.Values("WWW-Authenticate")}
-	}
-	if session := resp.Header.Get(mcp.HeaderSession); session != "" {
-		d.session = session
-	}
-	answer, err := d.readAnswer(resp)
-	if errors.Is(err, mcp.ErrTooLarge) {
-		return nil, fmt.Errorf("its answer is larger than the limit of %d bytes", d.client.cfg.MaxReplyBytes)
-	} else if err != nil {
-		return nil, &connectionError{err}
-	}
-	if answer.Has("error") {
-		return nil, fmt.Errorf("%w to %s", errRefused, method)
-	}
-	result, err := rawjson.ParseObject(answer.Get("result"))
-	if err != nil || result.Unambiguous("tools") != nil {
-		return nil, fmt.Errorf("its answer to %s is not MCP; check its url", method)
-	}
-	return result, nil
-}
-
-// readAnswer returns the response in a JSON or SSE body, or nil if it is not JSON.
-func (d *discovery) readAnswer(resp *http.Response) (rawjson.Object, error) {
-	if mcp.MediaType(resp.Header.Get("Content-Type")) != mcp.TypeSSE {
-		data, err := mcp.ReadAll(resp.Body, resp.ContentLength, d.client.cfg.MaxReplyBytes)
-		if answer, parseErr := rawjson.ParseObject(data); parseErr == nil {
-			return answer, nil
-		}
-		return nil, err
-	}
-	events := mcp.NewEventReader(resp.Body, d.client.cfg.MaxReplyBytes)
-	for {
-		event, err := events.Next()
-		if err != nil {
-			return nil, err
-		}
-		if message, err := rawjson.ParseObject(event.Data); err == nil && (message.Has("result") || message.Has("error")) {
-			return message, nil
-		}
-	}
-}
-
-func (d *discovery) hangUp(ctx context.Context) {
-	if d.session == "" {
-		return
-	}
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
-	defer cancel()
-	if resp, err := d.client.Send(ctx, d.to, http.MethodDelete, d.header(), nil); err == nil {
-		resp.Body.Close()
-	}
-}

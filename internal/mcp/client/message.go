@@ -30,6 +30,9 @@ type Message struct {
 	Raw    jsontext.Value
 	Kind   Kind
 	Method string
+	// SessionID names the session whose stream brought it. During initialize the
+	// client does not know that yet, and needs it to answer a ping.
+	SessionID string
 }
 
 // Parse reads a server's message, and keeps data. Servers add members such as

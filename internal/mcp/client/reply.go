@@ -97,8 +97,14 @@ func (r *Reply) AddEvent(event mcp.Event) {
 	r.deliver(m)
 }
 
+// sessionID is that of the request or, for initialize, the one that the reply gives out.
+func (r *Reply) sessionID() string {
+	return cmp.Or(r.Request.Header.Get(mcp.HeaderSession), r.Header.Get(mcp.HeaderSession))
+}
+
 func (r *Reply) deliver(m Message) {
 	if r.Request.OnMessage != nil {
+		m.SessionID = r.sessionID()
 		r.Request.OnMessage(m)
 	}
 }

@@ -1,7 +1,6 @@
 package client
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"net/http"
@@ -41,8 +40,7 @@ func (c *Client) canResume(reply *Reply, err error) bool {
 // 404 here is not taken for a lost session, after which a caller would repeat the request.
 func (c *Client) resume(ctx context.Context, reply *Reply) error {
 	req, policy := reply.Request, c.options.Resume
-	// The stream of initialize belongs to the session that its reply names.
-	session := Session{Version: req.Header.Get(mcp.HeaderVersion), ID: cmp.Or(req.Header.Get(mcp.HeaderSession), reply.Header.Get(mcp.HeaderSession))}
+	session := Session{Version: req.Header.Get(mcp.HeaderVersion), ID: reply.sessionID()}
 	reply.Resumed = true
 	tries, waited := 0, time.Duration(0)
 	for tries < minResumes || waited < policy.Timeout {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	mcpclient "github.com/mcpgate/terraform-provider-mcpgate/internal/mcp/client"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
 
@@ -156,7 +157,7 @@ func (c *call) cancel() {
 func (c *call) giveUp() {
 	pr := c.process
 	if c.written {
-		pr.write(cancellation(number(c.id)), nil)
+		pr.write(mcpclient.EncodeCancellation(number(c.id)), nil)
 		maps.DeleteFunc(pr.abandoned, func(_ *session, at time.Time) bool { return time.Since(at) > lingering })
 		pr.abandoned[c.session] = time.Now()
 	}

@@ -15,8 +15,6 @@ const (
 	maxLogBytes, maxDiagnosticBytes = 2 << 10, 64 << 10
 	// endlessLine is how far past its limit a line may run before it is given up.
 	endlessLine = 256 << 20
-
-	floods = "its program keeps printing what is not MCP"
 )
 
 var errEndless = errors.New("the line does not end")
@@ -40,7 +38,7 @@ func (pr *process) readOutput(stdout io.Reader) {
 	for r := bufio.NewReaderSize(stdout, 32<<10); ; {
 		line, whole, err := readLine(r, pr.pool.cfg.MaxLineBytes)
 		if errors.Is(err, errEndless) {
-			pr.locked(func() { pr.crash(floods) })
+			pr.locked(pr.crashOnFlood)
 		}
 		if err != nil {
 			return

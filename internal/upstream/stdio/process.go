@@ -9,11 +9,11 @@ import (
 	"sync"
 	"time"
 
-	"github.com/go-json-experiment/json/jsontext"
 	"golang.org/x/time/rate"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	mcpclient "github.com/mcpgate/terraform-provider-mcpgate/internal/mcp/client"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
 
@@ -80,8 +80,7 @@ func (p *Pool) launch(sess *session) {
 		startedAt: time.Now(), usedAt: time.Now(), calls: map[int64]*call{}, abandoned: map[*session]time.Time{},
 	}
 	pr.settle = sync.OnceFunc(func() { close(pr.settled) })
-	pr.tell("initialize", fmt.Appendf(nil, `{"protocolVersion":%q,"capabilities":%s,"clientInfo":{"name":"mcpgate","version":"1"}}`,
-		mcp.SessionRevision, []byte(sess.capabilities())))
+	pr.tell(mcp.MethodInitialize, mcpclient.InitializeParams(mcp.SessionRevision, mcpclient.Options{Capabilities: sess.capabilities()}))
 	s.process = pr
 	p.running.Go(pr.run)
 }
@@ -186,19 +185,19 @@ func (pr *process) awaitReady(ctx context.Context) error {
 // sessions had asked of an earlier process.
 func (pr *process) initialized(answer rawjson.Object) {
 	greeting := rawjson.At(answer.Get("result"))
-	if version, _ := greeting.String("protocolVersion"); version == "" || mcp.IsStateless(version) {
+	if _, ok := mcpclient.AgreedVersion(greeting); !ok {
 		pr.logText("a program refused initialize", answer.Encode())
 		pr.crash("its program refused initialize; it must speak a revision of MCP up to " + mcp.SessionRevision)
 		return
 	}
 	pr.greeting = greeting
-	pr.write([]byte(`{"jsonrpc":"2.0","method":"notifications/initialized"}`), nil)
+	pr.write(mcpclient.EncodeRequest(nil, mcp.MethodInitialized, nil), nil)
 	if pr.slot.human != "" && rawjson.At(greeting.Get("capabilities")).Has("logging") {
-		pr.tell("logging/setLevel", object("level", rawjson.Quote(logLevels[0]))) // each session has its own filter
+		pr.tell("logging/setLevel", param("level", logLevels[0])) // each session has its own filter
 	}
 	for _, sess := range pr.slot.sessions {
 		for uri := range sess.subscribed {
-			pr.tell("resources/subscribe", object("uri", rawjson.Quote(uri)))
+			pr.tell("resources/subscribe", param("uri", uri))
 		}
 	}
 	pr.settle()
@@ -222,7 +221,7 @@ func (pr *process) crash(what string) {
 	if pr.ending != "" {
 		return
 	}
-	if pr.greeting == nil && pr.garbled > 0 && what != floods {
+	if pr.greeting == nil && pr.garbled > 0 {
 		what += ", and printed something that is not MCP"
 	}
 	s := pr.slot
@@ -235,13 +234,19 @@ func (pr *process) crash(what string) {
 	pr.stop(what)
 }
 
+// crashOnFlood ends a program that keeps printing what is not MCP.
+func (pr *process) crashOnFlood() {
+	pr.garbled = 0 // or crash would say so a second time
+	pr.crash("its program keeps printing what is not MCP")
+}
+
 // probe pings the process, and ends it if it then says nothing. It spares one
 // that has older calls, since some programs do one thing at a time.
 func (pr *process) probe() {
 	if pr.probing != nil || pr.ending != "" {
 		return
 	}
-	pr.tell("ping", emptyObject)
+	pr.tell("ping", rawjson.Object{})
 	ping, patience := pr.lastID, cmp.Or(pr.slot.declared.Silence, hangTimeout)
 	if pr.slot.declared.Shareable {
 		// It may still be at the abandoned call, and ending it would cost everyone.
@@ -266,9 +271,9 @@ func (pr *process) probe() {
 }
 
 // tell sends a request of the gateway's own.
-func (pr *process) tell(method string, params jsontext.Value) {
+func (pr *process) tell(method string, params rawjson.Object) {
 	pr.lastID++
-	pr.write(fmt.Appendf(nil, `{"jsonrpc":"2.0","id":%d,"method":%q,"params":%s}`, pr.lastID, method, []byte(params)), nil)
+	pr.write(mcpclient.EncodeRequest(number(pr.lastID), method, params), nil)
 }
 
 // write queues a message, which it takes over, and reports whether there was room.

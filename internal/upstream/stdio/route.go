@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -14,6 +13,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	mcpclient "github.com/mcpgate/terraform-provider-mcpgate/internal/mcp/client"
 )
 
 const (
@@ -32,11 +32,8 @@ func (pr *process) receive(line []byte, whole bool) {
 	if whole && len(bytes.TrimSpace(line)) == 0 {
 		return
 	}
-	message, err := rawjson.ParseObject(line)
-	method, _ := message.String("method")
-	isAnswer := message.Get("method") == nil && (message.Get("result") != nil || message.Has("error"))
-	if !whole || err != nil || message.Unambiguous("id", "method", "params", "result") != nil ||
-		!isAnswer && (method == "" || !message.Has("jsonrpc") || message.Has("result") || message.Has("error")) {
+	message := mcpclient.Parse(line)
+	if !whole || !isValid(message) {
 		if !whole || bytes.Contains(line, []byte(`"jsonrpc"`)) { // a reply, which no data policy has seen
 			line = fmt.Appendf(nil, "(a message of %d bytes or more, not shown)", len(line))
 		}
@@ -45,10 +42,10 @@ func (pr *process) receive(line []byte, whole bool) {
 		return
 	}
 	// A program's complaints often quote its credential.
-	if len(pr.to.Env) > 0 && (method == "notifications/message" || message.Has("error") || string(rawjson.At(message.Get("result")).Get("isError")) == "true") {
-		for i, member := range message {
+	if len(pr.to.Env) > 0 && (message.Method == "notifications/message" || message.Has("error") || string(rawjson.At(message.Get("result")).Get("isError")) == "true") {
+		for i, member := range message.Object {
 			if member.Name == "result" || member.Name == "params" || member.Name == "error" {
-				message[i].Value = pr.to.Redact(member.Value)
+				message.Object[i].Value = pr.to.Redact(member.Value)
 			}
 		}
 	}
@@ -59,24 +56,39 @@ func (pr *process) receive(line []byte, whole bool) {
 	pr.garbled, pr.probing = 0, nil
 	switch {
 	case pr.ending != "":
-	case isAnswer:
+	case message.Kind == mcpclient.KindResponse:
 		pr.takeAnswer(message)
-	case message.Has("id"):
-		pr.takeQuestion(method, message)
+	case message.Kind == mcpclient.KindRequest:
+		pr.takeQuestion(message.Method, message.Object)
 	default:
-		pr.takeNews(method, message, params)
+		pr.takeNews(message.Method, message.Object, params)
 	}
 }
 
-func idOf(message rawjson.Object) int64 {
-	id, _ := strconv.ParseInt(string(message.Get("id")), 10, 64)
-	return id
+// isValid is stricter than [mcpclient.Parse]. A program's messages are passed on to
+// several people's clients, so each must mean the same to every parser.
+func isValid(m mcpclient.Message) bool {
+	switch {
+	case m.Kind == mcpclient.KindInvalid, m.Unambiguous("id", "method", "params", "result") != nil:
+		return false
+	case m.Kind == mcpclient.KindResponse:
+		return m.Get("method") == nil
+	}
+	return m.Has("jsonrpc") && !m.Has("error") // a log line in JSON may have a "method"
 }
 
-func (pr *process) takeAnswer(answer rawjson.Object) {
+// idOf returns the id of the gateway's request that a message names, or 0.
+func idOf(message mcpclient.Message) int64 {
+	if id, ok := message.NumericID(); ok && id == float64(int64(id)) {
+		return int64(id)
+	}
+	return 0
+}
+
+func (pr *process) takeAnswer(answer mcpclient.Message) {
 	id := idOf(answer)
 	if id == initializeID && pr.greeting == nil {
-		pr.initialized(answer)
+		pr.initialized(answer.Object)
 	} else if c := pr.calls[id]; c != nil {
 		if answer.Has("error") {
 			delete(c.session.subscribed, c.subscribes)
@@ -86,9 +98,9 @@ func (pr *process) takeAnswer(answer rawjson.Object) {
 }
 
 // takeRubbish fails the call that a line was meant to answer. salvaged is what could be read of it.
-func (pr *process) takeRubbish(salvaged rawjson.Object, whole bool) {
+func (pr *process) takeRubbish(salvaged mcpclient.Message, whole bool) {
 	if pr.garbled++; pr.garbled > maxGarbled {
-		pr.crash(floods)
+		pr.crashOnFlood()
 		return
 	}
 	what := "its program printed something that is not MCP in place of an answer; see the daemon's log"
@@ -167,7 +179,7 @@ func (pr *process) takeQuestion(method string, question rawjson.Object) {
 	refuse := func(code int, text string) { pr.write(refusal(own, code, text), nil) }
 	switch {
 	case method == "ping":
-		pr.write(result(own, emptyObject), nil)
+		pr.write(mcpclient.EncodeResult(own, nil), nil)
 	case abilities[method] == "" || pr.slot.human == "" || c != nil && !c.session.can(abilities[method]):
 		refuse(mcp.CodeMethodNotFound, "the client does not offer this through the gateway")
 	case c == nil:
@@ -196,7 +208,7 @@ func (pr *process) takeNews(method string, news, params rawjson.Object) {
 	case "notifications/cancelled":
 		pr.withdraw(params.Get("requestId"))
 	case "notifications/tools/list_changed", "notifications/prompts/list_changed", "notifications/resources/list_changed":
-		bare := fmt.Appendf(nil, `{"jsonrpc":"2.0","method":%q}`, method)
+		bare := mcpclient.EncodeRequest(nil, method, nil)
 		for _, sess := range pr.slot.sessions {
 			sess.notify(bare)
 		}
@@ -230,7 +242,7 @@ func (pr *process) withdraw(own jsontext.Value) {
 		for id, asked := range c.questions {
 			if mcp.IDKey(asked) == mcp.IDKey(own) {
 				delete(c.questions, id)
-				c.offer(cancellation(rawjson.Quote(id)))
+				c.offer(mcpclient.EncodeCancellation(rawjson.Quote(id)))
 			}
 		}
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	mcpclient "github.com/mcpgate/terraform-provider-mcpgate/internal/mcp/client"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
 
@@ -151,7 +152,7 @@ func (s *session) answerItself(r *request) []byte {
 	default:
 		return nil
 	}
-	return result(id, emptyObject)
+	return mcpclient.EncodeResult(id, nil)
 }
 
 // greet answers initialize with what the process said to the gateway's.
@@ -161,7 +162,7 @@ func (pr *process) greet(r *request) []byte {
 	if spoken, _ := greeting.String("protocolVersion"); wanted < spoken && slices.Contains(revisions, wanted) {
 		greeting = greeting.With("protocolVersion", rawjson.Quote(wanted))
 	}
-	return result(r.message.Get("id"), greeting.Encode())
+	return mcpclient.EncodeResult(r.message.Get("id"), greeting)
 }
 
 // takeNotification passes on only those of extra_methods. MCP's own are about a

@@ -159,6 +159,6 @@ func (s *session) unsubscribe(uri string) {
 		}
 	}
 	if pr := s.slot.process; pr != nil && pr.greeting != nil {
-		pr.tell("resources/unsubscribe", object("uri", rawjson.Quote(uri)))
+		pr.tell("resources/unsubscribe", param("uri", uri))
 	}
 }
