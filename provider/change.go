@@ -8,7 +8,6 @@ import (
 
 	"github.com/hashicorp/terraform-plugin-go/tftypes"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
@@ -24,17 +23,11 @@ type change struct {
 
 // unknownAttributes lists what a planned value leaves open about access.
 func (d *definition) unknownAttributes(planned tftypes.Value) (names []string) {
-	if deciding(d.kind.New()) == nil {
+	if !isPreviewed(d.kind) {
 		return nil
 	}
-	serverRules := []string{"classification", "session_mode", "trust_annotations", "pinned_tools", "extra_methods", "disabled",
-		"protocol", "actions", "transaction_tokens", "sign_tools", "ca_certificates", "spiffe_id"}
 	for name, value := range entries(planned) {
-		bears := name != "id" && name != "description"
-		if d.kind == model.KindHost || d.kind == model.KindServer {
-			bears = slices.Contains(d.identity(), name) || d.kind == model.KindServer && slices.Contains(serverRules, name)
-		}
-		if bears && !value.IsFullyKnown() {
+		if name != "id" && !value.IsFullyKnown() && previewNeeds(d.kind, d.kind.Field(name)) {
 			names = append(names, name)
 		}
 	}
@@ -42,26 +35,51 @@ func (d *definition) unknownAttributes(planned tftypes.Value) (names []string) {
 	return names
 }
 
-// deciding returns the part of an object that previews read, or nil if they
-// read none. A preview dials nothing, so any URL can stand in for an unknown one.
-func deciding(obj model.Object) model.Object {
+// isPreviewed reports whether previews get the planned objects of a kind. They
+// get no controls, whose effect shows only on a real call.
+func isPreviewed(kind *model.Kind) bool {
+	_, isControl := kind.New().(model.Control)
+	_, hasSummary := summarisedFields[kind]
+	return hasSummary || kind.Evaluated() && !isControl
+}
+
+// previewNeeds reports whether an object must be left out of a preview while a field is unknown.
+func previewNeeds(kind *model.Kind, f model.Field) bool {
+	switch kind {
+	case model.KindHost: // without it, nothing that it owns could be previewed
+		return f.Impact == model.PartOfID
+	case model.KindServer:
+		return previewReads(kind, f)
+	}
+	return f.Impact != model.Neutral
+}
+
+// previewReads reports whether a preview evaluates or summarises a field of a host or a server.
+func previewReads(kind *model.Kind, f model.Field) bool {
+	return f.Impact == model.PartOfID || f.Evaluated() || slices.Contains(summarisedFields[kind], f.Name)
+}
+
+// previewed returns the part of an object that previews get, or nil if they get
+// none. A preview dials nothing, so any URL can stand in for an unknown one.
+func previewed(obj model.Object) model.Object {
+	if obj == nil || !isPreviewed(obj.Ref().Kind) {
+		return nil
+	}
+	isRead := func(f model.Field) bool { return previewReads(obj.Ref().Kind, f) }
 	switch o := obj.(type) {
 	case *model.Host:
-		return &model.Host{Name: o.Name, URL: cmp.Or(o.URL, "https://unknown.invalid"), RequireBoundTokens: o.RequireBoundTokens}
+		part := model.Part(o, isRead)
+		part.URL = cmp.Or(o.URL, "https://unknown.invalid")
+		return part
 	case *model.Server:
-		url := o.URL
-		if url == "" && o.Command == "" {
-			url = "https://unknown.invalid/mcp"
+		part := model.Part(o, isRead)
+		part.URL, part.Command = o.URL, o.Command
+		if o.URL == "" && o.Command == "" {
+			part.URL = "https://unknown.invalid/mcp"
 		}
-		return &model.Server{
-			Host: o.Host, Name: o.Name, URL: url, Command: o.Command, Classification: o.Classification, SessionMode: o.SessionMode,
-			TrustAnnotations: o.TrustAnnotations, PinnedTools: o.PinnedTools, ExtraMethods: o.ExtraMethods, Disabled: o.Disabled,
-			Protocol: o.Protocol, Actions: o.Actions, TransactionTokens: o.TransactionTokens, SignTools: o.SignTools, CACertificates: o.CACertificates, SPIFFEID: o.SPIFFEID,
-		}
-	case *model.Grant, *model.ToolOverride, *model.Team, *model.Invariant, *model.Agent, *model.TrustedIssuer:
-		return obj
+		return part
 	}
-	return nil
+	return obj
 }
 
 // bearsOnAccess reports whether the change can alter a decision.
@@ -69,12 +87,11 @@ func (c change) bearsOnAccess() bool {
 	switch c.ref.Kind {
 	case model.KindHost:
 		return c.before == nil || c.after == nil
-	case model.KindTrustedIssuer:
-		return false
-	case model.KindAgent:
-		return access.AliasOf(c.before) != access.AliasOf(c.after) || slices.Contains(c.unknown, "spiffe_id")
+	case model.KindAgent, model.KindTrustedIssuer: // previews get all of these, but evaluate little
+		isEvaluated := func(attribute string) bool { return c.ref.Kind.Field(attribute).Evaluated() }
+		return model.Diff(c.before, c.after).Evaluated() || slices.ContainsFunc(c.unknown, isEvaluated)
 	}
-	return c.unknown != nil || !reflect.DeepEqual(deciding(c.before), deciding(c.after))
+	return c.unknown != nil || !reflect.DeepEqual(previewed(c.before), previewed(c.after))
 }
 
 // scope is the server whose access the change can alter or, if that is any, the host.
@@ -140,9 +157,11 @@ func opsOf(changes []change) (ops []model.Op) {
 	for _, c := range changes {
 		switch {
 		case c.unknown == nil:
-			obj := deciding(c.after)
-			if was, ok := c.before.(*model.Host); ok && obj != nil {
-				obj.(*model.Host).RequireGuard = was.RequireGuard // or it would seem to be turned off
+			obj := previewed(c.after)
+			if host, ok := obj.(*model.Host); ok {
+				// Previews get no planned guards, so they keep the old require_guard too.
+				was, _ := c.before.(*model.Host)
+				host.RequireGuard = was != nil && was.RequireGuard
 			}
 			ops = append(ops, model.Op{Ref: c.ref, Object: obj})
 		case c.before != nil && (c.ref.Kind == model.KindGrant || c.ref.Kind == model.KindInvariant):

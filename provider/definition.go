@@ -22,7 +22,8 @@ type definition struct {
 	attributes map[string]schema.Attribute
 	spellings  spellings
 	// derived maps an attribute that SetDefaults computes from another to that
-	// other attribute. It is unknown in a plan while that one is.
+	// other attribute. It is unknown in a plan while that one is. [declare] adds
+	// those that are derived from a secret.
 	derived map[string]string
 }
 
@@ -42,10 +43,11 @@ func (d *definition) Schema(_ context.Context, _ resource.SchemaRequest, resp *r
 }
 
 // identity lists the attributes that make up the ID, outermost first.
-func (d *definition) identity() []string {
-	names := d.kind.Params()
-	if _, named := d.attributes["name"]; named && d.kind.Param != "" {
-		names[len(names)-1] = "name"
+func (d *definition) identity() (names []string) {
+	for _, f := range d.kind.Fields {
+		if f.Impact == model.PartOfID {
+			names = append(names, f.Name)
+		}
 	}
 	return names
 }

@@ -16,6 +16,10 @@ import (
 
 func (d *definition) self() *definition { return d }
 
+func definitionOf(kind *model.Kind) *definition {
+	return resources[kind]().(interface{ self() *definition }).self()
+}
+
 func TestSchemasMatchPolicyTypes(t *testing.T) {
 	schemas := providerSchemas(t, newProtocolServer()).ResourceSchemas
 	definitions := map[*model.Kind]*definition{}
@@ -30,7 +34,7 @@ func TestSchemasMatchPolicyTypes(t *testing.T) {
 		t.Run(kind.Name, func(t *testing.T) {
 			d, schema := definitions[kind], schemas[resourceType(kind)]
 			if d == nil {
-				t.Fatal("the kind has no resource")
+				t.Fatalf("the kind has no resource: call declare in provider/resource_%s.go", kind.Name)
 			}
 			if schema.Version < 1 {
 				t.Error("the schema has no version")

@@ -91,9 +91,7 @@ func (d *definition) object(v tftypes.Value) model.Object {
 // stands.
 func (d *definition) complete(config, proposed tftypes.Value) tftypes.Value {
 	obj := d.object(config)
-	if defaulter, ok := obj.(model.Defaulter); ok {
-		defaulter.SetDefaults()
-	}
+	model.SetDefaults(obj)
 	planned, proposal := entries(encode(config, obj)), entries(proposed)
 	for name, value := range entries(withoutSecrets(config)) {
 		if !value.IsFullyKnown() {
@@ -131,9 +129,7 @@ func (d *definition) emptyDerived(config tftypes.Value) (ps model.Problems) {
 // object, so that an upgrade plans no change.
 func (d *definition) withDefaults(stored tftypes.Value) tftypes.Value {
 	blank := d.kind.New()
-	if defaulter, ok := blank.(model.Defaulter); ok {
-		defaulter.SetDefaults()
-	}
+	model.SetDefaults(blank)
 	attributes := entries(stored)
 	for name, value := range entries(encode(stored, blank)) {
 		if attributes[name].IsNull() {

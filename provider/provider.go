@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"os"
+	"slices"
 	"strconv"
 
 	"github.com/hashicorp/terraform-plugin-framework/datasource"
@@ -32,29 +34,7 @@ type mcpgateProvider struct{ version string }
 var _ provider.ProviderWithEphemeralResources = (*mcpgateProvider)(nil)
 
 func (p *mcpgateProvider) Resources(context.Context) []func() resource.Resource {
-	return []func() resource.Resource{
-		newHostResource,
-		newServerResource,
-		newToolOverrideResource,
-		newGrantResource,
-		newBundleResource,
-		newTeamResource,
-		newDynamicMCPResource,
-		newIdentityProviderResource,
-		newUserResource,
-		newInvariantResource,
-		newApprovalPolicyResource,
-		newRuleResource,
-		newEntityResource,
-		newSequenceRuleResource,
-		newRateLimitResource,
-		newGuardResource,
-		newDataPolicyResource,
-		newTrustedIssuerResource,
-		newAgentResource,
-		newAPIKeyResource,
-		newRoleBindingResource,
-	}
+	return slices.Collect(maps.Values(resources))
 }
 
 func (p *mcpgateProvider) DataSources(context.Context) []func() datasource.DataSource {

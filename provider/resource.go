@@ -27,7 +27,21 @@ var _ interface {
 	resource.ResourceWithImportState
 } = (*declared[*model.Host])(nil)
 
-func declare[T model.Object](d definition) resource.Resource { return &declared[T]{definition: &d} }
+// resources holds the constructor of each kind's resource.
+var resources = map[*model.Kind]func() resource.Resource{}
+
+// declare adds a kind's resource to the provider. The kind's own file calls it.
+func declare[T model.Object](d definition) {
+	if d.derived == nil {
+		d.derived = map[string]string{}
+	}
+	for _, f := range d.kind.Fields {
+		if f.DerivedFrom != "" {
+			d.derived[f.Name] = f.DerivedFrom + writeOnlySuffix
+		}
+	}
+	resources[d.kind] = func() resource.Resource { return &declared[T]{definition: &d} }
+}
 
 func (r *declared[T]) Configure(_ context.Context, req resource.ConfigureRequest, _ *resource.ConfigureResponse) {
 	r.run, _ = req.ProviderData.(*run)

@@ -3,14 +3,13 @@ package provider
 import (
 	"fmt"
 
-	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-func newAgentResource() resource.Resource {
-	return declare[*model.Agent](definition{
+func init() {
+	declare[*model.Agent](definition{
 		kind:    model.KindAgent,
 		version: 1,
 		description: "A program that proves who it is, and gets tokens to act for people without a browser. " +
@@ -38,6 +37,5 @@ func newAgentResource() resource.Resource {
 			"subject":        optionalString("A pattern that the `sub` of such a token must match, in which `*` stands for any run of characters."),
 		},
 		spellings: spellings{"humans": sameAddress},
-		derived:   map[string]string{"has_secret": "secret_wo"},
 	})
 }

@@ -3,14 +3,13 @@ package provider
 import (
 	"fmt"
 
-	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-func newAPIKeyResource() resource.Resource {
-	return declare[*model.APIKey](definition{
+func init() {
+	declare[*model.APIKey](definition{
 		kind:    model.KindAPIKey,
 		version: 1,
 		description: "A credential for the admin API, used as `MCPGATE_ADMIN_TOKEN`. It can do what `mcpgate_role_binding`s give it, and can never call a tool. " +
@@ -26,6 +25,5 @@ func newAPIKeyResource() resource.Resource {
 			"has_secret":        secretPresence("secret_wo"),
 		},
 		spellings: spellings{"expires_at": sameInstant},
-		derived:   map[string]string{"has_secret": "secret_wo"},
 	})
 }

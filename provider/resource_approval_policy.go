@@ -1,14 +1,13 @@
 package provider
 
 import (
-	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-func newApprovalPolicyResource() resource.Resource {
-	return declare[*model.ApprovalPolicy](definition{
+func init() {
+	declare[*model.ApprovalPolicy](definition{
 		kind:    model.KindApprovalPolicy,
 		version: 1,
 		description: "Says who decides on the calls that need approval or elevation. It makes no call need either: " +
@@ -40,6 +39,5 @@ func newApprovalPolicyResource() resource.Resource {
 			"webhook_format":            defaultedString("json", "The form of an announcement: "+oneOf(model.WebhookFormats)+"."),
 		},
 		spellings: spellings{"step_up_max_age": sameDuration, "expires_after": sameDuration, "elevation_duration": sameDuration},
-		derived:   map[string]string{"has_webhook_url": "webhook_url_wo", "has_webhook_secret": "webhook_secret_wo"},
 	})
 }

@@ -1,15 +1,14 @@
 package provider
 
 import (
-	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 	"github.com/hashicorp/terraform-plugin-framework/types"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-func newBundleResource() resource.Resource {
-	return declare[*model.Bundle](definition{
+func init() {
+	declare[*model.Bundle](definition{
 		kind:    model.KindBundle,
 		version: 1,
 		description: "Several MCP servers at one URL, `/mcp/NAME`, with one consent. A bundle grants nothing: each call is decided as a call to its own server.\n\n" +

@@ -1,14 +1,13 @@
 package provider
 
 import (
-	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-func newDataPolicyResource() resource.Resource {
-	return declare[*model.DataPolicy](definition{
+func init() {
+	declare[*model.DataPolicy](definition{
 		kind:    model.KindDataPolicy,
 		version: 1,
 		description: "Forces a call's arguments from the caller's identity, and filters its reply. What cannot be filtered is withheld; " +

@@ -1,14 +1,13 @@
 package provider
 
 import (
-	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-func newDynamicMCPResource() resource.Resource {
-	return declare[*model.DynamicMCP](definition{
+func init() {
+	declare[*model.DynamicMCP](definition{
 		kind:    model.KindDynamicMCP,
 		version: 1,
 		description: "Says whether people may bring the URL of their own MCP server to a host. A host has at most one of these. " +

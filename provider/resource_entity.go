@@ -1,15 +1,14 @@
 package provider
 
 import (
-	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 	"github.com/hashicorp/terraform-plugin-framework/types"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-func newEntityResource() resource.Resource {
-	return declare[*model.Entity](definition{
+func init() {
+	declare[*model.Entity](definition{
 		kind:    model.KindEntity,
 		version: 1,
 		description: "Attributes and relationships that rules and data policies can read, such as the departments that a person manages. An entity gives no access by itself.\n\n" +

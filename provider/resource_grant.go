@@ -1,14 +1,13 @@
 package provider
 
 import (
-	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-func newGrantResource() resource.Resource {
-	return declare[*model.Grant](definition{
+func init() {
+	declare[*model.Grant](definition{
 		kind:    model.KindGrant,
 		version: 1,
 		description: "Gives a person, an agent or a team access to one server. Set at least one of `human`, `agent` and `team`; every one that is set must match.\n\n" +

@@ -1,14 +1,13 @@
 package provider
 
 import (
-	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-func newGuardResource() resource.Resource {
-	return declare[*model.Guard](definition{
+func init() {
+	declare[*model.Guard](definition{
 		kind:    model.KindGuard,
 		version: 1,
 		description: "An outside service that is asked about calls that change something, once the gateway's own checks have allowed them. " +
@@ -29,6 +28,5 @@ func newGuardResource() resource.Resource {
 			"header_names":       headerNames("guard"),
 		},
 		spellings: spellings{"url": sameURL, "timeout": sameDuration, "header_names": sameLetters},
-		derived:   map[string]string{"header_names": "headers_wo"},
 	})
 }

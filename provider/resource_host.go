@@ -1,14 +1,13 @@
 package provider
 
 import (
-	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-func newHostResource() resource.Resource {
-	return declare[*model.Host](definition{
+func init() {
+	declare[*model.Host](definition{
 		kind:    model.KindHost,
 		version: 1,
 		description: "A tenant of the gateway, with its own policy, people, sessions and keys. Nothing is shared between hosts.\n\n" +

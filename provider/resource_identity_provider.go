@@ -1,14 +1,13 @@
 package provider
 
 import (
-	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-func newIdentityProviderResource() resource.Resource {
-	return declare[*model.IdentityProvider](definition{
+func init() {
+	declare[*model.IdentityProvider](definition{
 		kind:    model.KindIdentityProvider,
 		version: 1,
 		description: "A way in which people sign in: OpenID Connect, Google, Microsoft, GitHub, SAML, codes by email, or passkeys. Each `type` takes only its own attributes. " +
@@ -53,6 +52,5 @@ func newIdentityProviderResource() resource.Resource {
 			"disabled":                 optionalBool("Let no one sign in here, and end the sessions of those who did. Enabling it again does not bring those back."),
 		},
 		spellings: spellings{"issuer": sameIssuer, "allowed_domains": sameLetters, "exclusive_domains": sameLetters, "organizations": sameLetters},
-		derived:   map[string]string{"has_client_secret": "client_secret_wo", "has_smtp_password": "smtp_password_wo"},
 	})
 }

@@ -1,15 +1,14 @@
 package provider
 
 import (
-	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-func newInvariantResource() resource.Resource {
-	return declare[*model.Invariant](definition{
+func init() {
+	declare[*model.Invariant](definition{
 		kind:    model.KindInvariant,
 		version: 1,
 		description: "Calls that must never be allowed, whatever the grants say. A call is one of them if it matches every list that is set, and its subject is in no exception. " +

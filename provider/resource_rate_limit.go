@@ -1,7 +1,6 @@
 package provider
 
 import (
-	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 	"github.com/hashicorp/terraform-plugin-framework/types"
 
@@ -9,8 +8,8 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-func newRateLimitResource() resource.Resource {
-	return declare[*model.RateLimit](definition{
+func init() {
+	declare[*model.RateLimit](definition{
 		kind:    model.KindRateLimit,
 		version: 1,
 		description: "Allows at most `calls` in any `window`. A refusal has the reason `" + string(policy.RateLimited) + "`, and says when to retry. " +

@@ -1,14 +1,13 @@
 package provider
 
 import (
-	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-func newRoleBindingResource() resource.Resource {
-	return declare[*model.RoleBinding](definition{
+func init() {
+	declare[*model.RoleBinding](definition{
 		kind:    model.KindRoleBinding,
 		version: 1,
 		description: "Gives an admin role to API keys, to CI jobs, and to people in the console. Roles add up, and none lets anyone call a tool. " +

@@ -1,14 +1,13 @@
 package provider
 
 import (
-	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-func newRuleResource() resource.Resource {
-	return declare[*model.Rule](definition{
+func init() {
+	declare[*model.Rule](definition{
 		kind:    model.KindRule,
 		version: 1,
 		description: "Denies a call, or has it approved, by its arguments and by relationships. A rule only narrows what grants allow, and one that errors denies. " +

@@ -1,14 +1,13 @@
 package provider
 
 import (
-	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-func newSequenceRuleResource() resource.Resource {
-	return declare[*model.SequenceRule](definition{
+func init() {
+	declare[*model.SequenceRule](definition{
 		kind:    model.KindSequenceRule,
 		version: 1,
 		description: "After a call that matches `after`, denies those that match `then`, or has them approved, for a while. It holds across servers, sessions and restarts. " +

@@ -1,15 +1,14 @@
 package provider
 
 import (
-	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 	"github.com/hashicorp/terraform-plugin-framework/types"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-func newServerResource() resource.Resource {
-	return declare[*model.Server](definition{
+func init() {
+	declare[*model.Server](definition{
 		kind:    model.KindServer,
 		version: 1,
 		description: "An upstream MCP server, which agents reach at `/mcp/NAME` on its host, or a service with another `protocol`. No one can call it until an `mcpgate_grant` says so. " +
@@ -74,6 +73,6 @@ func newServerResource() resource.Resource {
 			"oauth_scopes": optionalSet("The scopes to ask for when a person logs in to the server. Omitted: those that the server advertises."),
 		},
 		spellings: spellings{"url": sameURL, "timeout": sameDuration, "header_names": sameLetters, "oauth_issuer": sameIssuer},
-		derived:   map[string]string{"url": "command", "env_names": "env_wo", "header_names": "headers_wo", "has_oauth_client_secret": "oauth_client_secret_wo"},
+		derived:   map[string]string{"url": "command"},
 	})
 }

@@ -167,7 +167,7 @@ func TestServerErrorsQuoteNoSecret(t *testing.T) {
 
 func TestAServerThatIsStoredWithNoProtocolReadsAsMCP(t *testing.T) {
 	typ := providerSchemas(t, newProtocolServer()).ResourceSchemas["mcpgate_server"].ValueType()
-	d := newServerResource().(interface{ self() *definition }).self()
+	d := definitionOf(model.KindServer)
 	read := entries(d.withDefaults(encode(null(typ), &model.Server{Classification: model.Keywords})))
 	if as[string](read["protocol"]) != "mcp" || as[string](read["classification"]) != "keywords" || !read["timeout"].IsNull() {
 		t.Error(read)

@@ -1,14 +1,13 @@
 package provider
 
 import (
-	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-func newTeamResource() resource.Resource {
-	return declare[*model.Team](definition{
+func init() {
+	declare[*model.Team](definition{
 		kind:    model.KindTeam,
 		version: 1,
 		description: "A named set of people for grants to refer to: its members, and everyone whom the identity provider places in one of its groups.\n\n" +

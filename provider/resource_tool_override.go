@@ -1,14 +1,13 @@
 package provider
 
 import (
-	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-func newToolOverrideResource() resource.Resource {
-	return declare[*model.ToolOverride](definition{
+func init() {
+	declare[*model.ToolOverride](definition{
 		kind:    model.KindToolOverride,
 		version: 1,
 		description: "Replaces the classification of one tool, for everyone. An override that matches no known tool gives a warning.\n\n" +

@@ -1,14 +1,13 @@
 package provider
 
 import (
-	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-func newTrustedIssuerResource() resource.Resource {
-	return declare[*model.TrustedIssuer](definition{
+func init() {
+	declare[*model.TrustedIssuer](definition{
 		kind:    model.KindTrustedIssuer,
 		version: 1,
 		description: "An outside authority whose tokens can be exchanged for the gateway's: a Kubernetes cluster, GitHub Actions, a SPIFFE trust domain or a company's identity provider. " +

@@ -3,14 +3,13 @@ package provider
 import (
 	"fmt"
 
-	"github.com/hashicorp/terraform-plugin-framework/resource"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-func newUserResource() resource.Resource {
-	return declare[*model.User](definition{
+func init() {
+	declare[*model.User](definition{
 		kind:    model.KindUser,
 		version: 1,
 		description: "A person who signs in with an email address and a password, for a host that has no identity provider or beside one. " +
@@ -27,6 +26,5 @@ func newUserResource() resource.Resource {
 			"has_password":        secretPresence("password_wo"),
 		},
 		spellings: spellings{"email": sameAddress},
-		derived:   map[string]string{"has_password": "password_wo"},
 	})
 }

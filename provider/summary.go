@@ -41,19 +41,30 @@ func (r *run) summarise(ctx context.Context, own []change) (diags diag.Diagnosti
 	return diags
 }
 
-// summarised reports whether a change gets a summary. A host or a server has one
-// only for an update of what is proved by or to it, or of its declared tools.
+// summarisedFields lists the kinds whose changes get a summary. Where it names
+// fields, only an update of one of those does.
+var summarisedFields = map[*model.Kind][]string{
+	model.KindGrant: nil, model.KindToolOverride: nil, model.KindTeam: nil, model.KindAgent: nil, model.KindTrustedIssuer: nil,
+
+	model.KindHost:   {"require_bound_tokens"},
+	model.KindServer: {"protocol", "actions", "transaction_tokens", "sign_tools", "ca_certificates", "spiffe_id"},
+}
+
+// summarised reports whether a change gets a summary.
 func (c change) summarised() bool {
-	switch was := c.before.(type) {
-	case *model.Host:
-		is, ok := c.after.(*model.Host)
-		return ok && was.RequireBoundTokens != is.RequireBoundTokens
-	case *model.Server:
-		is, ok := c.after.(*model.Server)
-		return ok && (retooled(was, is) || was.TransactionTokens != is.TransactionTokens || was.SignTools != is.SignTools ||
-			was.CACertificates != is.CACertificates || was.SPIFFEID != is.SPIFFEID)
+	fields, listed := summarisedFields[c.ref.Kind]
+	if fields == nil {
+		return listed
 	}
-	return slices.Contains([]*model.Kind{model.KindGrant, model.KindToolOverride, model.KindTeam, model.KindAgent, model.KindTrustedIssuer}, c.ref.Kind)
+	if c.before == nil || c.after == nil {
+		return false
+	}
+	summarisedPart := func(obj model.Object) model.Object {
+		part := model.Part(obj, func(f model.Field) bool { return slices.Contains(fields, f.Name) })
+		model.SetDefaults(part)
+		return part
+	}
+	return len(model.Diff(summarisedPart(c.before), summarisedPart(c.after))) > 0
 }
 
 // effect words what some changes do, given those that are planned already.

@@ -10,6 +10,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
 // causes completes "because ..." for each reason. The names in braces are filled in from the record.
@@ -69,7 +70,8 @@ func cause(rec *audit.Record) string {
 		return fmt.Sprintf("of %q", words(rec.Reason))
 	}
 	pairs := []string{"{grant}", strconv.Quote(rec.Grant), "{effect}", string(rec.Effect), "{required}", string(rec.RequiredTrust), "{effective}", string(rec.EffectiveTrust)}
-	for _, kind := range []string{"invariant", "guard", "data_policy", "rule", "sequence_rule", "rate_limit"} {
+	for _, k := range model.Kinds {
+		kind := k.Name
 		var names []string
 		for _, rule := range rec.Rules {
 			if name, ok := strings.CutPrefix(rule, kind+"/"); ok {

@@ -41,7 +41,7 @@ func (c *ceiling) teamMoves(name string) bool {
 func (c *ceiling) addGrant(g *model.Grant) bool {
 	ref, version := g.Ref(), *g
 	holds := !g.Denies() || c.steady(ref) && !c.teamMoves(g.Team) &&
-		same(denying(c.start.Get(ref).Object.(*model.Grant)), denying(c.after.snapshot.Get(ref).Object.(*model.Grant)))
+		same(c.start.Get(ref).Object.(*model.Grant).DenyPart(), c.after.snapshot.Get(ref).Object.(*model.Grant).DenyPart())
 	if !holds {
 		version.DenyTools, version.DenyResources, version.DenyPrompts = nil, nil, nil
 	}

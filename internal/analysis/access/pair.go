@@ -1,7 +1,6 @@
 package access
 
 import (
-	"cmp"
 	"maps"
 	"reflect"
 	"slices"
@@ -47,7 +46,7 @@ func keysOf[V any](a, b map[model.Ref]V) []model.Ref {
 func newPair(before, after *policy.Snapshot, ref model.Ref, tools []*classify.Tool, now time.Time) *pair {
 	p := &pair{ref: ref, before: newSide(before, ref, now), after: newSide(after, ref, now)}
 	p.setTargets(Targets(tools, p.before.server, p.after.server))
-	p.reclassified = !same(classifying(p.before.server), classifying(p.after.server)) ||
+	p.reclassified = !same(evaluatedSettings(p.before.server), evaluatedSettings(p.after.server)) ||
 		!same(owned[*model.ToolOverride](before, model.KindToolOverride, ref), owned[*model.ToolOverride](after, model.KindToolOverride, ref))
 	p.mayWiden = p.reclassified
 	p.readGrants()
@@ -73,27 +72,16 @@ func (p *pair) setTargets(targets []Target, apart ...string) {
 	p.before.targets, p.after.targets = p.samples, p.samples
 }
 
-// classifying returns the part of a server's declaration that decisions read.
-func classifying(srv policy.ServerPolicy) any {
+// evaluatedSettings returns what decisions read of a server's declaration, and of its host's.
+func evaluatedSettings(srv policy.ServerPolicy) any {
 	if !srv.Exists() {
 		return nil
 	}
-	unguarded := srv.Tenant.RequireGuard && srv.Tenant.GuardsFor(model.Called{Server: srv.Name, Effect: model.Destructive}) == nil
-	return []any{unguarded, srv.Tenant.RequireBoundTokens, srv.SessionMode == model.ReadOnly, &model.Server{
-		Classification: cmp.Or(srv.Classification, model.Cautious), TrustAnnotations: srv.TrustAnnotations,
-		PinnedTools: srv.PinnedTools, ExtraMethods: srv.ExtraMethods, Disabled: srv.Disabled,
-		Protocol: srv.Protocol.OrDefault(), Actions: srv.Actions,
-	}}
-}
-
-// denying returns the part of a grant that says whom it denies what.
-func denying(g *model.Grant) any {
-	if g == nil || !g.Denies() {
-		return nil
-	}
-	return &model.Grant{Human: g.Human, Agent: g.Agent, Team: g.Team,
-		DenyTools: g.DenyTools, DenyResources: g.DenyResources, DenyPrompts: g.DenyPrompts,
-		ExpiresAt: g.ExpiresAt, Disabled: g.Disabled}
+	host, server := model.Part(srv.Tenant.Host, model.Field.Evaluated), model.Part(srv.Server, model.Field.Evaluated)
+	// Requiring a guard changes nothing for a server that has one.
+	host.RequireGuard = host.RequireGuard && srv.Tenant.GuardsFor(model.Called{Server: srv.Name, Effect: model.Destructive}) == nil
+	server.SetDefaults()
+	return []any{host, server}
 }
 
 func (p *pair) teamChanged(name string) bool {
@@ -124,9 +112,9 @@ func (p *pair) readGrants() {
 			p.granted.add(classes...)
 			if regrouped || !same(was[ref], is[ref]) {
 				p.changed.add(classes...)
-				p.mayWiden = p.mayWiden || is[ref] != nil || denying(g) != nil
+				p.mayWiden = p.mayWiden || is[ref] != nil || g.DenyPart() != nil
 			}
-			if denying(g) != nil && (regrouped || !same(denying(was[ref]), denying(is[ref]))) {
+			if g.DenyPart() != nil && (regrouped || !same(was[ref].DenyPart(), is[ref].DenyPart())) {
 				p.denied.add(classes...)
 			}
 		}

@@ -9,18 +9,11 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-// undeciding are the kinds that [policy.ServerPolicy.Decide] does not read. A kind
-// that is missing here costs only time.
-var undeciding = []*model.Kind{
-	model.KindUser, model.KindIdentityProvider, model.KindTrustedIssuer, model.KindDynamicMCP, model.KindBundle,
-	model.KindEntity, model.KindRule, model.KindSequenceRule, model.KindRateLimit, model.KindApprovalPolicy, model.KindDataPolicy,
-}
-
 // ViolationsOfWrite is [Violations] for two policies that differ in one object. It
 // looks only at those whom the write can give more, where it can tell who they
 // are. So the usual writes do not read the grants of everyone else.
 func ViolationsOfWrite(before, after *policy.Snapshot, ref model.Ref, tools Catalogue, now time.Time) (found []Violation) {
-	if len(after.Host(ref.Host()).Invariants()) == 0 || slices.Contains(undeciding, ref.Kind) {
+	if len(after.Host(ref.Host()).Invariants()) == 0 || !ref.Kind.Evaluated() {
 		return nil
 	}
 	servers := slices.DeleteFunc(Reached(ref, after), func(server model.Ref) bool {
@@ -42,7 +35,7 @@ func ViolationsOfWrite(before, after *policy.Snapshot, ref model.Ref, tools Cata
 func harmless(ref model.Ref, before, after *side, tools Catalogue) bool {
 	switch srv := &after.server; {
 	case ref.Kind == model.KindHost, ref.Kind == model.KindServer, ref.Kind == model.KindGuard:
-		return same(classifying(before.server), classifying(*srv))
+		return same(evaluatedSettings(before.server), evaluatedSettings(*srv))
 	case ref.Kind == model.KindToolOverride && srv.Exists() && srv.ListsTools(): // elsewhere one tool can imply another
 		name := ref.Names()[2]
 		// Until the server lists the tool, its name stands in for it.
@@ -73,11 +66,11 @@ func suspectsOf(before, after *policy.Snapshot, ref model.Ref) (s suspects, know
 	host := after.Host(ref.Host())
 	switch ref.Kind {
 	case model.KindGrant:
-		was, is := objectAt[*model.Grant](before, ref), objectAt[*model.Grant](after, ref)
+		was, is := ObjectAt[*model.Grant](before, ref), ObjectAt[*model.Grant](after, ref)
 		if is != nil {
 			s.classes.add(grantees(is, host)...)
 		}
-		if denying(was) != nil && !same(denying(was), denying(is)) {
+		if was.DenyPart() != nil && !same(was.DenyPart(), is.DenyPart()) {
 			freed = grantees(was, host)
 			s.classes.add(freed...)
 		}
@@ -87,7 +80,7 @@ func suspectsOf(before, after *policy.Snapshot, ref model.Ref) (s suspects, know
 		is.add(members(ref.Names()[1:], host)...)
 		freed = slices.DeleteFunc(slices.Concat(was.all, is.all), func(w Who) bool { return was.has[w] == is.has[w] })
 	case model.KindAgent:
-		return s, AliasOf(objectAt[model.Object](before, ref)) == AliasOf(objectAt[model.Object](after, ref))
+		return s, !model.Diff(ObjectAt[model.Object](before, ref), ObjectAt[model.Object](after, ref)).Evaluated()
 	default:
 		return s, false
 	}
@@ -119,18 +112,10 @@ func (s suspects) violations(p *pair, known []*classify.Tool) []Violation {
 	})
 }
 
-// objectAt returns an object, or nil.
-func objectAt[T model.Object](snapshot *policy.Snapshot, ref model.Ref) (obj T) {
+// ObjectAt returns an object, or nil.
+func ObjectAt[T model.Object](snapshot *policy.Snapshot, ref model.Ref) (obj T) {
 	if e := snapshot.Get(ref); e != nil {
 		obj = e.Object.(T)
 	}
 	return obj
-}
-
-// AliasOf returns all that a decision reads of an agent, which may be nil.
-func AliasOf(obj model.Object) string {
-	if agent, ok := obj.(*model.Agent); ok {
-		return agent.SPIFFEID
-	}
-	return ""
 }

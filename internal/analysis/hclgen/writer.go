@@ -84,14 +84,14 @@ func (w *writer) resource(obj model.Object) *hclwrite.Body {
 	}
 	body := w.file.Body().AppendNewBlock("resource", []string{resourceType(ref), w.labels[ref]}).Body()
 	defaults := ref.Kind.New()
-	if d, ok := defaults.(model.Defaulter); ok {
-		d.SetDefaults()
-	}
-	value := reflect.ValueOf(obj).Elem()
-	for i := range value.NumField() {
-		name, options, _ := strings.Cut(value.Type().Field(i).Tag.Get("json"), ",")
-		field := value.Field(i)
-		if options == "omitzero" && (field.IsZero() || reflect.DeepEqual(field.Interface(), reflect.ValueOf(defaults).Elem().Field(i).Interface())) {
+	model.SetDefaults(defaults)
+	for _, f := range ref.Kind.Fields {
+		name, value := f.Attribute(), reflect.ValueOf(f.Value(obj))
+		if f.Optional && (value.IsZero() || reflect.DeepEqual(f.Value(obj), f.Value(defaults))) {
+			continue
+		}
+		if f.DerivedFrom != "" {
+			body.SetAttributeRaw(f.DerivedFrom+"_wo", keptSecret(f.Value(obj)))
 			continue
 		}
 		if server, ok := obj.(*model.Server); ok && name == "url" && server.Command != "" {
@@ -105,44 +105,47 @@ func (w *writer) resource(obj model.Object) *hclwrite.Body {
 			body.SetAttributeRaw(name, hclwrite.TokensForTuple(servers))
 			continue
 		}
-		w.attribute(body, rbac.PlaceOf(obj), name, field)
+		w.attribute(body, rbac.PlaceOf(obj), name, value)
 	}
 	return body
 }
 
-// secretMaps names the write-only maps, by the attribute that lists their keys.
-var secretMaps = map[string]string{"header_names": "headers_wo", "env_names": "env_wo"}
+// keptSecret is the value that keeps a stored secret. shown is the read-only
+// field that is derived from it: true for one secret, or the keys of a map of them.
+func keptSecret(shown any) hclwrite.Tokens {
+	keys, isMap := shown.([]string)
+	if !isMap {
+		return tokensOf(reflect.ValueOf(model.KeepSecret))
+	}
+	kept := map[string]model.Secret{}
+	for _, key := range keys {
+		kept[key] = model.KeepSecret
+	}
+	return tokensOf(reflect.ValueOf(kept))
+}
 
+// attribute writes one value. A name of another object becomes a reference to it.
 func (w *writer) attribute(body *hclwrite.Body, host, name string, field reflect.Value) {
-	keep := cty.StringVal(string(model.KeepSecret))
-	switch secret, isMarker := strings.CutPrefix(name, "has_"); {
-	case isMarker:
-		body.SetAttributeValue(secret+"_wo", keep)
-	case secretMaps[name] != "":
-		kept := map[string]model.Secret{}
-		for _, key := range field.Interface().([]string) {
-			kept[key] = model.KeepSecret
-		}
-		body.SetAttributeRaw(secretMaps[name], tokensOf(reflect.ValueOf(kept)))
-	case name == "host":
+	switch name {
+	case "host":
 		body.SetAttributeRaw(name, w.nameOf(model.KindHost.Ref(host), host))
-	case name == "server" || name == "team" || name == "owner_team" || name == "trusted_issuer":
+	case "server", "team", "owner_team", "trusted_issuer":
 		body.SetAttributeRaw(name, w.nameOf(model.KindNamed(strings.TrimPrefix(name, "owner_")).Ref(host, field.String()), field.String()))
-	case name == "trusted_issuers":
+	case "trusted_issuers":
 		var issuers []hclwrite.Tokens
 		for _, id := range field.Interface().([]string) {
 			ref, _ := model.KindTrustedIssuer.ParseID(id) // it is validated
 			issuers = append(issuers, w.attributeOf(ref, "id", id))
 		}
 		body.SetAttributeRaw(name, hclwrite.TokensForTuple(issuers))
-	case name == "api_keys":
+	case "api_keys":
 		var keys []hclwrite.Tokens
 		for _, key := range field.Interface().([]string) {
 			keys = append(keys, w.nameOf(model.KindAPIKey.Ref(key), key))
 		}
 		body.SetAttributeRaw(name, hclwrite.TokensForTuple(keys))
 	default:
-		body.SetAttributeRaw(strings.Replace(name, "_version", "_wo_version", 1), tokensOf(field))
+		body.SetAttributeRaw(name, tokensOf(field))
 	}
 }
 

@@ -2,7 +2,6 @@ package review
 
 import (
 	"fmt"
-	"slices"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/tfplan"
@@ -33,34 +32,33 @@ func (r *Report) noteControlGaps(plan *tfplan.Plan) {
 	g := controlGaps{r, plan, map[model.Ref]int{}, map[gapKey]bool{}}
 	var controls []int
 	for i, step := range plan.Steps {
-		if g.writes[step.Ref] = i; slices.Contains(controlKinds, step.Ref.Kind) {
+		g.writes[step.Ref] = i
+		if isControlKind(step.Ref.Kind) {
 			controls = append(controls, i)
 		}
 	}
 	for _, i := range controls {
-		c := change{ref: plan.Steps[i].Ref, after: plan.Steps[i].Object}
-		if e := r.before.Get(c.ref); e != nil {
-			c.before = e.Object
-		}
-		if plan.Steps[i].Action == "update" && (c.before == nil || len(c.substance()) == 0) {
+		step := plan.Steps[i]
+		c := newChange(step.Ref, access.ObjectAt[model.Object](r.before, step.Ref), step.Object)
+		if step.Action == "update" && len(c.fields.Without(model.Neutral)) == 0 {
 			continue
 		}
-		if c.after != nil && enforced(c.after) {
-			g.besideRows(i, c.after, access.Gained)
+		if after, ok := c.after.(model.Control); ok && enforced(after) {
+			g.besideRows(i, after, access.Gained)
 		}
-		if c.before != nil && plan.Steps[i].Action != "create" && c.mayLoosen() {
-			g.besideRows(i, c.before, access.Lost)
-			g.besideSuccessors(i, c.before, controls)
+		if before, ok := c.before.(model.Control); ok && step.Action != "create" && c.mayLoosen() {
+			g.besideRows(i, before, access.Lost)
+			g.besideSuccessors(i, before, controls)
 		}
 	}
 }
 
 // besideRows looks for calls that are gained before their control is written,
 // or lost only after it is loosened.
-func (g controlGaps) besideRows(step int, control model.Object, d access.Direction) {
+func (g controlGaps) besideRows(step int, control model.Control, d access.Direction) {
 	seen := map[int]bool{}
 	for _, row := range g.Rows {
-		if row.Direction != d || row.Server.Host() != control.Ref().Host() || !coversServer(control, row.Server.Server()) {
+		if row.Direction != d || row.Server.Host() != control.Ref().Host() || !coversServer(control.Selector(), row.Server.Server()) {
 			continue
 		}
 		for _, m := range row.Moves {
@@ -81,8 +79,8 @@ func (g controlGaps) besideRows(step int, control model.Object, d access.Directi
 	}
 }
 
-func (g controlGaps) governs(control model.Object, call model.Called) bool {
-	return selects(control, call) && (control.Ref().Kind != model.KindGuard || call.Effect != model.Read)
+func (g controlGaps) governs(control model.Control, call model.Called) bool {
+	return control.Selector().Covers(call) && (control.Ref().Kind != model.KindGuard || call.Effect != model.Read)
 }
 
 // cause returns the write that most likely makes a move.
@@ -91,15 +89,15 @@ func (g controlGaps) cause(row access.Row, m access.Move) (step int, ok bool) {
 	for _, ref := range []model.Ref{
 		model.KindGrant.Ref(host, server, m.Grant()), model.KindTeam.Ref(host, row.Team), model.KindToolOverride.Ref(host, server, m.Name), row.Server,
 	} {
-		if step, ok = g.writes[ref]; ok {
-			break
+		if write, ok := g.writes[ref]; ok {
+			return write, true
 		}
 	}
-	return step, ok
+	return 0, false
 }
 
 // besideSuccessors looks for a control that goes before the one which takes its place comes.
-func (g controlGaps) besideSuccessors(step int, control model.Object, controls []int) {
+func (g controlGaps) besideSuccessors(step int, control model.Control, controls []int) {
 	for _, next := range controls {
 		successor := g.plan.Steps[next]
 		if g.plan.Steps[step].Object != nil || successor.Action != "create" || g.after.Get(successor.Ref) == nil || successor.Ref.Kind != control.Ref().Kind ||
@@ -109,7 +107,7 @@ func (g controlGaps) besideSuccessors(step int, control model.Object, controls [
 		var worst model.Effect
 		for srv := range g.after.Host(successor.Ref.Host()).Servers() {
 			for _, call := range append(g.calls(srv), model.Called{Server: srv.Name, Method: mcp.MethodReadResource, Effect: model.Read}) {
-				if g.governs(control, call) && g.governs(successor.Object, call) {
+				if g.governs(control, call) && g.governs(successor.Object.(model.Control), call) {
 					worst = worse(worst, call.Effect)
 				}
 			}

@@ -2,12 +2,12 @@ package review
 
 import (
 	"fmt"
-	"reflect"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/access"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
@@ -16,37 +16,36 @@ import (
 type change struct {
 	ref           model.Ref
 	before, after model.Object
+	// fields are those that differ. There are none if the object is added or removed.
+	fields model.Changes
 }
 
-func (r *Report) changes() (all []change) {
-	for e := range r.before.All() {
-		c := change{ref: e.Object.Ref(), before: e.Object}
-		if now := r.after.Get(c.ref); now != nil {
-			c.after = now.Object
-		}
-		if c.before != c.after {
+func newChange(ref model.Ref, before, after model.Object) change {
+	c := change{ref: ref, before: before, after: after}
+	if before != nil && after != nil {
+		c.fields = model.Diff(before, after)
+	}
+	return c
+}
+
+// changesBetween lists the objects that are added, removed or changed.
+func changesBetween(before, after *policy.Snapshot) (all []change) {
+	for e := range before.All() {
+		ref := e.Object.Ref()
+		if c := newChange(ref, e.Object, access.ObjectAt[model.Object](after, ref)); c.after == nil || len(c.fields) > 0 {
 			all = append(all, c)
 		}
 	}
-	for e := range r.after.All() {
-		if r.before.Get(e.Object.Ref()) == nil {
+	for e := range after.All() {
+		if before.Get(e.Object.Ref()) == nil {
 			all = append(all, change{ref: e.Object.Ref(), after: e.Object})
 		}
 	}
 	return all
 }
 
-// differing lists the attributes whose values differ, as Terraform names them.
-func (c change) differing(only ...string) (names []string) {
-	was, is := reflect.ValueOf(c.before).Elem(), reflect.ValueOf(c.after).Elem()
-	for i := range was.NumField() {
-		name, _, _ := strings.Cut(was.Type().Field(i).Tag.Get("json"), ",")
-		if (only == nil || slices.Contains(only, name)) && !reflect.DeepEqual(was.Field(i).Interface(), is.Field(i).Interface()) {
-			names = append(names, strings.Replace(name, "_version", "_wo_version", 1))
-		}
-	}
-	return names
-}
+// attributeList words changed fields: "url and timeout".
+func attributeList(fields model.Changes) string { return access.Few(fields.Attributes(), 6) }
 
 // notice adds a finding about an object. widens is as in [Note].
 func (r *Report) notice(c change, kind string, widens model.Effect, format string, args ...any) {
@@ -55,33 +54,68 @@ func (r *Report) notice(c change, kind string, widens model.Effect, format strin
 
 // noteChanges reports what changes besides who can call which tool.
 func (r *Report) noteChanges() {
-	for _, c := range r.changes() {
+	for _, c := range r.changes {
+		// Most notices name every field that changes. These are the fields that none does.
+		var unreported model.Changes
 		switch c.ref.Kind {
 		case model.KindHost:
 			r.noteHost(c)
 		case model.KindServer:
 			r.noteServer(c)
 			r.noteOwnerTeam(c)
+			unreported = c.fields.Without(model.Credential).Except(serverNotices...)
 		case model.KindAPIKey:
 			r.noteAPIKey(c)
 		case model.KindRoleBinding:
 			r.noteBinding(c)
+			unreported = c.fields.Except(bindingNotices...)
 		case model.KindGrant:
 			r.noteExpiry(c)
-		case model.KindTeam, model.KindToolOverride, model.KindAgent, model.KindTrustedIssuer:
+			unreported = c.fields
+		case model.KindTeam, model.KindToolOverride:
+			unreported = c.fields
+		case model.KindAgent, model.KindTrustedIssuer: // see noteIdentities
 		case model.KindUser, model.KindIdentityProvider:
 			r.noteSignIn(c)
 		case model.KindBundle:
 			r.noteBundle(c)
+			unreported = c.fields
 		case model.KindDynamicMCP:
 			r.noteDynamic(c)
 		case model.KindInvariant:
-			r.noteRestriction(c)
+			r.noteInvariant(c)
 		default:
-			r.noteControl(c)
+			r.noteOtherKind(c)
 		}
+		r.noteUnjudged(c, unreported)
 	}
 	slices.SortStableFunc(r.Notices, riskiestFirst)
+}
+
+// noteUnjudged counts as a gain each changed field that has no entry in its kind's
+// table, or that may give access and shows in no row and no other notice.
+func (r *Report) noteUnjudged(c change, unreported model.Changes) {
+	unjudged := c.fields.Where(func(f model.Change) bool {
+		return f.Impact == model.Unclassified || f.MayGain && f.Impact != model.Compared && len(unreported.Only(f.Name)) > 0
+	})
+	if len(unjudged) > 0 {
+		r.notice(c, "unclassified", model.Destructive, "%s changes its %s, which may allow more", r.title(c.ref), attributeList(unjudged))
+	}
+}
+
+// noteOtherKind reports a kind that has no notice of its own. Unless it is a control
+// or an entity, nothing says how far it reaches, so it counts as a destructive gain.
+func (r *Report) noteOtherKind(c change) {
+	switch what := r.title(c.ref); {
+	case isControlKind(c.ref.Kind) || c.ref.Kind == model.KindEntity:
+		r.noteControl(c)
+	case c.before == nil:
+		r.notice(c, c.ref.Kind.Name, model.Destructive, "%s is added", what)
+	case c.after == nil:
+		r.notice(c, c.ref.Kind.Name, model.Destructive, "%s is removed", what)
+	case c.fields.MayGain():
+		r.notice(c, c.ref.Kind.Name, model.Destructive, "%s changes its %s", what, attributeList(c.fields))
+	}
 }
 
 func (r *Report) noteHost(c change) {
@@ -92,10 +126,17 @@ func (r *Report) noteHost(c change) {
 	if r.before.Host(was.Name).Origin != r.after.Host(is.Name).Origin {
 		r.notice(c, "host_url", "", "host %s moves from %s to %s, which invalidates its tokens", r.name(is.Name), r.url(was.URL), r.url(is.URL))
 	}
-	if names := slices.DeleteFunc(c.differing(), func(name string) bool { return name == "url" || name == "require_bound_tokens" }); len(names) > 0 {
-		r.notice(c, "host", "", "host %s changes its %s", r.name(is.Name), access.Few(names, 6))
+	if settings := c.fields.Except("url", "require_bound_tokens"); len(settings) > 0 {
+		widens := r.gainOn(c.ref, settings.Without(model.Compared)) // rows show what the compared ones do
+		r.notice(c, "host", widens, "host %s changes its %s", r.name(is.Name), attributeList(settings))
 	}
 }
+
+// serverNotices are the fields of a server, besides its credentials, that have a notice of their own.
+var serverNotices = []string{"url", "command", "shareable", "validate_arguments", "owner_team", "transaction_tokens", "ca_certificates", "spiffe_id"}
+
+// environment are the credentials that a local program gets.
+var environment = []string{"env", "env_version", "env_names"}
 
 func (r *Report) noteServer(c change) {
 	id := r.name(c.ref.ID())
@@ -120,35 +161,30 @@ func (r *Report) noteServer(c change) {
 			r.Undetermined = append(r.Undetermined, Note{Kind: "tools_unknown", Host: is.Host, Server: is.Name, Widens: model.Destructive,
 				Message: id + ": the tools at its new URL are not known; the rest of this report supposes that they are the same"})
 		}
-		if names := c.differing("header_names", "headers_version", "oauth_client_id", "oauth_client_secret_version", "has_oauth_client_secret", "oauth_issuer", "oauth_scopes"); len(names) > 0 {
-			r.notice(c, "server_credential", "", "server %s changes its credential (%s)", id, access.Few(names, 6))
+		if changed := c.fields.With(model.Credential).Except(environment...); len(changed) > 0 {
+			r.notice(c, "server_credential", "", "server %s changes its credential (%s)", id, attributeList(changed))
 		}
-		if was.ValidateArguments != is.ValidateArguments {
-			var widens model.Effect
-			if was.ValidateArguments { // it is as a rule on all of the server
-				widens = r.worstCovered(&model.Rule{Host: is.Host, Servers: []string{is.Name}})
-			}
-			r.notice(c, "validate_arguments", widens, "server %s sets validate_arguments to %v", id, is.ValidateArguments)
+		if changed := c.fields.Only("validate_arguments"); len(changed) > 0 {
+			r.notice(c, "validate_arguments", r.gainOn(c.ref, changed), "server %s sets validate_arguments to %v", id, is.ValidateArguments)
 		}
 		r.notePins(c, was, is)
-		r.noteProgram(c, was, is)
+		r.noteProgram(c, is)
 	}
 }
 
-// noteProgram reports how a local program is run. Another command is another URL.
-func (r *Report) noteProgram(c change, was, is *model.Server) {
+// noteProgram reports how a local program is run. A new command shows as a new URL.
+func (r *Report) noteProgram(c change, is *model.Server) {
 	if is.Command == "" {
 		return
 	}
-	worst := func() model.Effect {
-		return r.worstCovered(&model.Rule{Host: is.Host, Servers: []string{is.Name}})
+	if changed := c.fields.Only(environment...); len(changed) > 0 {
+		r.notice(c, "server_env", r.gainOn(c.ref, changed), "%s changes its environment (%s): the program may act with another credential", r.title(c.ref), attributeList(changed))
 	}
-	if names := c.differing("env_names", "env_version"); len(names) > 0 {
-		r.notice(c, "server_env", worst(), "%s changes its environment (%s): the program may act with another credential", r.title(c.ref), access.Few(names, 2))
-	}
-	if !was.Shareable && is.Shareable {
-		r.notice(c, "shareable", worst(), "%s becomes shareable: everyone uses one process, and shares what it remembers", r.title(c.ref))
-	} else if was.Shareable && !is.Shareable {
+	switch changed := c.fields.Only("shareable"); {
+	case len(changed) == 0:
+	case is.Shareable:
+		r.notice(c, "shareable", r.gainOn(c.ref, changed), "%s becomes shareable: everyone uses one process, and shares what it remembers", r.title(c.ref))
+	default:
 		r.notice(c, "shareable", "", "%s is no longer shareable: each person gets their own process", r.title(c.ref))
 	}
 }
@@ -168,11 +204,13 @@ func (r *Report) notePins(c change, was, is *model.Server) {
 			unseen = append(unseen, name)
 		}
 	}
-	if slices.Sort(unseen); len(unseen) > 0 {
+	slices.Sort(unseen)
+	slices.Sort(repinned)
+	if len(unseen) > 0 {
 		r.Undetermined = append(r.Undetermined, Note{Kind: "tools_unknown", Host: is.Host, Server: is.Name, Widens: model.Destructive,
 			Message: r.name(c.ref.ID()) + ": it does not offer what is newly pinned as " + access.Few(tools(unseen), 5) + ", so who could call that is not known"})
 	}
-	if slices.Sort(repinned); len(repinned) > 0 {
+	if len(repinned) > 0 {
 		r.notice(c, "pins", "", "server %s pins a new definition of %s", r.name(c.ref.ID()), access.Few(tools(repinned), 5))
 	}
 }
@@ -204,7 +242,7 @@ func (r *Report) noteLater(gains []access.LaterGain) {
 func (r *Report) noteNewBringers() {
 	for is := range r.after.Hosts() {
 		was, toggle := r.before.Host(is.Name), is.Dynamic.Object
-		if was == nil || toggle == nil || !toggle.Enabled || !reflect.DeepEqual(was.Dynamic.Object, toggle) {
+		if was == nil || toggle == nil || !toggle.Enabled || was.Dynamic.Object == nil || len(model.Diff(was.Dynamic.Object, toggle)) > 0 {
 			continue // noteDynamic reports a change of the toggle itself
 		}
 		if joined := access.NewBringers(was, is); len(joined) > 0 {
@@ -260,9 +298,6 @@ func (r *Report) noteDynamic(c change) {
 		}
 		return
 	}
-	if wasOn && len(c.differing()) == 0 {
-		return
-	}
 	who, where, verb := "everyone", "any domain", "is turned on"
 	if is.Teams != nil {
 		who = "the teams " + r.name("["+strings.Join(is.Teams, ", ")+"]")
@@ -273,23 +308,16 @@ func (r *Report) noteDynamic(c change) {
 	widens := reachOfTrust[is.MaxTrust]
 	if wasOn {
 		verb = "changes"
-		if is.MaxTrust.Rank() <= was.MaxTrust.Rank() && isSubset(is.Teams, was.Teams) &&
-			len(access.NewBringers(r.before.Host(is.Host), r.after.Host(is.Host))) == 0 && isSubset(is.AllowedDomains, was.AllowedDomains) {
+		if !c.fields.MayGain() && len(access.NewBringers(r.before.Host(is.Host), r.after.Host(is.Host))) == 0 {
 			widens = ""
 		}
 	}
 	r.notice(c, "dynamic_mcp", widens, "dynamic MCP on %s %s: %s may bring their own server, from %s, with up to %s trust", host, verb, who, where, is.MaxTrust)
 }
 
-// isSubset compares two lists in which nil stands for everything.
-func isSubset(part, whole []string) bool {
-	return whole == nil || part != nil && !slices.ContainsFunc(part, func(s string) bool { return !slices.Contains(whole, s) })
-}
-
-// noteRestriction reports an object that only ever refuses calls. Taking one
-// away, or changing it, counts as a gain: it may be all that stands in the way
-// of a call that no row shows.
-func (r *Report) noteRestriction(c change) {
+// noteInvariant counts the removal or change of an invariant as a gain. It may be
+// all that refuses a call which no row shows, such as one to a tool that appears later.
+func (r *Report) noteInvariant(c change) {
 	what := r.title(c.ref)
 	switch {
 	case c.before == nil:
@@ -300,9 +328,7 @@ func (r *Report) noteRestriction(c change) {
 			widens = ""
 		}
 		r.notice(c, c.ref.Kind.Name, widens, "%s is removed", what)
-	default:
-		if names := slices.DeleteFunc(c.differing(), func(name string) bool { return name == "description" }); len(names) > 0 {
-			r.notice(c, c.ref.Kind.Name, model.Destructive, "%s changes its %s", what, access.Few(names, 6))
-		}
+	case c.fields.MayGain():
+		r.notice(c, c.ref.Kind.Name, model.Destructive, "%s changes its %s", what, attributeList(c.fields.Without(model.Neutral)))
 	}
 }

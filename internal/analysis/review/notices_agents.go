@@ -16,7 +16,7 @@ import (
 // noteIdentities reports changes in how agents, jobs and servers prove who they
 // are, and in whom an agent may act for.
 func (r *Report) noteIdentities() {
-	for _, c := range r.changes() {
+	for _, c := range r.changes {
 		switch {
 		case c.ref.Kind == model.KindAgent:
 			r.noteAgent(c)
@@ -60,14 +60,13 @@ func (r *Report) noteAgent(c change) {
 		r.notice(c, "agent", "", "%s is removed, and its sessions end", what)
 		return
 	}
-	verb := "is added"
+	// A preview holds no secret. A new one shows in its version, or in the credential that it replaces.
+	changed, verb := c.fields.Except("secret", "has_secret"), "is added"
 	if was != nil {
-		// A preview holds no secret. A new one shows in its version, or in the credential that it replaces.
-		names := slices.DeleteFunc(c.differing(), func(name string) bool { return name == "secret" || name == "has_secret" })
-		if len(names) == 0 {
+		if len(changed) == 0 {
 			return
 		}
-		verb = "changes its " + access.Few(names, 6)
+		verb = "changes its " + attributeList(changed)
 	}
 	if is.Disabled {
 		r.notice(c, "agent", "", "%s %s: it is disabled", what, verb)
@@ -75,8 +74,7 @@ func (r *Report) noteAgent(c change) {
 	}
 	principals := access.Principals(r.after.Host(is.Host), is)
 	var widens model.Effect
-	if was == nil || was.Disabled || was.DelegatedOnly && !is.DelegatedOnly || ceiling(is.MaxTrust).Rank() > ceiling(was.MaxTrust).Rank() ||
-		len(c.differing("public_key", "secret_version", "spiffe_id", "trusted_issuer", "subject")) > 0 {
+	if was == nil || changed.Except("humans", "teams").MayGain() { // noteNewPrincipals judges those two
 		widens = r.through(is, principals)
 	}
 	terms := fmt.Sprintf("with up to %s trust", ceiling(is.MaxTrust))
@@ -113,17 +111,14 @@ func (r *Report) noteIssuer(c change) {
 		return
 	}
 	if was != nil {
-		if len(c.differing()) == 0 {
-			return
-		}
-		verb = "changes its " + access.Few(c.differing(), 6) + ", which ends what rests on it"
+		verb = "changes its " + attributeList(c.fields) + ", which ends what rests on it"
 	}
 	if is.Disabled {
 		r.notice(c, "trusted_issuer", "", "%s %s: it is disabled", what, verb)
 		return
 	}
 	var widens model.Effect
-	if was == nil || acceptsMore(was, is) {
+	if was == nil || c.fields.MayGain() {
 		widens = worse(model.Read, r.behindIssuer(is))
 	}
 	var conditions []string
@@ -138,18 +133,6 @@ func (r *Report) noteIssuer(c change) {
 		whom += fmt.Sprintf(", with up to %s trust", ceiling(is.MaxTrust))
 	}
 	r.notice(c, "trusted_issuer", widens, "%s %s: a token of %s with %s stands for %s", what, verb, r.url(is.Issuer), cmp.Or(access.Few(conditions, 5), "any claims"), whom)
-}
-
-// acceptsMore reports whether a token could get something from an issuer that it could not before.
-func acceptsMore(was, is *model.TrustedIssuer) bool {
-	for claim, old := range was.Claims {
-		// Taken as a name, a pattern is matched by just those that match all of it.
-		if now, kept := is.Claims[claim]; !kept || !model.Match(old, now) {
-			return true
-		}
-	}
-	return was.Disabled || ceiling(is.MaxTrust).Rank() > ceiling(was.MaxTrust).Rank() || !isSubset(is.AllowedDomains, was.AllowedDomains) ||
-		len(change{before: was, after: is}.differing("use", "issuer", "audience", "jwks", "jwks_url", "ca_certificates", "email_claim", "groups_claim")) > 0
 }
 
 // behindIssuer is the most that those for whom an issuer vouches can do.
@@ -174,7 +157,7 @@ func (r *Report) behindIssuer(issuer *model.TrustedIssuer) (worst model.Effect) 
 func (r *Report) noteHostBinding(c change) {
 	switch was, is := c.before.(*model.Host), c.after.(*model.Host); {
 	case was.RequireBoundTokens && !is.RequireBoundTokens:
-		r.notice(c, "bound_tokens", r.worstCovered(&model.Rule{Host: is.Name}), "%s no longer requires bound tokens, so a stolen token can work", r.title(c.ref))
+		r.notice(c, "bound_tokens", r.worstSelected(c.ref, model.Selector{}), "%s no longer requires bound tokens, so a stolen token can work", r.title(c.ref))
 	case !was.RequireBoundTokens && is.RequireBoundTokens:
 		r.notice(c, "bound_tokens", "", "%s requires bound tokens, so sessions with none are refused", r.title(c.ref))
 	}
@@ -186,24 +169,15 @@ func (r *Report) notePeer(c change) {
 	if from, to := was.Protocol.OrDefault(), is.Protocol.OrDefault(); from != to {
 		r.notice(c, "protocol", model.Destructive, "%s changes its protocol from %s to %s: its grants and controls now apply to other tools", what, from, to)
 	}
-	for _, proof := range []struct {
-		name    string
-		was, is bool
-	}{{"transaction_tokens", was.TransactionTokens, is.TransactionTokens}, {"sign_tools", was.SignTools, is.SignTools}} {
-		if proof.was == proof.is {
-			continue
-		}
-		var widens model.Effect
-		if proof.was && proof.name == "transaction_tokens" { // the server may filter by them
-			widens = r.worstCovered(&model.Rule{Host: is.Host, Servers: []string{is.Name}})
-		}
-		r.notice(c, proof.name, widens, "%s sets %s to %v", what, proof.name, proof.is)
+	// A server may filter what it returns by the transaction token.
+	for _, proof := range c.fields.Only("transaction_tokens", "sign_tools") {
+		r.notice(c, proof.Name, r.gainOn(c.ref, model.Changes{proof}), "%s sets %s to %v", what, proof.Name, proof.Value(is))
 	}
-	if names := c.differing("ca_certificates", "spiffe_id"); len(names) > 0 {
+	if changed := c.fields.Only("ca_certificates", "spiffe_id"); len(changed) > 0 {
 		if was.SPIFFEID == is.SPIFFEID && onlyDropsAuthorities(was.CACertificates, is.CACertificates) {
 			r.notice(c, "server_trust", "", "%s changes its ca_certificates, and trusts no new authority", what)
 		} else {
-			r.notice(c, "server_trust", model.Destructive, "%s changes its %s: another party may be able to answer as it, and get its calls and credential", what, access.Few(names, 2))
+			r.notice(c, "server_trust", model.Destructive, "%s changes its %s: another party may be able to answer as it, and get its calls and credential", what, attributeList(changed))
 		}
 	}
 }

@@ -2,7 +2,6 @@ package review
 
 import (
 	"maps"
-	"reflect"
 	"slices"
 	"strings"
 
@@ -11,12 +10,6 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
-
-// cosmetic are the attributes that change no decision.
-var cosmetic = []string{
-	"description", "message", "audit_arguments", "webhook_format",
-	"has_webhook_url", "webhook_url_wo_version", "has_webhook_secret", "webhook_secret_wo_version",
-}
 
 // title words an object: "rate limit acme/writes".
 func (r *Report) title(ref model.Ref) string {
@@ -37,33 +30,18 @@ func (r *Report) noteControl(c change) {
 	case r.after.Get(c.ref.Parent()) == nil:
 	case c.after == nil:
 		r.notice(c, c.ref.Kind.Name, widens, "%s is removed; until now %s", what, r.describeControl(c.before))
-	case len(c.differing()) > 0:
-		r.notice(c, c.ref.Kind.Name, widens, "%s changes its %s: %s", what, access.Few(c.differing(), 6), r.describeControl(c.after))
+	default:
+		r.notice(c, c.ref.Kind.Name, widens, "%s changes its %s: %s", what, attributeList(c.fields), r.describeControl(c.after))
 	}
 }
 
 // mayLoosen reports whether the change of a control could let more through.
 func (c change) mayLoosen() bool {
-	switch {
-	case c.before == nil:
-		// These say who approves, what rules read, and what the server is sent.
-		data, _ := c.after.(*model.DataPolicy)
-		return c.ref.Kind == model.KindApprovalPolicy || c.ref.Kind == model.KindEntity || data != nil && len(data.ForceArguments) > 0
-	case !enforced(c.before):
-		return false
-	case c.after == nil:
-		return true
+	if c.before == nil {
+		added, ok := c.after.(model.Restrictor)
+		return !ok || !added.OnlyRestricts()
 	}
-	names := c.substance()
-	if was, ok := c.before.(*model.RateLimit); ok && slices.Equal(names, []string{"calls"}) {
-		return c.after.(*model.RateLimit).Calls > was.Calls
-	}
-	return len(names) > 0
-}
-
-// substance lists the attributes that differ and can change a decision.
-func (c change) substance() []string {
-	return slices.DeleteFunc(c.differing(), func(name string) bool { return slices.Contains(cosmetic, name) })
+	return enforced(c.before) && (c.after == nil || c.fields.MayGain())
 }
 
 func enforced(control model.Object) bool {
@@ -78,33 +56,34 @@ func worse(a, b model.Effect) model.Effect {
 	return a
 }
 
-// controlKinds have a say in single calls.
-var controlKinds = []*model.Kind{model.KindRule, model.KindSequenceRule, model.KindRateLimit, model.KindGuard, model.KindApprovalPolicy, model.KindDataPolicy}
+func isControlKind(kind *model.Kind) bool {
+	_, ok := kind.New().(model.Control)
+	return ok
+}
+
+// listedLast are the kinds of control that a report names after the others.
+var listedLast = []*model.Kind{model.KindApprovalPolicy, model.KindDataPolicy}
 
 // controls returns the enforced controls that a host has both before and after, as they are after.
-func (r *Report) controls(host string) (all []model.Object) {
-	for _, kind := range controlKinds {
+func (r *Report) controls(host string) (all []model.Control) {
+	kinds := slices.DeleteFunc(slices.Clone(model.Kinds), func(k *model.Kind) bool { return !isControlKind(k) || slices.Contains(listedLast, k) })
+	for _, kind := range append(kinds, listedLast...) {
 		for e := range r.after.List(kind, model.KindHost.Ref(host)) {
 			if enforced(e.Object) && r.before.Get(e.Object.Ref()) != nil {
-				all = append(all, e.Object)
+				all = append(all, e.Object.(model.Control))
 			}
 		}
 	}
 	return all
 }
 
-// coversServer reports whether a control could select any call to a server.
-func coversServer(control model.Object, server string) bool {
-	var patterns []string
-	if rule, ok := control.(*model.SequenceRule); ok {
-		patterns = rule.Then
-	} else if field := reflect.ValueOf(control).Elem().FieldByName("Servers"); field.IsValid() {
-		patterns = field.Interface().([]string)
-	}
-	return patterns == nil || slices.ContainsFunc(patterns, func(pattern string) bool {
-		pattern, _, _ = strings.Cut(pattern, "/")
+// coversServer reports whether a selector could pick any call to a server.
+func coversServer(sel model.Selector, server string) bool {
+	onServer := func(call string) bool {
+		pattern, _, _ := strings.Cut(call, "/")
 		return model.Match(pattern, server)
-	})
+	}
+	return sel.CoversServer(server) && (sel.Calls == nil || slices.ContainsFunc(sel.Calls, onServer))
 }
 
 // calls lists a server's known tools and its extra methods, as controls see them.
@@ -118,45 +97,54 @@ func (r *Report) calls(srv policy.ServerPolicy) (all []model.Called) {
 	return all
 }
 
-// worstCovered is the most dangerous effect among the calls that a control
-// selects, and at least Read. An entity stands for the controls that could read it.
-func (r *Report) worstCovered(control model.Object) (worst model.Effect) {
-	if control == nil {
+// worstCovered is [Report.worstSelected] for a control. For an entity, it is the
+// worst among the controls that could read it.
+func (r *Report) worstCovered(obj model.Object) (worst model.Effect) {
+	if obj == nil {
 		return ""
 	}
-	if known, ok := r.covered[control]; ok {
+	if known, ok := r.covered[obj]; ok {
 		return known
 	}
-	defer func() { r.covered[control] = worst }()
-	host := control.Ref().Host()
-	if control.Ref().Kind == model.KindEntity {
-		for _, reader := range r.controls(host) {
+	if control, ok := obj.(model.Control); ok {
+		worst = r.worstSelected(obj.Ref(), control.Selector())
+	} else {
+		for _, reader := range r.controls(obj.Ref().Host()) {
 			if cedarOf(reader) != "" {
 				worst = worse(worst, r.worstCovered(reader))
 			}
 		}
-		return worst
 	}
-	worst = model.Read
-	for _, ref := range access.Reached(control.Ref(), r.after) {
-		if !coversServer(control, ref.Server()) {
+	r.covered[obj] = worst
+	return worst
+}
+
+// worstSelected is the most dangerous effect, and at least Read, among the calls
+// that a selector picks on the servers that an object reaches.
+func (r *Report) worstSelected(obj model.Ref, sel model.Selector) model.Effect {
+	worst := model.Read
+	for _, ref := range access.Reached(obj, r.after) {
+		if !coversServer(sel, ref.Server()) {
 			continue
 		}
 		if r.tools(ref) == nil {
 			return model.Destructive
 		}
-		srv, _ := r.after.Host(host).Server(ref.Server())
+		srv, _ := r.after.Host(ref.Host()).Server(ref.Server())
 		for _, call := range r.calls(srv) {
-			if call.Effect.Danger() > worst.Danger() && selects(control, call) {
-				worst = call.Effect
+			if sel.Covers(call) {
+				worst = worse(worst, call.Effect)
 			}
 		}
 	}
 	return worst
 }
 
-// selects reports whether an object could have a say in a call. An entity could in any.
-func selects(obj model.Object, call model.Called) bool {
-	control, ok := obj.(model.Control)
-	return !ok || control.Selector().Covers(call)
+// gainOn is the most dangerous effect on a host or a server, if any of its
+// changed fields may give more access. Otherwise it is "".
+func (r *Report) gainOn(ref model.Ref, changed model.Changes) model.Effect {
+	if !changed.MayGain() {
+		return ""
+	}
+	return r.worstSelected(ref, model.Selector{})
 }

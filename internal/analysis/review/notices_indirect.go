@@ -16,10 +16,8 @@ import (
 // loosen a control which itself stays as it is.
 func (r *Report) noteIndirect() {
 	byHost := map[string][]change{}
-	for _, c := range r.changes() {
-		if c.before == nil || c.after == nil || len(c.differing()) > 0 {
-			byHost[c.ref.Host()] = append(byHost[c.ref.Host()], c)
-		}
+	for _, c := range r.changes {
+		byHost[c.ref.Host()] = append(byHost[c.ref.Host()], c)
 	}
 	for _, host := range slices.Sorted(maps.Keys(byHost)) {
 		if r.before.Host(host) == nil || r.after.Host(host) == nil {
@@ -37,12 +35,9 @@ func (r *Report) noteIndirect() {
 }
 
 // cedarOf returns all the Cedar in a control.
-func cedarOf(control model.Object) string {
-	switch o := control.(type) {
-	case *model.Rule:
-		return o.Cedar
-	case *model.DataPolicy:
-		return strings.Join(slices.AppendSeq([]string{o.RowFilter}, maps.Values(o.ForceArguments)), "\n")
+func cedarOf(control model.Control) string {
+	if holder, ok := control.(model.CedarHolder); ok {
+		return holder.CedarSource()
 	}
 	return ""
 }
@@ -56,14 +51,14 @@ var (
 )
 
 // noteInputs reports the changed teams and grants that a control reads.
-func (r *Report) noteInputs(control model.Object, changes []change) {
+func (r *Report) noteInputs(control model.Control, changes []change) {
 	var teams, grants []string
 	trust := readsTrust.MatchString(cedarOf(control))
 	for _, c := range changes {
 		switch {
 		case c.ref.Kind == model.KindTeam && (trust || r.restsOnTeam(control, c.ref)):
 			teams = append(teams, r.title(c.ref))
-		case c.ref.Kind == model.KindGrant && trust && coversServer(control, c.ref.Server()):
+		case c.ref.Kind == model.KindGrant && trust && coversServer(control.Selector(), c.ref.Server()):
 			grants = append(grants, r.title(c.ref))
 		}
 	}
@@ -76,9 +71,9 @@ func (r *Report) noteInputs(control model.Object, changes []change) {
 	}
 }
 
-func (r *Report) restsOnTeam(control model.Object, team model.Ref) bool {
+func (r *Report) restsOnTeam(control model.Control, team model.Ref) bool {
 	name, cedar := team.Names()[1], cedarOf(control)
-	if c, ok := control.(model.Control); ok && c.NamesTeam(name) || strings.Contains(cedar, `"`+name+`"`) || readsTeams.MatchString(oneTeam.ReplaceAllString(cedar, "")) {
+	if control.NamesTeam(name) || readsTeams.MatchString(oneTeam.ReplaceAllString(cedar, "")) {
 		return true
 	}
 	if rule, ok := control.(*model.Rule); ok && slices.Contains(slices.Collect(maps.Values(rule.EntityArguments)), "Team") {
@@ -100,7 +95,7 @@ func (r *Report) restsOnTeam(control model.Object, team model.Ref) bool {
 
 // noteReclassified reports the calls that a new effect takes out from under a
 // control. They may need the same trust as ever, and so be in no row.
-func (r *Report) noteReclassified(server model.Ref, controls []model.Object) {
+func (r *Report) noteReclassified(server model.Ref, controls []model.Control) {
 	was, _ := r.before.Host(server.Host()).Server(server.Server())
 	is, _ := r.after.Host(server.Host()).Server(server.Server())
 	if len(controls) == 0 || !was.Exists() {
@@ -112,7 +107,8 @@ func (r *Report) noteReclassified(server model.Ref, controls []model.Object) {
 	}
 	for _, call := range r.calls(is) {
 		old := call
-		if old.Effect = effects[call.Method+" "+call.Tool]; old.Effect == call.Effect || old.Effect == "" || call.Effect == "" {
+		old.Effect = effects[call.Method+" "+call.Tool]
+		if old.Effect == call.Effect || old.Effect == "" || call.Effect == "" {
 			continue
 		}
 		var escaped []string
@@ -129,8 +125,8 @@ func (r *Report) noteReclassified(server model.Ref, controls []model.Object) {
 }
 
 // escapes reports whether a control could have less of a say in a call under its new effect.
-func escapes(host *policy.HostPolicy, control model.Object, was, is model.Called) bool {
-	selected, stillSelected := selects(control, was), selects(control, is)
+func escapes(host *policy.HostPolicy, control model.Control, was, is model.Called) bool {
+	selected, stillSelected := control.Selector().Covers(was), control.Selector().Covers(is)
 	switch o := control.(type) {
 	case *model.Guard:
 		failsOpen := is.Effect == model.Write && !o.FailClosed
@@ -164,7 +160,7 @@ func (r *Report) liftsItemDenies(was, is *model.Grant) bool {
 	keeps := func(old, now []string) bool {
 		return !slices.ContainsFunc(old, func(s string) bool { return !slices.Contains(now, s) })
 	}
-	if len(change{before: was, after: is}.differing("human", "agent", "team", "disabled")) > 0 ||
+	if len(model.Diff(was, is).Only("human", "agent", "team", "disabled")) > 0 ||
 		!keeps(was.DenyResources, is.DenyResources) || !keeps(was.DenyPrompts, is.DenyPrompts) {
 		return true
 	}

@@ -47,27 +47,24 @@ func (r *Report) noteAPIKey(c change) {
 		r.notice(c, "api_key", "", "%s is removed", what)
 		return
 	}
+	changed := c.fields
+	if !is.HasSecret { // the plan sends no secret, so no one learns a new one
+		changed = changed.Without(model.Credential)
+	}
 	var widens model.Effect
-	if is.Usable(r.now) && (was == nil || opensFurther(was, is)) {
+	if is.Usable(r.now) && (was == nil || changed.MayGain()) {
 		// At least Read: a binding that the reviewer cannot see may name it.
 		widens = worse(model.Read, r.reachOfBindings(func(b *model.RoleBinding) bool { return slices.Contains(b.APIKeys, is.Name) }))
 	}
 	if was == nil {
 		r.notice(c, "api_key", widens, "%s is added, until %s", what, r.name(is.ExpiresAt))
-	} else if names := c.differing(); len(names) > 0 {
+	} else {
 		state := "it is valid until " + r.name(is.ExpiresAt)
 		if is.Disabled {
 			state = "it is disabled"
 		}
-		r.notice(c, "api_key", widens, "%s changes its %s: %s", what, access.Few(names, 6), state)
+		r.notice(c, "api_key", widens, "%s changes its %s: %s", what, attributeList(c.fields), state)
 	}
-}
-
-// opensFurther reports whether a key works for longer, or for whoever knows a new secret.
-func opensFurther(was, is *model.APIKey) bool {
-	from, _ := model.ParseTime(was.ExpiresAt)
-	to, _ := model.ParseTime(is.ExpiresAt)
-	return was.Disabled || to.After(from) || is.HasSecret && len(change{before: was, after: is}.differing("has_secret", "secret_version")) > 0
 }
 
 // holders words those whom a binding names, less those whom another does.
@@ -96,6 +93,9 @@ func (r *Report) role(b *model.RoleBinding) string {
 	}
 	return string(b.Role) + " on " + r.name(strings.TrimSuffix(b.Host+"/"+b.Server, "/"))
 }
+
+// bindingNotices are the fields that [Report.noteBinding] judges.
+var bindingNotices = []string{"role", "host", "server", "team", "api_keys", "trusted_issuers", "humans", "idp_groups"}
 
 // noteBinding reports who is given a role, and from whom one is taken.
 func (r *Report) noteBinding(c change) {

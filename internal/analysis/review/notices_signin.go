@@ -1,7 +1,6 @@
 package review
 
 import (
-	"reflect"
 	"slices"
 	"strings"
 
@@ -14,6 +13,7 @@ import (
 func (r *Report) noteSignIn(c change) {
 	what := "sign-in: " + r.title(c.ref)
 	provider, _ := c.after.(*model.IdentityProvider)
+	user, _ := c.after.(*model.User)
 	switch {
 	case c.after == nil:
 		r.notice(c, "sign_in", "", "%s is removed, and the sessions that rest on it end", what)
@@ -21,14 +21,14 @@ func (r *Report) noteSignIn(c change) {
 		r.notice(c, "sign_in", r.behindSignIn(c.after), "%s is added: %s", what, r.vouching(provider))
 	case c.before == nil:
 		r.notice(c, "sign_in", r.behindSignIn(c.after), "%s is added", what)
-	case len(c.differing()) > 0:
+	default:
 		var widens model.Effect
-		if reflect.ValueOf(c.after).Elem().FieldByName("Disabled").Bool() {
+		if provider != nil && provider.Disabled || user != nil && user.Disabled {
 			what += ", which is disabled,"
-		} else if provider == nil || len(without(c.differing(), []string{"display_name", "from_address", "exclusive_domains"})) > 0 || r.joinsExclusive(c) {
+		} else if c.fields.Except("exclusive_domains").MayGain() || r.joinsExclusive(c) {
 			widens = r.behindSignIn(c.after)
 		}
-		r.notice(c, "sign_in", widens, "%s changes its %s", what, access.Few(c.differing(), 6))
+		r.notice(c, "sign_in", widens, "%s changes its %s", what, attributeList(c.fields))
 	}
 	// A disabled provider keeps the others out too.
 	if freed := without(exclusiveDomains(c.before), exclusiveDomains(c.after)); len(freed) > 0 && r.after.Get(c.ref.Parent()) != nil {

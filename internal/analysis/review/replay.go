@@ -114,9 +114,9 @@ func (r *Report) replayItems() (items []item) {
 		add(r.Replay.Allowed, "+", "would now be allowed")
 	}
 	isControl := func(c change) bool {
-		return c.ref.Kind == model.KindEntity || slices.Contains(controlKinds, c.ref.Kind)
+		return c.ref.Kind == model.KindEntity || isControlKind(c.ref.Kind)
 	}
-	if slices.ContainsFunc(r.changes(), isControl) {
+	if slices.ContainsFunc(r.changes, isControl) {
 		items = append(items, item{sign: "?", headline: "the replay leaves out rules, sequences, rate limits, guards, approval policies and data policies, some of which change"})
 	}
 	return items

@@ -27,6 +27,7 @@ type Report struct {
 	Replay *Replay
 
 	before, after *policy.Snapshot
+	changes       []change
 	tools         access.Catalogue
 	now           time.Time
 	// destroyers remembers [access.Destroyers], by host.
@@ -49,7 +50,10 @@ type Note struct {
 func riskiestFirst(a, b Note) int { return b.Widens.Danger() - a.Widens.Danger() }
 
 func newReport(before, after *policy.Snapshot, tools access.Catalogue, now time.Time) *Report {
-	return &Report{before: before, after: after, tools: access.WithFixedTools(tools, before, after), now: now, destroyers: map[string][]access.Who{}, covered: map[model.Object]model.Effect{}}
+	return &Report{
+		before: before, after: after, changes: changesBetween(before, after), tools: access.WithFixedTools(tools, before, after), now: now,
+		destroyers: map[string][]access.Who{}, covered: map[model.Object]model.Effect{},
+	}
 }
 
 // OfChange reviews the difference between two policies on some servers.

@@ -53,6 +53,9 @@ func (r *Report) describeControl(obj model.Object) string {
 		return "it governs the arguments and replies of " + r.scope(o.Servers, o.Tools, nil)
 	case *model.Entity:
 		return "rules can read " + r.name(o.Type+"::"+cmp.Or(o.EntityID, o.Name))
+	case model.Control:
+		sel := o.Selector()
+		return "it applies to " + r.scope(sel.Servers, sel.Tools, sel.Effects)
 	}
 	return ""
 }

@@ -15,12 +15,6 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-// isDerived reports whether an attribute only mirrors others, or a secret. A
-// decision never rests on one.
-func isDerived(attribute string) bool {
-	return attribute == "id" || attribute == "header_names" || attribute == "env_names" || strings.HasPrefix(attribute, "has_")
-}
-
 // notInAttribute keeps a forged plan from putting markup in a report.
 var notInAttribute = regexp.MustCompile(`[^a-z0-9_]+|^_+`)
 
@@ -42,14 +36,15 @@ func readObject(kind *model.Kind, values, unknown jsontext.Value) (obj model.Obj
 	var unknowns []string
 	marks, _ := rawjson.ParseObject(unknown)
 	for _, m := range marks {
-		if !isDerived(m.Name) && anyTrue(m.Value) {
+		// The id and the read-only attributes only mirror others, and no decision reads them.
+		if m.Name != "id" && kind.Field(m.Name).DerivedFrom == "" && anyTrue(m.Value) {
 			unknowns = append(unknowns, notInAttribute.ReplaceAllString(m.Name, ""))
 		}
 	}
 	fields := attributes[:0]
 	for _, m := range attributes {
 		if m.Name != "id" && !strings.HasSuffix(m.Name, "_wo") && m.Value.Kind() != jsontext.KindNull {
-			fields = append(fields, rawjson.Member{Name: strings.Replace(m.Name, "_wo_version", "_version", 1), Value: m.Value})
+			fields = append(fields, rawjson.Member{Name: kind.Field(m.Name).Name, Value: m.Value})
 		}
 	}
 	obj = kind.New()

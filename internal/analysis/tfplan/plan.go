@@ -199,7 +199,8 @@ func (p *Plan) add(c *resourceChange) error {
 		p.Prior = append(p.Prior, model.Op{Ref: before.Ref(), Object: before})
 		step.Op = model.Op{Ref: before.Ref()}
 	}
-	if step.Action = "delete"; deletes {
+	if deletes {
+		step.Action = "delete"
 		p.Steps = append(p.Steps, step)
 	}
 	if !creates && !updates {
@@ -216,7 +217,8 @@ func (p *Plan) add(c *resourceChange) error {
 		p.doubt(c, after, doubt)
 		return nil
 	}
-	if step.Action = "update"; creates {
+	step.Action = "update"
+	if creates {
 		step.Action = "create"
 	}
 	step.Op = model.Op{Ref: after.Ref(), Object: after}

@@ -16,8 +16,8 @@ type Change struct {
 // Changes lists changed fields in the order of their struct.
 type Changes []Change
 
-// Diff returns the fields that differ between two objects of one kind. Nil stands
-// for an object with no field set.
+// Diff returns the fields that differ between two objects of one kind, as they are
+// declared and not compiled. Nil stands for an object with no field set.
 func Diff(before, after Object) (changes Changes) {
 	if before == after {
 		return nil

@@ -25,6 +25,13 @@ type Defaulter interface {
 	SetDefaults()
 }
 
+// SetDefaults fills the attributes that an object leaves out, if it has any defaults.
+func SetDefaults(obj Object) {
+	if defaulter, ok := obj.(Defaulter); ok {
+		defaulter.SetDefaults()
+	}
+}
+
 // SecretHolder is an [Object] with write-only attributes. It is stored
 // encrypted, and leaves the daemon only as its redacted copy.
 type SecretHolder interface {
