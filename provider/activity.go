@@ -7,8 +7,8 @@ import (
 )
 
 // activity tells whether Terraform is still working on a run's other resources.
-// The protocol does not say what is to come, or when a plan is complete, so a
-// lull is the only sign.
+// The protocol does not say what is to come, or when a plan is complete, so an
+// idle period is the only sign.
 type activity struct {
 	mu   sync.Mutex
 	busy int
@@ -60,16 +60,16 @@ func (a *activity) writes() int {
 	return a.written
 }
 
-func (a *activity) idleFor(lull time.Duration) bool {
+func (a *activity) idleFor(period time.Duration) bool {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	return a.busy == 0 && time.Since(a.last) >= lull
+	return a.busy == 0 && time.Since(a.last) >= period
 }
 
 // await waits until something has happened, and reports whether it has. It gives
-// up once the run has been idle for lull.
-func (a *activity) await(ctx context.Context, lull time.Duration, happened func() bool) bool {
-	tick := time.NewTicker(lull / 10)
+// up once the run has been idle for period.
+func (a *activity) await(ctx context.Context, period time.Duration, happened func() bool) bool {
+	tick := time.NewTicker(period / 10)
 	defer tick.Stop()
 	for {
 		select {
@@ -77,7 +77,7 @@ func (a *activity) await(ctx context.Context, lull time.Duration, happened func(
 			return false
 		case <-tick.C:
 		}
-		if idle := a.idleFor(lull); happened() {
+		if idle := a.idleFor(period); happened() {
 			return true
 		} else if idle {
 			return false

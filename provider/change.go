@@ -119,7 +119,7 @@ func denies(obj model.Object) bool {
 }
 
 // selfContained reports whether the change is to a grant, and lifts no deny.
-// Grants never pool, so it cannot make another grant allow more.
+// Each grant is judged on its own, so it cannot make another grant allow more.
 func (c change) selfContained() bool { return c.ref.Kind == model.KindGrant && !denies(c.before) }
 
 // mayRestrict reports whether the change's unknown values could stop a call that

@@ -84,7 +84,8 @@ func (*decisionDataSource) ValidateConfig(_ context.Context, req datasource.Vali
 
 func (d *decisionDataSource) Read(ctx context.Context, req datasource.ReadRequest, resp *datasource.ReadResponse) {
 	var query decisionQuery
-	if resp.Diagnostics.Append(decodeValid(req.Config.Raw, &query)...); resp.Diagnostics.HasError() || !d.run.connected(&resp.Diagnostics) {
+	resp.Diagnostics.Append(decodeValid(req.Config.Raw, &query)...)
+	if resp.Diagnostics.HasError() || !d.run.connected(&resp.Diagnostics) {
 		return
 	}
 	names := namesOf(req.Config.Raw)

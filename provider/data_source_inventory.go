@@ -73,7 +73,8 @@ func (*inventoryDataSource) ValidateConfig(_ context.Context, req datasource.Val
 
 func (d *inventoryDataSource) Read(ctx context.Context, req datasource.ReadRequest, resp *datasource.ReadResponse) {
 	var query inventoryQuery
-	if resp.Diagnostics.Append(decodeValid(req.Config.Raw, &query)...); resp.Diagnostics.HasError() || !d.run.connected(&resp.Diagnostics) {
+	resp.Diagnostics.Append(decodeValid(req.Config.Raw, &query)...)
+	if resp.Diagnostics.HasError() || !d.run.connected(&resp.Diagnostics) {
 		return
 	}
 	live, err := d.run.client.Policy(ctx, adminclient.PolicyQuery{Host: query.Host})

@@ -86,7 +86,8 @@ func (*toolsDataSource) ValidateConfig(_ context.Context, req datasource.Validat
 
 func (d *toolsDataSource) Read(ctx context.Context, req datasource.ReadRequest, resp *datasource.ReadResponse) {
 	var query serverQuery
-	if resp.Diagnostics.Append(decodeValid(req.Config.Raw, &query)...); resp.Diagnostics.HasError() || !d.run.connected(&resp.Diagnostics) {
+	resp.Diagnostics.Append(decodeValid(req.Config.Raw, &query)...)
+	if resp.Diagnostics.HasError() || !d.run.connected(&resp.Diagnostics) {
 		return
 	}
 	names := namesOf(req.Config.Raw)

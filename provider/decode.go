@@ -28,16 +28,16 @@ type decoding struct {
 	names attributeNames
 	// problems are the values that the Go type cannot hold faithfully.
 	problems model.Problems
-	// unsettled holds the outermost fields whose Go value is incomplete: those
+	// incomplete holds the outermost fields whose Go value is incomplete: those
 	// with a problem, or with something unknown at any depth.
-	unsettled map[string]bool
+	incomplete map[string]bool
 }
 
 // decode fills the struct that target points to from a block's value. What is
 // null or unknown stays zero, so a map keeps the keys of its unknown values.
 // Attributes that have no field are ignored.
 func decode(block tftypes.Value, target any) *decoding {
-	d := &decoding{names: namesOf(block), unsettled: map[string]bool{}}
+	d := &decoding{names: namesOf(block), incomplete: map[string]bool{}}
 	d.object("", block, reflect.ValueOf(target).Elem())
 	return d
 }
@@ -52,18 +52,18 @@ func decodeValid(block tftypes.Value, target validator) diag.Diagnostics {
 }
 
 // diagnostics reports the decoding's own problems, and those of found that do
-// not depend on an unsettled field.
+// not depend on an incomplete field.
 func (d *decoding) diagnostics(found model.Problems) diag.Diagnostics {
-	unsettled := func(field string) bool { return d.unsettled[rootField(field)] }
+	incomplete := func(field string) bool { return d.incomplete[rootField(field)] }
 	certain := slices.DeleteFunc(found, func(p model.Problem) bool {
-		return unsettled(p.Field) || slices.ContainsFunc(p.Related, unsettled)
+		return incomplete(p.Field) || slices.ContainsFunc(p.Related, incomplete)
 	})
 	return invalid(d.names, slices.Concat(d.problems, certain))
 }
 
 func (d *decoding) refuse(field string, err error) {
 	d.problems.Check(field, err)
-	d.unsettled[rootField(field)] = true
+	d.incomplete[rootField(field)] = true
 }
 
 func (d *decoding) object(prefix string, v tftypes.Value, dst reflect.Value) {
@@ -89,7 +89,7 @@ func (d *decoding) object(prefix string, v tftypes.Value, dst reflect.Value) {
 
 func (d *decoding) value(field string, v tftypes.Value, dst reflect.Value) {
 	if !v.IsKnown() {
-		d.unsettled[rootField(field)] = true
+		d.incomplete[rootField(field)] = true
 		return
 	}
 	if v.IsNull() {
@@ -106,7 +106,8 @@ func (d *decoding) value(field string, v tftypes.Value, dst reflect.Value) {
 	case reflect.Int, reflect.Int32, reflect.Int64:
 		number := as[big.Float](v)
 		n, accuracy := number.Int64()
-		if dst.SetInt(n); accuracy != big.Exact || dst.OverflowInt(n) {
+		dst.SetInt(n)
+		if accuracy != big.Exact || dst.OverflowInt(n) {
 			d.refuse(field, errNotInteger)
 		}
 	case reflect.Slice:

@@ -60,8 +60,8 @@ func TestValuesRoundTrip(t *testing.T) {
 	} {
 		block := blockValue(t, widgetType, attributes)
 		var got widget
-		if d := decode(block, &got); len(d.unsettled) > 0 || !reflect.DeepEqual(got, want) {
-			t.Errorf("%s: decoded %+v with %v unsettled, want %+v", attributes, got, d.unsettled, want)
+		if d := decode(block, &got); len(d.incomplete) > 0 || !reflect.DeepEqual(got, want) {
+			t.Errorf("%s: decoded %+v with %v incomplete, want %+v", attributes, got, d.incomplete, want)
 		}
 		encoded := encode(null(widgetType), got)
 		if !encoded.Equal(withoutSecrets(block)) {
@@ -97,8 +97,8 @@ func TestDecodeFindsUnknownsAtAnyDepth(t *testing.T) {
 	var got widget
 	d := decode(blockValue(t, widgetType, `name = "a", count = unknown, tags = ["x", unknown], labels = { k = unknown },
 		login = { user = "u", key_wo = unknown }, rules = [{ limit = unknown }]`), &got)
-	if got, want := slices.Sorted(maps.Keys(d.unsettled)), []string{"count", "labels", "login", "rules", "tags"}; !slices.Equal(got, want) {
-		t.Errorf("unsettled: got %q, want %q", got, want)
+	if got, want := slices.Sorted(maps.Keys(d.incomplete)), []string{"count", "labels", "login", "rules", "tags"}; !slices.Equal(got, want) {
+		t.Errorf("incomplete: got %q, want %q", got, want)
 	}
 	if _, kept := got.Labels["k"]; !kept || got.Login.User != "u" {
 		t.Errorf("what is known was lost: %+v", got)

@@ -1,8 +1,8 @@
 // Package provider is the Terraform provider for mcpgate.
 //
 // Every resource is the one generic implementation in resource.go, applied to
-// a [model.Kind]. To add a resource, copy resource_team.go, list it in
-// [mcpgateProvider.Resources], and give it an example and an import example.
+// a [model.Kind]. To add a resource, copy resource_team.go, and give it an
+// example and an import example.
 // No conversion code is needed, because of these conventions:
 //
 //   - An attribute has the name of its type's JSON field. A write-only one adds
@@ -13,8 +13,8 @@
 //   - Validation is the type's Validate method.
 //   - An attribute that the type's SetDefaults method fills is Computed, and so
 //     is every optional bool, which defaults to false.
-//   - A write-only string has a computed companion, such as has_key, listed in
-//     the definition's derived, so that adding or removing it is a change.
+//   - A write-only string has a computed companion, such as has_key, which the
+//     kind's table marks as derived, so that adding or removing it is a change.
 //   - id, host and server are added to the schema, and a change to any part of
 //     the ID replaces the object.
 //

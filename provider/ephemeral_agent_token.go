@@ -81,7 +81,8 @@ func (*agentTokenResource) ValidateConfig(_ context.Context, req ephemeral.Valid
 // are known, even if they refer to a server that the plan is to create.
 func (r *agentTokenResource) Open(ctx context.Context, req ephemeral.OpenRequest, resp *ephemeral.OpenResponse) {
 	var config agentTokenConfig
-	if resp.Diagnostics.Append(decodeValid(req.Config.Raw, &config)...); resp.Diagnostics.HasError() {
+	resp.Diagnostics.Append(decodeValid(req.Config.Raw, &config)...)
+	if resp.Diagnostics.HasError() {
 		return
 	}
 	server, names := model.KindServer.Ref(config.Host, config.Server), namesOf(req.Config.Raw)

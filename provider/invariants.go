@@ -16,37 +16,37 @@ import (
 )
 
 const (
-	// batchLull ends the gathering of changes that are planned side by side.
-	batchLull = 50 * time.Millisecond
-	// settleLull is how long a run must be idle before a breach is taken as final.
-	settleLull = 3 * time.Second
+	// batchIdle ends the gathering of changes that are planned side by side.
+	batchIdle = 50 * time.Millisecond
+	// finalIdle is how long a run must be idle before a violation is taken as final.
+	finalIdle = 3 * time.Second
 
 	orderRemedy = "If another change in this run mends that, name its resource in depends_on, so that Terraform takes it first. " +
 		"If that change is a deletion, or itself depends on this one, apply it first, on its own."
 )
 
-// uphold fails a plan whose changes, with those planned beside them, would break
+// checkInvariants fails a plan whose changes, with those planned beside them, would break
 // an invariant. Once an apply is under way, the daemon judges each write instead.
-func (r *run) uphold(ctx context.Context, own []change) (diags diag.Diagnostics) {
+func (r *run) checkInvariants(ctx context.Context, own []change) (diags diag.Diagnostics) {
 	own = slices.DeleteFunc(slices.Clone(own), func(c change) bool { return !c.bearsOnAccess() || c.ref.Host() == "" })
 	if len(own) == 0 || r.activity.applying() {
 		return nil
 	}
-	queue := &r.leaves
+	queue := &r.otherQueue
 	if own[0].referredTo() {
-		queue = &r.branches
+		queue = &r.referredQueue
 	}
 	if !queue.submit(own) {
 		return nil
 	}
 	for {
 		if !r.activity.idleFor(0) {
-			r.activity.await(ctx, batchLull, r.activity.applying)
+			r.activity.await(ctx, batchIdle, r.activity.applying)
 		}
 		for scope, batch := range byScope(queue.take()) {
-			diags.Append(r.examine(ctx, queue, scope, batch)...)
+			diags.Append(r.checkBatch(ctx, queue, scope, batch)...)
 		}
-		if queue.resign() {
+		if queue.release() {
 			return diags
 		}
 	}
@@ -67,19 +67,19 @@ func byScope(changes []change) map[model.Ref][]change {
 	return groups
 }
 
-// examine holds a batch of changes within one scope to the invariants.
-func (r *run) examine(ctx context.Context, queue *examination, scope model.Ref, batch []change) (diags diag.Diagnostics) {
+// checkBatch checks a batch of changes within one scope against the invariants.
+func (r *run) checkBatch(ctx context.Context, queue *checkQueue, scope model.Ref, batch []change) (diags diag.Diagnostics) {
 	if r.activity.applying() {
 		return nil
 	}
-	// At first, leave out the grants that could only mend a breach.
+	// At first, leave out the grants that could only fix a violation.
 	alone := !slices.ContainsFunc(batch, func(c change) bool { return !c.selfContained() })
 	found, err := r.violations(ctx, scope, batch, func(c change) bool { return !alone || !c.selfContained() })
 	if len(found) > 0 {
-		if queue == &r.branches && r.othersCause(ctx, scope, batch) && r.leaves.adopt(batch) {
+		if queue == &r.referredQueue && r.othersCause(ctx, scope, batch) && r.otherQueue.handOver(batch) {
 			return nil
 		}
-		if r.activity.await(ctx, settleLull, r.activity.applying) {
+		if r.activity.await(ctx, finalIdle, r.activity.applying) {
 			return nil
 		}
 		found, err = r.violations(ctx, scope, batch, func(change) bool { return true })
@@ -106,7 +106,7 @@ func (r *run) examine(ctx context.Context, queue *examination, scope model.Ref, 
 func (r *run) violations(ctx context.Context, scope model.Ref, batch []change, matters func(change) bool) ([]string, error) {
 	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()
-	if guarded, err := r.guarded(ctx, scope); !guarded {
+	if hasInvariant, err := r.hasInvariant(ctx, scope); !hasInvariant {
 		return nil, err
 	}
 	writes, others := r.split(scope, batch, matters)
@@ -134,9 +134,9 @@ func (r *run) split(scope model.Ref, batch []change, matters func(change) bool) 
 	return own, others
 }
 
-// othersCause reports whether grants and invariants would cause a breach without a
-// batch. Their examiner is then waiting, and can take the batch over, which frees
-// Terraform to plan what refers to it: that may be the grant that mends the breach.
+// othersCause reports whether grants and invariants would cause a violation without a
+// batch. Their checker is then waiting, and can take the batch over, which frees
+// Terraform to plan what refers to it: that may be the grant that fixes the violation.
 func (r *run) othersCause(ctx context.Context, scope model.Ref, batch []change) bool {
 	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()
@@ -148,8 +148,8 @@ func (r *run) othersCause(ctx context.Context, scope model.Ref, batch []change) 
 	return err == nil && len(without.Violations) > 0
 }
 
-// guarded reports whether an invariant, planned or live, covers any of a scope.
-func (r *run) guarded(ctx context.Context, scope model.Ref) (bool, error) {
+// hasInvariant reports whether an invariant, planned or live, covers any of a scope.
+func (r *run) hasInvariant(ctx context.Context, scope model.Ref) (bool, error) {
 	host := scope.Host()
 	covers := func(v *model.Invariant) bool {
 		return v.Host == host && (scope.Server() == "" || v.Covers(scope.Server()))
@@ -191,13 +191,13 @@ func (c *invariantCache) of(ctx context.Context, client *adminclient.Client, hos
 }
 
 // commit makes a planned write. One that an invariant refuses is tried again
-// after other writes, for as long as they keep coming: one may be what mends it.
+// after other writes, for as long as they keep coming: one may remove the violation.
 func (r *run) commit(ctx context.Context, ref model.Ref, write func() error) error {
-	defer r.settle(ref)
+	defer r.finish(ref)
 	for {
 		seen := r.activity.writes()
 		err := r.activity.write(write)
-		if !adminapi.Is(err, adminapi.InvariantViolated) || !r.activity.await(ctx, settleLull, func() bool { return r.activity.writes() > seen }) {
+		if !adminapi.Is(err, adminapi.InvariantViolated) || !r.activity.await(ctx, finalIdle, func() bool { return r.activity.writes() > seen }) {
 			return err
 		}
 	}

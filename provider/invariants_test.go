@@ -81,7 +81,7 @@ func TestABreachWaitsForTheChangeThatMendsIt(t *testing.T) {
 	_, r, wide, narrow, careful := guardedRun(t)
 	plan := func(c change) diag.Diagnostics {
 		r.expect(c)
-		return r.uphold(t.Context(), []change{c})
+		return r.checkInvariants(t.Context(), []change{c})
 	}
 	busy := r.activity.begin()
 	var examiner sync.WaitGroup
@@ -92,7 +92,7 @@ func TestABreachWaitsForTheChangeThatMendsIt(t *testing.T) {
 	})
 	time.Sleep(100 * time.Millisecond)
 	busy()
-	time.Sleep(settleLull / 6)
+	time.Sleep(finalIdle / 6)
 	// The grant refers to the team, so it is planned only once the team has been.
 	team := &model.Team{Host: "acme", Name: "crew"}
 	if diags := slices.Concat(plan(change{ref: team.Ref(), after: team}), plan(change{ref: wide.Ref(), before: wide, after: narrow})); len(diags) > 0 {
@@ -107,7 +107,7 @@ func TestABreachThatRestsOnAnUnknownValueIsAWarning(t *testing.T) {
 	r.expect(change{ref: override.Ref(), after: override, unknown: []string{"disabled"}})
 	own := []change{{ref: careful.Ref(), after: careful}}
 	r.expect(own[0])
-	if diags := r.uphold(t.Context(), own); len(diags) != 1 || diags.HasError() || !strings.Contains(diags[0].Detail(), "undetermined") {
+	if diags := r.checkInvariants(t.Context(), own); len(diags) != 1 || diags.HasError() || !strings.Contains(diags[0].Detail(), "undetermined") {
 		t.Errorf("got %v, want one warning that it is undetermined", diags)
 	}
 }

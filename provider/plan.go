@@ -19,18 +19,18 @@ func (r *declared[T]) ModifyPlan(ctx context.Context, req resource.ModifyPlanReq
 		plan = r.planDelete
 	}
 	end := r.run.activity.begin()
-	changes, news := plan(ctx, req, resp), false
+	changes, isNew := plan(ctx, req, resp), false
 	for _, c := range changes {
 		// Objects whose names are unknown cannot be told apart.
-		news = r.run.expect(c) || news || c.unknown != nil
+		isNew = r.run.expect(c) || isNew || c.unknown != nil
 	}
-	if !news || r.run.client == nil {
+	if !isNew || r.run.client == nil {
 		end()
 		return
 	}
 	resp.Diagnostics.Append(r.run.summarise(ctx, changes)...)
 	end()
-	resp.Diagnostics.Append(r.run.uphold(ctx, changes)...)
+	resp.Diagnostics.Append(r.run.checkInvariants(ctx, changes)...)
 }
 
 // planWrite plans the object that the daemon will hold, so nothing is "known
@@ -44,7 +44,8 @@ func (r *declared[T]) planWrite(ctx context.Context, req resource.ModifyPlanRequ
 	c := change{ref: after.Ref(), after: after, unknown: r.unknownAttributes(planned)}
 	if !prior.IsNull() {
 		before := r.object(prior)
-		if resp.RequiresReplace = r.renamed(prior, planned); len(resp.RequiresReplace) == 0 {
+		resp.RequiresReplace = r.renamed(prior, planned)
+		if len(resp.RequiresReplace) == 0 {
 			c.before = before
 		} else {
 			changes = append(changes, change{ref: before.Ref(), before: before})

@@ -100,7 +100,8 @@ func (p *mcpgateProvider) Schema(_ context.Context, _ provider.SchemaRequest, re
 func (p *mcpgateProvider) Configure(_ context.Context, req provider.ConfigureRequest, resp *provider.ConfigureResponse) {
 	var s settings
 	decoded := decode(req.Config.Raw, &s)
-	if resp.Diagnostics.Append(decoded.diagnostics(nil)...); resp.Diagnostics.HasError() {
+	resp.Diagnostics.Append(decoded.diagnostics(nil)...)
+	if resp.Diagnostics.HasError() {
 		return
 	}
 

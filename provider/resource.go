@@ -76,7 +76,8 @@ func (r *declared[T]) Update(ctx context.Context, req resource.UpdateRequest, re
 // replaces the whole object, so the secrets go with every one.
 func (r *declared[T]) write(ctx context.Context, action string, plan tfsdk.Plan, config tfsdk.Config, diags *diag.Diagnostics, put func(T) (adminapi.Declared[T], error)) (etag string, ok bool) {
 	obj := r.kind.New().(T)
-	if diags.Append(decodeValid(withSecrets(plan.Raw, config.Raw), obj)...); diags.HasError() || !r.run.connected(diags) {
+	diags.Append(decodeValid(withSecrets(plan.Raw, config.Raw), obj)...)
+	if diags.HasError() || !r.run.connected(diags) {
 		return "", false
 	}
 	ref, names := obj.Ref(), namesOf(plan.Raw)

@@ -23,9 +23,9 @@ type run struct {
 
 	activity  activity
 	summaries atomic.Int64
-	// branches examines the changes that are referred to, and leaves the rest.
-	branches, leaves examination
-	liveInvariants   invariantCache
+	// referredQueue has the changes that other resources refer to, and otherQueue the rest.
+	referredQueue, otherQueue checkQueue
+	liveInvariants            invariantCache
 
 	mu      sync.Mutex
 	pending map[model.Ref]change
@@ -51,7 +51,7 @@ func (r *run) connected(diags *diag.Diagnostics) bool {
 
 // expect records a planned write. Terraform plans an object before those that
 // refer to it, so they can allow for what the daemon has not been told yet.
-// It reports whether that is news: a replacement is planned twice.
+// It reports false for a write that it has already: Terraform plans a replacement twice.
 func (r *run) expect(c change) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -80,8 +80,8 @@ func (r *run) changes(wanted func(change) bool) (found []change) {
 	return found
 }
 
-// settle records that the planned write of an object is over.
-func (r *run) settle(ref model.Ref) {
+// finish records that the planned write of an object is over.
+func (r *run) finish(ref model.Ref) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	delete(r.pending, ref)
@@ -113,10 +113,10 @@ func (r *run) willMove(host, server string) bool {
 		return false
 	}
 	was, is := c.before.(*model.Server), c.after.(*model.Server)
-	return was.URL != is.URL || retooled(was, is)
+	return was.URL != is.URL || toolsChange(was, is)
 }
 
-// retooled reports whether a server's declaration gives it other tools.
-func retooled(was, is *model.Server) bool {
+// toolsChange reports whether a server's declaration gives it other tools.
+func toolsChange(was, is *model.Server) bool {
 	return was.Protocol.OrDefault() != is.Protocol.OrDefault() || !slices.Equal(was.Actions, is.Actions)
 }

@@ -137,7 +137,7 @@ func TestALargePlanCostsLittle(t *testing.T) {
 		g := &model.Grant{Host: "acme", Server: "tracker", Name: fmt.Sprint("g", i), Team: fmt.Sprint("t", i), MaxTrust: model.Low}
 		own := []change{{ref: g.Ref(), after: g}}
 		r.expect(own[0])
-		if diags := r.uphold(t.Context(), own); len(diags) > 0 {
+		if diags := r.checkInvariants(t.Context(), own); len(diags) > 0 {
 			t.Fatal(diags)
 		}
 		if diags := r.summarise(t.Context(), own); (len(diags) == 1) != (i <= maxSummaries) {

@@ -28,14 +28,14 @@ func (r *run) lint(ctx context.Context, obj model.Object) model.Problems {
 	return warnings
 }
 
-// warn reports the warnings about an object that are news. Terraform shows only
+// warn reports the warnings about an object that are not yet shown. Terraform shows only
 // the first of the warnings that share a summary, so each attribute of each
 // object gets a summary of its own.
 func (r *run) warn(ref model.Ref, names attributeNames, warnings model.Problems) (diags diag.Diagnostics) {
 	var fields []string
 	messages := map[string][]string{}
 	for _, w := range warnings {
-		if r.willMend(ref, w) || !r.firstShowing(ref, w) {
+		if r.willFix(ref, w) || !r.firstShowing(ref, w) {
 			continue
 		}
 		if messages[w.Field] == nil {
@@ -59,9 +59,9 @@ var boundKinds = map[string]*model.Kind{
 	lint.WarnNoSuchIssuer: model.KindTrustedIssuer,
 }
 
-// willMend reports whether a warning rests on something that this run is about
+// willFix reports whether a warning rests on something that this run is about
 // to change.
-func (r *run) willMend(ref model.Ref, w model.Problem) bool {
+func (r *run) willFix(ref model.Ref, w model.Problem) bool {
 	if kind := boundKinds[w.Code]; kind != nil && ref.Kind == model.KindRoleBinding {
 		missing, err := kind.ParseID(w.Value)
 		return err == nil && r.willCreate(missing)

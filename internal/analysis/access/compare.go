@@ -162,7 +162,7 @@ func Few[T any](things []T, limit int) string {
 	return text
 }
 
-// step is how one class fares: its reaches before and after.
+// step is what one class can call, before and after.
 type step [2]*reaches
 
 func (p *pair) stepOf(w Who) step { return step{p.before.of(w), p.after.of(w)} }
@@ -198,8 +198,8 @@ func (p *pair) rows(classes []Who) (rows []Row) {
 
 // moves returns, for each of [Directions], what changes for a class and for no wider one.
 func (p *pair) moves(own step, wider []step) [][]Move {
-	news := make([]Direction, len(p.samples))
-	for i := range news {
+	changed := make([]Direction, len(p.samples))
+	for i := range changed {
 		m := Move{nil, &(*own[0])[i], &(*own[1])[i]}
 		d := m.Direction()
 		implied := func(s step) bool {
@@ -210,18 +210,18 @@ func (p *pair) moves(own step, wider []step) [][]Move {
 			return direction(from, to) == d && !m.From.Exceeds(from)
 		}
 		if d != "" && !slices.ContainsFunc(wider, implied) {
-			news[i] = d
+			changed[i] = d
 		}
 	}
 	var room [128]Move
 	moves := make([][]Move, len(Directions))
 	for n, d := range Directions {
-		if !slices.Contains(news, d) {
+		if !slices.Contains(changed, d) {
 			continue
 		}
 		list := room[:0]
 		for i, sample := range p.sampleOf {
-			if news[sample] == d {
+			if changed[sample] == d {
 				list = append(list, Move{&p.targets[i], &(*own[0])[sample], &(*own[1])[sample]})
 			}
 		}

@@ -49,7 +49,8 @@ func (t Target) toolOn(srv *policy.ServerPolicy) *classify.Tool {
 // requestOn is [Target.Request] for one version of the server.
 func (t Target) requestOn(srv *policy.ServerPolicy, sub policy.Subject, now time.Time) policy.Request {
 	req := t.Request(sub, now)
-	if req.Tool = t.toolOn(srv); t.Tool == nil && hasFixedTools(srv) {
+	req.Tool = t.toolOn(srv)
+	if t.Tool == nil && hasFixedTools(srv) {
 		req.Method = "" // it has nothing but its tools
 	}
 	return req

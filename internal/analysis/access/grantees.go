@@ -9,7 +9,7 @@ import (
 // among them whom an invariant excepts.
 func Grantees(snapshot *policy.Snapshot, server model.Ref) []Who {
 	host := snapshot.Host(server.Host())
-	var granted, excepted crowd
+	var granted, excepted classSet
 	for e := range snapshot.List(model.KindGrant, server) {
 		granted.add(grantees(e.Object.(*model.Grant), host)...)
 	}

@@ -52,7 +52,7 @@ func Hazards(before, after *policy.Snapshot, ops []model.Op, precedes func(a, b 
 		}
 		p.setTargets(slices.Concat(p.targets, p.namedTools(nil, tools(ref))), overridden...)
 		complete := true
-		for _, l := range lives(p, ops, related, precedes) {
+		for _, l := range lifespans(p, ops, related, precedes) {
 			s := newSearch(p, ops, l, precedes)
 			complete = s.run(max(left/(len(servers)-n), maxEffort/20)) && complete
 			found, left = append(found, s.found...), left-s.spent
@@ -69,42 +69,42 @@ func sortHazards(all []Hazard) []Hazard {
 	return all
 }
 
-// life is a part of an apply during which a server exists.
-type life struct {
+// lifespan is a part of an apply during which a server exists.
+type lifespan struct {
 	start  *policy.Snapshot
 	writes []int
 }
 
-// lives returns the time until a server is deleted, and that after it is created.
-func lives(p *pair, ops []model.Op, related []int, precedes func(a, b int) bool) (all []life) {
+// lifespans returns up to two: until the server is deleted, and after it is created.
+func lifespans(p *pair, ops []model.Op, related []int, precedes func(a, b int) bool) (all []lifespan) {
 	deletion := slices.IndexFunc(related, func(i int) bool { return ops[i].Ref == p.ref && ops[i].Object == nil })
 	if p.before.server.Exists() {
-		all = append(all, life{p.before.snapshot, slices.DeleteFunc(slices.Clone(related), func(i int) bool {
+		all = append(all, lifespan{p.before.snapshot, slices.DeleteFunc(slices.Clone(related), func(i int) bool {
 			return deletion >= 0 && (ops[i].Ref == p.ref || precedes(related[deletion], i) || ops[i].Object != nil && ops[i].Ref.Parent() == p.ref)
 		})})
 	}
 	if p.after.server.Exists() && (deletion >= 0 || !p.before.server.Exists()) {
 		start, _ := Apply(p.before.snapshot, model.Op{Ref: p.ref}, model.Op{Ref: p.ref.Parent(), Object: p.after.host.Host}, model.Op{Ref: p.ref, Object: p.after.server.Server})
-		all = append(all, life{start, slices.DeleteFunc(slices.Clone(related), func(i int) bool {
+		all = append(all, lifespan{start, slices.DeleteFunc(slices.Clone(related), func(i int) bool {
 			return ops[i].Ref == p.ref || ops[i].Object == nil && ops[i].Ref.Parent() == p.ref
 		})})
 	}
 	return all
 }
 
-// search examines one life of a server. A call's decision rests on few of the
+// search examines one lifespan of a server. A call's decision rests on few of the
 // writes: those about its subject, and the override of its tool.
 type search struct {
 	*pair
 	*states
-	// concerns files the writes other than overrides by the person whom they concern.
+	// concerns indexes the writes, other than overrides, by the person whom they concern.
 	concerns map[string][]concern
 	// named holds the people whom a grant or an invariant names.
 	named map[string]bool
-	// ceilings allow, between them, all that any state does.
-	ceilings []*side
-	found    []Hazard
-	byKey    map[string]int // indexes into found
+	// upperBounds together allow every call that any state of the apply does.
+	upperBounds []*side
+	found       []Hazard
+	byKey       map[string]int // indexes into found
 }
 
 type concern struct {
@@ -112,33 +112,33 @@ type concern struct {
 	who   Who
 }
 
-// exposure is the targets that one order of two writes lays open to a subject.
+// exposure is the targets that a subject can call between two writes.
 type exposure struct {
 	opens, closes int
 	samples       []int
 	effect        model.Effect
 }
 
-func newSearch(p *pair, ops []model.Op, l life, precedes func(a, b int) bool) *search {
+func newSearch(p *pair, ops []model.Op, l lifespan, precedes func(a, b int) bool) *search {
 	s := &search{pair: p, states: newStates(p.ref, ops, l, precedes), concerns: map[string][]concern{}, named: map[string]bool{}, byKey: map[string]int{}}
 	hosts := []*policy.HostPolicy{p.before.host, p.after.host}
 	written, used := map[model.Ref][]int{}, map[string]bool{}
 	for _, i := range l.writes {
 		written[ops[i].Ref] = append(written[ops[i].Ref], i)
 	}
-	file := func(ref model.Ref, classes []Who) {
+	index := func(ref model.Ref, classes []Who) {
 		for _, i := range written[ref] {
 			for _, w := range classes {
 				s.concerns[w.Human] = append(s.concerns[w.Human], concern{i, w})
 			}
 		}
 	}
-	c := newCeiling(p, l.start, ops, written)
+	c := newUpperBound(p, l.start, ops, written)
 	for _, side := range []*side{p.before, p.after} {
 		for e := range side.snapshot.List(model.KindGrant, p.ref) {
 			g := e.Object.(*model.Grant)
 			classes := grantees(g, hosts...)
-			file(g.Ref(), classes)
+			index(g.Ref(), classes)
 			s.named[model.FoldEmail(g.Human)], used[g.Team] = true, true
 			if !c.addGrant(g) {
 				p.denied.add(classes...)
@@ -148,7 +148,7 @@ func newSearch(p *pair, ops []model.Op, l life, precedes func(a, b int) bool) *s
 			if !v.Covers(p.ref.Server()) {
 				continue
 			}
-			file(v.Ref(), []Who{{}})
+			index(v.Ref(), []Who{{}})
 			for _, w := range people(slices.Concat(v.Humans, v.ExceptHumans)) {
 				s.named[w.Human] = true
 			}
@@ -156,18 +156,19 @@ func newSearch(p *pair, ops []model.Op, l life, precedes func(a, b int) bool) *s
 				used[team] = true
 			}
 			if !c.addInvariant(v) || v.Effects != nil && len(s.overrides)+len(written[p.ref]) > 0 {
-				p.denied.add(bound(v, hosts...)...)
+				p.denied.add(restricted(v, hosts...)...)
 			}
 		}
 	}
 	for team := range used {
-		file(model.KindTeam.Ref(p.ref.Host(), team), members([]string{team}, hosts...))
+		index(model.KindTeam.Ref(p.ref.Host(), team), members([]string{team}, hosts...))
 		c.addTeam(team)
 	}
-	file(p.ref, []Who{{}})
-	// Grants never pool, so old and new ones together allow nothing more.
+	index(p.ref, []Who{{}})
+	// Each grant is judged on its own, so old and new grants together allow nothing
+	// more. Only a change of a deny, an override, the server or a team can.
 	if len(p.denied.all)+len(s.overrides)+len(written[p.ref]) > 0 || slices.ContainsFunc(c.objects, func(op model.Op) bool { return op.Ref.Kind == model.KindTeam }) {
-		s.ceilings = c.sides(s.phases)
+		s.upperBounds = c.sides(s.phases)
 	}
 	return s
 }
@@ -175,7 +176,7 @@ func newSearch(p *pair, ops []model.Op, l life, precedes func(a, b int) bool) *s
 // run reports false if it did not look at everything. It starts with the widest
 // classes, and stops when it has spent the effort.
 func (s *search) run(effort int) (complete bool) {
-	if s.ceilings == nil {
+	if s.upperBounds == nil {
 		return true
 	}
 	depth := 1
@@ -186,7 +187,8 @@ func (s *search) run(effort int) (complete bool) {
 	slices.SortStableFunc(classes, func(a, b Who) int { return a.parts() - b.parts() })
 	known := map[string][]exposure{}
 	for _, w := range classes {
-		if s.spent++; s.spent > effort {
+		s.spent++
+		if s.spent > effort {
 			return false
 		}
 		suspects := s.suspects(w)
@@ -197,7 +199,7 @@ func (s *search) run(effort int) (complete bool) {
 		if len(relevant) > exhaustive {
 			complete, relevant = false, relevant[:min(len(relevant), maxRelevant)]
 		}
-		key := s.likeness(w)
+		key := s.equivalenceKey(w)
 		if _, ok := known[key]; !ok {
 			known[key] = s.examine(w, relevant, suspects)
 		}
@@ -214,11 +216,11 @@ func (s *search) beyond(w Who) func(target int, r Reach) bool {
 	return func(t int, r Reach) bool { return r.Exceeds(was[t]) && r.Exceeds(is[t]) }
 }
 
-// suspects returns the samples that some state might lay open to a class.
+// suspects returns the samples that a class might be able to call in some state, and under neither policy.
 func (s *search) suspects(w Who) (targets []int) {
 	beyond := s.beyond(w)
-	for _, ceiling := range s.ceilings {
-		for t, r := range *ceiling.of(w) {
+	for _, upperBound := range s.upperBounds {
+		for t, r := range *upperBound.of(w) {
 			if beyond(t, r) {
 				targets = append(targets, t)
 			}
@@ -241,14 +243,15 @@ func (s *search) relevant(w Who) (writes []int) {
 	return slices.Compact(writes)
 }
 
-// likeness is a key on which two classes agree only if every state treats them alike.
-func (s *search) likeness(w Who) string {
+// equivalenceKey is a key on which two classes agree only if every state treats them alike.
+func (s *search) equivalenceKey(w Who) string {
 	sub, key := w.Subject(), []string{"", w.Agent}
 	if s.named[w.Human] {
 		key[0] = w.Human
 	}
 	for _, side := range []*side{s.before, s.after} {
-		if key = append(key, "/"); side.host != nil {
+		key = append(key, "/")
+		if side.host != nil {
 			key = append(key, side.host.TeamsOf(&sub)...)
 		}
 	}

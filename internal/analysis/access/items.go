@@ -37,9 +37,10 @@ func withItems(targets []Target, grants []*model.Grant) []Target {
 	return append(slices.DeleteFunc(slices.Clone(targets), func(t Target) bool { return t.Tool == nil && t.Name == mcp.MethodReadResource }), items...)
 }
 
-// itemTargets lists each pattern by which the grants limit resources and
-// prompts, "*" for all that match none, and what each allowance shares with each
-// deny. Taken as a name, a pattern is matched by just those that match all of it.
+// itemTargets lists each pattern by which the grants limit resources and prompts,
+// "*" for the rest, and the overlap of each allow pattern with each deny pattern.
+// A pattern's own text serves as the name to try: another pattern matches that
+// text only if it matches every name that this one does.
 func itemTargets(grants []*model.Grant) []Target {
 	var resources, prompts itemPatterns
 	limited := false
@@ -85,11 +86,12 @@ func (p *itemPatterns) targets(method string) (all []Target) {
 }
 
 // overlaps returns patterns that between them match what both allow and deny do,
-// as far as steps last. Like the decision, it ignores the case of deny.
+// until it has used up steps. Like the decision, it ignores the case of deny.
 func overlaps(allow, deny string, steps *int) (found []string) {
 	var walk func(done, a, d string)
 	walk = func(done, a, d string) {
-		if *steps -= 1 + len(found); *steps <= 0 {
+		*steps -= 1 + len(found)
+		if *steps <= 0 {
 			return
 		}
 		aStar, dStar := strings.HasPrefix(a, "*"), strings.HasPrefix(d, "*")
@@ -103,11 +105,13 @@ func overlaps(allow, deny string, steps *int) (found []string) {
 			walk(done, a[1:], d)
 			walk(done, a, d[1:])
 		case aStar:
-			if walk(done, a[1:], d); d != "" {
+			walk(done, a[1:], d)
+			if d != "" {
 				walk(done+d[:1], a, d[1:])
 			}
 		case dStar:
-			if walk(done, a, d[1:]); a != "" {
+			walk(done, a, d[1:])
+			if a != "" {
 				walk(done+a[:1], a[1:], d)
 			}
 		case a != "" && d != "" && (a[0] == d[0] || a[0]|0x20 == d[0]|0x20 && 'a' <= a[0]|0x20 && a[0]|0x20 <= 'z'):

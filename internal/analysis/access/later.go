@@ -56,17 +56,17 @@ func (p *pair) later(present []Row) (found []LaterGain, complete bool) {
 		who    Who
 		target *Target
 	}
-	told := map[gain]Reach{}
-	news := func(row Row) (moves []Move) {
+	reported := map[gain]Reach{}
+	takeUnreported := func(row Row) (moves []Move) {
 		for _, m := range row.Moves {
-			if key := (gain{row.Who, m.Target}); row.Direction.Widens() && m.To.Exceeds(told[key]) {
-				told[key], moves = *m.To, append(moves, m)
+			if key := (gain{row.Who, m.Target}); row.Direction.Widens() && m.To.Exceeds(reported[key]) {
+				reported[key], moves = *m.To, append(moves, m)
 			}
 		}
 		return moves
 	}
 	for _, row := range present {
-		news(row)
+		takeUnreported(row)
 	}
 	left := maxLater
 	for _, from := range slices.SortedFunc(maps.Keys(expiring), time.Time.Compare) {
@@ -75,15 +75,17 @@ func (p *pair) later(present []Row) (found []LaterGain, complete bool) {
 		}
 		then := p.at(from)
 		classes, complete := then.classes()
-		if left -= len(classes); !complete {
+		left -= len(classes)
+		if !complete {
 			return found, false
 		}
-		// Everyone else fares as they did just before.
-		var ending crowd
+		// Only the subjects of the grants that expire at this time can gain by it.
+		var ending classSet
 		ending.add(expiring[from]...)
 		classes = slices.DeleteFunc(classes, func(w Who) bool { return !slices.Contains(ending.joins(w), w) })
 		for _, row := range then.rows(classes) {
-			if row.Moves = news(row); row.Moves != nil {
+			row.Moves = takeUnreported(row)
+			if row.Moves != nil {
 				found = append(found, LaterGain{from, row})
 			}
 		}

@@ -31,7 +31,7 @@ type pair struct {
 	mayWiden bool
 	// The least subjects of all grants, of those that have changed, of the
 	// denies and invariants that have changed, and of invariants' exceptions.
-	granted, changed, denied, exempt crowd
+	granted, changed, denied, exempt classSet
 }
 
 func same(a, b any) bool { return reflect.DeepEqual(a, b) }
@@ -131,10 +131,10 @@ func (p *pair) readInvariants() {
 		equal := func(other *model.Invariant) bool { return same(v, other) }
 		if !slices.ContainsFunc(was, equal) || !slices.ContainsFunc(is, equal) || slices.ContainsFunc(slices.Concat(v.Teams, v.ExceptTeams), p.teamChanged) ||
 			slices.ContainsFunc(slices.Concat(v.Agents, v.ExceptAgents), p.aliasChanged) {
-			p.denied.add(bound(v, p.before.host, p.after.host)...)
+			p.denied.add(restricted(v, p.before.host, p.after.host)...)
 			p.mayWiden = p.mayWiden || i < len(was)
 		} else if p.reclassified && v.Effects != nil {
-			p.denied.add(bound(v, p.after.host)...) // a tool can move into it, or out
+			p.denied.add(restricted(v, p.after.host)...) // a tool can move into it, or out
 		}
 	}
 }

@@ -193,7 +193,7 @@ func Holders(snapshot *policy.Snapshot, server model.Ref, target Target, now tim
 // names no agent, what more they can call through the agents that policy names.
 func Holdings(snapshot *policy.Snapshot, server model.Ref, who Who, tools []*classify.Tool, now time.Time) []Holding {
 	p := newPair(new(policy.Snapshot), snapshot, server, tools, now)
-	var c crowd
+	var c classSet
 	c.add(who)
 	for _, w := range slices.Concat(p.granted.joins(who), p.exempt.joins(who)) {
 		c.add(Who{who.Human, w.Agent, who.groups})

@@ -40,12 +40,13 @@ type transition struct {
 	write int
 }
 
-func newStates(server model.Ref, ops []model.Op, l life, precedes func(a, b int) bool) *states {
+func newStates(server model.Ref, ops []model.Op, l lifespan, precedes func(a, b int) bool) *states {
 	s := &states{server: server, ops: ops, precedes: precedes, overrides: map[string][]int{}, phases: []*policy.Snapshot{l.start}, built: map[transition]*policy.Snapshot{}}
 	for _, i := range l.writes {
 		if ref := ops[i].Ref; ref.Kind == model.KindToolOverride {
 			tool := ref.Names()[2]
-			if s.overrides[tool] = append(s.overrides[tool], i); ops[i].Object == nil {
+			s.overrides[tool] = append(s.overrides[tool], i)
+			if ops[i].Object == nil {
 				slices.Reverse(s.overrides[tool])
 			}
 		}
@@ -65,7 +66,7 @@ func newStates(server model.Ref, ops []model.Op, l life, precedes func(a, b int)
 	return s
 }
 
-// servers returns what gives the server's policy in a state of some writes.
+// servers returns a function that builds the server's policy in each state of some writes.
 func (s *states) servers(writes []int) func(state uint64) *policy.ServerPolicy {
 	known := map[uint64]*policy.ServerPolicy{}
 	return func(state uint64) *policy.ServerPolicy {
@@ -140,7 +141,8 @@ func causes(possible []uint64, n int, isOpen func(uint64) bool) (found [][2]int)
 		var cause, decisive [2]int
 		for i := range n {
 			if side := 1 - state>>i&1; decisive[side] == 0 {
-				if cause[side] = i; !isOpen(state ^ 1<<i) {
+				cause[side] = i
+				if !isOpen(state ^ 1<<i) {
 					decisive[side] = 1
 				}
 			}

@@ -32,14 +32,14 @@ func (v Violation) String() string {
 
 // Violations returns a counter-example for each invariant and server that a
 // change breaks. What was broken before, say by a tool that appeared, is no
-// fault of this change, and must not stand in the way of mending it.
+// fault of this change, and must not block the change that fixes it.
 //
 // It counts only subjects that are certain to exist: it does not suppose that a
 // named person is in some group. The decision refuses those who turn out to be.
 func Violations(before, after *policy.Snapshot, servers []model.Ref, tools Catalogue, now time.Time) (found []Violation) {
 	tools = WithFixedTools(tools, before, after)
 	for _, ref := range servers {
-		if !guarded(after, ref) {
+		if !hasInvariant(after, ref) {
 			continue
 		}
 		p := newPair(before, after, ref, tools(ref), now)
@@ -51,8 +51,8 @@ func Violations(before, after *policy.Snapshot, servers []model.Ref, tools Catal
 	return found
 }
 
-// guarded reports whether any invariant covers a server.
-func guarded(snapshot *policy.Snapshot, server model.Ref) bool {
+// hasInvariant reports whether any invariant covers a server.
+func hasInvariant(snapshot *policy.Snapshot, server model.Ref) bool {
 	return slices.ContainsFunc(snapshot.Host(server.Host()).Invariants(), func(v *model.Invariant) bool { return v.Covers(server.Server()) })
 }
 
@@ -71,8 +71,8 @@ func (p *pair) violations(known []*classify.Tool, suspect func(Who) bool, target
 }
 
 func (p *pair) violation(v *model.Invariant, suspect func(Who) bool, targets func(*policy.Subject) []Target) (Violation, bool) {
-	var subjects crowd
-	subjects.add(bound(v, p.after.host)...)
+	var subjects classSet
+	subjects.add(restricted(v, p.after.host)...)
 	seen := map[string]bool{}
 	for _, w := range p.granted.sorted() {
 		for _, both := range subjects.joins(w) {

@@ -2,9 +2,10 @@
 // policies. It does no I/O, and has no rules of its own: every answer is
 // [policy.ServerPolicy.Decide] on some subject.
 //
-// There are endlessly many subjects, but a policy tells apart only those that
-// it names. Each grant has a few least subjects that match it (see [Who]), and
-// any change of access shows on one of those, or on one joined with the subject
+// There are endlessly many subjects, but a policy tells apart only those that it
+// names. A grant's "least subjects" are the classes (see [Who]) that match it and
+// have nothing else: for a team, each member and each group, with no agent.
+// Any change of access shows on one of those, or on one joined with the subject
 // of a deny that changed.
 package access
 
@@ -112,14 +113,14 @@ func (w Who) wider() (all []Who) {
 	return all
 }
 
-// crowd is a set of classes, indexed for joining.
-type crowd struct {
+// classSet is a set of classes, indexed for joining.
+type classSet struct {
 	has     map[Who]bool
 	all     []Who
 	byHuman map[string][]Who
 }
 
-func (c *crowd) add(classes ...Who) {
+func (c *classSet) add(classes ...Who) {
 	if c.has == nil {
 		c.has, c.byHuman = map[Who]bool{}, map[string][]Who{}
 	}
@@ -130,8 +131,8 @@ func (c *crowd) add(classes ...Who) {
 	}
 }
 
-// joins returns w joined with each class of the crowd that it overlaps.
-func (c *crowd) joins(w Who) (joined []Who) {
+// joins returns w joined with each class in the set that it overlaps.
+func (c *classSet) joins(w Who) (joined []Who) {
 	candidates := c.all
 	if w.Human != "" {
 		candidates = slices.Concat(c.byHuman[w.Human], c.byHuman[""])
@@ -144,12 +145,12 @@ func (c *crowd) joins(w Who) (joined []Who) {
 	return joined
 }
 
-func (c *crowd) sorted() []Who { return slices.SortedFunc(slices.Values(c.all), Who.Compare) }
+func (c *classSet) sorted() []Who { return slices.SortedFunc(slices.Values(c.all), Who.Compare) }
 
 // members returns the least subjects that are in any of the teams, as any of
 // the hosts declare them.
 func members(teams []string, hosts ...*policy.HostPolicy) []Who {
-	var c crowd
+	var c classSet
 	for _, host := range hosts {
 		for _, name := range teams {
 			if team := host.Team(name); team != nil {
@@ -183,7 +184,7 @@ func agents(names []string, hosts ...*policy.HostPolicy) (all []Who) {
 
 // narrow returns the subjects that are in one of classes and in one of by.
 func narrow(classes, by []Who) (both []Who) {
-	var c crowd
+	var c classSet
 	c.add(by...)
 	for _, w := range classes {
 		both = append(both, c.joins(w)...)
@@ -205,8 +206,8 @@ func grantees(g *model.Grant, hosts ...*policy.HostPolicy) []Who {
 	return narrow(own, members([]string{g.Team}, hosts...))
 }
 
-// bound returns the least subjects that an invariant applies to, but for its exceptions.
-func bound(v *model.Invariant, hosts ...*policy.HostPolicy) []Who {
+// restricted returns the least subjects that an invariant applies to, but for its exceptions.
+func restricted(v *model.Invariant, hosts ...*policy.HostPolicy) []Who {
 	classes := []Who{{}}
 	if v.Humans != nil {
 		classes = people(v.Humans)

@@ -17,7 +17,7 @@ func ViolationsOfWrite(before, after *policy.Snapshot, ref model.Ref, tools Cata
 		return nil
 	}
 	servers := slices.DeleteFunc(Reached(ref, after), func(server model.Ref) bool {
-		return !guarded(after, server) || harmless(ref, newSide(before, server, now), newSide(after, server, now), tools)
+		return !hasInvariant(after, server) || harmless(ref, newSide(before, server, now), newSide(after, server, now), tools)
 	})
 	s, known := suspectsOf(before, after, ref)
 	if !known {
@@ -53,9 +53,9 @@ func harmless(ref model.Ref, before, after *side, tools Catalogue) bool {
 
 // suspects are all whom a write can give more.
 type suspects struct {
-	// classes are those on whom any gain shows. Grants never pool, so what a
-	// grant alone newly allows shows on its own least subjects.
-	classes crowd
+	// classes are those on whom any gain shows. Each grant is judged on its own,
+	// so what it newly allows shows on its own least subjects.
+	classes classSet
 	// humans may gain by other grants, and so through any agent that those name.
 	humans map[string]bool
 }
@@ -75,7 +75,7 @@ func suspectsOf(before, after *policy.Snapshot, ref model.Ref) (s suspects, know
 			s.classes.add(freed...)
 		}
 	case model.KindTeam:
-		var was, is crowd
+		var was, is classSet
 		was.add(members(ref.Names()[1:], before.Host(ref.Host()))...)
 		is.add(members(ref.Names()[1:], host)...)
 		freed = slices.DeleteFunc(slices.Concat(was.all, is.all), func(w Who) bool { return was.has[w] == is.has[w] })

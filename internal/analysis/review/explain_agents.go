@@ -41,7 +41,7 @@ func (x explainer) tokenConditions() (conditions []string) {
 	case agent == nil:
 	case x.req.Human != "" && !x.srv.Tenant.ActsFor(agent, &x.req.Subject):
 		conditions = append(conditions, fmt.Sprintf("agent %s may not act for this person, so its own credential gets no such token", agent.Name))
-	case ceiling(agent.MaxTrust).Rank() < x.decision.Required.Rank():
+	case trustOrHigh(agent.MaxTrust).Rank() < x.decision.Required.Rank():
 		conditions = append(conditions, fmt.Sprintf("agent %s has at most %s trust, so its own credential gets no such token", agent.Name, agent.MaxTrust))
 	}
 	return conditions

@@ -17,9 +17,9 @@ type group struct {
 	// servers holds marked names.
 	servers []string
 	// wholeTeam is set if who is exactly the members of the row's team.
-	wholeTeam bool
-	saying    saying
-	weight    int
+	wholeTeam  bool
+	rowContent rowContent
+	weight     int
 }
 
 // people returns the subjects without the agent, which they all share.
@@ -30,8 +30,8 @@ func (g *group) people() (all []access.Who) {
 	return all
 }
 
-// saying is what a row says, apart from where and of whom.
-type saying struct {
+// rowContent is a row without its server and its subjects. Rows that share it are shown as one.
+type rowContent struct {
 	team, agent, keptBy string
 	moves               uint64
 }
@@ -51,7 +51,7 @@ func (r *Report) groups(d access.Direction) []*group {
 func (r *Report) acrossSubjects(d access.Direction) (groups []*group) {
 	type key struct {
 		server model.Ref
-		saying
+		rowContent
 	}
 	byKey, hashes, hash := map[key]*group{}, map[*access.Move]uint64{}, new(maphash.Hash)
 	for i := range r.Rows {
@@ -66,12 +66,12 @@ func (r *Report) acrossSubjects(d access.Direction) (groups []*group) {
 			}
 			hashes[&row.Moves[0]] = hash.Sum64()
 		}
-		k := key{row.Server, saying{team: row.Team, agent: row.Who.Agent, moves: hashes[&row.Moves[0]]}}
+		k := key{row.Server, rowContent{team: row.Team, agent: row.Who.Agent, moves: hashes[&row.Moves[0]]}}
 		for _, w := range row.KeptBy {
 			k.keptBy += access.NewWho("", w.Agent, w.Groups()...).String() + "\x00"
 		}
 		if byKey[k] == nil {
-			byKey[k] = &group{Row: row, saying: k.saying}
+			byKey[k] = &group{Row: row, rowContent: k.rowContent}
 			groups = append(groups, byKey[k])
 		}
 		byKey[k].who = append(byKey[k].who, row.Who)
@@ -82,11 +82,11 @@ func (r *Report) acrossSubjects(d access.Direction) (groups []*group) {
 func (r *Report) acrossServers(groups []*group) (merged []*group) {
 	type key struct {
 		host, who string
-		saying
+		rowContent
 	}
 	byKey := map[key]*group{}
 	for _, g := range groups {
-		k := key{g.Server.Host(), fmt.Sprintf("%q", g.who), g.saying}
+		k := key{g.Server.Host(), fmt.Sprintf("%q", g.who), g.rowContent}
 		if byKey[k] == nil {
 			byKey[k], g.wholeTeam, merged = g, r.isWholeTeam(g), append(merged, g)
 		}

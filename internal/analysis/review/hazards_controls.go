@@ -16,8 +16,8 @@ type controlGaps struct {
 	plan *tfplan.Plan
 	// writes holds each object's last step.
 	writes map[model.Ref]int
-	// told holds the remedies that are given for each step of a control.
-	told map[gapKey]bool
+	// reported holds the remedies that are given for each step of a control.
+	reported map[gapKey]bool
 }
 
 type gapKey struct {
@@ -44,18 +44,18 @@ func (r *Report) noteControlGaps(plan *tfplan.Plan) {
 			continue
 		}
 		if after, ok := c.after.(model.Control); ok && enforced(after) {
-			g.besideRows(i, after, access.Gained)
+			g.checkRows(i, after, access.Gained)
 		}
 		if before, ok := c.before.(model.Control); ok && step.Action != "create" && c.mayLoosen() {
-			g.besideRows(i, before, access.Lost)
-			g.besideSuccessors(i, before, controls)
+			g.checkRows(i, before, access.Lost)
+			g.checkReplacements(i, before, controls)
 		}
 	}
 }
 
-// besideRows looks for calls that are gained before their control is written,
+// checkRows looks for calls that are gained before their control is written,
 // or lost only after it is loosened.
-func (g controlGaps) besideRows(step int, control model.Control, d access.Direction) {
+func (g controlGaps) checkRows(step int, control model.Control, d access.Direction) {
 	seen := map[int]bool{}
 	for _, row := range g.Rows {
 		if row.Direction != d || row.Server.Host() != control.Ref().Host() || !coversServer(control.Selector(), row.Server.Server()) {
@@ -96,8 +96,8 @@ func (g controlGaps) cause(row access.Row, m access.Move) (step int, ok bool) {
 	return 0, false
 }
 
-// besideSuccessors looks for a control that goes before the one which takes its place comes.
-func (g controlGaps) besideSuccessors(step int, control model.Control, controls []int) {
+// checkReplacements looks for a control that is destroyed before its replacement is created.
+func (g controlGaps) checkReplacements(step int, control model.Control, controls []int) {
 	for _, next := range controls {
 		successor := g.plan.Steps[next]
 		if g.plan.Steps[step].Object != nil || successor.Action != "create" || g.after.Get(successor.Ref) == nil || successor.Ref.Kind != control.Ref().Kind ||
@@ -119,11 +119,11 @@ func (g controlGaps) besideSuccessors(step int, control model.Control, controls 
 }
 
 func (g controlGaps) add(control, opens, closes int, server string, effect model.Effect, what string) {
-	if len(g.told) == maxGaps || g.plan.Precedes(closes, opens) {
+	if len(g.reported) == maxGaps || g.plan.Precedes(closes, opens) {
 		return
 	}
-	if key := (gapKey{control, g.plan.Remedy(opens, closes, g.name)}); !g.told[key] {
-		g.told[key] = true
+	if key := (gapKey{control, g.plan.Remedy(opens, closes, g.name)}); !g.reported[key] {
+		g.reported[key] = true
 		g.Hazards = append(g.Hazards, Note{Kind: "control_order", Host: g.plan.Steps[control].Ref.Host(), Server: server,
 			Address: g.plan.Steps[opens].Address, Widens: effect, Message: g.between(g.plan, opens, closes) + what, Remedy: key.remedy})
 	}

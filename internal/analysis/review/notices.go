@@ -238,14 +238,14 @@ func (r *Report) noteLater(gains []access.LaterGain) {
 	}
 }
 
-// noteNewBringers reports those who join a team to which dynamic MCP is open.
-func (r *Report) noteNewBringers() {
+// noteNewDynamicUsers reports those who join a team to which dynamic MCP is open.
+func (r *Report) noteNewDynamicUsers() {
 	for is := range r.after.Hosts() {
 		was, toggle := r.before.Host(is.Name), is.Dynamic.Object
 		if was == nil || toggle == nil || !toggle.Enabled || was.Dynamic.Object == nil || len(model.Diff(was.Dynamic.Object, toggle)) > 0 {
 			continue // noteDynamic reports a change of the toggle itself
 		}
-		if joined := access.NewBringers(was, is); len(joined) > 0 {
+		if joined := access.NewDynamicUsers(was, is); len(joined) > 0 {
 			r.notice(change{ref: toggle.Ref()}, "dynamic_mcp", reachOfTrust[toggle.MaxTrust],
 				"%s may now bring their own server to %s, with up to %s trust", r.few(joined, 5), r.name(is.Name), toggle.MaxTrust)
 		}
@@ -279,11 +279,11 @@ func (r *Report) noteExpiry(c change) {
 	r.notice(c, "expiry", widens, "the expiry of grant %s changes from %s to %s", r.name(c.ref.ID()), when(was.ExpiresAt), when(is.ExpiresAt))
 }
 
-func (r *Report) destroyersOn(host string) []access.Who {
-	classes, ok := r.destroyers[host]
+func (r *Report) destructiveCallersOn(host string) []access.Who {
+	classes, ok := r.destructiveCallers[host]
 	if !ok {
-		classes = access.Destroyers(r.after, access.Reached(model.KindHost.Ref(host), r.after), r.tools, r.now)
-		r.destroyers[host] = classes
+		classes = access.DestructiveCallers(r.after, access.Reached(model.KindHost.Ref(host), r.after), r.tools, r.now)
+		r.destructiveCallers[host] = classes
 	}
 	return classes
 }
@@ -308,7 +308,7 @@ func (r *Report) noteDynamic(c change) {
 	widens := reachOfTrust[is.MaxTrust]
 	if wasOn {
 		verb = "changes"
-		if !c.fields.MayGain() && len(access.NewBringers(r.before.Host(is.Host), r.after.Host(is.Host))) == 0 {
+		if !c.fields.MayGain() && len(access.NewDynamicUsers(r.before.Host(is.Host), r.after.Host(is.Host))) == 0 {
 			widens = ""
 		}
 	}

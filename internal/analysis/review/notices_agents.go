@@ -33,12 +33,12 @@ func (r *Report) noteIdentities() {
 	slices.SortStableFunc(r.Notices, riskiestFirst)
 }
 
-// through is the most that an agent can do for some people, and at least Read.
-func (r *Report) through(agent *model.Agent, principals []access.Who) model.Effect {
+// worstViaAgent is the most that an agent can do for some people, and at least Read.
+func (r *Report) worstViaAgent(agent *model.Agent, principals []access.Who) model.Effect {
 	return worse(model.Read, access.WorstThrough(r.after, agent, principals, r.tools, r.now))
 }
 
-func ceiling(t model.Trust) model.Trust { return cmp.Or(t, model.High) }
+func trustOrHigh(t model.Trust) model.Trust { return cmp.Or(t, model.High) }
 
 func (r *Report) credential(a *model.Agent) string {
 	switch {
@@ -75,9 +75,9 @@ func (r *Report) noteAgent(c change) {
 	principals := access.Principals(r.after.Host(is.Host), is)
 	var widens model.Effect
 	if was == nil || changed.Except("humans", "teams").MayGain() { // noteNewPrincipals judges those two
-		widens = r.through(is, principals)
+		widens = r.worstViaAgent(is, principals)
 	}
-	terms := fmt.Sprintf("with up to %s trust", ceiling(is.MaxTrust))
+	terms := fmt.Sprintf("with up to %s trust", trustOrHigh(is.MaxTrust))
 	if is.DelegatedOnly {
 		terms += ", once it is handed a token"
 	}
@@ -96,7 +96,7 @@ func (r *Report) noteNewPrincipals() {
 			old := was.Agent(agent.Name)
 			joined := slices.DeleteFunc(access.Principals(is, agent.Agent), func(w access.Who) bool { return was.ActsFor(old, new(w.Subject())) })
 			if len(joined) > 0 {
-				r.notice(change{ref: agent.Ref()}, "agent_acts_for", r.through(agent.Agent, joined), "%s may now act for %s", r.title(agent.Ref()), r.few(joined, 5))
+				r.notice(change{ref: agent.Ref()}, "agent_acts_for", r.worstViaAgent(agent.Agent, joined), "%s may now act for %s", r.title(agent.Ref()), r.few(joined, 5))
 			}
 		}
 	}
@@ -119,7 +119,7 @@ func (r *Report) noteIssuer(c change) {
 	}
 	var widens model.Effect
 	if was == nil || c.fields.MayGain() {
-		widens = worse(model.Read, r.behindIssuer(is))
+		widens = worse(model.Read, r.worstViaIssuer(is))
 	}
 	var conditions []string
 	for _, claim := range slices.Sorted(maps.Keys(is.Claims)) {
@@ -130,25 +130,25 @@ func (r *Report) noteIssuer(c change) {
 		whom += " at " + r.name("["+strings.Join(is.AllowedDomains, ", ")+"]")
 	}
 	if is.Use != model.ForAdmins {
-		whom += fmt.Sprintf(", with up to %s trust", ceiling(is.MaxTrust))
+		whom += fmt.Sprintf(", with up to %s trust", trustOrHigh(is.MaxTrust))
 	}
 	r.notice(c, "trusted_issuer", widens, "%s %s: a token of %s with %s stands for %s", what, verb, r.url(is.Issuer), cmp.Or(access.Few(conditions, 5), "any claims"), whom)
 }
 
-// behindIssuer is the most that those for whom an issuer vouches can do.
-func (r *Report) behindIssuer(issuer *model.TrustedIssuer) (worst model.Effect) {
+// worstViaIssuer is the most that those for whom an issuer vouches can do.
+func (r *Report) worstViaIssuer(issuer *model.TrustedIssuer) (worst model.Effect) {
 	switch host := r.after.Host(issuer.Host); issuer.Use {
 	case model.ForAdmins:
 		return r.reachOfBindings(func(b *model.RoleBinding) bool { return slices.Contains(b.TrustedIssuers, issuer.Ref().ID()) })
 	case model.ForHumans:
-		if len(r.destroyersOn(issuer.Host)) > 0 {
+		if len(r.destructiveCallersOn(issuer.Host)) > 0 {
 			return model.Destructive
 		}
 	default:
 		for _, agent := range host.Agents(func(a *policy.DeclaredAgent) bool {
 			return a.TrustedIssuer == issuer.Name || strings.HasPrefix(a.SPIFFEID, issuer.Issuer+"/")
 		}) {
-			worst = worse(worst, r.through(agent.Agent, access.Principals(host, agent.Agent)))
+			worst = worse(worst, r.worstViaAgent(agent.Agent, access.Principals(host, agent.Agent)))
 		}
 	}
 	return worst

@@ -141,8 +141,8 @@ func escapes(host *policy.HostPolicy, control model.Control, was, is model.Calle
 	return selected && (!stillSelected || readsEffect.MatchString(cedarOf(control)))
 }
 
-// noteItemDenies backs up the rows, which try a bounded number of overlaps
-// between patterns, and not every spelling that a deny also matches.
+// noteItemDenies reports a deny of resources or prompts that is weakened. The rows can
+// miss that: they try only some overlaps between patterns, and one spelling of each.
 func (r *Report) noteItemDenies(server model.Ref) {
 	for e := range r.before.List(model.KindGrant, server) {
 		was := e.Object.(*model.Grant)

@@ -67,7 +67,7 @@ func (r *Report) noteAPIKey(c change) {
 	}
 }
 
-// holders words those whom a binding names, less those whom another does.
+// holders lists those whom the binding b names, and the binding less does not.
 func (r *Report) holders(b, less *model.RoleBinding) (all []string) {
 	add := func(prefix string, names, others []string, same func(a, b string) bool) {
 		for _, name := range names {

@@ -18,21 +18,21 @@ func (r *Report) noteSignIn(c change) {
 	case c.after == nil:
 		r.notice(c, "sign_in", "", "%s is removed, and the sessions that rest on it end", what)
 	case c.before == nil && provider != nil:
-		r.notice(c, "sign_in", r.behindSignIn(c.after), "%s is added: %s", what, r.vouching(provider))
+		r.notice(c, "sign_in", r.worstViaSignIn(c.after), "%s is added: %s", what, r.vouching(provider))
 	case c.before == nil:
-		r.notice(c, "sign_in", r.behindSignIn(c.after), "%s is added", what)
+		r.notice(c, "sign_in", r.worstViaSignIn(c.after), "%s is added", what)
 	default:
 		var widens model.Effect
 		if provider != nil && provider.Disabled || user != nil && user.Disabled {
 			what += ", which is disabled,"
 		} else if c.fields.Except("exclusive_domains").MayGain() || r.joinsExclusive(c) {
-			widens = r.behindSignIn(c.after)
+			widens = r.worstViaSignIn(c.after)
 		}
 		r.notice(c, "sign_in", widens, "%s changes its %s", what, attributeList(c.fields))
 	}
-	// A disabled provider keeps the others out too.
+	// Exclusive domains hold even while their provider is disabled.
 	if freed := without(exclusiveDomains(c.before), exclusiveDomains(c.after)); len(freed) > 0 && r.after.Get(c.ref.Parent()) != nil {
-		r.notice(c, "exclusive_domains", r.behindSignIn(c.before), "sign-in: people at %s no longer have to use %s, so weaker ways may open to them",
+		r.notice(c, "exclusive_domains", r.worstViaSignIn(c.before), "sign-in: people at %s no longer have to use %s, so weaker ways may open to them",
 			r.name(strings.Join(freed, ", ")), r.title(c.ref))
 	}
 }
@@ -61,7 +61,8 @@ func exclusiveDomains(obj model.Object) []string {
 	return nil
 }
 
-// joinsExclusive reports whether a provider newly lists a domain that another had kept it out of.
+// joinsExclusive reports whether a provider newly lists an exclusive domain that
+// another provider has. People there can then sign in at either.
 func (r *Report) joinsExclusive(c change) bool {
 	for _, domain := range without(exclusiveDomains(c.after), exclusiveDomains(c.before)) {
 		overlaps := func(other string) bool {
@@ -82,13 +83,13 @@ func without(list, others []string) []string {
 	return slices.DeleteFunc(slices.Clone(list), func(s string) bool { return slices.Contains(others, s) })
 }
 
-// behindSignIn returns Destructive if a way to sign in leads to someone who can
+// worstViaSignIn returns Destructive if a way to sign in leads to someone who can
 // do that much, and otherwise Read, the least that counts as a gain.
-func (r *Report) behindSignIn(way model.Object) model.Effect {
+func (r *Report) worstViaSignIn(way model.Object) model.Effect {
 	if r.leadsToRole(way) {
 		return model.Destructive
 	}
-	classes := r.destroyersOn(way.Ref().Host())
+	classes := r.destructiveCallersOn(way.Ref().Host())
 	user, _ := way.(*model.User)
 	if user == nil && len(classes) > 0 {
 		return model.Destructive

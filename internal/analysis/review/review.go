@@ -30,8 +30,8 @@ type Report struct {
 	changes       []change
 	tools         access.Catalogue
 	now           time.Time
-	// destroyers remembers [access.Destroyers], by host.
-	destroyers map[string][]access.Who
+	// destructiveCallers remembers [access.DestructiveCallers], by host.
+	destructiveCallers map[string][]access.Who
 	// covered remembers [Report.worstCovered].
 	covered map[model.Object]model.Effect
 	words
@@ -43,7 +43,7 @@ type Note struct {
 	Kind, Host, Server, Address string
 	// Message and Remedy have their names marked; see [words].
 	Message, Remedy string
-	// Widens is the most dangerous effect that the finding may lay open, if any.
+	// Widens is the most dangerous effect that the finding may allow, if any.
 	Widens model.Effect
 }
 
@@ -52,7 +52,7 @@ func riskiestFirst(a, b Note) int { return b.Widens.Danger() - a.Widens.Danger()
 func newReport(before, after *policy.Snapshot, tools access.Catalogue, now time.Time) *Report {
 	return &Report{
 		before: before, after: after, changes: changesBetween(before, after), tools: access.WithFixedTools(tools, before, after), now: now,
-		destroyers: map[string][]access.Who{}, covered: map[model.Object]model.Effect{},
+		destructiveCallers: map[string][]access.Who{}, covered: map[model.Object]model.Effect{},
 	}
 }
 
@@ -96,7 +96,7 @@ func (r *Report) compare(servers []model.Ref) {
 	r.Rows = diff.Rows
 	r.hidePatterns(diff)
 	r.noteLater(diff.Later)
-	r.noteNewBringers()
+	r.noteNewDynamicUsers()
 	r.noteIndirect()
 	r.noteIdentities()
 	for _, d := range diff.Doubts {
@@ -198,7 +198,7 @@ func (r *Report) noteHazards(plan *tfplan.Plan, ops []model.Op) {
 	r.Hazards = slices.Insert(r.Hazards, min(len(r.Hazards), itemsInSection-1), note)
 }
 
-// Widest returns the most dangerous effect that the change lays open, or may.
+// Widest returns the most dangerous effect that the change newly allows, or may.
 // It is "" for a change that only takes access away. States halfway through an
 // apply do not count.
 func (r *Report) Widest() (widest model.Effect) {

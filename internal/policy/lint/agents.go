@@ -21,8 +21,7 @@ func (l *linter) lintAgent(s *policy.Snapshot, a *model.Agent) {
 	switch issuer := s.IssuerWithID(a.Host + "/" + a.TrustedIssuer); {
 	case a.TrustedIssuer == "":
 	case issuer == nil:
-		l.Warn(WarnNoSuchIssuer, "trusted_issuer", "host %q has no trusted issuer %q, so the agent gets no token. Refer to the name attribute of an mcpgate_trusted_issuer.", a.Host, a.TrustedIssuer)
-		l.Problems[len(l.Problems)-1].Value = a.TrustedIssuer
+		l.WarnMissing(WarnNoSuchIssuer, "trusted_issuer", a.TrustedIssuer, "host %q has no trusted issuer %q, so the agent gets no token. Refer to the name attribute of an mcpgate_trusted_issuer.", a.Host, a.TrustedIssuer)
 	case issuer.Use != model.ForAgents:
 		l.Warn(WarnNoEffect, "trusted_issuer", `trusted issuer %q is for %s, so the agent gets no token. Declare one with use = "agents".`, issuer.Name, issuer.Use)
 	}
@@ -42,12 +41,11 @@ func (l *linter) wantTrustDomain(s *policy.Snapshot, id string) {
 			return
 		}
 	}
-	l.Warn(WarnNoTrustDomain, "spiffe_id", `no trusted issuer for agents has issuer = %q, so the agent gets no token. Declare that trust domain as an mcpgate_trusted_issuer.`, domain)
-	l.Problems[len(l.Problems)-1].Value = domain
+	l.WarnMissing(WarnNoTrustDomain, "spiffe_id", domain, `no trusted issuer for agents has issuer = %q, so the agent gets no token. Declare that trust domain as an mcpgate_trusted_issuer.`, domain)
 }
 
-// lintGroupless warns that a session which an agent starts on its own word knows
-// nothing of its person's groups, where a restriction rests on them.
+// lintGroupless warns that a session which an agent starts itself has none of
+// its person's groups, if a restriction depends on them.
 func (l *linter) lintGroupless(s *policy.Snapshot, a *model.Agent) {
 	people := slices.Clone(a.Humans)
 	for _, name := range a.Teams {

@@ -40,8 +40,7 @@ func (l *linter) wantTeams(teams []string) {
 
 func (l *linter) wantApprovalPolicy(name string) {
 	if l.host != nil && l.host.ApprovalPolicy(name) == nil {
-		l.Warn(WarnNoSuchPolicy, "approval_policy", "host %q has no approval policy %q, so no one can approve these calls.", l.host.Name, name)
-		l.Problems[len(l.Problems)-1].Value = name
+		l.WarnMissing(WarnNoSuchPolicy, "approval_policy", name, "host %q has no approval policy %q, so no one can approve these calls.", l.host.Name, name)
 	}
 }
 
@@ -94,8 +93,7 @@ func Selection(s *policy.Snapshot, obj model.Object, tools func(server model.Ref
 			}
 		}
 		if !hasServer && sel.field != "tools" {
-			ps.Warn(WarnNoSuchServer, sel.field, "%q matches no server, so it selects nothing.", sel.servers[0])
-			ps[len(ps)-1].Value = sel.servers[0]
+			ps.WarnMissing(WarnNoSuchServer, sel.field, sel.servers[0], "%q matches no server, so it selects nothing.", sel.servers[0])
 		} else if hasServer && sel.tool != "" && !mayMatch {
 			ps.Warn(WarnNoSuchTool, sel.field, "%q matches no known tool, so it selects nothing. Names compare exactly.", sel.tool)
 		}

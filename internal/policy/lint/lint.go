@@ -89,8 +89,7 @@ type linter struct {
 
 func (l *linter) lintServer(s *model.Server) {
 	if s.OwnerTeam != "" && l.host != nil && l.host.Team(s.OwnerTeam) == nil {
-		l.Warn(WarnNoSuchTeam, "owner_team", "host %q has no team %q. Refer to the name attribute of an mcpgate_team.", s.Host, s.OwnerTeam)
-		l.Problems[len(l.Problems)-1].Value = s.OwnerTeam
+		l.WarnMissing(WarnNoSuchTeam, "owner_team", s.OwnerTeam, "host %q has no team %q. Refer to the name attribute of an mcpgate_team.", s.Host, s.OwnerTeam)
 	}
 	if len(s.Headers)+len(s.HeaderNames) > 0 && model.CheckSecureURL(s.URL) != nil {
 		l.Warn(WarnClearText, "url", "the server's headers will cross the network in clear. Use https.")
@@ -173,8 +172,7 @@ func (l *linter) warnToolsUnknown(field string) {
 
 func (l *linter) wantTeam(field, team string) {
 	if team != "" && l.host != nil && l.host.Team(team) == nil {
-		l.Warn(WarnNoSuchTeam, field, "host %q has no team %q, so this matches no one. Refer to the name attribute of an mcpgate_team.", l.host.Name, team)
-		l.Problems[len(l.Problems)-1].Value = team
+		l.WarnMissing(WarnNoSuchTeam, field, team, "host %q has no team %q, so this matches no one. Refer to the name attribute of an mcpgate_team.", l.host.Name, team)
 	}
 }
 

@@ -11,8 +11,7 @@ func lintBinding(s *policy.Snapshot, b *model.RoleBinding) (ps model.Problems) {
 		if s.Get(ref) != nil {
 			return true
 		}
-		ps.Warn(code, field, "there is no %s, and the binding will hold for whichever is given that name. Refer to the name attribute of an mcpgate_%s.", ref, ref.Kind.Name)
-		ps[len(ps)-1].Value = ref.ID()
+		ps.WarnMissing(code, field, ref.ID(), "there is no %s, and the binding will hold for whichever is given that name. Refer to the name attribute of an mcpgate_%s.", ref, ref.Kind.Name)
 		return false
 	}
 	if b.Host != "" && want(WarnNoSuchHost, "host", model.KindHost.Ref(b.Host)) {
@@ -29,8 +28,7 @@ func lintBinding(s *policy.Snapshot, b *model.RoleBinding) (ps model.Problems) {
 	for _, id := range b.TrustedIssuers {
 		switch issuer := s.IssuerWithID(id); {
 		case issuer == nil:
-			ps.Warn(WarnNoSuchIssuer, "trusted_issuers", "there is no trusted_issuer %q, and the binding will hold for whichever a platform admin declares with that id. Refer to the id attribute of an mcpgate_trusted_issuer.", id)
-			ps[len(ps)-1].Value = id
+			ps.WarnMissing(WarnNoSuchIssuer, "trusted_issuers", id, "there is no trusted_issuer %q, and the binding will hold for whichever a platform admin declares with that id. Refer to the id attribute of an mcpgate_trusted_issuer.", id)
 		case issuer.Use != model.ForAdmins:
 			ps.Warn(WarnNoEffect, "trusted_issuers", `trusted_issuer %q is for %s, so its tokens get no role. Declare one with use = "admins".`, id, issuer.Use)
 		}

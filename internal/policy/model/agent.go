@@ -16,7 +16,7 @@ type Agent struct {
 	Teams  []string `json:"teams,omitzero"`
 	// MaxTrust stands in for the level that a person would consent to.
 	MaxTrust Trust `json:"max_trust,omitzero"`
-	// DelegatedOnly keeps it from starting a session on its own word.
+	// DelegatedOnly keeps it from starting a session itself. It can only exchange a token that it is handed.
 	DelegatedOnly bool `json:"delegated_only,omitzero"`
 	Disabled      bool `json:"disabled,omitzero"`
 
@@ -71,7 +71,7 @@ func (a *Agent) KeepSecrets(old Object) (ps Problems) {
 	return ps
 }
 
-// KeepsSessions implements [SessionSource]. What an old credential opened ends with it.
+// KeepsSessions implements [SessionSource]. Sessions end if the credential is replaced, or the agent may do less.
 func (a *Agent) KeepsSessions(old Object) bool {
 	o := old.(*Agent)
 	return a.Disabled == o.Disabled && (o.DelegatedOnly || !a.DelegatedOnly) && a.MaxTrust.Rank() >= o.MaxTrust.Rank() &&

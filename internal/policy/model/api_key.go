@@ -47,7 +47,7 @@ func (k *APIKey) Redacted() Object {
 	return &public
 }
 
-// KeepSecrets implements [SecretKeeper]. The hash is kept apart from the key.
+// KeepSecrets implements [SecretKeeper]. The secret's hash is stored separately, as a [User]'s is.
 func (k *APIKey) KeepSecrets(old Object) (ps Problems) {
 	if k.Secret == KeepSecret {
 		if was, _ := old.(*APIKey); was == nil || !was.HasSecret {

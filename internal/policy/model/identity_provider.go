@@ -109,8 +109,8 @@ func (p *IdentityProvider) Redacted() Object {
 	return &public
 }
 
-// KeepsSessions implements [SessionSource]. What the provider vouched for under other
-// terms no longer counts.
+// KeepsSessions implements [SessionSource]. Sessions end if the provider might
+// give another answer about who their people are, or about their groups.
 func (p *IdentityProvider) KeepsSessions(old Object) bool {
 	o := old.(*IdentityProvider)
 	samePlace := p.Type == EmailCode || strings.TrimSuffix(p.Location(), "/") == strings.TrimSuffix(o.Location(), "/")

@@ -22,8 +22,9 @@ func decoded(item string) string {
 	return strings.ToLower(strings.TrimSpace(strings.ReplaceAll(item, `\`, "/")))
 }
 
-// evasive reports whether a URI could lead somewhere else than it seems to.
-func evasive(item string) bool {
+// ambiguous reports whether a server could resolve a URI to another place than it
+// seems to name: it has a control character, a "..", or too many layers of escapes.
+func ambiguous(item string) bool {
 	plain := decoded(item)
 	return strings.ContainsFunc(plain, func(r rune) bool { return r < ' ' }) || escape.MatchString(plain) ||
 		slices.Contains(strings.FieldsFunc(plain, func(r rune) bool { return strings.ContainsRune("/?#;:=&", r) }), "..")
@@ -32,9 +33,9 @@ func evasive(item string) bool {
 // authority matches a URI's scheme, slashes, user, host and port.
 var authority = regexp.MustCompile(`^([a-z][a-z0-9+.-]*:)(/*)(?:[^/?#]*@)?([^/?#]*?)\.?(?::0*(?:80|443)?)?([/?#]|$)`)
 
-// located is a decoded URI without what makes no difference to where it leads:
+// normalized is a decoded URI without what makes no difference to where it leads:
 // spare slashes, a user, a default port, or the host of a file.
-func located(uri string) string {
+func normalized(uri string) string {
 	if m := authority.FindStringSubmatch(uri); m != nil {
 		scheme, slashes, host, rest := m[1], m[2], m[3], uri[len(m[0])-len(m[4]):]
 		switch {
@@ -49,9 +50,9 @@ func located(uri string) string {
 	return path.Clean(uri)
 }
 
-// ItemAllowed matches exactly, since an allowance must not stretch.
+// ItemAllowed matches an item as it is spelt, so that no other spelling can widen an allow pattern.
 func ItemAllowed(patterns []string, item string) bool {
-	return patterns == nil || MatchAny(patterns, item) && !evasive(item)
+	return patterns == nil || MatchAny(patterns, item) && !ambiguous(item)
 }
 
 // ItemDenied matches every spelling that a server might take for the same item.
@@ -66,14 +67,14 @@ func ItemDenied(patterns []string, item string) bool {
 		if i := strings.IndexAny(plain, ends); i >= 0 {
 			bare = plain[:i]
 		}
-		spellings = append(spellings, path.Clean(bare), located(bare))
+		spellings = append(spellings, path.Clean(bare), normalized(bare))
 	}
-	return evasive(item) || slices.ContainsFunc(patterns, func(pattern string) bool {
+	return ambiguous(item) || slices.ContainsFunc(patterns, func(pattern string) bool {
 		pattern = decoded(pattern)
 		forms := []string{pattern, path.Clean(pattern)}
 		// Without its user or its host, a pattern would deny more than it says.
 		if !strings.Contains(pattern, "@") && (!strings.HasPrefix(pattern, "file://") || strings.HasPrefix(pattern, "file:///")) {
-			forms = append(forms, located(pattern))
+			forms = append(forms, normalized(pattern))
 		}
 		return slices.ContainsFunc(spellings, func(spelling string) bool { return MatchAny(forms, spelling) })
 	})

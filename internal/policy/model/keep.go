@@ -15,7 +15,8 @@ type SecretKeeper interface {
 	KeepSecrets(old Object) Problems
 }
 
-// keepSecret never lets a secret follow its object to another address.
+// keepSecret replaces [KeepSecret] with the stored secret. It refuses if the object's
+// address has changed, since whoever answers there would get the secret.
 func keepSecret(secret *Secret, stored Secret, samePlace bool) error {
 	switch {
 	case *secret != KeepSecret:

@@ -46,6 +46,11 @@ func (ps *Problems) Warn(code, field, format string, args ...any) {
 	*ps = append(*ps, Problem{Code: code, Field: field, Message: fmt.Sprintf(format, args...)})
 }
 
+// WarnMissing adds a warning that nothing has the name which a field refers to.
+func (ps *Problems) WarnMissing(code, field, name, format string, args ...any) {
+	*ps = append(*ps, Problem{Code: code, Field: field, Value: name, Message: fmt.Sprintf(format, args...)})
+}
+
 // checkSize adds a problem, and returns false, if a collection is too large.
 func (ps *Problems) checkSize(field string, size, limit int) bool {
 	if size > limit {
@@ -117,7 +122,7 @@ func (ps *Problems) checkScope(servers, tools []string, effects []Effect) {
 }
 
 // checkSelector checks a list that picks what a restriction applies to. An
-// empty one would turn the restriction off in silence.
+// empty one would silently turn the restriction off.
 func checkSelector[T any](ps *Problems, field string, values []T, check func(T) error) {
 	if values != nil && len(values) == 0 {
 		ps.Check(field, errors.New("an empty list matches nothing, so this would never apply: fill it, or leave it out to match everything"))

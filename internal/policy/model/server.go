@@ -218,7 +218,7 @@ func headerNameCheck() func(string) error {
 		canonical := textproto.CanonicalMIMEHeaderKey(name)
 		switch {
 		case !headerNamePattern().MatchString(name):
-			// Not quoted: a whole "Name: secret" line is a common slip.
+			// Not quoted: a whole "Name: secret" line is a common mistake.
 			return errors.New("a key is not a valid header name: write it like Authorization or X-Api-Key")
 		case slices.Contains(reservedHeaders, canonical):
 			return fmt.Errorf("%q is set by the gateway: remove it", name)

@@ -7,8 +7,8 @@ import (
 	"strings"
 )
 
-// commandScheme starts the URL of a server that is a local program. With one,
-// all that is tied to a server's URL is tied to its command.
+// commandScheme starts the URL of a server that is a local program. So a new command
+// is a new URL, and whatever is tied to the URL ends with it.
 const commandScheme = "stdio://"
 
 // MaxEnv is the most variables that a server may set.
@@ -19,7 +19,7 @@ var envNamePattern = lazyRegexp(`^[A-Za-z_][A-Za-z0-9_]{0,127}$`)
 // CheckEnvName checks the name of an environment variable.
 func CheckEnvName(name string) error {
 	if !envNamePattern().MatchString(name) {
-		// Not quoted: a whole "NAME=secret" line is a common slip.
+		// Not quoted: a whole "NAME=secret" line is a common mistake.
 		return errors.New("a variable's name is not valid: use up to 128 letters, digits and '_', like API_TOKEN")
 	}
 	return nil
@@ -76,7 +76,7 @@ func (s *Server) checkPlace(ps *Problems) {
 	refuse("oauth_scopes", s.OAuthScopes != nil, noLogin)
 }
 
-// keepEnv never lets a secret follow its server to another program.
+// keepEnv is [keepSecret] for each variable. It refuses if the command has changed.
 func (s *Server) keepEnv(ps *Problems, was *Server) {
 	s.Env = maps.Clone(s.Env)
 	for name, value := range s.Env {

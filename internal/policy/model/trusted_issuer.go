@@ -88,7 +88,7 @@ func (t *TrustedIssuer) SetDefaults() {
 	t.EmailClaim, t.GroupsClaim = cmp.Or(t.EmailClaim, "email"), cmp.Or(t.GroupsClaim, "groups")
 }
 
-// KeepsSessions implements [SessionSource]. What was accepted under other terms no longer counts.
+// KeepsSessions implements [SessionSource]. Any change ends them, since their tokens might not pass now.
 func (t *TrustedIssuer) KeepsSessions(old Object) bool { return reflect.DeepEqual(t, old) }
 
 // IsSPIFFE reports whether the issuer is a SPIFFE trust domain.

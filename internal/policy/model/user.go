@@ -67,8 +67,8 @@ func CheckPassword(password Secret) error {
 	return checkSecret(password)
 }
 
-// KeepSecrets implements [SecretKeeper]. The hash is kept apart from the user, so it is
-// enough to go on saying that there is one.
+// KeepSecrets implements [SecretKeeper]. The password's hash is stored
+// separately, so keeping it needs only HasPassword to stay set.
 func (u *User) KeepSecrets(old Object) (ps Problems) {
 	if u.Password == KeepSecret {
 		if was, _ := old.(*User); was == nil || !was.HasPassword {

@@ -7,11 +7,11 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-// ceiling is a policy that allows all that any state of an apply does: it has
+// upperBound is a policy that allows every call that any state of an apply does. It has
 // both versions of every grant and team, and only the denies and invariants that
 // hold throughout. Where it allows no more than the old or the new policy, as
 // is usual, no state has to be built.
-type ceiling struct {
+type upperBound struct {
 	*pair
 	start   *policy.Snapshot
 	ops     []model.Op
@@ -19,28 +19,28 @@ type ceiling struct {
 	objects []model.Op
 }
 
-func newCeiling(p *pair, start *policy.Snapshot, ops []model.Op, written map[model.Ref][]int) *ceiling {
-	return &ceiling{pair: p, start: start, ops: ops, written: written}
+func newUpperBound(p *pair, start *policy.Snapshot, ops []model.Op, written map[model.Ref][]int) *upperBound {
+	return &upperBound{pair: p, start: start, ops: ops, written: written}
 }
 
-func (c *ceiling) add(obj model.Object) {
+func (c *upperBound) add(obj model.Object) {
 	c.objects = append(c.objects, model.Op{Ref: obj.Ref(), Object: obj})
 }
 
-// steady reports whether an object is there in every state, and in both policies.
-func (c *ceiling) steady(ref model.Ref) bool {
+// alwaysExists reports whether an object is there in every state, and in both policies.
+func (c *upperBound) alwaysExists(ref model.Ref) bool {
 	return c.start.Get(ref) != nil && c.after.snapshot.Get(ref) != nil &&
 		!slices.ContainsFunc(c.written[ref], func(i int) bool { return c.ops[i].Object == nil })
 }
 
-func (c *ceiling) teamMoves(name string) bool {
+func (c *upperBound) teamIsWritten(name string) bool {
 	return len(c.written[model.KindTeam.Ref(c.ref.Host(), name)]) > 0
 }
 
 // addGrant reports whether the grant's denies, if it has any, hold throughout.
-func (c *ceiling) addGrant(g *model.Grant) bool {
+func (c *upperBound) addGrant(g *model.Grant) bool {
 	ref, version := g.Ref(), *g
-	holds := !g.Denies() || c.steady(ref) && !c.teamMoves(g.Team) &&
+	holds := !g.Denies() || c.alwaysExists(ref) && !c.teamIsWritten(g.Team) &&
 		same(c.start.Get(ref).Object.(*model.Grant).DenyPart(), c.after.snapshot.Get(ref).Object.(*model.Grant).DenyPart())
 	if !holds {
 		version.DenyTools, version.DenyResources, version.DenyPrompts = nil, nil, nil
@@ -55,16 +55,16 @@ func (c *ceiling) addGrant(g *model.Grant) bool {
 }
 
 // addInvariant reports whether the invariant holds throughout.
-func (c *ceiling) addInvariant(v *model.Invariant) bool {
-	holds := len(c.written[v.Ref()]) == 0 && !slices.ContainsFunc(slices.Concat(v.Teams, v.ExceptTeams), c.teamMoves)
+func (c *upperBound) addInvariant(v *model.Invariant) bool {
+	holds := len(c.written[v.Ref()]) == 0 && !slices.ContainsFunc(slices.Concat(v.Teams, v.ExceptTeams), c.teamIsWritten)
 	if !holds {
 		c.objects = append(c.objects, model.Op{Ref: v.Ref()})
 	}
 	return holds
 }
 
-func (c *ceiling) addTeam(name string) {
-	if !c.teamMoves(name) {
+func (c *upperBound) addTeam(name string) {
+	if !c.teamIsWritten(name) {
 		return
 	}
 	both := &model.Team{Host: c.ref.Host(), Name: name}
@@ -76,8 +76,8 @@ func (c *ceiling) addTeam(name string) {
 	c.add(both)
 }
 
-// sides returns the ceiling under each phase of the overrides, and each version of the server.
-func (c *ceiling) sides(phases []*policy.Snapshot) (all []*side) {
+// sides returns the upper bound under each phase of the overrides, and each version of the server.
+func (c *upperBound) sides(phases []*policy.Snapshot) (all []*side) {
 	snapshot, _ := Apply(c.start, c.objects...)
 	for _, phase := range phases {
 		was, is := owned[*model.ToolOverride](snapshot, model.KindToolOverride, c.ref), owned[*model.ToolOverride](phase, model.KindToolOverride, c.ref)
