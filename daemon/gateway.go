@@ -10,6 +10,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/checkapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/mcpproxy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/relay"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/approvals"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/consent"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/oauth"
@@ -25,6 +26,7 @@ type gateway struct {
 	store    store.Store
 	registry *registry.Registry
 	mcp      *mcpproxy.Proxy
+	bundles  *bundle.Service
 	a2a      *a2aproxy.Proxy
 	check    *checkapi.API
 	site     *web.Site
@@ -38,7 +40,7 @@ func (d *Daemon) newGateway() (*gateway, *signin.Service) {
 		Metrics: d.metrics, Tracer: d.tracer,
 		Limits: relay.Limits{
 			RequestBytes: int(cfg.MaxRequestSize), ReplyBytes: int(cfg.MaxReplySize), Depth: cfg.MaxDepth,
-			ReadTimeout: cfg.ReadTimeout, Silence: cfg.UpstreamTimeout, KeepAlive: cfg.KeepAlive,
+			ReadTimeout: cfg.ReadTimeout, UpstreamTimeout: cfg.UpstreamTimeout, KeepAlive: cfg.KeepAlive,
 		},
 	})
 	site := &web.Site{Registry: d.registry, Store: d.store, Key: d.key, Audit: d.audit, Log: d.log, Now: d.now, TrustedProxies: prefixes(cfg.TrustedProxies)}
@@ -54,14 +56,16 @@ func (d *Daemon) newGateway() (*gateway, *signin.Service) {
 	pages := &consent.Service{Site: site, OAuth: authorization, SignIn: signIn, Sessions: d.sessions, Catalog: d.catalog, Links: d.logins}
 	pages.AddRoutes()
 	approvals.AddRoutes(site, signIn, d.approvals)
+	proxy := mcpproxy.New(shared, d.key, d.registry, d.sessions, d.holds)
 	bundles := bundle.New(d.alive, bundle.Config{
-		Checkpoint: d.checkpoint, Registry: d.registry, Sessions: d.sessions, Logins: d.logins, Catalog: d.catalog, Store: d.store, Key: d.key,
+		Proxy: proxy, Checkpoint: d.checkpoint, Registry: d.registry, Sessions: d.sessions, Logins: d.logins, Catalog: d.catalog, Store: d.store, Key: d.key,
 	})
 	return &gateway{
 		store: d.store, registry: d.registry, site: site,
-		mcp:   mcpproxy.New(shared, d.key, d.registry, d.sessions, d.holds, bundles.Serve),
-		a2a:   a2aproxy.New(shared),
-		check: checkapi.New(shared, d.checkpoint, d.possession),
+		mcp:     proxy,
+		bundles: bundles,
+		a2a:     a2aproxy.New(shared),
+		check:   checkapi.New(shared, d.checkpoint, d.possession),
 	}, signIn
 }
 
@@ -70,7 +74,8 @@ func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	server, isMCP := mcpPath(r.URL.Path)
 	rest, isA2A := a2aPath(r.URL.Path)
 	isCheck := r.URL.Path == checkapi.Path || r.URL.Path == checkapi.MetadataPath
-	// A call goes by what is in memory. Any other step may follow one at another replica.
+	// Calls use the policy in memory. Any other request, such as a step of a sign-in,
+	// may depend on what another replica has just stored.
 	if host == nil || !isMCP && !isA2A && !isCheck {
 		if g.store.Sync(r.Context()) != nil {
 			w.Header().Set("Retry-After", "1")
@@ -83,13 +88,26 @@ func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case host == nil:
 		http.Error(w, fmt.Sprintf("No host is declared for %.200q. Connect to the url of an mcpgate_host, spelled the same way.", r.Host), http.StatusNotFound)
 	case isMCP:
-		g.mcp.Serve(w, r, host, server)
+		g.serveMCP(w, r, host, server)
 	case isA2A:
 		g.a2a.Serve(w, r, host, rest)
 	case isCheck:
 		g.check.Serve(w, r, host)
 	default:
 		g.site.Serve(w, r, host)
+	}
+}
+
+// serveMCP goes by the token, since the path need not name a server or a bundle.
+func (g *gateway) serveMCP(w http.ResponseWriter, r *http.Request, host *policy.HostPolicy, server string) {
+	x, ok := g.mcp.Accept(w, r, host, server)
+	if !ok {
+		return
+	}
+	if x.Call.Session.IsBundle() {
+		g.bundles.Serve(x)
+	} else {
+		x.Forward()
 	}
 }
 

@@ -67,7 +67,7 @@ func (x *exchange) relayCard(ctx context.Context, _ *time.Timer) {
 		for _, path := range cardPaths {
 			card, err := x.fetchCard(ctx, &url.URL{Scheme: endpoint.Scheme, Host: endpoint.Host, Path: base + path})
 			if err != nil {
-				x.fail(x.Explain(ctx, err, x.silence()))
+				x.fail(x.FailureOf(ctx, err, x.silence()))
 				return
 			}
 			if card.Has("name") {

@@ -41,7 +41,7 @@ func (x *exchange) forward(ctx context.Context, watchdog *time.Timer) {
 		x.refuse(refusal)
 		return
 	} else if err != nil {
-		x.fail(x.Explain(ctx, err, x.silence()))
+		x.fail(x.FailureOf(ctx, err, x.silence()))
 		return
 	}
 	defer resp.Body.Close()
@@ -64,7 +64,7 @@ func (x *exchange) forward(ctx context.Context, watchdog *time.Timer) {
 func (x *exchange) relayBody(ctx context.Context, resp *http.Response) {
 	body, err := mcp.ReadAll(resp.Body, resp.ContentLength, x.Limits().ReplyBytes)
 	if err = cmp.Or(err, ctx.Err()); err != nil {
-		x.fail(x.Explain(ctx, err, x.silence()))
+		x.fail(x.FailureOf(ctx, err, x.silence()))
 		return
 	}
 	switch reply, err := x.filter(ctx, body); {
@@ -90,7 +90,7 @@ func (x *exchange) relayStream(ctx context.Context, body io.Reader, watchdog *ti
 			return
 		} else if err != nil {
 			x.Ending = ""
-			out.SendError(x.Explain(ctx, err, x.silence()), x.id)
+			out.SendError(x.FailureOf(ctx, err, x.silence()), x.id)
 			return
 		}
 		if len(bytes.TrimSpace(event.Data)) == 0 || !event.IsMessage() && event.Name != "error" {

@@ -39,7 +39,7 @@ type exchange struct {
 
 // Serve handles a request below /a2a on a host. path is what follows that.
 func (p *Proxy) Serve(w http.ResponseWriter, r *http.Request, host *policy.HostPolicy, path string) {
-	x := &exchange{Exchange: relay.Exchange{Gateway: p.gateway, W: w, R: r, Host: host}, own: map[string]bool{}}
+	x := &exchange{Exchange: p.gateway.NewExchange(w, r, host), own: map[string]bool{}}
 	x.Call.Protocol = model.A2A
 	defer x.Report()
 	path, isCard := cutCardPath(path)
@@ -69,13 +69,13 @@ func (x *exchange) admit(run func(context.Context, *time.Timer)) {
 		return
 	}
 	defer x.Finish(ctx)
-	watchdog := time.AfterFunc(x.silence(), func() { end(relay.ErrSilent) })
+	watchdog := time.AfterFunc(x.silence(), func() { end(relay.ErrTimeout) })
 	defer watchdog.Stop()
 	run(ctx, watchdog)
 }
 
 func (x *exchange) silence() time.Duration {
-	return cmp.Or(x.Permit.Target.Silence, x.Limits().Silence)
+	return cmp.Or(x.Permit.Target.Silence, x.Limits().UpstreamTimeout)
 }
 
 func (x *exchange) refuse(r *enforce.Refusal) {
@@ -83,6 +83,7 @@ func (x *exchange) refuse(r *enforce.Refusal) {
 		x.Challenge(r)
 		return
 	}
+	x.SetRetryAfter(r)
 	e := relay.RPCError(r)
 	if r.Reason == enforce.TaskUnknown {
 		e.Code = codeTaskNotFound

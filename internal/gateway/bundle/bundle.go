@@ -2,7 +2,8 @@
 // is a server, and towards each member a client, in the revision that each speaks.
 //
 // It decides nothing. Every message to a member takes the path of any other call,
-// through package mcpproxy, as that member's part of the session.
+// through [mcpproxy.Proxy.Send]. The checkpoint sees it as a call in a "part" of the
+// bundle's session, which is that session narrowed to the one member.
 package bundle
 
 import (
@@ -32,6 +33,7 @@ import (
 
 // Config is what a [Service] needs.
 type Config struct {
+	Proxy      *mcpproxy.Proxy
 	Checkpoint *enforce.Checkpoint
 	Registry   *registry.Registry
 	Sessions   *session.Manager
@@ -47,8 +49,8 @@ type Service struct {
 	// alive ends the work that outlasts a request, when the daemon stops.
 	alive context.Context
 
-	opening singleflight.Group
-	known   knownLinks
+	handshakes singleflight.Group
+	cache      sessionCache
 	// running has a *context.CancelFunc for each request under way, by [request.cancelKey].
 	running sync.Map
 }
@@ -60,41 +62,43 @@ func New(alive context.Context, config Config) *Service {
 
 // request is one message from a client.
 type request struct {
-	*mcpproxy.Front
+	*mcpproxy.Exchange
 	service *Service
 	sess    *session.Session
 	bundle  policy.BundlePolicy
 	params  rawjson.Object
-	// conversation tells apart the clients that share a token, where they can be.
-	conversation string
-	// capabilities are those of the client's that are bridged.
+	// clientKey names the client, among those that share a token. It is the transport
+	// session if there is one. Each has its own sessions with the members.
+	clientKey string
+	// capabilities are those of the client's that members may use.
 	capabilities jsontext.Value
 
+	// stream is set once the response has begun as an event stream. mu guards its opening.
 	mu     sync.Mutex
 	stream *relay.Stream
 }
 
 // Serve answers a request that came with a bundle's token.
-func (s *Service) Serve(f *mcpproxy.Front) {
-	r := &request{Front: f, service: s, sess: f.Call.Session, params: rawjson.At(f.Body, "params")}
+func (s *Service) Serve(x *mcpproxy.Exchange) {
+	r := &request{Exchange: x, service: s, sess: x.Call.Session, params: rawjson.At(x.Body(), "params")}
 	defer r.closeStream()
-	if !r.checkBundle() || !r.checkRevision() || !r.joinConversation() {
+	if !r.checkBundle() || !r.checkRevision() || !r.identifyClient() {
 		return
 	}
 	switch method := r.Call.Method; {
 	case method == mcp.MethodOpenStream && !r.Stateless():
 		r.listen(r.R.Context(), allChanges)
 	case method == mcp.MethodEndSession && r.R.Header.Get(mcp.HeaderSession) != "":
-		r.endConversation()
+		r.endSession()
 	case r.R.Method != http.MethodPost:
 		r.W.Header().Set("Allow", http.MethodPost)
 		r.WriteProblem(http.StatusMethodNotAllowed, "http_method_not_allowed", "without a session, MCP uses only POST.")
 	case method == mcp.MethodResponse:
-		r.passAnswer()
-	case method == methodCancelled:
+		r.passResponse()
+	case method == mcp.MethodCancelled:
 		r.cancel(r.params.Get("requestId"))
 		r.Write(http.StatusAccepted, "", nil)
-	case !r.Message.IsRequest():
+	case !r.Message().IsRequest():
 		r.Write(http.StatusAccepted, "", nil) // no other notification is for the members
 	default:
 		ctx, done := r.cancellable()
@@ -104,13 +108,13 @@ func (s *Service) Serve(f *mcpproxy.Front) {
 }
 
 func (r *request) dispatch(ctx context.Context) {
-	switch method := r.Message.Method; {
-	case method == "initialize" && !r.Stateless():
+	switch method := r.Message().Method; {
+	case method == mcp.MethodInitialize && !r.Stateless():
 		r.initialize()
-	case method == "server/discover":
+	case method == mcp.MethodDiscover:
 		r.discover()
 	case method == "ping" && !r.Stateless():
-		r.answerWith(nil)
+		r.respond(nil)
 	case method == methodListen && r.Stateless():
 		r.listen(ctx, askedChanges(r.params))
 	case listings[method] != nil:
@@ -128,11 +132,13 @@ func (r *request) dispatch(ctx context.Context) {
 	}
 }
 
+// checkBundle reports whether the bundle can be used. If not, it has responded.
 func (r *request) checkBundle() bool {
-	var declared bool
-	switch r.bundle, declared = r.host().Bundle(r.sess.Server); {
+	bundle, declared := r.host().Bundle(r.sess.Server)
+	r.bundle = bundle
+	switch {
 	case r.service.config.Store.Fresh() != nil:
-		r.Refuse(r.Deny(enforce.StoreUnavailable, storeSentence))
+		r.reject(enforce.StoreUnavailable, storeSentence)
 	case !declared:
 		r.reject(enforce.SessionRevoked, "the bundle is gone. Sign in again, or get a new token.")
 	case r.bundle.Disabled:
@@ -157,22 +163,11 @@ func (r *request) granted() []*session.Session {
 }
 
 func hasGrant(host *policy.HostPolicy, part *session.Session) bool {
-	return worthAsking(host, part, "initialize")
+	return wouldAllow(host, part, mcp.MethodInitialize)
 }
 
-// worthAsking foresees the decision on a method that names nothing.
-func worthAsking(host *policy.HostPolicy, part *session.Session, method string) bool {
+// wouldAllow predicts the decision on a method that names no tool or resource.
+func wouldAllow(host *policy.HostPolicy, part *session.Session, method string) bool {
 	srv, _ := part.Target(host)
 	return srv.Decide(&policy.Request{Subject: part.Subject(), Method: method, Now: time.Now()}).Allowed
-}
-
-// inParallel returns what fn makes of each part.
-func inParallel[T any](parts []*session.Session, fn func(*session.Session) T) []T {
-	results := make([]T, len(parts))
-	var all sync.WaitGroup
-	for i, part := range parts {
-		all.Go(func() { results[i] = fn(part) })
-	}
-	all.Wait()
-	return results
 }

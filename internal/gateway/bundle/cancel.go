@@ -8,7 +8,6 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/delay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
@@ -17,7 +16,7 @@ import (
 // store, where requests that take long look for theirs.
 const (
 	cancelPoll = time.Second
-	cancelLife = 10 * cancelPoll
+	cancelTTL  = 10 * cancelPoll
 )
 
 func (r *request) cancelKey(id jsontext.Value) string {
@@ -28,7 +27,7 @@ func (r *request) cancelKey(id jsontext.Value) string {
 }
 
 // inSession reports whether request ids are one client's. Outside a transport
-// session, a client cancels by hanging up.
+// session, a client cancels by closing the connection.
 func (r *request) inSession() bool {
 	return !r.Stateless() && r.R.Header.Get(mcp.HeaderSession) != ""
 }
@@ -39,7 +38,7 @@ func (r *request) cancellable() (context.Context, func()) {
 	if !r.inSession() {
 		return ctx, cancel
 	}
-	key := r.cancelKey(r.Message.ID)
+	key := r.cancelKey(r.Message().ID)
 	r.service.running.Store(key, &cancel)
 	if st := r.service.config.Store; st.Shared() {
 		go func() {
@@ -64,12 +63,6 @@ func (r *request) cancel(id jsontext.Value) {
 	if cancel, here := r.service.running.Load(key); here {
 		(*cancel.(*context.CancelFunc))()
 	} else if st := r.service.config.Store; st.Shared() {
-		_ = store.Save(r.R.Context(), st, key, true, time.Now().Add(cancelLife)) // a cancellation is only a wish
+		_ = store.Save(r.R.Context(), st, key, true, time.Now().Add(cancelTTL)) // MCP lets a cancellation be ignored
 	}
-}
-
-func (r *request) cancelAt(part *session.Session, l *link, id jsontext.Value) {
-	ctx, cancel := context.WithTimeout(r.service.alive, patience)
-	defer cancel()
-	r.exchange(ctx, part, l, outgoing{body: notification(methodCancelled, rawjson.Object{member("requestId", id)})})
 }

@@ -6,7 +6,6 @@ import (
 	"encoding/base64"
 	"fmt"
 	"net/http"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -16,6 +15,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/mcpproxy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
@@ -25,14 +25,6 @@ const (
 	// Neither subscriptions to resources, nor logging, nor tasks are bridged.
 	offered = `{"tools":{"listChanged":true},"prompts":{"listChanged":true},"resources":{"listChanged":true},"completions":{}}`
 )
-
-// spoken returns a revision with sessions if a bundle speaks it, and otherwise the latest.
-func spoken(revision string) string {
-	if slices.Contains(mcp.SessionRevisions, revision) {
-		return revision
-	}
-	return mcp.SessionRevision
-}
 
 // bridged are the client's capabilities that a member may use, with their parts.
 // Roots are not: they could redirect a server that an administrator has confined.
@@ -48,11 +40,11 @@ func bridgedOf(capabilities jsontext.Value) jsontext.Value {
 		var parts rawjson.Object
 		for _, part := range c.parts {
 			if rawjson.At(all.Get(c.name)).Has(part) {
-				parts = append(parts, member(part, object()))
+				parts = append(parts, field(part, object()))
 			}
 		}
 		if all.Has(c.name) {
-			kept = append(kept, member(c.name, parts.Encode()))
+			kept = append(kept, field(c.name, parts.Encode()))
 		}
 	}
 	return kept.Encode()
@@ -68,18 +60,18 @@ func (r *request) checkRevision() bool {
 	if !r.Stateless() || asked == mcp.StatelessRevision {
 		return true
 	}
-	id := r.Message.ID
+	id := r.Message().ID
 	if id == nil {
 		id = jsontext.Value("null")
 	}
-	r.Write(http.StatusBadRequest, mcp.TypeJSON, envelope(member("id", id), member("error", object(
-		member("code", []byte(strconv.Itoa(codeUnsupportedVersion))), member("message", rawjson.Quote("a bundle does not speak that revision; use one that is supported")),
-		member("data", object(member("supported", revisionList()), member("requested", rawjson.Quote(asked))))))))
+	r.Write(http.StatusBadRequest, mcp.TypeJSON, envelope(field("id", id), field("error", object(
+		field("code", []byte(strconv.Itoa(codeUnsupportedVersion))), field("message", rawjson.Quote("a bundle does not speak that revision; use one that is supported")),
+		field("data", object(field("supported", revisionList()), field("requested", rawjson.Quote(asked))))))))
 	return false
 }
 
 func (r *request) serverInfo() jsontext.Value {
-	return object(member("name", rawjson.Quote(r.bundle.Name)), member("version", rawjson.Quote("1")))
+	return object(field("name", rawjson.Quote(r.bundle.Name)), field("version", rawjson.Quote("1")))
 }
 
 // initialize asks no member, so none can delay it. The transport session's id
@@ -87,38 +79,43 @@ func (r *request) serverInfo() jsontext.Value {
 func (r *request) initialize() {
 	version, _ := r.params.String("protocolVersion")
 	r.BeginSession(rand.Text() + "." + base64.RawURLEncoding.EncodeToString(bridgedOf(r.params.Get("capabilities"))))
-	r.answerWith(rawjson.Object{member("protocolVersion", rawjson.Quote(spoken(version))), member("capabilities", []byte(offered)), member("serverInfo", r.serverInfo())})
+	r.respond(rawjson.Object{field("protocolVersion", rawjson.Quote(mcp.SessionRevisionFor(version))), field("capabilities", []byte(offered)), field("serverInfo", r.serverInfo())})
 }
 
 func (r *request) discover() {
-	r.answerWith(uncached(rawjson.Object{member("supportedVersions", revisionList()), member("capabilities", []byte(offered))}))
+	r.respond(uncached(rawjson.Object{field("supportedVersions", revisionList()), field("capabilities", []byte(offered))}))
 }
 
-// joinConversation reports whether the request's transport session, if it names one, is good.
-func (r *request) joinConversation() bool {
-	r.conversation, r.capabilities = r.sess.ID, object()
+// identifyClient sets the client's key and capabilities. If the request names a
+// transport session that is not valid, it responds and returns false.
+func (r *request) identifyClient() bool {
+	r.clientKey, r.capabilities = r.sess.ID, object()
 	if r.Stateless() {
-		r.conversation += " stateless"
+		r.clientKey += " stateless"
 		r.capabilities = bridgedOf(rawjson.At(r.params.Get("_meta")).Get(mcp.MetaCapabilities))
 		return true
 	}
-	value, ok := r.TransportSession()
-	if !ok || value == "" {
-		return ok
+	value, err := r.SessionValue()
+	if err != nil {
+		r.Fail(err)
+		return false
+	}
+	if value == "" {
+		return true
 	}
 	id, capabilities, _ := strings.Cut(value, ".")
-	r.conversation = id
+	r.clientKey = id
 	r.capabilities, _ = base64.RawURLEncoding.DecodeString(capabilities) // it bears our MAC
 	if r.hasEnded(r.R.Context()) {
-		r.SessionGone()
+		r.Fail(mcpproxy.ErrSessionLost)
 		return false
 	}
 	return true
 }
 
-// stateKey is where something about the conversation is stored. It goes with the bundle.
+// stateKey is where something about the client is stored. It is deleted with the bundle.
 func (r *request) stateKey(kind, name string) string {
-	return store.StateKey(r.bundle.Ref().Path(), kind+"/"+store.Digest(fmt.Sprintf("%q %q %q", r.sess.Principal(), r.conversation, name)))
+	return store.StateKey(r.bundle.Ref().Path(), kind+"/"+store.Digest(fmt.Sprintf("%q %q %q", r.sess.Principal(), r.clientKey, name)))
 }
 
 // hasEnded asks the store itself, so that the request after a DELETE is refused at every replica.
@@ -127,14 +124,14 @@ func (r *request) hasEnded(ctx context.Context) bool {
 	return ended
 }
 
-// endConversation ends the transport session, and those that it has with members.
-func (r *request) endConversation() {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(r.R.Context()), patience)
+// endSession ends the transport session, and those that it has with members.
+func (r *request) endSession() {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(r.R.Context()), memberTimeout)
 	defer cancel()
 	if err := store.Save(ctx, r.service.config.Store, r.stateKey("ended", ""), true, time.Now().Add(r.Host.MaxLifetime)); err != nil {
 		r.reject(enforce.StoreUnavailable, storeSentence)
 		return
 	}
-	r.closeLinks()
+	r.closeMemberSessions()
 	r.Write(http.StatusNoContent, "", nil)
 }

@@ -3,6 +3,7 @@ package bundle
 import (
 	"context"
 	"crypto/rand"
+	"errors"
 	"net/http"
 	"slices"
 	"sync"
@@ -11,8 +12,10 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/delay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/mcpproxy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	mcpclient "github.com/mcpgate/terraform-provider-mcpgate/internal/mcp/client"
 )
 
 const (
@@ -40,15 +43,15 @@ func askedChanges(params rawjson.Object) []change {
 func subscription(changes []change) rawjson.Object {
 	var options rawjson.Object
 	for _, c := range changes {
-		options = append(options, member(c.option(), []byte("true")))
+		options = append(options, field(c.option(), []byte("true")))
 	}
-	return rawjson.Object{member("notifications", options.Encode())}
+	return rawjson.Object{field("notifications", options.Encode())}
 }
 
 // notify sends a notification of the client's GET or subscription.
 func (r *request) notify(method string, params rawjson.Object) {
 	if r.Stateless() {
-		params = withMeta(params, member(mcp.MetaSubscription, r.Message.ID))
+		params = mcpclient.WithMeta(params, field(mcp.MetaSubscription, r.Message().ID))
 	}
 	r.send(notification(method, params))
 }
@@ -65,13 +68,15 @@ func (r *request) listen(ctx context.Context, changes []change) {
 		r.reject(enforce.ShuttingDown, "the gateway is shutting down. Connect again in a moment.")
 		return
 	}
-	if r.send(nil); r.Stateless() {
+	r.send(nil)
+	if r.Stateless() {
 		r.notify("notifications/subscriptions/acknowledged", subscription(changes))
 	}
 	if !r.inSession() {
-		// Links of its own, since a member ends one stream of a session when another opens.
-		r.conversation += " " + rand.Text()
-		defer r.closeLinks()
+		// The stream gets member sessions of its own, since a member may end one
+		// stream of a session when another opens.
+		r.clientKey += " " + rand.Text()
+		defer r.closeMemberSessions()
 	}
 	ctx, cancel := context.WithCancel(ctx)
 	var watchers sync.WaitGroup
@@ -101,8 +106,9 @@ func (r *request) listen(ctx context.Context, changes []change) {
 		}
 	}
 	cancel()
-	if watchers.Wait(); r.Stateless() {
-		r.answerWith(nil, member(mcp.MetaSubscription, r.Message.ID))
+	watchers.Wait()
+	if r.Stateless() {
+		r.respond(nil, field(mcp.MetaSubscription, r.Message().ID))
 	}
 }
 
@@ -125,59 +131,73 @@ func (r *request) stillGranted(ctx context.Context) (map[string]*session.Session
 	return granted, status == session.Active && declared && !b.Disabled
 }
 
-// watch holds a stream from one member open, for as long as it has any use for one.
+// watch holds a stream from one member open, and opens it again when it ends. It gives
+// up on a member that offers none.
 func (r *request) watch(ctx context.Context, part *session.Session, changes []change) {
 	missed := false // the client's lists may lack the member, or its changes
-	for backoff := time.Second; ; backoff = min(2*backoff, maxBackoff) {
-		began, useless := time.Now(), false
-		catchUp := func() {
-			if missed {
-				r.announce(changes)
-			}
-			missed = false
+	catchUp := func() {
+		if missed {
+			r.announce(changes)
 		}
-		_, unlinked := r.storedLink(ctx, part)
-		got := r.over(ctx, part, func(l *link) *reply {
-			if unlinked != nil { // so the member has just answered a handshake
-				missed = missed || time.Since(began) >= patience/2
+		missed = false
+	}
+	for backoff := time.Second; ; backoff = min(2*backoff, maxBackoff) {
+		began, offered := time.Now(), true
+		_, err := r.storedSession(ctx, part)
+		needsHandshake := err != nil
+		got := r.withMember(ctx, part, func(m *member) (got *outcome) {
+			if needsHandshake { // a list may have stopped waiting for a slow one
+				missed = missed || time.Since(began) >= memberTimeout/2
 				catchUp()
 			}
-			hear := func(message rawjson.Object) {
+			got, offered = m.openStream(ctx, changes, func(message mcpclient.Message) {
 				catchUp()
-				method, _ := message.String("method")
-				if i := slices.IndexFunc(changes, func(c change) bool { return c.method() == method }); i >= 0 {
-					r.announce(changes[i : i+1])
-				} else if message.Has("id") || !r.Stateless() {
-					r.passOn(ctx, part, l, message)
-				}
-			}
-			if !l.stateless() {
-				got := r.exchange(ctx, part, l, outgoing{httpMethod: http.MethodGet, hear: hear})
-				useless = got.status == http.StatusMethodNotAllowed
-				if got.status == http.StatusNotFound || got.status == http.StatusBadRequest {
-					// A server with no route for GET says that too, of a session that is well.
-					got = r.ask(ctx, part, l, "ping", nil, nil)
-					useless = got.result != nil
-				}
-				return got
-			}
-			told := slices.DeleteFunc(slices.Clone(changes), func(c change) bool { return !rawjson.At(l.Capabilities, c.capability).Has("listChanged") })
-			if useless = len(told) == 0; useless || !worthAsking(r.host(), part, methodListen) {
-				return new(reply)
-			}
-			got := r.ask(ctx, part, l, methodListen, subscription(told), hear)
-			useless = got.code() == mcp.CodeMethodNotFound
+				m.passChange(ctx, changes, message)
+			})
 			return got
 		})
-		if useless {
+		if !offered {
 			catchUp()
 			return
 		}
-		if time.Since(began) > maxBackoff && got.isStream() {
+		if time.Since(began) > maxBackoff && got.IsStream() {
 			backoff = time.Second
 		}
-		if missed = true; !delay.For(ctx, backoff) {
+		missed = true
+		if !delay.For(ctx, backoff) {
 			return
 		}
+	}
+}
+
+// openStream listens to a member in its revision, until the stream ends. It also
+// reports whether the member may offer such a stream at all.
+func (m *member) openStream(ctx context.Context, changes []change, onMessage func(mcpclient.Message)) (got *outcome, offered bool) {
+	if !m.session.stateless() {
+		got = outcomeOf(m.Listen(ctx, "", onMessage))
+		if got.Status == http.StatusNotFound || got.Status == http.StatusBadRequest || errors.Is(got.err, mcpproxy.ErrSessionLost) {
+			// The session may be lost, or the server may have no route for GET. A ping tells which.
+			got = m.call(ctx, "ping", nil, nil)
+			return got, got.Result() == nil
+		}
+		return got, got.Status != http.StatusMethodNotAllowed
+	}
+	announced := slices.DeleteFunc(slices.Clone(changes), func(c change) bool { return !rawjson.At(m.session.Capabilities, c.capability).Has("listChanged") })
+	if len(announced) == 0 {
+		return new(outcome), false
+	}
+	if !wouldAllow(m.request.host(), m.part, methodListen) {
+		return new(outcome), true // policy may allow it later
+	}
+	got = m.call(ctx, methodListen, subscription(announced), onMessage)
+	return got, got.code() != mcp.CodeMethodNotFound
+}
+
+// passChange handles a message on a member's stream.
+func (m *member) passChange(ctx context.Context, changes []change, message mcpclient.Message) {
+	if i := slices.IndexFunc(changes, func(c change) bool { return c.method() == message.Method }); i >= 0 {
+		m.request.announce(changes[i : i+1])
+	} else if message.Kind == mcpclient.KindRequest || !m.request.Stateless() {
+		m.passToClient(ctx, message)
 	}
 }

@@ -2,6 +2,9 @@ package bundle
 
 import (
 	"context"
+	"errors"
+	"slices"
+	"sync"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -11,14 +14,12 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/relay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	mcpclient "github.com/mcpgate/terraform-provider-mcpgate/internal/mcp/client"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-const (
-	// patience is how long a list waits for a member.
-	patience = 5 * time.Second
-	maxPages = 1000
-)
+// memberTimeout is how long a list, or a message that needs no response, waits for a member.
+const memberTimeout = 5 * time.Second
 
 // listing describes a method that lists.
 type listing struct {
@@ -43,62 +44,64 @@ type entry struct {
 	fields rawjson.Object
 }
 
-// fetch returns all pages of a member's list, or else the reply that it failed on.
-func (r *request) fetch(ctx context.Context, part *session.Session, of *listing) (entries []entry, failed *reply) {
-	whole := false
-	got := r.over(ctx, part, func(l *link) (got *reply) {
-		if entries = nil; !l.offers(of.capability) {
-			whole = true
-			return new(reply)
+var errListTooLarge = errors.New("the list is larger than the limit on replies")
+
+// listMember returns all pages of a member's list, or else the outcome that it failed on.
+func (r *request) listMember(ctx context.Context, part *session.Session, of *listing) (entries []entry, failed *outcome) {
+	complete := false
+	got := r.withMember(ctx, part, func(m *member) *outcome {
+		entries = nil // a second attempt starts again
+		if !m.session.offers(of.capability) {
+			complete = true
+			return new(outcome)
 		}
-		var params rawjson.Object
-		for page, size := 0, 0; page < maxPages; page++ {
-			got = r.ask(ctx, part, l, of.method, params, func(m rawjson.Object) { r.decline(ctx, part, l, m) })
-			list, err := rawjson.ParseArray(got.result.Get(of.key))
-			if size += len(got.result.Get(of.key)); err != nil || size > r.Limits().ReplyBytes {
-				break
+		size := 0
+		onPage := func(result rawjson.Object) error {
+			size += len(result.Get(of.key))
+			if size > r.Limits().ReplyBytes {
+				return errListTooLarge
 			}
-			for _, raw := range list {
+			page, err := rawjson.ParseArray(result.Get(of.key))
+			for _, raw := range page {
 				fields := rawjson.At(raw)
 				if name, _ := fields.String(of.name); name != "" && fields.Unambiguous(of.name) == nil {
 					entries = append(entries, entry{part, name, fields})
 				}
 			}
-			if cursor, _ := got.result.String("nextCursor"); cursor == "" {
-				whole = true
-				break
-			}
-			params = rawjson.Object{member("cursor", got.result.Get("nextCursor"))}
+			return err
 		}
+		reply, err := m.List(ctx, of.method, of.key, onPage, func(message mcpclient.Message) { m.decline(ctx, message) })
+		complete = err == nil
+		got := outcomeOf(reply, err)
+		m.cancelIfAbandoned(ctx, got)
 		return got
 	})
-	if !whole {
+	if !complete {
 		return nil, got
 	}
 	return entries, nil
 }
 
-// gather returns what all members list, and names those that failed or took too long.
-func (r *request) gather(ctx context.Context, of *listing) (entries []entry, missing []string) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+// listAll returns what all members list, and names those that failed or took too long.
+func (r *request) listAll(ctx context.Context, of *listing) (entries []entry, missing []string) {
+	ctx, cancel := context.WithTimeout(ctx, memberTimeout)
 	defer cancel()
-	type fetched struct {
-		entries []entry
-		failed  *reply
-	}
 	parts := r.granted()
-	for i, f := range inParallel(parts, func(part *session.Session) (f fetched) {
-		f.entries, f.failed = r.fetch(ctx, part, of)
-		return f
-	}) {
-		if entries = append(entries, f.entries...); f.failed != nil && f.failed.code() != mcp.CodeMethodNotFound {
+	lists, failures := make([][]entry, len(parts)), make([]*outcome, len(parts))
+	var asking sync.WaitGroup
+	for i, part := range parts {
+		asking.Go(func() { lists[i], failures[i] = r.listMember(ctx, part, of) })
+	}
+	asking.Wait()
+	for i, failed := range failures {
+		if failed != nil && failed.code() != mcp.CodeMethodNotFound {
 			missing = append(missing, parts[i].Server)
 		}
 	}
-	return entries, missing
+	return slices.Concat(lists...), missing
 }
 
-// list answers with one page that has everything.
+// list responds with one page that has everything.
 func (r *request) list(ctx context.Context, of *listing) {
 	if cursor, _ := r.params.String("cursor"); cursor != "" {
 		e := relay.Invalid(mcp.ReasonInvalid, "a bundle's list has one page; send no cursor")
@@ -106,7 +109,7 @@ func (r *request) list(ctx context.Context, of *listing) {
 		r.Fail(e)
 		return
 	}
-	entries, missing := r.gather(ctx, of)
+	entries, missing := r.listAll(ctx, of)
 	exposed := func(e entry) string { return e.name }
 	if of.name == "name" {
 		exposed = func(e entry) string { return r.bundle.Expose(e.part.Server, e.name) }
@@ -120,10 +123,12 @@ func (r *request) list(ctx context.Context, of *listing) {
 		}
 		claims[name][[2]string{e.part.Server, e.name}] = true
 	}
-	doubted := map[*session.Session]bool{}
+	// A shortened name could also be that of a tool which the caller does not see.
+	checkedCatalog := map[*session.Session]bool{}
 	for _, e := range entries {
-		if claim(e); of == tools && !doubted[e.part] && model.MayBeShortened(exposed(e)) {
-			doubted[e.part] = true
+		claim(e)
+		if of == tools && !checkedCatalog[e.part] && model.MayBeShortened(exposed(e)) {
+			checkedCatalog[e.part] = true
 			for _, name := range r.knownTools(ctx, e.part) {
 				claim(entry{part: e.part, name: name})
 			}
@@ -136,13 +141,13 @@ func (r *request) list(ctx context.Context, of *listing) {
 			list = append(list, e.fields.With(of.name, rawjson.Quote(name)).Without("execution").Encode())
 		}
 	}
-	result := rawjson.Object{member(of.key, rawjson.EncodeArray(list))}
+	result := rawjson.Object{field(of.key, rawjson.EncodeArray(list))}
 	if missing != nil {
 		r.Log().Warn("a bundle's list leaves servers out", "host", r.sess.Host, "bundle", r.bundle.Name, "method", of.method, "servers", missing)
 		names, _ := json.Marshal(missing) // valid names
-		result = append(result, member("_meta", object(member("mcpgate/unavailable", names))))
+		result = append(result, field("_meta", object(field("mcpgate/unavailable", names))))
 	}
-	r.answerWith(uncached(result))
+	r.respond(uncached(result))
 }
 
 // knownTools names a member's tools in the catalogue, whether or not the caller may see them.

@@ -92,7 +92,7 @@ func TestAMemberThatChangesItsRevisionIsGreetedAgain(t *testing.T) {
 	f := start(t, stateless)
 	alice := f.agent(f.token(model.High))
 	f.want(alice, "wiki_get_issue", allowed)
-	f.want(alice, "wiki_get_issue", allowed) // by now the link is in memory
+	f.want(alice, "wiki_get_issue", allowed) // by now the member session is in memory
 	older := startUpstream(t, sessions)
 	f.wiki.become(func(w http.ResponseWriter, r *http.Request) {
 		if r.Header.Get(mcp.HeaderVersion) == stateless {
@@ -106,7 +106,7 @@ func TestAMemberThatChangesItsRevisionIsGreetedAgain(t *testing.T) {
 	}
 }
 
-func TestACallDoesNotReadItsLinkFromRedis(t *testing.T) {
+func TestACallDoesNotReadItsMemberSessionFromRedis(t *testing.T) {
 	redis := redistest.Start(t)
 	f := start(t, stateless, func(c *daemon.Config) {
 		c.Redis, c.SecretKey, c.MaxStaleness = redis.URL+"?read_timeout=30s&dial_timeout=30s", sealed.Generate(), time.Minute

@@ -13,6 +13,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/relay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	mcpclient "github.com/mcpgate/terraform-provider-mcpgate/internal/mcp/client"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
@@ -23,29 +24,37 @@ const (
 	resourceUnknown policy.Reason = "resource_unknown"
 )
 
-// forward sends the client's request to a member, with other parameters, and answers.
+// forward sends the client's request to a member, with other parameters, and responds.
 func (r *request) forward(ctx context.Context, part *session.Session, params rawjson.Object) {
+	method := r.Message().Method
 	if !hasGrant(r.host(), part) {
-		// The checkpoint would refuse the handshake. It is the call that belongs on record.
-		r.passReply(ctx, part, r.ask(ctx, part, new(link), r.Message.Method, params, nil))
+		// Skip the handshake, so that the checkpoint refuses and records the call itself.
+		r.passOutcome(ctx, part, r.connect(part, new(memberSession)).call(ctx, method, params, nil))
 		return
 	}
-	r.passReply(ctx, part, r.over(ctx, part, func(l *link) *reply {
-		if r.Message.Method == "completion/complete" && !l.offers("completions") {
-			return &reply{result: rawjson.At([]byte(`{"completion":{"values":[]}}`))}
+	lacksCompletions := false
+	got := r.withMember(ctx, part, func(m *member) *outcome {
+		lacksCompletions = method == "completion/complete" && !m.session.offers("completions")
+		if lacksCompletions {
+			return new(outcome)
 		}
-		return r.ask(ctx, part, l, r.Message.Method, params, func(m rawjson.Object) { r.passOn(ctx, part, l, m) })
-	}))
+		return m.call(ctx, method, params, func(message mcpclient.Message) { m.passToClient(ctx, message) })
+	})
+	if lacksCompletions {
+		r.respond(rawjson.At([]byte(`{"completion":{"values":[]}}`)))
+		return
+	}
+	r.passOutcome(ctx, part, got)
 }
 
 func (r *request) callNamed(ctx context.Context, of *listing) {
-	if part, name := r.findNamed(ctx, of, r.Message.Name); part != nil {
+	if part, name := r.findNamed(ctx, of, r.Message().Name); part != nil {
 		r.forward(ctx, part, r.params.With("name", rawjson.Quote(name)))
 	}
 }
 
 // findNamed returns the member with a tool or prompt, and its real name there. If
-// there is none, it answers.
+// there is none, it responds.
 func (r *request) findNamed(ctx context.Context, of *listing, exposed string) (*session.Session, string) {
 	unknown := func() (*session.Session, string) {
 		reason := map[*listing]policy.Reason{tools: policy.ToolUnknown, prompts: promptUnknown}[of]
@@ -77,12 +86,11 @@ func (r *request) findNamed(ctx context.Context, of *listing, exposed string) (*
 			}
 		}
 	}
-	if considerKnown(); names == nil {
-		entries, failed := r.fetch(ctx, part, of)
+	considerKnown()
+	if names == nil {
+		entries, failed := r.listMember(ctx, part, of)
 		if failed != nil {
-			failed := *failed
-			failed.result = nil // a page of the list is no answer to this request
-			r.passReply(ctx, part, &failed)
+			r.passOutcome(ctx, part, failed)
 			return nil, ""
 		}
 		for _, e := range entries {
@@ -103,13 +111,13 @@ func (r *request) rejectParams(reason policy.Reason, sentence string) {
 }
 
 func (r *request) read(ctx context.Context) {
-	if part := r.findResource(ctx, r.Message.Item); part != nil {
+	if part := r.findResource(ctx, r.Message().Item); part != nil {
 		r.forward(ctx, part, r.params)
 	}
 }
 
 // findResource returns the one member that lists a URI or has a template for
-// it, or else offers resources at all. If there is no such one, it answers. URIs
+// it, or else offers resources at all. If there is no such one, it responds. URIs
 // have no prefix, so that the links in results work as they are.
 func (r *request) findResource(ctx context.Context, uri string) *session.Session {
 	if part := r.onlyOneWithResources(ctx); part != nil {
@@ -117,8 +125,8 @@ func (r *request) findResource(ctx context.Context, uri string) *session.Session
 	}
 	var patterns []entry
 	var both sync.WaitGroup
-	both.Go(func() { patterns, _ = r.gather(ctx, templates) })
-	listed, missing := r.gather(ctx, resources)
+	both.Go(func() { patterns, _ = r.listAll(ctx, templates) })
+	listed, missing := r.listAll(ctx, resources)
 	both.Wait()
 
 	owners := map[string]*session.Session{}
@@ -127,13 +135,13 @@ func (r *request) findResource(ctx context.Context, uri string) *session.Session
 			owners[e.part.Server] = e.part
 		}
 	}
-	for _, e := range patterns { // a list does not outrank them, or one member could take another's page
+	for _, e := range patterns { // even for a listed URI, or a member could claim another's page by listing it
 		if fitsTemplate(e.name, uri) {
 			owners[e.part.Server] = e.part
 		}
 	}
 	if len(owners) == 0 && missing == nil {
-		if part := r.onlyOneWithResources(ctx); part != nil { // the lists have opened the links
+		if part := r.onlyOneWithResources(ctx); part != nil { // by now each member's capabilities are known
 			return part
 		}
 	}
@@ -147,10 +155,11 @@ func (r *request) findResource(ctx context.Context, uri string) *session.Session
 // onlyOneWithResources returns nil unless all other members are known to offer none.
 func (r *request) onlyOneWithResources(ctx context.Context) (only *session.Session) {
 	for _, part := range r.granted() {
-		switch l, err := r.knownLink(ctx, part); {
-		case err != nil, only != nil && l.offers(resources.capability):
+		s, err := r.cachedSession(ctx, part)
+		switch {
+		case err != nil, only != nil && s.offers(resources.capability):
 			return nil
-		case l.offers(resources.capability):
+		case s.offers(resources.capability):
 			only = part
 		}
 	}

@@ -83,7 +83,7 @@ type answer struct {
 
 // Serve handles a request to one of the two paths on a host.
 func (a *API) Serve(w http.ResponseWriter, r *http.Request, host *policy.HostPolicy) {
-	x := &relay.Exchange{Gateway: a.gateway, W: w, R: r, Host: host}
+	x := new(a.gateway.NewExchange(w, r, host))
 	x.Call.Protocol, x.Call.Method, x.Call.WireMethod = model.Check, mcp.MethodCallTool, "check"
 	defer x.Report()
 	if id := r.Header.Get("X-Request-Id"); id != "" && len(id) <= model.MaxTextLength {
@@ -131,6 +131,7 @@ func (a *API) evaluate(x *relay.Exchange) {
 		x.Challenge(refusal)
 		return
 	} else if refusal != nil {
+		x.SetRetryAfter(refusal)
 		out.Context.ErrorData, out.Context.Message = relay.RPCError(refusal).Data, refusal.Message
 		write(x, out)
 		return

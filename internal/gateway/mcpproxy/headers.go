@@ -16,15 +16,15 @@ var typeJSON, noStore = []string{mcp.TypeJSON}, []string{"no-store, no-transform
 
 // upstreamHeader passes on only what MCP needs. The client's token, cookies
 // and claims about its identity stay here.
-func (x *exchange) upstreamHeader() http.Header {
+func (c *call) upstreamHeader() http.Header {
 	header := make(http.Header, 8)
-	for name, values := range x.R.Header {
+	for name, values := range c.header {
 		switch name {
 		case "Accept", mcp.HeaderVersion:
 			header[name] = values
 		case mcp.HeaderMethod, mcp.HeaderName:
-			// Before 2026-07-28 the mirrors are ignored, but must not mislead a router.
-			if x.R.Method == http.MethodPost && (x.stateless() || mcp.CheckMirrors(x.R.Header, &x.msg) == nil) {
+			// Servers before 2026-07-28 ignore these, but a false one could mislead a router.
+			if c.httpMethod == http.MethodPost && (c.stateless() || mcp.CheckMirrors(c.header, &c.msg) == nil) {
 				header[name] = values
 			}
 		default:
@@ -33,54 +33,47 @@ func (x *exchange) upstreamHeader() http.Header {
 			}
 		}
 	}
-	for _, own := range [...][2]string{{"Traceparent", x.TraceParent}, {mcp.HeaderSession, x.transportSession}, {mcp.HeaderLastEventID, x.lastEvent}} {
+	for _, own := range [...][2]string{{"Traceparent", c.TraceParent}, {mcp.HeaderSession, c.upstreamSession}, {mcp.HeaderLastEventID, c.upstreamEventID}} {
 		if own[1] != "" {
 			header[own[0]] = []string{own[1]}
 		}
 	}
-	if x.R.Method == http.MethodPost {
+	if c.httpMethod == http.MethodPost {
 		header["Content-Type"] = typeJSON
 	}
-	// A bundle's client may speak a revision without these.
-	if x.member != nil && x.stateless() && x.Permit.Tool() != nil {
-		mirrorArguments(header, rawjson.At([]byte(x.Permit.Tool().Text), "inputSchema"), rawjson.At(x.msg.Arguments))
+	if c.addParamHeaders && c.stateless() && c.Permit.Tool() != nil {
+		mirrorArguments(header, rawjson.At([]byte(c.Permit.Tool().Text), "inputSchema"), rawjson.At(c.msg.Arguments))
 	}
 	return header
 }
 
-// copyHeader passes on what MCP needs of a reply's headers.
-func (x *exchange) copyHeader(resp *http.Response) {
-	header := x.W.Header()
-	for _, name := range [...]string{"Allow", "Retry-After", mcp.HeaderVersion} {
-		if values := resp.Header[name]; values != nil {
-			header[name] = values
-		}
-	}
+func (c *call) headOf(resp *http.Response) replyHead {
+	head := replyHead{status: resp.StatusCode, contentType: resp.Header.Get("Content-Type"), upstream: resp.Header}
 	if id := resp.Header.Get(mcp.HeaderSession); id != "" {
-		header.Set(mcp.HeaderSession, x.seal(purposeSession, id))
+		head.sessionID = c.sign(purposeSession, id)
 	}
-	header["Cache-Control"] = noStore
+	return head
 }
 
 // mirrorForced keeps the Mcp-Param-* header of a forced argument in step with
 // it, since a server may route by the header alone.
-func (x *exchange) mirrorForced(header http.Header) {
-	if x.Permit.Tool() == nil {
+func (c *call) mirrorForced(header http.Header) {
+	if c.Permit.Tool() == nil {
 		return
 	}
-	for path, value := range x.Permit.Forced {
+	for path, value := range c.Permit.Forced {
 		property := []string{"inputSchema"}
 		for name := range strings.SplitSeq(path, ".") {
 			property = append(property, "properties", name)
 		}
-		name, ok := rawjson.At([]byte(x.Permit.Tool().Text), property...).String("x-mcp-header")
+		name, ok := rawjson.At([]byte(c.Permit.Tool().Text), property...).String("x-mcp-header")
 		if !ok {
 			continue
 		}
-		if header.Del(mcp.HeaderParamPrefix + name); !x.stateless() {
-			continue
+		header.Del(mcp.HeaderParamPrefix + name)
+		if c.stateless() {
+			header.Set(mcp.HeaderParamPrefix+name, mirrored(value))
 		}
-		header.Set(mcp.HeaderParamPrefix+name, mirrored(value))
 	}
 }
 

@@ -12,7 +12,8 @@ import (
 
 // A result that policy has no need to read goes to the client as it comes, so it
 // costs the same memory at any size. Its last bytes wait until the filter has seen
-// its outline. Whatever the filter would have changed or withheld is cut short.
+// its outline, which is the message with its large values emptied. If the filter
+// would have changed or withheld anything, the client never gets those last bytes.
 
 // The members of a result that the filter reads. It must see the held ones before the client does.
 var (
@@ -25,70 +26,91 @@ var (
 	errSlowClient  = errors.New("the client took too long to read it")
 )
 
-// mayFlow reports whether policy, as it is now, leaves the bulk of a result alone.
-func (x *exchange) mayFlow() bool {
-	origin := x.Permit.Origin().Method
-	return x.member == nil && x.awaitedID() != nil && x.Ending == "" && listKeys[origin] == "" && !x.Host.HasDataPolicies() && !x.Permit.FiltersData() &&
-		(origin != mcp.MethodReadResource || x.deniedResources() == nil)
+// pieceReceiver is a [receiver] that also takes a large message piece by piece. The
+// methods report whether the client is still there.
+type pieceReceiver interface {
+	receiver
+	// beginBody takes the size of the body, which is negative if unknown.
+	beginBody(head replyHead, size int64)
+	bodyPiece(piece []byte) bool
+	// eventPiece takes data of an event. The next call of event completes that event.
+	eventPiece(name string, piece []byte) bool
 }
 
-// flow is one message on its way from the server.
-type flow struct {
+// mayStream reports whether a result may be sent on in pieces: the receiver takes
+// them, and policy, as it is now, leaves the bulk of the result alone.
+func (c *call) mayStream() bool {
+	_, takesPieces := c.out.(pieceReceiver)
+	origin := c.Permit.Origin().Method
+	return takesPieces && c.awaitedID() != nil && c.Ending == "" && listKeys[origin] == "" && !c.Host.HasDataPolicies() && !c.Permit.FiltersData() &&
+		(origin != mcp.MethodReadResource || c.deniedResources() == nil)
+}
+
+// largeMessage is a message from the server that may be larger than one piece.
+type largeMessage struct {
 	// fill appends about a piece to data, and reports whether the message is complete.
 	fill func(data []byte) (_ []byte, complete bool, err error)
 	// send passes bytes on, and reports whether the client is still there.
-	send     func([]byte) bool
-	watchdog *time.Timer
+	send  func([]byte) bool
+	timer *time.Timer
 
 	// outline is set once some of the message has been sent.
 	outline []byte
 }
 
-// follow reads the rest of a message, of which data is the first piece, and sends
+// readLarge reads the rest of a message, of which data is the first piece, and sends
 // what may go. It returns what has not been sent.
-func (x *exchange) follow(ctx context.Context, f *flow, data []byte) (_ []byte, err error) {
+func (c *call) readLarge(ctx context.Context, m *largeMessage, data []byte) (_ []byte, err error) {
 	skimmer := mcp.Skimmer{Read: readInResults, Held: heldInResults}
-	flows, begun, patience := true, false, relay.WriteTimeout
-	for fed, complete := 0, false; ; {
-		free := 0
-		if flows = flows && (begun || !skimmer.Done()) && x.mayFlow(); flows {
+	streaming, begun, complete := true, false, false
+	writeBudget := relay.WriteTimeout
+	fed := 0 // bytes of data that the skimmer has seen
+	for {
+		free := 0 // bytes after those that may be sent
+		streaming = streaming && (begun || !skimmer.Done()) && c.mayStream()
+		if streaming {
 			free = skimmer.Feed(data[fed:])
 		} else if begun {
 			return nil, errNeedsFilter
 		}
 		if complete {
 			if begun {
-				f.outline = skimmer.Outline()
+				m.outline = skimmer.Outline()
 			}
 			return data, nil
 		}
 		if free > 0 {
-			timed, start := f.watchdog.Stop(), time.Now() // a slow client is not a silent server
-			if begun = true; ctx.Err() != nil || !f.send(data[:fed+free]) {
+			timed := m.timer.Stop() // time spent on a slow client is not the server's
+			start := time.Now()
+			begun = true
+			if ctx.Err() != nil || !m.send(data[:fed+free]) {
 				return nil, context.Canceled
 			}
-			if patience -= time.Since(start); patience < 0 {
+			writeBudget -= time.Since(start)
+			if writeBudget < 0 {
 				return nil, errSlowClient
 			}
-			if data = data[:copy(data, data[fed+free:])]; timed {
-				f.watchdog.Reset(x.silence())
+			data = data[:copy(data, data[fed+free:])]
+			if timed {
+				m.timer.Reset(c.timeout())
 			}
 		}
 		fed = len(data)
-		if data, complete, err = f.fill(data); err != nil {
+		data, complete, err = m.fill(data)
+		if err != nil {
 			return nil, err
 		}
 	}
 }
 
-// filterRest is [exchange.filter] for what [exchange.follow] has left of a message.
-func (x *exchange) filterRest(ctx context.Context, f *flow, rest []byte) (filtered, error) {
-	if f.outline == nil {
-		return x.filter(ctx, rest)
+// filterRest is [call.filter] for what [call.readLarge] has left of a message.
+func (c *call) filterRest(ctx context.Context, m *largeMessage, rest []byte) (filtered, error) {
+	if m.outline == nil {
+		return c.filter(ctx, rest)
 	}
-	reply, err := x.filter(ctx, f.outline)
-	if err == nil && (reply.kind != answer && reply.kind != oddAnswer || !bytes.Equal(reply.data, f.outline)) {
-		x.Ending, err = "", errNeedsFilter
+	reply, err := c.filter(ctx, m.outline)
+	if err == nil && (reply.kind != response && reply.kind != malformedResponse || !bytes.Equal(reply.data, m.outline)) {
+		c.Ending, err = "", errNeedsFilter
 	}
 	reply.data = rest
 	return reply, err

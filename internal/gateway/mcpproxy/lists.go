@@ -45,16 +45,16 @@ const maxListTTL = 5000
 // filterList returns the entries of result[key] that the caller may see, or
 // nil for a list that is the same for everyone. nextCursor is left alone, even
 // where a page ends up empty.
-func (x *exchange) filterList(ctx context.Context, key string, result rawjson.Object) (jsontext.Value, error) {
-	view := x.Permit.View()
+func (c *call) filterList(ctx context.Context, key string, result rawjson.Object) (jsontext.Value, error) {
+	view := c.Permit.View()
 	if key == "tools" {
 		entries, tools, err := classify.ParseTools(result.Get(key))
 		if err != nil {
 			return nil, err
 		}
 		// Not a resumed list: replaying an old one would bring back old definitions.
-		if x.msg.Method == "tools/list" {
-			x.Permit.SawTools(tools, !x.msg.Paged && !result.Has("nextCursor"))
+		if c.msg.Method == "tools/list" {
+			c.Permit.SawTools(tools, !c.msg.Paged && !result.Has("nextCursor"))
 		}
 		kept, reshaped := make([]jsontext.Value, 0, len(entries)), false
 		for i, tool := range tools {
@@ -66,10 +66,10 @@ func (x *exchange) filterList(ctx context.Context, key string, result rawjson.Ob
 			if view.Reshapes(tool) {
 				entry, reshaped = rawjson.Split(entry).Without("outputSchema").Encode(), true
 			}
-			if x.Permit.Target.SignTools {
+			if c.Permit.Target.SignTools {
 				statement, err := view.Statement(ctx, tool)
 				if err != nil {
-					x.Log().Error("cannot sign a tool's statement", "error", err)
+					c.Log().Error("cannot sign a tool's statement", "error", err)
 					return nil, errors.New("the gateway cannot sign its tools")
 				}
 				members := rawjson.Split(entry)
@@ -92,7 +92,7 @@ func (x *exchange) filterList(ctx context.Context, key string, result rawjson.Ob
 		entries = keep(entries, func(i int) bool {
 			task := rawjson.Split(entries[i])
 			id, ok := task.String("taskId")
-			return ok && task.Unambiguous("taskId") == nil && x.Permit.SeesTask(ctx, id)
+			return ok && task.Unambiguous("taskId") == nil && c.Permit.SeesTask(ctx, id)
 		})
 	case view.ListsAll():
 		return nil, nil
@@ -109,9 +109,9 @@ func (x *exchange) filterList(ctx context.Context, key string, result rawjson.Ob
 
 // filterContents returns the result of a read, or nil if it is the same for
 // everyone. Reading a folder may bring resources that are denied by name.
-func (x *exchange) filterContents(result rawjson.Object) jsontext.Value {
-	denied := x.deniedResources()
-	if denied == nil && !x.Host.HasDataPolicies() {
+func (c *call) filterContents(result rawjson.Object) jsontext.Value {
+	denied := c.deniedResources()
+	if denied == nil && !c.Host.HasDataPolicies() {
 		return nil
 	}
 	if entries, isList := rawjson.SplitArray(result.Get("contents")); denied != nil && isList {
@@ -120,12 +120,12 @@ func (x *exchange) filterContents(result rawjson.Object) jsontext.Value {
 			return !denied(uri)
 		})))
 	}
-	return x.markPrivate(result).Encode()
+	return c.markPrivate(result).Encode()
 }
 
 // deniedResources is nil if the caller is denied none by name.
-func (x *exchange) deniedResources() func(uri string) bool {
-	return x.Permit.Target.DeniedResources(new(x.Call.Session.Subject()), time.Now())
+func (c *call) deniedResources() func(uri string) bool {
+	return c.Permit.Target.DeniedResources(new(c.Call.Session.Subject()), time.Now())
 }
 
 func keep(entries []jsontext.Value, wanted func(i int) bool) (kept []jsontext.Value) {
@@ -139,8 +139,8 @@ func keep(entries []jsontext.Value, wanted func(i int) bool) (kept []jsontext.Va
 
 // markPrivate keeps caches from serving one identity's list to another. An
 // absent cacheScope means public.
-func (x *exchange) markPrivate(result rawjson.Object) rawjson.Object {
-	if !x.stateless() && result.Get("cacheScope") == nil && result.Get("ttlMs") == nil {
+func (c *call) markPrivate(result rawjson.Object) rawjson.Object {
+	if !c.stateless() && result.Get("cacheScope") == nil && result.Get("ttlMs") == nil {
 		return result
 	}
 	if ttl, err := strconv.ParseFloat(string(result.Get("ttlMs")), 64); err != nil {

@@ -1,12 +1,15 @@
-// Package mcpproxy is the adapter between MCP's Streamable HTTP transport and
-// the checkpoint. It scans a request once, forwards the very bytes that were
-// authorized, and changes a reply only where policy calls for it.
+// Package mcpproxy is the adapter between MCP and the checkpoint. It scans a
+// request once, forwards the very bytes that were authorized, and changes a reply
+// only where policy calls for it.
 //
-// [Proxy.Serve] is the whole path of a call.
+// Every message takes the path in call.run. There are two ways in: [Proxy.Accept]
+// and [Exchange.Forward] for a client over HTTP, and [Proxy.Send] for a client
+// inside the daemon.
 package mcpproxy
 
 import (
 	"context"
+	"errors"
 	"net/http"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -15,7 +18,6 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/relay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/lease"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/registry"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
@@ -27,87 +29,135 @@ type Proxy struct {
 	key      *sealed.Key
 	registry *registry.Registry
 	sessions *session.Manager
-	holds    lease.Board
-	// bundles answers the requests that come with a bundle's token.
-	bundles func(*Front)
+	leases   lease.Board
 }
 
 // New returns a proxy. The key signs the session and event ids that clients get.
-func New(gateway *relay.Gateway, key *sealed.Key, registry *registry.Registry, sessions *session.Manager, holds lease.Board, bundles func(*Front)) *Proxy {
-	return &Proxy{gateway: gateway, key: key, registry: registry, sessions: sessions, holds: holds, bundles: bundles}
+func New(gateway *relay.Gateway, key *sealed.Key, registry *registry.Registry, sessions *session.Manager, leases lease.Board) *Proxy {
+	return &Proxy{gateway: gateway, key: key, registry: registry, sessions: sessions, leases: leases}
 }
 
-// exchange is one HTTP request and its reply.
-type exchange struct {
-	relay.Exchange
+// call is one message on its way to a server, and the reply on its way back.
+type call struct {
+	*relay.Operation
 	proxy *Proxy
+	out   receiver
+	// clientCtx ends when the client has gone.
+	clientCtx context.Context
 
-	body []byte
-	msg  mcp.Message
-	// The upstream's own forms of the Mcp-Session-Id and Last-Event-ID headers.
-	transportSession, lastEvent string
-	// address is the server's URL, to which those two are tied.
-	address string
+	// What the client sent. Only a POST has a body, and msg is what scan read of it.
+	httpMethod string
+	header     http.Header
+	body       []byte
+	msg        mcp.Message
+	// addParamHeaders has the Mcp-Param-* headers derived from a tool's arguments.
+	addParamHeaders bool
+
+	// The Mcp-Session-Id and the Last-Event-ID as the server at serverURL gave them out.
+	upstreamSession, upstreamEventID string
+	serverURL                        string
 	// resumedID is the id of the request that a resumed stream has yet to answer.
 	resumedID jsontext.Value
-	// ticket is set while the id of the request, or of the resumed one, is held.
-	ticket string
-	// member is set if a bundle sends the message to one of its servers.
-	member *Sent
+	// idLease is set while the id of the request, or of the resumed one, is reserved.
+	idLease string
 }
 
-// Serve handles a request to /mcp/{server} on a host, or with no server to /mcp.
-func (p *Proxy) Serve(w http.ResponseWriter, r *http.Request, host *policy.HostPolicy, server string) {
-	x := &exchange{Exchange: relay.Exchange{Gateway: p.gateway, W: w, R: r, Host: host}, proxy: p}
-	defer x.Report()
-	if !x.CheckOrigin() || !x.checkHTTPMethod() || !x.Identify(server) || !x.readMessage() {
-		return
-	}
-	if x.Call.Session.IsBundle() {
-		p.serveBundle(x)
-		return
-	}
-	x.pass()
+// receiver takes a server's reply, after policy has filtered it: either one body, or
+// a stream of events. A failure can come in place of either, or end one that has begun.
+type receiver interface {
+	body(head replyHead, data []byte)
+	beginStream(head replyHead)
+	// event reports whether the receiver wants more.
+	event(*mcp.Event) bool
+	// fail takes an *[enforce.Refusal], an *[mcp.Error], or one of the errors below.
+	fail(error)
 }
 
-// pass takes a message that has been read through the checkpoint, to its server.
-func (x *exchange) pass() {
-	if !x.checkOwnership() || !x.reserveID() {
-		return
+// replyHead is what comes before the messages of a reply.
+type replyHead struct {
+	status      int
+	contentType string
+	// sessionID is the signed Mcp-Session-Id, if the server gave one.
+	sessionID string
+	// upstream has all the server's headers. Most must not reach a client.
+	upstream http.Header
+}
+
+var (
+	// ErrSessionLost means that the transport session is unknown, and that nothing ran.
+	ErrSessionLost = errors.New("the transport session is unknown")
+	// ErrSessionMayBeLost means that the server said so in its response to a call
+	// that acts. A tool could say the same of its own backend, so the call may have run.
+	ErrSessionMayBeLost = errors.New("the server's response reports a lost session")
+
+	errUnknownEvent = errors.New("the event id is unknown")
+	errIncomplete   = errors.New("the rest of the body cannot be sent")
+)
+
+func (p *Proxy) newCall(ctx context.Context, op *relay.Operation, httpMethod string, header http.Header, out receiver) call {
+	switch httpMethod { // scan names a POST
+	case http.MethodGet:
+		op.Call.Method, op.Call.Endless = mcp.MethodOpenStream, true
+	case http.MethodDelete:
+		op.Call.Method = mcp.MethodEndSession
 	}
-	x.Call.Answers = x.answered()
-	ctx, end := context.WithCancelCause(x.R.Context())
+	return call{Operation: op, proxy: p, out: out, clientCtx: ctx, httpMethod: httpMethod, header: header}
+}
+
+// run is the whole path of a scanned message: through the checkpoint, to the
+// server, and back through the filters to the receiver.
+func (c *call) run() {
+	// The checkpoint calls end if the caller loses access while the call is under way.
+	ctx, end := context.WithCancelCause(c.clientCtx)
 	defer end(nil)
 
-	if refusal := x.Admit(ctx, end); refusal != nil {
-		x.releaseID()
-		x.refuse(refusal)
+	if err := c.admit(ctx, end); err != nil {
+		c.out.fail(err)
 		return
 	}
-	defer x.Finish(ctx)
-	x.noteCapabilities(ctx)
-	x.forward(ctx, end)
-	if x.endedWellUnanswered(ctx) {
-		x.Ending = audit.OK
+	defer c.Finish(ctx)
+
+	if err := c.forward(ctx, end); err != nil {
+		c.out.fail(err)
+	}
+	if c.succeededWithoutResponse(ctx) {
+		c.Ending = audit.OK
 	}
 }
 
-// endedWellUnanswered holds for a message that is owed no answer, if the server
-// took it, has no use for its HTTP method, or held it open until it was cut.
-func (x *exchange) endedWellUnanswered(ctx context.Context) bool {
-	heldOpen := x.Call.Endless && x.Outcome(ctx) == audit.Cut
-	return heldOpen || x.awaitedID() == nil && (x.Status/100 == 2 || x.Status == http.StatusMethodNotAllowed)
+// admit returns nil if the message may be sent.
+func (c *call) admit(ctx context.Context, end context.CancelCauseFunc) error {
+	if err := c.verifyIDs(); err != nil {
+		return err
+	}
+	if err := c.reserveID(); err != nil {
+		return err
+	}
+	c.Call.Answers = c.answeredRequest()
+	if refusal := c.Admit(ctx, end); refusal != nil {
+		c.releaseID()
+		return refusal
+	}
+	return nil
+}
+
+// succeededWithoutResponse is about messages that expect no response. One has succeeded
+// if the server accepted it, does not support its HTTP method, or kept its stream
+// open until the client or the gateway ended that.
+func (c *call) succeededWithoutResponse(ctx context.Context) bool {
+	keptOpen := c.Call.Endless && c.Outcome(ctx) == audit.Cut
+	return keptOpen || c.awaitedID() == nil && (c.Status/100 == 2 || c.Status == http.StatusMethodNotAllowed)
 }
 
 // awaitedID is the id of the request that the client wants answered, or nil.
-func (x *exchange) awaitedID() jsontext.Value {
-	if x.msg.IsRequest() {
-		return x.msg.ID
+func (c *call) awaitedID() jsontext.Value {
+	if c.msg.IsRequest() {
+		return c.msg.ID
 	}
-	return x.resumedID
+	return c.resumedID
 }
 
 // stateless reports whether the client speaks 2026-07-28 or later.
-func (x *exchange) stateless() bool {
-	return mcp.IsStateless(x.R.Header.Get(mcp.HeaderVersion))
+func (c *call) stateless() bool {
+	return mcp.IsStateless(c.header.Get(mcp.HeaderVersion))
 }

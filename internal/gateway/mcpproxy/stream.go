@@ -7,51 +7,49 @@ import (
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/relay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 )
 
 // relayStream relays server-sent events one by one, as they come.
-func (x *exchange) relayStream(ctx context.Context, resp *http.Response, watchdog *time.Timer) {
-	x.copyHeader(resp)
-	out := x.OpenStream()
-	defer out.Close()
+func (c *call) relayStream(ctx context.Context, resp *http.Response, timer *time.Timer) error {
+	c.out.beginStream(c.headOf(resp))
+	c.body = nil // a long stream need not keep it
 
-	owed, resumable := x.awaitedID(), x.Call.Resumes != nil
-	events := mcp.NewEventReader(resp.Body, x.Limits().ReplyBytes)
-	for waitsForClient := false; owed != nil || !x.confined(); {
-		if x.Call.Endless || waitsForClient {
-			watchdog.Stop()
+	pendingID := c.awaitedID() // nil once the response has been relayed
+	resumable := c.Call.Resumes != nil
+	waitsForClient := false
+	events := mcp.NewEventReader(resp.Body, c.Limits().ReplyBytes)
+	for pendingID != nil || !c.isolated() {
+		if c.Call.Endless || waitsForClient {
+			timer.Stop()
 		} else {
-			watchdog.Reset(x.silence())
+			timer.Reset(c.timeout())
 		}
 		var event mcp.Event
-		f := flow{watchdog: watchdog}
+		m := largeMessage{timer: timer}
 		complete, err := events.Fill(&event, mcp.PieceBytes)
 		if err == nil && !complete {
-			event, err = x.followEvent(ctx, &f, events, event, out)
+			event, err = c.readLargeEvent(ctx, &m, events, event)
 		}
 		if err == nil {
 			err = ctx.Err() // access may have ended while the event lay in a buffer
 		}
-		if errors.Is(err, errNeedsFilter) || errors.Is(err, errSlowClient) {
-			out.SendError(x.BadReply(err), owed)
-			return
-		} else if err != nil {
-			if owed != nil && x.R.Context().Err() == nil && (!resumable || x.isFinal(ctx, err)) {
-				x.cancelUpstream(ctx, owed)
-				out.SendError(x.Explain(ctx, err, x.silence()), owed)
-			}
-			return
-		}
-		reply, err := x.filterRest(ctx, &f, event.Data)
 		switch {
-		case !event.IsMessage() && f.outline == nil:
-		case err != nil && owed != nil:
-			out.SendError(x.BadReply(err), owed)
-			return
-		case reply.kind == answer || reply.kind == oddAnswer:
-			owed, waitsForClient = nil, false
+		case err == nil:
+		case errors.Is(err, errNeedsFilter), errors.Is(err, errSlowClient):
+			return c.BadReply(err)
+		case pendingID != nil && (!resumable || c.isFinal(ctx, err)):
+			return c.interrupted(ctx, err)
+		default:
+			return nil // the client has its response, or can resume the stream
+		}
+		reply, err := c.filterRest(ctx, &m, event.Data)
+		switch {
+		case !event.IsMessage() && m.outline == nil:
+		case err != nil && pendingID != nil:
+			return c.BadReply(err)
+		case reply.kind == response || reply.kind == malformedResponse:
+			pendingID, waitsForClient = nil, false
 		case reply.kind == serverRequest:
 			waitsForClient = true
 		}
@@ -62,31 +60,32 @@ func (x *exchange) relayStream(ctx context.Context, resp *http.Response, watchdo
 			event.Data = reply.data
 		}
 		if event.ID != "" {
-			event.ID, resumable = x.sealEvent(event.ID, owed), true
+			event.ID, resumable = c.signEventID(event.ID, pendingID), true
 		}
-		if !out.Send(&event) {
-			return
+		if !c.out.event(&event) {
+			return nil
 		}
 	}
+	return nil
 }
 
-// followEvent is [exchange.follow] for an event whose data has filled a piece.
-func (x *exchange) followEvent(ctx context.Context, f *flow, events *mcp.EventReader, event mcp.Event, out *relay.Stream) (_ mcp.Event, err error) {
-	f.send = func(piece []byte) bool { return out.SendPiece(event.Name, piece) }
-	f.fill = func(data []byte) ([]byte, bool, error) {
+// readLargeEvent is [call.readLarge] for an event whose data has filled a piece.
+func (c *call) readLargeEvent(ctx context.Context, m *largeMessage, events *mcp.EventReader, event mcp.Event) (_ mcp.Event, err error) {
+	m.send = func(piece []byte) bool { return c.out.(pieceReceiver).eventPiece(event.Name, piece) } // only after mayStream
+	m.fill = func(data []byte) ([]byte, bool, error) {
 		event.Data = data
 		complete, err := events.Fill(&event, mcp.PieceBytes)
 		return event.Data, complete, err
 	}
-	event.Data, err = x.follow(ctx, f, event.Data)
+	event.Data, err = c.readLarge(ctx, m, event.Data)
 	return event, err
 }
 
 // isFinal reports whether a stream that has event ids broke off for good.
-// Otherwise the client can take it up where it ended.
-func (x *exchange) isFinal(ctx context.Context, err error) bool {
+// Otherwise the client can resume it.
+func (c *call) isFinal(ctx context.Context, err error) bool {
 	if refusal, ok := errors.AsType[*enforce.Refusal](context.Cause(ctx)); ok && refusal.Reason == enforce.ShuttingDown {
-		return x.Call.Resumes == nil
+		return c.Call.Resumes == nil
 	}
 	return ctx.Err() != nil || errors.Is(err, mcp.ErrTooLarge)
 }

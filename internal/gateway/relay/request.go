@@ -21,6 +21,35 @@ const (
 	reasonTooSlow  = "request_too_slow"
 )
 
+// Exchange is an HTTP request and its response, with the call that the request carries.
+type Exchange struct {
+	Operation
+	W http.ResponseWriter
+	R *http.Request
+
+	readSinceDeadline int
+}
+
+// NewExchange begins to handle a request to a host.
+func (g *Gateway) NewExchange(w http.ResponseWriter, r *http.Request, host *policy.HostPolicy) Exchange {
+	return Exchange{Operation: g.NewOperation(host), W: w, R: r}
+}
+
+// Identify finds the caller, whose token must be for server unless that is "".
+// If it returns false, it has written the response.
+func (x *Exchange) Identify(server string) bool {
+	x.Trace(x.R.Header.Get("Traceparent"))
+	refusal := x.config.Checkpoint.Identify(x.R, x.Host, server, &x.Call)
+	switch {
+	case refusal == nil:
+	case refusal.NeedsToken():
+		x.Challenge(refusal)
+	default:
+		x.WriteError(http.StatusServiceUnavailable, RPCError(refusal), nil)
+	}
+	return refusal == nil
+}
+
 // Invalid is the error of a request that is not fit to be decided.
 func Invalid(reason, format string, args ...any) *mcp.Error {
 	return &mcp.Error{
@@ -32,8 +61,7 @@ func Invalid(reason, format string, args ...any) *mcp.Error {
 
 // Reject records and answers a request that is not fit to be decided.
 func (x *Exchange) Reject(status int, failure *mcp.Error, id jsontext.Value) {
-	refusal := x.config.Checkpoint.Reject(&x.Call, policy.Reason(failure.Data.Reason), failure.Message)
-	failure.Data.DecisionID, failure.Data.PolicyVersion = refusal.DecisionID, refusal.PolicyVersion
+	x.RecordInvalid(failure)
 	x.WriteError(status, failure, id)
 }
 

@@ -10,8 +10,8 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 )
 
-// headerDelay is how long the headers wait for a first event to share a packet with.
-const headerDelay = 10 * time.Millisecond
+// HeaderDelay is how long the headers wait for a first event to share a packet with.
+const HeaderDelay = 10 * time.Millisecond
 
 // Stream writes events to a client, and comments while there are none.
 type Stream struct {
@@ -34,11 +34,11 @@ func (x *Exchange) OpenStream() *Stream {
 	s := &Stream{w: x.W, control: http.NewResponseController(x.W), interval: x.config.Limits.KeepAlive}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.idle = time.AfterFunc(headerDelay, func() { s.Send(nil) })
+	s.idle = time.AfterFunc(HeaderDelay, func() { s.Send(nil) })
 	return s
 }
 
-// Send writes and flushes an event or, given nil, a sign of life. It reports
+// Send writes and flushes an event or, given nil, a keep-alive. It reports
 // whether the client is still there. After [Stream.SendPiece], it completes that event.
 func (s *Stream) Send(event *mcp.Event) bool {
 	return s.write(func(out []byte) []byte {

@@ -8,59 +8,52 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/telemetry"
 )
 
-// reasonRejected is a span's word for a refusal before the checkpoint. The
-// audit record with its trace id has the very reason.
+// reasonRejected is what a span says of any refusal before the checkpoint. The
+// audit record with the same trace id has the exact reason.
 const reasonRejected policy.Reason = "rejected"
-
-// observation is what an exchange keeps only for telemetry.
-type observation struct {
-	began   time.Time
-	span    *telemetry.Span // nil unless the request is sampled
-	refusal *enforce.Refusal
-}
 
 // Trace adopts the client's W3C trace context, or begins one. The trace id
 // goes into the audit record and to the server.
-func (x *Exchange) Trace(parent string) {
+func (op *Operation) Trace(parent string) {
 	fromClient := isTraceParent(parent)
 	if !fromClient {
 		parent = newTraceParent()
 	}
-	x.TraceParent, x.Call.TraceID = parent, parent[3:35]
-	if x.config.Tracer == nil {
+	op.TraceParent, op.Call.TraceID = parent, parent[3:35]
+	if op.config.Tracer == nil {
 		return
 	}
-	if x.began.IsZero() { // the body may bring another context later
-		x.began = time.Now()
+	if op.began.IsZero() { // the body may bring another context later
+		op.began = time.Now()
 	}
-	if x.span = x.config.Tracer.Start(parent, fromClient, x.began); x.span != nil {
-		x.TraceParent = x.span.TraceParent
+	if op.span = op.config.Tracer.Start(parent, fromClient, op.began); op.span != nil {
+		op.TraceParent = op.span.TraceParent
 	}
 }
 
-// Report tells telemetry how a request ended, unless it was no call at all.
-func (x *Exchange) Report() {
-	if x.TraceParent == "" || x.span == nil && x.Permit != nil {
+// Report tells telemetry how the call ended. It skips a request that was never
+// traced, such as a CORS preflight.
+func (op *Operation) Report() {
+	if op.TraceParent == "" || op.span == nil && op.Permit != nil {
 		return
 	}
-	r := telemetry.Request{Host: x.Host.Name, Protocol: x.Call.Protocol, Method: cmp.Or(x.Call.WireMethod, x.Call.Method), Tool: x.Call.Tool, Refusal: telemetry.Unidentified}
-	if x.Call.Session != nil {
-		r.Server, r.Refusal = x.Call.Session.Server, reasonRejected
+	r := telemetry.Request{Host: op.Host.Name, Protocol: op.Call.Protocol, Method: cmp.Or(op.Call.WireMethod, op.Call.Method), Tool: op.Call.Tool, Refusal: telemetry.Unidentified}
+	if op.Call.Session != nil {
+		r.Server, r.Refusal = op.Call.Session.Server, reasonRejected
 	}
-	if x.refusal != nil {
-		r.Refusal, r.DecisionID, r.PolicyVersion = x.refusal.Reason, x.refusal.DecisionID, x.refusal.PolicyVersion
-	} else if x.Permit != nil {
-		r.Refusal, r.DecisionID, r.PolicyVersion = "", x.Permit.DecisionID, x.Permit.PolicyVersion
-		r.Outcome, r.Status = x.Ending, x.Status
+	if op.refusal != nil {
+		r.Refusal, r.DecisionID, r.PolicyVersion = op.refusal.Reason, op.refusal.DecisionID, op.refusal.PolicyVersion
+	} else if op.Permit != nil {
+		r.Refusal, r.DecisionID, r.PolicyVersion = "", op.Permit.DecisionID, op.Permit.PolicyVersion
+		r.Outcome, r.Status = op.Ending, op.Status
 	}
-	x.config.Metrics.Refused(r.Refusal)
-	if x.span != nil {
-		x.config.Tracer.End(x.span, r)
+	op.config.Metrics.Refused(r.Refusal)
+	if op.span != nil {
+		op.config.Tracer.End(op.span, r)
 	}
 }
 

@@ -4,13 +4,13 @@ import (
 	"context"
 	"fmt"
 	"net/http"
-	"strconv"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/enforce"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/relay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	mcpclient "github.com/mcpgate/terraform-provider-mcpgate/internal/mcp/client"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 )
 
@@ -33,9 +33,8 @@ func (r *request) closeStream() {
 	}
 }
 
-// finish answers as JSON, unless something has been streamed already.
-func (r *request) finish(answer rawjson.Member) {
-	message := envelope(member("id", r.Message.ID), answer)
+// finish sends the response as JSON, unless something has been streamed already.
+func (r *request) finish(message []byte) {
 	if r.stream != nil {
 		r.send(message)
 		return
@@ -44,38 +43,40 @@ func (r *request) finish(answer rawjson.Member) {
 	r.Write(http.StatusOK, mcp.TypeJSON, message)
 }
 
-// answerWith sends a result in the form of the client's revision. Its values keep their bytes.
-func (r *request) answerWith(result rawjson.Object, meta ...rawjson.Member) {
-	if !r.Stateless() && r.Message.Method != "server/discover" {
-		r.finish(member("result", withMeta(without(result, "resultType", "ttlMs", "cacheScope")).Encode()))
+// respond sends a result in the form of the client's revision. Its values keep their bytes.
+func (r *request) respond(result rawjson.Object, meta ...rawjson.Member) {
+	if !r.Stateless() && r.Message().Method != mcp.MethodDiscover {
+		r.finish(mcpclient.EncodeResult(r.Message().ID, mcpclient.WithMeta(without(result, "resultType", "ttlMs", "cacheScope"))))
 		return
 	}
 	if !result.Has("resultType") {
 		result = result.With("resultType", rawjson.Quote("complete"))
 	}
-	r.finish(member("result", withMeta(result, append(meta, member(mcp.MetaServer, r.serverInfo()))...).Encode()))
+	meta = append(meta, field(mcp.MetaServer, r.serverInfo()))
+	r.finish(mcpclient.EncodeResult(r.Message().ID, mcpclient.WithMeta(result, meta...)))
 }
 
-// uncached marks a result as one identity's, which the next change of policy outdates.
+// uncached forbids caching of a result, which depends on the caller and on policy.
 func uncached(result rawjson.Object) rawjson.Object {
-	return append(without(result, "ttlMs", "cacheScope"), member("ttlMs", []byte("0")), member("cacheScope", rawjson.Quote("private")))
+	return append(without(result, "ttlMs", "cacheScope"), field("ttlMs", []byte("0")), field("cacheScope", rawjson.Quote("private")))
 }
 
 // reject records and answers a request that reaches no member.
 func (r *request) reject(reason policy.Reason, sentence string) {
-	r.Refuse(r.Deny(reason, sentence))
+	r.Fail(r.Deny(reason, sentence))
 }
 
+// fail sends an error, on the stream if one has begun.
 func (r *request) fail(e *mcp.Error) {
 	if r.stream != nil {
-		r.send(e.Response(r.Message.ID))
+		r.send(e.Response(r.Message().ID))
 	} else {
 		r.Fail(e)
 	}
 }
 
-// refuse passes on a member's refusal. Its need of a login is no 401, on which
-// the client would give up all the other members too.
+// refuse passes on the refusal of a call to a member. A missing login there is not
+// sent as a 401, on which the client would give up all the other members too.
 func (r *request) refuse(part *session.Session, refusal *enforce.Refusal) {
 	switch {
 	case refusal.Reason == enforce.LoginRequired:
@@ -85,31 +86,34 @@ func (r *request) refuse(part *session.Session, refusal *enforce.Refusal) {
 	case r.stream != nil:
 		r.fail(relay.RPCError(refusal))
 	default:
-		if refusal.RetryAfter > 0 {
-			r.W.Header().Set("Retry-After", strconv.Itoa(int(refusal.RetryAfter.Seconds())))
-		}
-		r.Refuse(refusal)
+		r.Fail(refusal)
 	}
 }
 
-// passReply answers with what a member said.
-func (r *request) passReply(ctx context.Context, part *session.Session, got *reply) {
-	resultType, _ := got.result.String("resultType")
+// passOutcome responds with what became of the request at a member.
+func (r *request) passOutcome(ctx context.Context, part *session.Session, got *outcome) {
+	result := got.Result()
+	if got.err != nil {
+		result = nil // a page of an incomplete list is no response to this request
+	}
+	resultType, _ := result.String("resultType")
 	switch {
-	case got.Refusal != nil:
-		r.refuse(part, got.Refusal)
-	case got.failure != nil:
-		r.finish(member("error", got.failure))
-	case got.result == nil && ctx.Err() != nil:
+	case got.refusal() != nil:
+		r.refuse(part, got.refusal())
+	case got.failure() != nil:
+		r.finish(got.failure().Response(r.Message().ID))
+	case got.RPCError() != nil:
+		r.finish(envelope(field("id", r.Message().ID), field("error", got.RPCError())))
+	case result == nil && ctx.Err() != nil:
 		r.failUpstream(part, "cancelled", "the request was cancelled"+relay.MayHaveRun)
-	case got.result == nil:
-		r.failUpstream(part, relay.ReasonBadReply, fmt.Sprintf("it gave no answer that can be read (HTTP %d)%s", got.status, relay.MayHaveRun))
+	case result == nil:
+		r.failUpstream(part, relay.ReasonBadReply, fmt.Sprintf("it gave no answer that can be read (HTTP %d)%s", got.Status, relay.MayHaveRun))
 	case resultType != "" && resultType != "complete" && (resultType != "input_required" || !r.Stateless()):
 		r.failUpstream(part, "not_bridged", fmt.Sprintf("it answered with %.40q, which a bundle cannot pass to this client. Connect to the server itself", resultType))
-	case r.Message.Method == mcp.MethodReadResource && resultType != "input_required":
-		r.answerWith(uncached(got.result))
+	case r.Message().Method == mcp.MethodReadResource && resultType != "input_required":
+		r.respond(uncached(result))
 	default:
-		r.answerWith(got.result)
+		r.respond(result)
 	}
 }
 

@@ -22,7 +22,8 @@ func RPCError(r *enforce.Refusal) *mcp.Error {
 		Message: "denied: " + r.Message,
 		Data:    mcp.ErrorData{Reason: string(r.Reason), DecisionID: r.DecisionID, PolicyVersion: r.PolicyVersion},
 	}
-	if e.Data.RetryAfter = int(r.RetryAfter.Seconds()); r.Approval != nil {
+	e.Data.RetryAfter = int(r.RetryAfter.Seconds())
+	if r.Approval != nil {
 		e.Data.ApprovalID, e.Data.ApprovalURL = r.Approval.ID, r.Approval.URL
 	}
 	switch r.Reason {
@@ -46,7 +47,14 @@ func (x *Exchange) WriteError(status int, e *mcp.Error, id jsontext.Value) {
 	x.Write(status, mcp.TypeJSON, e.Response(id))
 }
 
-// Challenge answers 401 as RFC 6750 says, and for a key as RFC 9449 does.
+// SetRetryAfter sets the Retry-After header, if the refusal says when to try again.
+func (x *Exchange) SetRetryAfter(r *enforce.Refusal) {
+	if r.RetryAfter > 0 {
+		x.W.Header().Set("Retry-After", strconv.Itoa(int(r.RetryAfter.Seconds())))
+	}
+}
+
+// Challenge answers 401, as RFC 6750 says for bearer tokens and RFC 9449 for DPoP.
 func (x *Exchange) Challenge(r *enforce.Refusal) {
 	metadata, failure := `resource_metadata="`+x.config.MetadataURL(x.Host, x.R.URL)+`"`, `, error="invalid_token"`
 	switch r.Reason {
@@ -80,23 +88,25 @@ func (x *Exchange) WriteProblem(status int, reason policy.Reason, message string
 // WriteTimeout is how long a client may take to accept one message.
 const WriteTimeout = 2 * time.Minute
 
-// Header values that most answers have. They are shared, and must not be changed.
+// Header values that most responses have. They are shared, and must not be changed.
 var typeJSON, noSniff = []string{mcp.TypeJSON}, []string{"nosniff"}
 
-// Write sends a whole answer.
+// Write sends a whole response.
 func (x *Exchange) Write(status int, contentType string, body []byte) {
-	if x.WriteHead(status, contentType, int64(len(body))); len(body) > 16<<10 { // less fits the socket's buffer
+	x.WriteHead(status, contentType, int64(len(body)))
+	if len(body) > 16<<10 { // a smaller body fits the socket's buffer, and needs no deadline
 		x.WritePiece(body)
 	} else {
-		_, _ = x.W.Write(body) // the client has gone
+		_, _ = x.W.Write(body) // fails only if the client has gone
 	}
 }
 
-// WriteHead begins an answer. Its size is negative if unknown.
+// WriteHead begins a response. Its size is negative if unknown.
 func (x *Exchange) WriteHead(status int, contentType string, size int64) {
 	header := x.W.Header()
 	if size != 0 {
-		if header["Content-Type"], header["X-Content-Type-Options"] = typeJSON, noSniff; contentType != mcp.TypeJSON {
+		header["Content-Type"], header["X-Content-Type-Options"] = typeJSON, noSniff
+		if contentType != mcp.TypeJSON {
 			header.Set("Content-Type", contentType)
 		}
 	}
@@ -106,12 +116,12 @@ func (x *Exchange) WriteHead(status int, contentType string, size int64) {
 	x.W.WriteHeader(status)
 }
 
-// WritePiece sends more of an answer, and reports whether the client is still there.
+// WritePiece sends more of a response, and reports whether the client is still there.
 func (x *Exchange) WritePiece(piece []byte) bool {
 	_ = http.NewResponseController(x.W).SetWriteDeadline(time.Now().Add(WriteTimeout))
 	_, err := x.W.Write(piece)
 	return err == nil
 }
 
-// BreakOff ends an answer that has begun in such a way that no client takes it for complete.
-func (x *Exchange) BreakOff() { _ = http.NewResponseController(x.W).SetWriteDeadline(time.Unix(1, 0)) }
+// Abort breaks the connection, so that no client takes half a response for a whole one.
+func (x *Exchange) Abort() { _ = http.NewResponseController(x.W).SetWriteDeadline(time.Unix(1, 0)) }
