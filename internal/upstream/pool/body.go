@@ -6,8 +6,6 @@ import (
 	"io"
 	"net/http"
 	"sync/atomic"
-
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/httphead"
 )
 
 // body gives the connection back at the end of a reply, and closes it at any other point.
@@ -15,13 +13,10 @@ type body struct {
 	ctx   context.Context
 	stop  func() bool
 	conn  *conn
+	reply *http.Response
 	inner io.Reader
 	ended atomic.Bool
 	err   error
-
-	// These two are here to save allocations.
-	reply http.Response
-	sized httphead.Body
 }
 
 func (b *body) Read(p []byte) (n int, err error) {
@@ -33,7 +28,8 @@ func (b *body) Read(p []byte) (n int, err error) {
 	}
 	if n, err = b.inner.Read(p); err != nil {
 		whole := errors.Is(err, io.EOF)
-		if b.end(whole); !whole {
+		b.end(whole)
+		if !whole {
 			err = explain(b.ctx, err)
 		}
 		b.err = err
@@ -47,6 +43,7 @@ func (b *body) Close() error {
 	return nil
 }
 
+// end releases the connection, once. It is reused only if the whole reply was read.
 func (b *body) end(whole bool) {
 	switch {
 	case b.ended.Swap(true):

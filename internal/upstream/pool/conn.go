@@ -12,8 +12,6 @@ import (
 	"net/url"
 	"sync"
 	"time"
-
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/httphead"
 )
 
 var (
@@ -31,8 +29,8 @@ type conn struct {
 	// stream is the socket, or TLS over it.
 	stream net.Conn
 	in     *bufio.Reader
-	// room is how much more may be read.
-	room int64
+	// readLimit is how much more may be read. It bounds the head of a reply.
+	readLimit int64
 	// idleSince is zero until the connection has been used.
 	idleSince time.Time
 
@@ -71,11 +69,11 @@ var defaultPorts = map[string]string{"http": "80", "https": "443"}
 
 // Read feeds c.in.
 func (c *conn) Read(p []byte) (int, error) {
-	if c.room <= 0 {
+	if c.readLimit <= 0 {
 		return 0, errLongHeaders
 	}
-	n, err := c.stream.Read(p[:min(int64(len(p)), c.room)])
-	c.room -= int64(n)
+	n, err := c.stream.Read(p[:min(int64(len(p)), c.readLimit)])
+	c.readLimit -= int64(n)
 	return n, err
 }
 
@@ -101,18 +99,18 @@ func (c *conn) exchange(ctx context.Context, req request) (*http.Response, error
 		b.end(false)
 		return nil, explain(ctx, err)
 	}
-	c.room = math.MaxInt64
+	c.readLimit = math.MaxInt64
 	if b.reply.Body == http.NoBody {
 		b.end(true)
 	} else {
 		b.reply.Body = b
 	}
-	return &b.reply, nil
+	return b.reply, nil
 }
 
 // sendAndWait writes a request, and waits for its reply to begin.
 func (c *conn) sendAndWait(req request) error {
-	c.unsent, c.room = buffers.Get().(*[]byte), c.pool.transport.MaxResponseHeaderBytes
+	c.unsent, c.readLimit = buffers.Get().(*[]byte), c.pool.transport.MaxResponseHeaderBytes
 	*c.unsent = req.appendTo((*c.unsent)[:0])
 	wasIdle := !c.idleSince.IsZero()
 	if wasIdle {
@@ -131,13 +129,6 @@ func (c *conn) sendAndWait(req request) error {
 
 // readHead sets b.reply, and what its body is read from.
 func (c *conn) readHead(b *body) error {
-	come, _ := c.in.Peek(c.in.Buffered())
-	if size := httphead.ParseResponse(come, &b.reply); size > 0 && b.reply.ContentLength > 0 {
-		b.sized = httphead.Body{R: c.in, Left: b.reply.ContentLength}
-		b.inner = &b.sized
-		_, err := c.in.Discard(size)
-		return err
-	}
 	for {
 		resp, err := http.ReadResponse(c.in, nil) //nolint:bodyclose // b ends the connection, and never drains it
 		switch {
@@ -146,7 +137,7 @@ func (c *conn) readHead(b *body) error {
 		case resp.StatusCode == http.StatusSwitchingProtocols:
 			return errUpgraded
 		case resp.StatusCode >= http.StatusOK:
-			b.reply, b.inner = *resp, resp.Body
+			b.reply, b.inner = resp, resp.Body
 			return nil
 		}
 	}

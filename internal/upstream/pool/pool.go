@@ -1,10 +1,10 @@
 // Package pool sends small HTTP/1.1 requests on the caller's own goroutine.
 //
 // An [http.Transport] hands each request to one goroutine and takes the reply from
-// another, which costs as much as all of the gateway's checks together, and keeps
-// both for every open stream. A [Pool] stands in front of one, and leaves to it
+// another, and keeps both for every open stream. The performance guide says what
+// doing without them saves. A [Pool] stands in front of one, and leaves to it
 // whatever is not plain: proxies, large bodies, unusual names and headers.
-// Replies that are not plain are parsed by net/http.
+// Every reply is parsed by [http.ReadResponse].
 package pool
 
 import (
@@ -59,10 +59,11 @@ func (p *Pool) Send(ctx context.Context, method string, to *url.URL, header http
 			if p.isProxied(to) {
 				return p.transport.RoundTrip(req.standard(ctx))
 			}
-			var err error
-			if c, err = p.dial(ctx, to); err != nil {
+			fresh, err := p.dial(ctx, to)
+			if err != nil {
 				return nil, explain(ctx, err)
 			}
+			c = fresh
 		}
 		if resp, err := c.exchange(ctx, req); !errors.Is(err, errStale) {
 			return resp, err
