@@ -6,11 +6,11 @@ import "strings"
 // memory changes, whichever daemon made the update. Expiry is not a change.
 type Follower struct {
 	Prefix string
-	// Lazy is for a cache that loads what it needs: a whole comes with no entries.
+	// Lazy is for a cache that loads what it needs. On a full reload, Apply gets no entries.
 	Lazy bool
-	// Apply is given entries in key order, and may be given one again. With
-	// whole set, they replace all that it had. If it fails on a change, it is
-	// tried on the whole. It must not update, lock or sync the store.
+	// Apply is given entries in key order, and may be given one again. With whole set, this is a full
+	// reload, and they replace all that it had. If it fails on a change, the store tries a full reload. It
+	// must not update, lock or sync the store.
 	Apply func(entries []Entry, whole bool) error
 }
 
@@ -32,7 +32,7 @@ func (f Follower) Own(entries []Entry) (own []Entry) {
 	return own
 }
 
-// Read returns what a follower is given as a whole.
+// Read returns the entries for a full reload.
 func (f Follower) Read(r Reader) (all []Entry, err error) {
 	if f.Lazy {
 		return nil, nil

@@ -32,7 +32,8 @@ func (l *Locks) Lock(ctx context.Context, name string) (unlock func(), err error
 	leave := func() {
 		l.mu.Lock()
 		defer l.mu.Unlock()
-		if lock.users--; lock.users == 0 {
+		lock.users--
+		if lock.users == 0 {
 			delete(l.byName, name)
 		}
 	}

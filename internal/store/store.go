@@ -5,7 +5,7 @@
 //	policy/version        the policy version
 //	policy/hosts/...      declared objects, at their admin API paths
 //	policy/api-keys/..., policy/role-bindings/...
-//	state/...             what the daemon learns about one; deleted along with it
+//	state/...             run-time state about a declared object; deleted along with it
 //	session/ID            sessions, and under session-counts/ their calls
 //	consent/ID            consents whose clients have not yet come for their tokens
 //	console/...           the console's sign-ins and single-use codes
@@ -39,7 +39,7 @@ var Forever time.Time
 // ErrUnavailable is part of every error that comes from not reaching a store.
 var ErrUnavailable = errors.New("the store cannot be reached")
 
-// Unavailable marks an error, which may be nil, as one of those.
+// Unavailable wraps an error in [ErrUnavailable]. It leaves nil and a cancellation as they are.
 func Unavailable(err error) error {
 	if err == nil || errors.Is(err, context.Canceled) || errors.Is(err, ErrUnavailable) {
 		return err
@@ -65,7 +65,7 @@ type Store interface {
 	Follow(ctx context.Context, f Follower) error
 	// Sync brings the followers up to date with other daemons' updates.
 	Sync(ctx context.Context) error
-	// Fresh fails if that has not succeeded for too long. It does not wait.
+	// Fresh fails if Sync has not succeeded for too long. It does not wait.
 	Fresh() error
 	// Shared reports whether other daemons may use the store too.
 	Shared() bool

@@ -1,4 +1,4 @@
-// Package memo remembers what is costly to work out again, in bounded memory.
+// Package memo is a bounded cache with expiry.
 package memo
 
 import (
@@ -30,7 +30,7 @@ func (m *Map[K, V]) Get(key K) (value V, ok bool) {
 	return value, false
 }
 
-// Put remembers a value until a time. In a full map, any other makes room for it.
+// Put remembers a value until a time. A full map evicts an arbitrary value.
 func (m *Map[K, V]) Put(key K, value V, until time.Time) {
 	m.mu.Lock()
 	defer m.mu.Unlock()

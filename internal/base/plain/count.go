@@ -2,7 +2,7 @@ package plain
 
 import "fmt"
 
-// Number writes a count with its thousands set apart.
+// Number writes a count with thousands separators.
 func Number(n any) string {
 	digits := fmt.Sprint(n)
 	for i := len(digits) - 3; i > 0; i -= 3 {

@@ -32,7 +32,8 @@ type node struct {
 // Get returns the value at key, or nil.
 func (t Tree) Get(key string) any {
 	for n := t.root; n != nil && strings.HasPrefix(key, n.prefix); n = n.child(key[0]) {
-		if key = key[len(n.prefix):]; key == "" {
+		key = key[len(n.prefix):]
+		if key == "" {
 			return n.value
 		}
 	}
@@ -46,8 +47,8 @@ func (n *node) child(label byte) *node {
 	return nil
 }
 
-// in returns the node as one that a draft may change.
-func (n *node) in(d *Draft) *node {
+// editable returns the node if the draft made it, and otherwise a copy that the draft may change.
+func (n *node) editable(d *Draft) *node {
 	if n.draft == d {
 		return n
 	}
@@ -62,7 +63,8 @@ func (n *node) with(d *Draft, key string, value any) *node {
 		return &node{prefix: key, value: value, draft: d}
 	}
 	shared := len(n.prefix)
-	if n = n.in(d); !strings.HasPrefix(key, n.prefix) {
+	n = n.editable(d)
+	if !strings.HasPrefix(key, n.prefix) {
 		for shared = 0; shared < len(key) && key[shared] == n.prefix[shared]; {
 			shared++
 		}
@@ -70,7 +72,8 @@ func (n *node) with(d *Draft, key string, value any) *node {
 		n.prefix = n.prefix[shared:]
 		n = above
 	}
-	if key = key[shared:]; key == "" {
+	key = key[shared:]
+	if key == "" {
 		n.value = value
 	} else {
 		n.setChild(key[0], n.child(key[0]).with(d, key, value))
@@ -104,8 +107,9 @@ func (t Tree) Without(d *Draft, key string) Tree {
 
 // without removes a key that is there.
 func (n *node) without(d *Draft, key string) *node {
-	n = n.in(d)
-	if key = key[len(n.prefix):]; key == "" {
+	n = n.editable(d)
+	key = key[len(n.prefix):]
+	if key == "" {
 		n.value = nil
 	} else {
 		n.setChild(key[0], n.child(key[0]).without(d, key))
@@ -116,7 +120,7 @@ func (n *node) without(d *Draft, key string) *node {
 	case len(n.children) == 0:
 		return nil
 	}
-	only := n.children[0].in(d)
+	only := n.children[0].editable(d)
 	only.prefix = n.prefix + only.prefix
 	return only
 }
@@ -129,10 +133,10 @@ func (t Tree) Walk(prefix string, yield func(any) bool) {
 			n.walk(yield)
 			return
 		}
-		var ok bool
-		if prefix, ok = strings.CutPrefix(prefix, n.prefix); !ok {
+		if !strings.HasPrefix(prefix, n.prefix) {
 			return
 		}
+		prefix = prefix[len(n.prefix):]
 	}
 }
 

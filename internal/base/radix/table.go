@@ -3,7 +3,7 @@ package radix
 import "slices"
 
 const (
-	// A branch parts keys by their next branchBits, from the lowest up.
+	// A branch splits keys by their next branchBits, from the lowest up.
 	branchBits = 5
 	branches   = 1 << branchBits
 	// A leaf has a power of two of slots, at most half of them used. One that
@@ -72,7 +72,8 @@ func (b *bucket) with(d *Draft, shift int, s slot) *bucket {
 	}
 	if b.children != nil {
 		child := &b.children[s.key>>shift%branches]
-		if *child = (*child).with(d, shift+branchBits, s); *child == nil && *b.children == [branches]*bucket{} {
+		*child = (*child).with(d, shift+branchBits, s)
+		if *child == nil && *b.children == [branches]*bucket{} {
 			return nil
 		}
 		return b
@@ -81,19 +82,20 @@ func (b *bucket) with(d *Draft, shift int, s slot) *bucket {
 	if place.value == nil {
 		b.used++
 	}
-	switch *place = s; {
-	case s.value == nil: // the gap would hide what lies behind it
-		return b.refiled(d, shift, nil)
+	*place = s
+	switch {
+	case s.value == nil: // an empty slot would end the probe for the keys after it
+		return b.rehashInto(d, shift, nil)
 	case 2*b.used > maxSlots:
-		return b.refiled(d, shift, &bucket{children: new([branches]*bucket), draft: d})
+		return b.rehashInto(d, shift, &bucket{children: new([branches]*bucket), draft: d})
 	case 2*b.used > len(b.slots):
-		return b.refiled(d, shift, &bucket{slots: make([]slot, 2*len(b.slots)), draft: d})
+		return b.rehashInto(d, shift, &bucket{slots: make([]slot, 2*len(b.slots)), draft: d})
 	}
 	return b
 }
 
-// refiled adds a leaf's values to another bucket, which may be nil.
-func (b *bucket) refiled(d *Draft, shift int, to *bucket) *bucket {
+// rehashInto adds a leaf's values to another bucket, which may be nil.
+func (b *bucket) rehashInto(d *Draft, shift int, to *bucket) *bucket {
 	for _, s := range b.slots {
 		if s.value != nil {
 			to = to.with(d, shift, s)

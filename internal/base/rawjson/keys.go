@@ -1,6 +1,6 @@
 // Package rawjson reads JSON without decoding it, so that bytes pass through
 // unchanged. It also finds keys that one JSON parser would tell apart and another
-// would not. A check that reads one of them proves nothing about the other.
+// would not. With both "name" and "Name" in an object, the gateway could check one while the server reads the other.
 package rawjson
 
 import (

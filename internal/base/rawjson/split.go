@@ -56,7 +56,8 @@ type ValueEnd struct {
 func (v *ValueEnd) Find(data []byte) (n int, complete bool) {
 	for n < len(data) {
 		if v.inString {
-			if n += v.skipString(data[n:]); !v.inString && v.depth == 0 {
+			n += v.skipString(data[n:])
+			if !v.inString && v.depth == 0 {
 				return n, true
 			}
 			continue
@@ -69,7 +70,8 @@ func (v *ValueEnd) Find(data []byte) (n int, complete bool) {
 		case v.depth == 0 && (c == '}' || c == ']' || isSeparator[c]):
 			return n, true // of a number or a literal
 		case c == '}' || c == ']':
-			if v.depth--; v.depth == 0 {
+			v.depth--
+			if v.depth == 0 {
 				return n + 1, true
 			}
 		}

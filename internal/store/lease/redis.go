@@ -10,8 +10,8 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
-// Redis is the board of several replicas. A group is two keys: a hash of names
-// to tickets, and the names by when they expire, on Redis's clock.
+// Redis has the leases of several replicas. A group is two keys: a hash of names to tokens, and the
+// names by when they expire, on Redis's clock.
 type Redis struct{ Client *goredis.Client }
 
 func keys(group string) []string {
@@ -34,7 +34,7 @@ end
 return 1`
 
 var (
-	// A repeat of the command, after a lost reply, finds its own ticket.
+	// A repeat of the command, after a lost reply, finds its own token.
 	takeScript = goredis.NewScript(expireScript + `
 local holder = redis.call('HGET', KEYS[1], ARGV[1])
 if holder then return holder == ARGV[2] and 1 or 0 end
@@ -50,22 +50,22 @@ return redis.call('ZREM', KEYS[2], ARGV[1])`)
 )
 
 // Take implements [Board].
-func (r Redis) Take(ctx context.Context, group, name string, life time.Duration, limit int) (string, error) {
-	ticket := rand.Text()
-	if got, err := takeScript.Run(ctx, r.Client, keys(group), name, ticket, life.Milliseconds(), limit).Bool(); err != nil || !got {
+func (r Redis) Take(ctx context.Context, group, name string, ttl time.Duration, limit int) (string, error) {
+	token := rand.Text()
+	if got, err := takeScript.Run(ctx, r.Client, keys(group), name, token, ttl.Milliseconds(), limit).Bool(); err != nil || !got {
 		return "", store.Unavailable(err)
 	}
-	return ticket, nil
+	return token, nil
 }
 
 // Renew implements [Board].
-func (r Redis) Renew(ctx context.Context, group, name, ticket string, life time.Duration) error {
-	return store.Unavailable(renewScript.Run(ctx, r.Client, keys(group), name, ticket, life.Milliseconds()).Err())
+func (r Redis) Renew(ctx context.Context, group, name, token string, ttl time.Duration) error {
+	return store.Unavailable(renewScript.Run(ctx, r.Client, keys(group), name, token, ttl.Milliseconds()).Err())
 }
 
 // Release implements [Board].
-func (r Redis) Release(ctx context.Context, group, name, ticket string) error {
-	return store.Unavailable(releaseScript.Run(ctx, r.Client, keys(group), name, ticket).Err())
+func (r Redis) Release(ctx context.Context, group, name, token string) error {
+	return store.Unavailable(releaseScript.Run(ctx, r.Client, keys(group), name, token).Err())
 }
 
 // Count implements [Board].

@@ -51,7 +51,7 @@ func (l *Memory) Take(_ context.Context, limits []Limit, now time.Time) (exceede
 		}
 		log := l.logs[limit.Key]
 		log.window = limit.Window
-		log.forget(now)
+		log.dropExpired(now)
 		if over := len(log.times) - limit.Calls; over >= 0 {
 			if until := log.times[over].Add(limit.Window).Sub(now); until > wait {
 				exceeded, wait = &limits[i], until
@@ -66,7 +66,7 @@ func (l *Memory) Take(_ context.Context, limits []Limit, now time.Time) (exceede
 	return exceeded, wait, nil
 }
 
-func (c *callLog) forget(now time.Time) {
+func (c *callLog) dropExpired(now time.Time) {
 	for len(c.times) > 0 && now.Sub(c.times[0]) >= c.window {
 		c.times = c.times[1:]
 	}
@@ -90,7 +90,8 @@ func (l *Memory) Sweep(now time.Time) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for key, log := range l.logs {
-		if log.forget(now); len(log.times) == 0 {
+		log.dropExpired(now)
+		if len(log.times) == 0 {
 			delete(l.logs, key)
 		}
 	}

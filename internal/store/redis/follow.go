@@ -27,7 +27,7 @@ type position struct{ id, nonce string }
 // has changed since the given one, and those keys with their present values.
 //
 // SETNX is refused by a Redis that takes no writes, so a daemon does not go on
-// believing a master that has been deposed.
+// trusting a former master after a failover.
 var pullScript = goredis.NewScript(`
 redis.call('SETNX', KEYS[5], ARGV[4])
 local format = redis.call('GET', KEYS[5])
@@ -101,7 +101,7 @@ func (s *Store) catchUp(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	// In order, and no further than one that fails: those after it rest on it.
+	// Followers are updated in order. Later ones depend on earlier ones, so a failure stops the rest.
 	sorted := store.Sorted(changes)
 	for _, f := range s.followers {
 		if changes != nil && f.Tell(sorted) == nil {
@@ -115,8 +115,8 @@ func (s *Store) catchUp(ctx context.Context) error {
 	return nil
 }
 
-// load gives a follower the whole. It reads while others write, and then corrects
-// what they changed meanwhile, which yields one state with no lock held.
+// load gives a follower a full reload. It reads while others write, and then corrects what they
+// changed meanwhile, which yields one state with no lock held.
 func (s *Store) load(ctx context.Context, f store.Follower) error {
 	if f.Lazy {
 		return f.Apply(nil, true)
@@ -158,14 +158,14 @@ func (s *Store) Fresh() error {
 
 func (s *Store) poll(ctx context.Context) {
 	// Listening can hang with the network, so it has a goroutine of its own.
-	nudges := make(chan struct{}, 1)
+	wakeups := make(chan struct{}, 1)
 	subscription := s.client.Subscribe(ctx)
 	defer subscription.Close()
 	go func() {
 		_ = subscription.Subscribe(ctx, channel) // it tries again by itself
 		for range subscription.Channel() {
 			select {
-			case nudges <- struct{}{}:
+			case wakeups <- struct{}{}:
 			default:
 			}
 		}
@@ -176,7 +176,7 @@ func (s *Store) poll(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-tick:
-		case <-nudges:
+		case <-wakeups:
 		}
 		switch err := s.Sync(ctx); {
 		case err != nil && err.Error() != last && ctx.Err() == nil:

@@ -15,10 +15,10 @@ import (
 )
 
 const (
-	// leaseLife is how long a daemon that dies holding a lock keeps the others waiting.
-	leaseLife = 3 * time.Second
-	// lockPatience is longer than any holder needs, a call to an outside server included.
-	lockPatience = 40 * time.Second
+	// leaseTTL is how long a daemon that dies holding a lock keeps the others waiting.
+	leaseTTL = 3 * time.Second
+	// lockTimeout is longer than any holder needs, a call to an outside server included.
+	lockTimeout  = 40 * time.Second
 	maxLockPause = 20 * time.Millisecond
 )
 
@@ -34,7 +34,7 @@ end
 if first then redis.call('SET', KEYS[2], ARGV[1], 'PX', 100) end
 return 0`)
 
-// A life of 0 releases the lock.
+// A TTL of 0 releases the lock.
 var renewScript = goredis.NewScript(`
 if redis.call('GET', KEYS[1]) ~= ARGV[1] then return 0 end
 return redis.call('PEXPIRE', KEYS[1], ARGV[2])`)
@@ -42,8 +42,8 @@ return redis.call('PEXPIRE', KEYS[1], ARGV[2])`)
 // lease is a lock that this daemon holds, or believes it holds.
 type lease struct {
 	key, token string
-	// over is set once it has been released.
-	over atomic.Bool
+	// released is set once it has been released.
+	released atomic.Bool
 }
 
 type leasesKey struct{}
@@ -51,12 +51,12 @@ type leasesKey struct{}
 // leases returns those that an update under ctx depends on, the latest last.
 func leases(ctx context.Context) []*lease {
 	all, _ := ctx.Value(leasesKey{}).([]*lease)
-	return slices.DeleteFunc(slices.Clone(all), func(l *lease) bool { return l.over.Load() })
+	return slices.DeleteFunc(slices.Clone(all), func(l *lease) bool { return l.released.Load() })
 }
 
 // Lock implements [store.Store].
 func (s *Store) Lock(ctx context.Context, name string) (context.Context, func(), error) {
-	waiting, cancel := context.WithTimeout(ctx, lockPatience)
+	waiting, cancel := context.WithTimeout(ctx, lockTimeout)
 	defer cancel()
 	leave, err := s.locks.Lock(waiting, name)
 	if err != nil {
@@ -70,12 +70,13 @@ func (s *Store) Lock(ctx context.Context, name string) (context.Context, func(),
 	detached := context.WithoutCancel(ctx)
 	holding, stopRenewing := context.WithCancel(detached)
 	go func() {
-		for delay.For(holding, leaseLife/6) {
-			renewScript.Run(holding, s.client, []string{l.key}, l.token, leaseLife.Milliseconds())
+		for delay.For(holding, leaseTTL/6) {
+			renewScript.Run(holding, s.client, []string{l.key}, l.token, leaseTTL.Milliseconds())
 		}
 	}()
 	unlock := func() {
-		if stopRenewing(); !l.over.Swap(true) {
+		stopRenewing()
+		if !l.released.Swap(true) {
 			renewScript.Run(detached, s.client, []string{l.key}, l.token, 0) // or it expires
 		}
 		leave()
@@ -88,13 +89,13 @@ func (s *Store) Lock(ctx context.Context, name string) (context.Context, func(),
 }
 
 func (s *Store) acquire(ctx context.Context, l *lease) error {
-	// Those in a queue must not each wait for a Redis that is known to be gone.
+	// Fail at once if Redis is known to be down, or each queued caller would wait for its own timeout.
 	if err := s.failure.Load(); err != nil && s.Fresh() != nil {
 		return *err
 	}
 	for wait := maxLockPause / 64; ; wait = min(2*wait, maxLockPause) {
-		// Not cancelled halfway, which would leave the lock taken by no one.
-		got, err := acquireScript.Run(context.WithoutCancel(ctx), s.client, []string{l.key, l.key + ":next"}, l.token, leaseLife.Milliseconds()).Bool()
+		// The command is never cancelled: Redis might grant the lock to a caller that has left.
+		got, err := acquireScript.Run(context.WithoutCancel(ctx), s.client, []string{l.key, l.key + ":next"}, l.token, leaseTTL.Milliseconds()).Bool()
 		if got || err != nil {
 			return store.Unavailable(err)
 		}

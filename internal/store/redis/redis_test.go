@@ -141,7 +141,7 @@ func TestWritersInAQueueDoNotEachWaitForAHungRedis(t *testing.T) {
 	server.Process().Signal(syscall.SIGSTOP)
 	defer server.Kill()
 	failures := make(chan error)
-	const writers = 60 // at a second each, the last would use up its patience for a lock
+	const writers = 60 // at a second each, the last would time out waiting for the lock
 	for range writers {
 		go func() { failures <- store.Save(t.Context(), s, "k", 1, store.Forever) }()
 	}

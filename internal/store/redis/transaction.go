@@ -17,8 +17,8 @@ import (
 
 const (
 	pageSize = 1000
-	// standbyPatience is how long a write waits for Redis's replicas to have it.
-	standbyPatience = 500 * time.Millisecond
+	// standbyTimeout is how long a write waits for Redis's replicas to have it.
+	standbyTimeout = 500 * time.Millisecond
 	// bulkTimeout is for an update with as many keys as a restore has.
 	bulkTimeout = 2 * time.Minute
 )
@@ -99,13 +99,13 @@ func (s *Store) commit(t *transaction) error {
 	pipe := client.Pipeline()
 	result := pipe.Eval(t.ctx, commitScript, keys, args...)
 	if n := s.standbys.Load(); n > 0 {
-		pipe.Do(t.ctx, "WAIT", n, standbyPatience.Milliseconds())
+		pipe.Do(t.ctx, "WAIT", n, standbyTimeout.Milliseconds())
 	}
 	_, err := pipe.Exec(t.ctx)
 	if result.Val() == nil {
 		return store.Unavailable(cmp.Or(result.Err(), err))
 	}
-	held[len(held)-1].over.Store(true)
+	held[len(held)-1].released.Store(true)
 	return nil
 }
 
@@ -126,7 +126,8 @@ func (t *transaction) Get(key string) ([]byte, error) {
 	packed, ok := t.written[key]
 	if !ok {
 		var err error
-		if packed, err = t.client.HGet(t.ctx, dataKey, key).Bytes(); err != nil && !errors.Is(err, goredis.Nil) {
+		packed, err = t.client.HGet(t.ctx, dataKey, key).Bytes()
+		if err != nil && !errors.Is(err, goredis.Nil) {
 			return nil, t.fail(err)
 		}
 	}
@@ -153,7 +154,8 @@ func (t *transaction) Scan(prefix string, fn func(store.Entry) error) error {
 		for pair := range slices.Chunk(page, 2) {
 			found = append(found, store.Unpack(pair[0], []byte(pair[1]), now))
 		}
-		if more = len(page) == 2*pageSize; more {
+		more = len(page) == 2*pageSize
+		if more {
 			from = "(" + page[len(page)-2]
 		}
 	}

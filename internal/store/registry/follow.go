@@ -9,10 +9,10 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
-// version is a snapshot with the line of its revision.
+// version is a snapshot with the epoch of its revision. See [stamp].
 type version struct {
 	*policy.Snapshot
-	line string
+	epoch string
 }
 
 func (r *Registry) follower() store.Follower {
@@ -26,17 +26,19 @@ func (r *Registry) follow(entries []store.Entry, whole bool) error {
 	base := now
 	if whole {
 		base = &version{Snapshot: new(policy.Snapshot)}
-	} else if r.ahead.Load() {
+	} else if r.storeBehind.Load() {
 		return errors.New("the change is to an older policy")
 	}
 	next, err := r.compile(*base, entries)
 	if err != nil {
 		return err
 	}
-	if r.ahead.Store(next.line == now.line && next.Revision() < now.Revision()); r.ahead.Load() {
+	lostWrites := next.epoch == now.epoch && next.Revision() < now.Revision()
+	r.storeBehind.Store(lostWrites)
+	if lostWrites {
 		return nil
 	}
-	if next.line == "" && now.line != "" {
+	if next.epoch == "" && now.epoch != "" {
 		r.log.Error("the store has lost all its data, so nothing is allowed: restore a backup, or run terraform apply")
 	}
 	r.current.Store(&next)
@@ -46,7 +48,7 @@ func (r *Registry) follow(entries []store.Entry, whole bool) error {
 
 // compile applies entries, whose key order puts every owner first.
 func (r *Registry) compile(from version, entries []store.Entry) (version, error) {
-	b, at := from.Edit(), stamp{from.line, from.Revision()}
+	b, at := from.Edit(), stamp{from.epoch, from.Revision()}
 	var written []store.Entry
 	for _, e := range entries {
 		switch {
@@ -71,16 +73,16 @@ func (r *Registry) compile(from version, entries []store.Entry) (version, error)
 			return from, err
 		}
 	}
-	return version{b.Snapshot().At(at.Revision), at.Line}, nil
+	return version{b.Snapshot().At(at.Revision), at.Epoch}, nil
 }
 
 // Mend writes the policy in force to a store that has lost part of it.
 func (r *Registry) Mend(ctx context.Context) error {
-	if !r.ahead.Load() {
+	if !r.storeBehind.Load() {
 		return nil
 	}
 	return r.store.Update(ctx, func(tx store.Tx) error {
-		if !r.ahead.Load() { // another replica came first
+		if !r.storeBehind.Load() { // another replica came first
 			return nil
 		}
 		now := r.current.Load()
@@ -89,7 +91,7 @@ func (r *Registry) Mend(ctx context.Context) error {
 		for e := range now.All() {
 			err = errors.Join(err, r.save(tx, *e, ""))
 		}
-		return errors.Join(err, r.key.Put(tx, stampKey, stamp{now.line, now.Revision()}, store.Forever))
+		return errors.Join(err, r.key.Put(tx, stampKey, stamp{now.epoch, now.Revision()}, store.Forever))
 	})
 }
 

@@ -31,15 +31,15 @@ type record struct {
 	Object         jsontext.Value `json:"object"`
 }
 
-// stamp is the version of the stored policy. Revisions compare only within a
-// line, which begins with an empty store.
+// stamp is the version of the stored policy. The epoch is a random id, chosen at the first write to an
+// empty store. Revisions can be compared only within one epoch.
 type stamp struct {
-	Line     string `json:"line"`
+	Epoch    string `json:"line"`
 	Revision uint64 `json:"revision"`
 }
 
 func (r *Registry) stamp(next *policy.Snapshot) stamp {
-	return stamp{cmp.Or(r.current.Load().line, rand.Text()), next.Revision()}
+	return stamp{cmp.Or(r.current.Load().epoch, rand.Text()), next.Revision()}
 }
 
 func recordKey(ref model.Ref) string { return recordPrefix + ref.Path() }
@@ -72,13 +72,13 @@ func (r *Registry) decode(e store.Entry) (policy.Entry, error) {
 
 // decodeAll uses every processor, since most of a start is spent here.
 func (r *Registry) decodeAll(entries []store.Entry) ([]policy.Entry, error) {
-	const share = 1000
+	const batchSize = 1000
 	decoded := make([]policy.Entry, len(entries))
 	var workers errgroup.Group
 	workers.SetLimit(runtime.GOMAXPROCS(0))
-	for first := 0; first < len(entries); first += share {
+	for first := 0; first < len(entries); first += batchSize {
 		workers.Go(func() (err error) {
-			for i := first; i < min(first+share, len(entries)) && err == nil; i++ {
+			for i := first; i < min(first+batchSize, len(entries)) && err == nil; i++ {
 				decoded[i], err = r.decode(entries[i])
 			}
 			return err

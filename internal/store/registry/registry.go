@@ -29,8 +29,8 @@ type Registry struct {
 	key     *sealed.Key
 	log     *slog.Logger
 	current atomic.Pointer[version]
-	// ahead is set while the store has an older policy than the one in force.
-	ahead             atomic.Bool
+	// storeBehind is set while the store has an older policy than the one in force.
+	storeBehind       atomic.Bool
 	onChange, onWrite store.Watchers
 }
 
@@ -119,17 +119,17 @@ func (r *Registry) Put(ctx context.Context, obj model.Object, w Write) (*policy.
 		}
 		return nil, err
 	}
-	if heir, ok := obj.(model.SecretKeeper); ok {
+	if keeper, ok := obj.(model.SecretKeeper); ok {
 		var was model.Object
 		if old != nil {
 			was = old.Object
 		}
-		if problems := heir.KeepSecrets(was); len(problems) > 0 {
+		if problems := keeper.KeepSecrets(was); len(problems) > 0 {
 			return nil, problems
 		}
 	}
 	entry := policy.Entry{Object: obj, Revision: now.Revision() + 1, CreateRevision: now.Revision() + 1}
-	if successor, ok := obj.(model.SessionSource); old != nil && (!ok || successor.KeepsSessions(old.Object)) {
+	if source, ok := obj.(model.SessionSource); old != nil && (!ok || source.KeepsSessions(old.Object)) {
 		entry.CreateRevision = old.CreateRevision
 	}
 	next, err := now.With(entry)
@@ -140,7 +140,7 @@ func (r *Registry) Put(ctx context.Context, obj model.Object, w Write) (*policy.
 }
 
 // Delete removes an object, all that it owns, and the state kept about them. A host
-// takes its role bindings along, or their holders would have the next host of that name.
+// takes its role bindings along, or tkeeper holders would have the next host of that name.
 func (r *Registry) Delete(ctx context.Context, ref model.Ref, w Write) error {
 	ctx, unlock, err := r.lock(ctx)
 	if err != nil {

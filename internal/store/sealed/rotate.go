@@ -19,7 +19,9 @@ var ErrNotTheStoresKey = errors.New("the secret key is not the one that this sto
 // with, from now on. So replicas change over together, however they were restarted.
 func (k *Key) Follow(ctx context.Context, st store.Store) error {
 	err := st.Follow(ctx, store.Follower{Prefix: CheckKey, Apply: func(entries []store.Entry, _ bool) error {
-		if k.unclaimed.Store(len(entries) == 0 || entries[0].Value == nil); k.unclaimed.Load() {
+		unclaimed := len(entries) == 0 || entries[0].Value == nil
+		k.unclaimed.Store(unclaimed)
+		if unclaimed {
 			return nil
 		}
 		_, by := k.openEntry(entries[0])

@@ -32,7 +32,8 @@ func (c *Copy) apply(entries []store.Entry, whole bool) error {
 		c.values, c.wholes = map[string]string{}, c.wholes+1
 	}
 	for _, e := range entries {
-		if c.values[e.Key] = string(e.Value); e.Value == nil {
+		c.values[e.Key] = string(e.Value)
+		if e.Value == nil {
 			delete(c.values, e.Key)
 		}
 	}

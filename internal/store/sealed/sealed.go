@@ -1,5 +1,5 @@
-// Package sealed puts the daemon's one secret key to its uses: encrypting what
-// is stored, and marking values that the daemon hands out and takes back.
+// Package sealed uses the daemon's secret key to encrypt what is stored, and to authenticate values
+// that clients are given and later send back.
 package sealed
 
 import (
@@ -27,12 +27,11 @@ const (
 	sealFormat = 1
 )
 
-// ErrWrongKey means that a value was sealed under another key or for another
-// place, or has been changed.
+// ErrWrongKey means that a value was sealed under another key or label, or has been changed.
 var ErrWrongKey = errors.New("cannot be decrypted with this secret key")
 
 // Key is the secret key, and during a rotation the old one too. Values open
-// under either. Which one seals is for the store to say: see [Key.Follow].
+// under either. The store records which one seals: see [Key.Follow].
 type Key struct {
 	all    []*subkeys // the newest first
 	active atomic.Pointer[subkeys]
@@ -76,36 +75,36 @@ func Parse(encoded string, old ...string) (*Key, error) {
 	return k, nil
 }
 
-// Seal encrypts v as JSON. It opens only with the same place, so that a sealed
-// value cannot be moved to another record.
-func (k *Key) Seal(place string, v any) ([]byte, error) {
+// Seal encrypts v as JSON. It opens only with the same label, which is the associated data, so that a
+// sealed value cannot be moved to another record.
+func (k *Key) Seal(label string, v any) ([]byte, error) {
 	plain, err := json.Marshal(v)
 	if err != nil {
-		return nil, fmt.Errorf("%s cannot be encoded", place) // err could quote the value
+		return nil, fmt.Errorf("%s cannot be encoded", label) // err could quote the value
 	}
-	return k.active.Load().seal(place, plain), nil
+	return k.active.Load().seal(label, plain), nil
 }
 
-func (s *subkeys) seal(place string, plain []byte) []byte {
+func (s *subkeys) seal(label string, plain []byte) []byte {
 	sealed := make([]byte, 1+s.aead.NonceSize())
 	sealed[0] = sealFormat
 	_, _ = rand.Read(sealed[1:])
-	return s.aead.Seal(sealed, sealed[1:], plain, []byte(place))
+	return s.aead.Seal(sealed, sealed[1:], plain, []byte(label))
 }
 
 // Open decrypts what [Key.Seal] returned into v.
-func (k *Key) Open(place string, sealed []byte, v any) error {
-	if plain, by := k.open(place, sealed); by == nil || json.Unmarshal(plain, v) != nil {
-		return fmt.Errorf("%s %w", place, ErrWrongKey)
+func (k *Key) Open(label string, sealed []byte, v any) error {
+	if plain, by := k.open(label, sealed); by == nil || json.Unmarshal(plain, v) != nil {
+		return fmt.Errorf("%s %w", label, ErrWrongKey)
 	}
 	return nil
 }
 
 // open also returns the key that opened the value, or nil.
-func (k *Key) open(place string, sealed []byte) ([]byte, *subkeys) {
+func (k *Key) open(label string, sealed []byte) ([]byte, *subkeys) {
 	for _, s := range k.all {
 		if body := 1 + s.aead.NonceSize(); len(sealed) > body && sealed[0] == sealFormat {
-			if plain, err := s.aead.Open(nil, sealed[1:body], sealed[body:], []byte(place)); err == nil {
+			if plain, err := s.aead.Open(nil, sealed[1:body], sealed[body:], []byte(label)); err == nil {
 				return plain, s
 			}
 		}

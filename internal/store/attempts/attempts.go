@@ -40,7 +40,7 @@ type counter struct {
 // Call it before the work, so that racing attempts cannot all get through.
 func Take(ctx context.Context, st store.Store, limits ...Limit) error { return add(ctx, st, 1, limits) }
 
-// Refund takes back an attempt that turned out well.
+// Refund takes back an attempt that succeeded.
 func Refund(ctx context.Context, st store.Store, limits ...Limit) error {
 	return add(ctx, st, -1, limits)
 }
@@ -55,7 +55,8 @@ func add(ctx context.Context, st store.Store, n int, limits []Limit) error {
 			} else if err != nil {
 				return err
 			}
-			if c.Used = max(c.Used+n, 0); n > 0 && c.Used > limit.Count {
+			c.Used = max(c.Used+n, 0)
+			if n > 0 && c.Used > limit.Count {
 				return &Exceeded{RetryAfter: max(time.Until(c.Until), time.Second)}
 			}
 			if err := store.Put(tx, key, c, c.Until); err != nil {
@@ -66,7 +67,7 @@ func add(ctx context.Context, st store.Store, n int, limits []Limit) error {
 	})
 }
 
-// Network names what one party can be taken to hold: an IPv4 address, or an IPv6 /64.
+// Network returns the addresses that count as one client: an IPv4 address, or an IPv6 /64.
 func Network(addr netip.Addr) string {
 	if addr.Is6() {
 		prefix, _ := addr.Prefix(64)
