@@ -18,8 +18,8 @@ var bundlePage = web.Template(pages, "bundle.html", "client.html", "tools.html")
 //go:embed bundle.css
 var bundleStyle []byte
 
-// previewPatience is how long the page waits for a server's tools.
-const previewPatience = 10 * time.Second
+// previewTimeout is how long the page waits for a server's tools.
+const previewTimeout = 10 * time.Second
 
 func serveBundleStyle(r *web.Request) {
 	r.W.Header().Set("Content-Type", "text/css; charset=utf-8")
@@ -31,7 +31,7 @@ func (f *flow) membersOf(b policy.BundlePolicy) []policy.ServerPolicy {
 	return slices.DeleteFunc(b.Members(), func(srv policy.ServerPolicy) bool { return b.Disabled || f.ceiling(srv) == "" })
 }
 
-// bundle returns a bundle that the person has a use of.
+// bundle returns a bundle in which the person may use some server.
 func (f *flow) bundle(name string) (policy.BundlePolicy, bool) {
 	b, ok := f.Tenant.Bundle(name)
 	return b, ok && len(f.membersOf(b)) > 0
@@ -103,7 +103,7 @@ func (s *Service) showBundle(f *flow, b policy.BundlePolicy, status int, problem
 	if f.auth.Server == "" {
 		view.Change = f.withChoice(nil)
 	}
-	ctx, cancel := context.WithTimeout(f.Context(), previewPatience)
+	ctx, cancel := context.WithTimeout(f.Context(), previewTimeout)
 	defer cancel()
 	request := *f.Request
 	request.Request = request.WithContext(ctx)
@@ -140,7 +140,8 @@ func (s *Service) allowBundle(f *flow, b policy.BundlePolicy) error {
 			continue
 		}
 		m, ok := session.Member{Server: srv.Name, CreateRevision: srv.CreateRevision, Trust: readTrust(level)}, false
-		if m.Scope, ok = f.readScope("." + srv.Name); !ok || m.Trust.Rank() == 0 {
+		m.Scope, ok = f.readScope("." + srv.Name)
+		if !ok || m.Trust.Rank() == 0 {
 			return f.unreadable()
 		}
 		if ceiling := f.ceiling(srv); m.Trust.Rank() > ceiling.Rank() {
@@ -155,7 +156,8 @@ func (s *Service) allowBundle(f *flow, b policy.BundlePolicy) error {
 		if f.auth.Tools != nil && !f.PostForm.Has("blind."+srv.Name) {
 			m.Scope = append([]string{}, f.PostForm["tool."+srv.Name]...)
 		}
-		if sess.Members = append(sess.Members, m); m.Trust.Rank() > sess.Trust.Rank() {
+		sess.Members = append(sess.Members, m)
+		if m.Trust.Rank() > sess.Trust.Rank() {
 			sess.Trust = m.Trust
 		}
 	}

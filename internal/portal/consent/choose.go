@@ -31,7 +31,8 @@ func (f *flow) choicePlace() string { return "choice " + f.Tenant.Name + " " + f
 // withChoice returns the flow's URL with another choice, or with none.
 func (f *flow) withChoice(sealed []byte) string {
 	query := f.URL.Query()
-	if query.Del(choiceParam); sealed != nil {
+	query.Del(choiceParam)
+	if sealed != nil {
 		query.Set(choiceParam, base64.RawURLEncoding.EncodeToString(sealed))
 	}
 	return oauth.AuthorizePath + "?" + query.Encode()
@@ -68,7 +69,7 @@ func (s *Service) chosen(f *flow) (policy.ServerPolicy, bool) {
 	return srv, err == nil
 }
 
-// granted lists the servers that the person has a use of.
+// granted lists the servers at which the person has a grant.
 func (f *flow) granted() (servers []policy.ServerPolicy) {
 	for srv := range f.Tenant.Servers() {
 		if f.ceiling(srv) != "" && f.auth.Server == "" {
@@ -134,7 +135,8 @@ func (s *Service) choose(f *flow) error {
 		if !strings.Contains(typed, "://") {
 			typed = "https://" + typed
 		}
-		if c.Server = f.grantedAt(typed); c.Server == "" {
+		c.Server = f.grantedAt(typed)
+		if c.Server == "" {
 			c.URL = typed
 		}
 	}

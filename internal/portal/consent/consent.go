@@ -138,7 +138,8 @@ func (f *flow) client() clientView {
 	c := f.auth.Client
 	view := clientView{Name: clientName(c.Name), Identity: c.Identity(), Publisher: hostOf(c.Identity()), RedirectURI: f.auth.RedirectURI}
 	u, _ := url.Parse(f.auth.RedirectURI)
-	if view.ReturnsTo = u.Host; u.Scheme != "https" && u.Scheme != "http" {
+	view.ReturnsTo = u.Host
+	if u.Scheme != "https" && u.Scheme != "http" {
 		view.ReturnsTo = u.Scheme + "://"
 	}
 	view.Local = u.Scheme != "https" || model.IsLoopback(u.Hostname())

@@ -124,10 +124,11 @@ func (s *Server) actingAgent(r *web.Request, form url.Values) (*provenAgent, err
 	return s.authenticateAgent(r, form)
 }
 
-// joins makes the agent a session's, if it may act for that person.
-func (a *provenAgent) joins(r *web.Request, n *newSession) error {
+// bindSession makes the agent a session's, if it may act for that person.
+func (a *provenAgent) bindSession(r *web.Request, n *newSession) error {
 	n.Agent, n.Warrants = a.Name, append(n.Warrants, session.Warrant{Agent: a.Name, CreateRevision: a.CreateRevision})
-	if n.limitTo(a.MaxTrust); a.issuer.Object != nil {
+	n.limitTo(a.MaxTrust)
+	if a.issuer.Object != nil {
 		n.vouchedBy(a.issuer)
 	}
 	if !r.Tenant.ActsFor(a.DeclaredAgent, new(n.Subject())) {

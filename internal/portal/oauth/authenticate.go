@@ -18,9 +18,9 @@ import (
 
 const (
 	assertionType = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer"
-	// maxAssertionLife bounds how long a used assertion must be remembered.
-	maxAssertionLife = time.Hour
-	clockLeeway      = time.Minute
+	// maxAssertionTTL bounds how long a used assertion must be remembered.
+	maxAssertionTTL = time.Hour
+	clockLeeway     = time.Minute
 )
 
 // presented is how a request names its client, and what it offers as proof.
@@ -40,7 +40,7 @@ func readCredentials(r *web.Request, form url.Values) (presented, error) {
 		c.id, c.secret = cmp.Or(c.id, user), cmp.Or(password, c.secret)
 	}
 	if claims := federation.Peek(c.assertion); c.id == "" && claims["iss"] != nil {
-		// Only to find the keys. An assertion that another has issued names no client.
+		// The unverified claims are read only to find the client's keys. An assertion from a third party names no client.
 		iss, _ := claims.GetIssuer()
 		if sub, _ := claims.GetSubject(); sub == iss {
 			c.id = sub
@@ -87,14 +87,14 @@ func (s *Server) checkAssertion(r *web.Request, clientID, assertion string, keys
 	} else if err != nil {
 		return failure(invalidClient, "the client_assertion is not valid: %.200s", err)
 	}
-	if claims.ID == "" || time.Until(claims.ExpiresAt.Time) > maxAssertionLife+clockLeeway {
+	if claims.ID == "" || time.Until(claims.ExpiresAt.Time) > maxAssertionTTL+clockLeeway {
 		return failure(invalidClient, "the client_assertion needs a jti, and must expire within an hour")
 	}
-	return s.spend(r, clientID+" "+claims.ID, claims.ExpiresAt.Time, failure(invalidClient, "the client_assertion has been used; sign a new one"))
+	return s.markAssertionUsed(r, clientID+" "+claims.ID, claims.ExpiresAt.Time, failure(invalidClient, "the client_assertion has been used; sign a new one"))
 }
 
-// spend uses up an assertion that is good until a time.
-func (s *Server) spend(r *web.Request, id string, until time.Time, used error) error {
+// markAssertionUsed refuses a replay of an assertion, and remembers it until it expires.
+func (s *Server) markAssertionUsed(r *web.Request, id string, until time.Time, used error) error {
 	key := r.StateKey("assertions/" + store.Digest(id))
 	return s.Site.Store.Update(r.Context(), func(tx store.Tx) error {
 		if _, err := tx.Get(key); !errors.Is(err, store.ErrNotFound) {
@@ -110,7 +110,8 @@ func (s *Server) clientKeys(r *web.Request, client *Client, kid any) (keys jwt.V
 	for _, maxAge := range []time.Duration{documentLife, 10 * time.Second} {
 		data := []byte(client.KeySet)
 		if data == nil && checkDocumentURL(client.KeySetURL) == nil {
-			if data, err = s.fetch(r, client.KeySetURL, maxAge); err != nil {
+			data, err = s.fetch(r, client.KeySetURL, maxAge)
+			if err != nil {
 				return keys, err
 			}
 		}

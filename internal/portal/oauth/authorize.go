@@ -83,7 +83,8 @@ func unverified(r *web.Request, refusal *Error) error {
 func (a *Authorization) offerReturn(r *web.Request, refusal *Error) error {
 	problem := cannotConnect("The agent's request was refused with " + refusal.Code + ": " + refusal.Description + ". Report this to its maker.")
 	u, _ := url.Parse(a.RedirectURI)
-	if problem.LeaveTo = u.Host; u.Scheme != "https" && u.Scheme != "http" {
+	problem.LeaveTo = u.Host
+	if u.Scheme != "https" && u.Scheme != "http" {
 		problem.LeaveTo = u.Scheme + "://"
 	}
 	problem.Leave = template.URL(a.location(r, errorParams(refusal.Code, refusal.Description))) //nolint:gosec // checkRedirectURI has passed its scheme
@@ -196,7 +197,8 @@ func (s *Server) Grant(r *web.Request, a *Authorization, consented *session.Sess
 	value := rand.Text() + rand.Text()
 	c := code{Client: a.Client.ID, RedirectURI: a.RedirectURI, Challenge: a.challenge, ProofKey: a.proofKey, Expires: time.Now().Add(codeLife)}
 	var err error
-	if c.Consent, err = s.Sessions.Propose(r.Context(), s.Site.Registry.Snapshot(), *consented, c.Expires); err != nil {
+	c.Consent, err = s.Sessions.Propose(r.Context(), s.Site.Registry.Snapshot(), *consented, c.Expires)
+	if err != nil {
 		return err
 	}
 	if err := s.Site.Key.Save(r.Context(), s.Site.Store, codeKey(r, value), c, c.Expires); err != nil {

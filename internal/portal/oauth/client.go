@@ -24,10 +24,10 @@ const (
 	maxRedirectURIs  = 20
 	maxKeySetBytes   = 16 << 10
 	maxNameLength    = 80
-	// unusedLife is how long a registration lasts that no one has consented to.
-	unusedLife = model.Day
-	// usedLife is how long one outlasts the sessions that it can have.
-	usedLife = 365 * model.Day
+	// unusedClientTTL is how long a registration lasts that no one has consented to.
+	unusedClientTTL = model.Day
+	// usedClientTTL is how long one outlasts the sessions that it can have.
+	usedClientTTL = 365 * model.Day
 )
 
 // How clients authenticate.
@@ -89,12 +89,12 @@ func (s *Server) findClient(r *web.Request, id string) (*Client, error) {
 	return client, err
 }
 
-// keepClient extends a registration that has been put to use.
-func (s *Server) keepClient(r *web.Request, tx store.Tx, client *Client) error {
+// extendRegistration extends a registration that has been put to use.
+func (s *Server) extendRegistration(r *web.Request, tx store.Tx, client *Client) error {
 	if client.Identity() != "" {
 		return nil
 	}
-	return s.Site.Key.Put(tx, clientKey(r, client.ID), client, time.Now().Add(r.Tenant.MaxLifetime+usedLife))
+	return s.Site.Key.Put(tx, clientKey(r, client.ID), client, time.Now().Add(r.Tenant.MaxLifetime+usedClientTTL))
 }
 
 // check validates what registrations and documents have in common.
@@ -151,7 +151,7 @@ func (s *Server) register(r *web.Request) error {
 		answer.Secret, answer.SecretExpiresAt = rand.Text()+rand.Text(), new(0)
 		client.SecretDigest = store.Digest(answer.Secret)
 	}
-	if err := s.Site.Key.Save(r.Context(), s.Site.Store, clientKey(r, client.ID), client, time.Now().Add(unusedLife)); err != nil {
+	if err := s.Site.Key.Save(r.Context(), s.Site.Store, clientKey(r, client.ID), client, time.Now().Add(unusedClientTTL)); err != nil {
 		return err
 	}
 	return writeJSON(r, http.StatusCreated, answer)

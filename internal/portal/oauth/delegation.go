@@ -26,10 +26,10 @@ const (
 	delegateParam  = "delegate_to"
 	handOverType   = "urn:mcpgate:token-type:delegation"
 	handOverPrefix = "mcpgate_delegation_"
-	handOverLife   = 5 * time.Minute
+	handOverTTL    = 5 * time.Minute
 )
 
-// handOver is the stored record of one. It is used once.
+// handOver is the stored record of a hand-over. It can be redeemed once.
 type handOver struct {
 	// From is the delegating session as it was.
 	From  *session.Session `json:"from"`
@@ -41,9 +41,9 @@ func handOverKey(raw string) string { return "delegation/" + store.Digest(raw) }
 
 var errBadSubject = failure(invalidRequest, "the subject_token is not valid, has expired or been used, or its session has ended")
 
-// below begins a session that is delegated from another to an agent.
-func below(r *web.Request, parent *session.Session, most session.Terms, agent string) (*newSession, error) {
-	n := &newSession{Session: parent.Delegated(agent), most: most, parent: parent}
+// beginDelegated begins a session that is delegated from another to an agent.
+func beginDelegated(r *web.Request, parent *session.Session, maxTerms session.Terms, agent string) (*newSession, error) {
+	n := &newSession{Session: parent.Delegated(agent), maxTerms: maxTerms, parent: parent}
 	if err := parent.MayDelegateTo(agent); err != nil {
 		return nil, n.refuse(r, "delegation_refused", failure(invalidRequest, "%v", err))
 	}
@@ -68,26 +68,26 @@ func (s *Server) delegate(r *web.Request, form url.Values) error {
 	if err := s.Possession.Prove(r.Context(), parent.Key, s.Possession.EvidenceOf(r.Request, r.Tenant.Origin), ""); err != nil {
 		return err
 	}
-	most := parent.Terms(claims.ExpiresAt.UTC())
+	maxTerms := parent.Terms(claims.ExpiresAt.UTC())
 	if form.Has(delegateParam) {
-		return s.handOver(r, form, parent, most)
+		return s.handOver(r, form, parent, maxTerms)
 	}
 	agent, err := s.actingAgent(r, form)
 	if err != nil {
 		return err
 	}
-	// The request has proved that key, and its proof is spent.
-	return s.receive(r, form, agent, handOver{From: parent, Terms: most}, parent.Key)
+	// The request has proved possession of the parent's key, and that proof cannot be checked twice.
+	return s.receive(r, form, agent, handOver{From: parent, Terms: maxTerms}, parent.Key)
 }
 
 func (s *Server) receive(r *web.Request, form url.Values, agent *provenAgent, h handOver, key possession.Key) error {
-	w, err := readWish(r, form)
+	w, err := readSessionRequest(r, form)
 	if err != nil {
 		return err
 	}
-	n, err := below(r, h.From, h.Terms, agent.Name)
+	n, err := beginDelegated(r, h.From, h.Terms, agent.Name)
 	if err == nil {
-		n.Key, err = key, agent.joins(r, n)
+		n.Key, err = key, agent.bindSession(r, n)
 	}
 	if err != nil {
 		return err
@@ -95,8 +95,8 @@ func (s *Server) receive(r *web.Request, form url.Values, agent *provenAgent, h 
 	return s.start(r, n, w, "delegated")
 }
 
-func (s *Server) handOver(r *web.Request, form url.Values, parent *session.Session, most session.Terms) error {
-	w, err := readWish(r, form)
+func (s *Server) handOver(r *web.Request, form url.Values, parent *session.Session, maxTerms session.Terms) error {
+	w, err := readSessionRequest(r, form)
 	if err != nil {
 		return err
 	}
@@ -104,18 +104,19 @@ func (s *Server) handOver(r *web.Request, form url.Values, parent *session.Sessi
 	if receiver == nil {
 		return failure(invalidTarget, "%s must be the name of an enabled mcpgate_agent", delegateParam)
 	}
-	n, err := below(r, parent, most, receiver.Name)
+	n, err := beginDelegated(r, parent, maxTerms, receiver.Name)
 	if err != nil {
 		return err
 	}
-	if err := (&provenAgent{DeclaredAgent: receiver}).joins(r, n); err != nil {
+	if err := (&provenAgent{DeclaredAgent: receiver}).bindSession(r, n); err != nil {
 		return err
 	}
-	if err := n.aim(r, w); err != nil {
+	if err := n.chooseServer(r, w); err != nil {
 		return err
 	}
 	h := handOver{From: parent, To: receiver.Name}
-	if h.Terms, err = n.most.Narrow(w.Terms); err != nil {
+	h.Terms, err = n.maxTerms.Narrow(w.Terms)
+	if err != nil {
 		return n.refuse(r, "widened", failure(invalidScope, "%v", err))
 	}
 	limit := attempts.Limit{Key: "hand-overs " + parent.ID, Count: maxSessionsPerHour, Window: time.Hour}
@@ -127,15 +128,15 @@ func (s *Server) handOver(r *web.Request, form url.Values, parent *session.Sessi
 	if err := r.Record(rec); err != nil {
 		return err
 	}
-	raw, life := handOverPrefix+rand.Text()+rand.Text(), min(handOverLife, time.Until(h.Terms.Until))
+	raw, life := handOverPrefix+rand.Text()+rand.Text(), min(handOverTTL, time.Until(h.Terms.Until))
 	if err := s.Site.Key.Save(r.Context(), s.Site.Store, handOverKey(raw), h, time.Now().Add(life)); err != nil {
 		return err
 	}
 	return writeJSON(r, http.StatusOK, map[string]any{"access_token": raw, "issued_token_type": handOverType, "token_type": "N_A", "expires_in": int(life.Seconds())})
 }
 
-// takeOver redeems a hand-over. Only its receiver can use it up.
-func (s *Server) takeOver(r *web.Request, form url.Values) error {
+// redeemHandOver redeems a hand-over. Only its receiver can use it up.
+func (s *Server) redeemHandOver(r *web.Request, form url.Values) error {
 	agent, err := s.actingAgent(r, form)
 	if err != nil {
 		return err

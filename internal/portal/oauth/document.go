@@ -23,8 +23,8 @@ import (
 
 const (
 	documentLife = 5 * time.Minute
-	// staleLife is how long a document serves while its host cannot be reached.
-	staleLife = model.Day
+	// staleDocumentTTL is how long a document serves while its host cannot be reached.
+	staleDocumentTTL = model.Day
 	// outagePause is how long such a host is left alone before the next try.
 	outagePause  = time.Minute
 	maxDocuments = 256
@@ -95,7 +95,8 @@ func (c *documentCache) put(url string, d document) {
 	if c.byURL == nil {
 		c.byURL = map[string]document{}
 	}
-	if c.byURL[url] = d; len(c.byURL) > maxDocuments {
+	c.byURL[url] = d
+	if len(c.byURL) > maxDocuments {
 		byAge := func(a, b string) int { return c.byURL[a].fetched.Compare(c.byURL[b].fetched) }
 		delete(c.byURL, slices.MinFunc(slices.Collect(maps.Keys(c.byURL)), byAge))
 	}
@@ -120,7 +121,7 @@ func (c *documentCache) noteFailure(url string) {
 // host answers. Strangers can ask for any URL, so fetches are throttled.
 func (s *Server) fetch(r *web.Request, url string, maxAge time.Duration) ([]byte, error) {
 	cached := s.documents.get(url)
-	if age := time.Since(cached.fetched); age < maxAge || age < staleLife && time.Since(cached.failed) < outagePause {
+	if age := time.Since(cached.fetched); age < maxAge || age < staleDocumentTTL && time.Since(cached.failed) < outagePause {
 		return cached.data, nil
 	}
 	if err := attempts.Take(r.Context(), s.Site.Store, r.PerNetwork("client documents", attempts.Limit{Count: 60, Window: time.Minute})); err != nil {
@@ -138,7 +139,7 @@ func (s *Server) fetch(r *web.Request, url string, maxAge time.Duration) ([]byte
 	case errors.Is(err, upstream.ErrOversized):
 		s.documents.drop(url)
 		return nil, failure(invalidClient, "%s cannot be used, because %v", url, err)
-	case time.Since(cached.fetched) < staleLife:
+	case time.Since(cached.fetched) < staleDocumentTTL:
 		if r.Context().Err() == nil { // hanging up must not keep a withdrawn document alive
 			s.documents.noteFailure(url)
 		}

@@ -28,7 +28,7 @@ func (s *Server) exchange(r *web.Request, form url.Values) error {
 	case !slices.Contains([]string{"", accessTokenType, handOverType, "urn:ietf:params:oauth:token-type:jwt"}, requested):
 		return failure(invalidRequest, "requested_token_type must be %s", accessTokenType)
 	case strings.HasPrefix(subject, handOverPrefix):
-		return s.takeOver(r, form)
+		return s.redeemHandOver(r, form)
 	case federation.Peek(subject)["iss"] == r.Tenant.Origin:
 		return s.delegate(r, form)
 	case form.Has(delegateParam):
@@ -53,7 +53,8 @@ func forPerson(r *web.Request, ids []federation.Identity) (_ *newSession, refusa
 	n := begin(r, "")
 	for _, id := range ids {
 		email, groups, err := id.Person()
-		if refusal = cmp.Or(refusal, err); err == nil && (n.Human == "" || n.Human == email) {
+		refusal = cmp.Or(refusal, err)
+		if err == nil && (n.Human == "" || n.Human == email) {
 			n.Human, n.Federated.Groups = email, slices.Compact(slices.Sorted(slices.Values(slices.Concat(n.Federated.Groups, groups))))
 			n.vouchedBy(id.Issuer)
 		}
@@ -66,7 +67,8 @@ func forPerson(r *web.Request, ids []federation.Identity) (_ *newSession, refusa
 
 func (s *Server) exchangeForPerson(r *web.Request, form url.Values, ids []federation.Identity) error {
 	n, err := forPerson(r, ids)
-	if err = cmp.Or(err, s.checkNotAdmins(form.Get("subject_token"))); err != nil {
+	err = cmp.Or(err, s.checkNotAdmins(form.Get("subject_token")))
+	if err != nil {
 		return notAccepted(invalidRequest, "subject_token", err)
 	}
 	return s.startWithActor(r, form, n, "federated_person")
@@ -78,11 +80,11 @@ func (s *Server) startWithActor(r *web.Request, form url.Values, n *newSession, 
 	if err != nil {
 		return err
 	}
-	w, err := readWish(r, form)
+	w, err := readSessionRequest(r, form)
 	if err != nil {
 		return err
 	}
-	if err := agent.joins(r, n); err != nil {
+	if err := agent.bindSession(r, n); err != nil {
 		return err
 	}
 	return s.start(r, n, w, how)
@@ -105,7 +107,8 @@ func (s *Server) redeemGrant(r *web.Request, form url.Values) error {
 		return failure(invalidGrant, "the assertion needs client_id and jti")
 	}
 	if claims["cnf"] != nil {
-		if n.Key, err = s.confirmedKey(r, claims); err != nil {
+		n.Key, err = s.confirmedKey(r, claims)
+		if err != nil {
 			return err
 		}
 	}
@@ -133,11 +136,12 @@ func (s *Server) redeemGrant(r *web.Request, form url.Values) error {
 	if refusal != nil {
 		return refusal
 	}
-	w, err := readWish(r, form)
+	w, err := readSessionRequest(r, form)
 	if err != nil {
 		return err
 	}
-	if w.server, n.most.Scope = cmp.Or(w.server, allowed.server), tools; allowed.server != "" && w.server != allowed.server {
+	w.server, n.maxTerms.Scope = cmp.Or(w.server, allowed.server), tools
+	if allowed.server != "" && w.server != allowed.server {
 		return n.refuse(r, "widened", failure(invalidTarget, "the assertion is for another server"))
 	}
 	return s.start(r, n, w, "id_jag")
@@ -162,14 +166,14 @@ func (s *Server) grantsClient(r *web.Request, form url.Values, n *newSession, cl
 		if err != nil || agent.Name != clientID {
 			return cmp.Or[error](err, another)
 		}
-		return agent.joins(r, n)
+		return agent.bindSession(r, n)
 	}
 	client, err := s.authenticate(r, form, clientID)
 	if err != nil || client.ID != clientID {
 		return cmp.Or[error](err, another)
 	}
 	n.Agent, n.Federated.ClientID = client.Identity(), client.ID
-	if err := s.Site.Store.Update(r.Context(), func(tx store.Tx) error { return s.keepClient(r, tx, client) }); err != nil {
+	if err := s.Site.Store.Update(r.Context(), func(tx store.Tx) error { return s.extendRegistration(r, tx, client) }); err != nil {
 		return err
 	}
 	if client.SecretDigest != "" || form.Get("client_assertion") != "" {
@@ -177,5 +181,5 @@ func (s *Server) grantsClient(r *web.Request, form url.Values, n *newSession, cl
 	}
 	// A public client proves nothing, so a copy of the assertion must be of no use.
 	expires, _ := claims.GetExpirationTime()
-	return s.spend(r, fmt.Sprint(claims["iss"], " ", claims["jti"]), expires.Time, failure(invalidGrant, "the assertion has been used; get a new one"))
+	return s.markAssertionUsed(r, fmt.Sprint(claims["iss"], " ", claims["jti"]), expires.Time, failure(invalidGrant, "the assertion has been used; get a new one"))
 }

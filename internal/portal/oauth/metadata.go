@@ -59,7 +59,8 @@ func parseResource(host *policy.HostPolicy, raw string) (res resource, ok bool) 
 	if path == "" || path == "/mcp" || path == "/a2a" {
 		return res, true
 	}
-	if res.server, ok = strings.CutPrefix(path, "/mcp/"); !ok {
+	res.server, ok = strings.CutPrefix(path, "/mcp/")
+	if !ok {
 		res.server, ok = strings.CutPrefix(path, "/a2a/")
 	}
 	return res, ok && model.CheckName(res.server) == nil

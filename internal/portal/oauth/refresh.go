@@ -104,12 +104,13 @@ func (s *Server) refresh(r *web.Request, form url.Values) error {
 	if r.Tenant.RequireBoundTokens && sess.Key.Method() == "" {
 		return failure(invalidGrant, "this host now issues only bound tokens; start the authorization again, with a DPoP proof or a client certificate")
 	}
-	// One server's login must not cost a bundle the others.
+	// A bundle is still refreshed if one member needs a new login, so that its other members go on working.
 	if !sess.IsBundle() && s.NeedsLogin(r.Context(), srv, sess.Human) {
-		// A new access token would only meet the next 401. This sends the person to the browser.
+		// A new access token would get another 401. Refusing the refresh makes the client send the person to the browser.
 		return failure(invalidGrant, "the person must log in to the server again; start the authorization again")
 	}
-	if f, err = s.rotate(r, token); errors.Is(err, errReplayed) {
+	f, err = s.rotate(r, token)
+	if errors.Is(err, errReplayed) {
 		return cmp.Or[error](s.end(r, sess.ID, "refresh_token_replayed"),
 			failure(invalidGrant, "the refresh token had been replaced, so its session is revoked; start the authorization again"))
 	} else if err != nil {
@@ -126,7 +127,8 @@ func (s *Server) refresh(r *web.Request, form url.Values) error {
 func (s *Server) rotate(r *web.Request, token string) (f *family, err error) {
 	err = s.Site.Store.Update(r.Context(), func(tx store.Tx) error {
 		var generation int
-		if f, generation, err = s.getFamily(r, tx, token); err != nil {
+		f, generation, err = s.getFamily(r, tx, token)
+		if err != nil {
 			return err
 		}
 		if behind := f.Generation - generation; behind > 0 {

@@ -84,7 +84,7 @@ func (s *Server) redeem(r *web.Request, form url.Values) error {
 		return failure(invalidRequest, "code is missing")
 	}
 	key := codeKey(r, form.Get("code"))
-	// A code's second use waits for the session that it must end.
+	// A second use of a code must revoke the session of the first, so it waits until that exists.
 	_, unlock, err := s.Site.Store.Lock(r.Context(), key)
 	if err != nil {
 		return err
@@ -129,7 +129,7 @@ func (s *Server) redeem(r *web.Request, form url.Values) error {
 	f := newFamily(sess)
 	c.Used, c.Started = true, sess.ID
 	err = s.Site.Store.Update(r.Context(), func(tx store.Tx) error {
-		return errors.Join(s.Site.Key.Put(tx, key, c, c.Expires), s.putFamily(r, tx, f), s.keepClient(r, tx, client))
+		return errors.Join(s.Site.Key.Put(tx, key, c, c.Expires), s.putFamily(r, tx, f), s.extendRegistration(r, tx, client))
 	})
 	if err != nil {
 		return err
@@ -204,9 +204,9 @@ func record(r *web.Request, sess *session.Session, method, decision string, reas
 	return r.Record(rec)
 }
 
-// end revokes a session. That stands even if it cannot be recorded.
+// end revokes a session. The revocation holds even if its audit record cannot be written.
 func (s *Server) end(r *web.Request, id string, reason policy.Reason) error {
-	// Not cancelled with the request: hanging up must not save a session.
+	// Not cancelled with the request: a client must not avoid the revocation by disconnecting.
 	revoked, err := s.Sessions.Revoke(context.WithoutCancel(r.Context()), func(sess *session.Session) bool { return sess.ID == id })
 	for _, sess := range revoked {
 		if err := record(r, sess, "session.revoke", audit.Allow, reason); err != nil {

@@ -29,8 +29,9 @@ const (
 	accessTokenType = "urn:ietf:params:oauth:token-type:access_token"
 )
 
-// wish is what such a request asks for. Whatever it leaves out is as much as it may have.
-type wish struct {
+// sessionRequest is what a request with one of those grants asks for. A term that it leaves out
+// defaults to the most that is allowed.
+type sessionRequest struct {
 	session.Terms
 	server, human string
 }
@@ -45,19 +46,20 @@ func scopeValue(scope, name string) string {
 	return ""
 }
 
-func readWish(r *web.Request, form url.Values) (w wish, _ error) {
+func readSessionRequest(r *web.Request, form url.Values) (w sessionRequest, _ error) {
 	res, tools, refusal := readTarget(r, form)
 	if refusal != nil {
 		return w, refusal
 	}
 	// Many libraries can send a scope, and no parameter of ours.
 	param := func(name string) string { return cmp.Or(form.Get(name), scopeValue(form.Get("scope"), name)) }
-	w = wish{session.Terms{Trust: model.Trust(param("trust")), Scope: tools}, res.server, model.FoldEmail(param("human"))}
+	w = sessionRequest{session.Terms{Trust: model.Trust(param("trust")), Scope: tools}, res.server, model.FoldEmail(param("human"))}
 	if audience := form.Get("audience"); audience != "" {
 		if other, ok := parseResource(r.Tenant, audience); ok {
 			audience = cmp.Or(other.server, w.server)
 		}
-		if w.server = cmp.Or(w.server, audience); w.server != audience {
+		w.server = cmp.Or(w.server, audience)
+		if w.server != audience {
 			return w, failure(invalidTarget, "audience and resource name different servers")
 		}
 	}
@@ -80,22 +82,22 @@ func readWish(r *web.Request, form url.Values) (w wish, _ error) {
 // newSession is a session on its way to being started.
 type newSession struct {
 	*session.Session
-	// most is what it may be given.
-	most session.Terms
+	// maxTerms is the most that it may be given.
+	maxTerms session.Terms
 	// parent is set if it is delegated.
 	parent *session.Session
 }
 
 func begin(r *web.Request, human string) *newSession {
 	return &newSession{
-		Session: &session.Session{ID: session.NewID(), Host: r.Tenant.Name, Human: human},
-		most:    session.Terms{Trust: model.High, Until: time.Now().UTC().Add(r.Tenant.TokenLifetime)},
+		Session:  &session.Session{ID: session.NewID(), Host: r.Tenant.Name, Human: human},
+		maxTerms: session.Terms{Trust: model.High, Until: time.Now().UTC().Add(r.Tenant.TokenLifetime)},
 	}
 }
 
 func (n *newSession) limitTo(ceiling model.Trust) {
-	if ceiling.Rank() < n.most.Trust.Rank() {
-		n.most.Trust = ceiling
+	if ceiling.Rank() < n.maxTerms.Trust.Rank() {
+		n.maxTerms.Trust = ceiling
 	}
 }
 
@@ -111,8 +113,8 @@ func (n *newSession) refuse(r *web.Request, reason policy.Reason, e *Error) erro
 	return cmp.Or[error](record(r, &unstarted, "token.issue", audit.Deny, reason), e)
 }
 
-// aim checks the person, and chooses the server: the one that is asked for, or else the only one with a grant.
-func (n *newSession) aim(r *web.Request, w wish) error {
+// chooseServer checks the person, and chooses the server: the one that is asked for, or else the only one with a grant.
+func (n *newSession) chooseServer(r *web.Request, w sessionRequest) error {
 	if w.human != "" && w.human != n.Human {
 		return n.refuse(r, "widened", failure(invalidRequest, "the token is about another person than the one named as human"))
 	}
@@ -149,18 +151,19 @@ func (n *newSession) aim(r *web.Request, w wish) error {
 const maxSessionsPerHour = 1000
 
 // start stores the session and answers with its token. how is the reason in the audit log.
-func (s *Server) start(r *web.Request, n *newSession, w wish, how policy.Reason) error {
-	if err := n.aim(r, w); err != nil {
+func (s *Server) start(r *web.Request, n *newSession, w sessionRequest, how policy.Reason) error {
+	if err := n.chooseServer(r, w); err != nil {
 		return err
 	}
-	terms, err := n.most.Narrow(w.Terms)
+	terms, err := n.maxTerms.Narrow(w.Terms)
 	if err != nil {
 		return n.refuse(r, "widened", failure(invalidScope, "%v", err))
 	}
 	n.Trust, n.Scope, n.CreatedAt, n.ExpiresAt = terms.Trust, terms.Scope, time.Now().UTC(), terms.Until
 	n.LimitMembers(r.Tenant)
 	if n.Key == (possession.Key{}) {
-		if n.Key, err = s.offeredKey(r); err != nil {
+		n.Key, err = s.offeredKey(r)
+		if err != nil {
 			return err
 		}
 	}
@@ -179,7 +182,10 @@ func (s *Server) start(r *web.Request, n *newSession, w wish, how policy.Reason)
 	}
 	if n.parent == nil {
 		err = s.Sessions.Create(r.Context(), n.Session)
-	} else if err = s.Sessions.CreateBelow(r.Context(), n.parent, n.Session); errors.Is(err, session.ErrParentChanged) {
+	} else {
+		err = s.Sessions.CreateBelow(r.Context(), n.parent, n.Session)
+	}
+	if errors.Is(err, session.ErrParentChanged) {
 		return failure(invalidGrant, "%v", err)
 	}
 	if err != nil {
@@ -198,7 +204,7 @@ func (s *Server) clientCredentials(r *web.Request, form url.Values) error {
 
 // startAsAgent starts a session on the agent's own word that it acts for a person.
 func (s *Server) startAsAgent(r *web.Request, form url.Values, agent *provenAgent, how policy.Reason) error {
-	w, err := readWish(r, form)
+	w, err := readSessionRequest(r, form)
 	if err != nil {
 		return err
 	}
@@ -206,13 +212,14 @@ func (s *Server) startAsAgent(r *web.Request, form url.Values, agent *provenAgen
 		w.human = model.FoldEmail(agent.Humans[0])
 	}
 	n := begin(r, w.human)
-	switch n.Agent = agent.Name; {
+	n.Agent = agent.Name
+	switch {
 	case agent.DelegatedOnly:
 		return n.refuse(r, "agent_not_allowed", failure(unauthorizedClient, "agent %s is delegated_only; exchange a token that it has been handed", agent.Name))
 	case w.human == "":
 		return failure(invalidRequest, "say whom the agent acts for, as the parameter human or the scope human:ADDRESS")
 	}
-	if err := agent.joins(r, n); err != nil {
+	if err := agent.bindSession(r, n); err != nil {
 		return err
 	}
 	return s.start(r, n, w, how)

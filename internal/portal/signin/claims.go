@@ -52,23 +52,23 @@ func (c claims) with(userinfo claims) claims {
 	return all
 }
 
-// unvouched is why a person who did sign in at the provider is not let in.
-type unvouched struct {
+// signInRefusal is why a person who did sign in at the provider is not let in.
+type signInRefusal struct {
 	reason  policy.Reason
 	message string
 }
 
-func tooManyGroups(p *model.IdentityProvider) *unvouched {
-	return &unvouched{"too_many_groups", "You are in more groups than " + displayName(p) + " can pass on. Ask an administrator to send only the groups assigned to this application."}
+func tooManyGroups(p *model.IdentityProvider) *signInRefusal {
+	return &signInRefusal{"too_many_groups", "You are in more groups than " + displayName(p) + " can pass on. Ask an administrator to send only the groups assigned to this application."}
 }
 
 // readPerson decides who the claims are about. After a refusal, the person has
 // an address only if the provider vouched for it.
-func readPerson(declared policy.Declaration[*model.IdentityProvider], c claims) (policy.Person, *unvouched) {
+func readPerson(declared policy.Declaration[*model.IdentityProvider], c claims) (policy.Person, *signInRefusal) {
 	p, name := declared.Object, displayName(declared.Object)
 	email := c.email()
 	if model.CheckEmail(email) != nil {
-		return policy.Person{}, &unvouched{"email_missing", name + " did not give an email address for you. Ask an administrator to release the email claim."}
+		return policy.Person{}, &signInRefusal{"email_missing", name + " did not give an email address for you. Ask an administrator to release the email claim."}
 	}
 	// Google verifies an outside address once, and lets the account keep it
 	// after the mailbox has changed hands. It answers only for Gmail and for
@@ -77,14 +77,15 @@ func readPerson(declared policy.Declaration[*model.IdentityProvider], c claims) 
 	gmail := strings.HasSuffix(email, "@gmail.com") || strings.HasSuffix(email, "@googlemail.com")
 	leftGoogle := strings.TrimSuffix(p.Location(), "/") == model.GoogleIssuer && workspace == "" && !gmail
 	if !c.vouches(p.TrustEmail) || leftGoogle {
-		return policy.Person{}, &unvouched{"email_unverified", fmt.Sprintf("%s does not vouch for %s. Verify the address there, or ask an administrator.", name, email)}
+		return policy.Person{}, &signInRefusal{"email_unverified", fmt.Sprintf("%s does not vouch for %s. Verify the address there, or ask an administrator.", name, email)}
 	}
 	person := policy.Person{Email: email, Provider: p.Name, CreateRevision: declared.CreateRevision}
 	if !p.Admits(email) {
-		return person, &unvouched{"domain_not_allowed", fmt.Sprintf("%s cannot sign in here with %s. Use your work account.", email, name)}
+		return person, &signInRefusal{"domain_not_allowed", fmt.Sprintf("%s cannot sign in here with %s. Use your work account.", email, name)}
 	}
 	var whole bool
-	if person.Groups, whole = federation.Groups(c, p.GroupsClaim); !whole {
+	person.Groups, whole = federation.Groups(c, p.GroupsClaim)
+	if !whole {
 		return person, tooManyGroups(p)
 	}
 	return person, nil

@@ -21,7 +21,7 @@ import (
 
 const (
 	codeMethod = "signin.email"
-	codeLife   = 10 * time.Minute
+	codeTTL    = 10 * time.Minute
 	maxGuesses = 5
 	maxSending = 64
 )
@@ -47,7 +47,7 @@ func codeLimits(r *web.Request, email string) []attempts.Limit {
 	}
 }
 
-func (s *Service) sendCode(r *web.Request, declared declaration, t *trip) error {
+func (s *Service) sendCode(r *web.Request, declared declaration, t *pendingSignIn) error {
 	f := t.form()
 	f.Email = web.Text(model.MaxEmailLength, r.PostForm.Get("email"))
 	email := model.FoldEmail(strings.TrimSpace(r.PostForm.Get("email")))
@@ -68,9 +68,9 @@ func (s *Service) sendCode(r *web.Request, declared declaration, t *trip) error 
 	if err != nil {
 		return err
 	}
-	t.Mailed = mailedCode{Email: email, Code: fmt.Sprintf("%08d", n), Until: s.site.Now().Add(codeLife)}
+	t.Mailed = mailedCode{Email: email, Code: fmt.Sprintf("%08d", n), Until: s.site.Now().Add(codeTTL)}
 	t.Mailed.Sent = r.Tenant.Recognises(new(t.mailedPerson()))
-	if err := s.saveTrip(r, t); err != nil {
+	if err := s.savePending(r, t); err != nil {
 		return err
 	}
 	// In the background, so that neither the time taken nor a failure tells who may sign in.
@@ -78,7 +78,7 @@ func (s *Service) sendCode(r *web.Request, declared declaration, t *trip) error 
 	return r.Redirect("/signin/" + t.Provider + "/code?" + url.Values{"state": {t.state}}.Encode())
 }
 
-func (t *trip) mailedPerson() policy.Person {
+func (t *pendingSignIn) mailedPerson() policy.Person {
 	return policy.Person{Email: t.Mailed.Email, Provider: t.Provider, CreateRevision: t.CreateRevision}
 }
 
@@ -91,7 +91,7 @@ func (s *Service) deliver(ctx context.Context, host *policy.HostPolicy, p *model
 	case s.sending <- struct{}{}:
 		err = newMailer(p, s.MailRoots).send(ctx, m.Email, "Your code to sign in to "+host.Name, fmt.Sprintf(
 			"Your code is %s\n\nEnter it at %s, in the browser in which you asked for it.\nIt works once, for %.0f minutes.\n\n"+
-				"Give it to no one, not even an agent. If you did not ask for it, ignore this message.\n", m.Code, host.Origin, codeLife.Minutes()))
+				"Give it to no one, not even an agent. If you did not ask for it, ignore this message.\n", m.Code, host.Origin, codeTTL.Minutes()))
 		<-s.sending
 	default:
 	}
@@ -100,11 +100,11 @@ func (s *Service) deliver(ctx context.Context, host *policy.HostPolicy, p *model
 	}
 }
 
-// awaitingCode reads the request's trip, if a code can still finish it.
-func (s *Service) awaitingCode(r *web.Request, reader store.Reader) (*trip, error) {
-	t := &trip{state: r.URL.Query().Get("state")}
-	err := s.site.Key.Get(reader, tripKey(r, t.state), t)
-	if errors.Is(err, store.ErrNotFound) || err == nil && (!t.isTo(r.Tenant.Provider(r.PathValue("provider"))) || t.Mailed.Code == "") {
+// awaitingCode reads the request's pending sign-in, if a code can still finish it.
+func (s *Service) awaitingCode(r *web.Request, reader store.Reader) (*pendingSignIn, error) {
+	t := &pendingSignIn{state: r.URL.Query().Get("state")}
+	err := s.site.Key.Get(reader, pendingKey(r, t.state), t)
+	if errors.Is(err, store.ErrNotFound) || err == nil && (!t.beganAt(r.Tenant.Provider(r.PathValue("provider"))) || t.Mailed.Code == "") {
 		return nil, errExpired
 	}
 	if err == nil && (t.Mailed.Guesses >= maxGuesses || s.site.Now().After(t.Mailed.Until)) {
@@ -113,20 +113,20 @@ func (s *Service) awaitingCode(r *web.Request, reader store.Reader) (*trip, erro
 	return t, err
 }
 
-func codeSpent(t *trip) error {
+func codeSpent(t *pendingSignIn) error {
 	return &web.Problem{Status: http.StatusBadRequest, Title: "This code no longer works", Back: t.back(),
 		Message: "It has expired, or was entered wrongly too often. Ask for a new one."}
 }
 
-func renderCode(r *web.Request, status int, t *trip, problem string) error {
+func renderCode(r *web.Request, status int, t *pendingSignIn, problem string) error {
 	return r.Render(status, codePage, "Check your email", struct {
 		Email, Error, Back string
 		Minutes            float64
-	}{t.Mailed.Email, problem, t.back(), codeLife.Minutes()})
+	}{t.Mailed.Email, problem, t.back(), codeTTL.Minutes()})
 }
 
 func (s *Service) askForCode(r *web.Request) error {
-	var t *trip
+	var t *pendingSignIn
 	err := s.site.Store.View(r.Context(), func(reader store.Reader) (err error) {
 		t, err = s.awaitingCode(r, reader)
 		return err
@@ -138,19 +138,21 @@ func (s *Service) askForCode(r *web.Request) error {
 }
 
 func (s *Service) withCode(r *web.Request) error {
-	var t *trip
+	var t *pendingSignIn
 	var right bool
 	typed := strings.Join(strings.Fields(r.PostForm.Get("code")), "")
 	// One transaction, so that racing guesses are all counted and only one can win.
 	err := s.site.Store.Update(r.Context(), func(tx store.Tx) (err error) {
-		if t, err = s.awaitingCode(r, tx); err != nil {
+		t, err = s.awaitingCode(r, tx)
+		if err != nil {
 			return err
 		}
-		if right = subtle.ConstantTimeCompare([]byte(typed), []byte(t.Mailed.Code)) == 1 && t.Mailed.Sent; right {
-			return tx.Delete(tripKey(r, t.state))
+		right = subtle.ConstantTimeCompare([]byte(typed), []byte(t.Mailed.Code)) == 1 && t.Mailed.Sent
+		if right {
+			return tx.Delete(pendingKey(r, t.state))
 		}
 		t.Mailed.Guesses++
-		return s.site.Key.Put(tx, tripKey(r, t.state), t, time.Now().Add(codeLife))
+		return s.site.Key.Put(tx, pendingKey(r, t.state), t, time.Now().Add(codeTTL))
 	})
 	if err != nil {
 		return err

@@ -33,7 +33,7 @@ var passkeysPage = web.Template(pages, "passkeys.html")
 var (
 	errNoPasskeys = &web.Problem{Status: http.StatusNotFound, Title: "Passkeys are not set up",
 		Message: "An administrator can declare an identity provider of the type passkey for this host."}
-	errKeyringFull = &web.Problem{Status: http.StatusConflict, Title: "You have too many passkeys", Back: passkeysPath,
+	errTooManyPasskeys = &web.Problem{Status: http.StatusConflict, Title: "You have too many passkeys", Back: passkeysPath,
 		Message: fmt.Sprintf("The limit is %d. Remove one first.", maxPasskeys)}
 	errNotEnrolled = &web.Problem{Status: http.StatusBadRequest, Title: "The passkey was not added", Back: passkeysPath,
 		Message: "Your device's answer could not be verified, or you have that passkey already. It must check your fingerprint, face or PIN."}
@@ -62,16 +62,16 @@ func (s *Service) showPasskeys(r *web.Request) error {
 		view.StepUp, view.Undated = StepUpURL(passkeysPath), r.ProvedAt.IsZero()
 		return r.Render(http.StatusOK, passkeysPage, "Passkeys", view)
 	}
-	ring, err := s.loadKeyring(r, r.Person.Email)
+	passkeys, err := s.loadPasskeys(r, r.Person.Email)
 	if err != nil {
 		return err
 	}
-	for _, key := range ring.Keys {
+	for _, key := range passkeys.Keys {
 		way := "your password"
 		if p := r.Tenant.Provider(key.Person.Provider).Object; p != nil {
 			way = displayName(p)
 		}
-		view.Keys = append(view.Keys, row{key.id(), key.Label, way, key.CreatedAt, key.UsedAt, ring.lapsed(key, s.site.Now())})
+		view.Keys = append(view.Keys, row{key.id(), key.Label, way, key.CreatedAt, key.UsedAt, passkeys.lapsed(key, s.site.Now())})
 	}
 	return r.Render(http.StatusOK, passkeysPage, "Passkeys", view)
 }
@@ -96,30 +96,30 @@ func (s *Service) beginEnrolment(r *web.Request, declared declaration) error {
 	if err != nil {
 		return err
 	}
-	if err := attempts.Take(r.Context(), s.site.Store, limitTrips(r)); err != nil {
+	if err := attempts.Take(r.Context(), s.site.Store, pendingLimit(r)); err != nil {
 		return err
 	}
-	ring, err := s.loadKeyring(r, r.Person.Email)
+	passkeys, err := s.loadPasskeys(r, r.Person.Email)
 	if err != nil {
 		return err
 	}
-	if len(ring.Keys) >= maxPasskeys {
-		return errKeyringFull
+	if len(passkeys.Keys) >= maxPasskeys {
+		return errTooManyPasskeys
 	}
-	if len(ring.Handle) == 0 {
-		ring.Handle = []byte(rand.Text())
+	if len(passkeys.Handle) == 0 {
+		passkeys.Handle = []byte(rand.Text())
 	}
-	options, session, err := party.BeginRegistration(ring, webauthn.WithExclusions(webauthn.Credentials(ring.WebAuthnCredentials()).CredentialDescriptors()))
+	options, session, err := party.BeginRegistration(passkeys, webauthn.WithExclusions(webauthn.Credentials(passkeys.WebAuthnCredentials()).CredentialDescriptors()))
 	if err != nil {
 		return err
 	}
-	t := newTrip(r, declared)
+	t := newPending(r, declared)
 	t.Ceremony, t.Label = session, cmp.Or(web.Text(maxLabelLength, r.PostForm.Get("label")), "Passkey")
 	return s.beginCeremony(r, t, ceremony{Title: "Add a passkey", Action: passkeysPath, Back: passkeysPath, Create: true}, options.Response)
 }
 
 func (s *Service) finishEnrolment(r *web.Request, declared declaration) error {
-	t, err := s.takeTrip(r, declared, r.PostForm.Get("state"))
+	t, err := s.takePending(r, declared, r.PostForm.Get("state"))
 	if err != nil {
 		return err
 	}
@@ -134,7 +134,7 @@ func (s *Service) finishEnrolment(r *web.Request, declared declaration) error {
 	if err != nil {
 		return errNotEnrolled
 	}
-	credential, err := party.CreateCredential(&keyring{Handle: t.Ceremony.UserID}, *t.Ceremony, sent)
+	credential, err := party.CreateCredential(&passkeySet{Handle: t.Ceremony.UserID}, *t.Ceremony, sent)
 	if err != nil {
 		return errNotEnrolled
 	}
@@ -157,20 +157,20 @@ func (s *Service) enrol(r *web.Request, tx store.Tx, handle []byte, key *passkey
 	if err != nil {
 		return err
 	}
-	return s.editKeyring(r, tx, b.Person.Email, func(ring *keyring) error {
+	return s.editPasskeys(r, tx, b.Person.Email, func(passkeys *passkeySet) error {
 		switch {
-		case len(ring.Keys) >= maxPasskeys:
-			return errKeyringFull
-		case len(ring.Handle) > 0 && !bytes.Equal(ring.Handle, handle), ring.find(key.Credential.ID) != nil:
+		case len(passkeys.Keys) >= maxPasskeys:
+			return errTooManyPasskeys
+		case len(passkeys.Handle) > 0 && !bytes.Equal(passkeys.Handle, handle), passkeys.find(key.Credential.ID) != nil:
 			return errNotEnrolled
 		}
-		// One passkey does not earn another more time.
-		if _, known := ring.Vouched[b.Person.Provider]; !known && b.Person.Passkey.Provider == "" {
-			ring.Vouched[b.Person.Provider] = s.site.Now()
+		// Enrolling after a sign-in by passkey does not count as a new sign-in at the provider.
+		if _, known := passkeys.ProviderSignIns[b.Person.Provider]; !known && b.Person.Passkey.Provider == "" {
+			passkeys.ProviderSignIns[b.Person.Provider] = s.site.Now()
 		}
 		key.Person = b.Person
 		key.Person.Passkey = policy.PasskeyUse{}
-		ring.Handle, ring.Keys = handle, append(ring.Keys, key)
+		passkeys.Handle, passkeys.Keys = handle, append(passkeys.Keys, key)
 		return nil
 	})
 }
@@ -183,14 +183,14 @@ func (s *Service) removePasskey(r *web.Request, declared declaration) error {
 		if err != nil {
 			return err
 		}
-		return s.editKeyring(r, tx, b.Person.Email, func(ring *keyring) error {
-			i := slices.IndexFunc(ring.Keys, func(key *passkey) bool { return key.id() == r.PostForm.Get("remove") })
+		return s.editPasskeys(r, tx, b.Person.Email, func(passkeys *passkeySet) error {
+			i := slices.IndexFunc(passkeys.Keys, func(key *passkey) bool { return key.id() == r.PostForm.Get("remove") })
 			if i < 0 {
 				return &web.Problem{Status: http.StatusNotFound, Title: "No such passkey", Message: "You have no such passkey. It may have been removed already.", Back: passkeysPath}
 			}
-			ring.Keys = slices.Delete(ring.Keys, i, i+1)
+			passkeys.Keys = slices.Delete(passkeys.Keys, i, i+1)
 			return errors.Join(store.DeletePrefix(tx, browsersKey(r.Tenant.Name, personPart(b.Person.Email))),
-				s.site.Key.Put(tx, browserKey(r), b, b.SignedInAt.Add(browserLife)))
+				s.site.Key.Put(tx, browserKey(r), b, b.SignedInAt.Add(browserTTL)))
 		})
 	})
 	if err != nil {

@@ -39,13 +39,13 @@ func gitHubAPI(site string) string {
 	return site + "/api/v3"
 }
 
-func toGitHub(r *web.Request, p *model.IdentityProvider, t *trip) (string, error) {
+func toGitHub(r *web.Request, p *model.IdentityProvider, t *pendingSignIn) (string, error) {
 	t.Verifier = oauth2.GenerateVerifier()
 	return gitHubConfig(r, p).AuthCodeURL(t.state, oauth2.S256ChallengeOption(t.Verifier)), nil
 }
 
 // fromGitHub gives no time of proof: GitHub does not say when the person signed in.
-func (s *Service) fromGitHub(r *web.Request, declared declaration, t *trip) (a answer, err error) {
+func (s *Service) fromGitHub(r *web.Request, declared declaration, t *pendingSignIn) (a answer, err error) {
 	p, name := declared.Object, displayName(declared.Object)
 	token, err := s.redeem(r.Context(), gitHubConfig(r, p), t, r.URL.Query().Get("code"))
 	if err != nil {
@@ -62,13 +62,13 @@ func (s *Service) fromGitHub(r *web.Request, declared declaration, t *trip) (a a
 		return a, err
 	}
 	if len(emails) == 0 {
-		return answer{refusal: &unvouched{"email_unverified", name + " has no verified address for you. Verify one there, and try again."}}, nil
+		return answer{refusal: &signInRefusal{"email_unverified", name + " has no verified address for you. Verify one there, and try again."}}, nil
 	}
 	// A work address is often not the primary one.
 	usable := slices.IndexFunc(emails, p.Admits)
 	a.person = policy.Person{Email: emails[max(usable, 0)], Provider: p.Name, CreateRevision: declared.CreateRevision}
 	if usable < 0 {
-		a.refusal = &unvouched{"domain_not_allowed", "None of your verified addresses at " + name + " can sign in here. Add your work address there, and verify it."}
+		a.refusal = &signInRefusal{"domain_not_allowed", "None of your verified addresses at " + name + " can sign in here. Add your work address there, and verify it."}
 		return a, nil
 	}
 	for _, email := range emails {
@@ -80,11 +80,11 @@ func (s *Service) fromGitHub(r *web.Request, declared declaration, t *trip) (a a
 	a.person.Groups, err = api.groups(r.Context(), p)
 	switch {
 	case errors.Is(err, errPartialList):
-		a.refusal = &unvouched{"too_many_groups", name + " did not list all your organisations and teams. If one has single sign-on, sign in to it there first. Otherwise ask an administrator."}
+		a.refusal = &signInRefusal{"too_many_groups", name + " did not list all your organisations and teams. If one has single sign-on, sign in to it there first. Otherwise ask an administrator."}
 	case err != nil:
 		return a, err
 	case p.Organizations != nil && len(a.person.Groups) == 0:
-		a.refusal = &unvouched{"organization_required", "You are not in an organisation at " + name + " that can sign in here, or it has not approved this application. Ask an administrator."}
+		a.refusal = &signInRefusal{"organization_required", "You are not in an organisation at " + name + " that can sign in here, or it has not approved this application. Ask an administrator."}
 	}
 	return a, nil
 }
@@ -147,7 +147,8 @@ func (g gitHub) groups(ctx context.Context, p *model.IdentityProvider) (groups [
 		add(team.Organization.Login, "/"+team.Slug)
 	}
 	slices.Sort(groups)
-	if groups = slices.Compact(groups); len(groups) > model.MaxListEntries {
+	groups = slices.Compact(groups)
+	if len(groups) > model.MaxListEntries {
 		return nil, errPartialList
 	}
 	return groups, nil
@@ -161,7 +162,8 @@ func (g gitHub) list(ctx context.Context, path string) (all []gitHubItem, err er
 		if err != nil {
 			return nil, fmt.Errorf("GET %s: %w", path, err)
 		}
-		if all = append(all, items...); !more {
+		all = append(all, items...)
+		if !more {
 			return all, nil
 		}
 	}

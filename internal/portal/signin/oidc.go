@@ -40,7 +40,7 @@ func oauthConfig(r *web.Request, declared *model.IdentityProvider, provider *oid
 	}
 }
 
-func (s *Service) toOIDC(r *web.Request, declared *model.IdentityProvider, t *trip) (string, error) {
+func (s *Service) toOIDC(r *web.Request, declared *model.IdentityProvider, t *pendingSignIn) (string, error) {
 	provider, err := s.discover(r.Context(), declared)
 	if err != nil {
 		return "", err
@@ -54,7 +54,7 @@ func (s *Service) toOIDC(r *web.Request, declared *model.IdentityProvider, t *tr
 	return oauthConfig(r, declared, provider).AuthCodeURL(t.state, options...), nil
 }
 
-func (s *Service) fromOIDC(r *web.Request, declared declaration, t *trip) (answer, error) {
+func (s *Service) fromOIDC(r *web.Request, declared declaration, t *pendingSignIn) (answer, error) {
 	c, err := s.fetchClaims(r, declared.Object, t, r.URL.Query().Get("code"))
 	if err != nil {
 		return answer{}, err
@@ -64,7 +64,7 @@ func (s *Service) fromOIDC(r *web.Request, declared declaration, t *trip) (answe
 }
 
 // redeem exchanges an authorization code.
-func (s *Service) redeem(ctx context.Context, config *oauth2.Config, t *trip, code string) (*oauth2.Token, error) {
+func (s *Service) redeem(ctx context.Context, config *oauth2.Config, t *pendingSignIn, code string) (*oauth2.Token, error) {
 	token, err := config.Exchange(context.WithValue(ctx, oauth2.HTTPClient, s.outbound), code, oauth2.VerifierOption(t.Verifier))
 	if refused, ok := errors.AsType[*oauth2.RetrieveError](err); ok {
 		// Not its description, which some providers fill with the client's secret.
@@ -74,7 +74,7 @@ func (s *Service) redeem(ctx context.Context, config *oauth2.Config, t *trip, co
 }
 
 // fetchClaims redeems a code and returns the verified claims about the person.
-func (s *Service) fetchClaims(r *web.Request, declared *model.IdentityProvider, t *trip, code string) (claims, error) {
+func (s *Service) fetchClaims(r *web.Request, declared *model.IdentityProvider, t *pendingSignIn, code string) (claims, error) {
 	ctx := oidc.ClientContext(r.Context(), s.outbound)
 	provider, err := s.discover(ctx, declared)
 	if err != nil {

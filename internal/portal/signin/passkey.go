@@ -45,12 +45,12 @@ type ceremony struct {
 	State, Options      string
 }
 
-func (s *Service) beginCeremony(r *web.Request, t *trip, c ceremony, options any) error {
+func (s *Service) beginCeremony(r *web.Request, t *pendingSignIn, c ceremony, options any) error {
 	text, err := json.Marshal(options)
 	if err != nil {
 		return err
 	}
-	if err := s.saveTrip(r, t); err != nil {
+	if err := s.savePending(r, t); err != nil {
 		return err
 	}
 	c.State, c.Options = t.state, string(text)
@@ -67,7 +67,7 @@ func sentCredential(r *web.Request) []byte {
 
 // askForPasskey begins a step-up if someone is signed in and was asked for one,
 // and otherwise a sign-in of whoever the passkey says.
-func (s *Service) askForPasskey(r *web.Request, t *trip) error {
+func (s *Service) askForPasskey(r *web.Request, t *pendingSignIn) error {
 	party, err := relyingParty(r)
 	if err != nil {
 		return err
@@ -81,16 +81,17 @@ func (s *Service) askForPasskey(r *web.Request, t *trip) error {
 	if r.Person == nil {
 		options, t.Ceremony, err = party.BeginDiscoverableLogin()
 	} else {
-		var ring *keyring
-		if ring, err = s.loadKeyring(r, r.Person.Email); err != nil {
+		var passkeys *passkeySet
+		passkeys, err = s.loadPasskeys(r, r.Person.Email)
+		if err != nil {
 			return err
 		}
-		if len(ring.Keys) == 0 {
+		if len(passkeys.Keys) == 0 {
 			f := t.form()
 			f.Error = "You have no passkey here. Sign in another way; you can then add one under Passkeys."
 			return s.show(r, http.StatusBadRequest, f)
 		}
-		options, t.Ceremony, err = party.BeginLogin(ring)
+		options, t.Ceremony, err = party.BeginLogin(passkeys)
 	}
 	if err != nil {
 		return err
@@ -105,22 +106,23 @@ var (
 )
 
 // verifyPasskey checks an assertion, and notes the use of its passkey.
-func (s *Service) verifyPasskey(r *web.Request, tx store.Tx, t *trip, email string, sent *protocol.ParsedCredentialAssertionData) (key *passkey, err error) {
+func (s *Service) verifyPasskey(r *web.Request, tx store.Tx, t *pendingSignIn, email string, sent *protocol.ParsedCredentialAssertionData) (key *passkey, err error) {
 	party, err := relyingParty(r)
 	if err != nil {
 		return nil, err
 	}
-	err = s.editKeyring(r, tx, email, func(ring *keyring) (err error) {
+	err = s.editPasskeys(r, tx, email, func(passkeys *passkeySet) (err error) {
 		var used *webauthn.Credential
 		if len(t.Ceremony.UserID) > 0 {
-			used, err = party.ValidateLogin(ring, *t.Ceremony, sent)
+			used, err = party.ValidateLogin(passkeys, *t.Ceremony, sent)
 		} else {
-			used, err = party.ValidateDiscoverableLogin(func(_, _ []byte) (webauthn.User, error) { return ring, nil }, *t.Ceremony, sent)
+			used, err = party.ValidateDiscoverableLogin(func(_, _ []byte) (webauthn.User, error) { return passkeys, nil }, *t.Ceremony, sent)
 		}
 		if err != nil || used.Authenticator.CloneWarning {
 			return errBadPasskey
 		}
-		if key = ring.find(used.ID); ring.lapsed(key, s.site.Now()) {
+		key = passkeys.find(used.ID)
+		if passkeys.lapsed(key, s.site.Now()) {
 			return errLapsedPasskey
 		}
 		key.Credential, key.UsedAt = *used, s.site.Now()
@@ -130,7 +132,7 @@ func (s *Service) verifyPasskey(r *web.Request, tx store.Tx, t *trip, email stri
 }
 
 func (s *Service) withPasskey(r *web.Request) error {
-	t, err := s.takeTrip(r, r.Tenant.Provider(r.PathValue("provider")), r.PostForm.Get("state"))
+	t, err := s.takePending(r, r.Tenant.Provider(r.PathValue("provider")), r.PostForm.Get("state"))
 	if err != nil {
 		return err
 	}
@@ -160,11 +162,12 @@ func (s *Service) withPasskey(r *web.Request) error {
 	return s.show(r, http.StatusUnauthorized, f)
 }
 
-func (s *Service) signInWithPasskey(r *web.Request, t *trip, sent *protocol.ParsedCredentialAssertionData) error {
+func (s *Service) signInWithPasskey(r *web.Request, t *pendingSignIn, sent *protocol.ParsedCredentialAssertionData) error {
 	var key *passkey
 	err := s.site.Store.Update(r.Context(), func(tx store.Tx) (err error) {
 		var email string
-		if err = s.site.Key.Get(tx, ownerKey(r, sent.Response.UserHandle), &email); errors.Is(err, store.ErrNotFound) {
+		err = s.site.Key.Get(tx, ownerKey(r, sent.Response.UserHandle), &email)
+		if errors.Is(err, store.ErrNotFound) {
 			return errBadPasskey
 		} else if err == nil {
 			key, err = s.verifyPasskey(r, tx, t, email, sent)
@@ -175,7 +178,8 @@ func (s *Service) signInWithPasskey(r *web.Request, t *trip, sent *protocol.Pars
 		return err
 	}
 	person := key.Person
-	if person.Passkey = key.Under; !r.Tenant.AllowsWay(key.Under.Provider, person.Email) {
+	person.Passkey = key.Under
+	if !r.Tenant.AllowsWay(key.Under.Provider, person.Email) {
 		if err := record(r, passkeyMethod, t.Provider, person.Email, wrongWay); err != nil {
 			return err
 		}
@@ -195,11 +199,12 @@ func (s *Service) signedIn(r *web.Request, reader store.Reader) (b browser, err 
 
 // stepUpWithPasskey changes only when the person last proved who they are. They
 // keep their groups, and the browser stays signed in no longer than before.
-func (s *Service) stepUpWithPasskey(r *web.Request, t *trip, sent *protocol.ParsedCredentialAssertionData) error {
+func (s *Service) stepUpWithPasskey(r *web.Request, t *pendingSignIn, sent *protocol.ParsedCredentialAssertionData) error {
 	var email string
 	err := s.site.Store.Update(r.Context(), func(tx store.Tx) error {
 		b, err := s.signedIn(r, tx)
-		if email = b.Person.Email; err == nil {
+		email = b.Person.Email
+		if err == nil {
 			_, err = s.verifyPasskey(r, tx, t, email, sent)
 		}
 		return err

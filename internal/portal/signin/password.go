@@ -26,9 +26,9 @@ var hashParams = &argon2id.Params{Memory: 19 << 10, Iterations: 2, Parallelism: 
 // hashing bounds the memory that hashes take at one time.
 var hashing = make(chan struct{}, 2)
 
-// inTurn runs one hash on a password in its Unicode normal form, since
+// runHash runs one hash on a password in its Unicode normal form, since
 // keyboards differ in how they write an accent.
-func inTurn[T any](ctx context.Context, password model.Secret, hash func(string) (T, error)) (result T, err error) {
+func runHash[T any](ctx context.Context, password model.Secret, hash func(string) (T, error)) (result T, err error) {
 	select {
 	case hashing <- struct{}{}:
 		defer func() { <-hashing }()
@@ -39,12 +39,12 @@ func inTurn[T any](ctx context.Context, password model.Secret, hash func(string)
 }
 
 func hashPassword(ctx context.Context, password model.Secret) (string, error) {
-	return inTurn(ctx, password, func(p string) (string, error) { return argon2id.CreateHash(p, hashParams) })
+	return runHash(ctx, password, func(p string) (string, error) { return argon2id.CreateHash(p, hashParams) })
 }
 
-// decoy is checked where there is no hash, so that the time taken does not
+// dummyHash is checked where there is no hash, so that the time taken does not
 // tell who has an account.
-var decoy = sync.OnceValues(func() (string, error) { return argon2id.CreateHash(rand.Text(), hashParams) })
+var dummyHash = sync.OnceValues(func() (string, error) { return argon2id.CreateHash(rand.Text(), hashParams) })
 
 // credential is a user's stored password.
 type credential struct {
@@ -59,12 +59,12 @@ func (s *Service) matches(ctx context.Context, user model.Ref, password model.Se
 	var c credential
 	err := s.site.Key.Load(ctx, s.site.Store, credentialKey(user), &c)
 	if errors.Is(err, store.ErrNotFound) {
-		c.Hash, err = decoy()
+		c.Hash, err = dummyHash()
 	}
 	if err != nil {
 		return c, false, err
 	}
-	ok, err := inTurn(ctx, password, func(p string) (bool, error) { return argon2id.ComparePasswordAndHash(p, c.Hash) })
+	ok, err := runHash(ctx, password, func(p string) (bool, error) { return argon2id.ComparePasswordAndHash(p, c.Hash) })
 	return c, ok, err
 }
 
@@ -76,7 +76,7 @@ func (s *Service) Declare(ctx context.Context, user *model.User) (func(store.Tx)
 	if user.Password == "" {
 		return func(tx store.Tx) error {
 			if user.Disabled {
-				if err := tx.Delete(keyringKey(user.Host, user.Email)); err != nil {
+				if err := tx.Delete(passkeySetKey(user.Host, user.Email)); err != nil {
 					return err
 				}
 			}

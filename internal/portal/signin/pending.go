@@ -20,12 +20,12 @@ import (
 
 type declaration = policy.Declaration[*model.IdentityProvider]
 
-// tripLife is how long a person has at the identity provider.
-const tripLife = 15 * time.Minute
+// pendingTTL is how long a person has at the identity provider.
+const pendingTTL = 15 * time.Minute
 
-// trip is a sign-in that has begun. It is stored under the state and the
+// pendingSignIn is a sign-in that has begun. It is stored under the state and the
 // browser together, so that only the browser that began can finish.
-type trip struct {
+type pendingSignIn struct {
 	Provider       string `json:"provider"`
 	CreateRevision uint64 `json:"born"`
 	Next           string `json:"next"`
@@ -42,49 +42,49 @@ type trip struct {
 	state string
 }
 
-func newTrip(r *web.Request, declared declaration) *trip {
-	return &trip{Provider: declared.Object.Name, CreateRevision: declared.CreateRevision, Next: web.LocalPath(r.PostForm.Get("next")), Again: r.PostForm.Has("again"), state: rand.Text()}
+func newPending(r *web.Request, declared declaration) *pendingSignIn {
+	return &pendingSignIn{Provider: declared.Object.Name, CreateRevision: declared.CreateRevision, Next: web.LocalPath(r.PostForm.Get("next")), Again: r.PostForm.Has("again"), state: rand.Text()}
 }
 
-// form is the sign-in page from which the trip began.
-func (t *trip) form() form { return form{Next: t.Next, Again: t.Again} }
+// form is the sign-in page from which it began.
+func (t *pendingSignIn) form() form { return form{Next: t.Next, Again: t.Again} }
 
 // back is that page's address.
-func (t *trip) back() string {
+func (t *pendingSignIn) back() string {
 	if t.Again {
 		return StepUpURL(t.Next)
 	}
 	return signInURL(t.Next)
 }
 
-// isTo reports whether the trip began at a provider as it is declared now.
-func (t *trip) isTo(declared declaration) bool {
+// beganAt reports whether the sign-in began at a provider as it is declared now.
+func (t *pendingSignIn) beganAt(declared declaration) bool {
 	return declared.Object != nil && t.Provider == declared.Object.Name && t.CreateRevision == declared.CreateRevision
 }
 
-func tripKey(r *web.Request, state string) string {
+func pendingKey(r *web.Request, state string) string {
 	return r.StateKey("trips/" + store.Digest(state+" "+r.Browser()))
 }
 
-func (s *Service) saveTrip(r *web.Request, t *trip) error {
-	return s.site.Key.Save(r.Context(), s.site.Store, tripKey(r, t.state), t, time.Now().Add(tripLife))
+func (s *Service) savePending(r *web.Request, t *pendingSignIn) error {
+	return s.site.Key.Save(r.Context(), s.site.Store, pendingKey(r, t.state), t, time.Now().Add(pendingTTL))
 }
 
 var errExpired = &web.Problem{Status: http.StatusBadRequest, Title: "This sign-in has expired",
 	Message: "It took too long, was finished already, or began in another browser. Start again from your agent."}
 
-// takeTrip uses up a trip to a provider.
-func (s *Service) takeTrip(r *web.Request, declared declaration, state string) (*trip, error) {
-	t := &trip{state: state}
-	err := s.site.Key.Take(r.Context(), s.site.Store, tripKey(r, state), t)
-	if errors.Is(err, store.ErrNotFound) || err == nil && !t.isTo(declared) {
+// takePending returns and deletes a sign-in that began at a provider.
+func (s *Service) takePending(r *web.Request, declared declaration, state string) (*pendingSignIn, error) {
+	t := &pendingSignIn{state: state}
+	err := s.site.Key.Take(r.Context(), s.site.Store, pendingKey(r, state), t)
+	if errors.Is(err, store.ErrNotFound) || err == nil && !t.beganAt(declared) {
 		return nil, errExpired
 	}
 	return t, err
 }
 
-func limitTrips(r *web.Request) attempts.Limit {
-	return r.PerNetwork("provider trips", attempts.Limit{Count: 300, Window: tripLife})
+func pendingLimit(r *web.Request) attempts.Limit {
+	return r.PerNetwork("provider trips", attempts.Limit{Count: 300, Window: pendingTTL})
 }
 
 // CallbackURL is the redirect URI to register at an identity provider. Each has
@@ -125,10 +125,10 @@ func (s *Service) toProvider(r *web.Request) error {
 	if declared.Object == nil || declared.Object.Disabled {
 		return r.Redirect(signInURL(web.LocalPath(r.PostForm.Get("next"))))
 	}
-	if err := attempts.Take(r.Context(), s.site.Store, limitTrips(r)); err != nil {
+	if err := attempts.Take(r.Context(), s.site.Store, pendingLimit(r)); err != nil {
 		return err
 	}
-	t, leave := newTrip(r, declared), s.toOIDC
+	t, leave := newPending(r, declared), s.toOIDC
 	switch declared.Object.Type {
 	case model.EmailCode:
 		return s.sendCode(r, declared, t)
@@ -143,7 +143,7 @@ func (s *Service) toProvider(r *web.Request) error {
 	if err != nil {
 		return providerFailed(r, declared.Object, t.back(), err)
 	}
-	if err := s.saveTrip(r, t); err != nil {
+	if err := s.savePending(r, t); err != nil {
 		return err
 	}
 	return r.Redirect(address)
@@ -154,12 +154,12 @@ func (s *Service) toProvider(r *web.Request) error {
 type answer struct {
 	person   policy.Person
 	provedAt time.Time
-	refusal  *unvouched
+	refusal  *signInRefusal
 }
 
 func (s *Service) fromProvider(r *web.Request) error {
 	query, declared := r.URL.Query(), r.Tenant.Provider(r.PathValue("provider"))
-	t, err := s.takeTrip(r, declared, query.Get("state"))
+	t, err := s.takePending(r, declared, query.Get("state"))
 	if err != nil {
 		return err
 	}
@@ -172,11 +172,13 @@ func (s *Service) fromProvider(r *web.Request) error {
 	case model.SAML:
 		method, read = samlMethod, s.fromSAML
 	}
-	var a answer
 	if query.Has("error") {
-		a.refusal = &unvouched{"provider_refused", fmt.Sprintf("%s did not sign you in (%s). Try again, or ask an administrator to give you this application there.",
+		refusal := &signInRefusal{"provider_refused", fmt.Sprintf("%s did not sign you in (%s). Try again, or ask an administrator to give you this application there.",
 			displayName(declared.Object), web.Text(64, query.Get("error")))}
-	} else if a, err = read(r, declared, t); errors.Is(err, errExpired) {
+		return s.admit(r, method, t, answer{refusal: refusal})
+	}
+	a, err := read(r, declared, t)
+	if errors.Is(err, errExpired) {
 		return err
 	} else if err != nil {
 		return cmp.Or(record(r, method, t.Provider, "", "provider_failed"), providerFailed(r, declared.Object, t.back(), err))
@@ -184,8 +186,8 @@ func (s *Service) fromProvider(r *web.Request) error {
 	return s.admit(r, method, t, a)
 }
 
-// admit signs in the person whom a provider has named, if the host takes its word.
-func (s *Service) admit(r *web.Request, method string, t *trip, a answer) error {
+// admit signs in the person whom a provider has named, if the host trusts that provider for their address.
+func (s *Service) admit(r *web.Request, method string, t *pendingSignIn, a answer) error {
 	email := a.person.Email
 	if email != "" && !r.Tenant.AllowsWay(t.Provider, email) {
 		if err := record(r, method, t.Provider, email, wrongWay); err != nil {
@@ -194,7 +196,7 @@ func (s *Service) admit(r *web.Request, method string, t *trip, a answer) error 
 		return s.showOnlyWay(r, email, t.form())
 	}
 	if a.refusal == nil && !r.Tenant.Recognises(&a.person) {
-		a.refusal = &unvouched{"user_disabled", "Your account is disabled. Ask an administrator."}
+		a.refusal = &signInRefusal{"user_disabled", "Your account is disabled. Ask an administrator."}
 	}
 	if a.refusal != nil {
 		return cmp.Or[error](record(r, method, t.Provider, email, a.refusal.reason), s.dropPasskeys(r, a.person),

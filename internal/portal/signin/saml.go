@@ -26,8 +26,8 @@ import (
 
 const (
 	samlMethod = "signin.saml"
-	// parkedLife is how long a browser has to follow one redirect.
-	parkedLife = 2 * time.Minute
+	// assertionTTL is how long a browser has to follow one redirect.
+	assertionTTL = 2 * time.Minute
 	// overageAttribute is what Entra sends in place of too many groups.
 	overageAttribute = "http://schemas.microsoft.com/claims/groups.link"
 )
@@ -116,10 +116,10 @@ func (s *Service) trusting(r *web.Request, p *model.IdentityProvider) (*saml.Ser
 	return serviceProvider(r, p, idp)
 }
 
-// requestID ties an assertion, through its InResponseTo, to one trip.
+// requestID ties an assertion, through its InResponseTo, to one pending sign-in.
 func requestID(state string) string { return "id-" + state }
 
-func (s *Service) toSAML(r *web.Request, p *model.IdentityProvider, t *trip) (string, error) {
+func (s *Service) toSAML(r *web.Request, p *model.IdentityProvider, t *pendingSignIn) (string, error) {
 	sp, err := s.trusting(r, p)
 	if err != nil {
 		return "", err
@@ -147,10 +147,10 @@ type asserted struct {
 	ProvedAt time.Time `json:"proved_at"`
 }
 
-// parkedKey needs a ticket that only the browser which brought the assertion is
+// assertionKey needs a ticket that only the browser which brought the assertion is
 // given. With the state alone, whoever began a sign-in could have someone else
 // finish it, and collect the result.
-func parkedKey(r *web.Request, state, ticket string) string {
+func assertionKey(r *web.Request, state, ticket string) string {
 	return r.StateKey("trips/" + store.Digest("parked "+r.PathValue("provider")+" "+state+" "+ticket))
 }
 
@@ -166,7 +166,7 @@ func (s *Service) receiveAssertion(r *web.Request) error {
 		return &web.Problem{Status: http.StatusBadRequest, Title: "Start signing in here", Back: signInURL("/"),
 			Message: "A sign-in must begin at this site, and not at " + displayName(declared.Object) + ". Its answer can be at most 1 MiB."}
 	}
-	if err := attempts.Take(r.Context(), s.site.Store, r.PerNetwork("assertions", attempts.Limit{Count: 300, Window: tripLife})); err != nil {
+	if err := attempts.Take(r.Context(), s.site.Store, r.PerNetwork("assertions", attempts.Limit{Count: 300, Window: pendingTTL})); err != nil {
 		return err
 	}
 	assertion, err := s.verifyAssertion(r, declared.Object, state)
@@ -178,9 +178,9 @@ func (s *Service) receiveAssertion(r *web.Request) error {
 		if _, err := tx.Get(used); !errors.Is(err, store.ErrNotFound) {
 			return cmp.Or[error](err, errExpired)
 		}
-		// Once its trip has expired, an assertion is of no use anyway.
-		return errors.Join(store.Put(tx, used, true, time.Now().Add(2*tripLife)),
-			s.site.Key.Put(tx, parkedKey(r, state, ticket), readAssertion(declared.Object, assertion), time.Now().Add(parkedLife)))
+		// Once its pending sign-in has expired, an assertion is of no use anyway.
+		return errors.Join(store.Put(tx, used, true, time.Now().Add(2*pendingTTL)),
+			s.site.Key.Put(tx, assertionKey(r, state, ticket), readAssertion(declared.Object, assertion), time.Now().Add(assertionTTL)))
 	})
 	if errors.Is(err, errExpired) {
 		return cmp.Or(record(r, samlMethod, declared.Object.Name, "", "assertion_replayed"), err)
@@ -238,9 +238,9 @@ func readAssertion(p *model.IdentityProvider, assertion *saml.Assertion) (a asse
 	return a
 }
 
-func (s *Service) fromSAML(r *web.Request, declared declaration, t *trip) (answer, error) {
+func (s *Service) fromSAML(r *web.Request, declared declaration, t *pendingSignIn) (answer, error) {
 	var said asserted
-	err := s.site.Key.Take(r.Context(), s.site.Store, parkedKey(r, t.state, r.URL.Query().Get("ticket")), &said)
+	err := s.site.Key.Take(r.Context(), s.site.Store, assertionKey(r, t.state, r.URL.Query().Get("ticket")), &said)
 	if errors.Is(err, store.ErrNotFound) {
 		return answer{}, errExpired
 	} else if err != nil {
@@ -248,7 +248,8 @@ func (s *Service) fromSAML(r *web.Request, declared declaration, t *trip) (answe
 	}
 	// SAML has no word for "verified": allowed_domains is what bounds the provider.
 	person, refusal := readPerson(declared, claims{"email": said.Email, "email_verified": true})
-	if person.Groups = said.Groups; refusal == nil && !said.Whole {
+	person.Groups = said.Groups
+	if refusal == nil && !said.Whole {
 		refusal = tooManyGroups(declared.Object)
 	}
 	return answer{person, unlessFuture(said.ProvedAt, s.site.Now()), refusal}, nil

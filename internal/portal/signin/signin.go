@@ -23,8 +23,8 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
-// browserLife is how long a browser stays signed in.
-const browserLife = 12 * time.Hour
+// browserTTL is how long a browser stays signed in.
+const browserTTL = 12 * time.Hour
 
 //go:embed *.html
 var pages embed.FS
@@ -143,7 +143,8 @@ func (s *Service) show(r *web.Request, status int, f form) error {
 			f.Providers = append(f.Providers, way{p.Name, displayName(p)})
 		}
 	}
-	if f.Next = web.LocalPath(f.Next); f.only == "" {
+	f.Next = web.LocalPath(f.Next)
+	if f.only == "" {
 		f.Passwords, f.Passkeys = r.Tenant.HasUsers(), r.Passkeys().Object
 	}
 	return r.Render(status, signInPage, "Sign in", f)
@@ -198,7 +199,7 @@ func (s *Service) finish(r *web.Request, method string, person policy.Person, pr
 func (s *Service) replaceBrowser(r *web.Request, tx store.Tx, b browser) error {
 	old := browserKey(r)
 	r.SetBrowser(personPart(b.Person.Email) + "." + rand.Text())
-	return errors.Join(tx.Delete(old), s.site.Key.Put(tx, browserKey(r), b, b.SignedInAt.Add(browserLife)))
+	return errors.Join(tx.Delete(old), s.site.Key.Put(tx, browserKey(r), b, b.SignedInAt.Add(browserTTL)))
 }
 
 // updateGroups gives a person's other browsers, passkeys and sessions the groups
@@ -215,7 +216,7 @@ func (s *Service) updateGroups(r *web.Request, person policy.Person) error {
 		})
 		for place, b := range outdated {
 			b.Person.Groups = person.Groups
-			err = errors.Join(err, s.site.Key.Put(tx, place, b, b.SignedInAt.Add(browserLife)))
+			err = errors.Join(err, s.site.Key.Put(tx, place, b, b.SignedInAt.Add(browserTTL)))
 		}
 		return errors.Join(err, s.renewPasskeys(r, tx, person))
 	})
@@ -243,5 +244,5 @@ func (s *Service) SignOutEverywhere(ctx context.Context, host, email string) err
 
 func signOutEverywhere(tx store.Tx, host, email string) error {
 	email = model.FoldEmail(email)
-	return errors.Join(store.DeletePrefix(tx, browsersKey(host, personPart(email))), tx.Delete(keyringKey(host, email)))
+	return errors.Join(store.DeletePrefix(tx, browsersKey(host, personPart(email))), tx.Delete(passkeySetKey(host, email)))
 }
