@@ -22,11 +22,13 @@ func (d *Daemon) openPrograms(declared *registry.Registry) (err error) {
 		Silence: d.cfg.UpstreamTimeout, MaxLineBytes: int(d.cfg.MaxReplySize), Policy: declared.Snapshot, Log: d.log,
 	}
 	if d.cfg.Commands != "" {
-		if cfg.Commands, err = stdio.ReadCommands(d.cfg.Commands); err != nil {
+		cfg.Commands, err = stdio.ReadCommands(d.cfg.Commands)
+		if err != nil {
 			return fmt.Errorf("cannot use --commands: %w", err)
 		}
 	}
-	if d.programs, err = stdio.New(cfg); err != nil {
+	d.programs, err = stdio.New(cfg)
+	if err != nil {
 		return err
 	}
 	d.closers = append(d.closers, func() error { d.programs.Close(); return nil })

@@ -65,7 +65,8 @@ func (d *Daemon) secretKey(ctx context.Context) (_ *sealed.Key, err error) {
 	if err != nil {
 		return nil, err
 	}
-	if err = key.Follow(ctx, d.store); errors.Is(err, sealed.ErrNotTheStoresKey) {
+	err = key.Follow(ctx, d.store)
+	if errors.Is(err, sealed.ErrNotTheStoresKey) {
 		return nil, fmt.Errorf("%w: correct MCPGATE_SECRET_KEY, or %s. To change to a new key, give the store's as MCPGATE_OLD_SECRET_KEY", err, path)
 	}
 	if err == nil && key.UsesOld() {
@@ -81,7 +82,8 @@ func readOrMake(path string, generate func() (string, error)) (string, error) {
 	if value != "" || err != nil {
 		return value, err
 	}
-	if value, err = generate(); err != nil {
+	value, err = generate()
+	if err != nil {
 		return "", err
 	}
 	file, err := os.CreateTemp(filepath.Dir(path), ".new-*") // mode 0600

@@ -63,7 +63,8 @@ func (c *auditVerifyCmd) Run(ctx context.Context, parent *auditCmd, con console)
 	}
 	faults := 0
 	for _, report := range reports {
-		if faults += len(report.Faults); !c.isJSON() {
+		faults += len(report.Faults)
+		if !c.isJSON() {
 			printReport(con.out, report)
 		}
 	}
@@ -86,7 +87,8 @@ func (c *auditVerifyCmd) Run(ctx context.Context, parent *auditCmd, con console)
 
 func (c *auditVerifyCmd) options(dir chain.Dir) (o verify.Options, err error) {
 	if len(c.PublicKey) == 0 {
-		if o.Keys, err = chain.ReadKeys(dir.PublicKeys()); err != nil {
+		o.Keys, err = chain.ReadKeys(dir.PublicKeys())
+		if err != nil {
 			return o, fmt.Errorf("cannot read the log's public key (%w): pass --public-key", err)
 		}
 	}

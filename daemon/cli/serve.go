@@ -15,7 +15,7 @@ type serveCmd struct {
 	LogLevel  slog.Level `default:"info" help:"Least level to log: debug, info, warn or error."`
 }
 
-// toServe hands the daemon to [Run], which runs it once the parser is garbage. The
+// toServe hands the daemon to [Run], which runs it once the command-line parser can be freed. The
 // parser would be a quarter of what every collection has to scan.
 type toServe struct{ daemon *daemon.Daemon }
 

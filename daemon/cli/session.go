@@ -41,7 +41,7 @@ func (c *sessionRevokeCmd) Run(ctx context.Context, k *kong.Context, client *adm
 	if c.ID != nil {
 		filter.ID = *c.ID
 	}
-	// A variable in the shell may narrow the choice, but must not make it.
+	// An environment variable may narrow which sessions are revoked, but at least one filter must be typed.
 	selectors := []string{"host", "server", "human", "agent"}
 	if filter.ID == "" && (c.ID != nil || !anyTyped(k, selectors...)) {
 		return usage.Errorf("say which sessions to revoke: pass an id from `mcpgate session list`, or --human, --agent, --server or --host")

@@ -50,8 +50,8 @@ type API struct {
 // route is one operation. Its handler writes a success or returns the error.
 type route struct {
 	method, path string
-	// need is checked on the host and server in the path. With none there, the
-	// caller has it somewhere, and the handler must keep to where that is.
+	// need is checked on the host and server in the path. If the path has neither, it is enough that the
+	// caller has it anywhere, and the handler must limit itself to the hosts and servers where they do.
 	need   rbac.Ability
 	handle func(http.ResponseWriter, *http.Request) error
 }

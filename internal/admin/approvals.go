@@ -85,7 +85,7 @@ func (a *API) decideApproval(approve bool) func(http.ResponseWriter, *http.Reque
 	}
 }
 
-// DecideApproval settles a request at once, whatever its policy asks of people.
+// DecideApproval approves or denies a request at once, whichever approvers its policy names.
 func (a *API) DecideApproval(ctx context.Context, by rbac.Authority, id string, approve bool) (*approval.Request, error) {
 	req, err := a.Approvals.Get(ctx, id)
 	switch {

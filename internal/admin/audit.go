@@ -68,18 +68,26 @@ func auditFilter(q url.Values) (f audit.Filter, problems model.Problems) {
 	if f.Event != "" {
 		problems.Check("event", model.OneOf(audit.Events)(f.Event))
 	}
-	moment := func(name string) (t time.Time) {
-		if value := q.Get(name); value == "" {
-			return t
-		} else if ago, err := model.ParseDuration(value); err == nil {
-			return time.Now().Add(-ago)
-		} else if t, err = model.ParseTime(value); err != nil {
-			problems.Check(name, fmt.Errorf("%w, or as a duration ago, like 15m or 7d", err))
-		}
-		return t
-	}
-	f.Since, f.Until = moment("since"), moment("until")
+	now := time.Now()
+	f.Since = ReadTime(&problems, "since", q.Get("since"), now)
+	f.Until = ReadTime(&problems, "until", q.Get("until"), now)
 	return f, problems
+}
+
+// ReadTime reads the filter name, which is a time or a duration before now. An empty
+// value is the zero time, and an invalid one is added to problems.
+func ReadTime(problems *model.Problems, name, value string, now time.Time) time.Time {
+	if value == "" {
+		return time.Time{}
+	}
+	if ago, err := model.ParseDuration(value); err == nil {
+		return now.Add(-ago)
+	}
+	t, err := model.ParseTime(value)
+	if err != nil {
+		problems.Check(name, fmt.Errorf("%w, or as a duration ago, like 15m or 7d", err))
+	}
+	return t
 }
 
 // Confine limits a filter to the records that an administrator may read.

@@ -31,7 +31,7 @@ func (a *API) authenticate(w http.ResponseWriter, r *http.Request) (rbac.Authori
 		return by, failure(adminapi.Unauthorized,
 			"the admin token is missing or wrong: set MCPGATE_ADMIN_TOKEN to the daemon's, or to an API key that has not expired, and send it as Authorization: Bearer")
 	}
-	// The audit log is in files, and most wanted when something is wrong.
+	// The audit log stays readable while the store is down: it is in files, and is needed most in an outage.
 	if by.Root && r.URL.Path == adminapi.Prefix+"/audit" {
 		return by, nil
 	}

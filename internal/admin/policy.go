@@ -14,8 +14,8 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
 
-// refreshPatience bounds asking all servers for their tools.
-const refreshPatience = 15 * time.Second
+// refreshTimeout bounds asking all servers for their tools.
+const refreshTimeout = 15 * time.Second
 
 // readPolicy serves what diff, explain, export and suggest work on.
 func (a *API) readPolicy(w http.ResponseWriter, r *http.Request) error {
@@ -56,7 +56,8 @@ func (a *API) readPolicy(w http.ResponseWriter, r *http.Request) error {
 	for i, to := range targets {
 		answer.Warnings = append(answer.Warnings, toolsUnknown(to, failures[i])...)
 		if catalogue, known := a.catalogue(to, q.Get("text") == "true"); known {
-			// The gateway's own 401 is usual where people log in, and their lists keep the catalogue.
+			// A server at which people log in normally answers the gateway itself with 401. Its catalogue comes
+			// from those people's own tool lists.
 			_, refused := upstream.Unauthorized(failures[i])
 			catalogue.Stale = failures[i] != nil && (!refused || !to.TakesLogins())
 			answer.Catalogues = append(answer.Catalogues, catalogue)
@@ -66,13 +67,14 @@ func (a *API) readPolicy(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (a *API) refreshAll(ctx context.Context, targets []upstream.Target, failures []error) {
-	ctx, cancel := context.WithTimeout(ctx, refreshPatience)
+	ctx, cancel := context.WithTimeout(ctx, refreshTimeout)
 	defer cancel()
 	var group errgroup.Group
 	group.SetLimit(32)
 	for i, to := range targets {
 		group.Go(func() error {
-			if failures[i] = ctx.Err(); failures[i] == nil && !to.Disabled {
+			failures[i] = ctx.Err()
+			if failures[i] == nil && !to.Disabled {
 				failures[i] = a.Catalog.Refresh(ctx, to)
 			}
 			return nil

@@ -57,17 +57,19 @@ func (a *API) preview(w http.ResponseWriter, r *http.Request) error {
 
 func readOps(writes []adminapi.Write) (ops []model.Op, err error) {
 	for _, w := range writes {
-		var op model.Op
-		if w.Object == nil && model.KindNamed(w.Kind) != nil {
-			if op.Ref, err = model.KindNamed(w.Kind).ParseID(w.ID); err != nil {
+		if kind := model.KindNamed(w.Kind); w.Object == nil && kind != nil {
+			ref, err := kind.ParseID(w.ID)
+			if err != nil {
 				return nil, failure(adminapi.Invalid, "%s", err)
 			}
-		} else if op.Object, err = readObject(w.Kind, w.Object); err != nil {
-			return nil, err
-		} else {
-			op.Ref = op.Object.Ref()
+			ops = append(ops, model.Op{Ref: ref})
+			continue
 		}
-		ops = append(ops, op)
+		obj, err := readObject(w.Kind, w.Object)
+		if err != nil {
+			return nil, err
+		}
+		ops = append(ops, model.Op{Ref: obj.Ref(), Object: obj})
 	}
 	return ops, nil
 }

@@ -24,7 +24,8 @@ func CanOn(by rbac.Authority, ability rbac.Ability, s *session.Session) bool {
 
 // joinBundle gives a new session every server that a bundle has now.
 func joinBundle(s *session.Session, b policy.BundlePolicy) error {
-	if s.Join(b, b.Members()); len(s.Members) == 0 {
+	s.Join(b, b.Members())
+	if len(s.Members) == 0 {
 		return failure(adminapi.Invalid, "none of the servers of bundle %q is a declared MCP server: declare one with mcpgate_server, and apply", b.Name)
 	}
 	s.LimitMembers(b.Tenant)

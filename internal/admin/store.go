@@ -14,7 +14,7 @@ import (
 const transferTimeout = 10 * time.Minute
 
 func (a *API) backUp(w http.ResponseWriter, r *http.Request) error {
-	// A replica's unsaved counts go in; the others' follow within seconds.
+	// The backup includes this replica's unsaved call counts. Other replicas save theirs within seconds.
 	if err := a.Sessions.Flush(r.Context()); err != nil {
 		return err
 	}
@@ -70,7 +70,8 @@ func (a *API) restore(w http.ResponseWriter, r *http.Request) error {
 func (a *API) rotateSecretKey(w http.ResponseWriter, r *http.Request) error {
 	var answer adminapi.Reencrypted
 	err := a.Store.Update(r.Context(), func(tx store.Tx) (err error) {
-		if answer.Records, err = a.Key.Rotate(tx); err != nil || answer.Records == 0 {
+		answer.Records, err = a.Key.Rotate(tx)
+		if err != nil || answer.Records == 0 {
 			return err
 		}
 		record := adminRecord(caller(r), "secret_key.rotate", "", a.Registry.Snapshot().Version())

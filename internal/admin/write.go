@@ -36,7 +36,7 @@ func (o objects) put(w http.ResponseWriter, r *http.Request) error {
 	if err := prepare(obj); err != nil {
 		return err
 	}
-	// Again, as it will be stored: an agent's has_secret passes for a credential only in a plan.
+	// Validate again, as the object will be stored: an agent's has_secret counts as a credential only in a plan.
 	if ref.Kind == model.KindAgent {
 		if err := unlessEmpty(obj.Validate()); err != nil {
 			return err
@@ -45,7 +45,8 @@ func (o objects) put(w http.ResponseWriter, r *http.Request) error {
 	if obj.Ref() != ref {
 		return failure(adminapi.Invalid, "the body is %s but the path is %s: make them agree", obj.Ref(), ref)
 	}
-	// Asked again under the registry's lock. Before that, its errors would tell of what is not the caller's.
+	// This is checked again under the registry's lock. Checking first keeps the registry's errors from
+	// revealing objects that the caller may not see.
 	if err := mayWrite(caller(r), o.Registry.Snapshot(), ref, obj); err != nil {
 		return err
 	}
@@ -53,10 +54,11 @@ func (o objects) put(w http.ResponseWriter, r *http.Request) error {
 	if write.Create {
 		action, status = "create", http.StatusCreated
 	}
-	if obj, write.Also, err = o.hashSecret(r.Context(), obj, write.Create); err != nil {
+	obj, write.Also, err = o.hashSecret(r.Context(), obj, write.Create)
+	if err != nil {
 		return err
 	}
-	write.Record, write.Vet = o.recorder(caller(r), action, ref, obj), o.vet(caller(r), ref)
+	write.Record, write.Vet = o.recorder(caller(r), action, ref, obj), o.writeValidator(caller(r), ref)
 	write.Unconfirmed = o.unconfirmed(caller(r), action, ref)
 	entry, err := o.Registry.Put(r.Context(), obj, write)
 	if err != nil {
@@ -87,7 +89,7 @@ func (o objects) delete(w http.ResponseWriter, r *http.Request) error {
 	if err := mayWrite(caller(r), o.Registry.Snapshot(), ref, nil); err != nil {
 		return err
 	}
-	write := registry.Write{Matches: matcher(r.Header.Get("If-Match")), Record: o.recorder(caller(r), "delete", ref, nil), Vet: o.vet(caller(r), ref)}
+	write := registry.Write{Matches: matcher(r.Header.Get("If-Match")), Record: o.recorder(caller(r), "delete", ref, nil), Vet: o.writeValidator(caller(r), ref)}
 	write.Unconfirmed = o.unconfirmed(caller(r), "delete", ref)
 	if ref.Kind == model.KindUser {
 		// Whoever is given the address next must not get the upstream logins with it.
@@ -100,9 +102,9 @@ func (o objects) delete(w http.ResponseWriter, r *http.Request) error {
 	return nil
 }
 
-// vet returns the check that refuses a write to ref which is beyond the caller's
+// writeValidator returns the check that refuses a write to ref which is beyond the caller's
 // roles, as they are at that very moment, or which breaks an invariant.
-func (a *API) vet(by rbac.Authority, ref model.Ref) func(before, after *policy.Snapshot) error {
+func (a *API) writeValidator(by rbac.Authority, ref model.Ref) func(before, after *policy.Snapshot) error {
 	return func(before, after *policy.Snapshot) error {
 		if err := mayWrite(by, before, ref, objectAt(after, ref)); err != nil {
 			return err
@@ -156,7 +158,7 @@ func matcher(ifMatch string) func(uint64) bool {
 	}
 }
 
-// recorder returns what writes the audit record of a change. obj is nil for a deletion.
+// recorder returns the function that writes the audit record of a change. obj is nil for a deletion.
 func (o objects) recorder(by rbac.Authority, action string, ref model.Ref, obj model.Object) func(string) error {
 	return func(version string) (err error) {
 		record := adminRecord(by, ref.Kind.Name+"."+action, ref.ID(), version)
@@ -165,7 +167,8 @@ func (o objects) recorder(by rbac.Authority, action string, ref model.Ref, obj m
 			record.Host = binding.Host
 		}
 		if obj != nil {
-			if record.Object, err = json.Marshal(model.Public(obj), json.Deterministic(true)); err != nil {
+			record.Object, err = json.Marshal(model.Public(obj), json.Deterministic(true))
+			if err != nil {
 				return err
 			}
 		}
@@ -173,7 +176,7 @@ func (o objects) recorder(by rbac.Authority, action string, ref model.Ref, obj m
 	}
 }
 
-// unconfirmed returns what says in the audit log that a recorded change may not have been made.
+// unconfirmed returns the function that says in the audit log that a recorded change may not have been made.
 func (o objects) unconfirmed(by rbac.Authority, action string, ref model.Ref) func(string) {
 	return func(version string) {
 		record := adminRecord(by, ref.Kind.Name+"."+action, ref.ID(), version)

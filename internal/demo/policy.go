@@ -17,7 +17,8 @@ var (
 
 func (d *demo) applyPolicy(ctx context.Context) (err error) {
 	d.out.step("Declare who may call what, with a copy of " + d.configDir)
-	if d.policy, err = d.Workspace("quickstart"); err != nil {
+	d.policy, err = d.Workspace("quickstart")
+	if err != nil {
 		return err
 	}
 	if err := d.policy.CopyConfig(d.configDir); err != nil {

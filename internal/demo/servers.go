@@ -13,11 +13,13 @@ func (d *demo) startServers(ctx context.Context) (err error) {
 
 	// A daemon that is given its token writes nothing outside its data directory.
 	d.Setenv("MCPGATE_ADMIN_TOKEN", "demo_"+rand.Text())
-	if d.daemon, err = d.StartDaemon(ctx, ifFree("127.0.0.1:8001"), ifFree("127.0.0.1:8002")); err != nil {
+	d.daemon, err = d.StartDaemon(ctx, ifFree("127.0.0.1:8001"), ifFree("127.0.0.1:8002"))
+	if err != nil {
 		return err
 	}
 	d.processes = append(d.processes, d.daemon.Process)
-	if d.tracker, err = d.StartSampleServer(ctx, ifFree("127.0.0.1:8003")); err != nil {
+	d.tracker, err = d.StartSampleServer(ctx, ifFree("127.0.0.1:8003"))
+	if err != nil {
 		return err
 	}
 	d.processes = append(d.processes, d.tracker.Process)

@@ -14,7 +14,8 @@ var issueArgs = []string{
 func (d *demo) issueToken(ctx context.Context) (err error) {
 	d.out.step("Give Alice's assistant a token")
 	d.out.command("mcpgate", issueArgs...)
-	if d.token, err = d.CLI(ctx, issueArgs...); err != nil {
+	d.token, err = d.CLI(ctx, issueArgs...)
+	if err != nil {
 		return err
 	}
 	d.out.paragraph("The token asks for high trust, but the grant to Alice's team stops at medium. The lower one counts.")

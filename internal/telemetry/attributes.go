@@ -14,7 +14,7 @@ func clip(name string) string {
 	return strings.Clone(strings.ToValidUTF8(name[:min(len(name), maxName)], ""))
 }
 
-// text mends invalid UTF-8, which would keep a whole batch from being encoded.
+// text replaces invalid UTF-8, which would keep a whole batch from being encoded.
 func text(s string) *commonpb.AnyValue {
 	return &commonpb.AnyValue{Value: &commonpb.AnyValue_StringValue{StringValue: strings.ToValidUTF8(s, "\ufffd")}}
 }

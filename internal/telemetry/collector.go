@@ -18,9 +18,9 @@ import (
 
 const (
 	protobufType = "application/x-protobuf"
-	// batchPatience is how long one batch is tried for.
-	batchPatience = time.Minute
-	maxAnswer     = 64 << 10
+	// batchTimeout is how long one batch is tried for.
+	batchTimeout = time.Minute
+	maxAnswer    = 64 << 10
 )
 
 // collector is where one signal is sent, as https://opentelemetry.io/docs/specs/otlp/#otlphttp says.
@@ -67,7 +67,7 @@ func (c *collector) post(ctx context.Context, batch, answer proto.Message) error
 		_ = w.Close()
 		body = packed.Bytes()
 	}
-	ctx, cancel := context.WithTimeout(ctx, batchPatience)
+	ctx, cancel := context.WithTimeout(ctx, batchTimeout)
 	defer cancel()
 	req, err := retryablehttp.NewRequestWithContext(ctx, http.MethodPost, c.url, body)
 	if err != nil {

@@ -49,7 +49,8 @@ func (c Config) env(name string) string { return strings.TrimSpace(c.Getenv(name
 
 // setting prefers a signal's own variable to the common one.
 func (c Config) setting(signal, suffix string) (name, value string) {
-	if name = otlpPrefix + strings.ToUpper(signal) + "_" + suffix; c.env(name) == "" {
+	name = otlpPrefix + strings.ToUpper(signal) + "_" + suffix
+	if c.env(name) == "" {
 		name = otlpPrefix + suffix
 	}
 	return name, c.env(name)
@@ -92,8 +93,8 @@ func (c Config) collector(signal string) (*collector, error) {
 	timeout := 10 * time.Second
 	if name, value := c.setting(signal, "TIMEOUT"); value != "" {
 		ms, err := strconv.Atoi(value)
-		if err != nil || ms < 1 || ms > int(batchPatience.Milliseconds()) {
-			return nil, fmt.Errorf("%s must be from 1 to %d, in milliseconds", name, batchPatience.Milliseconds())
+		if err != nil || ms < 1 || ms > int(batchTimeout.Milliseconds()) {
+			return nil, fmt.Errorf("%s must be from 1 to %d, in milliseconds", name, batchTimeout.Milliseconds())
 		}
 		timeout = time.Duration(ms) * time.Millisecond
 	}
@@ -172,7 +173,8 @@ func parsePairs(name, text string) (map[string]string, error) {
 		}
 		key, value, found := strings.Cut(pair, "=")
 		value, err := url.PathUnescape(strings.TrimSpace(value))
-		if key = strings.TrimSpace(key); !found || key == "" || err != nil {
+		key = strings.TrimSpace(key)
+		if !found || key == "" || err != nil {
 			return nil, fmt.Errorf("%s must be like name=value,name=value, with the values URL-encoded", name)
 		}
 		pairs[key] = value

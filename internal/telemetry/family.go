@@ -5,7 +5,7 @@ import (
 	"sync"
 )
 
-// How many sets of labels one metric has before further ones are gathered.
+// How many sets of labels one metric has before further ones share one series.
 const (
 	maxCounters   = 10000
 	maxHistograms = 1000

@@ -13,10 +13,10 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 )
 
-// AuditExporter copies audit records to a collector, as OTLP logs. The files remain the record.
+// AuditExporter copies audit records to a collector, as OTLP logs. The files remain authoritative.
 type AuditExporter struct{ *queue[copiedRecord] }
 
-// copiedRecord is the little that is taken while the log's writers wait.
+// copiedRecord is what is copied from a record. It is small, because the log's writers wait meanwhile.
 type copiedRecord struct {
 	time                                                 time.Time
 	line, event, decision, reason, host, server, traceID string

@@ -98,7 +98,7 @@ func (m *Metrics) Handler() http.Handler {
 	return promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{MaxRequestsInFlight: 4})
 }
 
-// Count counts an audit record. It allocates only for a series' first.
+// Count counts an audit record. It allocates only for the first record of a series.
 func (m *Metrics) Count(r *audit.Record, _ []byte) {
 	switch r.Event {
 	case audit.Call:
@@ -121,7 +121,7 @@ func (m *Metrics) Refused(reason policy.Reason) {
 	}
 }
 
-// serverLabel gathers the servers that people bring, whose names begin with "~".
+// serverLabel gives one label to all the servers that people bring, whose names begin with "~".
 func serverLabel(name string) string {
 	if strings.HasPrefix(name, "~") {
 		return "~"

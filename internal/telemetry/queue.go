@@ -16,8 +16,8 @@ const (
 	// batchBytes is the size at which a batch is full, and goes out early.
 	batchBytes    = 1 << 20
 	flushInterval = time.Second
-	// closePatience is how long a shutdown waits for the collector.
-	closePatience = 3 * time.Second
+	// closeTimeout is how long a shutdown waits for the collector.
+	closeTimeout = 3 * time.Second
 )
 
 type batch[T any] struct {
@@ -108,7 +108,8 @@ func (q *queue[T]) flush(ctx context.Context) {
 func (q *queue[T]) deliver(ctx context.Context, items []T) {
 	lost, err := q.send(ctx, items)
 	all := int64(len(items))
-	if lost = min(max(lost, 0), all); err != nil {
+	lost = min(max(lost, 0), all)
+	if err != nil {
 		lost = all
 	} else if lost > 0 {
 		err = fmt.Errorf("the collector rejected %d of %d", lost, all)
@@ -123,10 +124,10 @@ func (q *queue[T]) deliver(ctx context.Context, items []T) {
 	q.failing = err != nil
 }
 
-// Close sends what waits, for up to [closePatience]. Call it once.
+// Close sends what waits, for up to [closeTimeout]. Call it once.
 func (q *queue[T]) Close() {
 	defer q.giveUp()
-	defer time.AfterFunc(closePatience, q.giveUp).Stop()
+	defer time.AfterFunc(closeTimeout, q.giveUp).Stop()
 	close(q.stop)
 	<-q.done
 }

@@ -32,7 +32,8 @@ func (c Config) sampler() (sampler, error) {
 	case kind == "traceidratio":
 		if arg := c.env("OTEL_TRACES_SAMPLER_ARG"); arg != "" {
 			var err error
-			if s.ratio, err = strconv.ParseFloat(arg, 64); err != nil || !isRatio(s.ratio) {
+			s.ratio, err = strconv.ParseFloat(arg, 64)
+			if err != nil || !isRatio(s.ratio) {
 				return s, errors.New("OTEL_TRACES_SAMPLER_ARG must be from 0 to 1")
 			}
 		}

@@ -120,7 +120,7 @@ func (s endedSpan) encode() *tracepb.Span {
 	}
 	if s.Refusal == "" {
 		decision, reason = audit.Allow, policy.Granted
-		// Only now is the tool known to exist, so clients cannot multiply names.
+		// The tool is named only where it is known to exist, so that clients cannot create span names without limit.
 		if s.Tool != "" {
 			name += " " + s.Tool
 		}

@@ -49,7 +49,8 @@ func proveRule(ctx context.Context, u upstream, t *target) error {
 		if answer, _, err := r.answer([]byte(firstIDText)); err != nil || answer.Error == nil || answer.Error.Data.Reason != "rule_denied" {
 			return fmt.Errorf("a call that it forbids got %.300q", r.body)
 		}
-		if err = t.daemon.audit.catchUp(); err == nil && t.daemon.audit.denied != 1 {
+		err = t.daemon.audit.catchUp()
+		if err == nil && t.daemon.audit.denied != 1 {
 			return errors.New("the audit log does not have its one refusal")
 		}
 		return err

@@ -46,7 +46,8 @@ func connect(ctx context.Context, t *target, inSession bool) (*conn, error) {
 		"Mcp-Protocol-Version": {revision},
 	}}
 	maps.Copy(c.header, t.header)
-	if err = c.dial(ctx); err == nil && inSession {
+	err = c.dial(ctx)
+	if err == nil && inSession {
 		err = c.initialize(ctx)
 	}
 	if err != nil {

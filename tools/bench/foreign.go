@@ -83,12 +83,14 @@ func (uses foreignFlags) parse(builtIn []string) (all []*foreign, err error) {
 func (f *foreign) target() (t *target, err error) {
 	t = &target{url: f.url, foreign: true, toolPrefix: f.toolPrefix}
 	if f.headerFile != "" {
-		if t.header, err = readHeaders(f.headerFile); err != nil {
+		t.header, err = readHeaders(f.headerFile)
+		if err != nil {
 			return nil, fmt.Errorf("--peer-headers: %w", err)
 		}
 	}
 	if f.pid != "" {
-		if t.pid, err = readPID(f.pid); err == nil {
+		t.pid, err = readPID(f.pid)
+		if err == nil {
 			_, err = t.usage()
 		}
 		if err != nil {

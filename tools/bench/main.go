@@ -56,7 +56,8 @@ func run(ctx context.Context, args []string, out, log io.Writer) error {
 		return err
 	}
 	return b.onStage(func(st *stage) error {
-		if b.upstream, err = startUpstream(ctx, st, b.upstreamListen); err != nil {
+		b.upstream, err = startUpstream(ctx, st, b.upstreamListen)
+		if err != nil {
 			return err
 		}
 		for _, f := range b.foreign {

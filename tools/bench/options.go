@@ -89,10 +89,12 @@ func parseOptions(args []string, help io.Writer) (*options, error) {
 		return nil, errors.New("--soak must be at least 1s")
 	}
 
-	if o.peers, err = choose("--peers", with, peerNames); err != nil {
+	o.peers, err = choose("--peers", with, peerNames)
+	if err != nil {
 		return nil, err
 	}
-	if o.foreign, err = others.parse(peerNames); err != nil {
+	o.foreign, err = others.parse(peerNames)
+	if err != nil {
 		return nil, err
 	}
 	if len(o.foreign) > 0 && strings.HasSuffix(o.upstreamListen, ":0") {
@@ -100,7 +102,8 @@ func parseOptions(args []string, help io.Writer) (*options, error) {
 	}
 	chosen := slices.DeleteFunc(slices.Clone(scenarioNames), func(name string) bool { return name == soakScenario })
 	if only != "" {
-		if chosen, err = choose("--only", only, scenarioNames); err != nil {
+		chosen, err = choose("--only", only, scenarioNames)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -119,7 +119,8 @@ func (e *expectation) check(r reply, id []byte) error {
 func (k *knownBody) matches(r reply, id []byte) bool {
 	rest, ok := bytes.CutPrefix(r.body, k.parts[0])
 	for _, part := range k.parts[1:] {
-		if ok = ok && bytes.HasPrefix(rest, id) && bytes.HasPrefix(rest[len(id):], part); ok {
+		ok = ok && bytes.HasPrefix(rest, id) && bytes.HasPrefix(rest[len(id):], part)
+		if ok {
 			rest = rest[len(id)+len(part):]
 		}
 	}

@@ -123,7 +123,8 @@ func (r *result) play(ctx context.Context, u upstream, length time.Duration) (pl
 			return err
 		}
 		start := time.Now()
-		if played.latencies, err = r.drive(ctx, callers, length); err != nil {
+		played.latencies, err = r.drive(ctx, callers, length)
+		if err != nil {
 			return err
 		}
 		played.elapsed = time.Since(start)

@@ -136,8 +136,8 @@ func pause(ctx context.Context, length time.Duration) error {
 }
 
 // eventually tries until there is no error, and otherwise returns the last.
-func eventually(ctx context.Context, patience, interval time.Duration, try func() error) error {
-	for end := time.Now().Add(patience); ; {
+func eventually(ctx context.Context, timeout, interval time.Duration, try func() error) error {
+	for end := time.Now().Add(timeout); ; {
 		if err := try(); err == nil || time.Now().After(end) || pause(ctx, interval) != nil {
 			return err
 		}

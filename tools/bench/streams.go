@@ -53,7 +53,8 @@ func holdStreams(ctx context.Context, st *stage, p peer) (before, after usage, e
 	if err != nil {
 		return before, after, err
 	}
-	if before, err = t.usage(); err != nil {
+	before, err = t.usage()
+	if err != nil {
 		return before, after, err
 	}
 	err = withStreams(ctx, st.upstream, t, st.streams, func() error {

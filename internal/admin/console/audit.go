@@ -3,7 +3,6 @@ package console
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"slices"
 	"strconv"
 	"time"
@@ -57,17 +56,13 @@ func (r *request) auditFilter(since string, now time.Time) (audit.Filter, error)
 	if f.Event != "" {
 		problems.Check("event", model.OneOf(audit.Events)(f.Event))
 	}
-	moment := func(name, value string) (t time.Time) {
-		if value == "" || value == allTime {
-			return t
-		} else if ago, err := model.ParseDuration(value); err == nil {
-			return now.Add(-ago)
-		} else if t, err = model.ParseTime(value); err != nil {
-			problems.Check(name, fmt.Errorf("%w, or as a duration ago, like 15m or 7d", err))
-		}
-		return t
+	if since != allTime {
+		f.Since = admin.ReadTime(&problems, "since", since, now)
 	}
-	if f.Since, f.Until = moment("since", since), moment("until", r.param("until")); len(problems) > 0 {
+	if until := r.param("until"); until != allTime {
+		f.Until = admin.ReadTime(&problems, "until", until, now)
+	}
+	if len(problems) > 0 {
 		return f, invalid(web.Sentence(problems))
 	}
 	return f, admin.Confine(r.by, &f)
@@ -94,7 +89,8 @@ func (c *Console) search(r *request) error {
 		return err
 	}
 	if len(view.Records) > 0 && filter.TraceID == "" && (filter.Event == "" || filter.Event == audit.Call) {
-		if view.Chart, err = c.chartOf(r, filter, now); errors.Is(err, audit.ErrTooMany) {
+		view.Chart, err = c.chartOf(r, filter, now)
+		if errors.Is(err, audit.ErrTooMany) {
 			view.Warnings = append(view.Warnings, "there are too many different calls to chart: narrow the filters")
 		} else if err != nil {
 			return err
@@ -110,7 +106,8 @@ func (c *Console) listRecords(r *request, filter audit.Filter, view *auditView) 
 	skip, _ := strconv.Atoi(r.param("skip"))
 	if value := r.param("before"); value != "" {
 		var err error
-		if before, err = model.ParseTime(value); err != nil {
+		before, err = model.ParseTime(value)
+		if err != nil {
 			return invalid(web.Sentence(err))
 		}
 		if end := before.Add(time.Nanosecond); filter.Until.IsZero() || end.Before(filter.Until) {
@@ -127,7 +124,8 @@ func (c *Console) listRecords(r *request, filter audit.Filter, view *auditView) 
 		if !rec.Time.Equal(last) {
 			last, alike = rec.Time, 0
 		}
-		if alike++; !last.Equal(before) || alike > skip {
+		alike++
+		if !last.Equal(before) || alike > skip {
 			view.Records = append(view.Records, *rec)
 		}
 		return nil

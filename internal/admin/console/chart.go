@@ -12,15 +12,15 @@ const (
 	maxBars = 36
 	// longestChart is how far back a chart goes, whatever the filter says.
 	longestChart = 365 * model.Day
-	// shortestChart is how far a chart closes in on its calls by itself.
+	// shortestChart is the shortest time that a chart zooms in to by itself.
 	shortestChart = 15 * time.Minute
 	// maxGroups bounds the memory that counting one bar takes.
 	maxGroups = 200000
 	// The chart's own units. Its template draws bars to match.
 	barPitch    = 10
 	chartHeight = 100.0
-	// leastHeight keeps one refusal visible beside thousands of calls.
-	leastHeight = 1.5
+	// minHeight keeps one refusal visible beside thousands of calls.
+	minHeight = 1.5
 )
 
 type step struct {
@@ -67,7 +67,7 @@ func (c *Console) chartOf(r *request, filter audit.Filter, now time.Time) (*char
 		if err != nil || ch.Allowed+ch.Refused == 0 {
 			return nil, err
 		}
-		// Where no start was chosen, the calls should not huddle at one end.
+		// If the visitor chose no start, zoom in, so that the calls do not all fall in the last few bars.
 		first := ch.Bars[slices.IndexFunc(ch.Bars, func(b bar) bool { return b.Allowed+b.Refused > 0 })].Start
 		closer := max(until.Sub(first), shortestChart)
 		if since := r.param("since"); since != "" && since != allTime || stepFor(closer).length >= s.length {
@@ -115,7 +115,7 @@ func (ch *chart) layOut(step time.Duration) {
 		if calls == 0 {
 			return 0
 		}
-		return max(chartHeight*float64(calls)/float64(ch.Top), leastHeight)
+		return max(chartHeight*float64(calls)/float64(ch.Top), minHeight)
 	}
 	for i := range ch.Bars {
 		b := &ch.Bars[i]

@@ -18,9 +18,9 @@ func (r *request) secure() bool {
 	return r.TLS != nil || strings.HasPrefix(r.console.origin, "https:") || r.Header.Get("X-Forwarded-Proto") == "https"
 }
 
-// blankCookie has a name that no host's cookie can have. Browsers share cookies
+// emptyCookie has a name that no host's cookie can have. Browsers share cookies
 // across ports, so without the prefix it is at least kept to the console's path.
-func (r *request) blankCookie() *http.Cookie {
+func (r *request) emptyCookie() *http.Cookie {
 	// Lax, because people come back from their host.
 	cookie := &http.Cookie{Name: "mcpgate_console", Path: Home, HttpOnly: true, SameSite: http.SameSiteLaxMode}
 	if r.secure() {
@@ -32,7 +32,7 @@ func (r *request) blankCookie() *http.Cookie {
 // browser returns the value of the browser's cookie, or "" if it has none.
 func (r *request) browser() string {
 	if r.cookie == "" {
-		if c, err := r.Cookie(r.blankCookie().Name); err == nil && len(c.Value) <= maxCookieLength {
+		if c, err := r.Cookie(r.emptyCookie().Name); err == nil && len(c.Value) <= maxCookieLength {
 			r.cookie = c.Value
 		}
 	}
@@ -41,7 +41,7 @@ func (r *request) browser() string {
 
 // newBrowser gives the browser a new cookie.
 func (r *request) newBrowser() {
-	cookie := r.blankCookie()
+	cookie := r.emptyCookie()
 	cookie.Value = rand.Text()
 	r.cookie = cookie.Value
 	http.SetCookie(r.w, cookie)

@@ -108,7 +108,8 @@ func (c *Console) fromHost(r *request) error {
 			return c.finish(r, p, by, t.Next)
 		}
 	}
-	// Only now, since a code cannot be guessed: others' failures must not lock people out.
+	// The limit is checked only after the code has failed. A code cannot be guessed, and others' failures
+	// must not lock out a person with a valid one.
 	if err := attempts.Take(r.Context(), c.api.Store, r.failures()); err != nil {
 		return err
 	}

@@ -52,7 +52,8 @@ func (c *Console) parties(r *request, title, kind string, id, other func(*sessio
 			byID[key] = &party{Host: key[0], ID: key[1], Newest: s}
 		}
 		p := byID[key]
-		if p.Sessions = append(p.Sessions, s); s.Status == session.Active {
+		p.Sessions = append(p.Sessions, s)
+		if s.Status == session.Active {
 			p.Active++
 		}
 	}
@@ -79,7 +80,8 @@ func (c *Console) sumUp(r *request, p *party, other func(*session.Session) strin
 	for i, s := range p.Sessions {
 		servers[cmp.Or(s.Upstream(), s.Server)], others[other(s.Session)] = true, true
 		// The parts of a bundle's session are neighbours, and share its counts.
-		if p.Partial = i >= maxCounted; !p.Partial && (i == 0 || p.Sessions[i-1].ID != s.ID) {
+		p.Partial = i >= maxCounted
+		if !p.Partial && (i == 0 || p.Sessions[i-1].ID != s.ID) {
 			n := c.api.Sessions.Counts(r.Context(), s.ID)
 			p.Calls = session.Counts{Total: p.Calls.Total + n.Total, Read: p.Calls.Read + n.Read, Write: p.Calls.Write + n.Write, Denied: p.Calls.Denied + n.Denied}
 		}

@@ -68,7 +68,8 @@ func (c *Console) record(r *request) error {
 	}
 	view.Record, view.Sentence = rec, sentence(rec)
 	view.MayReadApproval, view.Check = r.by.Can(rbac.ReadApprovals, rec.Host, rec.Server), c.checkLink(r, rec)
-	if view.Raw, err = json.Marshal(rec, json.Deterministic(true)); err != nil {
+	view.Raw, err = json.Marshal(rec, json.Deterministic(true))
+	if err != nil {
 		return err
 	}
 	return r.render(recordPage, "Audit record", view)

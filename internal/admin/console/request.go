@@ -61,7 +61,8 @@ func (c *Console) page(handle handler) http.Handler {
 }
 
 func (r *request) prepare() (err error) {
-	if r.query, err = url.ParseQuery(r.URL.RawQuery); err != nil || len(r.URL.RawQuery) > maxQueryBytes {
+	r.query, err = url.ParseQuery(r.URL.RawQuery)
+	if err != nil || len(r.URL.RawQuery) > maxQueryBytes {
 		r.query = nil
 		return invalid("The address is malformed, or its query is longer than 16 KiB. Shorten the filters.")
 	}

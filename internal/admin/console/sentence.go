@@ -78,7 +78,8 @@ func cause(rec *audit.Record) string {
 				names = append(names, name)
 			}
 		}
-		if pairs = append(pairs, "{"+kind+"}", ""); names != nil {
+		pairs = append(pairs, "{"+kind+"}", "")
+		if names != nil {
 			pairs[len(pairs)-1] = " (see " + strings.Join(names, ", ") + ")"
 		}
 	}

@@ -34,7 +34,7 @@ type proof struct {
 
 func (r *request) proofKey() string { return "console/browsers/" + store.Digest(r.browser()) }
 
-// authority returns what a proof is good for now, if it still is for anything.
+// authority returns the roles that a sign-in has now, and whether it is still valid.
 func (c *Console) authority(r *request, p proof) (rbac.Authority, bool, error) {
 	if p.Digest != "" {
 		by, ok := c.api.Auth.AuthenticateDigest(p.Digest)
@@ -74,7 +74,8 @@ func (c *Console) signedIn(handle handler) handler {
 	}
 }
 
-// needs wraps a page for those who have an ability somewhere. The page must keep to where that is.
+// needs wraps a page for those who have an ability somewhere. The page must show only the hosts and
+// servers where they have it.
 func (c *Console) needs(ability rbac.Ability, handle handler) handler {
 	return c.signedIn(func(r *request) error {
 		if !r.by.CanSomewhere(ability) {
@@ -96,7 +97,7 @@ func (c *Console) signInForm(r *request, status int, next, problem string) error
 	return r.renderAs(status, signInPage, "Sign in", view)
 }
 
-// failures limits the sign-ins from the visitor's network that come to nothing.
+// failures limits the failed sign-ins from the visitor's network.
 func (r *request) failures() attempts.Limit {
 	return attempts.Limit{Key: "console " + attempts.Network(r.remote), Count: 10, Window: 15 * time.Minute}
 }
@@ -108,7 +109,8 @@ func signInRecord(method string, by *rbac.Authority, refusal policy.Reason) audi
 		record.Decision, record.Reason = audit.Deny, refusal
 	}
 	if by != nil {
-		if record.Actor, record.Host = by.String(), by.Host; by.Person != nil {
+		record.Actor, record.Host = by.String(), by.Host
+		if by.Person != nil {
 			record.Human = by.Person.Email
 		}
 	}
@@ -168,7 +170,8 @@ func (c *Console) signOut(r *request) error {
 	var p proof
 	err := c.api.Key.Take(r.Context(), c.api.Store, r.proofKey(), &p)
 	if err == nil {
-		if r.by, r.known, err = c.authority(r, p); r.known {
+		r.by, r.known, err = c.authority(r, p)
+		if r.known {
 			err = r.write(signInRecord(methodSignOut, &r.by, ""))
 		}
 	}

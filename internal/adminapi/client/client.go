@@ -60,7 +60,8 @@ func New(cfg Config) (*Client, error) {
 	}
 	token := strings.TrimSpace(cfg.Token)
 	if token == "" {
-		if token, err = local.FindToken(u, cfg.DataDir); err != nil {
+		token, err = local.FindToken(u, cfg.DataDir)
+		if err != nil {
 			return nil, fmt.Errorf("cannot read the admin token: %w; set MCPGATE_ADMIN_TOKEN instead", err)
 		}
 	}

@@ -31,8 +31,8 @@ func (c *Client) bearer(ctx context.Context) (_ string, err error) {
 	return string(c.traded.Token), err
 }
 
-// retrade reports whether a call is worth repeating with a new credential. An
-// apply that changes its own issuer ends the old one.
+// retrade reports whether a call is worth repeating with a new credential. An apply that changes the
+// issuer of its own JWT invalidates the old credential.
 func (c *Client) retrade(call call, err error) bool {
 	if !model.LooksLikeJWT(c.token) || call.path == federatePath || !adminapi.Is(err, adminapi.Unauthorized) {
 		return false

@@ -68,10 +68,12 @@ func (c *Client) Policy(ctx context.Context, q PolicyQuery) (*Live, error) {
 // Secrets are left out of what is sent.
 func (c *Client) Preview(ctx context.Context, planned, writes []model.Op) (preview adminapi.Preview, err error) {
 	var req adminapi.PreviewRequest
-	if req.Context, err = encodeOps(planned); err != nil {
+	req.Context, err = encodeOps(planned)
+	if err != nil {
 		return preview, err
 	}
-	if req.Writes, err = encodeOps(writes); err != nil {
+	req.Writes, err = encodeOps(writes)
+	if err != nil {
 		return preview, err
 	}
 	return fetch[adminapi.Preview](ctx, c, call{method: http.MethodPost, path: "/preview", body: req})
@@ -82,7 +84,10 @@ func encodeOps(ops []model.Op) (writes []adminapi.Write, err error) {
 		w := adminapi.Write{Kind: op.Ref.Kind.Name}
 		if op.Object == nil {
 			w.ID = op.Ref.ID()
-		} else if w.Object, err = json.Marshal(model.Public(op.Object)); err != nil {
+		} else {
+			w.Object, err = json.Marshal(model.Public(op.Object))
+		}
+		if err != nil {
 			return nil, fmt.Errorf("encoding the request: %w", err)
 		}
 		writes = append(writes, w)

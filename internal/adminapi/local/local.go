@@ -54,7 +54,8 @@ func Announce(adminAddr, dataDir string) (withdraw func(), err error) {
 	if err != nil {
 		return nil, err
 	}
-	if dataDir, err = filepath.Abs(dataDir); err != nil {
+	dataDir, err = filepath.Abs(dataDir)
+	if err != nil {
 		return nil, err
 	}
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
@@ -68,7 +69,8 @@ func Announce(adminAddr, dataDir string) (withdraw func(), err error) {
 // address, so that a local token is never sent to another machine.
 func FindToken(endpoint *url.URL, dataDir string) (string, error) {
 	if dataDir == "" {
-		if dataDir = Announced(endpoint); dataDir == "" {
+		dataDir = Announced(endpoint)
+		if dataDir == "" {
 			return "", nil
 		}
 	}

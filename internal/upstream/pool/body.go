@@ -26,7 +26,8 @@ func (b *body) Read(p []byte) (n int, err error) {
 	case b.ended.Load():
 		return 0, http.ErrBodyReadAfterClose
 	}
-	if n, err = b.inner.Read(p); err != nil {
+	n, err = b.inner.Read(p)
+	if err != nil {
 		whole := errors.Is(err, io.EOF)
 		b.end(whole)
 		if !whole {
