@@ -46,7 +46,7 @@ func (a *API) lint(ctx context.Context, obj model.Object) model.Problems {
 		return lint.Warnings(a.Registry.Snapshot(), obj, a.Catalog.Tools(to), time.Now())
 	}
 	warnings := run()
-	if !to.Disabled && slices.ContainsFunc(warnings, func(p model.Problem) bool { return p.Code == lint.WarnNoSuchTool }) && a.Catalog.Settle(ctx, to) == nil {
+	if !to.Disabled && slices.ContainsFunc(warnings, func(p model.Problem) bool { return p.Code == lint.WarnNoSuchTool }) && a.Catalog.RefreshIfAllowed(ctx, to) == nil {
 		return run()
 	}
 	return warnings

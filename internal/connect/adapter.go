@@ -33,15 +33,15 @@ var (
 // adapter relays between stdio and Streamable HTTP.
 type adapter struct {
 	*gateway
-	tokens *keeper
+	tokens *tokenCache
 	ctx    context.Context
 	stop   context.CancelCauseFunc
-	// work is what the client has sent, and background all else.
+	// work counts the goroutines that relay the client's messages, and background the rest.
 	work, background sync.WaitGroup
 	oneWay           chan struct{}
-	// turn is closed once the last initialize or notification is through, which
-	// later messages wait for. Only the reading loop uses it.
-	turn chan struct{}
+	// barrier is closed once the last initialize or notification has been sent.
+	// Later messages wait for it, to keep their order. Only the reading loop uses it.
+	barrier chan struct{}
 
 	writing sync.Mutex
 	stdout  io.Writer
@@ -50,10 +50,10 @@ type adapter struct {
 	restarting sync.Mutex
 	tools      toolHeaders
 
-	mu        sync.Mutex
-	session   *session
-	calls     map[string]*call
-	questions map[string]question
+	mu             sync.Mutex
+	session        *session
+	calls          map[string]*call
+	serverRequests map[string]serverRequest
 }
 
 // message is a message to the gateway.
@@ -68,17 +68,17 @@ type message struct {
 
 // call is a request that the client waits for.
 type call struct {
-	cancel  context.CancelCauseFunc
-	endless bool
+	cancel       context.CancelCauseFunc
+	subscription bool
 }
 
-func newAdapter(ctx context.Context, g *gateway, tokens *keeper, stdout io.Writer) *adapter {
+func newAdapter(ctx context.Context, g *gateway, tokens *tokenCache, stdout io.Writer) *adapter {
 	a := &adapter{
-		gateway: g, tokens: tokens, stdout: stdout, oneWay: make(chan struct{}, maxPending), turn: make(chan struct{}),
-		session: new(session), calls: map[string]*call{}, questions: map[string]question{},
+		gateway: g, tokens: tokens, stdout: stdout, oneWay: make(chan struct{}, maxPending), barrier: make(chan struct{}),
+		session: new(session), calls: map[string]*call{}, serverRequests: map[string]serverRequest{},
 	}
 	a.ctx, a.stop = context.WithCancelCause(ctx)
-	close(a.turn)
+	close(a.barrier)
 	return a
 }
 
@@ -103,7 +103,7 @@ func (a *adapter) run(stdin io.Reader) error {
 func (a *adapter) finish() {
 	a.mu.Lock()
 	for _, c := range a.calls {
-		if c.endless {
+		if c.subscription {
 			c.cancel(errCancelled)
 		}
 	}
@@ -127,12 +127,12 @@ func (a *adapter) accept(l line) {
 	case m.IsRequest():
 		a.startCall(m)
 	case m.Method == "":
-		a.startOneWay(func() { a.answer(m) }) // not in turn: the server may be waiting for it
+		a.startOneWay(func() { a.answer(m) }) // it skips the barrier: the server may be waiting for it
 	case m.Method == "notifications/cancelled":
 		a.cancel(m)
 	default:
-		before, done := a.turn, make(chan struct{})
-		a.turn = done
+		before, done := a.barrier, make(chan struct{})
+		a.barrier = done
 		a.startOneWay(func() {
 			defer close(done)
 			<-before
@@ -166,7 +166,7 @@ func (a *adapter) rejectOne(l line, refusal *mcp.Error) {
 	}
 	if id != nil && !has("method") && (has("result") || has("error")) {
 		// The id is the server's, so it is the server that waits.
-		a.say("an answer to the server was not sent: %v", refusal)
+		a.logf("an answer to the server was not sent: %v", refusal)
 		a.startOneWay(func() { a.answer(&message{Message: mcp.Message{ID: id}, body: refusal.Response(id)}) })
 		return
 	}
@@ -189,9 +189,9 @@ func (a *adapter) startCall(m *message) {
 		a.write(refusal.Response(m.ID))
 		return
 	}
-	before, done := a.turn, make(chan struct{})
+	before, done := a.barrier, make(chan struct{})
 	if m.Method == "initialize" {
-		a.turn = done
+		a.barrier = done
 	}
 	a.work.Go(func() {
 		defer close(done)
@@ -206,7 +206,7 @@ func (a *adapter) startCall(m *message) {
 		switch {
 		case errors.Is(context.Cause(ctx), errCancelled):
 		case err != nil:
-			a.say("%s failed: %v", m.Method, asFailure(err))
+			a.logf("%s failed: %v", m.Method, asFailure(err))
 			a.write(asFailure(err).rpcError().Response(m.ID))
 		default:
 			a.write(responseTo(m.ID, reply.Response))
@@ -244,11 +244,11 @@ func (a *adapter) cancel(m *message) {
 	}
 }
 
-// notify has no one to tell of a failure but the person.
+// notify sends a notification. The client expects no answer, so a failure goes to stderr.
 func (a *adapter) notify(m *message) {
 	s := a.current()
 	if err := a.post(a.ctx, m.body, s.Session); err != nil && a.ctx.Err() == nil {
-		a.say("%s was not delivered: %v", m.Method, err)
+		a.logf("%s was not delivered: %v", m.Method, err)
 	}
 	if m.Method == mcp.MethodInitialized {
 		a.startListening(s)

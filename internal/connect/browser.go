@@ -13,7 +13,8 @@ import (
 func openBrowser(address string) (err error) {
 	for _, words := range browserCommands(os.Getenv("BROWSER"), runtime.GOOS, address) {
 		cmd := exec.Command(words[0], words[1:]...) //nolint:gosec,noctx // the user's own choice, which outlives the sign-in
-		if err = cmd.Start(); err == nil {
+		err = cmd.Start()
+		if err == nil {
 			go func() { _ = cmd.Wait() }()
 			break
 		}

@@ -39,7 +39,7 @@ type Config struct {
 
 // Run relays until stdin or ctx ends. It writes only JSON-RPC to stdout.
 func Run(ctx context.Context, cfg Config, stdin io.Reader, stdout, stderr io.Writer) error {
-	g, err := newGateway(cfg, notes{log.New(stderr, "mcpgate: ", 0)})
+	g, err := newGateway(cfg, logger{log.New(stderr, "mcpgate: ", 0)})
 	if err != nil {
 		return err
 	}
@@ -56,7 +56,7 @@ func Run(ctx context.Context, cfg Config, stdin io.Reader, stdout, stderr io.Wri
 	if err != nil {
 		return err
 	}
-	tokens := newKeeper(ctx, from)
+	tokens := newTokenCache(ctx, from)
 	defer tokens.close()
 	return newAdapter(ctx, g, tokens, stdout).run(stdin)
 }
@@ -75,13 +75,16 @@ func parseEndpoint(raw string) (*url.URL, error) {
 	if err != nil {
 		return nil, err
 	}
-	if u.Path = strings.TrimSuffix(u.Path, "/"); u.Path == "" {
+	u.Path = strings.TrimSuffix(u.Path, "/")
+	if u.Path == "" {
 		u.Path = "/mcp"
 	}
 	return u, nil
 }
 
-// notes writes lines for a person to stderr. They may quote the gateway.
-type notes struct{ log *log.Logger }
+// logger writes lines for a person to stderr. They may quote the gateway.
+type logger struct{ log *log.Logger }
 
-func (n notes) say(format string, args ...any) { n.log.Print(plain.Line(fmt.Sprintf(format, args...))) }
+func (l logger) logf(format string, args ...any) {
+	l.log.Print(plain.Line(fmt.Sprintf(format, args...)))
+}

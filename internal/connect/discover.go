@@ -59,7 +59,8 @@ func (p *prover) fetch(ctx context.Context, method, address string, body []byte,
 	if err != nil {
 		return err
 	}
-	if req.Header.Set("Accept", mcp.TypeJSON); body != nil {
+	req.Header.Set("Accept", mcp.TypeJSON)
+	if body != nil {
 		req.Header.Set("Content-Type", mcp.TypeJSON)
 	}
 	resp, err := p.client(stepTimeout).Do(req)

@@ -31,7 +31,7 @@ func (a *adapter) post(ctx context.Context, message []byte, s mcpclient.Session)
 func (a *adapter) exchange(ctx context.Context, m *message, s *session) (*mcpclient.Reply, error) {
 	req := s.NewPost(m.ID, m.Method, m.Name, m.body)
 	maps.Copy(req.Header, m.paramHeaders)
-	req.OnMessage = func(received mcpclient.Message) { a.pass(received, s) }
+	req.OnMessage = func(received mcpclient.Message) { a.forward(received, s) }
 	reply, err := a.client(s.Session, !m.internal, mcpclient.Options{}).Do(ctx, req)
 	switch {
 	case errors.Is(err, mcp.ErrTooLarge):

@@ -24,10 +24,11 @@ import (
 // stepTimeout bounds a request that does no long work.
 const stepTimeout = 30 * time.Second
 
-// gateway is the way to a gateway. Only a renewal changes it, and those take turns.
+// gateway holds the connections to a gateway. Only the renewal of a token changes
+// it, and renewals run one at a time.
 type gateway struct {
 	Config
-	notes
+	logger
 	endpoint *url.URL
 	roots    *x509.CertPool
 
@@ -37,9 +38,10 @@ type gateway struct {
 	discovered  *serverMetadata
 }
 
-func newGateway(cfg Config, n notes) (g *gateway, err error) {
-	g = &gateway{Config: cfg, notes: n}
-	switch g.endpoint, err = parseEndpoint(cfg.URL); {
+func newGateway(cfg Config, l logger) (g *gateway, err error) {
+	g = &gateway{Config: cfg, logger: l}
+	g.endpoint, err = parseEndpoint(cfg.URL)
+	switch {
 	case err != nil:
 		return nil, usage.Errorf("%w", err)
 	case (cfg.TLSCert == "") != (cfg.TLSKey == ""):
@@ -81,7 +83,7 @@ func (g *gateway) newTransport(certificate *tls.Certificate) *http.Transport {
 		t.Proxy = http.ProxyFromEnvironment
 	}
 	if certificate != nil {
-		// Whichever authorities the server names: a binding needs none.
+		// Present it whichever authorities the server asks for: any certificate can bind a token.
 		t.TLSClientConfig.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return certificate, nil }
 	}
 	return t

@@ -108,7 +108,7 @@ func (a *adapter) listTools(ctx context.Context, call *message, s *session) {
 	reply, err := server.List(ctx, "tools/list", "tools", func(result rawjson.Object) error {
 		a.tools.learn(result)
 		return nil
-	}, func(m mcpclient.Message) { a.pass(m, s) })
+	}, func(m mcpclient.Message) { a.forward(m, s) })
 	if err != nil && !reply.Answered() {
 		return // the next call tries again
 	}

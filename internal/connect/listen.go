@@ -21,7 +21,7 @@ func (a *adapter) listen(ctx context.Context, s *session) {
 	var retry time.Duration // the pause that the server asked for
 	for failures := 0; ctx.Err() == nil; failures++ {
 		began := time.Now()
-		reply, err := server.Listen(ctx, lastEventID, func(m mcpclient.Message) { a.pass(m, s) })
+		reply, err := server.Listen(ctx, lastEventID, func(m mcpclient.Message) { a.forward(m, s) })
 		lastEventID = cmp.Or(reply.LastEventID, lastEventID)
 		retry = cmp.Or(reply.Retry, retry)
 		refused := reply.Status != 0 && !reply.IsStream() && !mcpclient.IsTemporary(reply.Status)
@@ -35,7 +35,7 @@ func (a *adapter) listen(ctx context.Context, s *session) {
 		case refused:
 			lastEventID = ""
 		case errors.Is(err, mcp.ErrTooLarge):
-			a.say("a message from the server was dropped: it is larger than --max-reply-size")
+			a.logf("a message from the server was dropped: it is larger than --max-reply-size")
 			lastEventID = ""
 		case time.Since(began) > maxPause:
 			failures = 0

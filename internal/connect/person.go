@@ -10,9 +10,9 @@ import (
 	"golang.org/x/oauth2"
 )
 
-// askPause is how long a failed sign-in stands, so that a client's retries do
+// signInPause is how long a failed sign-in's error is repeated, so that a client's retries do
 // not each open a page.
-const askPause = 10 * time.Second
+const signInPause = 10 * time.Second
 
 // person gets tokens by a person's consent, and shares them through a file.
 type person struct {
@@ -33,8 +33,8 @@ func newPerson(g *gateway) (*person, error) {
 
 // renew holds the file's lock throughout, so that of several processes one
 // refreshes or signs in, and the others find its token.
-func (p *person) renew(ctx context.Context, rejected string, mayAsk bool) (*token, error) {
-	unlock, err := p.file.lock(ctx, func() { p.say("waiting for another mcpgate connect, which is signing in to the same URL") })
+func (p *person) renew(ctx context.Context, rejected string, maySignIn bool) (*token, error) {
+	unlock, err := p.file.lock(ctx, func() { p.logf("waiting for another mcpgate connect, which is signing in to the same URL") })
 	if err != nil {
 		return nil, err
 	}
@@ -59,13 +59,14 @@ func (p *person) renew(ctx context.Context, rejected string, mayAsk bool) (*toke
 		return nil, err
 	}
 	if s.Token != nil && s.Token.Refresh != "" {
-		// Not cancelled: a successor that is issued but not kept would end the session.
+		// Not cancelled: losing the new refresh token, once it is issued, would end the session.
 		issued, err := server.client(s).TokenSource(by.context(context.WithoutCancel(ctx)), &oauth2.Token{RefreshToken: s.Token.Refresh}).Token()
 		if err == nil {
 			s.Token = p.newToken(issued, by)
 			return s.Token, p.file.write(s)
 		}
-		if err = tokenError(err, s.Token.Refresh); problemCode(err) != "invalid_grant" && problemCode(err) != "invalid_client" {
+		err = tokenError(err, s.Token.Refresh)
+		if problemCode(err) != "invalid_grant" && problemCode(err) != "invalid_client" {
 			return nil, err
 		}
 		s.Token = nil
@@ -74,9 +75,9 @@ func (p *person) renew(ctx context.Context, rejected string, mayAsk bool) (*toke
 		}
 	}
 	switch {
-	case !mayAsk:
+	case !maySignIn:
 		return nil, errSignedOut
-	case time.Since(p.failedAt) < askPause:
+	case time.Since(p.failedAt) < signInPause:
 		return nil, p.failure
 	}
 	if err := p.register(ctx, server, s, by); err != nil {
@@ -87,7 +88,7 @@ func (p *person) renew(ctx context.Context, rejected string, mayAsk bool) (*toke
 		p.failure, p.failedAt = err, time.Now()
 		return nil, err
 	}
-	p.say("signed in to %s", p.origin())
+	p.logf("signed in to %s", p.origin())
 	s.Token = p.newToken(issued, by)
 	return s.Token, p.file.write(s)
 }
@@ -103,8 +104,8 @@ const registration = `{"client_name":"mcpgate connect","application_type":"nativ
 // register makes sure that the gateway knows the client.
 func (p *person) register(ctx context.Context, server *serverMetadata, s *state, by *prover) error {
 	if s.ClientID != "" {
-		// Of a registration that has expired, the sign-in page would tell only the
-		// person. The token endpoint checks the client before it misses the code.
+		// If the registration has expired, the sign-in page would tell the person, and not
+		// us. So send an empty code: the token endpoint checks the client before the code.
 		if _, err := server.client(s).Exchange(by.context(ctx), ""); err == nil || problemCode(tokenError(err)) != "invalid_client" {
 			return nil
 		}

@@ -32,7 +32,7 @@ func newProofKey() (*ecdsa.PrivateKey, error) { return ecdsa.GenerateKey(ellipti
 // newProver takes up a certificate that has been renewed on disk.
 func (g *gateway) newProver(key *ecdsa.PrivateKey) (*prover, error) {
 	if err := g.loadCertificate(); err != nil {
-		g.say("keeping the old certificate: %v", err)
+		g.logf("keeping the old certificate: %v", err)
 	}
 	p := &prover{base: g.transport, userAgent: "mcpgate-connect/" + g.Version}
 	if g.certificate != nil {

@@ -282,7 +282,7 @@ func TestACallIsSentOnce(t *testing.T) {
 func TestTheGatewayKeepsTheWordsThatOldClientsRead(t *testing.T) {
 	up := daemontest.StartScripted(t)
 	up.Script(func(x *daemontest.Exchange) { x.Answer(`{}`) })
-	g := must(newGateway(jobAt(daemontest.StartGate(t, up.URL)), notes{log.New(io.Discard, "", 0)}))
+	g := must(newGateway(jobAt(daemontest.StartGate(t, up.URL)), logger{log.New(io.Discard, "", 0)}))
 	defer g.close()
 	token := must(must(newJob(g)).renew(t.Context(), "", false))
 	req := must(http.NewRequestWithContext(t.Context(), http.MethodPost, g.URL, strings.NewReader(`{"jsonrpc":"2.0","id":1,"method":"ping"}`)))

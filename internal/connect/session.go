@@ -106,7 +106,7 @@ func (a *adapter) restart(ctx context.Context, lost *session, internal bool) (*s
 	for _, setting := range s.settings { // no one else has s yet
 		m := internalRequest(setting.Method, setting.params())
 		if reply, err := a.exchange(ctx, m, s); err != nil || reply.RPCError() != nil {
-			a.say("%s could not be repeated in the new session", m.Method)
+			a.logf("%s could not be repeated in the new session", m.Method)
 		}
 	}
 	a.replaceSession(s)

@@ -39,10 +39,10 @@ func (p *person) signIn(ctx context.Context, client *oauth2.Config, by *prover) 
 		options = append(options, oauth2.SetAuthURLParam("dpop_jkt", by.thumbprint))
 	}
 	address := client.AuthCodeURL(back.state, options...)
-	p.say("to sign in, open %s", address)
+	p.logf("to sign in, open %s", address)
 	if !p.NoBrowser {
 		if err := openBrowser(address); err != nil {
-			p.say("cannot start a browser (%v): open the address yourself, or set BROWSER", err)
+			p.logf("cannot start a browser (%v): open the address yourself, or set BROWSER", err)
 		}
 	}
 

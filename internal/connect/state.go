@@ -111,7 +111,8 @@ func (f stateFile) write(s *state) error {
 // replace tries again for a moment: Windows refuses while the file is being read.
 func replace(from, to string) (err error) {
 	for range 10 {
-		if err = os.Rename(from, to); !errors.Is(err, fs.ErrPermission) {
+		err = os.Rename(from, to)
+		if !errors.Is(err, fs.ErrPermission) {
 			break
 		}
 		time.Sleep(lockPoll)

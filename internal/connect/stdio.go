@@ -26,8 +26,11 @@ func readLine(r *bufio.Reader, limit int) (l line, _ error) {
 		chunk, err := r.ReadSlice('\n')
 		if l.tail != nil {
 			l.tail = append(l.tail, chunk...)
-		} else if l.text = append(l.text, chunk...); len(bytes.TrimRight(l.text, "\r\n")) > limit || len(l.text) > limit+tailBytes {
-			l.tail = l.text
+		} else {
+			l.text = append(l.text, chunk...)
+			if len(bytes.TrimRight(l.text, "\r\n")) > limit || len(l.text) > limit+tailBytes {
+				l.tail = l.text
+			}
 		}
 		if len(l.tail) > tailBytes {
 			l.tail = bytes.Clone(l.tail[len(l.tail)-tailBytes:])
@@ -67,7 +70,8 @@ func (a *adapter) lines(stdin io.Reader) (<-chan line, <-chan error) {
 
 // write gives the client a message, which is valid JSON, on one line.
 func (a *adapter) write(message jsontext.Value) {
-	if message = bytes.TrimSpace(message); bytes.ContainsAny(message, "\r\n") {
+	message = bytes.TrimSpace(message)
+	if bytes.ContainsAny(message, "\r\n") {
 		message = message.Clone()
 		_ = message.Compact() // which leaves strings and numbers as they are
 	}

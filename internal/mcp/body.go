@@ -13,7 +13,7 @@ var ErrTooLarge = errors.New("message too large")
 // PieceBytes is how much of a large message is moved at a time.
 const PieceBytes = 64 << 10
 
-// Buffer has room for a piece, and for what frames it or is left of the last.
+// Buffer holds one piece, with room for its framing or the rest of the piece before.
 type Buffer [PieceBytes + 8<<10]byte
 
 var buffers = sync.Pool{New: func() any { return new(Buffer) }}
@@ -29,7 +29,7 @@ func ReadAll(r io.Reader, size int64, limit int) ([]byte, error) {
 	if size > int64(limit) {
 		return nil, ErrTooLarge
 	}
-	// A length that is only claimed reserves little memory.
+	// The length is only the sender's claim, so at most 1 MiB is reserved for it.
 	if size < 0 {
 		size = 511
 	}
@@ -39,7 +39,8 @@ func ReadAll(r io.Reader, size int64, limit int) ([]byte, error) {
 			data = append(data, 0)[:len(data)]
 		}
 		n, err := r.Read(data[len(data):cap(data)])
-		switch data = data[:len(data)+n]; {
+		data = data[:len(data)+n]
+		switch {
 		case len(data) > limit:
 			return nil, ErrTooLarge
 		case errors.Is(err, io.EOF):
@@ -63,7 +64,9 @@ func (b *Body) Fill(data []byte, enough int) (_ []byte, complete bool, err error
 	for end := len(data) + enough; len(data) < end && err == nil; {
 		var n int
 		n, err = b.R.Read(data[len(data):end])
-		if data, b.Room = data[:len(data)+n], b.Room-n; b.Room < 0 {
+		data = data[:len(data)+n]
+		b.Room -= n
+		if b.Room < 0 {
 			return nil, false, ErrTooLarge
 		}
 	}

@@ -44,7 +44,8 @@ func (m *Message) readItems(params rawjson.Object) (err error) {
 // readCompleted takes whatever the reference names, whichever type it claims.
 func (m *Message) readCompleted(params rawjson.Object) error {
 	ref, err := rawjson.Child(params, "ref", "uri", "name")
-	if err = errors.Join(err, params.Unambiguous("ref")); err != nil {
+	err = errors.Join(err, params.Unambiguous("ref"))
+	if err != nil {
 		return err
 	}
 	for _, method := range []string{MethodReadResource, MethodGetPrompt} {
@@ -69,7 +70,8 @@ func (m *Message) readListenedResources(params rawjson.Object) error {
 	uris, valid := rawjson.SplitArray(wanted.Get(key))
 	valid = valid && len(uris) <= MaxItems
 	for _, uri := range uris {
-		if valid = valid && uri.Kind() == jsontext.KindString && len(uri) > 2 && len(uri) <= MaxItemBytes; valid {
+		valid = valid && uri.Kind() == jsontext.KindString && len(uri) > 2 && len(uri) <= MaxItemBytes
+		if valid {
 			m.Items = append(m.Items, Item{"resources/subscribe", rawjson.Unquote(uri)})
 		}
 	}

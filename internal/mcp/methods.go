@@ -16,8 +16,8 @@ const (
 	MethodCancelled   = "notifications/cancelled"
 )
 
-// MethodReadResource stands for all reading of resources and prompts when
-// their lists are filtered.
+// MethodReadResource reads a resource. Lists of resources and prompts are filtered
+// by whether the caller may use it.
 const MethodReadResource = "resources/read"
 
 // MethodGetPrompt stands for all use of a prompt.

@@ -209,7 +209,8 @@ func (m *Message) readParams(top rawjson.Object) error {
 		if err := params.Unambiguous(key); err != nil {
 			return err
 		}
-		if m.Name, ok = params.String(key); !ok {
+		m.Name, ok = params.String(key)
+		if !ok {
 			return fmt.Errorf("%s needs the string parameter %q", m.Method, key)
 		}
 		if key == "taskId" {
@@ -232,7 +233,8 @@ func (m *Message) readListenedTasks(params rawjson.Object) error {
 	ids, valid := rawjson.SplitArray(wanted.Get("taskIds"))
 	valid = valid && len(ids) <= MaxTaskIDs
 	for _, id := range ids {
-		if valid = valid && id.Kind() == jsontext.KindString; valid {
+		valid = valid && id.Kind() == jsontext.KindString
+		if valid {
 			m.Tasks = append(m.Tasks, rawjson.Unquote(id))
 		}
 	}

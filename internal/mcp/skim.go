@@ -7,15 +7,15 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 )
 
-// Skimmer follows an answer that is too large to hold, as its bytes come. It finds
-// the bulk, which is the values in the result that nothing reads, and keeps an
-// outline of the rest: the message with each such value emptied.
+// Skimmer scans a response that is too large to buffer, as its bytes arrive. It
+// separates the bulk, meaning the values in the result that the gateway never reads,
+// from an outline, which is the message with each of those values emptied.
 //
-// It lets no byte after the last bulk go. So a client cannot have a whole message
-// until the outline has been judged.
+// The bulk may be forwarded at once, but no byte after the last of it. So a client
+// does not get a complete message until the gateway has checked the outline.
 type Skimmer struct {
-	// Read names the members of a result that are never bulk. After one of Held,
-	// which are never bulk either, nothing more may go.
+	// Read and Held name the members of a result that are never bulk. Once one of
+	// Held appears, nothing more may be forwarded early.
 	Read, Held []string
 
 	outline []byte
@@ -38,18 +38,18 @@ const (
 	beforeValue
 	inValue
 	inBulk
-	// pastBulk is after the result's message, or in one that is not plainly a result.
+	// pastBulk is where no more bulk can follow: after the message, or in one that is not a plain result.
 	pastBulk
 )
 
 // Outline is the message so far, without its bulk.
 func (s *Skimmer) Outline() []byte { return s.outline }
 
-// Done reports whether nothing more will be let go.
+// Done reports whether nothing more can be forwarded early.
 func (s *Skimmer) Done() bool { return s.place == pastBulk }
 
-// Feed takes the next bytes. Unless free is 0, that many of them, and all that came
-// before, may go to the client.
+// Feed takes the next bytes. If free is above 0, the first free bytes of data, and
+// all earlier bytes, may be forwarded to the client.
 func (s *Skimmer) Feed(data []byte) (free int) {
 	for n := 0; n < len(data); {
 		rest, taken, complete := data[n:], 0, false
@@ -57,7 +57,8 @@ func (s *Skimmer) Feed(data []byte) (free int) {
 		case pastBulk:
 			taken = len(rest)
 		case inBulk:
-			if taken, complete = s.end.Find(rest); complete {
+			taken, complete = s.end.Find(rest)
+			if complete {
 				s.place = beforeName
 			}
 			n += taken

@@ -31,8 +31,8 @@ func (e *Event) IsMessage() bool {
 type EventReader struct {
 	r     io.Reader
 	limit int
-	// unread is what has come and not been looked at, and err what came after it.
-	// It lies in small, or while a large event comes, in large.
+	// unread is the input that has been read but not parsed, and err is the error that
+	// followed it. unread is a slice of small or, during a large event, of large.
 	unread []byte
 	err    error
 	small  [1024]byte
@@ -71,10 +71,14 @@ func (er *EventReader) Fill(event *Event, enough int) (complete bool, err error)
 		blank := false
 		if er.inData {
 			er.addData(event, piece)
-		} else if blank, err = er.addToLine(event, piece, ends || atEnd); err != nil {
-			return false, err
+		} else {
+			blank, err = er.addToLine(event, piece, ends || atEnd)
+			if err != nil {
+				return false, err
+			}
 		}
-		if er.inData = er.inData && !ends; er.size > er.limit {
+		er.inData = er.inData && !ends
+		if er.size > er.limit {
 			return false, ErrTooLarge
 		}
 		if event.Comment || er.pending && (blank || atEnd) {
@@ -129,9 +133,10 @@ func (er *EventReader) addToLine(event *Event, piece []byte, ends bool) (blank b
 	return len(line) == 0, nil
 }
 
-// endEvent lets go of what an idle stream should not keep.
+// endEvent resets the reader, and frees large buffers so that an idle stream holds none.
 func (er *EventReader) endEvent() {
-	if er.pending, er.inData, er.size = false, false, 0; cap(er.line) > len(er.small) {
+	er.pending, er.inData, er.size = false, false, 0
+	if cap(er.line) > len(er.small) {
 		er.line = nil
 	}
 	if er.large != nil && len(er.unread) <= len(er.small) {
@@ -154,13 +159,14 @@ func (er *EventReader) nextPiece() (piece []byte, ends bool, err error) {
 			er.read()
 		}
 	}
-	piece = er.unread[:min(len(er.unread), 2048)] // or many short lines would each search it all
+	piece = er.unread[:min(len(er.unread), 2048)] // bounds the search below, which runs for every line
 	for _, lineEnd := range [...]byte{'\n', '\r'} {
 		if i := bytes.IndexByte(piece, lineEnd); i >= 0 {
 			piece, ends, er.afterCR = piece[:i], true, lineEnd == '\r'
 		}
 	}
-	if er.unread = er.unread[len(piece):]; ends {
+	er.unread = er.unread[len(piece):]
+	if ends {
 		er.unread = er.unread[1:]
 	}
 	return piece, ends, nil
@@ -184,7 +190,8 @@ func (e *Event) Append(out []byte) []byte {
 	if e.Comment {
 		return append(out, ": keep-alive\n\n"...)
 	}
-	if out = e.appendFields(out); e.Data != nil {
+	out = e.appendFields(out)
+	if e.Data != nil {
 		out = append(AppendData(append(out, dataField...), e.Data), '\n')
 	}
 	return append(out, '\n')
@@ -200,7 +207,8 @@ func (e *Event) AppendBeginning(out []byte) []byte {
 func AppendData(out, data []byte) []byte {
 	for {
 		line, rest, more := bytes.Cut(data, []byte("\n"))
-		if out = append(out, line...); !more {
+		out = append(out, line...)
+		if !more {
 			return out
 		}
 		out, data = append(out, "\n"+dataField...), rest

@@ -72,7 +72,7 @@ func checkNotDeclared(ctx context.Context, snapshot *policy.Snapshot, host strin
 	for name := range names {
 		lookups.Go(func() error {
 			addrs, err := net.DefaultResolver.LookupNetIP(ctx, "ip", name)
-			return checkApart(to.Addr(), addrs, err)
+			return checkDistinct(to.Addr(), addrs, err)
 		})
 	}
 	return lookups.Wait()
@@ -80,9 +80,9 @@ func checkNotDeclared(ctx context.Context, snapshot *policy.Snapshot, host strin
 
 var errCannotCompare = errors.New("the gateway cannot tell it from a declared server, whose name cannot be looked up just now")
 
-// checkApart judges an address by the lookup of a declared server's name. A
+// checkDistinct judges an address by the lookup of a declared server's name. A
 // name that does not exist has no address to protect; any other failure hides one.
-func checkApart(to netip.Addr, declared []netip.Addr, lookupErr error) error {
+func checkDistinct(to netip.Addr, declared []netip.Addr, lookupErr error) error {
 	if dns, ok := errors.AsType[*net.DNSError](lookupErr); lookupErr != nil && (!ok || !dns.IsNotFound) {
 		return errCannotCompare
 	}
@@ -94,6 +94,6 @@ func checkApart(to netip.Addr, declared []netip.Addr, lookupErr error) error {
 
 func sameMachine(a, b netip.Addr) bool {
 	here := func(addr netip.Addr) bool { return addr.IsLoopback() || addr.IsUnspecified() }
-	a, b = plain(a), plain(b)
+	a, b = effectiveAddr(a), effectiveAddr(b)
 	return a == b || here(a) && here(b)
 }

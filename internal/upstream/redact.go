@@ -35,7 +35,8 @@ func (t Target) Redact(text []byte) []byte {
 func (t Target) envSecrets() (forms []string) {
 	for _, value := range t.Env {
 		for _, part := range append(strings.Split(string(value), "\n"), string(value)) {
-			if part = strings.TrimSpace(part); len(part) >= minSecretLength {
+			part = strings.TrimSpace(part)
+			if len(part) >= minSecretLength {
 				quoted, _ := jsontext.AppendQuote(nil, part)
 				forms = append(forms, part, string(quoted[1:len(quoted)-1]))
 			}

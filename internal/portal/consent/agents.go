@@ -36,7 +36,7 @@ func (s *Service) logins(r *web.Request) []policy.ServerPolicy {
 			servers = append(servers, srv)
 		}
 	}
-	return slices.DeleteFunc(servers, func(srv policy.ServerPolicy) bool { return !s.Links.Linked(r.Context(), srv, r.Person.Email) })
+	return slices.DeleteFunc(servers, func(srv policy.ServerPolicy) bool { return !s.Links.LoggedIn(r.Context(), srv, r.Person.Email) })
 }
 
 // access is what an agent has of one server.

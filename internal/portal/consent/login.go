@@ -22,8 +22,8 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream/login"
 )
 
-// loginLife is how long a person has at a server's authorization server.
-const loginLife = 15 * time.Minute
+// loginTimeout is how long a person has at a server's authorization server.
+const loginTimeout = 15 * time.Minute
 
 var loginPage = web.Template(pages, "login.html", "client.html")
 
@@ -48,7 +48,7 @@ func (s *Service) probe(f *flow, srv policy.ServerPolicy) probed {
 		if err == nil && srv.TakesLogins() {
 			err = s.Catalog.Refresh(ctx, to)
 		} else if err == nil {
-			err = s.Catalog.Settle(ctx, to)
+			err = s.Catalog.RefreshIfAllowed(ctx, to)
 		}
 		challenge, refused := upstream.Unauthorized(err)
 		if !refused || !srv.TakesLogins() {
@@ -106,7 +106,7 @@ func loginFailed(srv policy.ServerPolicy, back string, cause error) error {
 // that the server remembers.
 func (s *Service) beginLogin(f *flow, srv policy.ServerPolicy) error {
 	back := f.URL.RequestURI()
-	limit := attempts.Limit{Key: "logins " + f.Tenant.Name + " " + f.subject.Human, Count: 30, Window: loginLife}
+	limit := attempts.Limit{Key: "logins " + f.Tenant.Name + " " + f.subject.Human, Count: 30, Window: loginTimeout}
 	if err := attempts.Take(f.Context(), s.Site.Store, limit); err != nil {
 		return err
 	}
@@ -115,14 +115,14 @@ func (s *Service) beginLogin(f *flow, srv policy.ServerPolicy) error {
 		return f.Redirect(back)
 	}
 	state := rand.Text()
-	login, location, err := s.Links.Begin(f.Context(), srv, found.challenge, state)
+	begun, location, err := s.Links.Begin(f.Context(), srv, found.challenge, state)
 	if err != nil {
 		f.LogError(fmt.Errorf("no login is possible at server %s, because %w", label(srv), err))
 		// The server may need no login after all, so the next try asks it afresh.
 		return cmp.Or(s.Links.Forget(f.Context(), srv, f.subject.Human), loginFailed(srv, back, err))
 	}
-	pending := pendingLogin{Login: login, Session: f.draft(srv), Back: back}
-	if err := s.Site.Key.Save(f.Context(), s.Site.Store, loginKey(f.Request, state), pending, time.Now().Add(loginLife)); err != nil {
+	pending := pendingLogin{Login: begun, Session: f.draft(srv), Back: back}
+	if err := s.Site.Key.Save(f.Context(), s.Site.Store, loginKey(f.Request, state), pending, time.Now().Add(loginTimeout)); err != nil {
 		return err
 	}
 	if err := record(f.Request, pending.Session, "login.begin"); err != nil {

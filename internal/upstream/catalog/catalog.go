@@ -9,10 +9,7 @@ import (
 	"log/slog"
 	"slices"
 	"sync"
-	"sync/atomic"
 	"time"
-
-	"golang.org/x/time/rate"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
@@ -44,111 +41,13 @@ type Catalog struct {
 	// alive ends the discoveries that are running when the daemon stops.
 	alive context.Context
 
-	mu      sync.RWMutex
-	shelves map[shelfKey]*shelf
+	mu     sync.RWMutex
+	caches map[cacheKey]*toolCache
 }
 
 // New returns a catalogue that reads what is stored as it needs it.
 func New(alive context.Context, st store.Store, lister Lister, log *slog.Logger) *Catalog {
-	return &Catalog{store: st, lister: lister, log: log, alive: alive, shelves: map[shelfKey]*shelf{}}
-}
-
-// shelfKey changes when a server is declared anew or moves, so that one
-// server's tools are never taken for another's. A person with their own login
-// may be shown other tools than anyone else, and has a shelf that is not stored.
-type shelfKey struct {
-	host, server, url, person string
-	born                      uint64
-}
-
-func keyOf(to upstream.Target) shelfKey {
-	return shelfKey{to.Host, to.Name, to.URL, to.Person, to.CreateRevision}
-}
-
-// shelf is one server's tools.
-type shelf struct {
-	tools atomic.Pointer[toolSet] // nil until they have been seen once
-	edit  sync.Mutex              // orders changes to tools, and their saving
-
-	// The shelf is stale while changes, which counts signs that the server's
-	// list has changed, is ahead of what the last good discovery covered.
-	changes, covered atomic.Uint64
-	failedAt         atomic.Pointer[time.Time] // of the last discovery, if it failed
-
-	turn    chan struct{} // held during a discovery
-	started atomic.Uint64 // discoveries begun
-	failure error         // of the last one; guarded by turn
-
-	// Names that a client makes up must not use up the discoveries that real
-	// changes need, so each has its own allowance.
-	forMisses, forChanges *rate.Limiter
-
-	// place is the shelf's key in the store, if it has one. outdated is set when
-	// that has been written, perhaps by another replica.
-	place    string
-	outdated atomic.Bool
-	writes   atomic.Uint64
-	// unannounced counts the changes that other replicas have yet to be told of.
-	unannounced atomic.Int64
-
-	// updatedAt is when the server last told its tools, in Unix seconds.
-	updatedAt atomic.Int64
-}
-
-// due reports whether calls must wait for a discovery.
-func (s *shelf) due() bool {
-	failedAt := s.failedAt.Load()
-	return s.changes.Load() != s.covered.Load() && (failedAt == nil || time.Since(*failedAt) >= retryPause)
-}
-
-// current returns a tool, unless it is unknown or may have changed.
-func (s *shelf) current(name string) *classify.Tool {
-	if s.due() {
-		return nil
-	}
-	return s.tools.Load().get(name)
-}
-
-// mayAsk applies the rate limits. A change waits for its turn, which keeps a
-// burst of changes from leaving an old definition in force.
-func (s *shelf) mayAsk(ctx context.Context) bool {
-	if s.due() {
-		return s.forChanges.Wait(ctx) == nil
-	}
-	return s.forMisses.Allow()
-}
-
-func (c *Catalog) shelf(to upstream.Target) *shelf {
-	s := c.shelfAt(to)
-	if s.outdated.Load() {
-		c.reload(to.ServerPolicy, s)
-	}
-	return s
-}
-
-func (c *Catalog) shelfAt(to upstream.Target) *shelf {
-	key := keyOf(to)
-	c.mu.RLock()
-	s := c.shelves[key]
-	c.mu.RUnlock()
-	if s != nil {
-		return s
-	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if s = c.shelves[key]; s == nil {
-		s = &shelf{
-			turn:       make(chan struct{}, 1),
-			forMisses:  rate.NewLimiter(rate.Every(5*time.Second), 3),
-			forChanges: rate.NewLimiter(rate.Every(200*time.Millisecond), 5),
-		}
-		if to.Person == "" {
-			s.place = storeKey(to.ServerPolicy)
-			s.outdated.Store(true)
-		}
-		c.shelves[key] = s
-	}
-	return s
+	return &Catalog{store: st, lister: lister, log: log, alive: alive, caches: map[cacheKey]*toolCache{}}
 }
 
 // Lookup returns a tool as it was last seen, or nil.
@@ -156,7 +55,7 @@ func (c *Catalog) Lookup(to upstream.Target, name string) *classify.Tool {
 	if !to.ListsTools() {
 		return to.FixedTool(name)
 	}
-	return c.shelf(to).tools.Load().get(name)
+	return c.cacheFor(to).tools.Load().get(name)
 }
 
 // Find returns a tool, or nil if the server has none of that name. It asks the
@@ -166,11 +65,11 @@ func (c *Catalog) Find(ctx context.Context, to upstream.Target, name string) (*c
 	if !to.ListsTools() {
 		return to.FixedTool(name), nil
 	}
-	s := c.shelf(to)
+	s := c.cacheFor(to)
 	if tool := s.current(name); tool != nil {
 		return tool, nil
 	}
-	err := c.discover(ctx, to, s, func() bool { return s.current(name) == nil && s.mayAsk(c.alive) })
+	err := c.discover(ctx, to, s, func() bool { return s.current(name) == nil && s.mayDiscover(c.alive) })
 	if err != nil && (s.tools.Load() == nil || ctx.Err() != nil) {
 		return nil, err
 	}
@@ -182,36 +81,36 @@ func (c *Catalog) Tools(to upstream.Target) []*classify.Tool {
 	if !to.ListsTools() {
 		return slices.Clone(to.FixedTools())
 	}
-	return c.shelf(to).tools.Load().sorted()
+	return c.cacheFor(to).tools.Load().sorted()
 }
 
-// Settle asks the server for its tools, unless it has been asked too often. It
+// RefreshIfAllowed asks the server for its tools, unless it has been asked too often. It
 // returns why the last discovery failed, if it did.
-func (c *Catalog) Settle(ctx context.Context, to upstream.Target) error {
-	s := c.shelf(to)
-	return c.discover(ctx, to, s, func() bool { return s.mayAsk(c.alive) })
+func (c *Catalog) RefreshIfAllowed(ctx context.Context, to upstream.Target) error {
+	s := c.cacheFor(to)
+	return c.discover(ctx, to, s, func() bool { return s.mayDiscover(c.alive) })
 }
 
 // Refresh asks the server for its tools now. It is for administrators.
 func (c *Catalog) Refresh(ctx context.Context, to upstream.Target) error {
-	return c.discover(ctx, to, c.shelf(to), func() bool { return true })
+	return c.discover(ctx, to, c.cacheFor(to), func() bool { return true })
 }
 
 // Changed notes that a server's tools have changed. The next call to it waits
 // for the new list.
 func (c *Catalog) Changed(to upstream.Target) {
-	s := c.shelf(to)
+	s := c.cacheFor(to)
 	s.changes.Add(1)
 	s.failedAt.Store(nil) // the server is evidently up
-	if c.store.Shared() && s.unannounced.Add(1) == 1 {
-		go c.announce(to.ServerPolicy, s)
+	if c.store.Shared() && s.unpublished.Add(1) == 1 {
+		go c.publishChange(to.ServerPolicy, s)
 	}
 }
 
 // Observe takes in a page of tools on its way to a client. whole says that the
 // page is the server's entire list.
 func (c *Catalog) Observe(to upstream.Target, tools []*classify.Tool, whole bool) {
-	s := c.shelf(to)
+	s := c.cacheFor(to)
 	c.update(to, s, func(old *toolSet) *toolSet {
 		next, differs := old.observed(tools, whole, time.Now())
 		if differs {
@@ -223,14 +122,14 @@ func (c *Catalog) Observe(to upstream.Target, tools []*classify.Tool, whole bool
 
 // discover runs one discovery at a time. Callers that wait share the result of
 // any discovery that began after they asked.
-func (c *Catalog) discover(ctx context.Context, to upstream.Target, s *shelf, allowed func() bool) error {
+func (c *Catalog) discover(ctx context.Context, to upstream.Target, s *toolCache, allowed func() bool) error {
 	if !to.ListsTools() {
 		return nil
 	}
 	asked := s.started.Load()
 	select {
-	case s.turn <- struct{}{}:
-		defer func() { <-s.turn }()
+	case s.discovering <- struct{}{}:
+		defer func() { <-s.discovering }()
 	case <-ctx.Done():
 		return ctx.Err()
 	}
@@ -248,7 +147,8 @@ func (c *Catalog) discover(ctx context.Context, to upstream.Target, s *shelf, al
 	ctx, cancel := context.WithTimeout(c.alive, timeout)
 	defer cancel()
 	tools, err := c.lister.ListTools(ctx, to)
-	if s.failure = err; err != nil {
+	s.failure = err
+	if err != nil {
 		s.failedAt.Store(new(time.Now()))
 		level := slog.LevelWarn
 		if _, refused := upstream.Unauthorized(err); refused && to.TakesLogins() {
@@ -267,7 +167,7 @@ func (c *Catalog) discover(ctx context.Context, to upstream.Target, s *shelf, al
 	return nil
 }
 
-func (c *Catalog) update(to upstream.Target, s *shelf, change func(*toolSet) *toolSet) {
+func (c *Catalog) update(to upstream.Target, s *toolCache, change func(*toolSet) *toolSet) {
 	s.edit.Lock()
 	defer s.edit.Unlock()
 	old := s.tools.Load()
@@ -279,13 +179,13 @@ func (c *Catalog) update(to upstream.Target, s *shelf, change func(*toolSet) *to
 	}
 }
 
-// Prune forgets the servers that a snapshot no longer has. People's own shelves
-// cannot be refreshed without them, so each is left for its next call to
-// refresh, and forgotten after a day with none.
+// Prune forgets the servers that a snapshot no longer has. A person's own list can be
+// refreshed only with their token, so it is marked stale for their next call, and
+// forgotten after a day with no update.
 func (c *Catalog) Prune(snapshot *policy.Snapshot) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for key, s := range c.shelves {
+	for key, s := range c.caches {
 		srv, keep := snapshot.Host(key.host).Server(key.server)
 		if key.person != "" {
 			s.changes.Add(1)
@@ -294,7 +194,7 @@ func (c *Catalog) Prune(snapshot *policy.Snapshot) {
 			keep = keyOf(upstream.Target{ServerPolicy: srv}) == key
 		}
 		if !keep {
-			delete(c.shelves, key)
+			delete(c.caches, key)
 		}
 	}
 }

@@ -22,7 +22,7 @@ type stored struct {
 
 type storedTool struct {
 	classify.Definition
-	PassedAt time.Time `json:"passed_at,omitzero"`
+	ShownAt time.Time `json:"passed_at,omitzero"`
 }
 
 func storeKey(srv policy.ServerPolicy) string { return store.StateKey(srv.Ref().Path(), "catalog") }
@@ -38,7 +38,7 @@ func (c *Catalog) load(srv policy.ServerPolicy) *toolSet {
 	}
 	items := make(map[string]item, len(saved.Tools))
 	for _, t := range saved.Tools {
-		items[t.Name] = item{classify.NewTool(t.Definition), t.PassedAt}
+		items[t.Name] = item{classify.NewTool(t.Definition), t.ShownAt}
 	}
 	return &toolSet{items}
 }
@@ -46,7 +46,7 @@ func (c *Catalog) load(srv policy.ServerPolicy) *toolSet {
 func (c *Catalog) save(srv policy.ServerPolicy, old, ts *toolSet) {
 	saved := stored{URL: srv.URL, CreateRevision: srv.CreateRevision}
 	for _, tool := range ts.sorted() {
-		saved.Tools = append(saved.Tools, storedTool{tool.Definition, ts.byName[tool.Name].passedAt})
+		saved.Tools = append(saved.Tools, storedTool{tool.Definition, ts.byName[tool.Name].shownAt})
 	}
 	err := c.store.Update(c.alive, func(tx store.Tx) error {
 		return errors.Join(store.Put(tx, storeKey(srv), saved, store.Forever), keepSuperseded(tx, srv, old, ts))
@@ -56,9 +56,9 @@ func (c *Catalog) save(srv policy.ServerPolicy, old, ts *toolSet) {
 	}
 }
 
-// reload takes what is stored. The shelf stays outdated until then, so that no
+// reload reads the stored tools. The cache stays outdated until then, so that no
 // call goes by a definition that another replica has seen replaced.
-func (c *Catalog) reload(srv policy.ServerPolicy, s *shelf) {
+func (c *Catalog) reload(srv policy.ServerPolicy, s *toolCache) {
 	s.edit.Lock()
 	defer s.edit.Unlock()
 	for s.outdated.Load() {
@@ -68,24 +68,26 @@ func (c *Catalog) reload(srv policy.ServerPolicy, s *shelf) {
 		} else if s.tools.Load() != nil {
 			s.changes.Add(1)
 		}
-		if s.outdated.Store(false); s.writes.Load() != writes {
+		s.outdated.Store(false)
+		if s.writes.Load() != writes {
 			s.outdated.Store(true)
 		}
 	}
 }
 
-// announcePause keeps a server that never stops changing from filling the store's time.
-const announcePause = 250 * time.Millisecond
+// publishPause keeps a server that never stops changing from filling the store's time.
+const publishPause = 250 * time.Millisecond
 
 func changedKey(server model.Ref) string { return store.StateKey(server.Path(), "catalog-changed") }
 
-// announce tells the other replicas that a server's tools have changed, so that
+// publishChange tells the other replicas that a server's tools have changed, so that
 // they too wait for the new list.
-func (c *Catalog) announce(srv policy.ServerPolicy, s *shelf) {
-	for pending := s.unannounced.Load(); pending > 0 && c.alive.Err() == nil; {
+func (c *Catalog) publishChange(srv policy.ServerPolicy, s *toolCache) {
+	for pending := s.unpublished.Load(); pending > 0 && c.alive.Err() == nil; {
 		err := store.Save(c.alive, c.store, changedKey(srv.Ref()), time.Now(), time.Now().Add(time.Hour))
-		if time.Sleep(announcePause); err == nil {
-			pending = s.unannounced.Add(-pending)
+		time.Sleep(publishPause)
+		if err == nil {
+			pending = s.unpublished.Add(-pending)
 		}
 	}
 }
@@ -104,8 +106,8 @@ func (c *Catalog) Follow(ctx context.Context) error {
 		}
 		c.mu.RLock()
 		defer c.mu.RUnlock()
-		for key, s := range c.shelves {
-			if s.place != "" && (whole || written[s.place]) {
+		for key, s := range c.caches {
+			if s.storeKey != "" && (whole || written[s.storeKey]) {
 				s.writes.Add(1)
 				s.outdated.Store(true)
 			}

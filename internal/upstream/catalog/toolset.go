@@ -10,18 +10,18 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-// passingLife is how long a tool is kept that only clients are shown. Some
+// undiscoveredTTL is how long to keep a tool that clients see and discovery does not. Some
 // servers offer tools by the client's capabilities, which discovery lacks.
-const passingLife = 7 * model.Day
+const undiscoveredTTL = 7 * model.Day
 
 // toolSet is immutable. A nil set is empty.
 type toolSet struct{ byName map[string]item }
 
 type item struct {
 	tool *classify.Tool
-	// passedAt is when a client was last shown a tool that discovery has not
+	// shownAt is when a client was last shown a tool that discovery has not
 	// found. It is zero for a discovered tool.
-	passedAt time.Time
+	shownAt time.Time
 }
 
 func (ts *toolSet) items() map[string]item {
@@ -48,7 +48,7 @@ func (ts *toolSet) sorted() []*classify.Tool {
 // sameTools reports whether saving ts in place of old would add nothing.
 func (ts *toolSet) sameTools(old *toolSet) bool {
 	return old != nil && maps.EqualFunc(ts.byName, old.byName, func(a, b item) bool {
-		return a.tool.Digest == b.tool.Digest && a.passedAt.Truncate(model.Day).Equal(b.passedAt.Truncate(model.Day))
+		return a.tool.Digest == b.tool.Digest && a.shownAt.Truncate(model.Day).Equal(b.shownAt.Truncate(model.Day))
 	})
 }
 
@@ -67,7 +67,7 @@ func byName(tools []*classify.Tool) map[string]item {
 func (ts *toolSet) discovered(tools []*classify.Tool, now time.Time) *toolSet {
 	next := byName(tools)
 	for name, it := range ts.items() {
-		if _, found := next[name]; !found && now.Sub(it.passedAt) < passingLife {
+		if _, found := next[name]; !found && now.Sub(it.shownAt) < undiscoveredTTL {
 			next[name] = it
 		}
 	}
@@ -81,7 +81,7 @@ func (ts *toolSet) observed(tools []*classify.Tool, whole bool, now time.Time) (
 	next := make(map[string]item, len(ts.items()))
 	for name, it := range ts.items() {
 		next[name] = it
-		if _, ok := shown[name]; whole && !ok && it.passedAt.IsZero() {
+		if _, ok := shown[name]; whole && !ok && it.shownAt.IsZero() {
 			differs = true
 		}
 	}
@@ -90,8 +90,8 @@ func (ts *toolSet) observed(tools []*classify.Tool, whole bool, now time.Time) (
 		if !known && len(next) >= model.MaxTools {
 			continue
 		}
-		if !known || !old.passedAt.IsZero() {
-			it.passedAt = now
+		if !known || !old.shownAt.IsZero() {
+			it.shownAt = now
 		}
 		next[name], differs = it, differs || !known || old.tool.Digest != it.tool.Digest
 	}

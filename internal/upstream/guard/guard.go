@@ -55,14 +55,15 @@ func Ask(ctx context.Context, client *http.Client, g *model.Guard, q *Question) 
 		encode, decode = simpleRequest, simpleAnswer
 	}
 	answer, err := post(ctx, client, g, encode(q))
-	// A no counts under any status, such as 403. A yes takes a success.
-	if a = decode(answer); err != nil && (a.Failure != nil || a.Allowed) {
+	// A denial counts with any HTTP status, such as 403. An approval needs a 2xx.
+	a = decode(answer)
+	if err != nil && (a.Failure != nil || a.Allowed) {
 		return Answer{Failure: err}
 	}
 	return a
 }
 
-var errNonsense = errors.New("its answer has no decision")
+var errNoDecision = errors.New("its answer has no decision")
 
 // post returns whatever object the guard sent, along with a [StatusError].
 func post(ctx context.Context, client *http.Client, g *model.Guard, question any) (rawjson.Object, error) {
@@ -97,7 +98,7 @@ func read(resp *http.Response) (rawjson.Object, error) {
 	}
 	answer, err := rawjson.ParseObject(data)
 	if err != nil || answer.Unambiguous("decision") != nil {
-		return nil, errNonsense
+		return nil, errNoDecision
 	}
 	return answer, nil
 }
@@ -109,7 +110,7 @@ type StatusError struct{ Status int }
 func (e *StatusError) Error() string { return fmt.Sprint("it answered HTTP ", e.Status) }
 
 // CallersFault reports whether the caller could have brought a failure about, by
-// sending more than the guard takes. Such a call must not get by on the fallback.
+// sending more than the guard takes. A guard that fails open must still refuse that call.
 func CallersFault(failure error) bool {
 	e, ok := errors.AsType[*StatusError](failure)
 	return ok && e.Status == http.StatusRequestEntityTooLarge
@@ -136,7 +137,7 @@ func authZENRequest(q *Question) any {
 func authZENAnswer(answer rawjson.Object) Answer {
 	decision := answer.Get("decision").Kind()
 	if decision != jsontext.KindTrue && decision != jsontext.KindFalse {
-		return Answer{Failure: errNonsense}
+		return Answer{Failure: errNoDecision}
 	}
 	context, _ := rawjson.ParseObject(answer.Get("context"))
 	return Answer{Allowed: decision == jsontext.KindTrue, Confidence: confidence(context)}
@@ -151,11 +152,11 @@ func simpleRequest(q *Question) any {
 	}
 }
 
-// simpleAnswer takes any word but "approve" for a no.
+// simpleAnswer treats any decision but "approve" as a denial.
 func simpleAnswer(answer rawjson.Object) Answer {
 	decision, _ := answer.String("decision")
 	if decision == "" {
-		return Answer{Failure: errNonsense}
+		return Answer{Failure: errNoDecision}
 	}
 	return Answer{Allowed: decision == "approve", Confidence: confidence(answer)}
 }

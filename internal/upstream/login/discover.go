@@ -19,15 +19,15 @@ import (
 
 const maxMetadataBytes = 256 << 10
 
-// authority is where, and for what, people log in to a server.
-type authority struct {
+// authServer is where, and for what, people log in to a server.
+type authServer struct {
 	oauthex.AuthServerMeta
 	resource string
 	scopes   []string
 }
 
-// first returns the first document that exists at one of the URLs, or nil.
-func first[T any](ctx context.Context, m *Manager, urls ...string) (*T, error) {
+// fetchFirst returns the first document that exists at one of the URLs, or nil.
+func fetchFirst[T any](ctx context.Context, m *Manager, urls ...string) (*T, error) {
 	for _, address := range urls {
 		if model.CheckSecureURL(address) != nil {
 			continue
@@ -43,7 +43,7 @@ func first[T any](ctx context.Context, m *Manager, urls ...string) (*T, error) {
 	return nil, nil
 }
 
-func split(raw string) (origin, path string) {
+func originAndPath(raw string) (origin, path string) {
 	u, err := url.Parse(raw)
 	if err != nil {
 		return "", ""
@@ -55,7 +55,7 @@ func split(raw string) (origin, path string) {
 func sameIssuer(a, b string) bool { return strings.TrimSuffix(a, "/") == strings.TrimSuffix(b, "/") }
 
 // discover follows RFC 9728 and RFC 8414 from a server's challenge.
-func (m *Manager) discover(ctx context.Context, srv policy.ServerPolicy, challenge []string) (*authority, error) {
+func (m *Manager) discover(ctx context.Context, srv policy.ServerPolicy, challenge []string) (*authServer, error) {
 	params := map[string]string{}
 	challenges, _ := oauthex.ParseWWWAuthenticate(challenge) // then only the well-known paths are tried
 	for _, c := range challenges {
@@ -63,9 +63,9 @@ func (m *Manager) discover(ctx context.Context, srv policy.ServerPolicy, challen
 			params = c.Params
 		}
 	}
-	origin, path := split(srv.URL)
+	origin, path := originAndPath(srv.URL)
 	const wellKnown = "/.well-known/oauth-protected-resource"
-	resource, err := first[oauthex.ProtectedResourceMetadata](ctx, m, params["resource_metadata"], origin+wellKnown+path, origin+wellKnown)
+	resource, err := fetchFirst[oauthex.ProtectedResourceMetadata](ctx, m, params["resource_metadata"], origin+wellKnown+path, origin+wellKnown)
 	if err != nil {
 		return nil, fmt.Errorf("its OAuth metadata cannot be fetched, because %w", err)
 	}
@@ -74,15 +74,16 @@ func (m *Manager) discover(ctx context.Context, srv policy.ServerPolicy, challen
 		resource = &oauthex.ProtectedResourceMetadata{Resource: origin + path, AuthorizationServers: []string{origin}}
 	}
 	// A server that claimed another's resource would be handed that one's tokens.
-	if claimedOrigin, claimedPath := split(resource.Resource); claimedOrigin != origin || !strings.HasPrefix(path+"/", claimedPath+"/") {
+	if claimedOrigin, claimedPath := originAndPath(resource.Resource); claimedOrigin != origin || !strings.HasPrefix(path+"/", claimedPath+"/") {
 		return nil, errors.New("its OAuth metadata describes another server")
 	}
-	a := &authority{resource: resource.Resource, scopes: srv.OAuthScopes}
+	a := &authServer{resource: resource.Resource, scopes: srv.OAuthScopes}
 	if err := m.findEndpoints(ctx, a, cmp.Or(srv.OAuthIssuer, resource.AuthorizationServers[0])); err != nil {
 		return nil, err
 	}
 	if a.scopes == nil {
-		if a.scopes = strings.Fields(params["scope"]); len(a.scopes) == 0 {
+		a.scopes = strings.Fields(params["scope"])
+		if len(a.scopes) == 0 {
 			a.scopes = resource.ScopesSupported
 		}
 		if len(a.scopes) > 0 && slices.Contains(a.ScopesSupported, "offline_access") && !slices.Contains(a.scopes, "offline_access") {
@@ -92,9 +93,9 @@ func (m *Manager) discover(ctx context.Context, srv policy.ServerPolicy, challen
 	return a, nil
 }
 
-func (m *Manager) findEndpoints(ctx context.Context, a *authority, issuer string) error {
-	origin, path := split(issuer)
-	meta, err := first[oauthex.AuthServerMeta](ctx, m, origin+"/.well-known/oauth-authorization-server"+path,
+func (m *Manager) findEndpoints(ctx context.Context, a *authServer, issuer string) error {
+	origin, path := originAndPath(issuer)
+	meta, err := fetchFirst[oauthex.AuthServerMeta](ctx, m, origin+"/.well-known/oauth-authorization-server"+path,
 		origin+"/.well-known/openid-configuration"+path, origin+path+"/.well-known/openid-configuration")
 	switch {
 	case err != nil:

@@ -74,7 +74,7 @@ func (m *Manager) Begin(ctx context.Context, srv policy.ServerPolicy, challenge 
 // clientAt makes the gateway a client of an authorization server. It registers
 // for each login: a kept registration may have expired there, and the person
 // would be stuck on an error page that we never see.
-func (m *Manager) clientAt(ctx context.Context, srv policy.ServerPolicy, a *authority) (client, error) {
+func (m *Manager) clientAt(ctx context.Context, srv policy.ServerPolicy, a *authServer) (client, error) {
 	methods := a.TokenEndpointAuthMethodsSupported
 	secretMethod := "client_secret_basic"
 	if slices.Contains(methods, "client_secret_post") {
@@ -117,22 +117,22 @@ func authStyle(method, secret string) oauth2.AuthStyle {
 // tokens. Its errors read like those of [Manager.Begin].
 func (m *Manager) Finish(ctx context.Context, srv policy.ServerPolicy, human string, login *Login, answer url.Values) error {
 	switch issuer := answer.Get("iss"); {
-	case login.CreateRevision != srv.CreateRevision || login.URL != srv.URL || !login.Client.suits(srv):
+	case login.CreateRevision != srv.CreateRevision || login.URL != srv.URL || !login.Client.allowedFor(srv):
 		return errors.New("the server was changed meanwhile")
 	case (issuer != "" || login.SendsIssuer) && !sameIssuer(issuer, login.Client.Issuer):
 		return errors.New("the answer came from another authorization server")
 	case answer.Has("error"):
 		return fmt.Errorf("the login was not completed (%s)", errorCode.FindString(answer.Get("error")))
 	}
-	token, err := m.grant(ctx, srv, login.Client, url.Values{
+	token, err := m.requestToken(ctx, srv, login.Client, url.Values{
 		"grant_type": {"authorization_code"}, "code": {answer.Get("code")}, "code_verifier": {login.Verifier},
 		"redirect_uri": {ownURL(srv.Tenant, CallbackPath, srv.Name)},
 	})
 	if err != nil {
 		return errors.New("its authorization server gave no token: " + describe(err))
 	}
-	fresh := func(old *link) *link {
-		return (&link{CreateRevision: srv.CreateRevision, URL: srv.URL, Client: login.Client, Challenge: old.Challenge}).with(token)
+	fresh := func(old *credential) *credential {
+		return (&credential{CreateRevision: srv.CreateRevision, URL: srv.URL, Client: login.Client, Challenge: old.Challenge}).withToken(token)
 	}
 	if _, err := m.replace(ctx, srv, human, true, fresh); err != nil {
 		m.Log.Error("cannot store an upstream login", "host", srv.Host, "server", srv.Name, "error", err)

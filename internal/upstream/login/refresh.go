@@ -22,7 +22,7 @@ const (
 	refreshMargin = 5 * time.Minute
 	// retryPause is the time between refreshes that get no answer.
 	retryPause = 10 * time.Second
-	// renewalGrace is how long a token that replaced a refused one is on trial.
+	// renewalGrace is the time after a renewal in which another 401 means that the person must log in.
 	renewalGrace = time.Minute
 	maxChallenge = 4096
 )
@@ -39,15 +39,15 @@ type client struct {
 	Resource  string           `json:"resource"`
 }
 
-// suits reports whether the server's declaration allows the client's
+// allowedFor reports whether the server's declaration allows the client's
 // authorization server, which is sent the declared secret.
-func (c *client) suits(srv policy.ServerPolicy) bool {
+func (c *client) allowedFor(srv policy.ServerPolicy) bool {
 	return srv.OAuthIssuer == "" || sameIssuer(c.Issuer, srv.OAuthIssuer)
 }
 
-// grant asks the token endpoint for tokens. Package clientcredentials is the
+// requestToken asks the token endpoint for tokens. Package clientcredentials is the
 // part of x/oauth2 that can send the resource with a grant of any type.
-func (m *Manager) grant(ctx context.Context, srv policy.ServerPolicy, c client, params url.Values) (*oauth2.Token, error) {
+func (m *Manager) requestToken(ctx context.Context, srv policy.ServerPolicy, c client, params url.Values) (*oauth2.Token, error) {
 	if c.Declared && c.ID == srv.OAuthClientID {
 		c.Secret = srv.OAuthClientSecret
 	}
@@ -60,14 +60,14 @@ func (m *Manager) grant(ctx context.Context, srv policy.ServerPolicy, c client, 
 	return token, err
 }
 
-// with returns the link holding new tokens.
-func (l *link) with(token *oauth2.Token) *link {
-	next := *l
-	next.Access, next.Refresh = model.Secret(token.AccessToken), cmp.Or(model.Secret(token.RefreshToken), l.Refresh)
+// withToken returns the credential holding new tokens.
+func (cred *credential) withToken(token *oauth2.Token) *credential {
+	next := *cred
+	next.Access, next.Refresh = model.Secret(token.AccessToken), cmp.Or(model.Secret(token.RefreshToken), cred.Refresh)
 	next.Expires, next.RefreshAt = token.Expiry, token.Expiry
 	if !token.Expiry.IsZero() && next.Refresh != "" {
 		margin := refreshMargin
-		if l.Access != "" {
+		if cred.Access != "" {
 			// Where every token is short-lived, refreshing again at once gains nothing.
 			margin = min(margin, time.Until(token.Expiry)/2)
 		}
@@ -76,42 +76,46 @@ func (l *link) with(token *oauth2.Token) *link {
 	return &next
 }
 
-func (l *link) due() bool     { return !l.RefreshAt.IsZero() && !time.Now().Before(l.RefreshAt) }
-func (l *link) expired() bool { return !l.Expires.IsZero() && !time.Now().Before(l.Expires) }
-
-// dead returns the record that a server wants a new login. It keeps no token.
-func dead(srv policy.ServerPolicy, challenge []string) *link {
-	challenge = slices.DeleteFunc(slices.Clone(challenge[:min(len(challenge), 4)]), func(c string) bool { return len(c) > maxChallenge })
-	return &link{CreateRevision: srv.CreateRevision, URL: srv.URL, Dead: true, Challenge: challenge}
+func (cred *credential) needsRefresh() bool {
+	return !cred.RefreshAt.IsZero() && !time.Now().Before(cred.RefreshAt)
+}
+func (cred *credential) expired() bool {
+	return !cred.Expires.IsZero() && !time.Now().Before(cred.Expires)
 }
 
-// refreshIfDue runs in the link's turn, so of racing calls only the first finds it due.
-func (m *Manager) refreshIfDue(ctx context.Context, srv policy.ServerPolicy, l *link) *link {
-	if !l.due() {
-		return l
+// loginNeeded returns the record that a server wants a new login. It keeps no token.
+func loginNeeded(srv policy.ServerPolicy, challenge []string) *credential {
+	challenge = slices.DeleteFunc(slices.Clone(challenge[:min(len(challenge), 4)]), func(c string) bool { return len(c) > maxChallenge })
+	return &credential{CreateRevision: srv.CreateRevision, URL: srv.URL, NeedsLogin: true, Challenge: challenge}
+}
+
+// refreshIfDue runs under the credential's lock, so of racing calls only the first finds it due.
+func (m *Manager) refreshIfDue(ctx context.Context, srv policy.ServerPolicy, cred *credential) *credential {
+	if !cred.needsRefresh() {
+		return cred
 	}
-	next, _ := m.refresh(ctx, srv, l)
+	next, _ := m.refresh(ctx, srv, cred)
 	return next
 }
 
-// refresh keeps the tokens unless the authorization server has judged them.
-func (m *Manager) refresh(ctx context.Context, srv policy.ServerPolicy, l *link) (next *link, answered bool) {
-	if l.Refresh == "" {
-		return dead(srv, l.Challenge), true
+// refresh gets new tokens. It keeps the old ones unless the authorization server refuses them.
+func (m *Manager) refresh(ctx context.Context, srv policy.ServerPolicy, cred *credential) (next *credential, answered bool) {
+	if cred.Refresh == "" {
+		return loginNeeded(srv, cred.Challenge), true
 	}
 	// Not cancelled with the call: the answer may hold the only valid refresh token.
-	token, err := m.grant(context.WithoutCancel(ctx), srv, l.Client, url.Values{"grant_type": {"refresh_token"}, "refresh_token": {string(l.Refresh)}})
+	token, err := m.requestToken(context.WithoutCancel(ctx), srv, cred.Client, url.Values{"grant_type": {"refresh_token"}, "refresh_token": {string(cred.Refresh)}})
 	if err == nil {
-		return l.with(token), true
+		return cred.withToken(token), true
 	}
 	m.Log.Warn("cannot refresh an upstream login", "host", srv.Host, "server", srv.Name, "error", describe(err))
 	refused, ok := errors.AsType[*oauth2.RetrieveError](err)
-	// A declared client that is refused is the administrator's to mend, and the login may outlive that.
+	// If the declared client is refused, an administrator must fix that, and the login may work again afterwards.
 	if ok && refused.Response.StatusCode < http.StatusInternalServerError && refused.Response.StatusCode != http.StatusTooManyRequests &&
-		(!l.Client.Declared || refused.ErrorCode != "invalid_client" || l.Client.ID != srv.OAuthClientID) {
-		return dead(srv, l.Challenge), true
+		(!cred.Client.Declared || refused.ErrorCode != "invalid_client" || cred.Client.ID != srv.OAuthClientID) {
+		return loginNeeded(srv, cred.Challenge), true
 	}
-	later := *l
+	later := *cred
 	later.RefreshAt = time.Now().Add(retryPause)
 	return &later, false
 }
@@ -119,16 +123,16 @@ func (m *Manager) refresh(ctx context.Context, srv policy.ServerPolicy, l *link)
 // Refused notes that a server answered 401 to a person's request. Their token
 // is renewed if it can be; otherwise they must log in again.
 func (m *Manager) Refused(ctx context.Context, to upstream.Target, human string, challenge []string) {
-	_, err := m.edit(ctx, to.ServerPolicy, human, func(l *link) *link {
+	_, err := m.edit(ctx, to.ServerPolicy, human, func(cred *credential) *credential {
 		switch {
-		case l.Access != to.Bearer:
-			return l // it has been replaced meanwhile
-		case l.Access == "" || time.Since(l.RenewedAt) < renewalGrace:
-			return dead(to.ServerPolicy, challenge)
+		case cred.Access != to.Bearer:
+			return cred // it has been replaced meanwhile
+		case cred.Access == "" || time.Since(cred.RenewedAt) < renewalGrace:
+			return loginNeeded(to.ServerPolicy, challenge)
 		}
-		next, answered := m.refresh(ctx, to.ServerPolicy, l)
-		if next.Dead {
-			return dead(to.ServerPolicy, challenge)
+		next, answered := m.refresh(ctx, to.ServerPolicy, cred)
+		if next.NeedsLogin {
+			return loginNeeded(to.ServerPolicy, challenge)
 		}
 		if answered {
 			next.RenewedAt = time.Now()

@@ -39,13 +39,14 @@ type call struct {
 	token                 string
 	clientID, clientToken jsontext.Value
 	// subscribes is the resource that the call added to the session's.
-	subscribes    string
-	streams, lone bool
-	written       bool
-	// questions maps the ids that the client knows to the program's own.
-	questions map[string]jsontext.Value
-	// fuse runs after output that may have been the answer, but cannot be read.
-	fuse *time.Timer
+	subscribes           string
+	streams, sessionless bool
+	// written is set once the request is on its way to the program, which may then have run it.
+	written bool
+	// serverRequests holds the program's open requests: its own id for each, by the id that the client sees.
+	serverRequests map[string]jsontext.Value
+	// failTimer fails the call some time after unreadable output that may have been its answer.
+	failTimer *time.Timer
 }
 
 func number(n int64) jsontext.Value { return strconv.AppendInt(nil, n, 10) }
@@ -57,11 +58,11 @@ func (pr *process) call(ctx context.Context, sess *session, r *request) (*call, 
 	pr.lastID++
 	c := &call{
 		process: pr, session: sess, out: newStream(ctx), method: r.method, id: pr.lastID, clientID: r.message.Get("id").Clone(),
-		streams: r.streams, lone: r.lone, questions: map[string]jsontext.Value{},
+		streams: r.streams, sessionless: r.sessionless, serverRequests: map[string]jsontext.Value{},
 	}
 	message := r.message.With("id", number(c.id))
 	if meta := rawjson.At(r.params.Get("_meta")); meta.Has("progressToken") {
-		// Random, so that no one can name another's by a key that only the program reads as a token.
+		// Random, so that a caller cannot guess another's token and slip it past us under a look-alike key.
 		c.token, c.clientToken = rand.Text(), meta.Get("progressToken").Clone()
 		message = message.With("params", r.params.With("_meta", meta.With("progressToken", rawjson.Quote(c.token)).Encode()).Encode())
 	}
@@ -83,13 +84,13 @@ func (pr *process) call(ctx context.Context, sess *session, r *request) (*call, 
 
 // await returns the answer as JSON if it is quick and alone, and else a stream.
 func (c *call) await() (*http.Response, error) {
-	var patience <-chan time.Time
+	var timeout <-chan time.Time
 	if c.streams {
-		patience = time.After(streamAfter)
+		timeout = time.After(streamAfter)
 	}
 	select {
 	case <-c.out.wake:
-	case <-patience:
+	case <-timeout:
 	case <-c.out.ctx.Done():
 	}
 	answer, err := c.out.outcome()
@@ -111,10 +112,10 @@ func (c *call) pending() bool { return c.process.calls[c.id] == c }
 // offer sends the client a message ahead of the answer.
 func (c *call) offer(message []byte) bool { return c.streams && c.out.offer(message) }
 
-func (c *call) defuse() {
-	if c.fuse != nil {
-		c.fuse.Stop()
-		c.fuse = nil
+func (c *call) stopFailTimer() {
+	if c.failTimer != nil {
+		c.failTimer.Stop()
+		c.failTimer = nil
 	}
 }
 
@@ -122,13 +123,13 @@ func (c *call) finish(answer []byte, err error) {
 	pr, sess := c.process, c.session
 	delete(pr.calls, c.id)
 	delete(sess.calls, c)
-	c.defuse()
-	for _, own := range c.questions {
+	c.stopFailTimer()
+	for _, own := range c.serverRequests {
 		pr.write(refusal(own, mcp.CodeInvalidRequest, "the call that this was asked for has ended"), nil)
 	}
 	pr.usedAt = time.Now()
 	c.out.end(answer, err)
-	if c.lone && !sess.ended {
+	if c.sessionless && !sess.ended {
 		sess.slot.forget(sess)
 	}
 }
@@ -149,16 +150,16 @@ func (c *call) fail(reason, what string) {
 func (c *call) cancel() {
 	if c.pending() {
 		c.finish(nil, nil)
-		c.giveUp()
+		c.abandon()
 	}
 }
 
-// giveUp tells the process that the call is over, and checks that it has not hung.
-func (c *call) giveUp() {
+// abandon tells the process that the call is over, and checks that it has not hung.
+func (c *call) abandon() {
 	pr := c.process
 	if c.written {
 		pr.write(mcpclient.EncodeCancellation(number(c.id)), nil)
-		maps.DeleteFunc(pr.abandoned, func(_ *session, at time.Time) bool { return time.Since(at) > lingering })
+		maps.DeleteFunc(pr.abandoned, func(_ *session, at time.Time) bool { return time.Since(at) > abandonedCallTTL })
 		pr.abandoned[c.session] = time.Now()
 	}
 	pr.probe()

@@ -26,7 +26,7 @@ var errPin = errors.New("it does not match the sha256 in the --commands file")
 type child struct {
 	pid                   int
 	stdin, stdout, stderr *os.File
-	family                family
+	processGroup          processGroup
 	// exited is closed once status is set.
 	exited chan struct{}
 	status string
@@ -58,12 +58,13 @@ func checkPin(program io.Reader, want string) error {
 	return nil
 }
 
-func startChild(command Command, secrets map[string]model.Secret, w *warden) (*child, error) {
-	cmd, untouched := command.prepare(secrets), func() bool { return true }
+func startChild(command Command, secrets map[string]model.Secret, w *reaper) (*child, error) {
+	cmd, unchanged := command.prepare(secrets), func() bool { return true }
 	if command.SHA256 != nil {
 		var program *os.File
 		var err error
-		if program, untouched, err = openPinned(cmd); err != nil {
+		program, unchanged, err = openPinned(cmd)
+		if err != nil {
 			return nil, err
 		}
 		defer program.Close()
@@ -88,7 +89,7 @@ func startChild(command Command, secrets map[string]model.Secret, w *warden) (*c
 	err := errors.Join(errs[:]...)
 	if err == nil {
 		started := make(chan error)
-		go c.run(cmd, w, untouched, started)
+		go c.run(cmd, w, unchanged, started)
 		err = <-started
 	}
 	if err != nil {
@@ -98,17 +99,19 @@ func startChild(command Command, secrets map[string]model.Secret, w *warden) (*c
 	return c, nil
 }
 
-func (c *child) run(cmd *exec.Cmd, w *warden, untouched func() bool, started chan<- error) {
+func (c *child) run(cmd *exec.Cmd, w *reaper, unchanged func() bool, started chan<- error) {
 	// Linux signals a child when the thread that started it ends.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
-	var err error
-	if !untouched() {
-		err = errPin
-	} else if c.family, err = w.start(cmd); err == nil && !untouched() {
-		c.family.kill()
+	// A pinned program is checked on both sides of its start.
+	err := errPin
+	if unchanged() {
+		c.processGroup, err = w.start(cmd)
+	}
+	if err == nil && !unchanged() {
+		c.processGroup.kill()
 		_ = cmd.Wait()
-		c.family.release()
+		c.processGroup.release()
 		err = errPin
 	}
 	if err != nil {
@@ -118,15 +121,15 @@ func (c *child) run(cmd *exec.Cmd, w *warden, untouched func() bool, started cha
 	c.pid = cmd.Process.Pid
 	started <- nil
 	_ = cmd.Wait() // the state says more
-	c.family.kill()
-	c.family.release()
+	c.processGroup.kill()
+	c.processGroup.release()
 	c.status = cmd.ProcessState.String()
 	close(c.exited)
 }
 
 // stop ends the program as MCP prescribes, and waits for it.
 func (c *child) stop() {
-	for _, step := range []func(){func() { go closeAll(c.stdin) }, c.family.terminate, c.family.kill} {
+	for _, step := range []func(){func() { go closeAll(c.stdin) }, c.processGroup.terminate, c.processGroup.kill} {
 		step()
 		select {
 		case <-c.exited:

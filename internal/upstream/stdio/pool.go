@@ -45,7 +45,7 @@ type Pool struct {
 	cfg Config
 	// instance starts the ids of programs' requests, to tell them from another replica's.
 	instance string
-	warden   warden
+	reaper   reaper
 	running  sync.WaitGroup
 
 	// mu guards all slots, sessions, calls and processes. Nothing waits for a
@@ -60,7 +60,7 @@ type Pool struct {
 // New returns a pool with no process yet.
 func New(cfg Config) (*Pool, error) {
 	if len(cfg.Commands) > 0 {
-		if err := shield(); err != nil {
+		if err := isolateDaemon(); err != nil {
 			return nil, fmt.Errorf("cannot keep the daemon's descriptors and memory from its programs: %w", err)
 		}
 	}
@@ -69,7 +69,7 @@ func New(cfg Config) (*Pool, error) {
 
 type slotKey struct {
 	host, server, command string
-	born                  uint64
+	createRevision        uint64
 	// human is empty where the slot is shared, or is for a discovery, which is
 	// named by its transport session.
 	human, discovery string
@@ -98,7 +98,7 @@ const serverChanged = "it was changed or removed just now"
 // current returns the slot's server, if it is still declared as one that has such a slot.
 func (p *Pool) current(k slotKey) (policy.ServerPolicy, bool) {
 	srv, ok := p.cfg.Policy().Host(k.host).Server(k.server)
-	return srv, ok && !p.closed && !srv.Disabled && srv.CreateRevision == k.born && srv.Command == k.command && (k.discovery != "" || srv.Shareable == k.shared())
+	return srv, ok && !p.closed && !srv.Disabled && srv.CreateRevision == k.createRevision && srv.Command == k.command && (k.discovery != "" || srv.Shareable == k.shared())
 }
 
 // reconcile brings a slot in line with the policy, and reports whether it remains.
@@ -121,7 +121,7 @@ func (p *Pool) reconcile(s *slot) bool {
 }
 
 func (p *Pool) slotFor(to upstream.Target, sessionID string) (*slot, error) {
-	key := slotKey{host: to.Host, server: to.Name, command: to.Command, born: to.CreateRevision}
+	key := slotKey{host: to.Host, server: to.Name, command: to.Command, createRevision: to.CreateRevision}
 	if to.Human == "" {
 		key.discovery = sessionID
 	} else if !to.Shareable {
@@ -154,7 +154,7 @@ func (p *Pool) Sweep() {
 		if pr := s.process; pr != nil && pr.idle() && !watched && time.Since(pr.usedAt) > p.cfg.IdleTimeout {
 			pr.stop("it was idle")
 		}
-		if s.process == nil && len(s.sessions) == 0 && (s.discovery != "" || time.Since(s.retryAt) > steadyAfter) {
+		if s.process == nil && len(s.sessions) == 0 && (s.discovery != "" || time.Since(s.retryAt) > stableAfter) {
 			delete(p.slots, key)
 		}
 	}
@@ -172,7 +172,7 @@ func (p *Pool) Close() {
 	}
 	p.mu.Unlock()
 	p.running.Wait()
-	p.warden.close()
+	p.reaper.close()
 }
 
 // await lets go of the lock until something happens.
@@ -196,7 +196,7 @@ func (p *Pool) acquire(ctx context.Context, sess *session) (*process, error) {
 		}
 		var err error
 		switch pr, pause := s.process, time.Until(s.retryAt); {
-		case pr != nil && pr.ending != "":
+		case pr != nil && pr.stopReason != "":
 			err = await(ctx, p, p.exit)
 		case pr != nil:
 			return pr, pr.awaitReady(ctx)
@@ -206,7 +206,8 @@ func (p *Pool) acquire(ctx context.Context, sess *session) (*process, error) {
 			err = await(ctx, p, time.After(pause))
 		default:
 			var free bool
-			if free, err = p.makeRoom(s); free {
+			free, err = p.makeRoom(s)
+			if free {
 				p.launch(sess)
 			} else if err == nil {
 				err = await(ctx, p, p.exit)
@@ -250,7 +251,7 @@ func (p *Pool) makeRoom(s *slot) (bool, error) {
 func evict(processes []*process, full string) error {
 	var oldest *process
 	for _, pr := range processes {
-		if pr.ending != "" {
+		if pr.stopReason != "" {
 			return nil
 		}
 		if pr.idle() && (oldest == nil || pr.usedAt.Before(oldest.usedAt)) {

@@ -22,8 +22,8 @@ const (
 	startTimeout = time.Minute
 	// hangTimeout is how long it gets to answer a ping, unless its server has a timeout.
 	hangTimeout = 30 * time.Second
-	// steadyAfter is how long it must run for earlier failures to be forgotten.
-	steadyAfter              = time.Minute
+	// stableAfter is how long it must run for earlier failures to be forgotten.
+	stableAfter              = time.Minute
 	firstBackOff, maxBackOff = 250 * time.Millisecond, 30 * time.Second
 	// maxUnread is how much may wait for a program to read it.
 	maxUnread = 64 << 20
@@ -40,12 +40,15 @@ type process struct {
 	log      *slog.Logger
 	logLimit *rate.Limiter
 
-	// settled is closed when greeting, the result of initialize, is set, or never
-	// will be. stopping is closed when ending, the reason for agents, is set.
-	settled, stopping chan struct{}
-	settle            func()
-	greeting          rawjson.Object
-	ending            string
+	// initResult is the result of initialize. initDone is closed, by closeInitDone, once the
+	// handshake has succeeded or failed.
+	initResult    rawjson.Object
+	initDone      chan struct{}
+	closeInitDone func()
+	// stopReason tells agents why the process stops. stopping is closed once it is set.
+	stopReason string
+	stopping   chan struct{}
+
 	startedAt, usedAt time.Time
 	waiting           int
 
@@ -55,8 +58,8 @@ type process struct {
 	abandoned map[*session]time.Time
 	// probing runs while a ping has not been followed by any message.
 	probing *time.Timer
-	// garbled counts the lines since the last message.
-	garbled int
+	// invalidLines counts the lines since the last message.
+	invalidLines int
 
 	outbox []outgoing
 	unread int
@@ -76,11 +79,11 @@ func (p *Pool) launch(sess *session) {
 		pool: p, slot: s, to: upstream.Target{ServerPolicy: s.declared},
 		log:      p.cfg.Log.With("host", s.host, "server", s.server, "command", s.command, "human", s.human),
 		logLimit: rate.NewLimiter(10, 200),
-		settled:  make(chan struct{}), stopping: make(chan struct{}), wake: make(chan struct{}, 1),
+		initDone: make(chan struct{}), stopping: make(chan struct{}), wake: make(chan struct{}, 1),
 		startedAt: time.Now(), usedAt: time.Now(), calls: map[int64]*call{}, abandoned: map[*session]time.Time{},
 	}
-	pr.settle = sync.OnceFunc(func() { close(pr.settled) })
-	pr.tell(mcp.MethodInitialize, mcpclient.InitializeParams(mcp.SessionRevision, mcpclient.Options{Capabilities: sess.capabilities()}))
+	pr.closeInitDone = sync.OnceFunc(func() { close(pr.initDone) })
+	pr.request(mcp.MethodInitialize, mcpclient.InitializeParams(mcp.SessionRevision, mcpclient.Options{Capabilities: sess.capabilities()}))
 	s.process = pr
 	p.running.Go(pr.run)
 }
@@ -101,7 +104,7 @@ func (pr *process) run() {
 	command, err := p.commandFor(pr.to.Server)
 	var c *child
 	if err == nil {
-		c, err = startChild(command, pr.to.Env, &p.warden)
+		c, err = startChild(command, pr.to.Env, &p.reaper)
 	}
 	if err != nil {
 		what := "its program cannot be started; the daemon's log says why"
@@ -121,23 +124,23 @@ func (pr *process) run() {
 	limit := max(startTimeout, pr.to.Silence)
 	late := time.AfterFunc(limit, func() {
 		pr.locked(func() {
-			if pr.greeting == nil {
+			if pr.initResult == nil {
 				pr.crash(fmt.Sprintf("its program did not answer initialize within %s", limit))
 			}
 		})
 	})
 	defer late.Stop()
-	why := pr.converse(c)
+	why := pr.supervise(c)
 	pr.log.Log(context.Background(), level, "a program has stopped", "pid", c.pid, "why", why, "status", c.status)
 }
 
-// converse returns, with the reason, when the program has exited.
-func (pr *process) converse(c *child) (why string) {
+// supervise returns, with the reason, when the program has exited.
+func (pr *process) supervise(c *child) (why string) {
 	read, logged := make(chan struct{}), make(chan struct{})
 	go func() { defer close(read); pr.readOutput(c.stdout) }()
 	go func() { defer close(logged); pr.readDiagnostics(c.stderr) }()
 	go pr.writeInput(c.stdin)
-	briefly := func(event <-chan struct{}) bool {
+	waitBriefly := func(event <-chan struct{}) bool {
 		select {
 		case <-event:
 			return true
@@ -149,34 +152,36 @@ func (pr *process) converse(c *child) (why string) {
 	select {
 	case <-pr.stopping:
 	case <-c.exited:
-		briefly(read) // its last answers count
+		waitBriefly(read) // its last answers count
 		what = fmt.Sprintf("its program ended (%s)", c.status)
 	case <-read:
-		if briefly(c.exited) {
+		if waitBriefly(c.exited) {
 			what = fmt.Sprintf("its program ended (%s)", c.status)
 		}
 	}
 	pr.locked(func() {
 		pr.crash(what)
-		why = pr.ending
+		why = pr.stopReason
 	})
 	c.stop()
-	briefly(logged)
+	waitBriefly(logged)
 	return why
 }
 
 func (pr *process) idle() bool { return len(pr.calls) == 0 && pr.waiting == 0 }
 
 func (pr *process) awaitReady(ctx context.Context) error {
-	if pr.greeting == nil {
+	if pr.initResult == nil {
 		pr.waiting++
-		err := await(ctx, pr.pool, pr.settled)
-		if pr.waiting--; err != nil {
+		err := await(ctx, pr.pool, pr.initDone)
+		pr.waiting--
+		if err != nil {
 			return err
 		}
 	}
-	if pr.usedAt = time.Now(); pr.ending != "" {
-		return notSent("%s", pr.ending)
+	pr.usedAt = time.Now()
+	if pr.stopReason != "" {
+		return notSent("%s", pr.stopReason)
 	}
 	return nil
 }
@@ -184,48 +189,48 @@ func (pr *process) awaitReady(ctx context.Context) error {
 // initialized takes the answer to initialize, and restores what the slot's
 // sessions had asked of an earlier process.
 func (pr *process) initialized(answer rawjson.Object) {
-	greeting := rawjson.At(answer.Get("result"))
-	if _, ok := mcpclient.AgreedVersion(greeting); !ok {
+	initResult := rawjson.At(answer.Get("result"))
+	if _, ok := mcpclient.AgreedVersion(initResult); !ok {
 		pr.logText("a program refused initialize", answer.Encode())
 		pr.crash("its program refused initialize; it must speak a revision of MCP up to " + mcp.SessionRevision)
 		return
 	}
-	pr.greeting = greeting
+	pr.initResult = initResult
 	pr.write(mcpclient.EncodeRequest(nil, mcp.MethodInitialized, nil), nil)
-	if pr.slot.human != "" && rawjson.At(greeting.Get("capabilities")).Has("logging") {
-		pr.tell("logging/setLevel", param("level", logLevels[0])) // each session has its own filter
+	if pr.slot.human != "" && rawjson.At(initResult.Get("capabilities")).Has("logging") {
+		pr.request("logging/setLevel", param("level", logLevels[0])) // each session has its own filter
 	}
 	for _, sess := range pr.slot.sessions {
 		for uri := range sess.subscribed {
-			pr.tell("resources/subscribe", param("uri", uri))
+			pr.request("resources/subscribe", param("uri", uri))
 		}
 	}
-	pr.settle()
+	pr.closeInitDone()
 }
 
 // stop fails the process's calls, and has it ended.
 func (pr *process) stop(why string) {
-	if pr.ending != "" {
+	if pr.stopReason != "" {
 		return
 	}
-	pr.ending, pr.outbox = why, nil
+	pr.stopReason, pr.outbox = why, nil
 	for _, c := range pr.calls {
 		c.fail(reasonUnavailable, why)
 	}
-	pr.settle()
+	pr.closeInitDone()
 	close(pr.stopping)
 }
 
 // crash is stop for a program's own fault, which delays its next start.
 func (pr *process) crash(what string) {
-	if pr.ending != "" {
+	if pr.stopReason != "" {
 		return
 	}
-	if pr.greeting == nil && pr.garbled > 0 {
+	if pr.initResult == nil && pr.invalidLines > 0 {
 		what += ", and printed something that is not MCP"
 	}
 	s := pr.slot
-	if pr.greeting != nil && time.Since(pr.startedAt) > steadyAfter {
+	if pr.initResult != nil && time.Since(pr.startedAt) > stableAfter {
 		s.failures = 0
 	}
 	s.retryAt = time.Now().Add(min(firstBackOff<<min(s.failures, 10), maxBackOff))
@@ -236,31 +241,31 @@ func (pr *process) crash(what string) {
 
 // crashOnFlood ends a program that keeps printing what is not MCP.
 func (pr *process) crashOnFlood() {
-	pr.garbled = 0 // or crash would say so a second time
+	pr.invalidLines = 0 // or crash would say so a second time
 	pr.crash("its program keeps printing what is not MCP")
 }
 
 // probe pings the process, and ends it if it then says nothing. It spares one
 // that has older calls, since some programs do one thing at a time.
 func (pr *process) probe() {
-	if pr.probing != nil || pr.ending != "" {
+	if pr.probing != nil || pr.stopReason != "" {
 		return
 	}
-	pr.tell("ping", rawjson.Object{})
-	ping, patience := pr.lastID, cmp.Or(pr.slot.declared.Silence, hangTimeout)
+	pr.request("ping", rawjson.Object{})
+	ping, timeout := pr.lastID, cmp.Or(pr.slot.declared.Silence, hangTimeout)
 	if pr.slot.declared.Shareable {
 		// It may still be at the abandoned call, and ending it would cost everyone.
-		patience = cmp.Or(pr.slot.declared.Silence, max(hangTimeout, pr.pool.cfg.Silence))
+		timeout = cmp.Or(pr.slot.declared.Silence, max(hangTimeout, pr.pool.cfg.Silence))
 	}
 	var timer *time.Timer
-	timer = time.AfterFunc(patience, func() {
+	timer = time.AfterFunc(timeout, func() {
 		pr.locked(func() {
 			if pr.probing != timer {
 				return
 			}
 			for id := range pr.calls {
 				if id < ping {
-					timer.Reset(patience)
+					timer.Reset(timeout)
 					return
 				}
 			}
@@ -270,15 +275,15 @@ func (pr *process) probe() {
 	pr.probing = timer
 }
 
-// tell sends a request of the gateway's own.
-func (pr *process) tell(method string, params rawjson.Object) {
+// request sends a request of the gateway's own.
+func (pr *process) request(method string, params rawjson.Object) {
 	pr.lastID++
 	pr.write(mcpclient.EncodeRequest(number(pr.lastID), method, params), nil)
 }
 
 // write queues a message, which it takes over, and reports whether there was room.
 func (pr *process) write(message []byte, c *call) bool {
-	if pr.ending != "" || pr.unread > maxUnread {
+	if pr.stopReason != "" || pr.unread > maxUnread {
 		return false
 	}
 	line := append(flatten(message), '\n')

@@ -17,14 +17,14 @@ import (
 )
 
 const (
-	// garbledPatience is how long a call may still take after rubbish. Many programs
+	// invalidOutputTimeout is how long a call may still take after invalid output. Many programs
 	// print a stray line and then answer.
-	garbledPatience = 5 * time.Second
-	maxGarbled      = 1000
-	// lingering is how long a program is taken to work on at an abandoned call.
-	lingering = 30 * time.Second
-	// maxQuestions is for each call.
-	maxQuestions = 64
+	invalidOutputTimeout = 5 * time.Second
+	maxInvalidLines      = 1000
+	// abandonedCallTTL is how long a program is taken to work on at an abandoned call.
+	abandonedCallTTL = 30 * time.Second
+	// maxServerRequests is for each call.
+	maxServerRequests = 64
 )
 
 // receive takes one line of a program's output to the session that it is for.
@@ -38,7 +38,7 @@ func (pr *process) receive(line []byte, whole bool) {
 			line = fmt.Appendf(nil, "(a message of %d bytes or more, not shown)", len(line))
 		}
 		pr.logText("a program printed something that is not MCP", line)
-		pr.locked(func() { pr.takeRubbish(message, whole) })
+		pr.locked(func() { pr.handleInvalidLine(message, whole) })
 		return
 	}
 	// A program's complaints often quote its credential.
@@ -53,15 +53,15 @@ func (pr *process) receive(line []byte, whole bool) {
 
 	pr.pool.mu.Lock()
 	defer pr.pool.mu.Unlock()
-	pr.garbled, pr.probing = 0, nil
+	pr.invalidLines, pr.probing = 0, nil
 	switch {
-	case pr.ending != "":
+	case pr.stopReason != "":
 	case message.Kind == mcpclient.KindResponse:
-		pr.takeAnswer(message)
+		pr.routeResponse(message)
 	case message.Kind == mcpclient.KindRequest:
-		pr.takeQuestion(message.Method, message.Object)
+		pr.routeRequest(message.Method, message.Object)
 	default:
-		pr.takeNews(message.Method, message.Object, params)
+		pr.routeNotification(message.Method, message.Object, params)
 	}
 }
 
@@ -85,9 +85,9 @@ func idOf(message mcpclient.Message) int64 {
 	return 0
 }
 
-func (pr *process) takeAnswer(answer mcpclient.Message) {
+func (pr *process) routeResponse(answer mcpclient.Message) {
 	id := idOf(answer)
-	if id == initializeID && pr.greeting == nil {
+	if id == initializeID && pr.initResult == nil {
 		pr.initialized(answer.Object)
 	} else if c := pr.calls[id]; c != nil {
 		if answer.Has("error") {
@@ -97,9 +97,10 @@ func (pr *process) takeAnswer(answer mcpclient.Message) {
 	}
 }
 
-// takeRubbish fails the call that a line was meant to answer. salvaged is what could be read of it.
-func (pr *process) takeRubbish(salvaged mcpclient.Message, whole bool) {
-	if pr.garbled++; pr.garbled > maxGarbled {
+// handleInvalidLine fails the call that a line was meant to answer. partial is what could be read of it.
+func (pr *process) handleInvalidLine(partial mcpclient.Message, whole bool) {
+	pr.invalidLines++
+	if pr.invalidLines > maxInvalidLines {
 		pr.crashOnFlood()
 		return
 	}
@@ -109,33 +110,33 @@ func (pr *process) takeRubbish(salvaged mcpclient.Message, whole bool) {
 	}
 	fail := func(c *call) {
 		c.fail(reasonBadReply, what)
-		c.giveUp()
+		c.abandon()
 	}
-	if c := pr.calls[idOf(salvaged)]; c != nil && salvaged.Has("jsonrpc") && !salvaged.Has("method") {
+	if c := pr.calls[idOf(partial)]; c != nil && partial.Has("jsonrpc") && !partial.Has("method") {
 		fail(c)
 		return
 	}
 	// Where it could be any of several calls', none is blamed, and the timeout decides.
-	c := pr.cause(true)
-	if c == nil || c.fuse != nil {
+	c := pr.attribute(true)
+	if c == nil || c.failTimer != nil {
 		return
 	}
-	var fuse *time.Timer
-	fuse = time.AfterFunc(garbledPatience, func() {
+	var failTimer *time.Timer
+	failTimer = time.AfterFunc(invalidOutputTimeout, func() {
 		pr.locked(func() {
-			if c.fuse == fuse && len(c.questions) == 0 {
+			if c.failTimer == failTimer && len(c.serverRequests) == 0 {
 				fail(c)
 			}
 		})
 	})
-	c.fuse = fuse
+	c.failTimer = failTimer
 }
 
-// cause returns the call that a message with no id of ours must be about, or nil
-// if it could be another session's. Unless exact, any call of the one session
-// that has some will do.
-func (pr *process) cause(exact bool) (found *call) {
-	maps.DeleteFunc(pr.abandoned, func(_ *session, at time.Time) bool { return time.Since(at) > lingering })
+// attribute returns the call that a message with no request id must be about, or nil
+// if it could be another session's. With exact, only one call may be under way.
+// Without it, several may be, if they belong to one session.
+func (pr *process) attribute(exact bool) (found *call) {
+	maps.DeleteFunc(pr.abandoned, func(_ *session, at time.Time) bool { return time.Since(at) > abandonedCallTTL })
 	for _, c := range pr.calls {
 		switch {
 		case !c.written:
@@ -161,52 +162,52 @@ func (c *call) outranks(other *call) bool {
 	return c.id > other.id
 }
 
-// addressee is the call on whose stream a program's own words may go out, or nil.
-// Those of a shared process could be about anyone, even when one call is under way.
-func (pr *process) addressee() *call {
+// recipient is the call whose stream carries the program's requests and log messages,
+// or nil. Those of a shared process could be about anyone, even when one call is under way.
+func (pr *process) recipient() *call {
 	if pr.slot.human == "" {
 		return nil
 	}
-	c := pr.cause(false)
+	c := pr.attribute(false)
 	if c != nil && len(pr.calls) > 1 && pr.slot.declared.Tenant.HasDataPolicies() {
 		return nil // they would be filtered as another tool's
 	}
 	return c
 }
 
-func (pr *process) takeQuestion(method string, question rawjson.Object) {
-	own, c := question.Get("id"), pr.addressee()
+func (pr *process) routeRequest(method string, req rawjson.Object) {
+	own, c := req.Get("id"), pr.recipient()
 	refuse := func(code int, text string) { pr.write(refusal(own, code, text), nil) }
 	switch {
 	case method == "ping":
 		pr.write(mcpclient.EncodeResult(own, nil), nil)
-	case abilities[method] == "" || pr.slot.human == "" || c != nil && !c.session.can(abilities[method]):
+	case capabilityLetters[method] == "" || pr.slot.human == "" || c != nil && !c.session.can(capabilityLetters[method]):
 		refuse(mcp.CodeMethodNotFound, "the client does not offer this through the gateway")
 	case c == nil:
 		refuse(mcp.CodeInvalidRequest, "the gateway cannot tell for which call this is asked; try again when no other is under way")
 	default:
 		id := pr.pool.instance + rand.Text()
-		if len(c.questions) >= maxQuestions || !c.offer(question.With("id", rawjson.Quote(id)).Encode()) {
+		if len(c.serverRequests) >= maxServerRequests || !c.offer(req.With("id", rawjson.Quote(id)).Encode()) {
 			refuse(mcp.CodeInvalidRequest, "the client cannot take a request now")
 			return
 		}
-		c.questions[id] = own.Clone()
-		c.defuse()
+		c.serverRequests[id] = own.Clone()
+		c.stopFailTimer()
 	}
 }
 
-func (pr *process) takeNews(method string, news, params rawjson.Object) {
+func (pr *process) routeNotification(method string, notification, params rawjson.Object) {
 	switch method {
 	case "notifications/progress":
 		token, _ := params.String("progressToken")
 		for _, c := range pr.calls {
 			if token != "" && c.token == token {
-				c.defuse()
-				c.offer(news.With("params", params.With("progressToken", c.clientToken).Encode()).Encode())
+				c.stopFailTimer()
+				c.offer(notification.With("params", params.With("progressToken", c.clientToken).Encode()).Encode())
 			}
 		}
 	case "notifications/cancelled":
-		pr.withdraw(params.Get("requestId"))
+		pr.cancelServerRequest(params.Get("requestId"))
 	case "notifications/tools/list_changed", "notifications/prompts/list_changed", "notifications/resources/list_changed":
 		bare := mcpclient.EncodeRequest(nil, method, nil)
 		for _, sess := range pr.slot.sessions {
@@ -214,7 +215,7 @@ func (pr *process) takeNews(method string, news, params rawjson.Object) {
 		}
 	case "notifications/resources/updated":
 		uri, _ := params.String("uri")
-		encoded := news.Encode()
+		encoded := notification.Encode()
 		for _, sess := range pr.slot.sessions {
 			if sess.listener != nil && sess.watches(uri) {
 				sess.listener.offer(encoded)
@@ -222,7 +223,7 @@ func (pr *process) takeNews(method string, news, params rawjson.Object) {
 		}
 	case "notifications/tasks/status":
 		// On these streams the proxy shows a task to its owner alone.
-		encoded := news.Encode()
+		encoded := notification.Encode()
 		for _, sess := range pr.slot.sessions {
 			if sess.listener != nil && pr.slot.human != "" {
 				sess.listener.offer(encoded)
@@ -230,18 +231,18 @@ func (pr *process) takeNews(method string, news, params rawjson.Object) {
 		}
 	default:
 		level, _ := params.String("level")
-		if c := pr.addressee(); c != nil && (method != "notifications/message" || slices.Index(logLevels, level) >= c.session.level) {
-			c.offer(news.Encode())
+		if c := pr.recipient(); c != nil && (method != "notifications/message" || slices.Index(logLevels, level) >= c.session.level) {
+			c.offer(notification.Encode())
 		}
 	}
 }
 
-// withdraw passes on that the program no longer wants the answer to a question.
-func (pr *process) withdraw(own jsontext.Value) {
+// cancelServerRequest tells the client that the program has cancelled one of its requests.
+func (pr *process) cancelServerRequest(own jsontext.Value) {
 	for _, c := range pr.calls {
-		for id, asked := range c.questions {
+		for id, asked := range c.serverRequests {
 			if mcp.IDKey(asked) == mcp.IDKey(own) {
-				delete(c.questions, id)
+				delete(c.serverRequests, id)
 				c.offer(mcpclient.EncodeCancellation(rawjson.Quote(id)))
 			}
 		}

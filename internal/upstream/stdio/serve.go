@@ -21,8 +21,8 @@ var revisions = append([]string{"2024-11-05"}, mcp.SessionRevisions...)
 type request struct {
 	message, params rawjson.Object
 	method          string
-	// streams says that the client reads event streams, and lone that it has no session.
-	streams, lone bool
+	// streams says that the client reads event streams, and sessionless that it has no session.
+	streams, sessionless bool
 }
 
 // Send answers as a Streamable HTTP server would. A body has passed [mcp.Scan].
@@ -34,7 +34,8 @@ func (p *Pool) Send(ctx context.Context, to upstream.Target, method string, head
 	r := &request{streams: accept == "" || strings.Contains(accept, mcp.TypeSSE) || strings.Contains(accept, "*/*")}
 	if method == http.MethodPost {
 		var err error
-		if r.message, err = rawjson.ParseObject(body); err != nil {
+		r.message, err = rawjson.ParseObject(body)
+		if err != nil {
 			return respond(http.StatusBadRequest, refusal(nil, mcp.CodeParseError, "the message is not a JSON object")), nil //nolint:nilerr // the client's fault is an answer
 		}
 		r.method, _ = r.message.String("method")
@@ -50,7 +51,7 @@ func (p *Pool) Send(ctx context.Context, to upstream.Target, method string, head
 	case id == "" && method != http.MethodPost:
 		return respond(http.StatusMethodNotAllowed, nil), nil
 	case id == "":
-		id, r.lone = rand.Text(), true
+		id, r.sessionless = rand.Text(), true
 	}
 
 	p.mu.Lock()
@@ -74,7 +75,8 @@ func (p *Pool) serve(ctx context.Context, to upstream.Target, id, method string,
 	}
 	sess.sending++
 	defer func() {
-		if sess.sending--; c == nil && r.lone || err != nil && r.method == "initialize" {
+		sess.sending--
+		if c == nil && r.sessionless || err != nil && r.method == "initialize" {
 			s.forget(sess)
 		}
 	}()
@@ -87,14 +89,14 @@ func (p *Pool) serve(ctx context.Context, to upstream.Target, id, method string,
 	case method == http.MethodGet:
 		return p.listen(ctx, sess), nil, nil
 	case r.method == "":
-		return respond(p.takeAnswer(sess, r.message), nil), nil, nil
+		return respond(p.forwardResponse(sess, r.message), nil), nil, nil
 	case r.message.Get("id") == nil:
-		if err := p.takeNotification(ctx, sess, r); err != nil {
+		if err := p.forwardNotification(ctx, sess, r); err != nil {
 			return nil, nil, err
 		}
 		return respond(http.StatusAccepted, nil), nil, nil
 	}
-	if answer := sess.answerItself(r); answer != nil {
+	if answer := sess.answerLocally(r); answer != nil {
 		return respond(http.StatusOK, answer), nil, nil
 	}
 	pr, err := p.acquire(ctx, sess)
@@ -104,7 +106,7 @@ func (p *Pool) serve(ctx context.Context, to upstream.Target, id, method string,
 	case sess.ended:
 		return respond(http.StatusNotFound, nil), nil, nil
 	case r.method == "initialize":
-		resp = respond(http.StatusOK, pr.greet(r))
+		resp = respond(http.StatusOK, pr.answerInitialize(r))
 		resp.Header.Set(mcp.HeaderSession, id)
 		return resp, nil, nil
 	}
@@ -112,7 +114,7 @@ func (p *Pool) serve(ctx context.Context, to upstream.Target, id, method string,
 	return nil, c, err
 }
 
-// listen opens the session's stream of news. It starts no process.
+// listen opens the session's stream of notifications. It starts no process.
 func (p *Pool) listen(ctx context.Context, sess *session) *http.Response {
 	if sess.listener != nil {
 		sess.listener.finish(nil)
@@ -129,9 +131,9 @@ func (p *Pool) listen(ctx context.Context, sess *session) *http.Response {
 	return out.response()
 }
 
-// answerItself answers the requests that must not change a process for its other
+// answerLocally answers the requests that must not change a process for its other
 // sessions, or keep it from being idle. For the rest it returns nil.
-func (s *session) answerItself(r *request) []byte {
+func (s *session) answerLocally(r *request) []byte {
 	id := r.message.Get("id")
 	switch r.method {
 	case "ping":
@@ -155,19 +157,19 @@ func (s *session) answerItself(r *request) []byte {
 	return mcpclient.EncodeResult(id, nil)
 }
 
-// greet answers initialize with what the process said to the gateway's.
-func (pr *process) greet(r *request) []byte {
-	greeting := pr.greeting
+// answerInitialize answers initialize with what the process said to the gateway's.
+func (pr *process) answerInitialize(r *request) []byte {
+	initResult := pr.initResult
 	wanted, _ := r.params.String("protocolVersion")
-	if spoken, _ := greeting.String("protocolVersion"); wanted < spoken && slices.Contains(revisions, wanted) {
-		greeting = greeting.With("protocolVersion", rawjson.Quote(wanted))
+	if spoken, _ := initResult.String("protocolVersion"); wanted < spoken && slices.Contains(revisions, wanted) {
+		initResult = initResult.With("protocolVersion", rawjson.Quote(wanted))
 	}
-	return mcpclient.EncodeResult(r.message.Get("id"), greeting)
+	return mcpclient.EncodeResult(r.message.Get("id"), initResult)
 }
 
-// takeNotification passes on only those of extra_methods. MCP's own are about a
+// forwardNotification passes on only those of extra_methods. MCP's own are about a
 // connection, which the client does not have to itself.
-func (p *Pool) takeNotification(ctx context.Context, sess *session, r *request) error {
+func (p *Pool) forwardNotification(ctx context.Context, sess *session, r *request) error {
 	if r.method == "notifications/cancelled" {
 		for c := range sess.calls {
 			if mcp.IDKey(c.clientID) == mcp.IDKey(r.params.Get("requestId")) {
@@ -185,15 +187,15 @@ func (p *Pool) takeNotification(ctx context.Context, sess *session, r *request) 
 	return err
 }
 
-// takeAnswer passes on the answer to a program's request, and returns the HTTP status.
-func (p *Pool) takeAnswer(sess *session, answer rawjson.Object) int {
+// forwardResponse passes on the answer to a program's request, and returns the HTTP status.
+func (p *Pool) forwardResponse(sess *session, answer rawjson.Object) int {
 	id, _ := answer.String("id")
 	if !strings.HasPrefix(id, p.instance) {
 		return http.StatusNotFound // the process that asked is not here, so the session must start again
 	}
 	for c := range sess.calls {
-		if own := c.questions[id]; own != nil {
-			delete(c.questions, id)
+		if own := c.serverRequests[id]; own != nil {
+			delete(c.serverRequests, id)
 			c.process.write(answer.With("id", own).Encode(), nil)
 		}
 	}

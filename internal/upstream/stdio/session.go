@@ -20,10 +20,10 @@ const (
 	maxURIBytes      = 8 << 10
 )
 
-// abilities are what a program may ask of a client, by the letter that stands
-// for each in a session's id. Roots are not among them: some programs let roots
+// capabilityLetters has the methods that a program may ask of a client, each with the
+// letter for it in a session's id. Roots are not among them: some programs let roots
 // replace the directories to which the operator confined them.
-var abilities = map[string]string{"sampling/createMessage": "s", "elicitation/create": "e"}
+var capabilityLetters = map[string]string{"sampling/createMessage": "s", "elicitation/create": "e"}
 
 // newSessionID carries all that a session needs, so that any replica can serve it.
 // The proxy ties it to its owner.
@@ -62,7 +62,7 @@ var logLevels = []string{"debug", "info", "notice", "warning", "error", "critica
 
 func (s *session) busy() bool { return s.sending > 0 || len(s.calls) > 0 || s.listener != nil }
 
-// can reports whether the client has an ability, and may be asked to use it. A
+// can reports whether the client has a capability, and may be asked to use it. A
 // shared process cannot say for whom it asks, so it may ask nothing.
 func (s *session) can(letter string) bool {
 	_, letters, _ := strings.Cut(s.id, "-")
@@ -93,7 +93,7 @@ func (s *session) watches(uri string) bool {
 	return false
 }
 
-// session finds a session, or takes it up.
+// session finds a session, or creates it under that key.
 func (s *slot) session(key sessionKey) (*session, error) {
 	if s.sessions[key] == nil {
 		if err := s.roomFor(key.caller); err != nil {
@@ -110,7 +110,8 @@ func (s *slot) roomFor(caller string) error {
 	count := 0
 	for _, sess := range s.sessions {
 		if sess.caller == caller {
-			if count++; !sess.busy() && (oldest == nil || sess.usedAt.Before(oldest.usedAt)) {
+			count++
+			if !sess.busy() && (oldest == nil || sess.usedAt.Before(oldest.usedAt)) {
 				oldest = sess
 			}
 		}
@@ -158,7 +159,7 @@ func (s *session) unsubscribe(uri string) {
 			return
 		}
 	}
-	if pr := s.slot.process; pr != nil && pr.greeting != nil {
-		pr.tell("resources/unsubscribe", param("uri", uri))
+	if pr := s.slot.process; pr != nil && pr.initResult != nil {
+		pr.request("resources/unsubscribe", param("uri", uri))
 	}
 }

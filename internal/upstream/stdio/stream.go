@@ -17,7 +17,7 @@ const maxBacklog = 4 << 20
 // As a reader, it is an event stream.
 type stream struct {
 	ctx context.Context
-	// wake holds a token when there may be news.
+	// wake holds a token when there may be something to read.
 	wake   chan struct{}
 	hangUp func()
 	unread bytes.Reader
@@ -48,7 +48,7 @@ func (s *stream) signal() {
 	}
 }
 
-// offer reports whether the message was taken.
+// offer queues a message, unless the stream has ended or is too far behind.
 func (s *stream) offer(message []byte) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -19,9 +19,10 @@ func hideMemory() error { return unix.Prctl(unix.PR_SET_DUMPABLE, 0, 0, 0, 0) }
 func ownProgram() (string, error) { return "/proc/self/exe", nil }
 
 // openPinned has cmd run the very file that it returns, whatever becomes of its
-// path. untouched reports whether that file has been left alone since.
-func openPinned(cmd *exec.Cmd) (program *os.File, untouched func() bool, err error) {
-	if program, err = os.Open(cmd.Path); err != nil {
+// path. unchanged reports whether that file has been left alone since.
+func openPinned(cmd *exec.Cmd) (program *os.File, unchanged func() bool, err error) {
+	program, err = os.Open(cmd.Path)
+	if err != nil {
 		return nil, nil, err
 	}
 	cmd.Path, cmd.ExtraFiles = "/proc/self/fd/3", []*os.File{program}

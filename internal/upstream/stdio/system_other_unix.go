@@ -15,9 +15,10 @@ func hideMemory() error { return nil }
 func ownProgram() (string, error) { return os.Executable() }
 
 // openPinned opens cmd's program. These systems cannot run an open file, so
-// untouched reports whether the path still leads to it, unchanged.
-func openPinned(cmd *exec.Cmd) (program *os.File, untouched func() bool, err error) {
-	if program, err = os.Open(cmd.Path); err != nil {
+// unchanged reports whether the path still leads to it, unchanged.
+func openPinned(cmd *exec.Cmd) (program *os.File, unchanged func() bool, err error) {
+	program, err = os.Open(cmd.Path)
+	if err != nil {
 		return nil, nil, err
 	}
 	before, statErr := program.Stat()

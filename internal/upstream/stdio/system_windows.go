@@ -10,20 +10,20 @@ import (
 	"golang.org/x/sys/windows"
 )
 
-// warden has nothing to keep here: a job ends when the daemon's handle to it closes.
-type warden struct{}
+// reaper has nothing to do here: a job ends when the daemon's handle to it closes.
+type reaper struct{}
 
-// shield has nothing to do, since a child inherits only the handles that it is given.
-func shield() error { return nil }
+// isolateDaemon has nothing to do, since a child inherits only the handles that it is given.
+func isolateDaemon() error { return nil }
 
-func (*warden) close() {}
+func (*reaper) close() {}
 
-func (*warden) start(cmd *exec.Cmd) (family, error) {
+func (*reaper) start(cmd *exec.Cmd) (processGroup, error) {
 	job, err := windows.CreateJobObject(nil, nil)
 	if err != nil {
-		return family{}, err
+		return processGroup{}, err
 	}
-	f := family{sync.OnceFunc(func() { _ = windows.CloseHandle(job) })}
+	f := processGroup{sync.OnceFunc(func() { _ = windows.CloseHandle(job) })}
 	var limits windows.JOBOBJECT_EXTENDED_LIMIT_INFORMATION
 	limits.BasicLimitInformation.LimitFlags = windows.JOB_OBJECT_LIMIT_KILL_ON_JOB_CLOSE
 	_, err = windows.SetInformationJobObject(job, windows.JobObjectExtendedLimitInformation, uintptr(unsafe.Pointer(&limits)), uint32(unsafe.Sizeof(limits)))
@@ -32,7 +32,8 @@ func (*warden) start(cmd *exec.Cmd) (family, error) {
 		err = cmd.Start()
 	}
 	if err == nil {
-		if err = join(job, cmd.Process.Pid); err != nil {
+		err = join(job, cmd.Process.Pid)
+		if err != nil {
 			_ = cmd.Process.Kill()
 			_ = cmd.Wait()
 		}
@@ -52,15 +53,15 @@ func join(job windows.Handle, pid int) error {
 	return windows.AssignProcessToJobObject(job, process)
 }
 
-// family is a program's job object.
-type family struct{ closeJob func() }
+// processGroup is a program's job object.
+type processGroup struct{ closeJob func() }
 
-func (f family) terminate() { f.closeJob() }
-func (f family) kill()      { f.closeJob() }
-func (f family) release()   {}
+func (f processGroup) terminate() { f.closeJob() }
+func (f processGroup) kill()      { f.closeJob() }
+func (f processGroup) release()   {}
 
 // openPinned opens cmd's program so that no one can write, rename or delete it meanwhile.
-func openPinned(cmd *exec.Cmd) (program *os.File, untouched func() bool, err error) {
+func openPinned(cmd *exec.Cmd) (program *os.File, unchanged func() bool, err error) {
 	name, err := windows.UTF16PtrFromString(cmd.Path)
 	if err != nil {
 		return nil, nil, err

@@ -42,7 +42,7 @@ func TestAnAddressIsComparedWithADeclaredServers(t *testing.T) {
 		{"192.0.2.1", "", context.DeadlineExceeded, errCannotCompare},
 	} {
 		declared, _ := netip.ParseAddr(c.declared)
-		if got := checkApart(netip.MustParseAddr(c.to), []netip.Addr{declared}, c.lookup); !errors.Is(got, c.want) {
+		if got := checkDistinct(netip.MustParseAddr(c.to), []netip.Addr{declared}, c.lookup); !errors.Is(got, c.want) {
 			t.Errorf("%+v: got %v", c, got)
 		}
 	}

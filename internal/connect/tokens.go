@@ -32,7 +32,7 @@ func (g *gateway) newToken(issued *oauth2.Token, p *prover) *token {
 	t.RenewAt = t.Expires.Add(-min(time.Until(t.Expires)/4, 5*time.Minute))
 	claims := jwt.MapClaims{}
 	if _, _, err := jwt.NewParser().ParseUnverified(t.Access, claims); err == nil && claims["cnf"] == nil && p.key == nil {
-		g.say("warning: the gateway did not see the certificate, so the token is not bound to it; it needs --tls-client-certs or --client-cert-header")
+		g.logf("warning: the gateway did not see the certificate, so the token is not bound to it; it needs --tls-client-certs or --client-cert-header")
 	}
 	return t
 }
@@ -46,14 +46,14 @@ func (t *token) fresh(rejected string) bool {
 var errSignedOut = errors.New("the session has ended; the next request signs in again")
 
 // tokenSource gets a token other than rejected, which may be "". It opens a
-// browser only if mayAsk is set.
+// browser only if maySignIn is set.
 type tokenSource interface {
-	renew(ctx context.Context, rejected string, mayAsk bool) (*token, error)
+	renew(ctx context.Context, rejected string, maySignIn bool) (*token, error)
 }
 
-// keeper holds the token. Renewals run one at a time, and outlive the request
+// tokenCache holds the token. Renewals run one at a time, and outlive the request
 // that began them: clients give up sooner than people sign in.
-type keeper struct {
+type tokenCache struct {
 	from tokenSource
 	ctx  context.Context
 	stop context.CancelFunc
@@ -70,38 +70,39 @@ type renewal struct {
 	err   error
 }
 
-func newKeeper(ctx context.Context, from tokenSource) *keeper {
-	k := &keeper{from: from}
-	k.ctx, k.stop = context.WithCancel(ctx)
-	return k
+func newTokenCache(ctx context.Context, from tokenSource) *tokenCache {
+	c := &tokenCache{from: from}
+	c.ctx, c.stop = context.WithCancel(ctx)
+	return c
 }
 
-func (k *keeper) close() {
-	k.stop()
-	k.work.Wait()
+func (c *tokenCache) close() {
+	c.stop()
+	c.work.Wait()
 }
 
-func (k *keeper) get(ctx context.Context, rejected string, mayAsk bool) (*token, error) {
+func (c *tokenCache) get(ctx context.Context, rejected string, maySignIn bool) (*token, error) {
 	for {
-		k.mu.Lock()
-		old, r := k.current, k.running
+		c.mu.Lock()
+		old, r := c.current, c.running
 		if old.fresh(rejected) {
-			k.mu.Unlock()
+			c.mu.Unlock()
 			return old, nil
 		}
 		joined := r != nil
 		if !joined {
-			r = k.begin(rejected, mayAsk)
+			r = c.begin(rejected, maySignIn)
 		}
-		k.mu.Unlock()
+		c.mu.Unlock()
 		select {
 		case <-r.done:
 		case <-ctx.Done():
 			return nil, context.Cause(ctx)
 		}
 		switch {
-		case joined && (mayAsk && errors.Is(r.err, errSignedOut) || r.err == nil && r.token.Access == rejected):
-			// That renewal tried less than this one must.
+		case joined && (maySignIn && errors.Is(r.err, errSignedOut) || r.err == nil && r.token.Access == rejected):
+			// That was another request's renewal, which could not sign in, or did not
+			// know that the token is rejected. Go round and start one.
 		case r.err != nil && old != nil && old.Access != rejected && time.Now().Before(old.Expires):
 			return old, nil
 		default:
@@ -111,16 +112,17 @@ func (k *keeper) get(ctx context.Context, rejected string, mayAsk bool) (*token,
 }
 
 // begin is called with the lock held.
-func (k *keeper) begin(rejected string, mayAsk bool) *renewal {
+func (c *tokenCache) begin(rejected string, maySignIn bool) *renewal {
 	r := &renewal{done: make(chan struct{})}
-	k.running = r
-	k.work.Go(func() {
+	c.running = r
+	c.work.Go(func() {
 		defer close(r.done)
-		r.token, r.err = k.from.renew(k.ctx, rejected, mayAsk)
-		k.mu.Lock()
-		defer k.mu.Unlock()
-		if k.running = nil; r.err == nil {
-			k.current = r.token
+		r.token, r.err = c.from.renew(c.ctx, rejected, maySignIn)
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.running = nil
+		if r.err == nil {
+			c.current = r.token
 		}
 	})
 	return r

@@ -15,20 +15,21 @@ import (
 	"time"
 )
 
-// wardenName is the name under which the daemon's own program acts as the warden.
-const wardenName = "mcpgate-warden"
+// reaperName is the name under which the daemon's own program acts as the reaper.
+// Operators see it in the list of processes.
+const reaperName = "mcpgate-warden"
 
 // The hook is here so that every program with a [Pool] has it.
 func init() {
-	if len(os.Args) == 1 && os.Args[0] == wardenName {
-		keepWatch(os.Stdin)
+	if len(os.Args) == 1 && os.Args[0] == reaperName {
+		runReaper(os.Stdin)
 		os.Exit(0)
 	}
 }
 
-// keepWatch reads process groups, negated once they have ended, and kills the
+// runReaper reads process groups, negated once they have ended, and kills the
 // rest when its input ends. That happens however the daemon dies.
-func keepWatch(input io.Reader) {
+func runReaper(input io.Reader) {
 	signal.Ignore(syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)
 	groups := map[int]bool{}
 	for lines := bufio.NewScanner(input); lines.Scan(); {
@@ -43,16 +44,17 @@ func keepWatch(input io.Reader) {
 	}
 }
 
-// warden ends the programs of a daemon that was killed. Its process starts with the first of them.
-type warden struct {
+// reaper controls a helper process that ends the programs if the daemon is killed.
+// That process starts with the first program.
+type reaper struct {
 	mu     sync.Mutex
 	input  io.WriteCloser
 	groups map[int]bool
 }
 
-// shield keeps what the daemon holds from its children. Go's own descriptors
+// isolateDaemon keeps what the daemon holds from its children. Go's own descriptors
 // close on exec, but not those that the daemon was started with.
-func shield() error {
+func isolateDaemon() error {
 	dir, err := os.Open("/dev/fd")
 	if err != nil {
 		return err
@@ -70,8 +72,8 @@ func shield() error {
 	return hideMemory()
 }
 
-// summon starts the warden's process, unless it runs.
-func (w *warden) summon() error {
+// ensureRunning starts the reaper's process, unless it runs.
+func (w *reaper) ensureRunning() error {
 	if w.input != nil {
 		return nil
 	}
@@ -79,46 +81,48 @@ func (w *warden) summon() error {
 	if err != nil {
 		return err
 	}
-	cmd := &exec.Cmd{Path: self, Args: []string{wardenName}, Env: []string{}, Dir: "/", SysProcAttr: &syscall.SysProcAttr{Setsid: true}}
+	cmd := &exec.Cmd{Path: self, Args: []string{reaperName}, Env: []string{}, Dir: "/", SysProcAttr: &syscall.SysProcAttr{Setsid: true}}
 	input, err := cmd.StdinPipe()
 	if err == nil {
 		err = cmd.Start()
 	}
 	if err != nil {
-		return fmt.Errorf("cannot start %s: %w", wardenName, err)
+		return fmt.Errorf("cannot start %s: %w", reaperName, err)
 	}
 	w.input = input
 	for group := range w.groups {
-		w.tell(group)
+		w.report(group)
 	}
 	go func() {
 		_ = cmd.Wait()
 		time.Sleep(time.Second) // one that cannot live must not be started in a tight loop
 		w.mu.Lock()
 		defer w.mu.Unlock()
-		if w.input = nil; len(w.groups) > 0 {
-			_ = w.summon() // or the next start reports why not
+		w.input = nil
+		if len(w.groups) > 0 {
+			_ = w.ensureRunning() // or the next start reports why not
 		}
 	}()
 	return nil
 }
 
-// tell may fail: the next warden is told everything.
-func (w *warden) tell(group int) {
+// report sends a process group to the helper. It may fail: a new helper is sent them all.
+func (w *reaper) report(group int) {
 	if w.input != nil {
 		_, _ = fmt.Fprintln(w.input, group)
 	}
 }
 
-func (w *warden) start(cmd *exec.Cmd) (family, error) {
+func (w *reaper) start(cmd *exec.Cmd) (processGroup, error) {
 	w.mu.Lock()
-	err := w.summon()
+	err := w.ensureRunning()
 	w.mu.Unlock()
-	if cmd.SysProcAttr = childAttributes(); err == nil {
+	cmd.SysProcAttr = childAttributes()
+	if err == nil {
 		err = cmd.Start()
 	}
 	if err != nil {
-		return family{}, err
+		return processGroup{}, err
 	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -126,11 +130,11 @@ func (w *warden) start(cmd *exec.Cmd) (family, error) {
 		w.groups = map[int]bool{}
 	}
 	w.groups[cmd.Process.Pid] = true
-	w.tell(cmd.Process.Pid)
-	return family{w, cmd.Process.Pid}, nil
+	w.report(cmd.Process.Pid)
+	return processGroup{w, cmd.Process.Pid}, nil
 }
 
-func (w *warden) close() {
+func (w *reaper) close() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.input != nil {
@@ -138,27 +142,27 @@ func (w *warden) close() {
 	}
 }
 
-// family is a program's process group.
-type family struct {
-	warden *warden
+// processGroup is a program's process group.
+type processGroup struct {
+	reaper *reaper
 	group  int
 }
 
-func (f family) terminate() { f.signal(syscall.SIGTERM) }
-func (f family) kill()      { f.signal(syscall.SIGKILL) }
+func (f processGroup) terminate() { f.signal(syscall.SIGTERM) }
+func (f processGroup) kill()      { f.signal(syscall.SIGKILL) }
 
 // signal does nothing after release, when the number may be another's.
-func (f family) signal(sig syscall.Signal) {
-	f.warden.mu.Lock()
-	defer f.warden.mu.Unlock()
-	if f.warden.groups[f.group] {
+func (f processGroup) signal(sig syscall.Signal) {
+	f.reaper.mu.Lock()
+	defer f.reaper.mu.Unlock()
+	if f.reaper.groups[f.group] {
 		_ = syscall.Kill(-f.group, sig)
 	}
 }
 
-func (f family) release() {
-	f.warden.mu.Lock()
-	defer f.warden.mu.Unlock()
-	delete(f.warden.groups, f.group)
-	f.warden.tell(-f.group)
+func (f processGroup) release() {
+	f.reaper.mu.Lock()
+	defer f.reaper.mu.Unlock()
+	delete(f.reaper.groups, f.group)
+	f.reaper.report(-f.group)
 }

@@ -37,8 +37,8 @@ func within(ranges []netip.Prefix, addr netip.Addr) bool {
 	return slices.ContainsFunc(ranges, func(p netip.Prefix) bool { return p.Contains(addr) })
 }
 
-// plain returns the address that a packet ends up at.
-func plain(addr netip.Addr) netip.Addr {
+// effectiveAddr returns the address that a packet ends up at.
+func effectiveAddr(addr netip.Addr) netip.Addr {
 	addr = addr.Unmap().WithZone("")
 	if nat64.Contains(addr) {
 		return netip.AddrFrom4([4]byte(addr.AsSlice()[12:]))
@@ -47,13 +47,13 @@ func plain(addr netip.Addr) netip.Addr {
 }
 
 func isPublic(addr netip.Addr) bool {
-	addr = plain(addr)
+	addr = effectiveAddr(addr)
 	return addr.IsGlobalUnicast() && !addr.IsPrivate() && !within(special, addr) && (addr.Is4() || globalIPv6.Contains(addr))
 }
 
 // permitted reports whether an outsider's URL may lead to an address.
 func permitted(allowed []netip.Prefix, addr netip.Addr) bool {
-	return isPublic(addr) || within(allowed, plain(addr))
+	return isPublic(addr) || within(allowed, effectiveAddr(addr))
 }
 
 // guardedDialer is the one dialer for every URL that an outsider supplies. It

@@ -2,8 +2,8 @@
 // gateway is the OAuth client: it finds the server's authorization server,
 // sends the person to it, and stores and refreshes their tokens.
 //
-// A link is found only by its server and its person together, and is sealed to
-// that place, so one person's token cannot serve another.
+// A credential is stored under its server and its person together, and its encryption
+// is bound to that key, so one person's token cannot serve another.
 package login
 
 import (
@@ -36,19 +36,19 @@ type Manager struct {
 	Log     *slog.Logger
 
 	mu    sync.RWMutex
-	slots map[slotKey]*slot
-	// byStoreKey has the same slots.
-	byStoreKey map[string]*slot
+	cache map[cacheKey]*cacheEntry
+	// byStoreKey has the same entries.
+	byStoreKey map[string]*cacheEntry
 }
 
-// link is the stored record. It is immutable; a change stores a copy.
-type link struct {
+// credential is a person's tokens for one server, as stored. It is immutable; a change stores a copy.
+type credential struct {
 	// CreateRevision and URL are the server's. A token is never sent to another address.
 	CreateRevision uint64 `json:"born"`
 	URL            string `json:"url"`
-	// Dead is set once the server wants a new login. Challenge is how it said so.
-	Dead      bool     `json:"dead,omitzero"`
-	Challenge []string `json:"challenge,omitzero"`
+	// NeedsLogin is set once the server wants a new login. Challenge is its WWW-Authenticate header.
+	NeedsLogin bool     `json:"dead,omitzero"`
+	Challenge  []string `json:"challenge,omitzero"`
 
 	Client  client       `json:"client,omitzero"`
 	Access  model.Secret `json:"access_token,omitzero"`
@@ -60,31 +60,31 @@ type link struct {
 	RenewedAt time.Time `json:"renewed_at,omitzero"`
 }
 
-type slotKey struct{ host, server, human string }
+type cacheKey struct{ host, server, human string }
 
-// slot is one link in memory.
-type slot struct {
-	current atomic.Pointer[link] // nil until loaded; empty if there is none
+// cacheEntry is one credential in memory.
+type cacheEntry struct {
+	current atomic.Pointer[credential] // nil until loaded; empty if there is none
 	usedAt  atomic.Int64
 
 	mu      sync.Mutex
-	changes atomic.Uint64 // of the stored link
+	changes atomic.Uint64 // of the stored credential
 }
 
-// outdate has the link read again.
-func (s *slot) outdate() {
+// invalidate makes the next use read the credential from the store.
+func (s *cacheEntry) invalidate() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.changes.Add(1)
 	s.current.Store(nil)
 }
 
-// keep remembers a link, unless the stored one has changed since it was read.
-func (s *slot) keep(l *link, changes uint64) {
+// keep remembers a credential, unless the stored one has changed since it was read.
+func (s *cacheEntry) keep(cred *credential, changes uint64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.changes.Load() == changes {
-		s.current.Store(l)
+		s.current.Store(cred)
 	}
 }
 
@@ -92,10 +92,10 @@ func storeKey(srv policy.ServerPolicy, human string) string {
 	return store.StateKey(srv.Ref().Path(), "links/"+store.Digest(human))
 }
 
-func (m *Manager) slot(srv policy.ServerPolicy, human string) *slot {
-	key := slotKey{srv.Host, srv.Name, human}
+func (m *Manager) entryFor(srv policy.ServerPolicy, human string) *cacheEntry {
+	key := cacheKey{srv.Host, srv.Name, human}
 	m.mu.RLock()
-	s := m.slots[key]
+	s := m.cache[key]
 	if s != nil {
 		s.usedAt.Store(time.Now().Unix())
 	}
@@ -105,72 +105,74 @@ func (m *Manager) slot(srv policy.ServerPolicy, human string) *slot {
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.slots == nil {
-		m.slots, m.byStoreKey = map[slotKey]*slot{}, map[string]*slot{}
+	if m.cache == nil {
+		m.cache, m.byStoreKey = map[cacheKey]*cacheEntry{}, map[string]*cacheEntry{}
 	}
-	if s = m.slots[key]; s == nil {
-		s = new(slot)
-		m.slots[key], m.byStoreKey[storeKey(srv, human)] = s, s
+	s = m.cache[key]
+	if s == nil {
+		s = new(cacheEntry)
+		m.cache[key], m.byStoreKey[storeKey(srv, human)] = s, s
 	}
 	s.usedAt.Store(time.Now().Unix())
 	return s
 }
 
-// Sweep frees the memory of links that have not been used for an hour.
+// Sweep frees the memory of credentials that have not been used for an hour.
 func (m *Manager) Sweep(now time.Time) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	idle := func(s *slot) bool { return now.Sub(time.Unix(s.usedAt.Load(), 0)) > time.Hour }
-	maps.DeleteFunc(m.slots, func(_ slotKey, s *slot) bool { return idle(s) })
-	maps.DeleteFunc(m.byStoreKey, func(_ string, s *slot) bool { return idle(s) })
+	idle := func(s *cacheEntry) bool { return now.Sub(time.Unix(s.usedAt.Load(), 0)) > time.Hour }
+	maps.DeleteFunc(m.cache, func(_ cacheKey, s *cacheEntry) bool { return idle(s) })
+	maps.DeleteFunc(m.byStoreKey, func(_ string, s *cacheEntry) bool { return idle(s) })
 }
 
-// Follow has a link read again once it has changed in the store.
+// Follow drops a credential from memory whenever it changes in the store.
 func (m *Manager) Follow(ctx context.Context) error {
 	return m.Store.Follow(ctx, store.Follower{Prefix: store.StatePrefix, Lazy: true, Apply: func(entries []store.Entry, whole bool) error {
 		m.mu.RLock()
 		defer m.mu.RUnlock()
 		if whole {
-			for _, s := range m.slots {
-				s.outdate()
+			for _, s := range m.cache {
+				s.invalidate()
 			}
 		}
 		for _, e := range entries {
 			if s := m.byStoreKey[e.Key]; s != nil {
-				s.outdate()
+				s.invalidate()
 			}
 		}
 		return nil
 	}})
 }
 
-var noLink = new(link)
+var noCredential = new(credential)
 
-// forServer returns l if it was made for the server as it is declared now.
-func (l *link) forServer(srv policy.ServerPolicy) *link {
-	if l.CreateRevision != srv.CreateRevision || l.URL != srv.URL || !srv.TakesLogins() || !l.Dead && !l.Client.suits(srv) {
-		return noLink
+// forServer returns cred if it was made for the server as it is declared now.
+func (cred *credential) forServer(srv policy.ServerPolicy) *credential {
+	if cred.CreateRevision != srv.CreateRevision || cred.URL != srv.URL || !srv.TakesLogins() || !cred.NeedsLogin && !cred.Client.allowedFor(srv) {
+		return noCredential
 	}
-	return l
+	return cred
 }
 
-// get returns a person's link, which is noLink if there is none.
-func (m *Manager) get(ctx context.Context, srv policy.ServerPolicy, human string) (*link, error) {
-	if l := m.slot(srv, human).current.Load(); l != nil {
-		return l.forServer(srv), nil
+// get returns a person's credential, which is noCredential if there is none.
+func (m *Manager) get(ctx context.Context, srv policy.ServerPolicy, human string) (*credential, error) {
+	if cred := m.entryFor(srv, human).current.Load(); cred != nil {
+		return cred.forServer(srv), nil
 	}
-	return m.edit(ctx, srv, human, func(l *link) *link { return l })
+	return m.edit(ctx, srv, human, func(cred *credential) *credential { return cred })
 }
 
-// edit replaces a link with what change makes of it, one caller at a time
+// edit replaces a credential with what change makes of it, one caller at a time
 // among all replicas, since a refresh token may be good for one use.
-func (m *Manager) edit(ctx context.Context, srv policy.ServerPolicy, human string, change func(*link) *link) (*link, error) {
+func (m *Manager) edit(ctx context.Context, srv policy.ServerPolicy, human string, change func(*credential) *credential) (*credential, error) {
 	return m.replace(ctx, srv, human, false, change)
 }
 
-// replace is [Manager.edit], which stores a new login whatever became of the old one.
-func (m *Manager) replace(ctx context.Context, srv policy.ServerPolicy, human string, newLogin bool, change func(*link) *link) (*link, error) {
-	s, key := m.slot(srv, human), storeKey(srv, human)
+// replace is [Manager.edit]. With newLogin, it stores the result even if the old record
+// was deleted meanwhile.
+func (m *Manager) replace(ctx context.Context, srv policy.ServerPolicy, human string, newLogin bool, change func(*credential) *credential) (*credential, error) {
+	s, key := m.entryFor(srv, human), storeKey(srv, human)
 	ctx, unlock, err := m.Store.Lock(ctx, key)
 	if err != nil {
 		return nil, err
@@ -179,7 +181,7 @@ func (m *Manager) replace(ctx context.Context, srv policy.ServerPolicy, human st
 	changes := s.changes.Load()
 	old := s.current.Load()
 	if old == nil {
-		old = new(link)
+		old = new(credential)
 		if err := m.Key.Load(ctx, m.Store, key, old); err != nil && !errors.Is(err, store.ErrNotFound) {
 			return nil, fmt.Errorf("reading an upstream login: %w", err)
 		}
@@ -192,14 +194,14 @@ func (m *Manager) replace(ctx context.Context, srv policy.ServerPolicy, human st
 	}
 	// In memory first: after a refresh the old tokens may be void, stored or not.
 	s.keep(next, changes)
-	if next == noLink {
+	if next == noCredential {
 		return next, m.Store.Update(ctx, func(tx store.Tx) error { return tx.Delete(key) })
 	}
 	err = m.Store.Update(context.WithoutCancel(ctx), func(tx store.Tx) error {
 		// A refresh must not bring back a login that was deleted while it ran.
 		if _, err := tx.Get(key); errors.Is(err, store.ErrNotFound) && old.Access != "" && !newLogin {
-			next = noLink
-			s.outdate()
+			next = noCredential
+			s.invalidate()
 			return nil
 		}
 		return m.Key.Put(tx, key, next, time.Now().Add(srv.Tenant.MaxLifetime+model.Day))
@@ -217,47 +219,47 @@ func (m *Manager) Target(ctx context.Context, srv policy.ServerPolicy, human str
 	if !srv.TakesLogins() {
 		return to, nil
 	}
-	l, err := m.get(ctx, srv, human)
-	if err == nil && l.due() {
-		l, err = m.edit(ctx, srv, human, func(l *link) *link { return m.refreshIfDue(ctx, srv, l) })
+	cred, err := m.get(ctx, srv, human)
+	if err == nil && cred.needsRefresh() {
+		cred, err = m.edit(ctx, srv, human, func(cred *credential) *credential { return m.refreshIfDue(ctx, srv, cred) })
 	}
 	switch {
 	case err != nil:
 		m.Log.Error("cannot use an upstream login", "host", srv.Host, "server", srv.Name, "error", err)
 		return to, errors.New("the gateway cannot read or store the person's login")
-	case l.Dead:
+	case cred.NeedsLogin:
 		return to, ErrLoginNeeded
-	case l.expired():
+	case cred.expired():
 		return to, errors.New("the person's token has expired, and its authorization server does not answer")
-	case l.Access != "":
-		to.Person, to.Bearer = human, l.Access
+	case cred.Access != "":
+		to.Person, to.Bearer = human, cred.Access
 	}
 	return to, nil
 }
 
 // NeedsLogin reports whether the server is known to want a new login.
 func (m *Manager) NeedsLogin(ctx context.Context, srv policy.ServerPolicy, human string) bool {
-	l, err := m.get(ctx, srv, human)
-	return err == nil && l.Dead
+	cred, err := m.get(ctx, srv, human)
+	return err == nil && cred.NeedsLogin
 }
 
-// Linked reports whether the gateway holds a working login.
-func (m *Manager) Linked(ctx context.Context, srv policy.ServerPolicy, human string) bool {
-	l, err := m.get(ctx, srv, human)
-	return err == nil && l.Access != ""
+// LoggedIn reports whether the gateway holds a working login.
+func (m *Manager) LoggedIn(ctx context.Context, srv policy.ServerPolicy, human string) bool {
+	cred, err := m.get(ctx, srv, human)
+	return err == nil && cred.Access != ""
 }
 
 // Challenge returns the WWW-Authenticate header with which the server last
 // asked for a login.
 func (m *Manager) Challenge(ctx context.Context, srv policy.ServerPolicy, human string) []string {
-	if l, err := m.get(ctx, srv, human); err == nil {
-		return l.Challenge
+	if cred, err := m.get(ctx, srv, human); err == nil {
+		return cred.Challenge
 	}
 	return nil
 }
 
 // Forget deletes a person's login, and has the server ask them for a new one.
 func (m *Manager) Forget(ctx context.Context, srv policy.ServerPolicy, human string) error {
-	_, err := m.edit(ctx, srv, human, func(*link) *link { return noLink })
+	_, err := m.edit(ctx, srv, human, func(*credential) *credential { return noCredential })
 	return err
 }

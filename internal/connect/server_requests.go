@@ -11,38 +11,38 @@ import (
 	mcpclient "github.com/mcpgate/terraform-provider-mcpgate/internal/mcp/client"
 )
 
-// question is a server's request that the client has yet to answer.
-type question struct {
+// serverRequest is a server's request that the client has yet to answer.
+type serverRequest struct {
 	// id is the server's own.
 	id      jsontext.Value
 	session mcpclient.Session
 }
 
-// pass gives the client a server's notification or request.
-func (a *adapter) pass(m mcpclient.Message, s *session) {
+// forward gives the client a server's notification or request.
+func (a *adapter) forward(m mcpclient.Message, s *session) {
 	switch m.Kind {
 	case mcpclient.KindKeepAlive:
 		return
 	case mcpclient.KindInvalid, mcpclient.KindResponse:
-		a.say("an event was dropped: it is not JSON-RPC, or answers no request of its stream")
+		a.logf("an event was dropped: it is not JSON-RPC, or answers no request of its stream")
 		return
 	case mcpclient.KindRequest:
 		id := m.Get("id")
-		q := question{id.Clone(), mcpclient.Session{Version: s.Version, ID: m.SessionID}}
+		q := serverRequest{id.Clone(), mcpclient.Session{Version: s.Version, ID: m.SessionID}}
 		a.mu.Lock()
-		// A new session counts from the start again. An answer to an old question
-		// must not pass for one to the new.
-		if _, taken := a.questions[mcp.IDKey(id)]; taken {
+		// A new session starts its ids again. The client's answer to a request of the
+		// old session must not be taken for its answer to this one.
+		if _, taken := a.serverRequests[mcp.IDKey(id)]; taken {
 			id = mcpclient.RandomID()
 			m.Raw = m.With("id", id).Encode()
 		}
-		for key := range a.questions {
-			if len(a.questions) < maxPending {
+		for key := range a.serverRequests {
+			if len(a.serverRequests) < maxPending {
 				break
 			}
-			delete(a.questions, key)
+			delete(a.serverRequests, key)
 		}
-		a.questions[mcp.IDKey(id)] = q
+		a.serverRequests[mcp.IDKey(id)] = q
 		a.mu.Unlock()
 	}
 	a.write(m.Raw)
@@ -51,11 +51,11 @@ func (a *adapter) pass(m mcpclient.Message, s *session) {
 // answer sends the client's answer to the session that asked.
 func (a *adapter) answer(m *message) {
 	a.mu.Lock()
-	q, asked := a.questions[mcp.IDKey(m.ID)]
-	delete(a.questions, mcp.IDKey(m.ID))
+	q, asked := a.serverRequests[mcp.IDKey(m.ID)]
+	delete(a.serverRequests, mcp.IDKey(m.ID))
 	a.mu.Unlock()
 	if !asked {
-		a.say("an answer was dropped: the server has no open request with its id")
+		a.logf("an answer was dropped: the server has no open request with its id")
 		return
 	}
 	if mcp.IDKey(q.id) != mcp.IDKey(m.ID) {
@@ -65,7 +65,7 @@ func (a *adapter) answer(m *message) {
 	if err == nil || a.ctx.Err() != nil {
 		return
 	}
-	a.say("an answer to the server was not delivered: %v", err)
+	a.logf("an answer to the server was not delivered: %v", err)
 	if p, ok := errors.AsType[*problem](err); ok && (p.status == http.StatusBadRequest || p.status == http.StatusRequestEntityTooLarge) {
 		// The gateway refused it. An error in its place keeps the call from hanging.
 		m.body = asFailure(err).rpcError().Response(q.id)

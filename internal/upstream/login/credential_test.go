@@ -101,7 +101,7 @@ func (f *fixture) want(token model.Secret) {
 	f.t.Helper()
 	to, err := f.Target(f.t.Context(), f.srv, alice)
 	must(f.t, err)
-	var stored link
+	var stored credential
 	if err := f.Key.Load(f.t.Context(), f.Store, storeKey(f.srv, alice), &stored); !errors.Is(err, store.ErrNotFound) {
 		must(f.t, err)
 	}
@@ -120,7 +120,7 @@ func TestALoginDeletedDuringItsRefreshStaysDeleted(t *testing.T) {
 func TestALoginDeletedWhileItIsReadIsNotRemembered(t *testing.T) {
 	f := loggedIn(t, 3600)
 	f.store.afterView = f.deleteUser
-	f.Linked(t.Context(), f.srv, alice)
+	f.LoggedIn(t.Context(), f.srv, alice)
 	f.want("")
 }
 
