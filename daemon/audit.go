@@ -54,7 +54,7 @@ func (d *Daemon) openAudit() (*audit.Log, error) {
 
 // maintainAudit indexes full files, and applies retention.
 func (d *Daemon) maintainAudit(ctx context.Context) error {
-	removed, err := d.checkpoint.Audit.Maintain(ctx)
+	removed, err := d.audit.Maintain(ctx)
 	for _, path := range removed {
 		d.log.Info("retention removed an audit file", "file", path)
 	}
@@ -68,7 +68,7 @@ func ownRecord(method, target string) *audit.Record {
 // syncAudit also finds out when a log that failed takes records again. An unready
 // daemon may get no call that would show it.
 func (d *Daemon) syncAudit() error {
-	log := d.checkpoint.Audit
+	log := d.audit
 	if log.Failing() {
 		if err := log.Write(ownRecord("audit.resume", "")); err != nil {
 			return err

@@ -67,7 +67,8 @@ type Daemon struct {
 	logins     *login.Manager
 	approvals  *approval.Manager
 	audit      *audit.Log
-	holds      lease.Board
+	leases     lease.Board
+	limiter    ratelimit.Limiter
 	metrics    *telemetry.Metrics
 	tracer     *telemetry.Tracer // nil without a collector
 	now        func() time.Time
@@ -82,8 +83,12 @@ type Daemon struct {
 // Open opens the data directory and binds both listeners. The daemon answers,
 // and later lets go of them, in [Daemon.Run].
 func Open(ctx context.Context, cfg Config, log *slog.Logger) (*Daemon, error) {
-	d := &Daemon{cfg: cfg, log: log}
-	for _, step := range []func(context.Context) error{d.openDataDir, d.openStore, d.openCheckpoint, d.openListeners} {
+	d := &Daemon{cfg: cfg, log: log, now: cfg.Clock}
+	if d.now == nil {
+		d.now = time.Now
+	}
+	steps := []func(context.Context) error{d.openDataDir, d.openStore, d.openState, d.openUpstream, d.openCheckpoint, d.openListeners}
+	for _, step := range steps {
 		if err := step(ctx); err != nil {
 			return nil, errors.Join(err, d.close())
 		}
@@ -138,89 +143,23 @@ func (d *Daemon) openStore(ctx context.Context) error {
 	return err
 }
 
-func (d *Daemon) openCheckpoint(ctx context.Context) (err error) {
-	c := &enforce.Checkpoint{Store: d.store, Limiter: new(ratelimit.Memory), Holds: new(lease.Memory), MaxStaleness: d.cfg.MaxStaleness, Now: d.cfg.Clock, Log: d.log}
-	c.Possession = &possession.Checker{Holds: c.Holds, Since: time.Now(), CertificateHeader: d.cfg.ClientCertHeader, Proxies: prefixes(d.cfg.TrustedProxies)}
-	if d.redis != nil {
-		c.Limiter, c.Holds = ratelimit.Redis{Client: d.redis}, lease.Redis{Client: d.redis}
-		c.Possession.Holds, c.Possession.Since = c.Holds, time.Time{}
-	}
-	ownCertificate, err := d.upstreamCertificate()
-	if err != nil {
-		return err
-	}
-	if c.Now == nil {
-		c.Now = time.Now
-	}
-	// Followers are told in this order, so a session never arrives before its server.
-	if c.Registry, err = registry.Open(ctx, d.store, d.key, d.log); err != nil {
-		return err
-	}
-	if c.Tokens, err = token.Open(ctx, d.store, d.key); err != nil {
-		return err
-	}
-	if c.Sessions, err = session.Open(ctx, d.store, d.key, d.log); err != nil {
-		return err
-	}
-	if c.Audit, err = d.openAudit(); err != nil {
-		return err
-	}
-	if err := d.openPrograms(c.Registry); err != nil {
-		return err
-	}
-
-	alive, die := context.WithCancel(context.WithoutCancel(ctx))
-	d.upstream = upstream.New(upstream.Config{
-		MaxReplyBytes: int(d.cfg.MaxReplySize), Allowed: prefixes(d.cfg.AllowOutbound), RootCAs: d.roots, Certificate: ownCertificate, Policy: c.Registry.Snapshot,
-		Programs: d.programs,
-	})
-	d.federation = &federation.Verifier{Outbound: d.upstream.Declared(), Log: d.log}
-	c.Alive, c.Outbound = alive, d.upstream.Guards()
-	c.Catalog = catalog.New(alive, d.store, d.upstream, d.log)
-	c.Links = &login.Manager{Store: d.store, Key: d.key, Outside: d.upstream.Outside(), Log: d.log}
-	c.Approvals = &approval.Manager{Store: d.store, Key: d.key, Outbound: d.upstream.Declared(), Log: d.log, Now: c.Now}
-	d.closers = append(d.closers, func() error {
-		die()
-		c.Approvals.Wait()
-		d.upstream.Close()
-		if err := c.Sessions.Flush(context.WithoutCancel(ctx)); err != nil {
-			d.log.Warn("the sessions' last counts are lost", "error", err)
-		}
-		return nil
-	})
-
-	settle := func() {
-		if err := c.Sessions.Settle(alive, c.Registry.Snapshot); err != nil {
-			d.log.Error("cannot store the end of sessions", "error", err)
-		}
-	}
-	settle() // the last run may have stopped between a change and this
-	c.Registry.OnChange(c.Recheck)
-	c.Registry.OnChange(d.programs.Sweep)
-	c.Registry.OnWrite(settle)
-	c.Sessions.OnChange(c.Recheck)
-	d.checkpoint = c
-	d.registry, d.sessions, d.tokens, d.possession, d.catalog, d.logins = c.Registry, c.Sessions, c.Tokens, c.Possession, c.Catalog, c.Links
-	d.approvals, d.audit, d.holds, d.now, d.alive = c.Approvals, c.Audit, c.Holds, c.Now, c.Alive
-	return errors.Join(c.Catalog.Follow(ctx), c.Links.Follow(ctx), c.Follow(ctx))
-}
-
 func (d *Daemon) openListeners(ctx context.Context) error {
 	adminToken, err := d.adminToken()
 	if err != nil {
 		return err
 	}
-	c, cfg := d.checkpoint, &d.cfg
+	cfg := &d.cfg
 	private := http.NewServeMux()
 	if err := d.openTelemetry(private); err != nil {
 		return err
 	}
 	public, signIn := d.newGateway()
 	api := &admin.API{
-		Federation: d.federation, Store: d.store, Key: d.key, Registry: c.Registry, Catalog: c.Catalog, Sessions: c.Sessions, Tokens: c.Tokens,
-		SignIn: signIn, Approvals: c.Approvals, Audit: c.Audit, Mirror: d.mirror, Log: d.log, Ready: d.ready,
+		Federation: d.federation, Store: d.store, Key: d.key, Registry: d.registry, Catalog: d.catalog, Sessions: d.sessions, Tokens: d.tokens,
+		SignIn: signIn, Approvals: d.approvals, Audit: d.audit, Mirror: d.mirror, Log: d.log, Ready: d.ready, Now: d.now,
 	}
-	if api.Auth, err = adminauth.Open(ctx, d.store, d.key, c.Registry, adminToken); err != nil {
+	api.Auth, err = adminauth.Open(ctx, d.store, d.key, d.registry, adminToken)
+	if err != nil {
 		return err
 	}
 	private.Handle("/", api.Handler())
@@ -256,7 +195,7 @@ func (d *Daemon) ready() error {
 	if d.stopping.Load() {
 		return errors.New("shutting down")
 	}
-	if d.checkpoint.Audit.Failing() {
+	if d.audit.Failing() {
 		return errors.New("the audit log cannot be written")
 	}
 	return d.store.Fresh()

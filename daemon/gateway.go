@@ -53,10 +53,10 @@ func (d *Daemon) newGateway() (*gateway, *signin.Service) {
 		NeedsLogin: d.logins.NeedsLogin, ReuseWindow: cfg.RefreshReuseWindow,
 	}
 	authorization.AddRoutes()
-	pages := &consent.Service{Site: site, OAuth: authorization, SignIn: signIn, Sessions: d.sessions, Catalog: d.catalog, Links: d.logins}
+	pages := &consent.Service{Site: site, OAuth: authorization, SignIn: signIn, Sessions: d.sessions, Catalog: d.catalog, Links: d.logins, Now: d.now}
 	pages.AddRoutes()
 	approvals.AddRoutes(site, signIn, d.approvals)
-	proxy := mcpproxy.New(shared, d.key, d.registry, d.sessions, d.holds)
+	proxy := mcpproxy.New(shared, d.key, d.registry, d.sessions, d.leases)
 	bundles := bundle.New(d.alive, bundle.Config{
 		Proxy: proxy, Checkpoint: d.checkpoint, Registry: d.registry, Sessions: d.sessions, Logins: d.logins, Catalog: d.catalog, Store: d.store, Key: d.key,
 	})

@@ -21,7 +21,7 @@ const ballastBytes = 2 << 20
 func (d *Daemon) Run(ctx context.Context) error {
 	defer runtime.KeepAlive(make([]byte, ballastBytes))
 	d.log.Info("listening", "gateway", d.GatewayURL(), "admin", d.AdminURL(), "data_dir", d.cfg.DataDir,
-		"policy_version", d.checkpoint.Registry.Snapshot().Version())
+		"policy_version", d.registry.Snapshot().Version())
 
 	// The chores go on while calls drain: those still have to be watched.
 	choresCtx, stopChores := context.WithCancel(context.WithoutCancel(ctx))
@@ -59,25 +59,24 @@ func (d *Daemon) startChores(ctx context.Context, wg *sync.WaitGroup) {
 			}
 		})
 	}
-	c := d.checkpoint
 	every(time.Second, "sync the audit log", d.syncAudit)
-	every(200*time.Millisecond, "store the audit log's indexes", c.Audit.StoreIndexes)
-	every(time.Second, "end expired streams", func() error { c.Recheck(); return nil })
+	every(200*time.Millisecond, "store the audit log's indexes", d.audit.StoreIndexes)
+	every(time.Second, "end expired streams", func() error { d.checkpoint.Recheck(); return nil })
 	every(time.Second, "stop idle programs", func() error { d.programs.Sweep(); return nil })
 	every(200*time.Millisecond, "mend the store", func() error {
-		return errors.Join(d.key.Claim(ctx, d.store), c.Registry.Mend(ctx), c.Sessions.Mend(ctx))
+		return errors.Join(d.key.Claim(ctx, d.store), d.registry.Mend(ctx), d.sessions.Mend(ctx))
 	})
 	every(10*time.Second, "maintain the audit log", func() error { return d.maintainAudit(ctx) })
-	every(10*time.Second, "store the sessions' counts", func() error { return c.Sessions.Flush(ctx) })
+	every(10*time.Second, "store the sessions' counts", func() error { return d.sessions.Flush(ctx) })
 	every(d.cfg.CatalogRefresh, "refresh the catalogue", func() error {
-		c.Catalog.Prune(c.Registry.Snapshot())
-		c.Catalog.RefreshAll(ctx, c.Registry.Snapshot())
+		d.catalog.Prune(d.registry.Snapshot())
+		d.catalog.RefreshAll(ctx, d.registry.Snapshot())
 		return nil
 	})
 	every(10*time.Minute, "sweep expired records", func() error {
-		c.Sessions.Sweep(time.Now())
-		c.Limiter.Sweep(c.Now())
-		c.Links.Sweep(time.Now())
+		d.sessions.Sweep(time.Now())
+		d.limiter.Sweep(d.now())
+		d.logins.Sweep(time.Now())
 		return d.store.Sweep(ctx)
 	})
 }

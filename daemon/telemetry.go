@@ -16,11 +16,10 @@ type TelemetryConfig struct {
 	AuditOTLP        bool     `group:"Audit" name:"audit-otlp" help:"Also send each record to the OTLP collector, as a log."`
 }
 
-// openTelemetry runs once the checkpoint exists, and adds /metrics.
+// openTelemetry adds /metrics.
 func (d *Daemon) openTelemetry(private *http.ServeMux) (err error) {
-	c := d.checkpoint
-	d.metrics = telemetry.NewMetrics(c, d.cfg.Version)
-	c.Audit.OnRecord(d.metrics.Count)
+	d.metrics = telemetry.NewMetrics(d.store, d.registry, d.sessions, d.cfg.Version)
+	d.audit.OnRecord(d.metrics.Count)
 	private.Handle("GET /metrics", d.metrics.Handler())
 
 	// First in the list is last to run: by then nothing can write a record.
@@ -34,7 +33,7 @@ func (d *Daemon) openTelemetry(private *http.ServeMux) (err error) {
 		return nil
 	})
 	export := telemetry.Config{
-		Endpoint: d.cfg.OTLPEndpoint, SampleRatio: d.cfg.TraceSampleRatio, Version: d.cfg.Version, Replica: c.Audit.Replica(),
+		Endpoint: d.cfg.OTLPEndpoint, SampleRatio: d.cfg.TraceSampleRatio, Version: d.cfg.Version, Replica: d.audit.Replica(),
 		Roots: d.roots, Getenv: os.Getenv, Metrics: d.metrics, Log: d.log,
 	}
 	if d.tracer, err = export.NewTracer(); err != nil {
@@ -47,7 +46,7 @@ func (d *Daemon) openTelemetry(private *http.ServeMux) (err error) {
 		if err != nil {
 			return err
 		}
-		c.Audit.OnRecord(records.Add)
+		d.audit.OnRecord(records.Add)
 		flushes = append(flushes, records.Close)
 	}
 	return nil

@@ -55,7 +55,7 @@ func (*decisionDataSource) Schema(_ context.Context, _ datasource.SchemaRequest,
 			"tool":       optionalString("The tool that is called. Set `tool` or `method`."),
 			"method":     optionalString("The JSON-RPC method, such as `resources/read`. Omitted: `" + mcp.MethodCallTool + "`."),
 			"item":       optionalString("The URI for `" + mcp.MethodReadResource + "`, or the name for `" + mcp.MethodGetPrompt + "`."),
-			"arguments":  optionalString("The call's arguments, as a JSON object from `jsonencode`. Omitted: rules are not run."),
+			"arguments":  optionalString("The call's arguments, as a JSON object from `jsonencode`. Omitted: a rule counts only where its answer does not depend on the arguments or the time."),
 
 			"rules": schema.SetAttribute{
 				ElementType: types.StringType, Computed: true,

@@ -41,7 +41,8 @@ type explainCmd struct {
 	Arguments string      `placeholder:"JSON" help:"The call's arguments, so that rules can be run."`
 	Format    string      `default:"text" enum:"text,table,json" help:"Print text (a table, where the answer is a list), or json."`
 
-	scope []string
+	// recorded is the subject of a decision id, which takes the place of the flags.
+	recorded *policy.Subject
 }
 
 // Help implements [kong.HelpProvider].
@@ -54,7 +55,8 @@ func (c *explainCmd) Run(ctx context.Context, client *adminclient.Client, con co
 	var record *audit.Record
 	if id := cmp.Or(c.ID, c.DecisionID); id != "" {
 		var err error
-		if record, err = c.recall(ctx, client, con, id); err != nil {
+		record, err = c.recall(ctx, client, con, id)
+		if err != nil {
 			return err
 		}
 	}
@@ -98,7 +100,10 @@ func (c *explainCmd) Run(ctx context.Context, client *adminclient.Client, con co
 }
 
 func (c *explainCmd) subject() policy.Subject {
-	return policy.Subject{Human: model.FoldEmail(c.Human), Agent: c.Agent, Groups: c.IdpGroup, Trust: c.Trust, Scope: c.scope, Via: c.Via, Bearer: c.Bearer}
+	if c.recorded != nil {
+		return *c.recorded
+	}
+	return policy.Subject{Human: model.FoldEmail(c.Human), Agent: c.Agent, Groups: c.IdpGroup, Trust: c.Trust, Via: c.Via, Bearer: c.Bearer}
 }
 
 // recall finds a decision's record, and takes the call from it.
@@ -112,20 +117,26 @@ func (c *explainCmd) recall(ctx context.Context, client *adminclient.Client, con
 	if len(page.Items) == 0 || json.Unmarshal(page.Items[0], r) != nil {
 		return nil, fmt.Errorf("the audit log has no decision %q: take the id from a refusal's data.decision_id, or from `mcpgate audit list --format json`", id)
 	}
-	c.Host, c.Server, c.Human, c.Agent, c.Tool, c.Method, c.Trust = r.Host, r.Server, r.Human, r.Agent, r.Tool, "", cmp.Or(r.ConsentedTrust, c.Trust)
-	c.Via, c.Bearer = r.Chain, r.Binding == ""
-	if r.AgentUnverified {
-		c.Agent = ""
-	}
+	req := r.Request()
+	c.recorded = &req.Subject
+	c.Host, c.Server, c.Human, c.Agent = r.Host, r.Server, req.Human, req.Agent
+	c.Tool, c.Method, c.Item = r.Tool, "", req.Item
 	if r.Tool == "" {
-		c.Method, c.Item = r.Method, r.Item
+		c.Method = req.Method
 	}
+	req.Groups = c.IdpGroup // in case the session is gone
 	if r.Session == "" {
 		return r, nil
 	}
 	sessions, err := client.Sessions(ctx, adminapi.SessionFilter{ID: r.Session}, true)
 	for _, s := range sessions {
-		c.IdpGroup, c.scope = s.Groups, s.Tools
+		if s.Server == r.Server || s.Members != nil {
+			s.Complete(c.recorded, r.Server)
+			c.IdpGroup = s.Groups
+		}
+	}
+	if len(sessions) == 0 && err == nil && r.Event == audit.Call {
+		fmt.Fprintln(con.err, "warning: the call's session is forgotten, and with it its groups and scope; pass --idp-group for each group")
 	}
 	return r, err
 }

@@ -25,16 +25,28 @@ type reachRow struct {
 	// Bound is set if it takes a token that is bound to a key.
 	Bound bool   `json:"bound,omitzero"`
 	Grant string `json:"grant"`
+	// DependsOn says in words what a rule's answer turns on, if anything.
+	DependsOn string `json:"depends_on,omitzero"`
 
 	terms string
 }
 
-func newReachRow(server model.Ref, who access.Who, target access.Target, r access.Reach) reachRow {
-	row := reachRow{Host: server.Host(), Server: server.Server(), Subject: who.String(), Method: target.Name, Effect: r.Effect, Trust: r.Trust, Needs: r.Gate.String(), Bound: r.Bound, Grant: r.Grant, terms: r.Terms()}
-	if target.Tool != nil {
-		row.Tool, row.Method = target.Name, ""
+// appendReach adds a row, unless a rule refuses the call whatever its arguments.
+func appendReach(rows []reachRow, live *adminclient.Live, server model.Ref, h access.Holding, most model.Trust) []reachRow {
+	srv, _ := live.Host(server.Host()).Server(server.Server())
+	r := access.Preview(&srv, h.Who, h.Target, h.Reach, time.Now())
+	if !r.Allowed() || r.Trust.Rank() > most.Rank() {
+		return rows
 	}
-	return row
+	row := reachRow{
+		Host: server.Host(), Server: server.Server(), Subject: h.Who.String(), Method: h.Target.Name,
+		Effect: r.Effect, Trust: r.Trust, Needs: r.Gate.String(), Bound: r.Bound, Grant: r.Grant,
+		DependsOn: r.DependsOn, terms: r.Terms(),
+	}
+	if h.Target.Tool != nil {
+		row.Tool, row.Method = h.Target.Name, ""
+	}
+	return append(rows, row)
 }
 
 func (c *explainCmd) whoCan(con console, live *adminclient.Live) error {
@@ -44,7 +56,7 @@ func (c *explainCmd) whoCan(con console, live *adminclient.Live) error {
 		if target, has := c.target(live, ref); has {
 			found = true
 			for _, h := range access.Holders(live.Snapshot, ref, target, time.Now()) {
-				rows = append(rows, newReachRow(ref, h.Who, target, h.Reach))
+				rows = appendReach(rows, live, ref, h, model.High)
 			}
 		}
 	}
@@ -59,9 +71,7 @@ func (c *explainCmd) whatCan(con console, live *adminclient.Live) error {
 	who := access.NewWho(c.Human, c.Agent, c.IdpGroup...)
 	for _, ref := range access.Servers(live.Snapshot) {
 		for _, h := range access.Holdings(live.Snapshot, ref, who, live.Tools(ref), time.Now()) {
-			if h.Trust.Rank() <= c.Trust.Rank() {
-				rows = append(rows, newReachRow(ref, h.Who, h.Target, h.Reach))
-			}
+			rows = appendReach(rows, live, ref, h, c.Trust)
 		}
 	}
 	return c.printReach(con, rows, "They can call nothing.")

@@ -6,6 +6,7 @@ import (
 	_ "embed"
 	"log/slog"
 	"net/http"
+	"time"
 
 	adminauth "github.com/mcpgate/terraform-provider-mcpgate/internal/admin/auth"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
@@ -43,6 +44,8 @@ type API struct {
 	// Mirror is nil where there are no replicas.
 	Mirror *mirror.Mirror
 	Log    *slog.Logger
+	// Now is the evaluator's clock.
+	Now func() time.Time
 	// Ready says why the daemon should get no traffic, or returns nil.
 	Ready func() error
 }

@@ -2100,6 +2100,7 @@ components:
         tools: {$ref: "#/components/schemas/Strings"}
         idp_groups: {$ref: "#/components/schemas/Strings"}
         chain: {type: array, items: {type: string}, description: "The agents that delegated to this one, the first first."}
+        bearer_chain: {type: integer, description: "How many of chain, from the start, count as having held a token that is not bound."}
         binding: {type: string, enum: [dpop, mtls]}
         bundle: {type: string, description: "Set for a bundle's session. If server differs, this is only its part for that server."}
         members: {type: array, items: {$ref: "#/components/schemas/SessionMember"}}

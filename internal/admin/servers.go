@@ -3,7 +3,6 @@ package admin
 import (
 	"cmp"
 	"net/http"
-	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/analysis/review"
@@ -67,14 +66,15 @@ func (a *API) decide(w http.ResponseWriter, r *http.Request) error {
 	}
 	call := policy.Request{
 		Subject: policy.Subject{Human: model.FoldEmail(req.Human), Agent: req.Agent, Groups: req.Groups, Trust: req.Trust},
-		Method:  req.Method, Item: req.Item, Now: time.Now(),
+		Method:  req.Method, Item: req.Item, Now: a.Now(),
 	}
 	var warnings model.Problems
 	if req.Tool != "" && !to.Disabled {
 		call.Tool, err = a.Catalog.Find(r.Context(), to, req.Tool)
 		warnings = toolsUnknown(to, err)
 	}
-	d, e := to.Decide(&call), review.Explain(to.ServerPolicy, &call, cmp.Or(req.Tool, req.Item, req.Method), []byte(req.Arguments))
+	e := review.Explain(to.ServerPolicy, &call, cmp.Or(req.Tool, req.Item, req.Method), []byte(req.Arguments))
+	d := e.Grants
 	return writeJSON(w, http.StatusOK, adminapi.Decision{
 		Allowed: e.Allowed, Reason: e.Reason, Message: e.Message, Rules: e.Rules,
 		Grant: d.Grant, Effect: d.Effect, RequiredTrust: d.Required, EffectiveTrust: d.Effective,

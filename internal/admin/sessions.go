@@ -25,7 +25,8 @@ func (a *API) status(s *session.Session) session.Status {
 	return status
 }
 
-func (a *API) describe(ctx context.Context, s *session.Session) adminapi.Session {
+// Describe returns a session as the API shows it.
+func (a *API) Describe(ctx context.Context, s *session.Session) adminapi.Session {
 	var members []adminapi.SessionMember
 	for _, part := range s.Parts(a.Registry.Snapshot().Host(s.Host)) {
 		members = append(members, adminapi.SessionMember{Server: part.Server, Trust: part.Trust, Tools: part.Scope})
@@ -33,7 +34,7 @@ func (a *API) describe(ctx context.Context, s *session.Session) adminapi.Session
 	return adminapi.Session{
 		ID: s.ID, Host: s.Host, Server: s.Server, Human: s.Human, Trust: s.Trust, Tools: s.Scope,
 		Agent: s.Actor(), AgentVerified: s.Agent != "", ClientName: s.Consent.ClientName, Upstream: s.Upstream(), Groups: s.Groups(),
-		Chain: s.Delegators(), Binding: s.Key.Method(), Bundle: s.BundleName(), Members: members,
+		Chain: s.Delegators(), BearerChain: s.Subject().BearerVia, Binding: s.Key.Method(), Bundle: s.BundleName(), Members: members,
 		Calls:  adminapi.Calls(a.Sessions.Counts(ctx, s.ID)),
 		Status: string(a.status(s)), CreatedAt: s.CreatedAt, ExpiresAt: s.End(a.Registry.Snapshot().Host(s.Host)),
 	}
@@ -42,7 +43,7 @@ func (a *API) describe(ctx context.Context, s *session.Session) adminapi.Session
 func (a *API) writeSessions(w http.ResponseWriter, r *http.Request, sessions []*session.Session) error {
 	var list adminapi.List[adminapi.Session]
 	for _, s := range sessions {
-		list.Items = append(list.Items, a.describe(r.Context(), s))
+		list.Items = append(list.Items, a.Describe(r.Context(), s))
 	}
 	return writeJSON(w, http.StatusOK, list)
 }
@@ -94,13 +95,14 @@ func (a *API) issueToken(w http.ResponseWriter, r *http.Request) error {
 	if err := a.Sessions.Create(r.Context(), s); err != nil {
 		return err
 	}
-	answer := adminapi.Token{Token: model.Secret(signed), URL: token.ResourceURL(host, s.Server), Session: a.describe(r.Context(), s)}
+	answer := adminapi.Token{Token: model.Secret(signed), URL: token.ResourceURL(host, s.Server), Session: a.Describe(r.Context(), s)}
 	if isBundle {
 		answer.Warnings = bundleWarnings(s, bundle)
 		return writeJSON(w, http.StatusCreated, answer)
 	}
-	if d := srv.Decide(&policy.Request{Subject: s.Subject(), Method: "initialize", Now: now}); !d.Allowed {
-		answer.Warnings = model.Problems{{Code: lint.WarnNoEffect, Field: "human", Message: "every call with this token would be refused now: " + d.Sentence("", s.Trust)}}
+	handshake := srv.Preview(&policy.Request{Subject: s.Subject(), Method: "initialize", Now: a.Now()})
+	if handshake.Outcome == policy.Deny {
+		answer.Warnings = model.Problems{{Code: lint.WarnNoEffect, Field: "human", Message: "every call with this token would be refused now: " + handshake.Sentence("", s.Trust)}}
 	}
 	if known := a.KnownTools(srv.Ref()); known != nil {
 		for _, name := range req.Tools {

@@ -82,7 +82,7 @@ type DecisionRequest struct {
 	Tool   string `json:"tool,omitzero"`
 	// Item is the URI for resources/read, or the name for prompts/get.
 	Item string `json:"item,omitzero"`
-	// Arguments is a JSON object. Without it, rules are not run.
+	// Arguments is a JSON object. Without it, a rule counts only if its answer needs none.
 	Arguments string `json:"arguments,omitzero"`
 }
 
@@ -193,6 +193,8 @@ type Session struct {
 	Groups []string `json:"idp_groups,omitzero"`
 	// Chain names the agents that delegated to this one, the first first.
 	Chain []string `json:"chain,omitzero"`
+	// BearerChain is how many of Chain, from the start, count as having held a token that is not bound.
+	BearerChain int `json:"bearer_chain,omitzero"`
 	// Binding is "dpop" or "mtls" if its tokens are bound to a key.
 	Binding string `json:"binding,omitzero"`
 	// Bundle is set for a bundle's session. Where Server is the same, Members has its
@@ -210,6 +212,16 @@ type Session struct {
 	CreatedAt time.Time `json:"created_at"`
 	// ExpiresAt moves on while a session that a person consented to is in use.
 	ExpiresAt time.Time `json:"expires_at"`
+}
+
+// Complete adds to the subject of a call on a server what only its session knows.
+func (s *Session) Complete(sub *policy.Subject, server string) {
+	sub.Groups, sub.Scope, sub.BearerVia = s.Groups, s.Tools, s.BearerChain
+	for _, m := range s.Members {
+		if m.Server == server {
+			sub.Scope = m.Tools
+		}
+	}
 }
 
 // Invitation is a link at which a user can choose a password, once.

@@ -10,42 +10,41 @@ import (
 
 // FiltersData reports whether data policies, as they are now, could apply to the replies.
 func (p *Permit) FiltersData() bool {
-	host := p.checkpoint.Registry.Snapshot().Host(p.call.Session.Host)
+	host := p.checkpoint.cfg.Registry.Snapshot().Host(p.call.Session.Host)
 	return host == nil || host.HasDataPolicies()
 }
 
-// FilterData applies the data policies in force to a message from the server.
-// isAnswer says that it answers the request. After an error, which is safe to
-// show, the message must not reach the caller.
-func (p *Permit) FilterData(message []byte, isAnswer bool) ([]byte, error) {
+// FilterData applies the data policies in force to a message from the server, with
+// the filter for its protocol. isAnswer says that it answers the request. After an
+// error, which is safe to show, the message must not reach the caller.
+func (p *Permit) FilterData(filter datafilter.Func, message []byte, isAnswer bool) ([]byte, error) {
 	if !p.FiltersData() {
 		return message, nil
 	}
-	v := p.View()
-	if !v.active {
+	view := p.View()
+	if !view.active() {
 		return nil, errors.New("the session has ended")
 	}
-	origin := p.steps[p.origin()]
-	req := origin.request(v.req.Subject, v.req.Now)
-	d := v.server.Decide(&req)
-	called := v.server.Called(&req, d.Effect)
+	c, origin := &view.caller, p.operations[p.origin()]
+	d := c.server.CheckGrants(new(c.request(origin)))
+	called := c.called(origin, d.Effect)
 	if origin.Method == mcp.MethodCallTool {
 		called.Tool = origin.Tool
 	}
-	// What arrives outside any call, such as a log line, could be about any tool.
-	adrift := !v.server.Acts(origin.Method) && origin.Method != "completion/complete"
-	if adrift && isAnswer && origin.Method != "tasks/list" && origin.Method != mcp.MethodOpenStream {
+	var rules []*model.DataRule
+	switch {
+	case c.server.Acts(origin.Method) || origin.Method == "completion/complete":
+		rules = c.server.ReplyRules(&c.subject, called)
+	case !isAnswer || origin.Method == "tasks/list" || origin.Method == mcp.MethodOpenStream:
+		// What arrives outside any call, such as a log line, could be about any tool.
+		rules = c.server.AnyToolRules(&c.subject)
+	default:
 		return message, nil
 	}
-	host := v.server.Tenant
-	rules, filter := host.DataRulesFor(&req.Subject, called, adrift), datafilter.Message
-	if p.call.Protocol == model.A2A {
-		// A task holds the answers to earlier messages, so every method's policies apply.
-		rules, filter = host.DataRulesFor(&req.Subject, called, true), datafilter.A2AMessage
-	}
-	var err error
-	for _, facts := range host.EveryFacts(&req.Subject, called, d.Effective, p.Arguments, req.Now) {
-		if message, err = filter(rules, facts, message); err != nil {
+	for _, facts := range c.server.Tenant.Facts(&c.subject, called, d.Effective, p.Arguments, c.now) {
+		var err error
+		message, err = filter(rules, facts, message)
+		if err != nil {
 			return nil, err
 		}
 	}

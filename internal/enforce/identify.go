@@ -35,7 +35,7 @@ func (c *Checkpoint) Identify(r *http.Request, host *policy.HostPolicy, server s
 		return &Refusal{Reason: InvalidToken, Message: "send one Authorization header, with the Bearer or the DPoP scheme."}
 	}
 	return c.IdentifyBy(r.Context(), host, server, call, Credential{strings.TrimSpace(presented), func() possession.Evidence {
-		e := c.Possession.EvidenceOf(r, host.Origin)
+		e := c.cfg.Possession.EvidenceOf(r, host.Origin)
 		if !isDPoP {
 			e.Proofs = nil // RFC 9449, section 7.2
 		}
@@ -48,42 +48,44 @@ func (c *Checkpoint) Identify(r *http.Request, host *policy.HostPolicy, server s
 // A token that the host did not sign leaves no audit record: anyone could fill
 // the log that way.
 func (c *Checkpoint) IdentifyBy(ctx context.Context, host *policy.HostPolicy, server string, call *Call, by Credential) *Refusal {
-	claims, err := c.Tokens.Verify(ctx, host, by.Token)
+	claims, err := c.cfg.Tokens.Verify(ctx, host, by.Token)
 	var sess *session.Session
 	if err == nil {
-		sess, err = c.Sessions.Find(ctx, claims.Session)
+		sess, err = c.cfg.Sessions.Find(ctx, claims.Session)
 	}
-	if errors.Is(err, store.ErrUnavailable) || err != nil && c.Store.Fresh() != nil {
+	if errors.Is(err, store.ErrUnavailable) || err != nil && c.cfg.Store.Fresh() != nil {
 		// Not a 401, on which a client would throw a good token away.
 		return &Refusal{Reason: StoreUnavailable, Message: staleSentence}
-	} else if err != nil {
+	}
+	if err != nil {
 		if !errors.Is(err, token.ErrExpired) && !errors.Is(err, token.ErrInvalid) {
-			c.Log.Error("cannot verify a token", "error", err)
+			c.cfg.Log.Error("cannot verify a token", "error", err)
 			err = token.ErrInvalid
 		}
 		return &Refusal{Reason: InvalidToken, Message: err.Error() + ". Sign in again, or get a new token."}
 	}
 	if sess == nil || sess.Host != host.Name || sess.Human != claims.Subject || sess.Actor() != claims.Actor.Subject || sess.Key != claims.Key {
-		return &Refusal{Reason: InvalidToken, Message: sessionSentence(session.Ended)}
+		_, sentence := sessionRefusal(session.Ended)
+		return &Refusal{Reason: InvalidToken, Message: sentence}
 	}
 	call.Session = sess
 	if refusal := c.checkPossession(ctx, call, by); refusal != nil {
 		return refusal
 	}
 	// With a stale store Admit refuses, and the adapter can then answer under the request's id.
-	stale := c.Store.Fresh() != nil
-	srv, status := sess.Resolve(c.Registry.Snapshot(), time.Now())
+	stale := c.cfg.Store.Fresh() != nil
+	srv, status := sess.Resolve(c.cfg.Registry.Snapshot(), time.Now())
 	switch {
 	case status != session.Active && !stale:
-		return c.Reject(call, sessionReason(status), sessionSentence(status))
-	case server != "" && server != sess.Server || sess.IsBundle() && call.Protocol.OrDefault() != model.MCP,
-		status == session.Active && !sess.IsBundle() && !call.speaks(srv):
+		reason, sentence := sessionRefusal(status)
+		return c.Reject(call, reason, sentence)
+	case server != "" && server != sess.Server, status == session.Active && !call.reaches(srv):
 		return c.Reject(call, InvalidToken, "the token is for another server. Connect to "+token.ResourceURL(host, sess.Server)+", or get a token for this one.")
 	case stale:
 		return nil //nolint:nilerr // the refusal is for Admit to give
 	}
-	if err := c.Sessions.Touch(ctx, host, sess); err != nil {
-		c.Log.Error("cannot note that a session is in use", "session", sess.ID, "error", err)
+	if err := c.cfg.Sessions.Touch(ctx, host, sess); err != nil {
+		c.cfg.Log.Error("cannot note that a session is in use", "session", sess.ID, "error", err)
 	}
 	return nil
 }
@@ -92,7 +94,7 @@ func (c *Checkpoint) checkPossession(ctx context.Context, call *Call, by Credent
 	if call.Session.Key == (possession.Key{}) {
 		return nil
 	}
-	err := c.Possession.Prove(ctx, call.Session.Key, by.Evidence(), by.Token)
+	err := c.cfg.Possession.Prove(ctx, call.Session.Key, by.Evidence(), by.Token)
 	switch failure, refused := errors.AsType[*possession.Error](err); {
 	case refused && failure.BadProof:
 		return c.Reject(call, InvalidProof, failure.Error()+", with the token as Authorization: DPoP.")
@@ -104,8 +106,12 @@ func (c *Checkpoint) checkPossession(ctx context.Context, call *Call, by Credent
 	return nil
 }
 
-// speaks reports whether the call came by a way that leads to the server. The
-// check API sends nothing on, so it may be asked about any.
-func (call *Call) speaks(srv policy.ServerPolicy) bool {
-	return call.Protocol == model.Check || call.Protocol.OrDefault() == srv.Protocol.OrDefault()
+// reaches reports whether the call came by a way that leads to its session's server.
+func (call *Call) reaches(srv policy.ServerPolicy) bool {
+	way := call.Protocol.OrDefault()
+	if !srv.Exists() { // the session has several
+		return way == model.MCP
+	}
+	// The check API sends nothing on, so it may be asked about any server.
+	return way == model.Check || way == srv.Protocol.OrDefault()
 }

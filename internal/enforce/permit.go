@@ -25,30 +25,43 @@ type Permit struct {
 	Arguments jsontext.Value
 	Forced    map[string]jsontext.Value
 
-	// These four are guarded by the checkpoint's mu. windows are those of the
-	// sequence rules that could restrict the call, and done is closed at its end.
-	approvalID string
-	windows    []string
-	done       chan struct{}
-	markName   string
-
-	marks    []mark
-	effect   model.Effect
-	trust    model.Trust
-	admitted time.Time
-	restored bool
-
 	checkpoint *Checkpoint
 	call       *Call
 	end        context.CancelCauseFunc
-	steps      []step
-	room       [1]step
+	operations []operation
+	// room saves an allocation for the usual call, which has one operation.
+	room [1]operation
+
+	effect   model.Effect
+	trust    model.Trust
+	admitted time.Time
+
+	// evaluatedOn and evaluatedAt, in seconds, let a recheck skip a call when nothing has changed.
+	evaluatedOn inputs
+	evaluatedAt int64
+
+	// The checkpoint's mu guards approvalID and restricted.
+	approvalID       string
+	approvalRestored bool
+	restricted       restriction
+}
+
+func newPermit(c *Checkpoint, call *Call, end context.CancelCauseFunc) *Permit {
+	p := &Permit{checkpoint: c, call: call, end: end}
+	p.operations = append(p.room[:0], operation{Action: call.Action, role: own})
+	for _, item := range call.Items {
+		p.operations = append(p.operations, operation{Action: item, role: indirect})
+	}
+	if call.Resumes != nil {
+		p.operations = append(p.operations, operation{Action: *call.Resumes, role: continued})
+	}
+	return p
 }
 
 // Release ends the watch over the call.
 func (p *Permit) Release() {
-	p.checkpoint.unregister(p)
-	p.unmark(nil)
+	p.checkpoint.unwatch(p)
+	p.releaseLeases(nil)
 }
 
 // Finish records how a call that acts has ended. status is the server's, or 0.
@@ -59,25 +72,26 @@ func (p *Permit) Finish(ending audit.Ending, status int) {
 	}
 	r := call.Session.Record(audit.Outcome, cmp.Or(call.WireMethod, call.Method))
 	r.Decision, r.EffectiveTrust, r.ConsentedTrust = "", "", ""
-	r.DecisionID, r.Tool, r.Effect, r.TraceID, r.ApprovalID = p.DecisionID, call.Tool, p.effect, call.TraceID, p.approvalID
-	r.PolicyVersion, r.Outcome, r.Status, r.DurationMS = p.PolicyVersion, ending, status, float64(time.Since(p.admitted).Microseconds())/1000
-	if err := p.checkpoint.Audit.Write(&r); err != nil {
-		p.checkpoint.Log.Error("a call's outcome is not in the audit log", "decision_id", p.DecisionID, "error", err)
+	r.DecisionID, r.PolicyVersion, r.ApprovalID = p.DecisionID, p.PolicyVersion, p.approvalID
+	r.Tool, r.Effect, r.TraceID = call.Tool, p.effect, call.TraceID
+	r.Outcome, r.Status, r.DurationMS = ending, status, milliseconds(time.Since(p.admitted))
+	if err := p.checkpoint.cfg.Audit.Write(&r); err != nil {
+		p.checkpoint.cfg.Log.Error("a call's outcome is not in the audit log", "decision_id", p.DecisionID, "error", err)
 	}
 }
 
 // Origin is the call that the replies belong to: this one, or the earlier one
-// that it continues.
-// A task that a call merely mentions in its _meta does not count.
-func (p *Permit) Origin() Action { return p.steps[p.origin()].Action }
+// that it continues. A task that a call merely
+// mentions in its _meta does not count.
+func (p *Permit) Origin() Action { return p.operations[p.origin()].Action }
 
 // Tool is the definition of the tool that is called.
-func (p *Permit) Tool() *classify.Tool { return p.steps[0].tool }
+func (p *Permit) Tool() *classify.Tool { return p.operations[0].tool }
 
 func (p *Permit) origin() int {
 	switch p.call.Method {
 	case mcp.MethodOpenStream, "tasks/get", "tasks/result", "tasks/update", "tasks/cancel":
-		if len(p.steps) > 1 {
+		if len(p.operations) > 1 {
 			return 1
 		}
 	}
@@ -85,20 +99,20 @@ func (p *Permit) origin() int {
 }
 
 // Unauthorized takes a server's 401. It returns a refusal if the person can
-// mend that by logging in, and nil if only an administrator can.
+// put that right by logging in, and nil if only an administrator can.
 func (p *Permit) Unauthorized(ctx context.Context, challenge []string) *Refusal {
 	sess := p.call.Session
 	if !p.Target.TakesLogins() || p.Target.Bearer == "" && !sess.Consented() {
 		return nil
 	}
-	p.checkpoint.Links.Refused(ctx, p.Target, sess.Human, challenge)
+	p.checkpoint.cfg.Logins.Refused(ctx, p.Target, sess.Human, challenge)
 	return &Refusal{Reason: LoginRequired, Message: loginSentence, DecisionID: p.DecisionID, PolicyVersion: p.PolicyVersion}
 }
 
 // SawTools adds to the catalogue a page of tools on its way to the caller.
 func (p *Permit) SawTools(tools []*classify.Tool, whole bool) {
-	p.checkpoint.Catalog.Observe(p.Target, tools, whole)
+	p.checkpoint.cfg.Catalog.Observe(p.Target, tools, whole)
 }
 
 // SawToolsChange notes the server's word that its tools have changed.
-func (p *Permit) SawToolsChange() { p.checkpoint.Catalog.Changed(p.Target) }
+func (p *Permit) SawToolsChange() { p.checkpoint.cfg.Catalog.Changed(p.Target) }

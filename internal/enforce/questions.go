@@ -5,14 +5,9 @@ import (
 	"errors"
 	"time"
 
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
-
-// RequestUnknown is the reason for refusing an answer to something that the
-// server has not asked this caller.
-const RequestUnknown policy.Reason = "request_unknown"
 
 // questionLife is how long a client has to answer a server's request.
 const questionLife = model.Day
@@ -26,13 +21,14 @@ func questionKey(p *Permit, question string) string {
 // An answer lets the call go on, so it is allowed only while the call would be.
 func (p *Permit) Asked(ctx context.Context, question string) error {
 	asker := task{CreateRevision: p.Target.CreateRevision, URL: p.Target.URL, Action: p.Origin()}
-	return store.Save(ctx, p.checkpoint.Store, questionKey(p, question), asker, time.Now().Add(questionLife))
+	return store.Save(ctx, p.checkpoint.cfg.Store, questionKey(p, question), asker, time.Now().Add(questionLife))
 }
 
-func (c *Checkpoint) questionOrigin(ctx context.Context, p *Permit) (origin Action, asked bool) {
-	asker, err := store.Load[task](ctx, c.Store, questionKey(p, p.call.Answers))
+func (p *Permit) questionOrigin(ctx context.Context) (origin Action, asked bool) {
+	c := p.checkpoint
+	asker, err := store.Load[task](ctx, c.cfg.Store, questionKey(p, p.call.Answers))
 	if err != nil && !errors.Is(err, store.ErrNotFound) {
-		c.Log.Error("cannot read which call a server's request belongs to", "error", err)
+		c.cfg.Log.Error("cannot read which call a server's request belongs to", "error", err)
 	}
-	return asker.Action, err == nil && asker.CreateRevision == p.Target.CreateRevision && asker.URL == p.Target.URL
+	return asker.Action, err == nil && asker.isAt(p.Target)
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/upstream"
 )
 
 // taskLife is how long a task's owner is remembered. After that no one can
@@ -22,6 +23,17 @@ type task struct {
 	Action
 }
 
+// isAt reports whether the task is on this very server. One that has moved, or was
+// declared anew, may use the id again.
+func (t task) isAt(to upstream.Target) bool {
+	return t.CreateRevision == to.CreateRevision && t.URL == to.URL
+}
+
+// task is one that this call starts.
+func (p *Permit) task() task {
+	return task{Owner: p.call.Session.Principal(), CreateRevision: p.Target.CreateRevision, URL: p.Target.URL, Action: p.Origin()}
+}
+
 func taskKey(p *Permit, id string) string {
 	if to := p.Target; to.Command != "" && !to.Shareable {
 		id = p.call.Session.Human + "\x00" + id // each person's process numbers its own
@@ -32,36 +44,40 @@ func taskKey(p *Permit, id string) string {
 // StartedTask records that the call started a task. If a server uses an id
 // again, the task passes to its new owner.
 func (p *Permit) StartedTask(ctx context.Context, id string) error {
-	t := task{Owner: p.call.Session.Principal(), CreateRevision: p.Target.CreateRevision, URL: p.Target.URL, Action: p.Origin()}
-	return store.Save(ctx, p.checkpoint.Store, taskKey(p, id), t, time.Now().Add(taskLife))
+	return store.Save(ctx, p.checkpoint.cfg.Store, taskKey(p, id), p.task(), time.Now().Add(taskLife))
 }
 
 // SeesTask reports whether the caller owns a task and could still start it.
 func (p *Permit) SeesTask(ctx context.Context, id string) bool {
+	origin, owned := p.taskOrigin(ctx, id)
+	if !owned {
+		return false
+	}
 	c := p.checkpoint
-	origin, owned := c.taskOrigin(ctx, p, id)
-	tool := c.Catalog.Lookup(p.Target, origin.Tool)
-	return owned && c.judge(p.call.Session, []step{{origin, tool}}).Allowed
+	op := operation{Action: origin, role: continued, tool: c.cfg.Catalog.Lookup(p.Target, origin.Tool)}
+	var v verdict
+	return c.resolve(&v, p.call.Session, c.cfg.Now()) && v.evaluate(p.call, []operation{op})
 }
 
 // TaskIsNew reports whether no one is known to have started a task.
 func (p *Permit) TaskIsNew(ctx context.Context, id string) bool {
-	_, err := store.Load[task](ctx, p.checkpoint.Store, taskKey(p, id))
+	_, err := store.Load[task](ctx, p.checkpoint.cfg.Store, taskKey(p, id))
 	return errors.Is(err, store.ErrNotFound)
 }
 
-func (c *Checkpoint) taskOrigin(ctx context.Context, p *Permit, id string) (origin Action, owned bool) {
-	t, err := store.Load[task](ctx, c.Store, taskKey(p, id))
+func (p *Permit) taskOrigin(ctx context.Context, id string) (origin Action, owned bool) {
+	c := p.checkpoint
+	t, err := store.Load[task](ctx, c.cfg.Store, taskKey(p, id))
 	if err != nil && !errors.Is(err, store.ErrNotFound) {
-		c.Log.Error("cannot read a task's owner", "error", err)
+		c.cfg.Log.Error("cannot read a task's owner", "error", err)
 	}
-	return t.Action, err == nil && t.Owner == p.call.Session.Principal() && t.CreateRevision == p.Target.CreateRevision && t.URL == p.Target.URL
+	return t.Action, err == nil && t.Owner == p.call.Session.Principal() && t.isAt(p.Target)
 }
 
 // Adopt makes the caller the owner of the ids that have none. It reports whether
 // all of them are now the caller's.
 func (p *Permit) Adopt(ctx context.Context, ids ...string) (owned bool, err error) {
-	mine := task{Owner: p.call.Session.Principal(), CreateRevision: p.Target.CreateRevision, URL: p.Target.URL, Action: p.Origin()}
+	mine := p.task()
 	var unowned []string
 	look := func(r store.Reader) error {
 		owned, unowned = true, nil
@@ -73,16 +89,16 @@ func (p *Permit) Adopt(ctx context.Context, ids ...string) (owned bool, err erro
 				return err
 			case t.Owner != mine.Owner:
 				owned = false
-			case t.CreateRevision != mine.CreateRevision || t.URL != mine.URL: // the server has moved, and uses the id again
+			case !t.isAt(p.Target):
 				unowned = append(unowned, id)
 			}
 		}
 		return nil
 	}
-	if err := p.checkpoint.Store.View(ctx, look); err != nil || !owned || unowned == nil {
+	if err := p.checkpoint.cfg.Store.View(ctx, look); err != nil || !owned || unowned == nil {
 		return owned && err == nil, err
 	}
-	err = p.checkpoint.Store.Update(ctx, func(tx store.Tx) error {
+	err = p.checkpoint.cfg.Store.Update(ctx, func(tx store.Tx) error {
 		err := look(tx)
 		for i := 0; i < len(unowned) && owned && err == nil; i++ {
 			err = store.Put(tx, taskKey(p, unowned[i]), mine, time.Now().Add(taskLife))
@@ -90,15 +106,4 @@ func (p *Permit) Adopt(ctx context.Context, ids ...string) (owned bool, err erro
 		return err
 	})
 	return owned && err == nil, err
-}
-
-func (c *Checkpoint) claim(ctx context.Context, p *Permit, v verdict) verdict {
-	owned, err := p.Adopt(ctx, p.call.Claims...)
-	if owned {
-		return v
-	}
-	if p.DidNotRun(ctx); err != nil {
-		return v.denied(StoreUnavailable, "the gateway could not finish its checks, so the call was not sent. Try again.")
-	}
-	return v.denied(TaskUnknown, "you have no task or context with that id. Leave it out to start a new one.")
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
@@ -14,51 +15,62 @@ import (
 // View is what the caller may see of a server at one moment.
 type View struct {
 	permit *Permit
-	server policy.ServerPolicy
-	req    policy.Request
-	active bool
+	// caller is zero once the session has ended. The evaluator then denies everything.
+	caller caller
 }
 
 // View returns the caller's view under the policy in force now.
 func (p *Permit) View() View {
-	c, now := p.checkpoint, time.Now()
-	v := View{permit: p, req: policy.Request{Now: now}}
-	snapshot := c.Registry.Snapshot()
-	if sess := c.current(snapshot, p.call.Session); sess != nil {
-		v.server, _ = sess.Resolve(snapshot, now)
-		v.req.Subject, v.active = sess.Subject(), v.server.Tenant != nil
+	c := p.checkpoint
+	sess, srv, status := c.cfg.Sessions.Current(c.cfg.Registry.Snapshot(), p.call.Session, time.Now())
+	if status != session.Active {
+		return View{permit: p}
 	}
-	return v
+	return View{p, caller{server: srv, subject: sess.Subject(), now: c.cfg.Now()}}
+}
+
+func (v View) active() bool { return v.caller.server.Exists() }
+
+func toolCall(tool *classify.Tool) operation {
+	return operation{Action: Action{Method: mcp.MethodCallTool, Tool: tool.Name}, tool: tool}
 }
 
 // ListsTool reports whether a tool belongs in the caller's list.
 func (v View) ListsTool(ctx context.Context, tool *classify.Tool) bool {
-	v.req.Method, v.req.Tool = mcp.MethodCallTool, tool
-	if !v.active || !v.server.Lists(&v.req) {
+	srv, req := &v.caller.server, v.caller.request(toolCall(tool))
+	if !v.active() || !srv.Lists(&req) {
 		return false
 	}
-	if !v.server.Tenant.HideUntilElevated || v.server.SessionMode != model.ReadOnly {
+	if !srv.Tenant.HideUntilElevated || srv.SessionMode != model.ReadOnly {
 		return true
 	}
-	d := v.server.Decide(&v.req)
-	return d.Gate == policy.NoGate || d.Effect == model.Read ||
-		v.permit.checkpoint.elevated(ctx, v.permit.call.Session, v.server.Tenant, v.server.Called(&v.req, d.Effect))
+	d := srv.Preview(&req).Grants
+	return d.Gate == policy.NoGate || d.Effect == model.Read || v.permit.isElevated(ctx, srv.Tenant, srv.Called(&req, d.Effect))
+}
+
+// ListsItem reports whether a resource or a prompt belongs in the caller's list.
+// method is the one that reads it.
+func (v View) ListsItem(method, item string) bool {
+	req := v.caller.request(operation{Action: Action{Method: method, Item: item}})
+	return item != "" && v.caller.server.Preview(&req).Outcome != policy.Deny
+}
+
+// MayRead reports whether a read of a resource could pass at this moment.
+func (v View) MayRead(uri string) bool {
+	req := v.caller.request(operation{Action: Action{Method: mcp.MethodReadResource, Item: uri}})
+	return uri != "" && v.caller.server.Evaluate(&req, nil).Outcome != policy.Deny
 }
 
 // Reshapes reports whether a data policy changes what a tool returns, so that
 // it may no longer fit the tool's output schema.
 func (v View) Reshapes(tool *classify.Tool) bool {
-	return v.active && v.server.Tenant.HasDataPolicies() && slices.ContainsFunc(
-		v.server.Tenant.DataRulesFor(&v.req.Subject, model.Called{Server: v.server.Name, Tool: tool.Name}, false),
+	c := &v.caller
+	return v.active() && slices.ContainsFunc(
+		c.server.ReplyRules(&c.subject, model.Called{Server: c.server.Name, Tool: tool.Name}),
 		func(d *model.DataRule) bool { return d.Structural() || len(d.Patterns) > 0 })
 }
 
-// MayRead reports whether the caller may read a resource, or get a prompt.
-// method says which.
-func (v View) MayRead(method, item string) bool {
-	v.req.Method, v.req.Item = method, item
-	return item != "" && v.server.Decide(&v.req).Allowed
-}
-
 // ListsAll reports whether the host shows everyone the same lists.
-func (v View) ListsAll() bool { return v.active && v.server.Tenant.ToolListing == model.ListAll }
+func (v View) ListsAll() bool {
+	return v.active() && v.caller.server.Tenant.ToolListing == model.ListAll
+}

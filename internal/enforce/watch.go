@@ -6,36 +6,18 @@ import (
 	"time"
 )
 
-// register makes the binding decision and, if it allows, starts the watch.
-func (c *Checkpoint) register(p *Permit) verdict {
+// unwatch reports whether the permit was still open.
+func (c *Checkpoint) unwatch(p *Permit) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	v := c.judge(p.call.Session, p.steps)
-	switch {
-	case !v.Allowed:
-		return v
-	case v.server.URL != p.Target.URL || !p.call.speaks(v.server):
-		return v.denied(ServerMoved, movedSentence)
-	case c.draining && p.call.Endless:
-		return v.denied(ShuttingDown, shutdownSentence)
+	if _, open := c.open[p]; !open {
+		return false
 	}
-	if c.open == nil {
-		c.open = map[*Permit]struct{}{}
+	delete(c.open, p)
+	if p.restricted.done != nil {
+		close(p.restricted.done)
 	}
-	p.Target.ServerPolicy, p.PolicyVersion = v.server, v.version
-	c.open[p] = struct{}{}
-	return v
-}
-
-// unregister reports whether the permit was still open.
-func (c *Checkpoint) unregister(p *Permit) bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	_, open := c.open[p]
-	if delete(c.open, p); open && p.done != nil {
-		close(p.done)
-	}
-	return open
+	return true
 }
 
 func (c *Checkpoint) permits() []*Permit {
@@ -44,56 +26,75 @@ func (c *Checkpoint) permits() []*Permit {
 	return slices.Collect(maps.Keys(c.open))
 }
 
-// Recheck ends the open calls that would be refused now. Call it after every
-// change of policy or sessions, and as time passes, since grants expire.
+// Recheck ends the open calls that the evaluator would deny now. It runs after every change
+// of policy or sessions. Call it as time passes too, since grants expire and rules read the clock.
 func (c *Checkpoint) Recheck() {
 	c.rechecking.Lock()
 	defer c.rechecking.Unlock()
+	v := new(verdict)
 	for _, p := range c.permits() {
-		v := c.judge(p.call.Session, p.steps)
-		if v.Allowed && p.call.Endless && v.server.URL != p.Target.URL {
-			v = v.denied(ServerMoved, movedSentence)
-		}
-		if !v.Allowed {
-			c.cut(p, v)
+		if !c.stillAllows(v, p) {
+			c.cut(p, *v)
 		}
 	}
 }
 
+// stillAllows leaves the refusal, if there is one, in v.
+func (c *Checkpoint) stillAllows(v *verdict, p *Permit) bool {
+	now := c.cfg.Now()
+	if !c.resolve(v, p.call.Session, now) {
+		return false
+	}
+	// The evaluator is pure, so it need not read the arguments again unless something has changed.
+	if v.caller.inputs == p.evaluatedOn && (now.Unix() == p.evaluatedAt || !v.caller.server.ReadsClock()) {
+		return true
+	}
+	p.evaluatedOn, p.evaluatedAt = v.caller.inputs, now.Unix()
+	if !v.evaluate(p.call, p.operations) {
+		return false
+	}
+	if p.call.Endless && v.caller.server.URL != p.Target.URL {
+		v.deny(ServerMoved, movedSentence)
+		return false
+	}
+	return true
+}
+
 // cut ends a call that is under way, unless it has ended already.
 func (c *Checkpoint) cut(p *Permit, v verdict) {
-	if !c.unregister(p) {
+	if !c.unwatch(p) {
 		return
 	}
-	refusal := v.refusal(c.recordCut(p.call, v))
+	refusal := v.refusal(c.recordCut(p.call, &v))
 	if p.call.Tool != "" || v.action.Tool != "" || p.call.Resumes != nil && p.call.Resumes.Tool != "" {
 		refusal.Message += " The call was under way, and may have run."
 	}
 	p.end(refusal)
 }
 
-// recordPatience is how long a call that has lost its access goes on while its record is written.
-const recordPatience = 500 * time.Millisecond
+// recordTimeout is how long a call that has lost its access goes on while its record is written.
+const recordTimeout = 500 * time.Millisecond
 
 // recordCut returns the record's id, or "" if that has failed or is late. A late record is
 // still written, and until then no other is waited for: a hung disk must keep no call alive.
-func (c *Checkpoint) recordCut(call *Call, v verdict) string {
-	patient, recorded := c.lateCuts.Load() == 0, make(chan string, 1)
+func (c *Checkpoint) recordCut(call *Call, v *verdict) string {
+	logKeepsUp := c.lateRecords.Load() == 0
+	recorded := make(chan string, 1)
 	go func() {
 		id, _ := c.record(call, v) // logged, and the call ends either way
 		recorded <- id
 	}()
-	if patient {
+	if logKeepsUp {
 		select {
 		case id := <-recorded:
 			return id
-		case <-time.After(recordPatience):
+		case <-time.After(recordTimeout):
 		}
 	}
-	c.lateCuts.Add(1)
+	c.lateRecords.Add(1)
 	go func() {
 		<-recorded
-		c.lateCuts.Add(-1)
+		c.lateRecords.Add(-1)
 	}()
 	return ""
 }

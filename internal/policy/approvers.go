@@ -33,3 +33,31 @@ func (h *HostPolicy) ApprovalTerms(names []string) (terms model.ApprovalTerms, e
 	}
 	return terms, nil
 }
+
+// ApprovalPoliciesFor names the policies that must approve a call: those that select it,
+// and the one that a rule has named, if any. With neither it is the default, whose name is "".
+func (h *HostPolicy) ApprovalPoliciesFor(c model.Called, named string) (names []string) {
+	for a := range ControlsOf[*model.ApprovalPolicy](h) {
+		if !a.NamedOnly && a.Selector().Covers(c) {
+			names = append(names, a.Name)
+		}
+	}
+	if names == nil || named != "" && !slices.Contains(names, named) {
+		names = append(names, named)
+	}
+	slices.Sort(names)
+	return names
+}
+
+// ApprovalPolicy returns an approval policy, or nil. "" names the default.
+func (h *HostPolicy) ApprovalPolicy(name string) *model.ApprovalPolicy {
+	if name == "" {
+		return model.DefaultApproval
+	}
+	for a := range ControlsOf[*model.ApprovalPolicy](h) {
+		if a.Name == name {
+			return a
+		}
+	}
+	return nil
+}

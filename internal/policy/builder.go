@@ -51,7 +51,8 @@ func (b *Builder) Put(e Entry) error {
 	if !ref.Kind.IsGlobal() {
 		host := b.editHost(ref.Host())
 		was := host.authority
-		if host.put(e, s.AtPath(path)); host.authority != was {
+		host.put(e, s.AtPath(path))
+		if host.authority != was {
 			s.authorities.delete(b.draft, was)
 			s.authorities.set(b.draft, host.authority, host.Name)
 		}

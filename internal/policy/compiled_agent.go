@@ -59,3 +59,12 @@ func (h *HostPolicy) Issuer(name string) Declaration[*model.TrustedIssuer] {
 func (h *HostPolicy) Issuers(use model.IssuerUse) []Declaration[*model.TrustedIssuer] {
 	return selected(slices.Collect(h.issuers.under("")), func(d Declaration[*model.TrustedIssuer]) bool { return !d.Object.Disabled && d.Object.Use == use })
 }
+
+func selected[T any](list []T, keep func(T) bool) (kept []T) {
+	for _, entry := range list {
+		if keep(entry) {
+			kept = append(kept, entry)
+		}
+	}
+	return kept
+}

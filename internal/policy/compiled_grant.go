@@ -63,7 +63,11 @@ func termsOf(g *model.Grant) *terms {
 // grantIndex files each of a server's grants once: under its human or, if it has
 // none, under its agent and team together. A key is a hash, so what is filed under
 // it must still be matched.
-type grantIndex struct{ personal, general radix.Table }
+type grantIndex struct {
+	personal, general radix.Table
+	// expiring counts the grants that have an expiry.
+	expiring int
+}
 
 func generalKey(agent, team uint64) uint64 { return agent + bits.RotateLeft64(team, 29) }
 
@@ -86,23 +90,31 @@ func (x *grantIndex) add(d *radix.Draft, g *model.Grant) {
 	if g.ExpiresAt != "" {
 		expires, _ := model.ParseTime(g.ExpiresAt)
 		rule.expires = &expires
+		x.expiring++
 	}
 	*table = table.With(d, key, rule)
 }
 
 func (x *grantIndex) remove(d *radix.Draft, g *model.Grant) {
 	table, key := x.place(g)
-	var first *grantRule
-	link, rule := &first, filed(*table, key)
-	for ; rule.name != g.Name; rule = rule.next { // older snapshots keep the originals
-		*link = new(*rule)
-		link = &(*link).next
+	if g.ExpiresAt != "" {
+		x.expiring--
 	}
-	if *link = rule.next; first == nil {
-		*table = table.With(d, key, nil)
+	if rest := without(filed(*table, key), g.Name); rest != nil {
+		*table = table.With(d, key, rest)
 	} else {
-		*table = table.With(d, key, first)
+		*table = table.With(d, key, nil)
 	}
+}
+
+// without returns a list less one rule. It copies those before it, since older snapshots share them.
+func without(first *grantRule, name string) *grantRule {
+	if first.name == name {
+		return first.next
+	}
+	kept := *first
+	kept.next = without(first.next, name)
+	return &kept
 }
 
 // eachRule calls fn with every rule of a table.

@@ -196,3 +196,7 @@ func inserted[T model.Object](list []T, entry T) []T {
 func removed[T model.Object](list []T, obj model.Object) []T {
 	return slices.DeleteFunc(slices.Clone(list), func(e T) bool { return e.Ref() == obj.Ref() })
 }
+
+func (h *HostPolicy) inAnyTeam(sub *Subject, teams []string) bool {
+	return slices.ContainsFunc(teams, func(team string) bool { return h.inTeam(sub, team) })
+}

@@ -1,9 +1,15 @@
-// Package policy holds the declared model, its validation, the classification
-// of tools, and the one function that decides a call: [ServerPolicy.Decide] on a
-// compiled [Snapshot]. It does no I/O and reads no clock, so the proxy, list
-// filtering and every preview give the same answer.
+// Package policy is the evaluator, and the compiled [Snapshot] that it reads. It
+// does no I/O and reads no clock, so calls, open streams, lists and every preview
+// get the same answer.
 //
-// Objects are kept as their author spelled them, which spares Terraform a
-// perpetual diff. Normal forms (letter case in addresses, default ports) exist
-// only inside the snapshot.
+// To audit it, read these files in order:
+//
+//   - request.go: who calls what.
+//   - evaluate.go: [ServerPolicy.Evaluate] and [ServerPolicy.Preview], and the order of their stages.
+//   - grants.go: the first stage, which is grants and invariants.
+//   - stages.go: forced arguments, the input schema, rules and approvers.
+//
+// The compiled_ files index what is declared, and [Builder] keeps them up to date.
+// Objects are kept as their author spelled them, which spares Terraform a perpetual
+// diff. Normal forms (letter case in addresses, default ports) exist only in those indexes.
 package policy

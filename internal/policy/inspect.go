@@ -2,16 +2,18 @@ package policy
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-// What follows lets previews look inside the decision without repeating it.
+// What follows lets reviews look inside the first stage without repeating it.
 
 // Team returns a team, or nil.
 func (h *HostPolicy) Team(name string) *model.Team {
@@ -111,9 +113,9 @@ func (s *ServerPolicy) For(sub *Subject, now time.Time) *ServerPolicy {
 	return &narrowed
 }
 
-// Standing is a key on which two subjects agree only if this policy decides
+// SubjectKey is a key on which two subjects agree only if this policy decides
 // all their calls alike, given the same trust and scope.
-func (s *ServerPolicy) Standing(sub *Subject, now time.Time) string {
+func (s *ServerPolicy) SubjectKey(sub *Subject, now time.Time) string {
 	var key strings.Builder
 	for _, g := range s.sortedGrants(sub, now) {
 		key.WriteString(g.name)
@@ -154,3 +156,33 @@ func (s *ServerPolicy) Forbidding(req *Request, effect model.Effect) (names []st
 
 // UsesGroups reports whether any team has idp_groups.
 func (h *HostPolicy) UsesGroups() bool { return !h.byGroup.table.Empty() }
+
+// ToolKey returns what gives a key on which two tools agree only if this
+// policy decides all calls to them alike, for a subject with no scope. It is to
+// tools what [ServerPolicy.SubjectKey] is to subjects.
+func (s *ServerPolicy) ToolKey() func(*classify.Tool) string {
+	if !s.Exists() {
+		return func(*classify.Tool) string { return "" }
+	}
+	var patterns []string
+	add := func(g *grantRule) {
+		patterns = slices.AppendSeq(append(append(patterns, g.AllowTools...), g.DenyTools...), maps.Keys(g.ToolTrust))
+	}
+	eachRule(s.grants.personal, add)
+	eachRule(s.grants.general, add)
+	for _, v := range s.Tenant.invariants {
+		patterns = append(patterns, v.Tools...)
+	}
+	slices.Sort(patterns)
+	patterns = slices.Compact(patterns)
+	return func(tool *classify.Tool) string {
+		class := s.Classify(tool)
+		key := fmt.Appendln(nil, class.Effect, class.Trust, class.Disabled, class.NeedsApproval, s.MatchesPin(tool), tool.Implies)
+		for i, pattern := range patterns {
+			if model.Match(pattern, tool.Name) {
+				key = fmt.Append(key, i, " ")
+			}
+		}
+		return string(key)
+	}
+}

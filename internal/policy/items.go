@@ -32,8 +32,8 @@ func itemReasons(method string) (notGranted, denied Reason) {
 func (s *ServerPolicy) DeniedResources(sub *Subject, now time.Time) func(uri string) bool {
 	var room [8]*grantRule
 	var patterns []string
-	for link := range sub.Agents {
-		for _, g := range s.appendGrants(room[:0], &link, now) {
+	for each := range sub.Agents {
+		for _, g := range s.appendGrants(room[:0], &each, now) {
 			patterns = append(patterns, g.DenyResources...)
 		}
 	}

@@ -15,7 +15,7 @@ func TestItemPatterns(t *testing.T) {
 	check := func(srv *ServerPolicy, method string, want Reason, items ...string) {
 		t.Helper()
 		for _, item := range items {
-			if got := srv.Decide(&Request{Subject: alice, Method: method, Item: item, Now: now}); got.Reason != want || got.Allowed != (want == Granted) {
+			if got := srv.CheckGrants(&Request{Subject: alice, Method: method, Item: item, Now: now}); got.Reason != want || got.Allowed != (want == Granted) {
 				t.Errorf("%s %s: got %s, want %s", method, item, got.Reason, want)
 			}
 		}

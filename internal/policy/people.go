@@ -13,7 +13,7 @@ import (
 type Person struct {
 	// Email is folded with [model.FoldEmail].
 	Email string `json:"email"`
-	// Provider names the identity provider that vouched, or is "" for a password.
+	// Provider names the identity provider at which they signed in, or is "" for a password.
 	Provider string `json:"provider,omitzero"`
 	// CreateRevision is that of the provider, or of the user.
 	CreateRevision uint64   `json:"born"`
@@ -59,7 +59,7 @@ func (h *HostPolicy) Providers() iter.Seq[Declaration[*model.IdentityProvider]] 
 	return h.providers.under("")
 }
 
-// Recognises reports whether what a person signed in with still vouches for
+// Recognises reports whether the way in which a person signed in is still open to
 // them. A disabled user is locked out however they signed in.
 func (h *HostPolicy) Recognises(p *Person) bool {
 	if h.LocksOut(p.Email) || !h.AllowsWay(cmp.Or(p.Passkey.Provider, p.Provider), p.Email) {
@@ -78,11 +78,20 @@ func (h *HostPolicy) Recognises(p *Person) bool {
 	if provider.Object == nil || provider.CreateRevision != p.CreateRevision || !provider.Object.Admits(p.Email) {
 		return false
 	}
-	// Where a mailbox is the only proof, anyone has endless addresses like alice+2@, and
-	// each would be a new person whom no deny names.
-	kind := provider.Object.Type
-	usersOnly := kind == model.EmailCode && provider.Object.AllowedDomains == nil || (kind == model.EmailCode || kind == model.GitHub) && strings.Contains(p.Email, "+")
-	return !usersOnly || user.Object != nil
+	return user.Object != nil || !admitsOnlyUsers(provider.Object, p.Email)
+}
+
+// admitsOnlyUsers reports whether an address must also be a declared user's. Where a mailbox
+// is the only proof, anyone has endless addresses like alice+2@example.com, and each would
+// be a new person whom no deny names.
+func admitsOnlyUsers(provider *model.IdentityProvider, email string) bool {
+	switch provider.Type {
+	case model.EmailCode:
+		return provider.AllowedDomains == nil || strings.Contains(email, "+")
+	case model.GitHub:
+		return strings.Contains(email, "+")
+	}
+	return false
 }
 
 // AllowsWay reports whether exclusive domains leave an address free to sign in

@@ -92,7 +92,7 @@ var requestsAt = map[model.Trust][]*Request{model.Low: everyRequest(model.Low), 
 func decisions(s *Snapshot, trust model.Trust) (all []Decision) {
 	srv, _ := s.Host("acme").Server("git")
 	for _, req := range requestsAt[trust] {
-		all = append(all, srv.Decide(req))
+		all = append(all, srv.CheckGrants(req))
 	}
 	return all
 }
@@ -188,7 +188,7 @@ func TestListedExactlyWhenCallable(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		srv, _ := with(t, new(Snapshot), drawPolicy(t, "acme")...).Host("acme").Server("git")
 		for _, req := range requestsAt[pick(t, model.Trusts...)] {
-			if req.Tool != nil && srv.Lists(req) != srv.Decide(req).Allowed {
+			if req.Tool != nil && srv.Lists(req) != srv.CheckGrants(req).Allowed {
 				t.Fatalf("%+v", req)
 			}
 		}

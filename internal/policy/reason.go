@@ -10,7 +10,7 @@ import (
 // Reason is the stable code of a decision.
 type Reason string
 
-// The reasons that [ServerPolicy.Decide] gives, in the order of its steps.
+// The reasons that [ServerPolicy.CheckGrants] gives, in the order of its steps.
 const (
 	ServerDisabled       Reason = "server_disabled"
 	MethodNotAllowed     Reason = "method_not_allowed"
@@ -35,7 +35,7 @@ const (
 	Granted              Reason = "granted"
 )
 
-// The reasons that the controls give, once a call's arguments and history are known.
+// The reasons that the later stages give, and the checkpoint's live controls.
 const (
 	DataPolicyFailed    Reason = "data_policy_failed"
 	InvalidArguments    Reason = "invalid_arguments"

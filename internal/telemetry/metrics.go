@@ -20,6 +20,8 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/registry"
 )
 
 // Unidentified is the reason for refusing a request that names no session.
@@ -37,7 +39,7 @@ type Metrics struct {
 
 // NewMetrics returns metrics whose Count is for [audit.Log.OnRecord]. It reads
 // the checkpoint only when they are scraped.
-func NewMetrics(c *enforce.Checkpoint, version string) *Metrics {
+func NewMetrics(st store.Store, policies *registry.Registry, sessions *session.Manager, version string) *Metrics {
 	m := &Metrics{registry: prometheus.NewRegistry(), unrecorded: map[policy.Reason]prometheus.Counter{}}
 	vector := func(name, help string, names ...string) *prometheus.CounterVec {
 		v := prometheus.NewCounterVec(prometheus.CounterOpts{Name: name, Help: help}, names)
@@ -69,11 +71,11 @@ func NewMetrics(c *enforce.Checkpoint, version string) *Metrics {
 	m.registry.MustRegister(durations, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
 		gauge("mcpgate_build_info", "Always 1.", prometheus.Labels{"version": version, "go_version": runtime.Version()}, func() float64 { return 1 }),
 		gauge("mcpgate_policy_version", "Version of the policy in force on this replica.", nil, func() float64 {
-			return float64(c.Registry.Snapshot().Revision())
+			return float64(policies.Snapshot().Revision())
 		}),
-		gauge("mcpgate_active_sessions", "Sessions that may be used now. Every replica reports them all.", nil, func() float64 { return activeSessions(c) }),
+		gauge("mcpgate_active_sessions", "Sessions that may be used now. Every replica reports them all.", nil, func() float64 { return activeSessions(policies, sessions) }),
 		gauge("mcpgate_store_fresh", "1 while this replica is in step with its store, and 0 while it refuses calls for lack of that.", nil, func() float64 {
-			if c.Store.Fresh() != nil {
+			if st.Fresh() != nil {
 				return 0
 			}
 			return 1
@@ -82,9 +84,9 @@ func NewMetrics(c *enforce.Checkpoint, version string) *Metrics {
 	return m
 }
 
-func activeSessions(c *enforce.Checkpoint) (n float64) {
-	snapshot, now := c.Registry.Snapshot(), time.Now()
-	c.Sessions.List(func(s *session.Session) bool {
+func activeSessions(policies *registry.Registry, sessions *session.Manager) (n float64) {
+	snapshot, now := policies.Snapshot(), time.Now()
+	sessions.List(func(s *session.Session) bool {
 		if _, status := s.Resolve(snapshot, now); status == session.Active {
 			n++
 		}

@@ -47,7 +47,7 @@ type matrixRow struct {
 }
 
 type cell struct {
-	access.Reach
+	access.Previewed
 	Name, Why string
 }
 
@@ -91,12 +91,12 @@ func (c *Console) matrix(r *request) error {
 	if err != nil {
 		return err
 	}
-	tools, now := c.api.KnownTools(srv.Ref()), time.Now()
+	tools, now := c.api.KnownTools(srv.Ref()), c.api.Now()
 	columns := columnsOf(&srv, tools, r.param("tool"), model.Effect(r.param("effect")))
 	byTool := r.param("tool")+r.param("effect") != ""
 	view.Disabled, view.ToolsUnknown, view.Filtered = srv.Disabled, tools == nil, byTool || r.param("who") != ""
 
-	// Subjects of one standing are decided alike, and those of none have no live grant.
+	// Subjects with the same key have the same grants, and those with none have no live grant.
 	wanted := map[string]bool{"": false}
 	classes := slices.DeleteFunc(access.Grantees(r.snapshot, srv.Ref()), func(who access.Who) bool {
 		sub := who.Subject()
@@ -104,11 +104,11 @@ func (c *Console) matrix(r *request) error {
 			return true
 		}
 		own := srv.For(&sub, now)
-		standing := own.Standing(&sub, now)
-		if _, known := wanted[standing]; !known {
-			wanted[standing] = !byTool || slices.ContainsFunc(columns, func(col column) bool { return access.ReachOf(own, sub, col.Target, now).Allowed() })
+		key := own.SubjectKey(&sub, now)
+		if _, known := wanted[key]; !known {
+			wanted[key] = !byTool || slices.ContainsFunc(columns, func(col column) bool { return access.ReachOf(own, sub, col.Target, now).Allowed() })
 		}
-		return !wanted[standing]
+		return !wanted[key]
 	})
 	view.Columns, view.Across = paginate(r, "tools_page", "Tools", matrixColumns, columns)
 	classes, view.Along = paginate(r, "page", "Subjects", matrixRows, classes)
@@ -142,8 +142,9 @@ func rowOf(srv *policy.ServerPolicy, who access.Who, columns []column, now time.
 			what = "method"
 		}
 		why := withQuery(Home+"/access/why", url.Values{"group": sub.Groups}, []any{"server", serverID(*srv), "human", who.Human, "agent", who.Agent, what, col.Name})
-		reach := access.ReachOf(own, sub, col.Target, now)
-		row.Cells, row.Any = append(row.Cells, cell{reach, col.Name, why}), row.Any || reach.Allowed()
+		reach := access.Preview(own, who, col.Target, access.ReachOf(own, sub, col.Target, now), now)
+		row.Cells = append(row.Cells, cell{reach, col.Name, why})
+		row.Any = row.Any || reach.Allowed()
 	}
 	return row
 }

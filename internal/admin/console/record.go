@@ -75,22 +75,11 @@ func (c *Console) record(r *request) error {
 	return r.render(recordPage, "Audit record", view)
 }
 
-// checkLink is empty unless the subject can be told in full: only its session has its
-// groups, and the page takes no chain.
+// checkLink is empty unless the subject can be told in full: only its session has its groups and scope.
 func (c *Console) checkLink(r *request, rec *audit.Record) string {
-	s := c.api.Sessions.Get(rec.Session)
 	srv, err := r.readableServer(rec.Host + "/" + rec.Server)
-	if s == nil || err != nil || rec.Event != audit.Call || rec.Tool == "" || rec.Chain != nil {
+	if err != nil || rec.Event != audit.Call || c.api.Sessions.Get(rec.Session) == nil {
 		return ""
 	}
-	trust := s.Trust
-	if s.IsBundle() {
-		member, ok := s.Member(rec.Server)
-		if !ok {
-			return ""
-		}
-		trust = member.Trust
-	}
-	return withQuery(Home+"/access/why", url.Values{"group": s.Groups()},
-		[]any{"server", serverID(srv), "human", s.Human, "agent", s.Agent, "trust", trust, "tool", rec.Tool})
+	return withQuery(Home+"/access/why", url.Values{}, []any{"server", serverID(srv), "decision", rec.DecisionID})
 }

@@ -56,9 +56,9 @@ func (t Target) requestOn(srv *policy.ServerPolicy, sub policy.Subject, now time
 	return req
 }
 
-// treatment is [policy.ServerPolicy.Treatment] for targets, which the server may lack.
+// treatment is [policy.ServerPolicy.ToolKey] for targets, which the server may lack.
 func treatment(srv *policy.ServerPolicy) func(Target) string {
-	of := srv.Treatment()
+	of := srv.ToolKey()
 	return func(t Target) string {
 		if tool := t.toolOn(srv); tool != nil {
 			return of(tool)

@@ -108,10 +108,10 @@ func ReachOf(srv *policy.ServerPolicy, sub policy.Subject, target Target, now ti
 	req.Bearer = true
 	for rank := model.High.Rank(); rank > 0; rank = r.Trust.Rank() - 1 {
 		req.Trust = model.Trusts[rank-1]
-		d := srv.Decide(&req)
+		d := srv.CheckGrants(&req)
 		if d.Reason == policy.BindingRequired {
 			req.Bearer, bound = false, !r.Allowed()
-			d = srv.Decide(&req)
+			d = srv.CheckGrants(&req)
 		}
 		if !d.Allowed {
 			break
@@ -151,7 +151,7 @@ func (s *side) of(w Who) *reaches {
 	}
 	sub := w.Subject()
 	srv := s.server.For(&sub, s.now)
-	standing := srv.Standing(&sub, s.now)
+	standing := srv.SubjectKey(&sub, s.now)
 	r := s.byStanding[standing]
 	if r == nil {
 		r = new(make(reaches, len(s.targets)))

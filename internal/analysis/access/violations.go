@@ -80,7 +80,7 @@ func (p *pair) violation(v *model.Invariant, suspect func(Who) bool, targets fun
 				continue
 			}
 			sub := both.Subject()
-			standing := p.before.server.Standing(&sub, p.after.now) + "/" + p.after.server.Standing(&sub, p.after.now)
+			standing := p.before.server.SubjectKey(&sub, p.after.now) + "/" + p.after.server.SubjectKey(&sub, p.after.now)
 			if seen[standing] {
 				continue
 			}
@@ -99,7 +99,7 @@ func (p *pair) violation(v *model.Invariant, suspect func(Who) bool, targets fun
 }
 
 func breaks(srv *policy.ServerPolicy, req *policy.Request, invariant string) (policy.Decision, bool) {
-	d := srv.Decide(req)
+	d := srv.CheckGrants(req)
 	return d, d.Reason == policy.InvariantViolated && slices.Contains(srv.Forbidding(req, d.Effect), invariant)
 }
 

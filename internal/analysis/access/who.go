@@ -1,6 +1,6 @@
 // Package access works out who can call what, and how that differs between two
 // policies. It does no I/O, and has no rules of its own: every answer is
-// [policy.ServerPolicy.Decide] on some subject.
+// [policy.ServerPolicy.CheckGrants] on some subject.
 //
 // There are endlessly many subjects, but a policy tells apart only those that it
 // names. A grant's "least subjects" are the classes (see [Who]) that match it and

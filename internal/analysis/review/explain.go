@@ -15,7 +15,13 @@ type Explanation struct {
 	Allowed bool          `json:"allowed"`
 	Reason  policy.Reason `json:"reason"`
 	Message string        `json:"message"`
-	Steps   []Step        `json:"steps"`
+	// Outcome is the evaluator's own word: "allow", "deny", "needs_approval" or "depends".
+	// Without arguments, DependsOn says on what. Allowed is then set unless approval is certain to be needed.
+	Outcome   string   `json:"outcome"`
+	DependsOn []string `json:"depends_on,omitzero"`
+	Steps     []Step   `json:"steps"`
+	// Grants is what the first stage found.
+	Grants policy.Decision `json:"-"`
 	// Rules names the invariant, rules and data policies that took part.
 	Rules []string `json:"rules,omitzero"`
 	// Conditions are what else a real call meets, which cannot be told from here.
@@ -29,11 +35,20 @@ type Step struct {
 	Details []string `json:"details,omitzero"`
 }
 
-// Explain decides a request and says how each step went. what is the name of
-// the tool or method that was asked for. Rules are run only if there are arguments.
+// Explain evaluates a request and says how each step went. what is the name of the
+// tool or method that was asked for. With no arguments it is a preview.
 func Explain(srv policy.ServerPolicy, req *policy.Request, what string, arguments []byte) Explanation {
-	d := srv.Decide(req)
-	e := Explanation{Allowed: d.Allowed, Reason: d.Reason, Message: d.Sentence(what, req.Trust)}
+	var r policy.Result
+	if len(arguments) > 0 {
+		r = srv.Evaluate(req, arguments)
+	} else {
+		r = srv.Preview(req)
+	}
+	d := r.Grants
+	e := Explanation{
+		Allowed: r.Outcome != policy.Deny, Reason: r.Reason, Message: r.Sentence(what, req.Trust),
+		Outcome: r.Outcome.String(), DependsOn: r.DependsOn, Rules: r.Rules, Grants: d,
+	}
 	x := explainer{srv, req, what, d}
 	e.Steps = x.narrowToRefused()
 	for _, check := range x.checks() {
@@ -46,11 +61,8 @@ func Explain(srv policy.ServerPolicy, req *policy.Request, what string, argument
 			break
 		}
 	}
-	if d.Rule != "" {
-		e.Rules = []string{"invariant/" + d.Rule}
-	}
 	if d.Allowed && srv.Acts(req.Method) {
-		e.addControls(x, arguments)
+		e.addControls(x, &r, len(arguments) > 0)
 	}
 	if d.Allowed {
 		e.Conditions = append(e.Conditions, x.tokenConditions()...)

@@ -10,11 +10,11 @@ import (
 func (x *explainer) narrowToRefused() (steps []Step) {
 	if x.req.Via != nil {
 		text := "the call is delegated, so every agent in its chain must be able to make it"
-		for link := range x.req.Agents {
+		for each := range x.req.Agents {
 			alone := *x.req
-			alone.Subject = link
-			if !x.srv.Decide(&alone).Allowed {
-				x.req, text = &alone, text+"; what follows is for "+cmp.Or(link.Agent, "the unverified one")
+			alone.Subject = each
+			if !x.srv.CheckGrants(&alone).Allowed {
+				x.req, text = &alone, text+"; what follows is for "+cmp.Or(each.Agent, "the unverified one")
 				break
 			}
 		}
@@ -23,7 +23,7 @@ func (x *explainer) narrowToRefused() (steps []Step) {
 	if tool := x.req.Tool; tool != nil && tool.Implies != "" && x.srv.Exists() {
 		text, implied := "it also counts as a call of "+tool.Implies, *x.req
 		implied.Tool = x.srv.FixedTool(tool.Implies)
-		if d := x.srv.Decide(&implied); !d.Allowed && d == x.decision {
+		if d := x.srv.CheckGrants(&implied); !d.Allowed && d == x.decision {
 			x.req, x.what, text = &implied, tool.Implies, text+", which what follows is for"
 		}
 		steps = append(steps, Step{Passed: true, Text: text})
@@ -34,7 +34,8 @@ func (x *explainer) narrowToRefused() (steps []Step) {
 // tokenConditions says what it takes to have a token with which an allowed call can be made.
 func (x explainer) tokenConditions() (conditions []string) {
 	bearer := *x.req
-	if bearer.Bearer = true; !x.srv.Decide(&bearer).Allowed {
+	bearer.Bearer = true
+	if !x.srv.CheckGrants(&bearer).Allowed {
 		conditions = append(conditions, "the token must be bound to a key")
 	}
 	switch agent := x.srv.Tenant.Agent(x.req.Agent); {

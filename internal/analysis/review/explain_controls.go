@@ -6,72 +6,96 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/plain"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/cedar"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/screen"
 )
 
-// addControls goes on from a decision that allows. What rests on history or on
-// an outside service cannot be told here, and is listed as a condition.
-func (e *Explanation) addControls(x explainer, arguments []byte) {
-	host, called := x.srv.Tenant, x.srv.Called(x.req, x.decision.Effect)
-	pass := func(format string, args ...any) {
-		e.Steps = append(e.Steps, Step{Passed: true, Text: fmt.Sprintf(format, args...)})
+// addControls words what the evaluator found after the grants. What rests on history
+// or on an outside service cannot be told here, and is listed as a condition.
+func (e *Explanation) addControls(x explainer, r *policy.Result, hasArguments bool) {
+	if r.Outcome == policy.Deny {
+		e.refuse(r.Reason, r.Message)
+		return
 	}
-	condition := func(format string, args ...any) { e.Conditions = append(e.Conditions, fmt.Sprintf(format, args...)) }
-
-	gate, policies := x.decision.Gate, []string(nil)
-	if gate != policy.NoGate {
-		policies = host.ApprovalPoliciesFor(called, nil)
-	}
-	if len(arguments) > 0 {
-		r := screen.Call(&x.srv, x.req, x.decision, arguments)
-		if e.Rules = r.Rules; r.Refusal != "" {
-			e.refuse(r.Refusal, r.Sentence)
-			return
-		}
-		for _, rule := range r.Approvals {
-			gate, policies = policy.Approval, append(policies, host.ApprovalPoliciesFor(called, []string{rule.ApprovalPolicy})...)
-			pass("rule %s asks for approval of these arguments", rule.Name)
-		}
-		if len(r.Forced) > 0 {
-			pass("the server gets the arguments %s", r.Arguments)
-		}
-		pass("no rule denies these arguments%s", map[bool]string{true: "; only logged: " + strings.Join(r.Logged, ", ")}[r.Logged != nil])
+	host, called := x.srv.Tenant, x.srv.Called(x.req, r.Grants.Effect)
+	if hasArguments {
+		e.addEvaluated(r)
 	} else {
-		if x.srv.ValidateArguments && called.Tool != "" {
-			condition("the arguments must fit the tool's input schema")
-		}
-		for _, rule := range policy.Selecting[*model.CompiledRule](host, &x.req.Subject, called) {
-			condition("rule %s reads the arguments (%s)", rule.Name, map[bool]string{true: "log_only", false: string(rule.Action)}[rule.LogOnly])
-		}
+		e.addPreviewed(r, policy.Selecting[*model.CompiledRule](host, &x.req.Subject, called))
 	}
-	for r := range policy.ControlsOf[*model.SequenceRule](host) {
-		if r.Restricts(called) {
-			condition("sequence rule %s applies for %s after some other calls (%s)", r.Name, r.Window, r.Action)
+	for rule := range policy.ControlsOf[*model.SequenceRule](host) {
+		if rule.Restricts(called) {
+			e.condition("sequence rule %s applies for %s after some other calls (%s)", rule.Name, rule.Window, rule.Action)
 		}
-		if r.Starts(called) {
-			condition("the call opens the window of sequence rule %s, for %s", r.Name, r.Window)
+		if rule.Starts(called) {
+			e.condition("the call opens the window of sequence rule %s, for %s", rule.Name, rule.Window)
 		}
 	}
 	for _, l := range policy.Selecting[*model.RateLimit](host, &x.req.Subject, called) {
-		condition("rate limit %s allows %s in %s", l.Name, count(l.Calls, "call", "calls"), l.Window)
+		e.condition("rate limit %s allows %s in %s", l.Name, plain.Count(l.Calls, "call"), l.Window)
 	}
 	for _, g := range host.GuardsFor(called) {
-		condition("guard %s (%s) is asked", g.Name, g.Tier)
+		e.condition("guard %s (%s) is asked", g.Name, g.Tier)
 	}
-	for _, d := range host.DataRulesFor(&x.req.Subject, called, false) {
-		condition("data policy %s applies", d.Name)
+	for _, d := range policy.Selecting[*model.DataRule](host, &x.req.Subject, called) {
+		e.condition("data policy %s applies", d.Name)
 	}
-	if gate == policy.NoGate {
-		return
+	if r.Gate != policy.NoGate {
+		terms, _ := host.ApprovalTerms(r.ApprovalPolicies) // the evaluator has found them all
+		e.refuse(policy.ApprovalRequired, fmt.Sprintf("it needs %s, from %s.", r.Gate, terms.Describe(cmp.Or(x.req.Human, "the session's human"))))
 	}
-	slices.Sort(policies)
-	if terms, err := host.ApprovalTerms(slices.Compact(policies)); err != nil {
-		e.refuse(policy.ApprovalUnavailable, err.Error()+".")
+}
+
+func (e *Explanation) addEvaluated(r *policy.Result) {
+	for _, rule := range r.Approvals {
+		e.pass("rule %s asks for approval of these arguments", rule.Name)
+	}
+	if len(r.Forced) > 0 {
+		e.pass("the server gets the arguments %s", r.Arguments)
+	}
+	if r.Logged != nil {
+		e.pass("no rule denies these arguments; only logged: %s", strings.Join(r.Logged, ", "))
 	} else {
-		e.refuse(policy.ApprovalRequired, fmt.Sprintf("it needs %s, from %s.", gate, terms.Describe(cmp.Or(x.req.Human, "the session's human"))))
+		e.pass("no rule denies these arguments")
 	}
+}
+
+// addPreviewed is given the rules that look at the call.
+func (e *Explanation) addPreviewed(r *policy.Result, rules []*model.CompiledRule) {
+	if slices.Contains(r.DependsOn, policy.UnknownSchema) {
+		e.condition("the arguments must fit the tool's input schema")
+	}
+	for _, rule := range rules {
+		reads := "the arguments"
+		if !slices.ContainsFunc(rule.Program.Unknowns(), func(u string) bool { return u != cedar.UnknownTime }) {
+			reads = "the time"
+		}
+		switch {
+		case slices.Contains(r.Approvals, rule.Rule):
+			e.pass("rule %s asks for approval, whatever the arguments", rule.Name)
+		case slices.Contains(r.Undecided, rule.Rule):
+			e.condition("rule %s reads %s (%s)", rule.Name, reads, rule.Action)
+		case slices.Contains(r.Logged, "rule/"+rule.Name):
+			e.pass("rule %s objects, and is only logged", rule.Name)
+		case rule.LogOnly && rule.Program.Unknowns() != nil:
+			e.condition("rule %s reads %s (log_only)", rule.Name, reads)
+		default:
+			e.pass("rule %s does not object, whatever the arguments", rule.Name)
+		}
+	}
+	if on := r.Depending(); on != "" {
+		e.condition("the answer depends on %s", on)
+	}
+}
+
+func (e *Explanation) pass(format string, args ...any) {
+	e.Steps = append(e.Steps, Step{Passed: true, Text: fmt.Sprintf(format, args...)})
+}
+
+func (e *Explanation) condition(format string, args ...any) {
+	e.Conditions = append(e.Conditions, fmt.Sprintf(format, args...))
 }
 
 func (e *Explanation) refuse(reason policy.Reason, sentence string) {

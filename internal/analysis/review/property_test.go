@@ -32,7 +32,7 @@ func TestExplainEndsAtTheReason(t *testing.T) {
 			for _, target := range append(slices.Concat(at.Targets(), at.Items()), access.Target{Name: mcp.MethodCallTool}) {
 				req := target.Request(who.Subject(), at.Now)
 				req.Trust, req.Scope = trust, scope
-				d, e := srv.Decide(&req), Explain(srv, &req, target.Name, nil)
+				d, e := srv.CheckGrants(&req), Explain(srv, &req, target.Name, nil)
 				if d.Gate != policy.NoGate {
 					d.Allowed, d.Reason = false, policy.ApprovalRequired
 				}

@@ -43,7 +43,7 @@ type TurnedCall struct {
 	Calls  int           `json:"calls"`
 }
 
-// AddReplay decides recorded calls under both policies.
+// AddReplay previews recorded calls, whose arguments were not kept, under both policies.
 func (r *Report) AddReplay(window string, usage []adminapi.Usage) {
 	r.Replay = &Replay{Window: window}
 	turned := map[bool]map[TurnedCall]int{true: {}, false: {}} // by whether it is now allowed
@@ -53,28 +53,29 @@ func (r *Report) AddReplay(window string, usage []adminapi.Usage) {
 		req := u.Request(r.tools(model.KindServer.Ref(u.Host, u.Server)), r.now)
 		was, _ := r.before.Host(u.Host).Server(u.Server)
 		is, _ := r.after.Host(u.Host).Server(u.Server)
-		old, d := decideOn(was, req), decideOn(is, req)
-		call := TurnedCall{u.Host, u.Server, u.Human, u.Agent, cmp.Or(u.Tool, u.Method), d.Reason, 0}
-		if d.Gate != policy.NoGate {
+		old, now := previewOn(was, req), previewOn(is, req)
+		call := TurnedCall{u.Host, u.Server, u.Human, u.Agent, cmp.Or(u.Tool, u.Method), now.Reason, 0}
+		if now.Gate != policy.NoGate {
 			call.Reason = policy.ApprovalRequired
 		}
+		wasAllowed, isAllowed := old.Outcome != policy.Deny, now.Outcome != policy.Deny
 		switch {
-		case old.Allowed != u.Allowed:
-		case d.Allowed != u.Allowed:
-			turned[d.Allowed][call] += u.Calls
-		case d.Gate > old.Gate:
+		case wasAllowed != u.Allowed:
+		case isAllowed != u.Allowed:
+			turned[isAllowed][call] += u.Calls
+		case now.Gate > old.Gate:
 			gated[call] += u.Calls
 		}
 	}
 	r.Replay.Refused, r.Replay.Allowed, r.Replay.Gated = r.tally(turned[false]), r.tally(turned[true]), r.tally(gated)
 }
 
-// decideOn allows for a tool that only one version of a server declares.
-func decideOn(srv policy.ServerPolicy, req policy.Request) policy.Decision {
+// previewOn allows for a tool that only one version of a server declares.
+func previewOn(srv policy.ServerPolicy, req policy.Request) policy.Result {
 	if req.Tool != nil && srv.Exists() && !srv.ListsTools() {
 		req.Tool = srv.FixedTool(req.Tool.Name)
 	}
-	return srv.Decide(&req)
+	return srv.Preview(&req)
 }
 
 func (r *Report) tally(calls map[TurnedCall]int) (t Turned) {
@@ -117,7 +118,7 @@ func (r *Report) replayItems() (items []item) {
 		return c.ref.Kind == model.KindEntity || isControlKind(c.ref.Kind)
 	}
 	if slices.ContainsFunc(r.changes, isControl) {
-		items = append(items, item{sign: "?", headline: "the replay leaves out rules, sequences, rate limits, guards, approval policies and data policies, some of which change"})
+		items = append(items, item{sign: "?", headline: "the replay leaves out rules that read arguments or the time, sequences, rate limits, guards, approval policies and data policies, some of which change"})
 	}
 	return items
 }

@@ -40,12 +40,13 @@ func Suggest(snapshot *policy.Snapshot, tools access.Catalogue, usage []adminapi
 	for _, u := range usage {
 		srv, _ := snapshot.Host(u.Host).Server(u.Server)
 		req := u.Request(tools(model.KindServer.Ref(u.Host, u.Server)), now)
-		d := srv.Decide(&req)
+		r := srv.Preview(&req)
+		d := r.Grants
 		if !u.Allowed || !srv.Exists() {
 			continue
 		}
 		used[model.KindGrant.Ref(u.Host, u.Server, u.Grant)] = true
-		if !d.Allowed {
+		if r.Outcome == policy.Deny {
 			continue
 		}
 		for _, each := range srv.EachGrant(&req) {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/datafilter"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
@@ -38,7 +39,7 @@ func (x *exchange) filter(ctx context.Context, data []byte) ([]byte, error) {
 			return nil, err
 		}
 	}
-	if data, err = x.Permit.FilterData(data, true); err == nil {
+	if data, err = x.Permit.FilterData(datafilter.A2AMessage, data, true); err == nil {
 		x.Ending = ending
 	}
 	return data, err

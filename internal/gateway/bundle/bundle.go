@@ -169,5 +169,5 @@ func hasGrant(host *policy.HostPolicy, part *session.Session) bool {
 // wouldAllow predicts the decision on a method that names no tool or resource.
 func wouldAllow(host *policy.HostPolicy, part *session.Session, method string) bool {
 	srv, _ := part.Target(host)
-	return srv.Decide(&policy.Request{Subject: part.Subject(), Method: method, Now: time.Now()}).Allowed
+	return srv.Preview(&policy.Request{Subject: part.Subject(), Method: method, Now: time.Now()}).Outcome != policy.Deny
 }

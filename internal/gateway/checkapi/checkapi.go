@@ -207,7 +207,7 @@ func (a *API) identify(x *relay.Exchange, e *evaluation, server string) (refusal
 	case !srv.Exists():
 	case srv.Protocol == model.Check && srv.CACertificates != "" && !proven:
 		return x.Deny(enforce.InvalidToken, "only the application may ask about this server. Connect with its client certificate.")
-	case srv.ListsTools() && x.Host.DataRulesFor(new(sess.Subject()), model.Called{Server: server, Tool: x.Call.Tool}, false) != nil:
+	case srv.ListsTools() && srv.ReplyRules(new(sess.Subject()), model.Called{Server: server, Tool: x.Call.Tool}) != nil:
 		// The answer would show the policy to the agent that it restricts.
 		return x.Deny(policy.MethodNotAllowed, "a data policy governs this tool, so it cannot be checked. Send the call to /mcp/"+server+".")
 	case srv.Protocol == model.A2A:

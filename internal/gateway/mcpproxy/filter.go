@@ -15,6 +15,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/gateway/relay"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/datafilter"
 )
 
 // messageKind is what a message from a server turned out to be.
@@ -55,7 +56,7 @@ func (c *call) filter(ctx context.Context, data []byte) (filtered, error) {
 		c.releaseIDLease()
 	}
 	if err == nil && reply.data != nil {
-		reply.data, err = c.Permit.FilterData(reply.data, reply.kind == response)
+		reply.data, err = c.Permit.FilterData(datafilter.Message, reply.data, reply.kind == response)
 	}
 	if err == nil && reply.ending != "" {
 		c.Ending = reply.ending
@@ -113,7 +114,7 @@ func (c *call) showsNotification(ctx context.Context, method string, message raw
 		c.Permit.SawToolsChange()
 	case "notifications/resources/updated":
 		uri, _ := rawjson.Split(message.Get("params")).String("uri")
-		return c.Permit.View().MayRead(mcp.MethodReadResource, uri)
+		return c.Permit.View().MayRead(uri)
 	case "notifications/tasks", "notifications/tasks/status":
 		id, _ := rawjson.Split(message.Get("params")).String("taskId")
 		if asked := strings.HasPrefix(c.msg.Method, "tasks/") && id == c.msg.Name; !asked && c.isolated() && c.Permit.Target.Acts(c.Permit.Origin().Method) {

@@ -101,7 +101,7 @@ func (c *call) filterList(ctx context.Context, key string, result rawjson.Object
 		entries = keep(entries, func(i int) bool {
 			entry := rawjson.Split(entries[i])
 			name, _ := entry.String(named.Name)
-			return entry.Unambiguous(named.Name) == nil && view.MayRead(named.Method, name)
+			return entry.Unambiguous(named.Name) == nil && view.ListsItem(named.Method, name)
 		})
 	}
 	return rawjson.EncodeArray(entries), nil

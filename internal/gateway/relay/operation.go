@@ -60,7 +60,7 @@ func (op *Operation) RecordInvalid(failure *mcp.Error) {
 // Send adds the caller's identity to the allowed call and sends it, once.
 // The error may be an *[enforce.Refusal]. If the call cannot have run, its approval is given back.
 func (op *Operation) Send(ctx context.Context, method string, header http.Header, body []byte) (resp *http.Response, mayHaveRun bool, err error) {
-	if refusal := op.Permit.Vouch(ctx, header, body); refusal != nil {
+	if refusal := op.Permit.AddTxnToken(ctx, header, body); refusal != nil {
 		return nil, false, refusal
 	}
 	resp, err = op.config.Upstream.Send(ctx, op.Permit.Target, method, header, body)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
@@ -54,6 +55,44 @@ func (s *Session) Part(host *policy.HostPolicy, server string) *Session {
 		return s.part(m)
 	}
 	return nil
+}
+
+// Current returns a session, or a part of one, as it is now, with its server and its
+// state. The session is nil unless it is active.
+func (m *Manager) Current(snapshot *policy.Snapshot, was *Session, now time.Time) (*Session, policy.ServerPolicy, Status) {
+	sess := m.Get(was.ID)
+	if sess == nil {
+		return nil, policy.ServerPolicy{}, Expired
+	}
+	srv, status := sess.Resolve(snapshot, now)
+	if status != Active {
+		return nil, srv, status
+	}
+	if was.PartOf == "" {
+		return sess, srv, Active
+	}
+	host := snapshot.Host(sess.Host)
+	if b, ok := host.Bundle(was.PartOf); ok && b.Disabled {
+		return nil, srv, BundleDisabled
+	}
+	part := sess.Part(host, was.Server)
+	if part == nil {
+		return nil, srv, LeftBundle
+	}
+	srv, status = part.Resolve(snapshot, now)
+	if status != Active {
+		return nil, srv, status
+	}
+	return part, srv, Active
+}
+
+// PartID is the session's id and, for a part of a bundle's session, its server. Requests
+// for approval belong to it, so that none covers another server's tool of the same name.
+func (s *Session) PartID() string {
+	if s.PartOf != "" {
+		return s.ID + "/" + s.Server
+	}
+	return s.ID
 }
 
 // Parts returns every [Session.Part].

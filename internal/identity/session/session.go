@@ -104,6 +104,11 @@ const (
 	// Ended means that what the session rests on is gone: its server, its
 	// agent's right to act, or the way in which its person signed in.
 	Ended Status = "ended"
+
+	// These two are states of a part of a bundle's session, while the whole is active.
+	// Only [Manager.Current] gives them.
+	LeftBundle     Status = "left_bundle"
+	BundleDisabled Status = "bundle_disabled"
 )
 
 // End is when the session expires unless it is used. A host's limits cut it

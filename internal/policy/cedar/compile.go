@@ -36,6 +36,8 @@ type Program struct {
 	entities []string
 	// context lists what it may read of the context.
 	context []string
+	// unknowns are what it reads of the arguments and the clock.
+	unknowns []string
 }
 
 // Reads reports whether the text mentions an attribute.
@@ -168,6 +170,7 @@ func (p *Program) prepare(node ast.IsNode) (ast.IsNode, error) {
 		return out
 	}
 	prepared, _ := visit(reflect.ValueOf(&node).Elem()).Interface().(ast.IsNode)
+	p.unknowns = append(p.unknowns, p.unknownsOf(prepared)...)
 	return prepared, problem
 }
 

@@ -24,6 +24,9 @@ const (
 
 var contextKeys = []string{"human", "agent", "teams", "server", "method", "tool", "effect", "trust", "arguments", "time", "hour", "weekday"}
 
+// clockKeys are those of contextKeys that come from the clock.
+var clockKeys = []string{"time", "hour", "weekday"}
+
 // Call is what rules see.
 type Call struct {
 	Human, Agent, Server, Method, Tool, Effect, Trust string
@@ -45,11 +48,12 @@ func (c *Call) baseContext() (types.RecordMap, error) {
 	}
 	var arguments types.Value = types.Record{}
 	if len(c.Arguments) > 0 && c.Arguments.Kind() != jsontext.KindNull {
-		var err error
 		if c.Arguments.Kind() != jsontext.KindBeginObject {
 			return nil, errors.New("the arguments are not a JSON object")
 		}
-		if arguments, err = fromJSON(c.Arguments); err != nil {
+		var err error
+		arguments, err = fromJSON(c.Arguments)
+		if err != nil {
 			return nil, fmt.Errorf("the arguments cannot be read: %w", err)
 		}
 	}

@@ -49,7 +49,8 @@ func (d *reader) value() (types.Value, error) {
 	var items []types.Value // an object's names and values in turn
 	for next := d.PeekKind(); next != jsontext.KindEndObject && next != jsontext.KindEndArray; next = d.PeekKind() {
 		if !isObject && (next == jsontext.KindNumber || next == jsontext.KindBeginArray) {
-			if d.collidable++; d.collidable > maxCollidable {
+			d.collidable++
+			if d.collidable > maxCollidable {
 				return nil, fmt.Errorf("lists hold more than the limit of %d numbers and lists", maxCollidable)
 			}
 		}

@@ -31,10 +31,11 @@ func ParseTools(list jsontext.Value) ([]jsontext.Value, []*Tool, error) {
 	}
 	tools := make([]*Tool, len(elements))
 	for i, element := range elements {
-		var err error
-		if tools[i], err = parsedTools.get(element); err != nil {
+		tool, err := parsedTools.get(element)
+		if err != nil {
 			return nil, nil, fmt.Errorf("tool %d: %w", i+1, err)
 		}
+		tools[i] = tool
 	}
 	return elements, tools, nil
 }
@@ -70,7 +71,8 @@ func (m *toolMemo) get(element jsontext.Value) (*Tool, error) {
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.size += size; m.size > maxRememberedTools {
+	m.size += size
+	if m.size > maxRememberedTools {
 		clear(m.byText)
 		m.size = size
 	}
@@ -86,7 +88,8 @@ func parseTool(data jsontext.Value) (def Definition, err error) {
 	if err := tool.Unambiguous("name", "title", "description", "annotations"); err != nil {
 		return def, err
 	}
-	if def.Name, _ = tool.String("name"); def.Name == "" || len(def.Name) > model.MaxToolNameLength {
+	def.Name, _ = tool.String("name")
+	if def.Name == "" || len(def.Name) > model.MaxToolNameLength {
 		return def, fmt.Errorf("its name is not a string of 1 to %d bytes", model.MaxToolNameLength)
 	}
 	def.Description, _ = tool.String("description")

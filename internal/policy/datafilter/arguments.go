@@ -40,7 +40,8 @@ func Force(rules []*model.DataRule, facts *cedar.Call) (jsontext.Value, map[stri
 	arguments := facts.Arguments
 	for _, path := range slices.Sorted(maps.Keys(forced)) {
 		var err error
-		if arguments, err = set(arguments, strings.Split(path, "."), forced[path]); err != nil {
+		arguments, err = set(arguments, strings.Split(path, "."), forced[path])
+		if err != nil {
 			return nil, nil, fmt.Errorf("the argument %q cannot be set, because what holds it is not an object", path)
 		}
 	}
@@ -55,7 +56,8 @@ func set(container jsontext.Value, path []string, value jsontext.Value) (jsontex
 	var obj rawjson.Object
 	if container != nil && container.Kind() != jsontext.KindNull {
 		var err error
-		if obj, err = rawjson.ParseObject(container); err != nil {
+		obj, err = rawjson.ParseObject(container)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -95,7 +97,8 @@ var errNoSuchField = errors.New("no such field")
 func at(value jsontext.Value, path []string) (jsontext.Value, error) {
 	for _, name := range path {
 		obj, _ := rawjson.ParseObject(value)
-		if value = obj.Get(name); value == nil {
+		value = obj.Get(name)
+		if value == nil {
 			return nil, errNoSuchField
 		}
 	}

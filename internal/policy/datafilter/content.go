@@ -41,7 +41,8 @@ func (f *filter) text(v jsontext.Value) (jsontext.Value, error) {
 		f.withheld[text] = true
 		return rawjson.Quote(Withheld), nil
 	}
-	if filtered = f.redactPatterns(filtered); filtered != text {
+	filtered = f.redactPatterns(filtered)
+	if filtered != text {
 		return rawjson.Quote(filtered), nil
 	}
 	return v, nil

@@ -98,7 +98,8 @@ func each(v jsontext.Value, fn func(name string, v jsontext.Value) (jsontext.Val
 		if err != nil {
 			return nil, err
 		}
-		if changed = changed || !bytes.Equal(next, m.Value); next != nil {
+		changed = changed || !bytes.Equal(next, m.Value)
+		if next != nil {
 			kept, values = append(kept, rawjson.Member{Name: m.Name, Value: next}), append(values, next)
 		}
 	}

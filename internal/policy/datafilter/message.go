@@ -37,7 +37,8 @@ func run(rules []*model.DataRule, facts *cedar.Call, message jsontext.Value, wal
 		return out, err
 	}
 	// One part may repeat what was taken out of another: go again, knowing that.
-	if f.strict = f.strict || len(f.hidden) > maxEchoes; !f.strict {
+	f.strict = f.strict || len(f.hidden) > maxEchoes
+	if !f.strict {
 		var pairs []string
 		for _, value := range slices.SortedFunc(maps.Keys(f.hidden), func(a, b string) int { return cmp.Compare(len(b), len(a)) }) {
 			pairs = append(pairs, value, Masked)
@@ -212,3 +213,6 @@ func mayHoldRows(v jsontext.Value) bool {
 	_, isJSON := embedded(unquote(v))
 	return isJSON
 }
+
+// Func filters one message of some protocol: [Message] or [A2AMessage].
+type Func func(rules []*model.DataRule, facts *cedar.Call, message jsontext.Value) (jsontext.Value, error)

@@ -9,7 +9,7 @@ import (
 // it matches every list that is set, and its subject is in no exception.
 //
 // A write that would break an invariant is refused. What no write shows, such
-// as a tool that appears later or a person's groups, [policy.ServerPolicy.Decide] refuses.
+// as a tool that appears later or a person's groups, [policy.ServerPolicy.CheckGrants] refuses.
 type Invariant struct {
 	Host        string `json:"host"`
 	Name        string `json:"name"`

@@ -50,3 +50,9 @@ func (s *Server) checkProtocol(ps *Problems) {
 		}
 	}
 }
+
+// MixesReplies reports whether a reply can hold the answers to other calls, as an A2A task does.
+func (p Protocol) MixesReplies() bool { return p == A2A }
+
+// BypassesGateway reports whether a tool has the server send its replies straight to a URL.
+func (p Protocol) BypassesGateway(tool string) bool { return p == A2A && tool == A2ACreatePush }

@@ -80,7 +80,7 @@ func (s *Service) previewMember(f *flow, b policy.BundlePolicy, srv policy.Serve
 		}
 		t := f.preview(srv, tool, ceiling)
 		for i, v := range t.Verdicts {
-			if v.Class != "denied" {
+			if v.Class != classDenied {
 				view.Tallies[i].Allowed++
 			}
 		}
@@ -107,7 +107,7 @@ func (s *Service) showBundle(f *flow, b policy.BundlePolicy, status int, problem
 	defer cancel()
 	request := *f.Request
 	request.Request = request.WithContext(ctx)
-	hurried := &flow{&request, f.auth, f.subject}
+	hurried := &flow{&request, f.auth, f.subject, f.now}
 	var all sync.WaitGroup
 	for i, srv := range members {
 		all.Go(func() { view.Members[i] = s.previewMember(hurried, b, srv, old) })

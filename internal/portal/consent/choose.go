@@ -39,7 +39,7 @@ func (f *flow) withChoice(sealed []byte) string {
 }
 
 func (f *flow) ceiling(srv policy.ServerPolicy) model.Trust {
-	return srv.Ceiling(&f.subject, time.Now())
+	return srv.Ceiling(&f.subject, f.now)
 }
 
 // resolve returns a server that the person may use now.

@@ -35,6 +35,7 @@ type Service struct {
 	Sessions *session.Manager
 	Catalog  *catalog.Catalog
 	Links    *login.Manager
+	Now      func() time.Time
 }
 
 // AddRoutes adds the pages to the site.
@@ -55,12 +56,14 @@ type flow struct {
 	auth *oauth.Authorization
 	// subject has no trust or scope yet.
 	subject policy.Subject
+	// now is the evaluator's clock.
+	now time.Time
 }
 
 func (s *Service) inFlow(handle func(*flow) error) web.Handler {
 	return s.OAuth.WithAuthorization(func(r *web.Request, a *oauth.Authorization) error {
 		return s.SignIn.Require(func(r *web.Request) error {
-			return handle(&flow{r, a, policy.Subject{Human: r.Person.Email, Agent: a.Client.Identity(), Groups: r.Person.Groups}})
+			return handle(&flow{r, a, policy.Subject{Human: r.Person.Email, Agent: a.Client.Identity(), Groups: r.Person.Groups}, s.Now()})
 		})(r)
 	})
 }

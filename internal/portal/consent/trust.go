@@ -6,15 +6,12 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
-	"time"
 
 	"github.com/go-json-experiment/json"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/portal/web"
 )
@@ -28,12 +25,6 @@ type level struct {
 }
 
 var levels = []level{{Rank: 1, Name: "Low", Hint: "Read"}, {Rank: 2, Name: "Medium", Hint: "Read and change"}, {Rank: 3, Name: "High", Hint: "Also delete and administer"}}
-
-// verdict is how a tool fares at one level.
-type verdict struct {
-	Rank         int
-	Class, Label string
-}
 
 type toolView struct {
 	Name, Description string
@@ -49,11 +40,15 @@ type toolList struct {
 	Tools []toolView
 	// Usable counts those that can be ticked.
 	Usable int
+	// NeedsBoundToken is set if any takes a bound token, and the agent has not said that it will get one.
+	NeedsBoundToken bool
 }
 
 // add ticks a tool that is usable and within the scope, if there is one.
 func (l *toolList) add(t toolView, scope []string) {
-	if t.Ticked = t.Usable && (scope == nil || slices.Contains(scope, t.Name)); t.Usable {
+	t.Ticked = t.Usable && (scope == nil || slices.Contains(scope, t.Name))
+	l.NeedsBoundToken = l.NeedsBoundToken || slices.ContainsFunc(t.Verdicts, func(v verdict) bool { return v.Class == classUnbound })
+	if t.Usable {
 		l.Usable++
 	}
 	l.Tools = append(l.Tools, t)
@@ -61,26 +56,6 @@ func (l *toolList) add(t toolView, scope []string) {
 
 func (l *toolList) sortByDanger() {
 	slices.SortStableFunc(l.Tools, func(a, b toolView) int { return cmp.Compare(a.Effect.Danger(), b.Effect.Danger()) })
-}
-
-// preview decides a tool at every level up to the ceiling, exactly as a call would be.
-func (f *flow) preview(srv policy.ServerPolicy, tool *classify.Tool, ceiling model.Trust) toolView {
-	view := toolView{Name: tool.Name, Effect: srv.Classify(tool).Effect}
-	if srv.MatchesPin(tool) {
-		view.Description = tool.Description
-	}
-	req := policy.Request{Subject: f.subject, Method: mcp.MethodCallTool, Tool: tool, Now: time.Now()}
-	for _, req.Trust = range model.Trusts[:ceiling.Rank()] {
-		v := verdict{req.Trust.Rank(), "denied", "Denied"}
-		if d := srv.Decide(&req); d.Allowed {
-			v.Class, v.Label, view.Usable = "allowed", "Allowed", true
-			if d.Gate != policy.NoGate {
-				v.Class, v.Label = "approval", "Needs approval"
-			}
-		}
-		view.Verdicts = append(view.Verdicts, v)
-	}
-	return view
 }
 
 func (s *Service) showTrust(f *flow, srv policy.ServerPolicy, found probed) error {
@@ -178,7 +153,8 @@ func (f *flow) aboveCeiling(sess *session.Session, srv policy.ServerPolicy, ceil
 
 func (f *flow) recordConsent(sess *session.Session) error {
 	rec := sess.Record(audit.Consent, "consent.give")
-	if rec.Reason = "person"; sess.Scope != nil {
+	rec.Reason = "person"
+	if sess.Scope != nil {
 		rec.Object, _ = json.Marshal(map[string][]string{"tools": sess.Scope}) // without it, if a name is not UTF-8
 	}
 	return f.Record(rec)

@@ -206,3 +206,6 @@ func (s *Server) Grant(r *web.Request, a *Authorization, consented *session.Sess
 	}
 	return a.respond(r, url.Values{"code": {value}})
 }
+
+// PromisesKey reports whether the client has named the key that its tokens will be bound to.
+func (a *Authorization) PromisesKey() bool { return a.proofKey != "" }

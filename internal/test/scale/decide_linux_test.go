@@ -60,7 +60,7 @@ func (tr traffic) decide(t testing.TB) {
 	for _, c := range tr.calls {
 		srv, _ := tr.snapshot.Host("acme").Server(c.server)
 		req := policy.Request{Subject: policy.Subject{Human: c.human, Agent: c.agent, Trust: model.High}, Method: mcp.MethodCallTool, Tool: getIssue, Now: now}
-		if d := srv.Decide(&req); !d.Allowed {
+		if d := srv.CheckGrants(&req); !d.Allowed {
 			t.Fatalf("%v: %s", c, d.Reason)
 		}
 	}

@@ -84,7 +84,7 @@ func Decide(s *policy.Snapshot, who access.Who, target access.Target, trust mode
 	srv, _ := s.Host(Server.Host()).Server(Server.Server())
 	req := target.Request(who.Subject(), Now)
 	req.Trust = trust
-	return srv.Decide(&req)
+	return srv.CheckGrants(&req)
 }
 
 // Least returns the least consented trust with which a call is allowed, or "".

@@ -139,7 +139,7 @@ func TestDecide(t *testing.T) {
 		if c.subject != nil {
 			c.subject(&sub)
 		}
-		d := compileServer(t, c.policy...).Decide(call(sub, c.call))
+		d := compileServer(t, c.policy...).CheckGrants(call(sub, c.call))
 		if d.Reason != c.want || d.Allowed != (c.want == Granted) {
 			t.Errorf("%s: got %+v, want %s", name, d, c.want)
 		}
@@ -147,7 +147,7 @@ func TestDecide(t *testing.T) {
 			t.Errorf("%s: %s has no sentence", name, d.Reason)
 		}
 	}
-	if d := new(ServerPolicy).Decide(call(alice, "get_x")); d.Allowed {
+	if d := new(ServerPolicy).CheckGrants(call(alice, "get_x")); d.Allowed {
 		t.Error("the zero policy allows")
 	}
 }
@@ -157,7 +157,7 @@ func TestTrustIsTheLowerOfConsentAndGrant(t *testing.T) {
 		srv := compileServer(t, &model.Grant{MaxTrust: model.Trusts[ceiling]})
 		for consent := range 3 {
 			for need, tool := range []string{"get_x", "create_x", "delete_x"} {
-				d := srv.Decide(call(Subject{Human: alice.Human, Trust: model.Trusts[consent]}, tool))
+				d := srv.CheckGrants(call(Subject{Human: alice.Human, Trust: model.Trusts[consent]}, tool))
 				if has := min(ceiling, consent); d.Allowed != (has >= need) || d.Effective != model.Trusts[has] || d.Required != model.Trusts[need] {
 					t.Errorf("max_trust %s, consent %s, %s: %+v", model.Trusts[ceiling], model.Trusts[consent], tool, d)
 				}
@@ -172,8 +172,8 @@ func TestDecideAllocatesNothing(t *testing.T) {
 		&model.Grant{MaxTrust: model.Low, ExpiresAt: "2030-01-01T00:00:00Z", ToolTrust: map[string]model.Trust{"get_*": model.High}}, &model.Invariant{Host: "acme", Name: "v", Teams: []string{"u"}, Tools: []string{"get_y"}})
 	for tool, want := range map[string]Reason{"get_x": Granted, "get_secret": ToolDenied, "delete_x": TrustTooLow, "get_y": InvariantViolated} {
 		req := call(alice, tool)
-		if n := testing.AllocsPerRun(100, func() { srv.Decide(req) }); n != 0 || srv.Decide(req).Reason != want {
-			t.Errorf("%s: %v allocations, %s", tool, n, srv.Decide(req).Reason)
+		if n := testing.AllocsPerRun(100, func() { srv.CheckGrants(req) }); n != 0 || srv.Decide(req).Reason != want {
+			t.Errorf("%s: %v allocations, %s", tool, n, srv.CheckGrants(req).Reason)
 		}
 	}
 }

@@ -1,4 +1,4 @@
-package screen
+package schema
 
 import (
 	"os"
@@ -41,7 +41,7 @@ func TestValidate(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if err := validate(tools[0], []byte(tc[1])); (err == nil) != (tc[2] == "") || err != nil && !strings.Contains(err.Error(), tc[2]) {
+		if err := Validate(tools[0], []byte(tc[1])); (err == nil) != (tc[2] == "") || err != nil && !strings.Contains(err.Error(), tc[2]) {
 			t.Errorf("%s on %s: got %v, want %q", tc[0], tc[1], err, tc[2])
 		}
 	}

@@ -1,4 +1,5 @@
-package screen
+// Package schema holds a call's arguments to the input schema of its tool. It does no I/O.
+package schema
 
 import (
 	"bytes"
@@ -75,7 +76,8 @@ func propertyNames(node any, names []string) []string {
 	return names
 }
 
-func validate(tool *classify.Tool, arguments jsontext.Value) error {
+// Validate says how arguments do not fit. Its error may quote one, so it is not for a log.
+func Validate(tool *classify.Tool, arguments jsontext.Value) error {
 	s := schemaOf(tool)
 	if s.resolved == nil {
 		return errors.New("the schema cannot be used; an administrator can turn validate_arguments off")

@@ -3,79 +3,15 @@ package policy
 import (
 	"cmp"
 	"slices"
-	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/classify"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-// Subject is who makes a call, and within which limits.
-type Subject struct {
-	// Human is the person's address, passed through [model.FoldEmail].
-	Human string
-	// Agent is the agent's verified identity. A name that a client merely
-	// claims must never be put here.
-	Agent string
-	// Groups are the person's groups at the identity provider.
-	Groups []string
-	// Trust is the level that the person consented to.
-	Trust model.Trust
-	// Scope is the session's ceiling: the only tools that it may call, by
-	// exact name. Nil sets none.
-	Scope []string
-	// Via are the agents that handed the access on to this one, the first first.
-	// One with no verified identity is "".
-	Via []string
-	// Bearer is set if the token works for whoever holds it.
-	Bearer bool
-	// BearerVia counts the first of Via that held such a token. Binding a later
-	// one does not make up for theirs.
-	BearerVia int
-}
-
-// Agents yields the subject as each agent of its chain, its own agent first.
-func (s *Subject) Agents(yield func(Subject) bool) {
-	link := *s
-	link.Via, link.BearerVia = nil, 0
-	for i := len(s.Via); yield(link) && i > 0; {
-		i--
-		link.Agent, link.Bearer = s.Via[i], s.Bearer || i < s.BearerVia
-	}
-}
-
-// Request is a call to decide.
-type Request struct {
-	Subject
-	Method string
-	// Tool is the definition of the tool being called, or nil if the server
-	// does not list that name.
-	Tool *classify.Tool
-	// Item is the resource or prompt that is asked for. With none, the question
-	// is whether any could be.
-	Item string
-	Now  time.Time
-}
-
-// Gate is a person's say that a call still needs although policy allows it.
-type Gate int
-
-// The gates, the weakest first.
-const (
-	NoGate Gate = iota
-	// Elevation opens one tool to a session for a few minutes.
-	Elevation
-	// Approval covers one call, with exactly its arguments.
-	Approval
-)
-
-// String names the gate.
-func (g Gate) String() string { return [...]string{"", "elevation", "approval"}[g] }
-
-// Decision is the outcome of [ServerPolicy.Decide]. Its zero value denies.
+// Decision is what grants and invariants say of a call. Its zero value denies.
 type Decision struct {
-	// Allowed is subject to Gate, and to the controls that look at a call's
-	// arguments and history. The checkpoint applies those.
+	// Allowed is not permission to send the call: see [ServerPolicy.Evaluate].
 	Allowed bool
 	Gate    Gate
 	Reason  Reason
@@ -85,21 +21,24 @@ type Decision struct {
 	Rule   string
 	Effect model.Effect
 	// Required is the trust that the call needs, and Effective what the caller
-	// has: the lower of the grant's ceiling and the consented level.
+	// has: the lower of the grant's max_trust and the consented level.
 	Required, Effective model.Trust
 }
 
-// Decide judges a request. The first step that fails gives the reason. The
-// result does not depend on the order in which anything was declared.
+// CheckGrants is the evaluator's first stage: grants and invariants. The later stages only
+// take away, so this is the most that a subject could ever do, which is what reviews compare.
 //
-// A delegated call must be one that every agent in its chain could make.
-func (s *ServerPolicy) Decide(req *Request) Decision {
+// The first check that fails gives the reason. The result does not depend on the
+// order in which anything was declared. A delegated call must be one that every agent
+// in its chain could make, and a call of a tool that implies another must pass as both.
+func (s *ServerPolicy) CheckGrants(req *Request) Decision {
 	d := s.decideAlone(req)
-	if !d.Allowed || req.Via == nil && (req.Tool == nil || req.Tool.Implies == "") {
+	impliesAnother := req.Tool != nil && req.Tool.Implies != ""
+	if !d.Allowed || req.Via == nil && !impliesAnother {
 		return d
 	}
 	tools := []*classify.Tool{req.Tool}
-	if req.Tool != nil && req.Tool.Implies != "" {
+	if impliesAnother {
 		tools = append(tools, s.FixedTool(req.Tool.Implies))
 	}
 	other := *req
@@ -109,15 +48,23 @@ func (s *ServerPolicy) Decide(req *Request) Decision {
 			if !also.Allowed {
 				return also
 			}
-			d.Gate, d.Effective = max(d.Gate, also.Gate), model.LowerTrust(d.Effective, also.Effective)
-			if d.Required = model.HigherTrust(d.Required, also.Required); also.Effect.Danger() > d.Effect.Danger() {
-				d.Effect = also.Effect
-			}
+			d.tighten(also)
 		}
 	}
 	return d
 }
 
+// tighten takes over the stricter terms of another decision that allows the call.
+func (d *Decision) tighten(other Decision) {
+	d.Gate = max(d.Gate, other.Gate)
+	d.Effective = model.LowerTrust(d.Effective, other.Effective)
+	d.Required = model.HigherTrust(d.Required, other.Required)
+	if other.Effect.Danger() > d.Effect.Danger() {
+		d.Effect = other.Effect
+	}
+}
+
+// decideAlone looks at one agent and one tool.
 func (s *ServerPolicy) decideAlone(req *Request) Decision {
 	if s.serverRules == nil || s.Disabled {
 		return Decision{Reason: ServerDisabled}
@@ -160,17 +107,6 @@ func (s *ServerPolicy) restrictChanges(req *Request, d *Decision) {
 	}
 }
 
-func (s *ServerPolicy) effectOf(method string) (effect model.Effect, known bool) {
-	switch {
-	case mcp.Reads(method):
-		return model.Read, true
-	case mcp.IsMethod(method):
-		return model.NoEffect, true
-	}
-	effect, known = s.ExtraMethods[method]
-	return effect, known
-}
-
 func (s *ServerPolicy) decideByGrants(req *Request, grants []*grantRule) Decision {
 	if req.Method == mcp.MethodCallTool {
 		return s.decideTool(req, grants)
@@ -181,7 +117,8 @@ func (s *ServerPolicy) decideByGrants(req *Request, grants []*grantRule) Decisio
 		need.Required = effect.DefaultTrust()
 	}
 	for _, g := range grants {
-		if _, deny := g.itemPatterns(req.Method); req.Item != "" && model.ItemDenied(deny, req.Item) && (need.Grant == "" || g.name < need.Grant) {
+		_, deny := g.itemPatterns(req.Method)
+		if req.Item != "" && model.ItemDenied(deny, req.Item) && (need.Grant == "" || g.name < need.Grant) {
 			_, need.Reason = itemReasons(req.Method)
 			need.Grant = g.name
 		}
@@ -231,29 +168,20 @@ func (s *ServerPolicy) MatchesPin(tool *classify.Tool) bool {
 	return s.PinnedTools == nil || pinned && pin == tool.Digest
 }
 
-// Lists reports whether the tool of a tools/call request belongs in the
-// subject's list. Unless the host lists all, that is when it can be called.
-// A definition that differs from its pin is never shown.
-func (s *ServerPolicy) Lists(req *Request) bool {
-	if s.Tenant.ToolListing == model.ListAll {
-		return s.MatchesPin(req.Tool)
-	}
-	return s.Decide(req).Allowed
-}
-
 // grantSteps orders the outcomes of one grant, the furthest last.
 var grantSteps = []Reason{ToolNotGranted, ResourceNotGranted, PromptNotGranted, SideEffectNotAllowed, TrustTooLow, BindingRequired, Granted}
 
-// bestGrant tries each grant on its own, because grants never pool, and
-// returns the outcome that got furthest.
+// bestGrant tries each grant on its own: the tools of one never combine with the
+// trust of another. It returns the outcome that got furthest.
 func bestGrant(grants []*grantRule, need Decision, req *Request) (best Decision) {
 	for i, g := range grants {
 		d := g.try(need, req)
-		if i == 0 || cmp.Or(
+		order := cmp.Or(
 			cmp.Compare(slices.Index(grantSteps, d.Reason), slices.Index(grantSteps, best.Reason)),
 			cmp.Compare(d.Effective.Rank(), best.Effective.Rank()),
 			cmp.Compare(best.Grant, d.Grant),
-		) > 0 {
+		)
+		if i == 0 || order > 0 {
 			best = d
 		}
 	}
@@ -288,14 +216,4 @@ func (g *grantRule) try(d Decision, req *Request) Decision {
 		d.Allowed, d.Reason = true, Granted
 	}
 	return d
-}
-
-// Acts reports whether a method itself does or reads something, as opposed to
-// those that set up, list, or follow up an earlier call. Controls look at these.
-func (s *ServerPolicy) Acts(method string) bool {
-	switch method {
-	case mcp.MethodCallTool, mcp.MethodReadResource, mcp.MethodGetPrompt, "resources/subscribe":
-		return true
-	}
-	return s.Exists() && s.ExtraMethods[method] != ""
 }

@@ -1,0 +1,182 @@
+package policy
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/cedar"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/datafilter"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/schema"
+)
+
+// evaluation is a call that grants allow, on its way through the [stages].
+type evaluation struct {
+	Result
+	server    ServerPolicy
+	req       Request
+	called    model.Called
+	isPreview bool
+}
+
+// deny keeps the first refusal.
+func (e *evaluation) deny(reason Reason, format string, args ...any) {
+	if e.Outcome != Deny {
+		e.Outcome, e.Reason, e.Message = Deny, reason, fmt.Sprintf(format, args...)
+	}
+}
+
+// facts is the call as Cedar sees it, with the arguments as they are by now.
+func (e *evaluation) facts() []*cedar.Call {
+	return e.server.Tenant.Facts(&e.req.Subject, e.called, e.Grants.Effective, e.Arguments, e.req.Now)
+}
+
+// checkReplyRoute refuses a call that would have replies sent past the gateway,
+// where a data policy is to filter them.
+func (e *evaluation) checkReplyRoute() {
+	if e.called.Tool == "" || !e.server.Protocol.BypassesGateway(e.called.Tool) {
+		return
+	}
+	if slices.ContainsFunc(e.server.ReplyRules(&e.req.Subject, e.called), (*model.DataRule).FiltersReplies) {
+		e.deny(DataPolicyFailed, "a data policy filters this agent's answers, and push notifications would go past it. Use SubscribeToTask or GetTask.")
+	}
+}
+
+// forceArguments comes first, so that the later stages see what the server will.
+func (e *evaluation) forceArguments() {
+	rules := Selecting[*model.DataRule](e.server.Tenant, &e.req.Subject, e.called)
+	if rules == nil {
+		return
+	}
+	var unknowns []string
+	for _, d := range rules {
+		e.Rules = append(e.Rules, "data_policy/"+d.Name)
+		for _, expression := range d.Forced {
+			unknowns = append(unknowns, expression.Unknowns()...)
+		}
+	}
+	takesArguments := e.called.Tool != "" || e.called.Method == mcp.MethodGetPrompt || !mcp.IsMethod(e.called.Method)
+	switch {
+	case !takesArguments:
+	case e.isPreview && unknowns != nil:
+		e.DependsOn = append(e.DependsOn, unknowns...)
+	default:
+		arguments, forced, err := force(rules, e.facts())
+		if err != nil {
+			e.deny(DataPolicyFailed, "%v. Ask an administrator.", err)
+			return
+		}
+		e.Arguments, e.Forced = arguments, forced
+	}
+	e.Audited = datafilter.Audited(rules, e.Arguments)
+}
+
+// force fails where the agents of a chain are held to different arguments.
+func force(rules []*model.DataRule, facts []*cedar.Call) (jsontext.Value, map[string]jsontext.Value, error) {
+	arguments, forced, err := datafilter.Force(rules, facts[0])
+	if err != nil {
+		return nil, nil, err
+	}
+	for _, other := range facts[1:] {
+		theirs, _, err := datafilter.Force(rules, other)
+		if err != nil {
+			return nil, nil, err
+		}
+		if !bytes.Equal(theirs, arguments) {
+			return nil, nil, errors.New("a data policy sets an argument differently for the agent that delegated this call")
+		}
+	}
+	return arguments, forced, nil
+}
+
+func (e *evaluation) checkSchema() {
+	if !e.server.ValidateArguments || e.called.Tool == "" {
+		return
+	}
+	if e.isPreview {
+		e.DependsOn = append(e.DependsOn, UnknownSchema)
+		return
+	}
+	if err := schema.Validate(e.req.Tool, e.Arguments); err != nil {
+		e.deny(InvalidArguments, "the arguments do not fit the input schema of %q: %.400v.", e.called.Tool, err)
+	}
+}
+
+// applyRules runs every rule, even after one has denied, so that the record names
+// all that objected. A rule that fails denies, whatever its action.
+func (e *evaluation) applyRules() {
+	rules := Selecting[*model.CompiledRule](e.server.Tenant, &e.req.Subject, e.called)
+	if rules == nil {
+		return
+	}
+	facts := e.facts()
+	for _, r := range rules {
+		f := e.run(r, facts)
+		switch {
+		case !f.MayObject && !f.MayFail:
+			continue
+		case f.MayPass && r.LogOnly:
+			continue
+		case f.MayPass:
+			e.undecided(r.Rule, f)
+			continue
+		case r.LogOnly:
+			e.Logged = append(e.Logged, "rule/"+r.Name)
+			continue
+		}
+		e.Rules = append(e.Rules, "rule/"+r.Name)
+		switch {
+		case !f.MayObject && f.Failure != nil:
+			e.deny(RuleDenied, "rule %q could not be applied to this call, so it is refused: %.300v. Check the arguments.", r.Name, f.Failure)
+		case !f.MayObject || r.Action != model.RequireApproval:
+			e.deny(RuleDenied, "rule %q forbids this call. %s", r.Name, cmp.Or(r.Message, "Do not retry it with the same arguments."))
+		default:
+			e.Gate, e.Approvals = Approval, append(e.Approvals, r.Rule)
+			if f.MayFail {
+				e.undecided(r.Rule, f)
+			}
+		}
+	}
+}
+
+func (e *evaluation) undecided(r *model.Rule, f cedar.Forecast) {
+	e.Undecided = append(e.Undecided, r)
+	e.DependsOn = append(e.DependsOn, f.Unknowns...)
+}
+
+// run returns what a rule may do to the call, which must pass as each of facts.
+// Where the arguments are known, exactly one thing is possible.
+func (e *evaluation) run(r *model.CompiledRule, facts []*cedar.Call) cedar.Forecast {
+	all := cedar.Forecast{MayPass: true}
+	for _, call := range facts {
+		if e.isPreview {
+			all = all.And(r.Program.Forecast(call))
+			continue
+		}
+		objects, err := r.Program.Objects(call, r.EntityArguments, model.FoldEmail)
+		all = all.And(cedar.Forecast{MayPass: err == nil && !objects, MayObject: err == nil && objects, MayFail: err != nil, Failure: err})
+	}
+	return all
+}
+
+// findApprovers refuses a call that needs a say which no one can give.
+func (e *evaluation) findApprovers() {
+	host := e.server.Tenant
+	if e.Grants.Gate != NoGate {
+		e.ApprovalPolicies = host.ApprovalPoliciesFor(e.called, "")
+	}
+	for _, r := range e.Approvals {
+		e.ApprovalPolicies = append(e.ApprovalPolicies, host.ApprovalPoliciesFor(e.called, r.ApprovalPolicy)...)
+	}
+	slices.Sort(e.ApprovalPolicies)
+	e.ApprovalPolicies = slices.Compact(e.ApprovalPolicies)
+	if _, err := host.ApprovalTerms(e.ApprovalPolicies); err != nil {
+		e.deny(ApprovalUnavailable, "%v. Ask an administrator.", err)
+	}
+}
