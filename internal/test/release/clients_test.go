@@ -31,7 +31,7 @@ func TestReleasedProvider(t *testing.T) {
 	})
 }
 
-// script is run in this order. Every command of it succeeds and prints something.
+// script is run in this order. Every command of it must succeed.
 var script = []string{
 	"whoami",
 	"whoami --format=json",
@@ -83,6 +83,8 @@ func runScript(d *deployment, cli *version, plan string) []facts {
 			d.t.Fatalf("%s: %v\n%s%s", cmd, err, &stdout, &stderr)
 		}
 		printed := shape(stdout.String())
+		// Whether "audit verify" has a note depends on when the daemon last signed its log.
+		delete(printed, "$[].notes[] is string")
 		for fact := range shape(stderr.String()) {
 			printed.add("on standard error: %s", fact)
 		}

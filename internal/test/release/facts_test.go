@@ -71,7 +71,7 @@ func walkJSON(text string, visit func(path string, value any)) bool {
 
 // variable matches a word with a digit, or one long enough to be a secret: ids,
 // times, ports and counts differ from run to run.
-var variable = regexp.MustCompile(`\S*\d\S*|[\w-]{24,}`)
+var variable = regexp.MustCompile(`\S*(\d|[\w-]{24})\S*`)
 
 // shape describes output by what does not vary between runs: the path and type of
 // each value if it is JSON, and otherwise each line with its variable words masked.
@@ -113,6 +113,7 @@ func TestCompareOutput(t *testing.T) {
 		{"null for a list", shape, `{"a":[]}`, `{"a":null}`, []string{"$.a is []interface {}"}},
 		{"second line of JSON", shape, "{}\n{\"a\":true}", "{}\n{}", []string{"$.a is bool"}},
 		{"other id in a table", shape, "ID  HUMAN\na1  alice", "ID    HUMAN\nb234  alice", nil},
+		{"id without a digit", shape, "key 7BCDEFGHIJKLMNOPQRSTUVWXYZ.", "key ABCDEFGHIJKLMNOPQRSTUVWXYZ.", nil},
 		{"lost column", shape, "ID  HUMAN", "ID", []string{"ID HUMAN"}},
 		{"same value", values, `{"a":["x"]}`, `{"a":["x"],"b":1}`, nil},
 		{"other value", values, `{"a":true}`, `{"a":false}`, []string{"$.a = true"}},

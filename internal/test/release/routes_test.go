@@ -25,7 +25,7 @@ var (
 // code and the path to which it redirects.
 func summarize(r response) string {
 	mediaType, _, _ := strings.Cut(r.header.Get("Content-Type"), ";")
-	code := cmp.Or(field(r.body, "$.error.code"), field(r.body, "$.code"), field(r.body, "$.error"))
+	code := cmp.Or(field(r.body, "$.mcpgate_error.code"), field(r.body, "$.error"))
 	var path string
 	if location, err := url.Parse(r.header.Get("Location")); err == nil {
 		path = variable.ReplaceAllString(location.Path, "*")
@@ -187,8 +187,8 @@ func TestCompareResponses(t *testing.T) {
 		{"the mux's 404", answer(404, "text/html", "", ""), answer(404, "text/plain", "", ""), []string{"404 text/html"}},
 		{
 			"the admin API's 404",
-			answer(404, "application/json", "", `{"error":{"code":"not_found"}}`),
-			answer(404, "application/json", "", `{"error":{"code":"no_such_route"}}`),
+			answer(404, "application/json", "", `{"mcpgate_error":{"code":"not_found"}}`),
+			answer(404, "application/json", "", `{"mcpgate_error":{"code":"no_such_route"}}`),
 			[]string{"404 application/json not_found"},
 		},
 		{"lost field", answer(200, "application/json", "", `{"a":""}`), answer(200, "application/json", "", `{}`), []string{"$.a is string"}},
