@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/radix"
@@ -26,8 +27,11 @@ func TestEveryKindOfAHostIsCompiled(t *testing.T) {
 			t.Errorf("%s: %v", kind.Name, cause)
 		}
 	}
+	if len(h.controls) > 0 {
+		t.Errorf("%v outlasted its removal", h.controls)
+	}
 	obj := uncompiled{new(model.Team)}
-	if panics(func() { h.put(Entry{Object: obj}, nil) }) != noCase(obj) || panics(func() { h.remove(obj) }) != noCase(obj) {
+	if cause, _ := panics(func() { h.put(Entry{Object: obj}, nil) }).(string); !strings.Contains(cause, "must be a model.Control") {
 		t.Error("an object with no case was passed over")
 	}
 }

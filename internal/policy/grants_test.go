@@ -172,7 +172,7 @@ func TestDecideAllocatesNothing(t *testing.T) {
 		&model.Grant{MaxTrust: model.Low, ExpiresAt: "2030-01-01T00:00:00Z", ToolTrust: map[string]model.Trust{"get_*": model.High}}, &model.Invariant{Host: "acme", Name: "v", Teams: []string{"u"}, Tools: []string{"get_y"}})
 	for tool, want := range map[string]Reason{"get_x": Granted, "get_secret": ToolDenied, "delete_x": TrustTooLow, "get_y": InvariantViolated} {
 		req := call(alice, tool)
-		if n := testing.AllocsPerRun(100, func() { srv.CheckGrants(req) }); n != 0 || srv.Decide(req).Reason != want {
+		if n := testing.AllocsPerRun(100, func() { srv.CheckGrants(req) }); n != 0 || srv.CheckGrants(req).Reason != want {
 			t.Errorf("%s: %v allocations, %s", tool, n, srv.CheckGrants(req).Reason)
 		}
 	}

@@ -138,10 +138,15 @@ func TestControlsHalfwayThroughAnApply(t *testing.T) {
 
 func TestReplayOfControls(t *testing.T) {
 	was := objects{server("git"), bobs(model.High)}
-	r := reviewOf(t, was, append(was, forbid("r", "true"), &model.ToolOverride{Host: "acme", Server: "git", Tool: "delete_repo", RequireApproval: true}), knownTools)
-	r.AddReplay("7d", []adminapi.Usage{{Host: "acme", Server: "git", Human: "bob@example.com", Trust: model.High, Tool: "delete_repo", Allowed: true, Calls: 2}})
-	if got := render(t, r)["txt"]; !strings.Contains(got, "2 calls by 1 person would now wait for approval") || !strings.Contains(got, "the replay leaves out rules") {
-		t.Error(got)
+	for condition, want := range map[string]string{
+		"context.arguments.n > 1": "2 calls by 1 person would now wait for approval",
+		"true":                    "2 calls by 1 person would now be refused",
+	} {
+		r := reviewOf(t, was, append(was, forbid("r", condition), &model.ToolOverride{Host: "acme", Server: "git", Tool: "delete_repo", RequireApproval: true}), knownTools)
+		r.AddReplay("7d", []adminapi.Usage{{Host: "acme", Server: "git", Human: "bob@example.com", Trust: model.High, Tool: "delete_repo", Allowed: true, Calls: 2}})
+		if got := render(t, r)["txt"]; !strings.Contains(got, want) || !strings.Contains(got, "the replay leaves out rules") {
+			t.Errorf("under a rule on %s: %s", condition, got)
+		}
 	}
 }
 
