@@ -58,7 +58,7 @@ func (o objects) put(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	write.Record, write.Vet = o.recorder(caller(r), action, ref, obj), o.writeValidator(caller(r), ref)
+	write.Record, write.Validate = o.recorder(caller(r), action, ref, obj), o.writeValidator(caller(r), ref)
 	write.Unconfirmed = o.unconfirmed(caller(r), action, ref)
 	entry, err := o.Registry.Put(r.Context(), obj, write)
 	if err != nil {
@@ -89,7 +89,7 @@ func (o objects) delete(w http.ResponseWriter, r *http.Request) error {
 	if err := mayWrite(caller(r), o.Registry.Snapshot(), ref, nil); err != nil {
 		return err
 	}
-	write := registry.Write{Matches: matcher(r.Header.Get("If-Match")), Record: o.recorder(caller(r), "delete", ref, nil), Vet: o.writeValidator(caller(r), ref)}
+	write := registry.Write{Matches: matcher(r.Header.Get("If-Match")), Record: o.recorder(caller(r), "delete", ref, nil), Validate: o.writeValidator(caller(r), ref)}
 	write.Unconfirmed = o.unconfirmed(caller(r), "delete", ref)
 	if ref.Kind == model.KindUser {
 		// Whoever is given the address next must not get the upstream logins with it.

@@ -81,8 +81,8 @@ type Write struct {
 	// Key is the same in every attempt at one write. If the object's last
 	// write had it, the write has happened already, and succeeds.
 	Key string
-	// Vet, if set, may refuse the policy that would result.
-	Vet func(before, after *policy.Snapshot) error
+	// Validate, if set, may refuse the policy that would result.
+	Validate func(before, after *policy.Snapshot) error
 	// Also, if set, makes more changes in the write's transaction.
 	Also func(store.Tx) error
 	// Record is called with the new policy version just before the write is
@@ -139,8 +139,8 @@ func (r *Registry) Put(ctx context.Context, obj model.Object, w Write) (*policy.
 	return &entry, r.commit(ctx, next, w, func(tx store.Tx) error { return r.save(tx, entry, w.Key) })
 }
 
-// Delete removes an object, all that it owns, and the state kept about them. A host
-// takes its role bindings along, or tkeeper holders would have the next host of that name.
+// Delete removes an object, all that it owns, and the state kept about them. Deleting
+// a host also deletes its role bindings, which would otherwise apply to a later host of that name.
 func (r *Registry) Delete(ctx context.Context, ref model.Ref, w Write) error {
 	ctx, unlock, err := r.lock(ctx)
 	if err != nil {
@@ -168,8 +168,8 @@ func (r *Registry) Delete(ctx context.Context, ref model.Ref, w Write) error {
 }
 
 func (r *Registry) commit(ctx context.Context, next *policy.Snapshot, w Write, change func(store.Tx) error) error {
-	if w.Vet != nil {
-		if err := w.Vet(r.Snapshot(), next); err != nil {
+	if w.Validate != nil {
+		if err := w.Validate(r.Snapshot(), next); err != nil {
 			return err
 		}
 	}
