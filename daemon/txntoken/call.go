@@ -13,7 +13,7 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/base/rawjson"
 )
 
-// Call is the part of a JSON-RPC message that a token vouches for.
+// Call is the part of a JSON-RPC message that a token covers.
 type Call struct{ Method, Tool, ArgumentsHash string }
 
 // Hash returns "sha256:" and the hex digest of a JSON value in the form of
@@ -32,7 +32,7 @@ func Hash(value []byte) (string, error) {
 
 var errAmbiguous = errors.New("the body is not one JSON-RPC message with each key given once")
 
-// members reads an object that has no key which could be taken for one of names.
+// members reads an object. It refuses a key such as "Method", which a lenient parser would read as one of names.
 func members(data []byte, names ...string) (object map[string]jsontext.Value, err error) {
 	if data != nil && json.Unmarshal(data, &object) != nil {
 		return nil, errAmbiguous

@@ -52,7 +52,8 @@ func (v *Verifier) Middleware(next http.Handler) http.Handler {
 	})
 }
 
-// needsNoToken goes by the path too, since other routes may ignore the body.
+// needsNoToken checks the path as well as the body. Otherwise a POST to /tasks/7:cancel
+// with the body of a handshake would reach a route that ignores its body.
 func (v *Verifier) needsNoToken(r *http.Request, body []byte) bool {
 	own, inSession := strings.TrimSuffix(cmp.Or(v.Path, DefaultPath), "/"), r.Header.Get("Mcp-Session-Id") != ""
 	if r.Method == http.MethodGet {

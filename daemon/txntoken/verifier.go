@@ -23,17 +23,19 @@ var (
 	ErrInvalid = errors.New("the Txn-Token is not one that the gateway signed for this server, or it has expired")
 	ErrChanged = errors.New("the call's method, tool or arguments differ from those that the gateway allowed")
 	ErrReused  = errors.New("the Txn-Token has been used already")
-	// ErrUnavailable says nothing about the token.
+	// ErrUnavailable means that the keys could not be fetched, or Spend failed. The token may be valid.
 	ErrUnavailable = errors.New("the Txn-Token cannot be checked just now")
 )
 
 const (
 	leeway = 5 * time.Second
-	// keysLife is how long a key that the gateway has discarded may still be believed.
-	keysLife = time.Minute
-	// refetchPause limits how often a key that is unknown is looked for.
-	refetchPause = time.Second
-	fetchTimeout = 10 * time.Second
+	// keysTTL is how long fetched keys are cached, and so how long a discarded key still verifies.
+	keysTTL = time.Minute
+	// maxKeysAge is how long cached keys are used while the gateway cannot be reached.
+	maxKeysAge = 10 * time.Minute
+	// refetchInterval limits how often an unknown key id causes a fetch.
+	refetchInterval = time.Second
+	fetchTimeout    = 10 * time.Second
 	// DefaultPath is where MCP servers usually are.
 	DefaultPath = "/mcp"
 	// DefaultMaxBodyBytes is the gateway's own default limit on a request.
@@ -111,13 +113,14 @@ func (v *Verifier) Claims(ctx context.Context, token string) (*Claims, error) {
 func (v *Verifier) key(ctx context.Context, issuer, id string) (any, error) {
 	v.keysMu.Lock()
 	defer v.keysMu.Unlock()
-	if (time.Since(v.fetched) > keysLife || len(v.keys.Key(id)) == 0) && time.Since(v.tried) > refetchPause {
+	if (time.Since(v.fetched) > keysTTL || len(v.keys.Key(id)) == 0) && time.Since(v.tried) > refetchInterval {
 		keys, err := v.fetchKeys(ctx, issuer)
-		if v.tried = time.Now(); err == nil {
+		v.tried = time.Now()
+		if err == nil {
 			v.keys, v.fetched = keys, v.tried
 		}
 	}
-	if time.Since(v.fetched) > 10*keysLife {
+	if time.Since(v.fetched) > maxKeysAge {
 		return nil, ErrUnavailable
 	}
 	if found := v.keys.Key(id); len(found) > 0 {

@@ -29,8 +29,8 @@ func (e Extent) Before(other Extent) bool {
 // IsRetired reports whether retention has removed all that there was.
 func (e Extent) IsRetired() bool { return e.Records == math.MaxInt64 }
 
-// Holdings says how much of each replica's chain this one can pass on. Of its
-// own that is what is signed and on disk, so no copy gets what a crash could undo.
+// Holdings says how much of each replica's chain this one can export. Of its own
+// chain it exports only what is signed and on disk, which a crash cannot undo.
 func (l *Log) Holdings() (map[string]Extent, error) {
 	replicas, err := l.dir.Copies()
 	if err != nil {
@@ -38,9 +38,11 @@ func (l *Log) Holdings() (map[string]Extent, error) {
 	}
 	held := map[string]Extent{}
 	for _, replica := range append(replicas, l.replica) {
-		if _, held[replica], err = l.holding(replica); err != nil {
+		_, extent, err := l.holding(replica)
+		if err != nil {
 			return nil, err
 		}
+		held[replica] = extent
 	}
 	return held, nil
 }
@@ -83,7 +85,7 @@ type Chunk struct {
 	Checkpoints []byte `json:"checkpoints"`
 	// Retired is the statement that explains files which are left out.
 	Retired []byte `json:"retired"`
-	// Diverged says that the file which was asked for is not what the copy has of it.
+	// Diverged says that the file does not have the copy's Tail at the copy's end.
 	Diverged bool `json:"diverged"`
 }
 
@@ -138,7 +140,8 @@ func (l *Log) Export(w Want) (c Chunk, err error) {
 			continue
 		}
 		end := held
-		if c.At = (Extent{File: file}); file < held.File {
+		c.At = Extent{File: file}
+		if file < held.File {
 			end = Extent{file, sizeOf(dir.Records(file)), sizeOf(dir.Checkpoints(file))}
 		}
 		if file == w.From.File {
@@ -147,11 +150,13 @@ func (l *Log) Export(w Want) (c Chunk, err error) {
 			if err != nil {
 				return c, err
 			}
-			if c.Diverged = !bytes.Equal(tail, w.Tail); c.Diverged {
+			c.Diverged = !bytes.Equal(tail, w.Tail)
+			if c.Diverged {
 				continue
 			}
 		}
-		if err = c.read(dir, end); err != nil || len(c.Records)+len(c.Checkpoints) > 0 {
+		err = c.read(dir, end)
+		if err != nil || len(c.Records)+len(c.Checkpoints) > 0 {
 			break
 		}
 	}
@@ -161,7 +166,8 @@ func (l *Log) Export(w Want) (c Chunk, err error) {
 // read fills a chunk. Checkpoints come only when all their records have.
 func (c *Chunk) read(dir chain.Dir, end Extent) (err error) {
 	upTo := min(end.Records, c.At.Records+maxChunk)
-	if c.Records, err = readRange(dir.Records(c.At.File), c.At.Records, upTo); err != nil {
+	c.Records, err = readRange(dir.Records(c.At.File), c.At.Records, upTo)
+	if err != nil {
 		return err
 	}
 	if upTo < end.Records && len(c.Records) > 0 {
@@ -229,6 +235,6 @@ func extend(path string, data []byte) error {
 	if err != nil {
 		return err
 	}
-	_, err = file.Write(data) // a part is as good: the next request begins after it
+	_, err = file.Write(data) // a short write does no harm: the next request continues from it
 	return errors.Join(err, file.Sync(), file.Close())
 }

@@ -41,7 +41,7 @@ func (l *Log) Count(ctx context.Context, f Filter, session func(id string) strin
 	for _, s := range sources {
 		for _, file := range s.files {
 			err := l.tables.with(s, file, func(t index.Table) error { return c.add(t, q) })
-			if err = errors.Join(err, ctx.Err()); err != nil {
+			if err := errors.Join(err, ctx.Err()); err != nil {
 				return nil, err
 			}
 		}
@@ -57,7 +57,8 @@ func (c *counter) add(t index.Table, q *query) error {
 	var columns [index.Fields]index.Column
 	var numbers [index.Fields][]uint32
 	for field := range index.Fields {
-		if columns[field], err = t.Column(field); err != nil {
+		columns[field], err = t.Column(field)
+		if err != nil {
 			return err
 		}
 		for _, value := range columns[field].Values {

@@ -26,8 +26,8 @@ type place struct {
 	offset int64
 }
 
-// floorLag is how long before a cursor was made a record of a chain that it
-// does not know can be, and still follow it.
+// floorLag is how far a cursor's floor lies in the past, so that a reader still
+// gets the records of a new replica whose log is copied here a little late.
 const floorLag = 10 * time.Minute
 
 // endOf returns the cursor that follows all the records in the sources.

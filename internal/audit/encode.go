@@ -118,7 +118,8 @@ func (e *encoder) list(key string, values []string) {
 
 func (e *encoder) marshal(key string, value any) {
 	data, err := json.Marshal(value, encoding)
-	if e.line = append(append(e.line, key...), data...); err != nil {
+	e.line = append(append(e.line, key...), data...)
+	if err != nil {
 		e.err = err
 	}
 }

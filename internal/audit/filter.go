@@ -25,7 +25,7 @@ type Filter struct {
 	Visible func(host, server string) bool
 }
 
-// query is a filter made ready.
+// query is a filter prepared for searching indexes.
 type query struct {
 	Filter
 	want [index.Fields]string
@@ -62,7 +62,7 @@ func indexed(r *Record) [index.Fields]*string {
 
 func (q *query) hidesOutcomes() bool { return q.Event == "" && q.DecisionID == "" && q.TraceID == "" }
 
-// matches has the last word on every record that an index proposes.
+// matches checks a whole record, since an index can propose ones that do not match.
 func (q *query) matches(r *Record) bool {
 	for field, value := range indexed(r) {
 		if want := q.want[field]; want != "" && want != *value {
@@ -95,7 +95,7 @@ func (q *query) rows(t index.Table, first int) ([]int32, error) {
 	if q.TraceID != "" {
 		q.selectTrace(&sel)
 	}
-	// The rarer values first: a file that lacks one is done with.
+	// Try the rarer values first: if a file lacks one, no other column need be read.
 	for _, field := range [...]index.Field{index.Session, index.Human, index.Tool, index.Agent, index.Reason, index.Server, index.Method, index.Decision, index.Host, index.Event} {
 		if want := q.want[field]; want != "" {
 			sel.byValue(field, want, true)

@@ -27,21 +27,21 @@ type Log struct {
 	end  chain.Position // after the last whole record
 	// due is when the file takes no more records. It is zero while the file has none.
 	due time.Time
-	// abandoned says that the file is not as the log left it, and must stay so.
+	// abandoned is set if someone else has changed the file. It is left for verify, and never written again.
 	abandoned bool
 	closed    bool
 	// indexing is the current file's index, if this log began the file.
 	indexing *building
 	// unstored are the full files whose indexes may still be in memory.
 	unstored []int
-	// batch and lines are kept for their memory.
+	// batch and lines are buffers that each write reuses.
 	batch []*writer
 	lines []byte
 	// failing is set while the last write has failed.
 	failing atomic.Bool
-	// adopted is the first and last of the records that no checkpoint covered when it was opened.
-	adopted [2]uint64
-	hooks   []func(*Record, []byte)
+	// recovered is the first and last of the records that no checkpoint covered when it was opened.
+	recovered [2]uint64
+	hooks     []func(*Record, []byte)
 }
 
 // Replica is the id of this log's chain.
@@ -52,7 +52,7 @@ func (l *Log) Failing() bool { return l.failing.Load() }
 
 // Adopted returns the records that were unsigned when the log was opened, as
 // after a crash, or zeros. Only their hashes say that the daemon wrote them.
-func (l *Log) Adopted() (first, last uint64) { return l.adopted[0], l.adopted[1] }
+func (l *Log) Adopted() (first, last uint64) { return l.recovered[0], l.recovered[1] }
 
 // OnRecord has fn called after every successful write, in the log's order, with
 // the record and its line, which has no newline. Writers wait for fn, so it must
@@ -70,7 +70,7 @@ func (l *Log) append(lines []byte, now time.Time) (int, error) {
 	}
 	n, err := l.file.Write(lines)
 	if err != nil {
-		err = errors.Join(err, l.release()) // reopen takes back a part of a line
+		err = errors.Join(err, l.release()) // reopen then removes a partly written line
 	}
 	return n, err
 }
@@ -130,7 +130,7 @@ func (l *Log) rotate() error {
 	}
 	next := l.end
 	next.File, next.Offset = next.File+1, 0
-	for sizeOf(l.dir.Records(next.File)) > 0 { // not the log's, and evidence
+	for sizeOf(l.dir.Records(next.File)) > 0 { // someone else wrote it: keep it for verify to report
 		next.File++
 	}
 	if next.File > chain.MaxFile {
@@ -139,7 +139,7 @@ func (l *Log) rotate() error {
 	if err := os.MkdirAll(string(l.dir), 0o700); err != nil {
 		return err
 	}
-	if err := l.signer.turn(l.end, next); err != nil {
+	if err := l.signer.rotate(l.end, next); err != nil {
 		return err
 	}
 	if l.abandoned {
@@ -164,7 +164,8 @@ func sizeOf(path string) int64 {
 // release syncs and closes the current file.
 func (l *Log) release() error {
 	file := l.file
-	if l.file = nil; file == nil {
+	l.file = nil
+	if file == nil {
 		return nil
 	}
 	return errors.Join(file.Sync(), file.Close())

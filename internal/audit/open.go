@@ -42,7 +42,8 @@ func Open(dir string) (*Log, error) { return Config{Dir: dir}.Open() }
 
 // Open opens the log, creating it if need be. Only one process may have it open.
 func (c Config) Open() (*Log, error) {
-	if c.FileBytes = cmp.Or(c.FileBytes, DefaultFileBytes); c.Now == nil {
+	c.FileBytes = cmp.Or(c.FileBytes, DefaultFileBytes)
+	if c.Now == nil {
 		c.Now = time.Now
 	}
 	l := &Log{cfg: c, dir: chain.Dir(c.Dir)}
@@ -57,14 +58,16 @@ func (l *Log) open() (err error) {
 		return err
 	}
 	if l.cfg.Key == nil {
-		if l.cfg.Key, err = chain.ReadOrMakePrivateKey(l.dir.PrivateKey()); err != nil {
+		l.cfg.Key, err = chain.ReadOrMakePrivateKey(l.dir.PrivateKey())
+		if err != nil {
 			return err
 		}
 	}
 	head, err := chain.LastCheckpoint(l.dir.Head())
 	if errors.Is(err, fs.ErrNotExist) {
 		var found bool
-		if head, found = l.dir.Newest(); !found {
+		head, found = l.dir.Newest()
+		if !found {
 			head = chain.Checkpoint{Replica: chain.NewReplica(), Position: chain.Position{File: 1}}
 		}
 	} else if err != nil {
@@ -73,20 +76,20 @@ func (l *Log) open() (err error) {
 	l.replica, l.end = head.Replica, head.Position
 	l.signer = signer{dir: l.dir, key: l.cfg.Key, replica: l.replica, now: l.cfg.Now, last: head}
 	if head.Kind != chain.Closed {
-		if err := l.adopt(); err != nil {
+		if err := l.recoverUnsigned(); err != nil {
 			return err
 		}
 		if l.end.Seq > head.Seq {
-			l.adopted = [2]uint64{head.Seq + 1, l.end.Seq}
+			l.recovered = [2]uint64{head.Seq + 1, l.end.Seq}
 		}
 	}
 	if err := l.reopen(); err != nil {
 		return err
 	}
-	// A later file may be one that a crash kept the log from going on to.
+	// If the next file has checkpoints, a crash interrupted a rotation, which is finished below.
 	_, err = os.Stat(l.dir.Checkpoints(l.end.File + 1))
-	if l.due = l.firstTime(); !l.due.IsZero() {
-		l.due = l.due.Add(l.cfg.fileSpan())
+	if first := l.firstTime(); !first.IsZero() {
+		l.due = first.Add(l.cfg.fileSpan())
 	}
 	if l.abandoned || err == nil || l.isDue(l.cfg.Now()) {
 		return l.rotate()
@@ -99,9 +102,9 @@ func (l *Log) open() (err error) {
 
 var errChanged = errors.New("the file is not as the log left it")
 
-// adopt takes in the records that follow from the last checkpoint, which a
+// recoverUnsigned moves the log's end past the records after the last checkpoint, which a
 // daemon that was killed had no time to sign.
-func (l *Log) adopt() error {
+func (l *Log) recoverUnsigned() error {
 	file, err := os.Open(l.dir.Records(l.end.File))
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
@@ -119,7 +122,7 @@ func (l *Log) adopt() error {
 		return nil
 	})
 	if errors.Is(err, errChanged) {
-		return nil // for reopen to judge
+		return nil // reopen deals with what follows the last good record
 	}
 	return err
 }

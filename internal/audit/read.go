@@ -29,7 +29,8 @@ func (l *Log) Last(ctx context.Context, f Filter, limit int) ([]jsontext.Value, 
 	}
 	var found []jsontext.Value
 	err = l.backward(ctx, sources, f, func(_ *Record, line []byte) error {
-		if found = append(found, line); len(found) == limit && f.DecisionID == "" {
+		found = append(found, line)
+		if len(found) == limit && f.DecisionID == "" {
 			return errEnough
 		}
 		return nil
@@ -68,7 +69,8 @@ func (l *Log) After(ctx context.Context, f Filter, from Cursor, limit int) ([]js
 	walkers, floor := l.walkers(sources, q, false), time.Unix(from.floor, 0)
 	for _, w := range walkers {
 		var known bool
-		if w.at, known = from.places[w.replica]; !known && from.floor > 0 && q.Since.Before(floor) {
+		w.at, known = from.places[w.replica]
+		if !known && from.floor > 0 && q.Since.Before(floor) {
 			w.query = new(*q)
 			w.query.Since = floor
 		}
@@ -76,7 +78,8 @@ func (l *Log) After(ctx context.Context, f Filter, from Cursor, limit int) ([]js
 	}
 	var found []jsontext.Value
 	err = merge(ctx, walkers, func(_ *Record, line []byte) error {
-		if found = append(found, line); len(found) == limit {
+		found = append(found, line)
+		if len(found) == limit {
 			return errEnough
 		}
 		return nil
@@ -95,7 +98,7 @@ func (l *Log) After(ctx context.Context, f Filter, from Cursor, limit int) ([]js
 // maxJoined is how many approvals of one trace, the newest, are followed.
 const maxJoined = 10000
 
-// joined makes a query, with the approvals that its trace touches.
+// joined makes a query. For a TraceID it also looks up the trace's approvals, whose records match too.
 func (l *Log) joined(ctx context.Context, sources []*source, f Filter) (*query, error) {
 	q := newQuery(f)
 	if f.TraceID == "" {
@@ -124,7 +127,7 @@ type walker struct {
 	files    []int // those yet to be looked at
 	// hits are what is left of the file at.file, the next one last.
 	hits []hit
-	// at is the place before which a forward walk has nothing left.
+	// at is where a forward walk would resume.
 	at    place
 	taken bool
 	open  *os.File
@@ -209,7 +212,8 @@ func (w *walker) load(t index.Table) error {
 		}
 		// A cursor can be inside a line of a copy that was still arriving.
 		var exact bool
-		if first, exact = slices.BinarySearch(offsets, w.at.offset); !exact && first > 0 {
+		first, exact = slices.BinarySearch(offsets, w.at.offset)
+		if !exact && first > 0 {
 			first--
 		}
 	}
@@ -218,7 +222,8 @@ func (w *walker) load(t index.Table) error {
 		return err
 	}
 	if len(rows) > 0 {
-		if w.hits, err = locate(t, rows, size); err != nil {
+		w.hits, err = locate(t, rows, size)
+		if err != nil {
 			return err
 		}
 	}
@@ -256,7 +261,8 @@ func (w *walker) take() ([]byte, error) {
 	w.hits, w.at.offset, w.taken = w.hits[:len(w.hits)-1], h.end, true
 	if w.open == nil {
 		var err error
-		if w.open, err = os.Open(w.dir.Records(w.at.file)); errors.Is(err, fs.ErrNotExist) {
+		w.open, err = os.Open(w.dir.Records(w.at.file))
+		if errors.Is(err, fs.ErrNotExist) {
 			w.hits = nil
 			return nil, nil
 		} else if err != nil {

@@ -118,11 +118,11 @@ type Record struct {
 	ConsentedTrust model.Trust `json:"consented_trust,omitzero"`
 	// AgentUnverified is set where Agent is only the id of a client that registered itself.
 	AgentUnverified bool `json:"agent_unverified,omitzero"`
-	// Chain names the agents that delegated to Agent, the first first.
+	// Chain names the agents that delegated to Agent, in order of delegation.
 	Chain []string `json:"chain,omitzero"`
 	// Binding is "dpop" or "mtls" if the session's tokens are bound to a key.
 	Binding string `json:"binding,omitzero"`
-	// ClientName is what an OAuth client calls itself. No one vouches for it.
+	// ClientName is what an OAuth client calls itself. It is not verified.
 	ClientName string `json:"client_name,omitzero"`
 	// Upstream is the origin of a server that a person brought.
 	Upstream string `json:"upstream,omitzero"`

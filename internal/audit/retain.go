@@ -24,11 +24,12 @@ func (l *Log) Maintain(ctx context.Context) (removed []string, err error) {
 	queues := make([][]candidate, len(sources))
 	for i, s := range sources {
 		for _, file := range s.files {
-			c, err := l.appraise(s, file)
-			if err = errors.Join(err, ctx.Err()); err != nil {
+			c, err := l.candidateOf(s, file)
+			if err := errors.Join(err, ctx.Err()); err != nil {
 				return nil, err
 			}
-			if total += c.bytes; c.finished {
+			total += c.bytes
+			if c.finished {
 				queues[i] = append(queues[i], c)
 			}
 		}
@@ -68,7 +69,7 @@ type candidate struct {
 // clockSlack is how far replicas' clocks may differ.
 const clockSlack = time.Hour
 
-func (l *Log) appraise(s *source, file int) (candidate, error) {
+func (l *Log) candidateOf(s *source, file int) (candidate, error) {
 	c, rows := candidate{file: file}, 0
 	if s.isFinished(file) {
 		err := l.tables.with(s, file, func(t index.Table) error {
@@ -89,8 +90,8 @@ func (l *Log) appraise(s *source, file int) (candidate, error) {
 	return c, nil
 }
 
-// ending returns a file's last checkpoint, if it is to be believed.
-func (l *Log) ending(s *source, file int) (chain.Checkpoint, bool) {
+// lastTrustedCheckpoint returns a file's last checkpoint, unless that is another file's, replica's or key's.
+func (l *Log) lastTrustedCheckpoint(s *source, file int) (chain.Checkpoint, bool) {
 	c, err := chain.LastCheckpoint(s.dir.Checkpoints(file))
 	return c, err == nil && c.File == file && c.Replica == s.replica && (!s.own || bytes.Equal(c.Key, l.signer.newest().Key))
 }
@@ -99,7 +100,7 @@ func (l *Log) ending(s *source, file int) (chain.Checkpoint, bool) {
 func (l *Log) signedAfter(s *source, file int) time.Time {
 	first, _ := slices.BinarySearch(s.files, file)
 	for _, later := range s.files[first:] {
-		if c, ok := l.ending(s, later); ok {
+		if c, ok := l.lastTrustedCheckpoint(s, later); ok {
 			return c.Time
 		}
 	}
@@ -109,7 +110,7 @@ func (l *Log) signedAfter(s *source, file int) time.Time {
 	return s.changed
 }
 
-// retiredFile returns the number of the last file that retention has let go of, or 0.
+// retiredFile returns the number of the last file that retention has removed, or 0.
 func retiredFile(dir chain.Dir) int {
 	retired, _ := chain.LastCheckpoint(dir.Retired())
 	return retired.File
@@ -123,7 +124,7 @@ func (l *Log) retire(s *source, file int) error {
 	_ = os.Remove(s.dir.Index(file)) // first, to make room on a full disk
 	if retiredFile(s.dir) < file {
 		at := chain.Position{File: file}
-		if last, ok := l.ending(s, file); ok {
+		if last, ok := l.lastTrustedCheckpoint(s, file); ok {
 			at = last.Position
 		}
 		statement := chain.Sign(l.cfg.Key, chain.Retired, s.replica, at, l.cfg.Now())

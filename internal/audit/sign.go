@@ -55,9 +55,9 @@ func (s *signer) advance(at chain.Position) error {
 	return s.commit(s.append(chain.Synced, at))
 }
 
-// turn opens the next file before it seals the last, so that a seal proves that
-// there is a next.
-func (s *signer) turn(end, next chain.Position) error {
+// rotate signs the opening of the next file before it seals the last one. So a sealed
+// file with none after it proves that the log's end was removed.
+func (s *signer) rotate(end, next chain.Position) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	opened, size, err := s.append(chain.Opened, next)
@@ -82,7 +82,7 @@ func (s *signer) commit(c chain.Checkpoint, size int64, err error) error {
 // append adds a checkpoint to those of its file, and returns their size.
 func (s *signer) append(kind chain.Kind, at chain.Position) (chain.Checkpoint, int64, error) {
 	now := s.now()
-	if !now.After(s.last.Time) { // their times say which of two at one record is the later
+	if !now.After(s.last.Time) { // verify orders two checkpoints at one record by their times
 		now = s.last.Time.Add(time.Nanosecond)
 	}
 	c := chain.Sign(s.key, kind, s.replica, at, now)

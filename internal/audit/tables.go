@@ -37,7 +37,8 @@ func (l *Log) sources() ([]*source, error) {
 	replicas, err := l.dir.Copies()
 	for _, replica := range replicas {
 		s := &source{replica: replica, dir: l.dir.Copy(replica)}
-		if s.files, err = s.dir.Files(); err != nil {
+		s.files, err = s.dir.Files()
+		if err != nil {
 			return nil, err
 		}
 		if len(s.files) == 0 || replica == l.replica {
@@ -70,7 +71,7 @@ type tables struct {
 type building struct {
 	mu sync.Mutex
 	index.Builder
-	of fs.FileInfo
+	source fs.FileInfo // of the file that is indexed
 }
 
 // with calls fn with a file's index, unless the file is gone. If fn finds the
@@ -80,17 +81,19 @@ func (t *tables) with(s *source, file int, fn func(index.Table) error) error {
 	if err == nil {
 		if table, unusable := index.Open(s.dir.Index(file), info); unusable == nil {
 			err = fn(table)
-			if table.Close(); !errors.Is(err, index.ErrStale) {
+			table.Close()
+			if !errors.Is(err, index.ErrStale) {
 				return err
 			}
 		}
 		var table index.Table
-		if table, err = t.build(s, file); err == nil {
+		table, err = t.build(s, file)
+		if err == nil {
 			return fn(table)
 		}
 	}
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil // retention was quicker, or it is for verify to report
+		return nil // retention has just removed it, or else verify will report it
 	}
 	return err
 }
@@ -111,11 +114,12 @@ func (t *tables) build(s *source, number int) (index.Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	if b.of != nil && (!os.SameFile(b.of, info) || info.Size() < b.Table().Summary().Size) {
+	if b.source != nil && (!os.SameFile(b.source, info) || info.Size() < b.Table().Summary().Size) {
 		b.Builder = index.Builder{}
 	}
+	b.source = info
 	size := info.Size()
-	if b.of = info; number == s.last() {
+	if number == s.last() {
 		size = min(size, s.size)
 	}
 	if err := b.Extend(file, size); err != nil {
@@ -157,8 +161,8 @@ func (l *Log) index(r *Record, size int) {
 		return
 	}
 	defer b.mu.Unlock()
-	if b.of == nil && l.file != nil {
-		b.of, _ = l.file.Stat() // if it fails, a query takes the file for the same
+	if b.source == nil && l.file != nil {
+		b.source, _ = l.file.Stat() // if this fails, a query assumes that the file was not replaced
 	}
 	b.Add(new(rowOf(r)), l.end.Offset, l.end.Offset+int64(size))
 }

@@ -14,10 +14,11 @@ import (
 // of a batch writes it, and every writer waits until the system has its record.
 
 const (
-	// keptLines is the size of the largest buffer that is kept between batches.
-	keptLines = 128 << 10
-	// loneBatches is how many batches do not wait for company after one has found none.
-	loneBatches = 16
+	// maxKeptBuffer is the size of the largest buffer that is kept between batches.
+	maxKeptBuffer = 128 << 10
+	// A batch's first writer yields the processor, so that others can join it. If none
+	// does, the daemon is quiet, and the next batchesWithoutYield batches do not yield.
+	batchesWithoutYield = 16
 )
 
 // writer is one call of [Log.Write].
@@ -36,24 +37,25 @@ var writers = sync.Pool{New: func() any { return &writer{done: make(chan struct{
 type queue struct {
 	mu      sync.Mutex
 	waiting []*writer
-	// lone counts down the batches that do not wait for company.
-	lone int
+	// skipYields counts down from batchesWithoutYield.
+	skipYields int
 }
 
 // Write completes a record with its format, time and id, and appends it. An
 // [Outcome] keeps the id that it has. If that fails, what the record describes
 // must not happen.
 func (l *Log) Write(r *Record) error {
-	if r.Format = Format; r.Event != Outcome {
+	r.Format = Format
+	if r.Event != Outcome {
 		r.DecisionID = rand.Text()
 	}
 	w := writers.Get().(*writer)
 	w.record, w.err = *r, errUnwritten
-	if first, gather := l.queue.join(w); first {
-		if gather {
-			runtime.Gosched() // calls that are ready to run get as far as their records
+	if first, yield := l.queue.join(w); first {
+		if yield {
+			runtime.Gosched() // let calls that are ready to run add their records
 		}
-		l.writeBatch(gather)
+		l.writeBatch(yield)
 	}
 	<-w.done
 	err := w.err
@@ -64,33 +66,34 @@ func (l *Log) Write(r *Record) error {
 
 var errUnwritten = errors.New("cannot write the audit log")
 
-func (q *queue) join(w *writer) (first, gather bool) {
+func (q *queue) join(w *writer) (first, yield bool) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	q.waiting = append(q.waiting, w)
-	return len(q.waiting) == 1, q.lone == 0
+	return len(q.waiting) == 1, q.skipYields == 0
 }
 
 // take returns the batch, and begins the next in spare.
-func (q *queue) take(spare []*writer, gathered bool) []*writer {
+func (q *queue) take(spare []*writer, yielded bool) []*writer {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	batch := q.waiting
-	switch q.waiting = spare[:0]; {
+	q.waiting = spare[:0]
+	switch {
 	case len(batch) > 1:
-		q.lone = 0
-	case gathered:
-		q.lone = loneBatches
-	case q.lone > 0:
-		q.lone--
+		q.skipYields = 0
+	case yielded:
+		q.skipYields = batchesWithoutYield
+	case q.skipYields > 0:
+		q.skipYields--
 	}
 	return batch
 }
 
-func (l *Log) writeBatch(gathered bool) {
+func (l *Log) writeBatch(yielded bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.batch = l.queue.take(l.batch, gathered)
+	l.batch = l.queue.take(l.batch, yielded)
 	defer func() {
 		for _, w := range l.batch {
 			w.done <- struct{}{}
@@ -100,12 +103,13 @@ func (l *Log) writeBatch(gathered bool) {
 	lines, seq, hash := l.lines[:0], l.end.Seq, l.end.Hash
 	for _, w := range l.batch {
 		w.record.Time, w.start = now, len(lines)
-		if lines = l.encode(lines, w, seq+1, hash); len(lines) > w.start {
+		lines = l.encode(lines, w, seq+1, hash)
+		if len(lines) > w.start {
 			seq, hash = seq+1, w.hash
 		}
 		w.end = len(lines)
 	}
-	if cap(lines) <= keptLines {
+	if cap(lines) <= maxKeptBuffer {
 		l.lines = lines
 	}
 	if len(lines) == 0 {

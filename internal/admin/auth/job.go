@@ -16,9 +16,9 @@ import (
 // a token. The credential is the sealed record itself, so nothing is stored.
 
 const (
-	jobPrefix = "mcpgate_job_"
-	jobPlace  = "admin job"
-	jobLife   = time.Hour
+	jobPrefix    = "mcpgate_job_"
+	jobSealLabel = "admin job"
+	jobLifetime  = time.Hour
 )
 
 type job struct {
@@ -29,7 +29,7 @@ type job struct {
 	Expires        time.Time `json:"expires"`
 }
 
-// Job is a credential that a trusted issuer has vouched for.
+// Job is the credential that a CI job gets for its JWT, and what it may do.
 type Job struct {
 	Credential model.Secret
 	Expires    time.Time
@@ -45,9 +45,9 @@ func (s *Service) Federate(ctx context.Context, verifier *federation.Verifier, r
 	}
 	ids, err := verifier.Verify(ctx, issuers, raw)
 	for _, id := range ids {
-		j := job{id.Issuer.Object.Host, id.Issuer.Object.Name, id.Issuer.CreateRevision, id.Subject, time.Now().UTC().Add(jobLife).Truncate(time.Second)}
+		j := job{id.Issuer.Object.Host, id.Issuer.Object.Name, id.Issuer.CreateRevision, id.Subject, time.Now().UTC().Add(jobLifetime).Truncate(time.Second)}
 		if by, ok := s.authorityOf(j); ok && by.Bindings != nil {
-			sealed, err := s.key.Seal(jobPlace, j)
+			sealed, err := s.key.Seal(jobSealLabel, j)
 			return &Job{model.Secret(jobPrefix + base64.RawURLEncoding.EncodeToString(sealed)), j.Expires, by}, err
 		}
 	}
@@ -57,7 +57,7 @@ func (s *Service) Federate(ctx context.Context, verifier *federation.Verifier, r
 func (s *Service) authenticateJob(encoded string) (rbac.Authority, bool) {
 	var j job
 	sealed, err := base64.RawURLEncoding.DecodeString(encoded)
-	if err != nil || s.key.Open(jobPlace, sealed, &j) != nil || !time.Now().Before(j.Expires) {
+	if err != nil || s.key.Open(jobSealLabel, sealed, &j) != nil || !time.Now().Before(j.Expires) {
 		return rbac.Authority{}, false
 	}
 	return s.authorityOf(j)

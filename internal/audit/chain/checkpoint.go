@@ -25,7 +25,7 @@ const (
 	Sealed Kind = "seal"
 	// Closed ends a run. No record follows it until the log is opened again.
 	Closed Kind = "close"
-	// Retired says that retention has let go of the files up to and including this one.
+	// Retired says that retention has removed the files up to and including this one.
 	Retired Kind = "retire"
 )
 
@@ -38,7 +38,7 @@ type Position struct {
 	Hash   Hash   `json:"hash"`
 }
 
-// Checkpoint vouches for a chain up to a position.
+// Checkpoint is a signed position. Its hash covers every record up to there.
 type Checkpoint struct {
 	Format  int       `json:"format"`
 	Kind    Kind      `json:"checkpoint"`

@@ -35,7 +35,8 @@ func ReadOrMakePrivateKey(path string) (ed25519.PrivateKey, error) {
 	if !errors.Is(err, fs.ErrNotExist) {
 		return key, err
 	}
-	if _, key, err = ed25519.GenerateKey(nil); err != nil {
+	_, key, err = ed25519.GenerateKey(nil)
+	if err != nil {
 		return nil, err
 	}
 	der, err := x509.MarshalPKCS8PrivateKey(key)
@@ -45,7 +46,7 @@ func ReadOrMakePrivateKey(path string) (ed25519.PrivateKey, error) {
 	return key, Replace(path, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der}))
 }
 
-// Keys are public keys whose checkpoints are believed.
+// Keys are public keys whose checkpoints are trusted.
 type Keys []ed25519.PublicKey
 
 // Has reports whether a key is among them.

@@ -13,7 +13,7 @@ import (
 type Builder struct {
 	table memory
 	codes [Fields]map[string]uint32
-	// These are of the last row.
+	// These describe the last row added.
 	lastCodes            [Fields]uint32
 	lastTime, lastOffset int64
 	scratch              []byte
@@ -61,11 +61,12 @@ func (b *Builder) Extend(file io.ReaderAt, size int64) error {
 		var values members
 		var at time.Time
 		whole := line[len(line)-1] == '\n'
-		// Not the end of a line that is too long.
+		// The offsets differ at the last piece of an overlong line, which is no record.
 		if whole && offset == s.Size && values.scan(line) && at.UnmarshalText(values[timeSlot]) == nil {
 			b.add(&values, at, offset)
 		}
-		if offset += int64(len(line)); whole {
+		offset += int64(len(line))
+		if whole {
 			s.Size = offset
 		}
 		return nil
@@ -79,8 +80,9 @@ type Row struct {
 	Time   time.Time
 }
 
-// Add spares [Builder.Extend] a line that its caller has just written, from start to
-// end. It does nothing if the builder is not at that line, or the line may differ from the row.
+// Add indexes a line that the caller has just written, from offset start to end, without
+// reading it back. It leaves the line to [Builder.Extend] if earlier lines are not indexed
+// yet, or if the row has invalid UTF-8, which the encoder has replaced in the line.
 func (b *Builder) Add(row *Row, start, end int64) {
 	if start != b.table.summary.Size {
 		return
@@ -94,7 +96,7 @@ func (b *Builder) Add(row *Row, start, end int64) {
 		}
 		b.scratch = append(b.scratch, text...)
 		values[slot] = b.scratch[len(b.scratch)-len(text):]
-		b.scratch = append(b.scratch, ' ') // or two halves could pass for a character
+		b.scratch = append(b.scratch, ' ') // so that bytes of two fields cannot form one valid character
 	}
 	if utf8.Valid(b.scratch) {
 		b.add(&values, row.Time, start)
@@ -118,7 +120,8 @@ func (b *Builder) add(values *members, at time.Time, offset int64) {
 	t.sections[timesSection], b.lastTime = binary.AppendVarint(t.sections[timesSection], nanos-b.lastTime), nanos
 	t.sections[offsetsSection], b.lastOffset = binary.AppendVarint(t.sections[offsetsSection], offset-b.lastOffset), offset
 	s := &t.summary
-	if s.Rows++; s.Rows == 1 {
+	s.Rows++
+	if s.Rows == 1 {
 		s.Earliest, s.Latest = nanos, nanos
 	}
 	s.Earliest, s.Latest = min(s.Earliest, nanos), max(s.Latest, nanos)

@@ -37,7 +37,8 @@ func (m *members) scan(line []byte) bool {
 		if slot, wanted := slots[string(line[i+2:colon-1])]; wanted {
 			m[slot] = unquote(line[colon+1 : end])
 		}
-		if i = end; line[i] == '}' {
+		i = end
+		if line[i] == '}' {
 			return true
 		}
 	}

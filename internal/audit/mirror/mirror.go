@@ -24,11 +24,11 @@ import (
 const (
 	// interval is the time between rounds while no query asks for one.
 	interval = time.Second
-	// patience is how long a query waits to catch up, and a stopping replica to be copied.
-	patience = 3 * time.Second
+	// catchUpTimeout is how long a query waits to catch up, and a stopping replica to be copied.
+	catchUpTimeout = 3 * time.Second
 )
 
-// Sealer encrypts and authenticates what passes through Redis. A *secret.Key is one.
+// Sealer encrypts and authenticates what passes through Redis. A *sealed.Key is one.
 type Sealer interface {
 	Seal(place string, v any) ([]byte, error)
 	Open(place string, sealed []byte, v any) error
@@ -51,10 +51,10 @@ type Mirror struct {
 	started time.Time
 	// closing is set once this replica's own log is closed.
 	closing atomic.Bool
-	// twinSeen is when another daemon last used this replica's id, in seconds since 1970.
-	twinSeen    atomic.Int64
-	advertising sync.Mutex
-	advertised  bool
+	// duplicateSeenAt is when another daemon last used this replica's id, in seconds since 1970.
+	duplicateSeenAt atomic.Int64
+	advertising     sync.Mutex
+	advertised      bool
 
 	mu sync.Mutex
 	// awaited holds, by request id, where its reply goes.
@@ -73,7 +73,7 @@ func Start(l *audit.Log, client redis.UniversalClient, key Sealer, log *slog.Log
 	subscribing, cancel := context.WithTimeout(ctx, replyTimeout)
 	defer cancel()
 	m.inbox = client.Subscribe(subscribing, inboxOf(l.Replica()))
-	// Known before its first record, so that its absence would be noticed. The rounds repeat this, and report a failure.
+	// Register before the first record, so that others notice if this replica vanishes. Each round does it again, and reports a failure.
 	if _, err := m.inbox.ReceiveTimeout(subscribing, replyTimeout); err == nil {
 		_ = m.advertise(subscribing)
 	}
@@ -90,7 +90,7 @@ func (m *Mirror) run(ctx context.Context) {
 		m.mu.Unlock()
 
 		r := round{Mirror: m, flush: waiting != nil}
-		err := r.play(ctx)
+		err := r.run(ctx)
 		if err != nil {
 			r.gaps = []gap{{text: "the other replicas cannot be reached through Redis, so their newest records may be missing"}}
 			if !failing && ctx.Err() == nil {
@@ -134,7 +134,7 @@ func (m *Mirror) CatchUp(ctx context.Context, f audit.Filter) []string {
 	case <-done:
 		return m.Missing(f)
 	case <-ctx.Done():
-	case <-time.After(patience):
+	case <-time.After(catchUpTimeout):
 	}
 	return append(m.Missing(f), "the other replicas took too long to answer, so their newest records may be missing")
 }
@@ -162,7 +162,7 @@ func (m *Mirror) Close() error {
 		return nil
 	}
 	m.closing.Store(true)
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), catchUpTimeout)
 	defer cancel()
 	if !m.handOver(ctx) {
 		m.log.Warn("no other replica has all of this one's audit log: keep its data directory, and start it again")
@@ -182,7 +182,7 @@ func (m *Mirror) handOver(ctx context.Context) (held bool) {
 	if err != nil {
 		return false
 	}
-	for _, reply := range m.survey(ctx, entries, message{Kind: pullNow}) {
+	for _, reply := range m.askAll(ctx, entries, message{Kind: pullNow}) {
 		held = held || reply.err == nil && !reply.Holdings[m.audit.Replica()].Before(m.audit.Signed())
 	}
 	return held

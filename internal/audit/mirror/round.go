@@ -17,7 +17,7 @@ type gap struct {
 	since, until time.Time
 }
 
-// round is one look at what the others hold, and one go at copying it.
+// round asks the other replicas once what they hold, and copies what is new.
 type round struct {
 	*Mirror
 	flush bool
@@ -30,8 +30,8 @@ type round struct {
 const (
 	// pullTime bounds a round, so that a long history does not keep a query waiting.
 	pullTime = time.Second
-	// lastMoments is how long after its last entry a replica that vanished may have allowed calls.
-	lastMoments = time.Minute
+	// unreportedPeriod is how long after its last entry a replica that vanished may have allowed calls.
+	unreportedPeriod = time.Minute
 )
 
 // offer is the best place to get a chain from.
@@ -40,11 +40,11 @@ type offer struct {
 	extent audit.Extent
 }
 
-func (r *round) lack(replica, format string, args ...any) {
+func (r *round) addGap(replica, format string, args ...any) {
 	r.gaps = append(r.gaps, gap{text: fmt.Sprintf("records of replica %s may be missing: ", replica) + fmt.Sprintf(format, args...)})
 }
 
-func (r *round) play(ctx context.Context) error {
+func (r *round) run(ctx context.Context) error {
 	asking, cancel := context.WithTimeout(ctx, 2*replyTimeout)
 	defer cancel()
 	if err := r.advertise(asking); err != nil {
@@ -54,30 +54,30 @@ func (r *round) play(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if time.Since(time.Unix(r.twinSeen.Load(), 0)) < time.Minute {
-		r.lack(r.audit.Replica(), "two daemons have that id; stop the one whose data directory is a copy, and give it an empty one")
+	if time.Since(time.Unix(r.duplicateSeenAt.Load(), 0)) < time.Minute {
+		r.addGap(r.audit.Replica(), "two daemons have that id; stop the one whose data directory is a copy, and give it an empty one")
 	}
 	for _, id := range unreadable {
-		r.lack(id, "its entry in the Redis hash %s does not open with this secret key; if it was retired before the key changed, remove it with HDEL", entriesKey)
+		r.addGap(id, "its entry in the Redis hash %s does not open with this secret key; if it was retired before the key changed, remove it with HDEL", entriesKey)
 	}
 	request := message{Kind: status}
 	if r.flush {
 		request.Kind = flush
 	}
-	replies := r.survey(asking, entries, request)
+	replies := r.askAll(asking, entries, request)
 	held, err := r.audit.Holdings()
 	if err != nil {
 		return err
 	}
 	for id, reply := range replies {
 		if reply.err == nil && reply.Holdings[id].Before(held[id]) && !held[id].IsRetired() {
-			r.lack(id, "%v", errDiverged)
+			r.addGap(id, "%v", errDiverged)
 		}
 	}
 	r.pull(ctx, r.offers(replies), held)
 	for _, id := range slices.Sorted(maps.Keys(entries)) {
 		reply, asked := replies[id]
-		r.account(id, entries[id], held[id], reply, asked && !errors.Is(reply.err, errGone))
+		r.reportGaps(id, entries[id], held[id], reply, asked && !errors.Is(reply.err, errGone))
 	}
 	return nil
 }
@@ -100,12 +100,14 @@ func (r *round) pull(ctx context.Context, offers map[string]offer, held map[stri
 	for deadline := time.Now().Add(pullTime); ; {
 		maps.DeleteFunc(offers, func(id string, o offer) bool { return !held[id].Before(o.extent) })
 		for id, o := range offers {
-			if r.more = time.Now().After(deadline); r.more {
+			r.more = time.Now().After(deadline)
+			if r.more {
 				break
 			}
 			var err error
-			if held[id], err = r.pullChunk(ctx, id, o.from); err != nil {
-				r.lack(id, "they cannot be copied from replica %s: %v", o.from, err)
+			held[id], err = r.pullChunk(ctx, id, o.from)
+			if err != nil {
+				r.addGap(id, "they cannot be copied from replica %s: %v", o.from, err)
 				delete(offers, id)
 			}
 		}
@@ -115,7 +117,7 @@ func (r *round) pull(ctx context.Context, offers map[string]offer, held map[stri
 	}
 	for _, id := range slices.Sorted(maps.Keys(offers)) {
 		if held[id].Before(offers[id].extent) {
-			r.lack(id, "they are still being copied")
+			r.addGap(id, "they are still being copied")
 		}
 	}
 }
@@ -147,22 +149,22 @@ func (r *round) pullChunk(ctx context.Context, id, from string) (audit.Extent, e
 	return after.From, nil
 }
 
-// account says what may be missing of one replica, apart from what is being copied.
-func (r *round) account(id string, e entry, held audit.Extent, reply message, listens bool) {
+// reportGaps says what may be missing of one replica, apart from what is being copied.
+func (r *round) reportGaps(id string, e entry, held audit.Extent, reply message, listens bool) {
 	seen := e.Time.UTC().Format(time.RFC3339)
 	switch {
 	case listens && reply.err == nil:
 		if reply.Unsigned {
-			r.lack(id, "it cannot put its newest ones on disk")
+			r.addGap(id, "it cannot put its newest ones on disk")
 		}
 	case listens:
-		r.lack(id, "it does not answer: %v", reply.err)
+		r.addGap(id, "it does not answer: %v", reply.err)
 	case held.Before(e.Extent):
-		r.lack(id, "it was last seen at %s, and no running replica has all of its log; start it again", seen)
-		r.gaps[len(r.gaps)-1].until = e.Time.Add(lastMoments)
+		r.addGap(id, "it was last seen at %s, and no running replica has all of its log; start it again", seen)
+		r.gaps[len(r.gaps)-1].until = e.Time.Add(unreportedPeriod)
 	case !e.Closed:
-		r.lack(id, "it vanished at about %s, and those of its last seconds are only in its own data directory; start it again", seen)
+		r.addGap(id, "it vanished at about %s, and those of its last seconds are only in its own data directory; start it again", seen)
 		g := &r.gaps[len(r.gaps)-1]
-		g.since, g.until = e.Time.Add(-lastMoments), e.Time.Add(lastMoments)
+		g.since, g.until = e.Time.Add(-unreportedPeriod), e.Time.Add(unreportedPeriod)
 	}
 }

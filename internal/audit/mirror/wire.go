@@ -18,7 +18,7 @@ const entriesKey = "mcpgate:audit:replicas"
 
 func inboxOf(replica string) string { return "mcpgate:audit:inbox:" + replica }
 
-// entry is a replica's last word about its own log.
+// entry is what a replica last published about its own log.
 type entry struct {
 	Extent audit.Extent `json:"extent"`
 	Time   time.Time    `json:"time"`
@@ -46,7 +46,7 @@ func (m *Mirror) advertise(ctx context.Context) error {
 	})
 	var e entry
 	if m.key.Open(entriesKey+":"+id, []byte(previous.Val()), &e) == nil && e.Run != m.runID && e.Time.After(m.started) && m.advertised {
-		m.twinSeen.Store(time.Now().Unix())
+		m.duplicateSeenAt.Store(time.Now().Unix())
 	}
 	m.advertised = m.advertised || set.Err() == nil
 	return set.Err()
@@ -149,8 +149,8 @@ func (m *Mirror) ask(ctx context.Context, to string, request message) message {
 	}
 }
 
-// survey asks every replica that may be running, all at once.
-func (m *Mirror) survey(ctx context.Context, entries map[string]entry, request message) map[string]message {
+// askAll asks every replica that may be running, all at once.
+func (m *Mirror) askAll(ctx context.Context, entries map[string]entry, request message) map[string]message {
 	var mu sync.Mutex
 	var asking sync.WaitGroup
 	replies := map[string]message{}

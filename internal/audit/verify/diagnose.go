@@ -11,10 +11,10 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/audit/chain"
 )
 
-// diagnose finds the plainest account of the runs that the files fell into.
+// diagnose reports the fewest faults that explain how the files split into runs.
 func (c *checker) diagnose() {
 	before := len(c.Faults)
-	runs := c.dropDuplicates(c.dropMisfits())
+	runs := c.dropDuplicates(c.dropMisnumbered())
 	c.findMoved(runs)
 	slices.SortFunc(runs, func(a, b *piece) int { return cmp.Compare(a.first, b.first) })
 	c.checkJoins(runs)
@@ -25,7 +25,7 @@ func (c *checker) diagnose() {
 		f.Message = fmt.Sprintf("the chain was rewritten in %s: at %s:%d it is not what a checkpoint signed", records(f.First, f.Last), filepath.Base(f.File), f.Line)
 		c.fault(*f)
 	}
-	if u := c.unmet; u != nil && u.File > c.retired.File && len(c.Faults) == before {
+	if u := c.unmatched; u != nil && u.File > c.retired.File && len(c.Faults) == before {
 		path := c.dir.Records(u.File)
 		c.fault(Fault{Kind: Reordered, First: u.Seq, Last: u.Seq, File: path, Message: fmt.Sprintf("record %d was reordered: it was signed in %s, and is in another file", u.Seq, filepath.Base(path))})
 	}
@@ -60,8 +60,8 @@ func were(first, last uint64) string {
 // piece is a run, or the part of it that belongs to the chain.
 type piece struct {
 	run
-	// ruined marks records that are known to be edited, and blind a last hash that is not known.
-	ruined, blind bool
+	// isEdited is set once the records are reported as edited. tailUnknown is set if the last hash cannot be used.
+	isEdited, tailUnknown bool
 }
 
 // report names a fault in the lines of a run, from the one at skip on.
@@ -70,9 +70,9 @@ func (c *checker) report(kind Kind, r *run, skip int, first, last uint64, what s
 	c.fault(Fault{Kind: kind, First: first, Last: last, File: path, Line: r.line + skip, Message: fmt.Sprintf("%s, at %s:%d", what, filepath.Base(path), r.line+skip)})
 }
 
-// dropMisfits deals with the lines whose own numbers cannot be believed, by
-// what their neighbours leave room for.
-func (c *checker) dropMisfits() (kept []*piece) {
+// dropMisnumbered judges the lines that have no sequence number, or a wrong one. If their
+// neighbours leave room for them they were edited, and otherwise inserted.
+func (c *checker) dropMisnumbered() (kept []*piece) {
 	tails := map[uint64][]chain.Hash{0: {{}}}
 	for _, r := range c.runs {
 		tails[r.last] = append(tails[r.last], r.tail)
@@ -92,7 +92,7 @@ func (c *checker) dropMisfits() (kept []*piece) {
 			!slices.ContainsFunc(tails[r.first-1], func(h chain.Hash) bool { return r.head.After(h) == r.claimed })
 		switch room := next - previous - 1; {
 		case stray && next > previous && room > 0 && (room == uint64(r.lines) || r.first == 0):
-			p := &piece{run: *r, ruined: true, blind: true}
+			p := &piece{run: *r, isEdited: true, tailUnknown: true}
 			p.first, p.last = previous+1, previous+min(room, uint64(r.lines))
 			c.report(Edited, r, 0, p.first, p.last, were(p.first, p.last)+" edited")
 			kept = append(kept, p)
@@ -118,16 +118,17 @@ func (c *checker) isGap(seq uint64) bool {
 	return holders == 1 && seq <= c.newest.Seq
 }
 
-// dropDuplicates believes, of two records with one number, that from which the chain goes further.
+// dropDuplicates reports records whose number is used twice. It keeps the one whose run goes further.
 func (c *checker) dropDuplicates(pieces []*piece) []*piece {
 	byEnd := slices.Clone(pieces)
 	slices.SortStableFunc(byEnd, func(a, b *piece) int { return cmp.Or(cmp.Compare(b.last, a.last), cmp.Compare(a.first, b.first)) })
 	for i, lowest := 0, ^uint64(0); i < len(byEnd); i++ {
 		p := byEnd[i]
 		from := max(p.first, lowest)
-		if lowest = min(lowest, p.first); from <= p.last {
+		lowest = min(lowest, p.first)
+		if from <= p.last {
 			c.report(Inserted, &p.run, int(from-p.first), from, p.last, "a second "+were(from, p.last)+" inserted")
-			p.last, p.blind = from-1, true
+			p.last, p.tailUnknown = from-1, true
 		}
 	}
 	return slices.DeleteFunc(pieces, func(p *piece) bool { return p.last < p.first })
@@ -147,7 +148,8 @@ func (c *checker) findMoved(pieces []*piece) {
 				staying[i], from[i] = staying[j], j
 			}
 		}
-		if staying[i] += p.last - p.first + 1; staying[i] > staying[best] {
+		staying[i] += p.last - p.first + 1
+		if staying[i] > staying[best] {
 			best = i
 		}
 	}
@@ -163,27 +165,27 @@ func (c *checker) findMoved(pieces []*piece) {
 // checkJoins checks the first line of every piece against the record before it.
 func (c *checker) checkJoins(pieces []*piece) {
 	previous := &piece{}
-	var mended chain.Hash // what the last hash would be, if only that was edited
+	var recomputed chain.Hash // what the last hash would be, if only that was edited
 	for _, p := range pieces {
 		start, opened := c.starts[p.file]
 		opened = opened && start.Seq+1 == p.first
-		before, known := previous.tail, !previous.blind
+		before, known := previous.tail, !previous.tailUnknown
 		if gap := p.first - previous.last - 1; gap > 0 {
 			c.missing(previous, p, opened)
 			known = false
 		}
 		switch {
 		case opened:
-			if known && start.Hash != before && !previous.ruined && c.rewrite == nil && previous.last > 0 {
+			if known && start.Hash != before && !previous.isEdited && c.rewrite == nil && previous.last > 0 {
 				c.rewrite = &Fault{Kind: Rewritten, First: previous.first, Last: previous.last, File: c.dir.Records(previous.file), Line: previous.line + previous.lines - 1}
 			}
 			before, known = start.Hash, true
 		case c.retired.Seq+1 == p.first && !known:
 			before, known = c.retired.Hash, true
 		}
-		if known && !p.ruined && p.head.After(before) != p.claimed && (!previous.ruined || p.head.After(mended) != p.claimed) {
+		if known && !p.isEdited && p.head.After(before) != p.claimed && (!previous.isEdited || p.head.After(recomputed) != p.claimed) {
 			c.edited(previous, p, opened)
-			p.ruined, mended = true, p.head.After(before)
+			p.isEdited, recomputed = true, p.head.After(before)
 		}
 		previous = p
 	}
@@ -191,10 +193,10 @@ func (c *checker) checkJoins(pieces []*piece) {
 }
 
 // edited reports a record that does not follow from the one before. Unless a
-// checkpoint vouches for that one, it may be it that was changed.
-func (c *checker) edited(previous, p *piece, vouched bool) {
+// checkpoint covers that one, either may have been changed.
+func (c *checker) edited(previous, p *piece, previousSigned bool) {
 	first, doubt := p.first, ""
-	if !vouched && previous.last > 0 && !previous.ruined {
+	if !previousSigned && previous.last > 0 && !previous.isEdited {
 		first, doubt = previous.last, fmt.Sprintf(" (or record %d was, and given a new hash)", previous.last)
 	}
 	c.report(Edited, &p.run, 0, first, p.first, fmt.Sprintf("record %d was edited%s", p.first, doubt))
@@ -239,7 +241,7 @@ func (c *checker) checkEnd(pieces []*piece) {
 	case n.Seq > reached:
 		c.fault(Fault{Kind: Cut, First: reached + 1, Last: n.Seq, Message: fmt.Sprintf("the end was cut: %s removed%s, and a checkpoint of %s vouches for record %d",
 			were(reached+1, n.Seq), c.lostFiles(end.file, n.File), n.Time.Format(time.RFC3339), n.Seq)})
-	case c.wentOn: // n was not the end
+	case c.grew: // n was not the end
 	case n.Kind == chain.Sealed && c.own && !continued:
 		path := c.dir.Records(n.File + 1)
 		c.fault(Fault{Kind: Cut, First: n.Seq + 1, File: path, Message: fmt.Sprintf("the end was cut: the log went on after record %d in %s, which was removed", n.Seq, filepath.Base(path))})

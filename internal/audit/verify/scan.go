@@ -44,7 +44,7 @@ func eachLine(path string, fn func(number int, line []byte, whole bool) error) e
 	})
 }
 
-// checkpoints returns those that vouch for a file's records, by sequence number.
+// checkpoints returns those that cover a file's records, by sequence number.
 func (c *checker) checkpoints(file int, isLast bool) (map[uint64][]chain.Checkpoint, error) {
 	path, bySeq, bad := c.dir.Checkpoints(file), map[uint64][]chain.Checkpoint{}, false
 	// Asked before and after, since a live log may begin or retire the file meanwhile.
@@ -83,7 +83,7 @@ func (c *checker) checkpoints(file int, isLast bool) (map[uint64][]chain.Checkpo
 	return bySeq, nil
 }
 
-// scan reads a file into runs, and holds its records to their checkpoints.
+// scan reads a file into runs, and compares its records with their checkpoints.
 // Those are read first, because a live log writes them last.
 func (c *checker) scan(ctx context.Context, file int, isLast bool) error {
 	signed, err := c.checkpoints(file, isLast)
@@ -97,7 +97,8 @@ func (c *checker) scan(ctx context.Context, file int, isLast bool) error {
 	var current *run
 	err = eachLine(c.dir.Records(file), func(number int, line []byte, whole bool) error {
 		link, ok := chain.ParseLink(line)
-		if ok = ok && (c.Replica == "" || string(link.Replica) == c.Replica); !ok {
+		ok = ok && (c.Replica == "" || string(link.Replica) == c.Replica)
+		if !ok {
 			link = chain.Link{}
 		}
 		switch {
@@ -109,14 +110,16 @@ func (c *checker) scan(ctx context.Context, file int, isLast bool) error {
 			current.lines++
 		default:
 			if current != nil {
-				if c.breaks++; c.breaks > maxFaults {
+				c.breaks++
+				if c.breaks > maxFaults {
 					return errTooBroken
 				}
 			}
 			current = &run{file: file, line: number, first: link.Seq, lines: 1, head: link.Digest(), claimed: link.Hash}
 			c.runs = append(c.runs, current)
 		}
-		if current.last, current.tail = link.Seq, link.Hash; ok {
+		current.last, current.tail = link.Seq, link.Hash
+		if ok {
 			c.Records++
 			c.compare(link, file, number, slices.Concat(signed[link.Seq], outside[link.Seq]))
 			delete(signed, link.Seq)
@@ -130,14 +133,14 @@ func (c *checker) scan(ctx context.Context, file int, isLast bool) error {
 		return err
 	}
 	for _, left := range signed {
-		if c.unmet == nil || left[0].Seq > c.unmet.Seq {
-			c.unmet = &left[0]
+		if c.unmatched == nil || left[0].Seq > c.unmatched.Seq {
+			c.unmatched = &left[0]
 		}
 	}
 	return ctx.Err()
 }
 
-// compare holds a record to the checkpoints that were signed at it.
+// compare checks a record against the checkpoints that were signed at it.
 func (c *checker) compare(link chain.Link, file, line int, checkpoints []chain.Checkpoint) {
 	if len(checkpoints) == 0 {
 		return

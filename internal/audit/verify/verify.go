@@ -51,7 +51,7 @@ type Report struct {
 	Dir     string `json:"dir"`
 	Records uint64 `json:"records"`
 	// Last is the sequence number of the last record, and Signed that of the
-	// last one that a checkpoint vouches for.
+	// last one that a checkpoint covers.
 	Last     uint64    `json:"last_seq"`
 	Signed   uint64    `json:"signed_seq"`
 	SignedAt time.Time `json:"signed_at,omitzero"`
@@ -62,10 +62,10 @@ type Report struct {
 	Notes []string `json:"notes"`
 }
 
-// Options say what to believe.
+// Options say which keys and checkpoints to trust.
 type Options struct {
 	Keys chain.Keys
-	// Checkpoints were kept elsewhere. The log must still hold what they vouch for.
+	// Checkpoints were kept elsewhere. The log must still hold the records that they cover.
 	Checkpoints []chain.Checkpoint
 }
 
@@ -132,13 +132,13 @@ type checker struct {
 	starts map[int]chain.Checkpoint
 	// newest is the checkpoint that was signed last.
 	newest chain.Checkpoint
-	// unmet is the last checkpoint whose record was not in its file.
-	unmet *chain.Checkpoint
-	// rewrite is the first record that a checkpoint disowns.
+	// unmatched is the last checkpoint whose record was not in its file.
+	unmatched *chain.Checkpoint
+	// rewrite is the first record whose hash differs from a checkpoint's.
 	rewrite *Fault
 	retired chain.Checkpoint
-	// wentOn says that the log signed something after newest while it was being read.
-	wentOn bool
+	// grew says that the log signed something after newest while it was being read.
+	grew bool
 }
 
 func (c *checker) fault(f Fault) {
@@ -170,13 +170,13 @@ func (c *checker) check(ctx context.Context) error {
 	for i, file := range files {
 		if err := c.scan(ctx, file, i == len(files)-1); errors.Is(err, errTooBroken) {
 			c.note("the check stopped in %s, after %d breaks in the chain", filepath.Base(c.dir.Records(file)), maxFaults)
-			c.newest, c.unmet = chain.Checkpoint{}, nil
+			c.newest, c.unmatched = chain.Checkpoint{}, nil
 			break
 		} else if err != nil {
 			return err
 		}
 	}
-	c.wentOn = c.signedSince(c.newest)
+	c.grew = c.signedSince(c.newest)
 	// Read last, since retention may have run meanwhile.
 	if retired, found := c.single(c.dir.Retired()); found && retired.Kind == chain.Retired && retired.Replica == cmp.Or(c.Replica, retired.Replica) {
 		c.retired = retired

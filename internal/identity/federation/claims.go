@@ -6,36 +6,37 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-// At returns a claim. A name that is no claim itself is read as a path, such as
+// Claim returns a claim. A name that is no claim itself is read as a path, such as
 // Keycloak's "realm_access.roles" or Kubernetes's "kubernetes.io.namespace".
-func At(claims map[string]any, name string) any {
+func Claim(claims map[string]any, name string) any {
 	if value, ok := claims[name]; ok {
 		return value
 	}
 	for i, c := range name {
 		if inner, ok := claims[name[:i]].(map[string]any); c == '.' && ok {
-			return At(inner, name[i+1:])
+			return Claim(inner, name[i+1:])
 		}
 	}
 	return nil
 }
 
-// Groups reads a claim that is one string, or a list of them, as a sorted set. A
-// part of someone's groups will not do: a missing one may be what denies them a tool.
-func Groups(claims map[string]any, name string) (groups []string, whole bool) {
-	for _, item := range Items(At(claims, name)) {
+// GroupsClaim reads a claim that is one string, or a list of them, as a sorted set.
+// complete is false if there are too many, or the issuer left them out for that reason, as
+// Entra does. The caller must then refuse: a missing group may be the one that a deny names.
+func GroupsClaim(claims map[string]any, name string) (groups []string, complete bool) {
+	for _, item := range ClaimValues(Claim(claims, name)) {
 		if s, ok := item.(string); ok && s != "" && len(s) <= model.MaxTextLength {
 			groups = append(groups, s)
 		}
 	}
 	slices.Sort(groups)
 	groups = slices.Compact(groups)
-	overflowed := At(claims, "_claim_names."+name) != nil && groups == nil
+	overflowed := Claim(claims, "_claim_names."+name) != nil && groups == nil
 	return groups, !overflowed && len(groups) <= model.MaxListEntries
 }
 
-// Items returns a list's elements, or any other value alone.
-func Items(claim any) []any {
+// ClaimValues returns the elements of a claim that is a list, or else the claim alone.
+func ClaimValues(claim any) []any {
 	if list, ok := claim.([]any); ok {
 		return list
 	}

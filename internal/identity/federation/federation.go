@@ -29,14 +29,14 @@ const (
 	// MaxTokenBytes limits an outside token.
 	MaxTokenBytes = 32 << 10
 	leeway        = time.Minute
-	// grantType is the typ of an ID-JAG.
-	grantType = "oauth-id-jag+jwt"
+	// idJAGType is the typ of an ID-JAG.
+	idJAGType = "oauth-id-jag+jwt"
 )
 
 // Issuer is a trusted issuer as it is declared now.
 type Issuer = policy.Declaration[*model.TrustedIssuer]
 
-// ErrUnreachable is part of an error that says nothing about the token.
+// ErrUnreachable means that the issuer's keys cannot be fetched. The token may be valid.
 var ErrUnreachable = errors.New("its keys cannot be read just now")
 
 // ErrUnknownIssuer means that a token is from none of the issuers.
@@ -52,7 +52,7 @@ type Verifier struct {
 	keySets sync.Map // of *keySet, by the issuer's Ref
 }
 
-// Identity is what an issuer vouches for.
+// Identity is the subject and the claims of a token that an issuer has accepted.
 type Identity struct {
 	Issuer  Issuer
 	Subject string
@@ -69,8 +69,9 @@ func Peek(raw string) (claims jwt.MapClaims) {
 	return claims
 }
 
-// from reports whether a token says that it is an issuer's. A JWT-SVID has no iss to go by.
-func from(issuer *model.TrustedIssuer, claims jwt.MapClaims) bool {
+// namesIssuer reports whether a token claims to come from an issuer. A JWT-SVID has
+// no iss, so the trust domain of its sub counts.
+func namesIssuer(issuer *model.TrustedIssuer, claims jwt.MapClaims) bool {
 	if sub, _ := claims.GetSubject(); issuer.IsSPIFFE() {
 		id, err := spiffeid.FromString(sub)
 		return err == nil && id.TrustDomain().IDString() == issuer.Issuer
@@ -85,17 +86,18 @@ func MeantFor(issuers []Issuer, raw string) bool {
 	claims := Peek(raw)
 	audience, _ := claims.GetAudience()
 	return slices.ContainsFunc(issuers, func(issuer Issuer) bool {
-		return from(issuer.Object, claims) && slices.Contains(audience, issuer.Object.Audience) && Identity{Issuer: issuer, Claims: claims}.meetsConditions() == nil
+		return namesIssuer(issuer.Object, claims) && slices.Contains(audience, issuer.Object.Audience) && Identity{Issuer: issuer, Claims: claims}.checkClaims() == nil
 	})
 }
 
 // Verify returns a token's identity under each of the issuers that accept it,
-// or else why the first that it is from does not.
+// or else the error of the first issuer that the token names.
 func (v *Verifier) Verify(ctx context.Context, issuers []Issuer, raw string) ([]Identity, error) {
 	return v.verify(ctx, issuers, raw, false)
 }
 
-// VerifyGrant is [Verifier.Verify] for an ID-JAG. Neither kind passes for the other.
+// VerifyGrant is [Verifier.Verify] for an identity assertion grant (ID-JAG). It refuses
+// any other JWT, and Verify refuses an ID-JAG.
 func (v *Verifier) VerifyGrant(ctx context.Context, issuers []Issuer, raw string) ([]Identity, error) {
 	return v.verify(ctx, issuers, raw, true)
 }
@@ -106,7 +108,7 @@ func (v *Verifier) verify(ctx context.Context, issuers []Issuer, raw string, isG
 		return nil, fmt.Errorf("it is not a JWT of at most %d bytes", MaxTokenBytes)
 	}
 	for _, issuer := range issuers {
-		if !from(issuer.Object, claims) {
+		if !namesIssuer(issuer.Object, claims) {
 			continue
 		}
 		if id, err := v.check(ctx, issuer, raw, isGrant); err == nil {
@@ -138,8 +140,8 @@ func (v *Verifier) check(ctx context.Context, issuer Issuer, raw string, isGrant
 	audience, _ := id.Claims.GetAudience()
 	id.Subject, _ = id.Claims.GetSubject()
 	switch {
-	case isGrant != (strings.TrimPrefix(strings.ToLower(typ), "application/") == grantType):
-		return id, errors.New("a token of type " + grantType + " goes with the jwt-bearer grant, and no other token does")
+	case isGrant != (strings.TrimPrefix(strings.ToLower(typ), "application/") == idJAGType):
+		return id, errors.New("a token of type " + idJAGType + " goes with the jwt-bearer grant, and no other token does")
 	case !slices.Contains(audience, issuer.Object.Audience):
 		return id, fmt.Errorf("it is for another audience; ask for one with aud %s", issuer.Object.Audience)
 	case !isGrant && id.Claims["cnf"] != nil:
@@ -147,13 +149,13 @@ func (v *Verifier) check(ctx context.Context, issuer Issuer, raw string, isGrant
 	case id.Subject == "" || len(id.Subject) > model.MaxTextLength:
 		return id, fmt.Errorf("it needs a sub of at most %d bytes", model.MaxTextLength)
 	}
-	return id, id.meetsConditions()
+	return id, id.checkClaims()
 }
 
-func (id Identity) meetsConditions() error {
+func (id Identity) checkClaims() error {
 	conditions := id.Issuer.Object.Claims
 	for _, name := range slices.Sorted(maps.Keys(conditions)) {
-		if !slices.ContainsFunc(Items(At(id.Claims, name)), func(value any) bool {
+		if !slices.ContainsFunc(ClaimValues(Claim(id.Claims, name)), func(value any) bool {
 			switch value.(type) {
 			case nil, map[string]any, []any:
 				return false
@@ -180,11 +182,12 @@ func (v *Verifier) VerifySVID(ctx context.Context, issuers []Issuer, chain []*x5
 		id := Identity{issuer, claimed.String(), jwt.MapClaims{"sub": claimed.String()}}
 		authorities, err := v.authorities(ctx, issuer)
 		if err == nil {
-			if _, err = pki.VerifySVID(chain, authorities, claimed.String()); err != nil {
+			if _, invalid := pki.VerifySVID(chain, authorities, claimed.String()); invalid != nil {
 				err = errors.New("it has expired, or is not a leaf that the trust domain's authorities signed")
 			}
 		}
-		if failure = cmp.Or(err, id.meetsConditions()); failure == nil {
+		failure = cmp.Or(err, id.checkClaims())
+		if failure == nil {
 			found = append(found, id)
 		}
 	}
@@ -194,18 +197,18 @@ func (v *Verifier) VerifySVID(ctx context.Context, issuers []Issuer, chain []*x5
 	return nil, failure
 }
 
-// Person reads whom the token of an issuer for people is about.
+// Person returns the address and the groups in a token from an issuer whose use is humans.
 func (id Identity) Person() (email string, groups []string, err error) {
 	issuer := id.Issuer.Object
-	email, _ = At(id.Claims, issuer.EmailClaim).(string)
+	email, _ = Claim(id.Claims, issuer.EmailClaim).(string)
 	email = model.FoldEmail(email)
-	groups, whole := Groups(id.Claims, issuer.GroupsClaim)
+	groups, complete := GroupsClaim(id.Claims, issuer.GroupsClaim)
 	switch verified := id.Claims["email_verified"]; {
 	case model.CheckEmail(email) != nil:
 		err = fmt.Errorf("its claim %s is not an email address", issuer.EmailClaim)
 	case !issuer.Admits(email) || verified != nil && verified != true && verified != "true":
 		err = errors.New("its address is unverified, or outside the issuer's allowed_domains")
-	case !whole:
+	case !complete:
 		err = errors.New("it lacks some of the person's groups; have the issuer send only those assigned to this application")
 	}
 	return email, groups, err

@@ -20,20 +20,21 @@ import (
 )
 
 const (
-	keysLife = 5 * time.Minute
-	// refetchPause limits how often a key that is unknown is looked for.
-	refetchPause = 10 * time.Second
-	// staleLife is how long keys serve while their issuer cannot be reached.
-	staleLife    = time.Hour
+	// keysTTL is how long fetched keys are used before they are fetched again.
+	keysTTL = 5 * time.Minute
+	// refetchInterval limits how often an unknown key id causes a fetch.
+	refetchInterval = 10 * time.Second
+	// maxKeysAge is how long cached keys are used while their issuer cannot be reached.
+	maxKeysAge   = time.Hour
 	maxKeysBytes = 1 << 20
-	// svidAuthority is the use of a SPIFFE bundle's keys that sign certificates.
-	svidAuthority = "x509-svid"
+	// useX509SVID is the use of a SPIFFE bundle's keys that sign certificates.
+	useX509SVID = "x509-svid"
 )
 
 // keySet is one issuer's keys.
 type keySet struct {
 	mu             sync.Mutex
-	born           uint64
+	createRevision uint64
 	keys           []jose.JSONWebKey
 	fetched, tried time.Time
 }
@@ -51,19 +52,20 @@ func (v *Verifier) keys(ctx context.Context, issuer Issuer, wanted func(jose.JSO
 	set := cached.(*keySet)
 	set.mu.Lock()
 	defer set.mu.Unlock()
-	if set.born != issuer.CreateRevision {
-		set.born, set.keys, set.fetched, set.tried = issuer.CreateRevision, nil, time.Time{}, time.Time{}
+	if set.createRevision != issuer.CreateRevision {
+		set.createRevision, set.keys, set.fetched, set.tried = issuer.CreateRevision, nil, time.Time{}, time.Time{}
 	}
-	if (time.Since(set.fetched) > keysLife || len(pick(set.keys)) == 0) && time.Since(set.tried) > refetchPause {
+	if (time.Since(set.fetched) > keysTTL || len(pick(set.keys)) == 0) && time.Since(set.tried) > refetchInterval {
 		// Not cancelled with the request: hanging up must not keep a withdrawn key alive.
 		keys, err := v.Fetch(context.WithoutCancel(ctx), declared)
-		if set.tried = time.Now(); err == nil {
+		set.tried = time.Now()
+		if err == nil {
 			set.keys, set.fetched = keys, set.tried
 		} else {
 			v.Log.Warn("cannot read a trusted issuer's keys", "host", declared.Host, "trusted_issuer", declared.Name, "error", err)
 		}
 	}
-	if time.Since(set.fetched) > staleLife {
+	if time.Since(set.fetched) > maxKeysAge {
 		return nil, ErrUnreachable
 	}
 	return pick(set.keys), nil
@@ -102,7 +104,7 @@ func (v *Verifier) Fetch(ctx context.Context, issuer *model.TrustedIssuer) ([]jo
 
 func (v *Verifier) signingKeys(ctx context.Context, issuer Issuer, t *jwt.Token) (set jwt.VerificationKeySet, err error) {
 	keys, err := v.keys(ctx, issuer, func(k jose.JSONWebKey) bool {
-		return k.Use != svidAuthority && (t.Header["kid"] == nil || k.KeyID == "" || t.Header["kid"] == k.KeyID) && (k.Algorithm == "" || k.Algorithm == t.Method.Alg())
+		return k.Use != useX509SVID && (t.Header["kid"] == nil || k.KeyID == "" || t.Header["kid"] == k.KeyID) && (k.Algorithm == "" || k.Algorithm == t.Method.Alg())
 	})
 	for _, key := range keys {
 		set.Keys = append(set.Keys, key.Key)
@@ -114,7 +116,7 @@ func (v *Verifier) authorities(ctx context.Context, issuer Issuer) ([]*x509.Cert
 	if text := issuer.Object.CACertificates; text != "" {
 		return model.ParseCertificates(text)
 	}
-	keys, err := v.keys(ctx, issuer, func(k jose.JSONWebKey) bool { return k.Use == svidAuthority })
+	keys, err := v.keys(ctx, issuer, func(k jose.JSONWebKey) bool { return k.Use == useX509SVID })
 	var certs []*x509.Certificate
 	for _, key := range keys {
 		certs = append(certs, key.Certificates...)

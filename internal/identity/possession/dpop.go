@@ -19,11 +19,11 @@ const (
 	maxProofBytes = 8 << 10
 	// proofLeeway is how far a proof's time may be from ours, either way.
 	proofLeeway = time.Minute
-	// maxProofs is how many of one key's are remembered at a time.
+	// maxProofs is how many used proofs of one key are recorded at a time. More are refused.
 	maxProofs = 200000
 )
 
-// Algorithms are those of every signature that outsiders make.
+// Algorithms are the ones accepted in DPoP proofs, client assertions and trusted issuers' JWTs.
 var Algorithms = []string{"ES256", "ES384", "ES512", "EdDSA", "PS256", "PS384", "PS512", "RS256", "RS384", "RS512"}
 
 type proof struct {
@@ -79,9 +79,9 @@ func sameTarget(a, b string) bool {
 	return err1 == nil && err2 == nil && x == y
 }
 
-// spend uses a proof up.
-func (c *Checker) spend(ctx context.Context, p *proof) error {
-	// Longer than it is fresh, by what replicas' clocks may differ.
+// markUsed records a proof, and fails if it has been used before.
+func (c *Checker) markUsed(ctx context.Context, p *proof) error {
+	// The record outlasts the proof's validity by 30 seconds, in case replicas' clocks differ.
 	life := time.Until(p.IssuedAt.Add(proofLeeway + 30*time.Second))
 	ticket, err := c.Holds.Take(ctx, "dpop "+p.thumbprint, Digest([]byte(p.ID))[:22], life, maxProofs)
 	if err == nil && ticket == "" {

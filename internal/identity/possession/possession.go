@@ -38,7 +38,7 @@ func (k Key) Method() string {
 
 // Checker is safe for concurrent use once its fields are set.
 type Checker struct {
-	// Holds remembers the proofs that have been used, but none from before Since.
+	// Holds records the proofs that have been used. Its records begin at Since, so older proofs are refused.
 	Holds lease.Board
 	Since time.Time
 	// CertificateHeader, if set, carries the client's certificate from one of Proxies.
@@ -46,8 +46,8 @@ type Checker struct {
 	Proxies           []netip.Prefix
 }
 
-// Certificates returns the client's chain, leaf first, or nil. The client holds
-// the leaf's key; no one vouches for the rest.
+// Certificates returns the client's chain, leaf first, or nil. TLS has shown that the
+// client holds the leaf's key. Nothing here checks who issued the chain.
 func (c *Checker) Certificates(r *http.Request) []*x509.Certificate {
 	// A proxy's own certificate would bind a token to everyone behind it.
 	peer, _ := netip.ParseAddrPort(r.RemoteAddr)
@@ -110,7 +110,7 @@ type Error struct {
 func (e *Error) Error() string { return e.text }
 
 // Offered returns the key to which a token request asks its token to be bound.
-// A proof counts before a certificate, which may be the network's own.
+// A DPoP proof wins over a certificate, which a service mesh may have added.
 func (c *Checker) Offered(ctx context.Context, e Evidence) (Key, error) {
 	if e.Proofs == nil {
 		return Key{Certificate: e.Certificate}, nil
@@ -119,7 +119,7 @@ func (c *Checker) Offered(ctx context.Context, e Evidence) (Key, error) {
 	if err != nil {
 		return Key{}, err
 	}
-	return Key{JWK: p.thumbprint}, c.spend(ctx, p)
+	return Key{JWK: p.thumbprint}, c.markUsed(ctx, p)
 }
 
 // Prove checks that the sender holds a key. token is the access token that the
@@ -140,5 +140,5 @@ func (c *Checker) Prove(ctx context.Context, want Key, e Evidence, token string)
 	if p.thumbprint != want.JWK {
 		return &Error{text: "the DPoP proof is signed by another key than the one that the token is bound to"}
 	}
-	return c.spend(ctx, p)
+	return c.markUsed(ctx, p)
 }

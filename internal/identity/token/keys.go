@@ -17,10 +17,10 @@ import (
 
 // keyRing is a host's signing keys, newest first. It is stored sealed.
 type keyRing struct {
-	host string
-	born uint64
-	keys []signingKey
-	// generation is that of the service when the ring was read.
+	host           string
+	createRevision uint64
+	keys           []signingKey
+	// generation is the service's when the ring was read. If they differ, the ring is stale.
 	generation uint64
 }
 
@@ -35,7 +35,7 @@ type signingKey struct {
 
 // current reports whether a ring is the one that a host uses now.
 func (s *Service) current(r *keyRing, host *policy.HostPolicy) bool {
-	return r != nil && r.host == host.Name && r.born == host.CreateRevision && r.generation == s.generation.Load()
+	return r != nil && r.host == host.Name && r.createRevision == host.CreateRevision && r.generation == s.generation.Load()
 }
 
 const ringName = "keys/"
@@ -44,7 +44,7 @@ func ringKey(host *policy.HostPolicy) string {
 	return store.StateKey(host.Ref().Path(), ringName+strconv.FormatUint(host.CreateRevision, 10))
 }
 
-// follow outdates all rings when any has changed, which is rare.
+// follow invalidates every cached ring when any stored one changes, which is rare.
 func (s *Service) follow(entries []store.Entry, whole bool) error {
 	if whole || slices.ContainsFunc(entries, func(e store.Entry) bool { return strings.Contains(e.Key, "/"+ringName) }) {
 		s.generation.Add(1)
@@ -68,7 +68,7 @@ func (s *Service) ring(ctx context.Context, host *policy.HostPolicy) (*keyRing, 
 	if ring := s.rings[host.Name]; s.current(ring, host) {
 		return ring, nil
 	}
-	ring := &keyRing{host: host.Name, born: host.CreateRevision, generation: s.generation.Load()}
+	ring := &keyRing{host: host.Name, createRevision: host.CreateRevision, generation: s.generation.Load()}
 	err := s.key.Load(ctx, s.store, ringKey(host), &ring.keys)
 	if errors.Is(err, store.ErrNotFound) {
 		ring.keys, err = s.editRing(ctx, host, renewed)
@@ -90,7 +90,8 @@ func (s *Service) editRing(ctx context.Context, host *policy.HostPolicy, edit fu
 		if err != nil && !errors.Is(err, store.ErrNotFound) {
 			return err
 		}
-		if keys, err = edit(keys); err != nil {
+		keys, err = edit(keys)
+		if err != nil {
 			return err
 		}
 		return s.key.Put(tx, ringKey(host), keys, store.Forever)

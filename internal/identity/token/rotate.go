@@ -11,10 +11,10 @@ import (
 )
 
 const (
-	// signingLife is how long a key signs before the next one takes over.
-	signingLife = 30 * model.Day
-	// retiredLife is how long a key still verifies after that: longer than any token lives.
-	retiredLife = 2 * model.Day
+	// signingPeriod is how long a key signs before the next one takes over.
+	signingPeriod = 30 * model.Day
+	// verifyingPeriod is how long a key still verifies after that: longer than any token lives.
+	verifyingPeriod = 2 * model.Day
 )
 
 // signingRing returns the host's keys, rotated if the newest is due.
@@ -38,14 +38,14 @@ func renewed(keys []signingKey) ([]signingKey, error) {
 }
 
 func due(keys []signingKey) bool {
-	return len(keys) == 0 || time.Since(keys[0].CreatedAt) >= signingLife
+	return len(keys) == 0 || time.Since(keys[0].CreatedAt) >= signingPeriod
 }
 
 // unexpired drops the keys that no live token can name. A key retires when the
 // one before it in the ring is created.
 func unexpired(keys []signingKey) []signingKey {
 	for i := 1; i < len(keys); i++ {
-		if time.Since(keys[i-1].CreatedAt) > retiredLife {
+		if time.Since(keys[i-1].CreatedAt) > verifyingPeriod {
 			return keys[:i]
 		}
 	}

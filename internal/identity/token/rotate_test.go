@@ -16,7 +16,7 @@ func TestKeysRotateByThemselves(t *testing.T) {
 			}
 		}
 		wantKeys(1)
-		time.Sleep(signingLife - time.Minute)
+		time.Sleep(signingPeriod - time.Minute)
 		last := issue(t, s, acme)
 		wantKeys(1)
 		time.Sleep(time.Minute)
@@ -24,7 +24,7 @@ func TestKeysRotateByThemselves(t *testing.T) {
 		if _, err := s.Verify(t.Context(), acme, last); err != nil {
 			t.Errorf("the old key's last token: %v", err)
 		}
-		time.Sleep(retiredLife + time.Minute)
+		time.Sleep(verifyingPeriod + time.Minute)
 		wantKeys(1)
 	})
 }

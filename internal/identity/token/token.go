@@ -27,8 +27,8 @@ const (
 	// MaxLength is the longest token that is looked at.
 	MaxLength = 8192
 	tokenType = "at+jwt"
-	// maxRemembered bounds the memory of verified tokens.
-	maxRemembered = 20000
+	// maxCachedTokens limits the cache of verified tokens.
+	maxCachedTokens = 20000
 )
 
 // Errors of [Service.Verify]. Their text is safe to show to the client.
@@ -131,7 +131,8 @@ func (s *Service) Verify(ctx context.Context, host *policy.HostPolicy, raw strin
 		v, err = s.verify(ctx, host, raw)
 		if errors.Is(err, ErrInvalid) && s.store.Shared() {
 			// Another replica may have signed it with a key that it has only just made.
-			if err = s.store.Sync(ctx); err == nil {
+			err = s.store.Sync(ctx)
+			if err == nil {
 				v, err = s.verify(ctx, host, raw)
 			}
 		}
@@ -176,7 +177,7 @@ func (s *Service) verify(ctx context.Context, host *policy.HostPolicy, raw strin
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if len(s.verified) >= maxRemembered {
+	if len(s.verified) >= maxCachedTokens {
 		clear(s.verified)
 	}
 	s.verified[strings.Clone(raw)] = v

@@ -19,8 +19,8 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/sealed"
 )
 
-func host(name string, born uint64) *policy.HostPolicy {
-	return &policy.HostPolicy{Host: &model.Host{Name: name}, CreateRevision: born, Origin: "https://mcp.example.com"}
+func host(name string, createRevision uint64) *policy.HostPolicy {
+	return &policy.HostPolicy{Host: &model.Host{Name: name}, CreateRevision: createRevision, Origin: "https://mcp.example.com"}
 }
 
 func service(t *testing.T) *Service {

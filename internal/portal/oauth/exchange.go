@@ -123,7 +123,7 @@ func (s *Server) redeemGrant(r *web.Request, form url.Values) error {
 		return failure(invalidGrant, "the trust in the assertion's scope must be low, medium or high")
 	}
 	limits := url.Values{}
-	for _, item := range federation.Items(claims["resource"]) {
+	for _, item := range federation.ClaimValues(claims["resource"]) {
 		if item != nil {
 			limits.Add("resource", fmt.Sprint(item))
 		}
@@ -150,8 +150,8 @@ func (s *Server) redeemGrant(r *web.Request, form url.Values) error {
 // confirmedKey returns the key that an ID-JAG is bound to, if the request proves it.
 func (s *Server) confirmedKey(r *web.Request, claims jwt.MapClaims) (possession.Key, error) {
 	var want possession.Key
-	want.JWK, _ = federation.At(claims, "cnf.jkt").(string)
-	want.Certificate, _ = federation.At(claims, "cnf.x5t#S256").(string)
+	want.JWK, _ = federation.Claim(claims, "cnf.jkt").(string)
+	want.Certificate, _ = federation.Claim(claims, "cnf.x5t#S256").(string)
 	if want.Method() == "" {
 		return want, failure(invalidGrant, "the assertion's cnf must have jkt or x5t#S256")
 	}

@@ -84,7 +84,7 @@ func readPerson(declared policy.Declaration[*model.IdentityProvider], c claims) 
 		return person, &signInRefusal{"domain_not_allowed", fmt.Sprintf("%s cannot sign in here with %s. Use your work account.", email, name)}
 	}
 	var whole bool
-	person.Groups, whole = federation.Groups(c, p.GroupsClaim)
+	person.Groups, whole = federation.GroupsClaim(c, p.GroupsClaim)
 	if !whole {
 		return person, tooManyGroups(p)
 	}

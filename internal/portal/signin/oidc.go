@@ -96,7 +96,7 @@ func (s *Service) fetchClaims(r *web.Request, declared *model.IdentityProvider, 
 	if party, ok := signed["azp"]; id.Nonce != t.Nonce || ok && party != declared.ClientID {
 		return nil, errors.New("the ID token is for another sign-in or another client")
 	}
-	if signed.email() != "" && signed["email_verified"] != nil && federation.At(signed, declared.GroupsClaim) != nil || provider.UserInfoEndpoint() == "" {
+	if signed.email() != "" && signed["email_verified"] != nil && federation.Claim(signed, declared.GroupsClaim) != nil || provider.UserInfoEndpoint() == "" {
 		return signed, nil
 	}
 	// Some providers keep their ID tokens thin, and tell the rest only here.

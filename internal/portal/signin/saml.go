@@ -228,7 +228,7 @@ func readAssertion(p *model.IdentityProvider, assertion *saml.Assertion) (a asse
 	} else if assertion.Subject != nil && assertion.Subject.NameID != nil {
 		a.Email = strings.TrimSpace(assertion.Subject.NameID.Value)
 	}
-	a.Groups, a.Whole = federation.Groups(map[string]any{"groups": attribute(assertion, cmp.Or(p.GroupsAttribute, "groups"))}, "groups")
+	a.Groups, a.Whole = federation.GroupsClaim(map[string]any{"groups": attribute(assertion, cmp.Or(p.GroupsAttribute, "groups"))}, "groups")
 	a.Whole = a.Whole && attribute(assertion, overageAttribute) == nil
 	for _, statement := range assertion.AuthnStatements {
 		if statement.AuthnInstant.After(a.ProvedAt) {

@@ -31,10 +31,10 @@ const (
 	maxLine  = 256 << 20
 )
 
-// ErrUnusable is part of every error that is the file's fault.
+// ErrUnusable is wrapped by every error that the file itself causes.
 var ErrUnusable = errors.New("the backup cannot be restored, and nothing was changed")
 
-// line is any of the three kinds.
+// line is the header, an entry or the trailer.
 type line struct {
 	Format    int       `json:"mcpgate_backup,omitzero"`
 	CreatedAt time.Time `json:"created_at,omitzero"`
@@ -46,14 +46,14 @@ type line struct {
 	MAC string `json:"mac,omitzero"`
 }
 
-// leftOut matches the keys that stay out of backups. Each is for one use or one
-// sitting, which a restore must not give it again, or is a passkey, which may
-// have been removed since.
-var leftOut = regexp.MustCompile(`^(` + sealed.CheckKey + `$|(approval|approval-slot|consent|console|delegation|overlap)/|state/hosts/[^/]+/((browsers|codes|trips|logins|passkey-owners)/|users/[^/]+/(invitation|passkeys)$))`)
+// excluded matches the keys that stay out of backups. Restoring an approval, a code
+// or a sign-in would let it be used a second time, and restoring a passkey could
+// bring back one that its owner has removed.
+var excluded = regexp.MustCompile(`^(` + sealed.CheckKey + `$|(approval|approval-slot|consent|console|delegation|overlap)/|state/hosts/[^/]+/((browsers|codes|trips|logins|passkey-owners)/|users/[^/]+/(invitation|passkeys)$))`)
 
-// outlastsRestore matches the keys whose present value stays, since an older one
-// would allow what this one refuses.
-var outlastsRestore = regexp.MustCompile(`^(` + sealed.CheckKey + `$|throttle/|state/hosts/[^/]+/(assertions|refresh|[^/]+/[^/]+/windows)/)`)
+// preserved matches the keys that a restore does not overwrite. An older count of
+// attempts or an older refresh token, say, would allow what is refused today.
+var preserved = regexp.MustCompile(`^(` + sealed.CheckKey + `$|throttle/|state/hosts/[^/]+/(assertions|refresh|[^/]+/[^/]+/windows)/)`)
 
 // Contents is what a backup holds.
 type Contents struct {
@@ -61,12 +61,12 @@ type Contents struct {
 	Entries   []store.Entry
 }
 
-// Take reads one state of the store. Writes wait meanwhile.
+// Take reads a consistent snapshot of the store. Writes wait meanwhile.
 func Take(ctx context.Context, st store.Store) (*Contents, error) {
 	c := &Contents{CreatedAt: time.Now().UTC()}
 	return c, st.Update(ctx, func(tx store.Tx) error {
 		return tx.Scan("", func(e store.Entry) error {
-			if !leftOut.MatchString(e.Key) {
+			if !excluded.MatchString(e.Key) {
 				c.Entries = append(c.Entries, e)
 			}
 			return nil
@@ -141,7 +141,7 @@ func (c *Contents) Restore(tx store.Tx, key *sealed.Key) error {
 	var gone []string
 	kept := map[string]bool{}
 	err := tx.Scan("", func(e store.Entry) error {
-		if outlastsRestore.MatchString(e.Key) {
+		if preserved.MatchString(e.Key) {
 			kept[e.Key] = true
 		} else {
 			gone = append(gone, e.Key)

@@ -88,7 +88,7 @@ func ParseLink(line []byte) (l Link, ok bool) {
 	return l, true
 }
 
-// Digest takes in the link's line, so that it can be checked when the line is gone.
+// Digest hashes the link's line, so that the line need not be kept until its predecessor is known.
 func (l Link) Digest() Digest {
 	state := sha256.New()
 	state.Write(l.body)
@@ -102,7 +102,7 @@ func (l Link) Follows(prev Hash) bool {
 	return finish(state, prev) == l.Hash
 }
 
-// Digest is a line whose hash awaits that of the record before it.
+// Digest is the state of SHA-256 after a line, before the previous record's hash is added.
 type Digest struct{ state hash.Cloner }
 
 // After returns the hash that the line has if it follows prev.

@@ -1,5 +1,5 @@
-// Package auth finds out which administrator holds a credential. It knows
-// nothing of agents' tokens, and the gateway nothing of these.
+// Package auth finds out which administrator holds a credential. An agent's
+// token is never valid here, and an admin credential is never valid at the gateway.
 package auth
 
 import (
@@ -35,11 +35,11 @@ type Service struct {
 	root     string // the digest of the admin token
 
 	mu      sync.RWMutex
-	secrets map[string]hashed // by the key's name
+	secrets map[string]storedSecret // by the key's name
 }
 
-// hashed is what is stored of a key's secret.
-type hashed struct {
+// storedSecret is what is stored of a key's secret.
+type storedSecret struct {
 	Digest string `json:"digest"`
 	// Declared is set if Terraform gave the secret.
 	Declared bool `json:"declared,omitzero"`
@@ -47,11 +47,14 @@ type hashed struct {
 
 // Open follows the stored keys. token is the daemon's own admin token.
 func Open(ctx context.Context, st store.Store, key *sealed.Key, reg *registry.Registry, token model.Secret) (*Service, error) {
-	s := &Service{store: st, key: key, registry: reg, root: store.Digest(string(token)), secrets: map[string]hashed{}}
+	s := &Service{store: st, key: key, registry: reg, root: store.Digest(string(token)), secrets: map[string]storedSecret{}}
 	return s, st.Follow(ctx, store.Follower{Prefix: keysPrefix, Apply: s.follow})
 }
 
-func place(name string) string { return store.StateKey(model.KindAPIKey.Ref(name).Path(), "secret") }
+// secretKeyOf is where the store keeps an API key's secret.
+func secretKeyOf(name string) string {
+	return store.StateKey(model.KindAPIKey.Ref(name).Path(), "secret")
+}
 
 func (s *Service) follow(entries []store.Entry, whole bool) error {
 	s.mu.Lock()
@@ -61,8 +64,9 @@ func (s *Service) follow(entries []store.Entry, whole bool) error {
 	}
 	for _, e := range entries {
 		name, _, _ := strings.Cut(strings.TrimPrefix(e.Key, keysPrefix), "/")
-		var h hashed
-		if delete(s.secrets, name); e.Value != nil && s.key.Decode(e, &h) == nil {
+		delete(s.secrets, name)
+		var h storedSecret
+		if e.Value != nil && s.key.Decode(e, &h) == nil {
 			s.secrets[name] = h
 		}
 	}
@@ -89,8 +93,8 @@ func (s *Service) Authenticate(credential string) (rbac.Authority, bool) {
 	return s.AuthenticateDigest(store.Digest(credential))
 }
 
-// AuthenticateDigest takes the [store.Digest] of a credential. A sign-in that keeps
-// it ends as soon as the credential does.
+// AuthenticateDigest takes the [store.Digest] of a credential. The console keeps only
+// the digest and checks it on each request, so a sign-in ends with its credential.
 func (s *Service) AuthenticateDigest(digest string) (rbac.Authority, bool) {
 	snapshot := s.registry.Snapshot()
 	if subtle.ConstantTimeCompare([]byte(digest), []byte(s.root)) == 1 {
@@ -103,29 +107,31 @@ func (s *Service) AuthenticateDigest(digest string) (rbac.Authority, bool) {
 	return rbac.AuthorityOf(snapshot, rbac.Administrator{APIKey: name}), true
 }
 
-// Declare returns what must be stored along with a key: the hash of its secret or,
-// if it has none, the removal of one declared before. An issued one is left alone,
-// unless the key is new: then it is what a lost write has left of an earlier key.
+// Declare returns the change to make in the transaction that writes an API key. If
+// the key has a secret, its digest is stored. If not, a secret that Terraform gave
+// earlier is removed, and one from [Service.Issue] stays. A new key never inherits
+// a secret, which a Redis failover may have left behind from a deleted key.
 func (s *Service) Declare(k *model.APIKey, isNew bool) func(store.Tx) error {
 	name, digest, given := k.Name, store.Digest(string(k.Secret)), k.Secret != ""
 	return func(tx store.Tx) error {
 		if !given {
-			var h hashed
-			if err := s.key.Get(tx, place(name), &h); errors.Is(err, store.ErrNotFound) || err == nil && !h.Declared && !isNew {
+			var h storedSecret
+			if err := s.key.Get(tx, secretKeyOf(name), &h); errors.Is(err, store.ErrNotFound) || err == nil && !h.Declared && !isNew {
 				return nil
 			}
-			return tx.Delete(place(name))
+			return tx.Delete(secretKeyOf(name))
 		}
 		if other := s.owner(digest); other != "" && other != name || digest == s.root {
 			return ErrTaken
 		}
-		return s.key.Put(tx, place(name), hashed{digest, true}, store.Forever)
+		return s.key.Put(tx, secretKeyOf(name), storedSecret{digest, true}, store.Forever)
 	}
 }
 
-// Issue gives a key a new secret, which ends the old one. record may refuse.
+// Issue gives a key a new secret, which ends the old one. record writes the audit
+// record; if it fails, nothing changes.
 func (s *Service) Issue(ctx context.Context, name string, record func() error) (model.Secret, error) {
-	// The registry's lock: a secret must not outlive, or replace, what another write has just declared.
+	// Take the registry's lock, so that no write deletes the key or declares its secret meanwhile.
 	ctx, unlock, err := s.store.Lock(ctx, "policy")
 	if err != nil {
 		return "", err
@@ -140,7 +146,7 @@ func (s *Service) Issue(ctx context.Context, name string, record func() error) (
 		case e.Object.(*model.APIKey).HasSecret:
 			return fmt.Errorf("%s: %w", ref, ErrDeclared)
 		}
-		if err := s.key.Put(tx, place(name), hashed{Digest: store.Digest(issued)}, store.Forever); err != nil {
+		if err := s.key.Put(tx, secretKeyOf(name), storedSecret{Digest: store.Digest(issued)}, store.Forever); err != nil {
 			return err
 		}
 		return record()
