@@ -80,7 +80,7 @@ func (d *Daemon) openUpstream(ctx context.Context) error {
 
 func (d *Daemon) openCheckpoint(ctx context.Context) error {
 	endSessions := func() {
-		if err := d.sessions.Settle(d.alive, d.registry.Snapshot); err != nil {
+		if err := d.sessions.ApplyPolicy(d.alive, d.registry.Snapshot); err != nil {
 			d.log.Error("cannot store the end of sessions", "error", err)
 		}
 	}

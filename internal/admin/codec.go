@@ -38,7 +38,7 @@ var sentinels = map[error]adminapi.Code{
 	registry.ErrStale:      adminapi.Stale,
 	signin.ErrNotInvitable: adminapi.Conflict,
 	approval.ErrNotFound:   adminapi.NotFound,
-	approval.ErrSettled:    adminapi.Conflict,
+	approval.ErrNotPending: adminapi.Conflict,
 	adminauth.ErrTaken:     adminapi.Conflict,
 	adminauth.ErrDeclared:  adminapi.Conflict,
 	backup.ErrUnusable:     adminapi.Invalid,

@@ -59,7 +59,7 @@ func (a *API) restore(w http.ResponseWriter, r *http.Request) error {
 		return a.Audit.Write(&record)
 	})
 	if err == nil {
-		err = a.Sessions.Mend(r.Context()) // what has been narrowed since stays so
+		err = a.Sessions.RepairStore(r.Context()) // what has been narrowed since stays so
 	}
 	if err != nil {
 		return err

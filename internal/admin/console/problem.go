@@ -51,7 +51,7 @@ func problemOf(err error) *web.Problem {
 		return problemOf(notFound("session"))
 	case errors.Is(err, approval.ErrNotFound):
 		return &web.Problem{Status: http.StatusNotFound, Title: "No such request", Message: "It is over a day old, or your roles do not let you see it."}
-	case errors.Is(err, approval.ErrSettled):
+	case errors.Is(err, approval.ErrNotPending):
 		return &web.Problem{Status: http.StatusConflict, Title: "Nothing was changed", Message: web.Sentence(err)}
 	case errors.Is(err, store.ErrUnavailable):
 		return &web.Problem{Status: http.StatusServiceUnavailable, Title: "The store cannot be reached",

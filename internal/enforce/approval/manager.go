@@ -31,7 +31,7 @@ const (
 // Errors whose text is for the person or the agent.
 var (
 	ErrNotFound   = errors.New("there is no such request, or it is over a day old")
-	ErrSettled    = errors.New("the request is no longer pending")
+	ErrNotPending = errors.New("the request is no longer pending")
 	ErrNotAllowed = errors.New("you may not decide this request")
 	ErrStepUp     = errors.New("sign in again to approve this")
 	ErrTooMany    = fmt.Errorf("this session has %d requests waiting already; wait until they are decided or expire", maxWaiting)
@@ -51,11 +51,12 @@ type Manager struct {
 	announcing sync.WaitGroup
 }
 
-// slotsKey starts the keys that lead from a session's calls to their requests.
+// A slot is a store key, made from a session and a call, that holds the id of the call's request.
+// slotsKey is the prefix of one session's slots.
 func slotsKey(session string) string { return "approval-slot/" + session + "/" }
 
 // slotKey is the same for calls that one decision covers. Arguments are compared
-// in a form that sorts keys and respells strings, but leaves every digit as it is.
+// in canonical form (RFC 8785), except that numbers stay as they are written.
 func slotKey(r *Request) (string, error) {
 	var arguments jsontext.Value
 	if !r.IsElevation() {
@@ -81,7 +82,7 @@ func (m *Manager) put(tx store.Tx, r *Request) error {
 	return m.Key.Put(tx, keyPrefix+r.ID, r, r.ExpiresAt.Add(retention))
 }
 
-// current returns the request that still speaks for a call, or nil.
+// current returns the request in a slot, or nil if there is none, or it has expired or been used up.
 func (m *Manager) current(reader store.Reader, slot string) (*Request, error) {
 	id, err := store.Get[string](reader, slot)
 	var r *Request
@@ -109,7 +110,8 @@ func (m *Manager) Claim(tx store.Tx, terms *Terms, want Request) (r *Request, is
 	if err != nil {
 		return nil, false, err
 	}
-	if r, err = m.current(tx, slot); err != nil || r != nil && r.Outcome != Approved {
+	r, err = m.current(tx, slot)
+	if err != nil || r != nil && r.Outcome != Approved {
 		return r, false, err
 	}
 	now := m.Now().UTC()
@@ -120,7 +122,7 @@ func (m *Manager) Claim(tx store.Tx, terms *Terms, want Request) (r *Request, is
 		}
 		return r, false, err
 	}
-	if err := m.checkRoom(tx, want.Session); err != nil {
+	if err := m.checkPendingLimit(tx, want.Session); err != nil {
 		return nil, false, err
 	}
 	want.ID, want.Outcome, want.CreatedAt, want.ExpiresAt = rand.Text(), Pending, now, now.Add(terms.Expiry)
@@ -128,11 +130,12 @@ func (m *Manager) Claim(tx store.Tx, terms *Terms, want Request) (r *Request, is
 	return &want, true, errors.Join(m.put(tx, &want), store.Put(tx, slot, want.ID, want.ExpiresAt.Add(max(terms.Expiry, terms.Elevation))))
 }
 
-func (m *Manager) checkRoom(tx store.Tx, session string) error {
+func (m *Manager) checkPendingLimit(tx store.Tx, session string) error {
 	waiting := 0
 	return store.Each(tx, slotsKey(session), func(_, id string) error {
 		if r, err := m.get(tx, id); err == nil && r.Status(m.Now()) == Pending {
-			if waiting++; waiting == maxWaiting {
+			waiting++
+			if waiting == maxWaiting {
 				return ErrTooMany
 			}
 		}
@@ -144,11 +147,15 @@ func (m *Manager) checkRoom(tx store.Tx, session string) error {
 func (m *Manager) Elevated(ctx context.Context, terms *Terms, want Request) (elevated bool) {
 	want.Terms = terms.fingerprint()
 	slot, err := slotKey(&want)
-	return err == nil && m.Store.View(ctx, func(reader store.Reader) error {
+	if err != nil {
+		return false
+	}
+	err = m.Store.View(ctx, func(reader store.Reader) error {
 		r, err := m.current(reader, slot)
 		elevated = r != nil && r.Outcome == Approved && terms.satisfied(r)
 		return err
-	}) == nil && elevated
+	})
+	return err == nil && elevated
 }
 
 // Restore makes a used approval usable again, for a call that has not run: the
@@ -204,12 +211,12 @@ func TermsFor(host *policy.HostPolicy, r *Request) (*Terms, error) {
 	}
 	terms, err := TermsOf(host, r.Policies)
 	if err != nil || terms.fingerprint() != r.Terms {
-		return nil, fmt.Errorf("%w: its approval policy has changed, so the agent must ask again", ErrSettled)
+		return nil, fmt.Errorf("%w: its approval policy has changed, so the agent must ask again", ErrNotPending)
 	}
 	return terms, nil
 }
 
-// Decider is who votes: a person, or else an administrator, whose word is enough.
+// Decider is who votes: a person, or else an administrator, whose one vote decides.
 type Decider struct {
 	Person *policy.Person
 	// ProvedAt is when the person last proved who they are.
@@ -222,7 +229,8 @@ type Decider struct {
 // always refuse. record writes the audit record; if it fails, nothing changes.
 func (m *Manager) Decide(ctx context.Context, host *policy.HostPolicy, id string, by Decider, approve bool, record func(audit.Record) error) (r *Request, err error) {
 	err = m.Store.Update(ctx, func(tx store.Tx) error {
-		if r, err = m.get(tx, id); err != nil {
+		r, err = m.get(tx, id)
+		if err != nil {
 			return err
 		}
 		terms, err := TermsFor(host, r)
@@ -239,15 +247,16 @@ func (m *Manager) Decide(ctx context.Context, host *policy.HostPolicy, id string
 		}
 		switch status := r.Status(now); {
 		case status != Pending:
-			return fmt.Errorf("%w: it is %s", ErrSettled, status)
+			return fmt.Errorf("%w: it is %s", ErrNotPending, status)
 		case approve && !vote.Admin && terms.StepUp > 0 && now.Sub(by.ProvedAt) > terms.StepUp:
 			return ErrStepUp
 		case approve && !vote.Admin && r.HasVoted(vote.By):
 			return nil
 		}
-		r.settle(terms, vote)
+		r.addVote(terms, vote)
 		rec := r.Record("approval.approve")
-		if rec.Actor, rec.Reason = vote.By, policy.Reason(r.Outcome); !approve {
+		rec.Actor, rec.Reason = vote.By, policy.Reason(r.Outcome)
+		if !approve {
 			rec.Method, rec.Decision = "approval.deny", audit.Deny
 		}
 		return errors.Join(m.put(tx, r), record(rec))
@@ -255,10 +264,12 @@ func (m *Manager) Decide(ctx context.Context, host *policy.HostPolicy, id string
 	return r, err
 }
 
-func (r *Request) settle(terms *Terms, vote Vote) {
-	switch r.Votes = append(r.Votes, vote); {
+// addVote adds a vote, and decides the request if that is enough.
+func (r *Request) addVote(terms *Terms, vote Vote) {
+	r.Votes = append(r.Votes, vote)
+	switch {
 	case !vote.Approves:
-		// It stands for a while, so that the agent cannot ask again and again.
+		// The denial stays in force for a while, so that the agent cannot ask again and again.
 		r.Outcome, r.ExpiresAt = Denied, vote.At.Add(terms.Expiry)
 	case terms.satisfied(r) && r.IsElevation():
 		r.Outcome, r.ExpiresAt = Approved, vote.At.Add(terms.Elevation)

@@ -40,7 +40,8 @@ func (m *Manager) Announce(ctx context.Context, terms *Terms, r *Request) {
 				if !delay.For(ctx, pause) {
 					return
 				}
-				if err = m.deliver(ctx, p, r.ID, body); err == nil {
+				err = m.deliver(ctx, p, r.ID, body)
+				if err == nil {
 					return
 				}
 			}

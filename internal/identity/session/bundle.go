@@ -194,7 +194,7 @@ func (m *Manager) RevokeParts(ctx context.Context, match func(*Session) bool) (r
 	defer unlock()
 	var changed []*Session
 	lost := map[string][]string{} // servers, by session
-	for _, s := range m.List(func(s *Session) bool { return s.IsBundle() && !s.over() }) {
+	for _, s := range m.List(func(s *Session) bool { return s.IsBundle() && !s.isTerminated() }) {
 		next := s.without(func(member Member) bool {
 			part := s.part(member)
 			if !match(part) {

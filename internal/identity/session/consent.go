@@ -69,8 +69,7 @@ func (s *Session) narrowed(to *Session) *Session {
 var ErrWithdrawn = errors.New("what the person consented to has been revoked, or is no longer there")
 
 // Establish puts a proposed consent in force, bound to a key, and returns its session.
-// accept is
-// called with that session first; if it fails, no session changes.
+// accept is called with that session first; if it fails, no session changes.
 func (m *Manager) Establish(ctx context.Context, snapshot *policy.Snapshot, id string, key possession.Key, accept func(*Session) error) (*Session, error) {
 	ctx, unlock, err := m.lock(ctx)
 	if err != nil {
@@ -101,8 +100,8 @@ func (m *Manager) Establish(ctx context.Context, snapshot *policy.Snapshot, id s
 	return &s, m.save(ctx, changed...)
 }
 
-// covers reports whether next allows nothing that old does not. Other groups
-// may: they can bring a grant, or shed a deny.
+// covers reports whether next allows nothing that old does not. Any change of groups
+// counts as more: a new group can bring a grant, and a lost one can lift a deny.
 func covers(old, next *Session) bool {
 	return next.Key == old.Key && next.Trust.Rank() <= old.Trust.Rank() && slices.Equal(old.Consent.Person.Groups, next.Consent.Person.Groups) &&
 		coversScope(old.Scope, next.Scope) && coversMembers(old, next)
@@ -137,7 +136,8 @@ func (m *Manager) Touch(ctx context.Context, host *policy.HostPolicy, s *Session
 		return err
 	}
 	defer unlock()
-	if s = m.Get(s.ID); !due() {
+	s = m.Get(s.ID)
+	if !due() {
 		return nil
 	}
 	used := *s
@@ -170,9 +170,9 @@ func (m *Manager) UpdateGroups(ctx context.Context, host string, p policy.Person
 	return errors.Join(m.editPending(ctx, outdated, update), m.save(ctx, sessions...))
 }
 
-// Settle makes final what a policy has done to the sessions of people, of declared
-// agents and of bundles, so that undoing the change brings none of them back.
-func (m *Manager) Settle(ctx context.Context, inForce func() *policy.Snapshot) error {
+// ApplyPolicy stores what the policy in force does to the sessions of people, declared agents and
+// bundles: it ends them, shortens them or removes members. Undoing the policy then restores nothing.
+func (m *Manager) ApplyPolicy(ctx context.Context, inForce func() *policy.Snapshot) error {
 	ctx, unlock, err := m.lock(ctx)
 	if err != nil {
 		return err
@@ -181,13 +181,15 @@ func (m *Manager) Settle(ctx context.Context, inForce func() *policy.Snapshot) e
 	// Read under the lock: an older policy may lack a server that a new session has.
 	snapshot, now := inForce(), time.Now()
 	var changed []*Session
-	for _, s := range m.List(func(s *Session) bool { return (s.Consented() || s.Warrants != nil || s.IsBundle()) && !s.over() }) {
+	for _, s := range m.List(func(s *Session) bool {
+		return (s.Consented() || s.DependsOn != nil || s.IsBundle()) && !s.isTerminated()
+	}) {
 		_, status := s.Resolve(snapshot, now)
 		host := snapshot.Host(s.Host)
 		if end, kept := s.End(host), s.kept(host); status == Ended || end.Before(s.ExpiresAt) || len(kept) < len(s.Members) {
-			settled := *s
-			settled.Ended, settled.ExpiresAt, settled.Members = status == Ended, end, kept
-			changed = append(changed, &settled)
+			updated := *s
+			updated.Ended, updated.ExpiresAt, updated.Members = status == Ended, end, kept
+			changed = append(changed, &updated)
 		}
 	}
 	return m.save(ctx, changed...)

@@ -24,14 +24,14 @@ func (c *Counts) add(o Counts) {
 	c.Total, c.Read, c.Write, c.Denied = c.Total+o.Total, c.Read+o.Read, c.Write+o.Write, c.Denied+o.Denied
 }
 
-// tally holds the calls that are not in the store yet.
-type tally struct {
+// callCounts holds the calls that are not in the store yet.
+type callCounts struct {
 	flushing sync.RWMutex // so that a reader sees each call once
 	mu       sync.Mutex
 	unsaved  map[string]Counts
 }
 
-func (t *tally) add(id string, n Counts) {
+func (t *callCounts) add(id string, n Counts) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.unsaved == nil {
@@ -49,23 +49,23 @@ func (m *Manager) Count(id string, allowed bool, effect model.Effect) {
 	} else if allowed {
 		n = Counts{Total: 1, Write: 1}
 	}
-	m.tally.add(id, n)
+	m.callCounts.add(id, n)
 }
 
 // Counts returns a session's calls so far.
 func (m *Manager) Counts(ctx context.Context, id string) Counts {
-	m.tally.flushing.RLock()
-	defer m.tally.flushing.RUnlock()
+	m.callCounts.flushing.RLock()
+	defer m.callCounts.flushing.RUnlock()
 	counts, _ := store.Load[Counts](ctx, m.store, countsPrefix+id) // there may be none yet
-	m.tally.mu.Lock()
-	defer m.tally.mu.Unlock()
-	counts.add(m.tally.unsaved[id])
+	m.callCounts.mu.Lock()
+	defer m.callCounts.mu.Unlock()
+	counts.add(m.callCounts.unsaved[id])
 	return counts
 }
 
 // Flush adds the calls counted since the last time to the store.
 func (m *Manager) Flush(ctx context.Context) error {
-	t := &m.tally
+	t := &m.callCounts
 	t.flushing.Lock()
 	defer t.flushing.Unlock()
 	t.mu.Lock()
@@ -92,23 +92,4 @@ func (m *Manager) Flush(ctx context.Context) error {
 		}
 	}
 	return err
-}
-
-// SetOpensLinks notes whether a session's client has said that it can show a
-// person a link. It writes only if that is news.
-func (m *Manager) SetOpensLinks(ctx context.Context, s *Session, opens bool) error {
-	if s.OpensLinks == opens {
-		return nil
-	}
-	ctx, unlock, err := m.lock(ctx)
-	if err != nil {
-		return err
-	}
-	defer unlock()
-	if s = m.Get(s.ID); s == nil {
-		return nil
-	}
-	changed := *s
-	changed.OpensLinks = opens
-	return m.save(ctx, &changed)
 }

@@ -15,8 +15,8 @@ import (
 // MaxHops is how often access can be handed on.
 const MaxHops = 5
 
-// Link is a session that another was delegated from.
-type Link struct {
+// Delegator is a session that another was delegated from.
+type Delegator struct {
 	Session string `json:"session"`
 	// Actor is its [Session.Actor].
 	Actor    string `json:"actor"`
@@ -25,18 +25,18 @@ type Link struct {
 	Bound bool `json:"bound,omitzero"`
 }
 
-// Identity is the link's agent as policy sees it.
-func (l Link) Identity() string {
-	if l.Verified {
-		return l.Actor
+// Identity is the agent as policy sees it: "" unless it is verified.
+func (d Delegator) Identity() string {
+	if d.Verified {
+		return d.Actor
 	}
 	return ""
 }
 
-// Delegators names the agents that handed the access on, the first first.
+// Delegators names the agents that handed the access on, in order of delegation.
 func (s *Session) Delegators() (actors []string) {
-	for _, link := range s.Chain {
-		actors = append(actors, link.Actor)
+	for _, d := range s.Chain {
+		actors = append(actors, d.Actor)
 	}
 	return actors
 }
@@ -56,8 +56,8 @@ func (s *Session) Terms(until time.Time) Terms {
 // lifetimeSlack lets a request ask for the whole lifetime, although time passes while it is handled.
 const lifetimeSlack = 10 * time.Second
 
-// Narrow returns the terms that are asked for, with its own where those are
-// silent. It fails if they go beyond its own.
+// Narrow returns the terms that are asked for, taking from t whatever is not
+// given. It fails if they ask for more than t allows.
 func (t Terms) Narrow(asked Terms) (Terms, error) {
 	switch {
 	case asked.Trust.Rank() > t.Trust.Rank():
@@ -82,54 +82,54 @@ func (s *Session) MayDelegateTo(agent string) error {
 }
 
 // Delegated returns the session of an agent to which this one is handed on. The
-// caller gives it its terms, its key and the agent's warrants.
+// caller gives it its terms, its key and the agent's dependencies.
 func (s *Session) Delegated(agent string) *Session {
 	return &Session{
 		ID: NewID(), Host: s.Host, Server: s.Server, CreateRevision: s.CreateRevision, Members: s.Members, Human: s.Human, Agent: agent,
 		Consent: Consent{Person: s.Consent.Person, ServerURL: s.Consent.ServerURL}, Federated: Federated{Groups: s.Federated.Groups},
-		Warrants: slices.Clone(s.Warrants), Chain: append(slices.Clone(s.Chain), Link{s.ID, s.Actor(), s.Agent != "", s.Key.Method() != ""}),
+		DependsOn: slices.Clone(s.DependsOn), Chain: append(slices.Clone(s.Chain), Delegator{s.ID, s.Actor(), s.Agent != "", s.Key.Method() != ""}),
 	}
 }
 
-// ErrParentChanged means that a session lost something while it was being delegated.
+// ErrParentChanged means that a session was revoked or narrowed while it was being delegated.
 var ErrParentChanged = errors.New("the subject token's session has been revoked or narrowed")
 
-// CreateBelow stores a delegated session, unless its parent has lost something since it was read.
-func (m *Manager) CreateBelow(ctx context.Context, parent, child *Session) error {
+// CreateDelegated stores a delegated session, unless its parent was revoked or narrowed since it was read.
+func (m *Manager) CreateDelegated(ctx context.Context, parent, child *Session) error {
 	ctx, unlock, err := m.lock(ctx)
 	if err != nil {
 		return err
 	}
 	defer unlock()
-	if now := m.Get(parent.ID); now == nil || now.hasLost(parent) {
+	if now := m.Get(parent.ID); now == nil || now.allowsLessThan(parent) {
 		return ErrParentChanged
 	}
 	return m.save(ctx, child)
 }
 
-// hasLost reports whether a session may allow less than it did.
-func (s *Session) hasLost(old *Session) bool {
-	return s.over() || s.ExpiresAt.Before(old.ExpiresAt) || !reflect.DeepEqual(s.Subject(), old.Subject()) || !reflect.DeepEqual(s.Members, old.Members)
+// allowsLessThan reports whether a session may allow less than its older state did.
+func (s *Session) allowsLessThan(old *Session) bool {
+	return s.isTerminated() || s.ExpiresAt.Before(old.ExpiresAt) || !reflect.DeepEqual(s.Subject(), old.Subject()) || !reflect.DeepEqual(s.Members, old.Members)
 }
 
-// withFallen adds to changed sessions the revocation of all that were delegated from
-// one which loses something. A delegated session therefore never needs its parent looked up.
-func (m *Manager) withFallen(changed []*Session) []*Session {
+// withRevokedDescendants returns the changed sessions, and a revoked copy of every session
+// delegated from one that the change narrows or ends. So a call need not look up a session's parents.
+func (m *Manager) withRevokedDescendants(changed []*Session) []*Session {
 	lost := map[string]bool{}
 	for _, s := range changed {
-		if old := m.Get(s.ID); old != nil && s.hasLost(old) {
+		if old := m.Get(s.ID); old != nil && s.allowsLessThan(old) {
 			lost[s.ID] = true
 		}
 	}
 	if len(lost) == 0 {
 		return changed
 	}
-	fallen := m.List(func(s *Session) bool {
-		return s.RevokedAt.IsZero() && slices.ContainsFunc(s.Chain, func(l Link) bool { return lost[l.Session] })
+	descendants := m.List(func(s *Session) bool {
+		return s.RevokedAt.IsZero() && slices.ContainsFunc(s.Chain, func(d Delegator) bool { return lost[d.Session] })
 	})
 	changed = slices.Clip(changed)
-	for _, s := range fallen {
-		changed = append(changed, s.revoked()) // written last, so it counts
+	for _, s := range descendants {
+		changed = append(changed, s.revoked()) // written last, so it overrides another change to s
 	}
 	return changed
 }

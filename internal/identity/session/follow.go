@@ -8,8 +8,8 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 )
 
-// follow takes in the stored sessions. A store can lose writes, as Redis may in
-// a failover, or be given an old backup. Neither brings back what a session has lost.
+// follow takes in the stored sessions. A store can go back in time, in a Redis failover or a
+// restore. The newer state in memory then stays, so a revoked session does not come back.
 func (m *Manager) follow(entries []store.Entry, whole bool) error {
 	stored := make(map[string]*Session, len(entries))
 	for _, e := range entries {
@@ -32,7 +32,7 @@ func (m *Manager) follow(entries []store.Entry, whole bool) error {
 	}
 	changed := false
 	for id, s := range stored {
-		changed = m.take(id, s) || changed
+		changed = m.accept(id, s) || changed
 	}
 	m.mu.Unlock()
 	if changed {
@@ -41,34 +41,42 @@ func (m *Manager) follow(entries []store.Entry, whole bool) error {
 	return nil
 }
 
-// take reports whether calls under way have to be judged again. s is nil if the
-// store has no such session.
-func (m *Manager) take(id string, s *Session) bool {
+// accept puts a stored session in memory, unless that has a newer state. s is nil if the
+// store has no such session. It reports whether calls under way must be checked again.
+func (m *Manager) accept(id string, s *Session) bool {
 	old := m.byID[id]
-	delete(m.ahead, id)
+	delete(m.newerThanStore, id)
 	switch {
-	case s == nil && (old == nil || old.over()):
+	case s == nil && (old == nil || old.isTerminated()):
 		return false
 	case s == nil:
 		delete(m.byID, id)
 		return true
-	case old != nil && (old.over() && !s.over() || s.over() == old.over() && s.Revision < old.Revision):
-		m.ahead[id] = true
+	case old != nil && old.isNewerThan(s):
+		m.newerThanStore[id] = true
 		return false
 	}
 	m.byID[id] = s
-	return old != nil && s.hasLost(old)
+	return old != nil && s.allowsLessThan(old)
 }
 
-// over reports whether the session has been ended for good.
-func (s *Session) over() bool { return s.Ended || !s.RevokedAt.IsZero() }
+// isNewerThan compares two states of one session. Termination is final, whatever their revisions.
+func (s *Session) isNewerThan(other *Session) bool {
+	if s.isTerminated() != other.isTerminated() {
+		return s.isTerminated()
+	}
+	return s.Revision > other.Revision
+}
 
-// Mend writes back the sessions of which the store has an older state.
-func (m *Manager) Mend(ctx context.Context) error {
+// isTerminated reports whether the session has been revoked, or ended by a policy.
+func (s *Session) isTerminated() bool { return s.Ended || !s.RevokedAt.IsZero() }
+
+// RepairStore writes back the sessions of which the store has an older state.
+func (m *Manager) RepairStore(ctx context.Context) error {
 	newer := func() (sessions []*Session) {
 		m.mu.RLock()
 		defer m.mu.RUnlock()
-		for id := range m.ahead {
+		for id := range m.newerThanStore {
 			if s := m.byID[id]; s != nil {
 				sessions = append(sessions, s)
 			}
@@ -89,7 +97,7 @@ func (m *Manager) Mend(ctx context.Context) error {
 // KeepEnded writes the sessions that have ended for good, in the transaction of
 // a restore, so that the store never has one of them active again.
 func (m *Manager) KeepEnded(tx store.Tx) (err error) {
-	for _, s := range m.List((*Session).over) {
+	for _, s := range m.List((*Session).isTerminated) {
 		err = errors.Join(err, m.key.Put(tx, keyPrefix+s.ID, s, s.keptUntil()))
 	}
 	return err

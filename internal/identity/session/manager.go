@@ -31,22 +31,22 @@ type Manager struct {
 	key   *sealed.Key
 	log   *slog.Logger
 
-	watchers store.Watchers
-	tally    tally
+	watchers   store.Watchers
+	callCounts callCounts
 
 	mu   sync.RWMutex
 	byID map[string]*Session
-	// ahead has the sessions of which the store holds an older state than byID.
-	ahead map[string]bool
+	// newerThanStore has the sessions of which the store holds an older state than byID.
+	newerThanStore map[string]bool
 }
 
 // Open loads the stored sessions. One that does not open is logged and left out.
 func Open(ctx context.Context, st store.Store, key *sealed.Key, log *slog.Logger) (*Manager, error) {
-	m := &Manager{store: st, key: key, log: log, byID: map[string]*Session{}, ahead: map[string]bool{}}
+	m := &Manager{store: st, key: key, log: log, byID: map[string]*Session{}, newerThanStore: map[string]bool{}}
 	return m, st.Follow(ctx, store.Follower{Prefix: keyPrefix, Apply: m.follow})
 }
 
-// OnChange has fn called after a session has lost something, whichever replica
+// OnChange has fn called after a session is revoked or narrowed, whichever replica
 // changed it. fn must not write to the store.
 func (m *Manager) OnChange(fn func()) { m.watchers.Add(fn) }
 
@@ -117,7 +117,7 @@ func (m *Manager) save(ctx context.Context, sessions ...*Session) error {
 		return nil
 	}
 	return m.store.Update(ctx, func(tx store.Tx) (err error) {
-		for _, s := range m.withFallen(sessions) {
+		for _, s := range m.withRevokedDescendants(sessions) {
 			next := *s
 			if old := m.Get(s.ID); old != nil {
 				next.Revision = old.Revision + 1
@@ -131,7 +131,7 @@ func (m *Manager) save(ctx context.Context, sessions ...*Session) error {
 // keptUntil is never before the expiry, or an old backup could undo a revocation.
 func (s *Session) keptUntil() time.Time {
 	retention := retention
-	if s.Warrants != nil {
+	if s.DependsOn != nil {
 		retention = workloadRetention
 	}
 	if s.RevokedAt.IsZero() {
@@ -148,4 +148,24 @@ func (m *Manager) Sweep(now time.Time) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	maps.DeleteFunc(m.byID, func(_ string, s *Session) bool { return now.After(s.keptUntil()) })
+}
+
+// SetOpensLinks notes whether a session's client has said that it can show a
+// person a URL. It writes only if the value changes.
+func (m *Manager) SetOpensLinks(ctx context.Context, s *Session, opens bool) error {
+	if s.OpensLinks == opens {
+		return nil
+	}
+	ctx, unlock, err := m.lock(ctx)
+	if err != nil {
+		return err
+	}
+	defer unlock()
+	s = m.Get(s.ID)
+	if s == nil {
+		return nil
+	}
+	changed := *s
+	changed.OpensLinks = opens
+	return m.save(ctx, &changed)
 }

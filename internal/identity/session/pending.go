@@ -8,8 +8,8 @@ import (
 )
 
 // A consent is pending until its client comes for the tokens. Whatever ends or
-// narrows a session does the same to it, or a client could sit out a
-// revocation by holding its code back.
+// narrows a session does the same to it, or a client could escape a
+// revocation by redeeming its code afterwards.
 const pendingPrefix = "consent/"
 
 // editPending replaces the pending consents that match, and deletes those for

@@ -42,12 +42,12 @@ type Session struct {
 	Consent Consent `json:"consent,omitzero"`
 	// Key is what all the session's tokens are bound to.
 	Key possession.Key `json:"key,omitzero"`
-	// Warrants are the declarations that let its agents act without a browser.
-	Warrants []Warrant `json:"warrants,omitzero"`
-	// Federated is set if a trusted issuer vouched for the person.
+	// DependsOn has the declarations that let its agents act without a browser.
+	DependsOn []Dependency `json:"warrants,omitzero"`
+	// Federated is set if the person was identified by a trusted issuer's token.
 	Federated Federated `json:"federated,omitzero"`
-	// Chain is the sessions from which this one was delegated, the first first.
-	Chain []Link `json:"chain,omitzero"`
+	// Chain is the sessions from which this one was delegated, in order of delegation.
+	Chain []Delegator `json:"chain,omitzero"`
 	// Members is set if Server names a bundle. Trust is then the most that any has.
 	Members []Member `json:"members,omitzero"`
 	// PartOf names the bundle, in what [Session.Part] returns.
@@ -60,7 +60,7 @@ type Consent struct {
 	// ClientName is the client's own claim.
 	ClientName string        `json:"client_name"`
 	Person     policy.Person `json:"person"`
-	// ServerURL is set for a server that the person brought.
+	// ServerURL is set for a server that the person connected by URL.
 	ServerURL string    `json:"server_url,omitzero"`
 	GivenAt   time.Time `json:"given_at"`
 	UsedAt    time.Time `json:"used_at"`
@@ -73,7 +73,7 @@ func (s *Session) Consented() bool { return s.Consent.ClientID != "" }
 // identity, or else the id that the gateway gave its client.
 func (s *Session) Actor() string { return cmp.Or(s.Agent, s.Consent.ClientID, s.Federated.ClientID) }
 
-// Upstream is the origin of a server that the person brought. The rest of such
+// Upstream is the origin of a server that the person connected by URL. The rest of such
 // a URL is often a secret.
 func (s *Session) Upstream() string {
 	if s.Consent.ServerURL == "" {
@@ -141,10 +141,10 @@ func (s *Session) Resolve(snapshot *policy.Snapshot, now time.Time) (policy.Serv
 	if !now.Before(s.End(host)) {
 		return policy.ServerPolicy{}, Expired
 	}
-	if srv, ok := s.Target(host); ok && !s.Ended && srv.CreateRevision == s.CreateRevision && s.stands(host) {
+	if srv, ok := s.Target(host); ok && !s.Ended && srv.CreateRevision == s.CreateRevision && s.dependenciesHold(host) {
 		return srv, Active
 	}
-	if !s.Ended && slices.ContainsFunc(s.Members, func(m Member) bool { return s.keeps(host, m) }) && s.stands(host) {
+	if !s.Ended && slices.ContainsFunc(s.Members, func(m Member) bool { return s.keeps(host, m) }) && s.dependenciesHold(host) {
 		return policy.ServerPolicy{}, Active
 	}
 	return policy.ServerPolicy{}, Ended
@@ -165,15 +165,16 @@ func (s *Session) Target(host *policy.HostPolicy) (policy.ServerPolicy, bool) {
 // Subject is the session as policy sees it.
 func (s *Session) Subject() policy.Subject {
 	sub := policy.Subject{Human: s.Human, Agent: s.Agent, Groups: s.Groups(), Trust: s.Trust, Scope: s.Scope, Bearer: s.Key == possession.Key{}}
-	for _, link := range s.Chain {
-		if sub.Via = append(sub.Via, link.Identity()); !link.Bound {
+	for _, d := range s.Chain {
+		sub.Via = append(sub.Via, d.Identity())
+		if !d.Bound {
 			sub.BearerVia = len(sub.Via)
 		}
 	}
 	return sub
 }
 
-// Groups are the person's at whatever vouched for them.
+// Groups are the person's, as their trusted issuer or identity provider gave them.
 func (s *Session) Groups() []string {
 	if s.Federated.Groups != nil {
 		return s.Federated.Groups

@@ -113,7 +113,7 @@ func (p pages) decide(r *web.Request) error {
 	switch {
 	case errors.Is(err, approval.ErrNotAllowed), errors.Is(err, approval.ErrStepUp):
 		return p.render(r, http.StatusForbidden, req, web.Sentence(err))
-	case errors.Is(err, approval.ErrSettled):
+	case errors.Is(err, approval.ErrNotPending):
 		return p.render(r, http.StatusConflict, req, web.Sentence(err))
 	case err != nil:
 		return err

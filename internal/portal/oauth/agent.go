@@ -126,7 +126,7 @@ func (s *Server) actingAgent(r *web.Request, form url.Values) (*provenAgent, err
 
 // bindSession makes the agent a session's, if it may act for that person.
 func (a *provenAgent) bindSession(r *web.Request, n *newSession) error {
-	n.Agent, n.Warrants = a.Name, append(n.Warrants, session.Warrant{Agent: a.Name, CreateRevision: a.CreateRevision})
+	n.Agent, n.DependsOn = a.Name, append(n.DependsOn, session.Dependency{Agent: a.Name, CreateRevision: a.CreateRevision})
 	n.limitTo(a.MaxTrust)
 	if a.issuer.Object != nil {
 		n.vouchedBy(a.issuer)

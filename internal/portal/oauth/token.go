@@ -234,7 +234,7 @@ func (s *Server) revoke(r *web.Request) error {
 	} else if !errors.Is(err, errBadRefreshToken) {
 		return err
 	}
-	if sess := s.Sessions.Get(sessionID); sess != nil && sess.Warrants != nil {
+	if sess := s.Sessions.Get(sessionID); sess != nil && sess.DependsOn != nil {
 		// Its one token stands for the client, with its key if it has one.
 		if err := s.Possession.Prove(r.Context(), sess.Key, s.Possession.EvidenceOf(r.Request, r.Tenant.Origin), ""); err != nil {
 			return err

@@ -102,7 +102,7 @@ func (n *newSession) limitTo(ceiling model.Trust) {
 }
 
 func (n *newSession) vouchedBy(issuer federation.Issuer) {
-	n.Warrants = append(n.Warrants, session.Warrant{Issuer: issuer.Object.Name, CreateRevision: issuer.CreateRevision})
+	n.DependsOn = append(n.DependsOn, session.Dependency{Issuer: issuer.Object.Name, CreateRevision: issuer.CreateRevision})
 	n.limitTo(issuer.Object.MaxTrust)
 }
 
@@ -183,7 +183,7 @@ func (s *Server) start(r *web.Request, n *newSession, w sessionRequest, how poli
 	if n.parent == nil {
 		err = s.Sessions.Create(r.Context(), n.Session)
 	} else {
-		err = s.Sessions.CreateBelow(r.Context(), n.parent, n.Session)
+		err = s.Sessions.CreateDelegated(r.Context(), n.parent, n.Session)
 	}
 	if errors.Is(err, session.ErrParentChanged) {
 		return failure(invalidGrant, "%v", err)
