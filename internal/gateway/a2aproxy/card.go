@@ -54,7 +54,7 @@ func (x *exchange) serveCard(server string) {
 		x.Write(http.StatusOK, mcp.TypeJSON, pointAt(parsed, x.Host.Origin, strings.TrimSuffix(x.Host.Origin+"/a2a/"+server, "/")))
 		return
 	}
-	// Like MCP's own discovery, it takes some grant.
+	// It is decided like MCP's discovery, which any grant on the server allows.
 	x.Call.Method, x.Call.WireMethod = "server/discover", "GetAgentCard"
 	if x.Identify(server) {
 		x.admit(x.relayCard)
@@ -67,7 +67,7 @@ func (x *exchange) relayCard(ctx context.Context, _ *time.Timer) {
 		for _, path := range cardPaths {
 			card, err := x.fetchCard(ctx, &url.URL{Scheme: endpoint.Scheme, Host: endpoint.Host, Path: base + path})
 			if err != nil {
-				x.fail(x.FailureOf(ctx, err, x.silence()))
+				x.fail(x.FailureOf(ctx, err, x.timeout()))
 				return
 			}
 			if card.Has("name") {
@@ -87,7 +87,8 @@ func (x *exchange) fetchCard(ctx context.Context, at *url.URL) (rawjson.Object, 
 		return nil, err
 	}
 	defer resp.Body.Close()
-	if x.Status = resp.StatusCode; x.Status != http.StatusOK {
+	x.Status = resp.StatusCode
+	if x.Status != http.StatusOK {
 		return nil, nil
 	}
 	data, err := mcp.ReadAll(resp.Body, resp.ContentLength, maxCardBytes)
@@ -98,14 +99,15 @@ func (x *exchange) rewriteCard(card rawjson.Object) jsontext.Value {
 	return pointAt(card, x.Host.Origin, token.ResourceURL(x.Host, x.Call.Session.Server))
 }
 
-// replaced are the members that say how to reach the peer itself. Its signature
+// connectionFields are the members that say how to reach the peer itself. Its signature
 // would no longer hold.
-var replaced = []string{
+var connectionFields = []string{
 	"url", "supportedInterfaces", "additionalInterfaces", "preferredTransport",
 	"securitySchemes", "security", "securityRequirements", "authentication", "signatures",
 }
 
-// pointAt has a card lead to the gateway, in the form of each revision that it is in.
+// pointAt replaces a card's addresses and security schemes with the gateway's, in the
+// form of each revision that the card uses.
 func pointAt(card rawjson.Object, origin, address string) jsontext.Value {
 	isOld := card.Has("url")
 	var interfaces []object
@@ -117,9 +119,10 @@ func pointAt(card rawjson.Object, origin, address string) jsontext.Value {
 		}
 		if strings.EqualFold(text("protocolBinding"), "JSONRPC") {
 			own := object{"url": address, "protocolBinding": "JSONRPC", "protocolVersion": text("protocolVersion")}
-			if interfaces = append(interfaces, own); text("tenant") != "" {
+			if text("tenant") != "" {
 				own["tenant"] = text("tenant")
 			}
+			interfaces = append(interfaces, own)
 		}
 	}
 	metadata := origin + "/.well-known/oauth-authorization-server"
@@ -133,7 +136,7 @@ func pointAt(card rawjson.Object, origin, address string) jsontext.Value {
 		ours["supportedInterfaces"] = interfaces
 	}
 	added, _ := json.Marshal(ours, json.Deterministic(true)) // it always encodes
-	kept := slices.DeleteFunc(slices.Clone(card), func(m rawjson.Member) bool { return rawjson.Resembled(m.Name, replaced) != "" })
+	kept := slices.DeleteFunc(slices.Clone(card), func(m rawjson.Member) bool { return rawjson.Resembled(m.Name, connectionFields) != "" })
 	if skills, err := rawjson.ParseArray(kept.Get("skills")); err == nil {
 		for i, skill := range skills { // these name the peer's own schemes
 			skills[i] = rawjson.At(skill).Without("security").Without("securityRequirements").Encode()

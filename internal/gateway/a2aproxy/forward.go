@@ -16,12 +16,12 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
 )
 
-// passed are A2A's own headers, which go both ways.
-var passed = []string{"A2a-Version", "A2a-Extensions", "X-A2a-Extensions"}
+// a2aHeaders are A2A's own headers, which go both ways.
+var a2aHeaders = []string{"A2a-Version", "A2a-Extensions", "X-A2a-Extensions"}
 
 func (x *exchange) upstreamHeader() http.Header {
 	header := http.Header{"Traceparent": {x.TraceParent}}
-	for _, name := range slices.Concat([]string{"Accept"}, mcp.PassedHeaders, passed) {
+	for _, name := range slices.Concat([]string{"Accept"}, mcp.PassedHeaders, a2aHeaders) {
 		if values := x.R.Header[name]; values != nil {
 			header[name] = values
 		}
@@ -30,7 +30,7 @@ func (x *exchange) upstreamHeader() http.Header {
 }
 
 // forward sends the allowed call, once, and relays the reply.
-func (x *exchange) forward(ctx context.Context, watchdog *time.Timer) {
+func (x *exchange) forward(ctx context.Context, timer *time.Timer) {
 	header := x.upstreamHeader()
 	header.Set("Content-Type", mcp.TypeJSON)
 	if len(x.Permit.Forced) > 0 {
@@ -41,11 +41,11 @@ func (x *exchange) forward(ctx context.Context, watchdog *time.Timer) {
 		x.refuse(refusal)
 		return
 	} else if err != nil {
-		x.fail(x.FailureOf(ctx, err, x.silence()))
+		x.fail(x.FailureOf(ctx, err, x.timeout()))
 		return
 	}
 	defer resp.Body.Close()
-	for _, name := range passed {
+	for _, name := range a2aHeaders {
 		if values := resp.Header[name]; values != nil {
 			x.W.Header()[name] = values
 		}
@@ -55,7 +55,7 @@ func (x *exchange) forward(ctx context.Context, watchdog *time.Timer) {
 	case x.Status == http.StatusUnauthorized || x.Status == http.StatusForbidden:
 		x.fail(x.CredentialRefused())
 	case x.Status == http.StatusOK && mcp.MediaType(resp.Header.Get("Content-Type")) == mcp.TypeSSE:
-		x.relayStream(ctx, resp.Body, watchdog)
+		x.relayStream(ctx, resp.Body, timer)
 	default:
 		x.relayBody(ctx, resp)
 	}
@@ -63,8 +63,9 @@ func (x *exchange) forward(ctx context.Context, watchdog *time.Timer) {
 
 func (x *exchange) relayBody(ctx context.Context, resp *http.Response) {
 	body, err := mcp.ReadAll(resp.Body, resp.ContentLength, x.Limits().ReplyBytes)
-	if err = cmp.Or(err, ctx.Err()); err != nil {
-		x.fail(x.FailureOf(ctx, err, x.silence()))
+	err = cmp.Or(err, ctx.Err())
+	if err != nil {
+		x.fail(x.FailureOf(ctx, err, x.timeout()))
 		return
 	}
 	switch reply, err := x.filter(ctx, body); {
@@ -77,20 +78,22 @@ func (x *exchange) relayBody(ctx context.Context, resp *http.Response) {
 	}
 }
 
-// relayStream passes on no event ids: a client takes a task up again with SubscribeToTask.
-func (x *exchange) relayStream(ctx context.Context, body io.Reader, watchdog *time.Timer) {
+// relayStream passes on no event ids: a client resumes a task with SubscribeToTask.
+func (x *exchange) relayStream(ctx context.Context, body io.Reader, timer *time.Timer) {
 	out := x.OpenStream()
 	defer out.Close()
 	for events := mcp.NewEventReader(body, x.Limits().ReplyBytes); ; {
-		if watchdog.Stop(); !x.Call.Endless {
-			watchdog.Reset(x.silence())
+		timer.Stop()
+		if !x.Call.Endless {
+			timer.Reset(x.timeout())
 		}
 		event, err := events.Next()
-		if err = cmp.Or(ctx.Err(), err); errors.Is(err, io.EOF) && x.Ending != "" {
+		err = cmp.Or(ctx.Err(), err)
+		if errors.Is(err, io.EOF) && x.Ending != "" {
 			return
 		} else if err != nil {
 			x.Ending = ""
-			out.SendError(x.FailureOf(ctx, err, x.silence()), x.id)
+			out.SendError(x.FailureOf(ctx, err, x.timeout()), x.id)
 			return
 		}
 		if len(bytes.TrimSpace(event.Data)) == 0 || !event.IsMessage() && event.Name != "error" {

@@ -51,7 +51,8 @@ func (p *Proxy) Serve(w http.ResponseWriter, r *http.Request, host *policy.HostP
 	case isCard && r.Method == http.MethodGet:
 		x.serveCard(server)
 	case isCard || r.Method != http.MethodPost:
-		if w.Header().Set("Allow", "POST, OPTIONS"); isCard {
+		w.Header().Set("Allow", "POST, OPTIONS")
+		if isCard {
 			w.Header().Set("Allow", "GET, OPTIONS")
 		}
 		x.WriteProblem(http.StatusMethodNotAllowed, "http_method_not_allowed", "A2A uses POST. The agent card is at "+cardPaths[0]+" below this path.")
@@ -60,7 +61,8 @@ func (p *Proxy) Serve(w http.ResponseWriter, r *http.Request, host *policy.HostP
 	}
 }
 
-// admit runs what the call is for, if it is allowed.
+// admit asks the checkpoint, and calls run if the call is allowed. The timer ends
+// the call when the server has sent nothing for too long.
 func (x *exchange) admit(run func(context.Context, *time.Timer)) {
 	ctx, end := context.WithCancelCause(x.R.Context())
 	defer end(nil)
@@ -69,12 +71,12 @@ func (x *exchange) admit(run func(context.Context, *time.Timer)) {
 		return
 	}
 	defer x.Finish(ctx)
-	watchdog := time.AfterFunc(x.silence(), func() { end(relay.ErrTimeout) })
-	defer watchdog.Stop()
-	run(ctx, watchdog)
+	timer := time.AfterFunc(x.timeout(), func() { end(relay.ErrTimeout) })
+	defer timer.Stop()
+	run(ctx, timer)
 }
 
-func (x *exchange) silence() time.Duration {
+func (x *exchange) timeout() time.Duration {
 	return cmp.Or(x.Permit.Target.Silence, x.Limits().UpstreamTimeout)
 }
 

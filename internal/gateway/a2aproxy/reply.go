@@ -35,18 +35,19 @@ func (x *exchange) filter(ctx context.Context, data []byte) ([]byte, error) {
 	case x.Call.Tool == "ListTasks":
 		data = message.With("result", x.ownTasks(ctx, message.Get("result"))).Encode()
 	case x.Call.Tool == model.A2ASend || x.Call.Tool == "SendStreamingMessage":
-		if err := x.adopt(ctx, result); err != nil {
+		if err := x.recordOwnership(ctx, result); err != nil {
 			return nil, err
 		}
 	}
-	if data, err = x.Permit.FilterData(datafilter.A2AMessage, data, true); err == nil {
+	data, err = x.Permit.FilterData(datafilter.A2AMessage, data, true)
+	if err == nil {
 		x.Ending = ending
 	}
 	return data, err
 }
 
-// adopt records the task and context of an answer as the caller's, before it can ask about them.
-func (x *exchange) adopt(ctx context.Context, result rawjson.Object) error {
+// recordOwnership records the task and context of an answer as the caller's, before it can ask about them.
+func (x *exchange) recordOwnership(ctx context.Context, result rawjson.Object) error {
 	var ids []string
 	note := func(object rawjson.Object, isTask bool) {
 		for _, m := range object {
@@ -66,7 +67,8 @@ func (x *exchange) adopt(ctx context.Context, result rawjson.Object) error {
 			note(rawjson.At(m.Value), wrapper == "task")
 		}
 	}
-	if ids = slices.DeleteFunc(ids, func(id string) bool { return x.own[id] }); len(ids) == 0 {
+	ids = slices.DeleteFunc(ids, func(id string) bool { return x.own[id] })
+	if len(ids) == 0 {
 		return nil
 	}
 	switch owned, err := x.Permit.Adopt(ctx, ids...); {
@@ -82,7 +84,8 @@ func (x *exchange) adopt(ctx context.Context, result rawjson.Object) error {
 	return nil
 }
 
-// ownTasks keeps the token of the next page, even where this one ends up empty.
+// ownTasks leaves only the caller's tasks in a list. It keeps the token of the next
+// page, even where this one ends up empty.
 func (x *exchange) ownTasks(ctx context.Context, raw jsontext.Value) jsontext.Value {
 	result, list := rawjson.At(raw), raw
 	if raw.Kind() != jsontext.KindBeginArray {
@@ -93,7 +96,8 @@ func (x *exchange) ownTasks(ctx context.Context, raw jsontext.Value) jsontext.Va
 		id, ok := rawjson.At(task).String("id")
 		return !ok || rawjson.At(task).Unambiguous("id") != nil || !x.Permit.SeesTask(ctx, taskID(id))
 	})
-	if list = rawjson.EncodeArray(tasks); raw.Kind() == jsontext.KindBeginArray {
+	list = rawjson.EncodeArray(tasks)
+	if raw.Kind() == jsontext.KindBeginArray {
 		return list
 	}
 	// The peer's total would count everyone's.

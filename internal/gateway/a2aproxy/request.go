@@ -67,7 +67,8 @@ func proposalID(id string) string { return "proposal " + id }
 // readRequest reads the body, and describes it in x.Call. If it cannot, it answers.
 func (x *exchange) readRequest() bool {
 	body, status, failure := x.ReadBody()
-	if x.body = body; failure == nil {
+	x.body = body
+	if failure == nil {
 		status, failure = http.StatusBadRequest, x.scan()
 	}
 	if failure != nil && x.id != nil {
@@ -81,7 +82,8 @@ func (x *exchange) readRequest() bool {
 
 func (x *exchange) scan() *mcp.Error {
 	msg, top, failure := mcp.ScanEnvelope(x.body, x.Limits().Depth)
-	if x.id, x.Call.WireMethod = msg.ID, msg.Method; failure != nil {
+	x.id, x.Call.WireMethod = msg.ID, msg.Method
+	if failure != nil {
 		return failure
 	}
 	m, known := methods[msg.Method]
@@ -116,7 +118,8 @@ func (r *reader) member(object jsontext.Value, name string) (value jsontext.Valu
 		if rawjson.Resembled(m.Name, []string{name}) == "" {
 			continue
 		}
-		if found++; found > 1 {
+		found++
+		if found > 1 {
 			r.err = fmt.Errorf("%q is given twice, in different spellings", name)
 		} else if m.Value.Kind() != jsontext.KindNull {
 			value = m.Value
@@ -157,7 +160,8 @@ func (x *exchange) readParams(m method, params jsontext.Value) error {
 	}
 	if m.task != "" {
 		// A peer could read a resource name of the gRPC form in place of the id.
-		if call.Tasks = r.id(params, m.task, taskID); call.Tasks == nil || r.member(params, "name") != nil || r.member(params, "parent") != nil {
+		call.Tasks = r.id(params, m.task, taskID)
+		if call.Tasks == nil || r.member(params, "name") != nil || r.member(params, "parent") != nil {
 			return cmp.Or(r.err, fmt.Errorf("%s needs the task's id as the parameter %q, and as no other", call.WireMethod, m.task))
 		}
 	}
@@ -195,7 +199,9 @@ func (r *reader) readMessage(params jsontext.Value, call *enforce.Call) {
 			}
 			call.Tasks = append(call.Tasks, r.id(config, "taskId", taskID)...)
 			// Rules see it as they would in a call of its own, in that revision.
-			if call.Items, call.ItemArguments = []enforce.Action{{Method: mcp.MethodCallTool, Tool: model.A2ACreatePush}}, config; i > 0 {
+			call.Items = []enforce.Action{{Method: mcp.MethodCallTool, Tool: model.A2ACreatePush}}
+			call.ItemArguments = config
+			if i > 0 {
 				call.ItemArguments = rawjson.Object{{Name: "pushNotificationConfig", Value: config}}.Encode()
 			}
 		}

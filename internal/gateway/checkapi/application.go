@@ -13,22 +13,22 @@ import (
 // applications remembers the chains that have been verified, until their first certificate expires.
 type applications struct{ verified memo.Map[claim, struct{}] }
 
-// claim is all that a verification depends on but the time. So a change of policy
-// needs no forgetting: it makes another claim.
+// claim is all that a verification depends on but the time. A change of policy
+// gives another key, so the cache never has to be cleared.
 type claim struct {
 	authorities, spiffeID, hostname string
 	chain                           [sha256.Size]byte
 }
 
-// is reports whether a client's chain is the declared server's own: from its
+// isServer reports whether a client's chain is the declared server's own: from its
 // ca_certificates, and with its spiffe_id or else the host name in its url.
-func (a *applications) is(srv *model.Server, hostname string, chain []*x509.Certificate) bool {
+func (a *applications) isServer(srv *model.Server, hostname string, chain []*x509.Certificate) bool {
 	if srv.CACertificates == "" || len(chain) == 0 {
 		return false
 	}
 	c, sum := claim{authorities: srv.CACertificates, spiffeID: srv.SPIFFEID, hostname: hostname}, sha256.New()
 	for _, cert := range chain {
-		sum.Write(cert.Raw) // DER says where it ends
+		sum.Write(cert.Raw) // DER has its own length, so no separator is needed
 	}
 	sum.Sum(c.chain[:0])
 	if _, ok := a.verified.Get(c); ok {

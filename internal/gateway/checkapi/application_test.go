@@ -63,7 +63,7 @@ func TestAVerifiedChainProvesNothingElse(t *testing.T) {
 			{"behind another leaf", authority, "", hostname, append(otherChain[:1:1], chain...), false},
 			{"no chain", authority, "", hostname, nil, false},
 		} {
-			if got := known.is(&model.Server{CACertificates: c.authority, SPIFFEID: c.spiffeID}, c.hostname, c.chain); got != c.want {
+			if got := known.isServer(&model.Server{CACertificates: c.authority, SPIFFEID: c.spiffeID}, c.hostname, c.chain); got != c.want {
 				t.Errorf("%s: got %t", c.name, got)
 			}
 		}
@@ -76,9 +76,9 @@ func TestAVerifiedChainExpiresWithAnyOfItsCertificates(t *testing.T) {
 			for _, lives := range [][2]time.Duration{{time.Hour, time.Minute}, {time.Minute, time.Hour}} {
 				authority, chain := issue(t, lives[0], lives[1])
 				srv, known := &model.Server{CACertificates: authority, SPIFFEID: id}, new(applications)
-				before := known.is(srv, hostname, chain)
+				before := known.isServer(srv, hostname, chain)
 				time.Sleep(time.Minute + time.Second)
-				if after := known.is(srv, hostname, chain); !before || after {
+				if after := known.isServer(srv, hostname, chain); !before || after {
 					t.Errorf("%q with lives %v: %t before the expiry, and %t after", id, lives, before, after)
 				}
 			}
@@ -97,7 +97,7 @@ func BenchmarkApplication(b *testing.B) {
 				if name == "first" {
 					known.verified.Clear()
 				}
-				if !known.is(srv, hostname, chain) {
+				if !known.isServer(srv, hostname, chain) {
 					b.Fatal("it was refused")
 				}
 			}

@@ -140,7 +140,8 @@ func (a *API) evaluate(x *relay.Exchange) {
 	defer p.Release()
 	out.Decision, out.Context.ErrorData = true, mcp.ErrorData{Reason: string(policy.Granted), DecisionID: p.DecisionID, PolicyVersion: p.PolicyVersion}
 	out.Context.Human, out.Context.Agent, out.Context.Chain, out.Context.Obligations = sess.Human, sess.Actor(), sess.Delegators(), p.Obligations()
-	if x.Ending = audit.OK; len(p.Forced) > 0 {
+	x.Ending = audit.OK
+	if len(p.Forced) > 0 {
 		out.Context.Arguments = p.Arguments
 	}
 	write(x, out)
@@ -158,7 +159,8 @@ func (e *evaluation) read(body []byte, depth int, call *enforce.Call) (server st
 	}
 	kind, _ := resource.String("type")
 	id, _ := resource.String("id")
-	switch server = e.Context.Server; {
+	server = e.Context.Server
+	switch {
 	case e.Subject.Type == "" || e.Subject.ID == "" || kind == "" || id == "":
 		// An application that passes on a missing token must not be judged by its own.
 		return "", errors.New("subject and resource each need a type and an id")
@@ -171,7 +173,7 @@ func (e *evaluation) read(body []byte, depth int, call *enforce.Call) (server st
 		call.Arguments = arguments.With("resource", e.Resource).Encode()
 	}
 	if model.CheckName(server) != nil {
-		// Or a token for any other server would do.
+		// Without the name, a token for any other server would be accepted.
 		return "", errors.New(`say which mcpgate_server you are: as the resource {"type": "server", "id": NAME} or, beside another resource, as context.server`)
 	}
 	return server, nil
@@ -184,7 +186,7 @@ func (a *API) identify(x *relay.Exchange, e *evaluation, server string) (refusal
 		seen.Token = sub.ID
 	}
 	srv, _ := x.Host.Server(server)
-	proven := srv.Exists() && a.applications.is(srv.Server, srv.Endpoint.Hostname(), a.possession.Certificates(x.R))
+	proven := srv.Exists() && a.applications.isServer(srv.Server, srv.Endpoint.Hostname(), a.possession.Certificates(x.R))
 	if seen.Token == "" {
 		refusal = a.checkpoint.Identify(x.R, x.Host, server, &x.Call)
 	} else {

@@ -30,7 +30,8 @@ func (op *Operation) Trace(parent string) {
 	if op.began.IsZero() { // the body may bring another context later
 		op.began = time.Now()
 	}
-	if op.span = op.config.Tracer.Start(parent, fromClient, op.began); op.span != nil {
+	op.span = op.config.Tracer.Start(parent, fromClient, op.began)
+	if op.span != nil {
 		op.TraceParent = op.span.TraceParent
 	}
 }
