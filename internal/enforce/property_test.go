@@ -3,7 +3,6 @@ package enforce_test
 import (
 	"flag"
 	"fmt"
-	"maps"
 	"os"
 	"slices"
 	"strings"
@@ -23,7 +22,7 @@ import (
 
 func TestMain(m *testing.M) {
 	_ = flag.Set("rapid.seed", "1")
-	_ = flag.Set("rapid.checks", "60")
+	_ = flag.Set("rapid.checks", "100")
 	_ = flag.Set("rapid.nofailfile", "true")
 	os.Exit(m.Run())
 }
@@ -58,10 +57,10 @@ func some[T comparable](t *rapid.T, values ...T) []T {
 func drawPolicy(t *rapid.T, c *daemontest.Controlled) (all []model.Object) {
 	expiry := func(d time.Duration) string { return c.Clock.Now().Add(d).UTC().Format(time.RFC3339) }
 	all = []model.Object{
-		&model.Host{Name: "acme", URL: c.GatewayURL, RequireBoundTokens: rarely(t), RequireGuard: rarely(t)},
+		&model.Host{Name: "acme", URL: c.GatewayURL, RequireGuard: rarely(t)},
 		&model.Server{
-			Host: "acme", Name: "tracker", URL: c.Up.URL, SignTools: true, ValidateArguments: pick(t, false, true),
-			SessionMode: pick(t, model.Scoped, model.Scoped, model.ReadOnly), Classification: pick(t, model.Cautious, model.Keywords),
+			Host: "acme", Name: "tracker", URL: c.Up.URL, SignTools: true, ValidateArguments: pick(t, false, false, false, true),
+			SessionMode: pick(t, model.Scoped, model.ReadOnly), Classification: pick(t, model.Cautious, model.Keywords),
 		},
 		&model.Team{Host: "acme", Name: "platform", Members: some(t, "alice@example.com", "bob@example.com"), IDPGroups: some(t, "ops", "hr")},
 		&model.Entity{
@@ -69,7 +68,7 @@ func drawPolicy(t *rapid.T, c *daemontest.Controlled) (all []model.Object) {
 			Attributes: pick(t, "", `{"limit":5}`), Relationships: map[string][]string{"manages": pick(t, []string{}, []string{"Department::42"})},
 		},
 		// This one lets her reach the consent page at every level.
-		&model.Grant{Host: "acme", Server: "tracker", Name: "alice", Human: "alice@example.com", MaxTrust: model.High, AllowTools: some(t, toolPatterns...), RequireBoundTokens: rarely(t)},
+		&model.Grant{Host: "acme", Server: "tracker", Name: "alice", Human: "alice@example.com", MaxTrust: model.High, AllowTools: some(t, "*", "*e*"), RequireBoundTokens: rarely(t)},
 	}
 	maybe := func(obj model.Object) {
 		if pick(t, false, true) {
@@ -90,14 +89,14 @@ func drawPolicy(t *rapid.T, c *daemontest.Controlled) (all []model.Object) {
 	maybe(&model.ApprovalPolicy{Host: "acme", Name: "named", NamedOnly: true})
 	maybe(&model.DataPolicy{
 		Host: "acme", Name: "force", Tools: some(t, toolPatterns...), Teams: some(t, "platform", "by-group"),
-		ForceArguments: map[string]string{"n": pick(t, `1`, `9`, `principal.limit`, `context.arguments.n`)},
+		ForceArguments: map[string]string{"n": pick(t, `1`, `9`, `context.arguments.n`, `principal.limit`)},
 	})
 	for _, name := range []string{"a", "b"} {
 		r := &model.Rule{Host: "acme", Name: name, Tools: some(t, toolPatterns...), LogOnly: rarely(t), EntityArguments: map[string]string{"d": "Department"}}
 		r.Cedar = fmt.Sprintf("%s (principal, action, resource) when { (%s) %s (%s) };",
-			pick(t, "forbid", "permit"), pick(t, conditions...), pick(t, "&&", "||"), pick(t, conditions...))
+			pick(t, "forbid", "forbid", "permit"), pick(t, conditions...), pick(t, "&&", "&&", "||"), pick(t, conditions...))
 		if pick(t, false, true) {
-			r.Action, r.ApprovalPolicy = model.RequireApproval, pick(t, "", "named")
+			r.Action, r.ApprovalPolicy = model.RequireApproval, pick(t, "", "", "named")
 		}
 		maybe(r)
 	}
@@ -143,7 +142,7 @@ func TestEveryPreviewAgreesWithTheCheckpoint(t *testing.T) {
 	const schema = `"inputSchema":{"type":"object","properties":{"n":{"type":"integer"}}}`
 	c.Up.SetTools(`[{"name":"` + strings.Join(toolNames, `",`+schema+`},{"name":"`) + `",` + schema + `}]`)
 	portal := c.Portal()
-	client, browser := portal.Client(), portal.SignIn("alice", "ops")
+	browser := portal.SignIn("alice", "ops")
 	var declared []model.Object
 	seen := map[string]int{}
 
@@ -154,19 +153,22 @@ func TestEveryPreviewAgreesWithTheCheckpoint(t *testing.T) {
 		declared = drawPolicy(rt, c)
 		c.Put(declared...)
 		c.Clock.Advance(10 * time.Minute) // past every request for approval
+		sub := policy.Subject{Human: "alice@example.com", Groups: []string{"ops"}, Trust: pick(rt, model.High, model.High, model.Medium, model.Low), Bearer: true}
+		client, rank := portal.Client(), fmt.Sprint(sub.Trust.Rank())
+		agent := daemontest.NewAgent(t, c.GatewayURL+"/mcp", client.Connect(browser, rank).Access)
+		if rarely(rt) { // only now, since such a host issues no bearer token
+			c.SetHost(model.Host{RequireBoundTokens: true})
+		}
 		live, err := c.Admin.Policy(t.Context(), adminclient.PolicyQuery{Refresh: true, Text: true})
 		if err != nil {
 			rt.Fatal(err)
 		}
 		srv, _ := live.Host("acme").Server("tracker")
 
-		sub := policy.Subject{Human: "alice@example.com", Groups: []string{"ops"}, Trust: pick(rt, model.High, model.High, model.Medium, model.Low), Bearer: true}
-		page, rank := client.Ask(browser), fmt.Sprint(sub.Trust.Rank())
 		consent := map[string]string{}
-		for _, row := range page.All(".tool") {
+		for _, row := range client.Ask(browser).All(".tool") {
 			consent[row.All("input")[0].Attr("value")] = row.All(".at-" + rank)[0].Text()
 		}
-		agent := daemontest.NewAgent(t, c.GatewayURL+"/mcp", client.Redeem(page.Allow(rank)).Tokens().Access)
 		statements := map[string]jwt.MapClaims{}
 		if agent.Request("ping", "{}").Outcome() == allowed {
 			statements = listed(t, agent, "tools")
@@ -195,8 +197,10 @@ func TestEveryPreviewAgreesWithTheCheckpoint(t *testing.T) {
 			rt.Fatalf("a read is %s, and its preview %+v", outcome, preview)
 		}
 	})
-	if got := slices.Sorted(maps.Keys(seen)); fmt.Sprint(got) != "[allow deny depends needs_approval]" {
-		t.Errorf("the generator does not reach every outcome: %v", seen)
+	for _, outcome := range []policy.Outcome{policy.Deny, policy.Depends, policy.NeedsApproval, policy.Allow} {
+		if seen[outcome.String()] < 10 {
+			t.Errorf("the generator hardly reaches %s", outcome)
+		}
 	}
 	t.Log(seen)
 }

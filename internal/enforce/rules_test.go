@@ -159,6 +159,7 @@ func TestAToolIsListedToThoseForWhomSomeArgumentsCouldPass(t *testing.T) {
 		if isListed := listed(t, agent, "tools")["approveExpense"] != nil; isListed != (outcome == allowed) {
 			t.Errorf("listed to %s: %t", person, isListed)
 		}
+		c.Up.WantReceived(t, 1) // the list
 	}
 }
 

@@ -79,7 +79,7 @@ func TestThePreviewSaysWhenABoundTokenIsMissing(t *testing.T) {
 			if label, usable := shown(t, c.Ask(alice).Want(http.StatusOK, notice), "get_issue"); label != "Needs a bound token" || !usable {
 				t.Errorf("a client with no key is shown %q, usable %t", label, usable)
 			}
-			keyed := alice.Get(c.AuthorizeURL("dpop_jkt", strings.Repeat("A", 43)))
+			keyed := alice.Get(c.AuthorizeURL("resource", p.GatewayURL+"/mcp/tracker", "dpop_jkt", strings.Repeat("A", 43)))
 			if label, _ := shown(t, keyed, "get_issue"); label != "Allowed" || strings.Contains(keyed.Text(), notice) {
 				t.Errorf("a client with a key is shown %q", label)
 			}
