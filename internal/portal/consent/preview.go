@@ -64,9 +64,9 @@ func verdictOn(srv policy.ServerPolicy, req policy.Request) verdict {
 	return v
 }
 
-// note says what the rules that are undecided could do to a call.
+// note says what could still happen to a call.
 func note(r *policy.Result) string {
-	if r.Undecided == nil {
+	if r.Depending() == "" {
 		return ""
 	}
 	asks := func(rule *model.Rule) bool { return rule.Action == model.RequireApproval }
