@@ -67,7 +67,7 @@ type Daemon struct {
 	logins     *login.Manager
 	approvals  *approval.Manager
 	audit      *audit.Log
-	leases     lease.Board
+	leases     lease.Manager
 	limiter    ratelimit.Limiter
 	metrics    *telemetry.Metrics
 	tracer     *telemetry.Tracer // nil without a collector

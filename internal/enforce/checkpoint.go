@@ -36,7 +36,7 @@ type Config struct {
 	Audit      *audit.Log
 	Store      store.Store
 	Limiter    ratelimit.Limiter
-	Leases     lease.Board
+	Leases     lease.Manager
 	// MaxStaleness is how long a replica that has lost the store goes on.
 	MaxStaleness time.Duration
 	// Guards is the client that asks the guards.

@@ -29,11 +29,11 @@ type Proxy struct {
 	key      *sealed.Key
 	registry *registry.Registry
 	sessions *session.Manager
-	leases   lease.Board
+	leases   lease.Manager
 }
 
 // New returns a proxy. The key signs the session and event ids that clients get.
-func New(gateway *relay.Gateway, key *sealed.Key, registry *registry.Registry, sessions *session.Manager, leases lease.Board) *Proxy {
+func New(gateway *relay.Gateway, key *sealed.Key, registry *registry.Registry, sessions *session.Manager, leases lease.Manager) *Proxy {
 	return &Proxy{gateway: gateway, key: key, registry: registry, sessions: sessions, leases: leases}
 }
 

@@ -39,7 +39,7 @@ func (k Key) Method() string {
 // Checker is safe for concurrent use once its fields are set.
 type Checker struct {
 	// Holds records the proofs that have been used. Its records begin at Since, so older proofs are refused.
-	Holds lease.Board
+	Holds lease.Manager
 	Since time.Time
 	// CertificateHeader, if set, carries the client's certificate from one of Proxies.
 	CertificateHeader string

@@ -10,8 +10,8 @@ import (
 	"time"
 )
 
-// Board grants leases. Leases are counted, and limited, by group.
-type Board interface {
+// Manager grants leases. Leases are counted, and limited, by group.
+type Manager interface {
 	// Take leases a name for at most ttl, and returns a token that identifies this
 	// lease. The token is "" if the name is leased already, or the group is at its limit.
 	Take(ctx context.Context, group, name string, ttl time.Duration, limit int) (token string, err error)
@@ -40,7 +40,7 @@ func expire(names map[string]entry, now time.Time) int {
 	return len(names)
 }
 
-// Take implements [Board].
+// Take implements [Manager].
 func (m *Memory) Take(_ context.Context, group, name string, ttl time.Duration, limit int) (string, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -62,7 +62,7 @@ func (m *Memory) Take(_ context.Context, group, name string, ttl time.Duration, 
 	return names[name].token, nil
 }
 
-// Renew implements [Board].
+// Renew implements [Manager].
 func (m *Memory) Renew(_ context.Context, group, name, token string, ttl time.Duration) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -72,7 +72,7 @@ func (m *Memory) Renew(_ context.Context, group, name, token string, ttl time.Du
 	return nil
 }
 
-// Release implements [Board].
+// Release implements [Manager].
 func (m *Memory) Release(_ context.Context, group, name, token string) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -82,7 +82,7 @@ func (m *Memory) Release(_ context.Context, group, name, token string) error {
 	return nil
 }
 
-// Count implements [Board].
+// Count implements [Manager].
 func (m *Memory) Count(_ context.Context, group string) (int, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()

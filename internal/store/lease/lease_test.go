@@ -10,12 +10,12 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/testkit/redistest"
 )
 
-func onBoth(t *testing.T, test func(*testing.T, lease.Board)) {
+func onBoth(t *testing.T, test func(*testing.T, lease.Manager)) {
 	t.Run("memory", func(t *testing.T) { test(t, new(lease.Memory)) })
 	t.Run("redis", func(t *testing.T) { test(t, lease.Redis{Client: redistest.Start(t).Client()}) })
 }
 
-func take(t *testing.T, b lease.Board, group, name string, life time.Duration, want bool) string {
+func take(t *testing.T, b lease.Manager, group, name string, life time.Duration, want bool) string {
 	t.Helper()
 	ticket, err := b.Take(t.Context(), group, name, life, 2)
 	if err != nil || (ticket != "") != want {
@@ -24,14 +24,14 @@ func take(t *testing.T, b lease.Board, group, name string, life time.Duration, w
 	return ticket
 }
 
-func wantCount(t *testing.T, b lease.Board, group string, want int) {
+func wantCount(t *testing.T, b lease.Manager, group string, want int) {
 	t.Helper()
 	if n, err := b.Count(t.Context(), group); n != want || err != nil {
 		t.Fatalf("%s has %d names, want %d; %v", group, n, want, err)
 	}
 }
 
-func release(t *testing.T, b lease.Board, group, name, ticket string) {
+func release(t *testing.T, b lease.Manager, group, name, ticket string) {
 	t.Helper()
 	if err := b.Release(t.Context(), group, name, ticket); err != nil {
 		t.Fatal(err)
@@ -39,7 +39,7 @@ func release(t *testing.T, b lease.Board, group, name, ticket string) {
 }
 
 func TestANameIsHeldOnceAndAGroupIsLimited(t *testing.T) {
-	onBoth(t, func(t *testing.T, b lease.Board) {
+	onBoth(t, func(t *testing.T, b lease.Manager) {
 		wantCount(t, b, "g", 0)
 		release(t, b, "g", "a", "no ticket")
 		first := take(t, b, "g", "a", time.Hour, true)
@@ -56,7 +56,7 @@ func TestANameIsHeldOnceAndAGroupIsLimited(t *testing.T) {
 }
 
 func TestAHoldLapsesAloneAndItsTicketWithIt(t *testing.T) {
-	onBoth(t, func(t *testing.T, b lease.Board) {
+	onBoth(t, func(t *testing.T, b lease.Manager) {
 		take(t, b, "g", "long", time.Hour, true)
 		lapsed := take(t, b, "g", "short", 10*time.Millisecond, true)
 		time.Sleep(30 * time.Millisecond)
@@ -67,7 +67,7 @@ func TestAHoldLapsesAloneAndItsTicketWithIt(t *testing.T) {
 }
 
 func TestOfRacersOneHoldsAName(t *testing.T) {
-	onBoth(t, func(t *testing.T, b lease.Board) {
+	onBoth(t, func(t *testing.T, b lease.Manager) {
 		var wg sync.WaitGroup
 		var holders atomic.Int32
 		for range 20 {

@@ -49,7 +49,7 @@ return redis.call('ZREM', KEYS[2], ARGV[1])`)
 	countScript = goredis.NewScript(expireScript + `return redis.call('HLEN', KEYS[1])`)
 )
 
-// Take implements [Board].
+// Take implements [Manager].
 func (r Redis) Take(ctx context.Context, group, name string, ttl time.Duration, limit int) (string, error) {
 	token := rand.Text()
 	if got, err := takeScript.Run(ctx, r.Client, keys(group), name, token, ttl.Milliseconds(), limit).Bool(); err != nil || !got {
@@ -58,17 +58,17 @@ func (r Redis) Take(ctx context.Context, group, name string, ttl time.Duration, 
 	return token, nil
 }
 
-// Renew implements [Board].
+// Renew implements [Manager].
 func (r Redis) Renew(ctx context.Context, group, name, token string, ttl time.Duration) error {
 	return store.Unavailable(renewScript.Run(ctx, r.Client, keys(group), name, token, ttl.Milliseconds()).Err())
 }
 
-// Release implements [Board].
+// Release implements [Manager].
 func (r Redis) Release(ctx context.Context, group, name, token string) error {
 	return store.Unavailable(releaseScript.Run(ctx, r.Client, keys(group), name, token).Err())
 }
 
-// Count implements [Board].
+// Count implements [Manager].
 func (r Redis) Count(ctx context.Context, group string) (int, error) {
 	n, err := countScript.Run(ctx, r.Client, keys(group)).Int()
 	return n, store.Unavailable(err)

@@ -20,7 +20,7 @@ func (r *Registry) follower() store.Follower {
 }
 
 // follow puts the stored policy in force, unless the store has lost writes, as
-// Redis can in a failover. Then the newer policy stays until [Registry.Mend].
+// Redis can in a failover. Then the newer policy stays until [Registry.RepairStore].
 func (r *Registry) follow(entries []store.Entry, whole bool) error {
 	now := r.current.Load()
 	base := now
@@ -76,8 +76,8 @@ func (r *Registry) compile(from version, entries []store.Entry) (version, error)
 	return version{b.Snapshot().At(at.Revision), at.Epoch}, nil
 }
 
-// Mend writes the policy in force to a store that has lost part of it.
-func (r *Registry) Mend(ctx context.Context) error {
+// RepairStore writes the policy in force to a store that has lost part of it.
+func (r *Registry) RepairStore(ctx context.Context) error {
 	if !r.storeBehind.Load() {
 		return nil
 	}

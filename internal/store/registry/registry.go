@@ -57,7 +57,7 @@ func (r *Registry) lock(ctx context.Context) (context.Context, func(), error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	if err := r.Mend(ctx); err != nil {
+	if err := r.RepairStore(ctx); err != nil {
 		unlock()
 		return nil, nil, err
 	}
