@@ -287,12 +287,12 @@ func TestTheGatewayKeepsTheWordsThatOldClientsRead(t *testing.T) {
 	token := must(must(newJob(g)).renew(t.Context(), "", false))
 	req := must(http.NewRequestWithContext(t.Context(), http.MethodPost, g.URL, strings.NewReader(`{"jsonrpc":"2.0","id":1,"method":"ping"}`)))
 	req.Header = http.Header{"Authorization": {"DPoP " + token.Access}, "Content-Type": {mcp.TypeJSON}, "Accept": {mcp.TypeJSON + ", " + mcp.TypeSSE}}
-	first := must(token.prover.RoundTrip(req))
+	first := must(token.prover.RoundTrip(req)) //nolint:bodyclose // on the next line
 	defer first.Body.Close()
 
 	again := first.Request.Clone(t.Context()) // with the same proof
 	again.Body = must(req.GetBody())
-	second := must(g.transport.RoundTrip(again))
+	second := must(g.transport.RoundTrip(again)) //nolint:bodyclose // on the next line
 	defer second.Body.Close()
 	if first.StatusCode != http.StatusOK || second.StatusCode != http.StatusUnauthorized {
 		t.Fatalf("got HTTP %d, then %d", first.StatusCode, second.StatusCode)

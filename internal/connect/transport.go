@@ -41,7 +41,7 @@ func (t transport) Send(ctx context.Context, req *mcpclient.Request, reply *mcpc
 		if err != nil {
 			return failed(reasonNoToken, notSent, "%v", err)
 		}
-		resp, err := t.roundTrip(ctx, token, req) //nolint:bodyclose // read closes it
+		resp, err := t.roundTrip(ctx, token, req)
 		if err != nil {
 			return err
 		}
