@@ -142,7 +142,7 @@ func TestEveryPreviewAgreesWithTheCheckpoint(t *testing.T) {
 	const schema = `"inputSchema":{"type":"object","properties":{"n":{"type":"integer"}}}`
 	c.Up.SetTools(`[{"name":"` + strings.Join(toolNames, `",`+schema+`},{"name":"`) + `",` + schema + `}]`)
 	portal := c.Portal()
-	browser := portal.SignIn("alice", "ops")
+	client, browser := portal.Client(), portal.SignIn("alice", "ops")
 	var declared []model.Object
 	seen := map[string]int{}
 
@@ -154,7 +154,7 @@ func TestEveryPreviewAgreesWithTheCheckpoint(t *testing.T) {
 		c.Put(declared...)
 		c.Clock.Advance(10 * time.Minute) // past every request for approval
 		sub := policy.Subject{Human: "alice@example.com", Groups: []string{"ops"}, Trust: pick(rt, model.High, model.High, model.Medium, model.Low), Bearer: true}
-		client, rank := portal.Client(), fmt.Sprint(sub.Trust.Rank())
+		rank := fmt.Sprint(sub.Trust.Rank())
 		agent := daemontest.NewAgent(t, c.GatewayURL+"/mcp", client.Connect(browser, rank).Access)
 		if rarely(rt) { // only now, since such a host issues no bearer token
 			c.SetHost(model.Host{RequireBoundTokens: true})

@@ -23,7 +23,7 @@ func configFrom(variables string) Config {
 		name, value, _ := strings.Cut(v, "=")
 		env[strings.Replace(name, "@", otlpPrefix, 1)] = value
 	}
-	return Config{Getenv: func(name string) string { return env[name] }, Metrics: NewMetrics(nil, ""), Log: slog.New(slog.DiscardHandler)}
+	return Config{Getenv: func(name string) string { return env[name] }, Metrics: NewMetrics(nil, nil, nil, ""), Log: slog.New(slog.DiscardHandler)}
 }
 
 var callRecords = []audit.Record{
@@ -37,14 +37,14 @@ func countCall(m *Metrics) {
 }
 
 func TestCountingAllocatesNothing(t *testing.T) {
-	m := NewMetrics(nil, "")
+	m := NewMetrics(nil, nil, nil, "")
 	if n := testing.AllocsPerRun(100, func() { countCall(m); m.Refused(Unidentified) }); n != 0 {
 		t.Errorf("%v allocations a call", n)
 	}
 }
 
 func BenchmarkCountCall(b *testing.B) {
-	m := NewMetrics(nil, "")
+	m := NewMetrics(nil, nil, nil, "")
 	for b.ReportAllocs(); b.Loop(); {
 		countCall(m)
 	}
@@ -55,7 +55,7 @@ func TestSeriesAreBounded(t *testing.T) {
 		prefix               string
 		counters, histograms int
 	}{{"~", 1, 1}, {"declared-", maxCounters + 1, maxHistograms + 1}} {
-		m := NewMetrics(nil, "")
+		m := NewMetrics(nil, nil, nil, "")
 		for i := range maxCounters + 10 {
 			for _, r := range callRecords {
 				r.Server, r.Method = fmt.Sprint(tc.prefix, i), fmt.Sprint("extra/", i)
