@@ -107,7 +107,8 @@ func (d *Daemon) openDataDir(context.Context) (err error) {
 		return usage.Errorf("%w", err)
 	}
 	if d.cfg.DataDir == "" {
-		if d.cfg.DataDir, err = local.DefaultDataDir(); err != nil {
+		d.cfg.DataDir, err = local.DefaultDataDir()
+		if err != nil {
 			return err
 		}
 	}
@@ -126,7 +127,8 @@ func (d *Daemon) openStore(ctx context.Context) error {
 	}
 	d.store, d.closers = embedded, append(d.closers, embedded.Close)
 	if d.cfg.Redis != "" {
-		if d.redis, err = redis.Connect(d.cfg.Redis, d.roots); err != nil {
+		d.redis, err = redis.Connect(d.cfg.Redis, d.roots)
+		if err != nil {
 			return err
 		}
 		d.closers = append(d.closers, d.redis.Close)
@@ -166,13 +168,15 @@ func (d *Daemon) openListeners(ctx context.Context) error {
 	if err := d.addConsole(private, api, public.site); err != nil {
 		return err
 	}
-	if d.gateway, err = d.listen("gateway", "--listen", cfg.Listen, cfg.TLSCert, cfg.TLSKey, public); err != nil {
+	d.gateway, err = d.listen("gateway", "--listen", cfg.Listen, cfg.TLSCert, cfg.TLSKey, public)
+	if err != nil {
 		return err
 	}
 	if cfg.TLSClientCerts {
 		d.gateway.server.TLSConfig.ClientAuth = tls.RequestClientCert // whom it vouches for is judged later
 	}
-	if d.admin, err = d.listen("admin API", "--admin-listen", cfg.AdminListen, cfg.AdminTLSCert, cfg.AdminTLSKey, private); err != nil {
+	d.admin, err = d.listen("admin API", "--admin-listen", cfg.AdminListen, cfg.AdminTLSCert, cfg.AdminTLSKey, private)
+	if err != nil {
 		return err
 	}
 	if cfg.AdminToken == "" {

@@ -53,7 +53,7 @@ func (d *Daemon) newGateway() (*gateway, *signin.Service) {
 		NeedsLogin: d.logins.NeedsLogin, ReuseWindow: cfg.RefreshReuseWindow,
 	}
 	authorization.AddRoutes()
-	pages := &consent.Service{Site: site, OAuth: authorization, SignIn: signIn, Sessions: d.sessions, Catalog: d.catalog, Links: d.logins, Now: d.now}
+	pages := &consent.Service{Site: site, OAuth: authorization, SignIn: signIn, Sessions: d.sessions, Catalog: d.catalog, Logins: d.logins, Now: d.now}
 	pages.AddRoutes()
 	approvals.AddRoutes(site, signIn, d.approvals)
 	proxy := mcpproxy.New(shared, d.key, d.registry, d.sessions, d.leases)
@@ -113,7 +113,8 @@ func (g *gateway) serveMCP(w http.ResponseWriter, r *http.Request, host *policy.
 
 // mcpPath reads /mcp and /mcp/{server}, with or without a trailing slash.
 func mcpPath(path string) (server string, ok bool) {
-	if path = strings.TrimSuffix(path, "/"); path == "/mcp" {
+	path = strings.TrimSuffix(path, "/")
+	if path == "/mcp" {
 		return "", true
 	}
 	server, ok = strings.CutPrefix(path, "/mcp/")

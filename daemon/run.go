@@ -37,7 +37,8 @@ func (d *Daemon) Run(ctx context.Context) error {
 
 	stopChores()
 	chores.Wait()
-	if err = errors.Join(err, d.close()); err == nil {
+	err = errors.Join(err, d.close())
+	if err == nil {
 		d.log.Info("stopped")
 	}
 	return err

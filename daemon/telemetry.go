@@ -36,7 +36,8 @@ func (d *Daemon) openTelemetry(private *http.ServeMux) (err error) {
 		Endpoint: d.cfg.OTLPEndpoint, SampleRatio: d.cfg.TraceSampleRatio, Version: d.cfg.Version, Replica: d.audit.Replica(),
 		Roots: d.roots, Getenv: os.Getenv, Metrics: d.metrics, Log: d.log,
 	}
-	if d.tracer, err = export.NewTracer(); err != nil {
+	d.tracer, err = export.NewTracer()
+	if err != nil {
 		return err
 	} else if d.tracer != nil {
 		flushes = append(flushes, d.tracer.Close)

@@ -105,7 +105,7 @@ func (t *toolHeaders) learn(result rawjson.Object) {
 func (a *adapter) listTools(ctx context.Context, call *message, s *session) {
 	meta := rawjson.At(call.body, "params", "_meta")
 	server := a.client(s.Session, !call.internal, mcpclient.Options{Info: meta.Get(mcp.MetaClient), Capabilities: meta.Get(mcp.MetaCapabilities)})
-	reply, err := server.List(ctx, "tools/list", "tools", func(result rawjson.Object) error {
+	reply, err := server.List(ctx, "tools/list", func(result rawjson.Object) error {
 		a.tools.learn(result)
 		return nil
 	}, func(m mcpclient.Message) { a.forward(m, s) })

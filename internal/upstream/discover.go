@@ -90,7 +90,7 @@ func (c *Client) ListTools(ctx context.Context, to Target) ([]*classify.Tool, er
 
 func (c *Client) listTools(ctx context.Context, server *mcpclient.Client) (all []*classify.Tool, _ error) {
 	const method = "tools/list"
-	reply, err := server.List(ctx, method, "tools", func(result rawjson.Object) error {
+	reply, err := server.List(ctx, method, func(result rawjson.Object) error {
 		if result.Unambiguous("tools") != nil {
 			return mcpclient.ErrNoResult
 		}

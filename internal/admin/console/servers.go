@@ -80,7 +80,8 @@ func (c *Console) describeServer(r *request, srv policy.ServerPolicy) serverView
 			steady = append(steady, t)
 			continue
 		}
-		if t.Drift, t.Is = driftNew, jsontext.Value(tool.Text); srv.PinnedTools[tool.Name] != "" {
+		t.Drift, t.Is = driftNew, jsontext.Value(tool.Text)
+		if srv.PinnedTools[tool.Name] != "" {
 			t.Drift = driftChanged
 		}
 		view.Tools = append(view.Tools, t)

@@ -91,7 +91,8 @@ func nameGrant(g *model.Grant, taken func() bool) {
 // add admits a call. raised is set if its grant asks more trust for the tool than the server does.
 func (s *Suggested) add(u *adminapi.Usage, d policy.Decision, raised bool) {
 	g := s.Grant
-	if s.Calls += u.Calls; g.MaxTrust == "" {
+	s.Calls += u.Calls
+	if g.MaxTrust == "" {
 		g.MaxTrust = model.Low
 	}
 	if name := cmp.Or(u.Tool, u.Item); name != "" && !admit(g, u) {

@@ -70,7 +70,7 @@ func (r *request) listMember(ctx context.Context, part *session.Session, of *lis
 			}
 			return err
 		}
-		reply, err := m.List(ctx, of.method, of.key, onPage, func(message mcpclient.Message) { m.decline(ctx, message) })
+		reply, err := m.List(ctx, of.method, onPage, func(message mcpclient.Message) { m.decline(ctx, message) })
 		complete = err == nil
 		got := outcomeOf(reply, err)
 		m.cancelIfAbandoned(ctx, got)

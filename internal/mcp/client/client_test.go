@@ -254,17 +254,14 @@ func TestPaging(t *testing.T) {
 	}{
 		{"null ends", "", []string{page("a", `"2"`), page("b", "null")}, 2, 2, nil},
 		{"empty ends with sessions", mcp.SessionRevision, []string{page("a", `""`)}, 1, 1, nil},
-		{"empty is a stateless cursor", mcp.StatelessRevision, []string{page("a", `""`), page("b", "null")}, 2, 2, nil},
-		{"empty starts again", mcp.StatelessRevision, []string{page("a", `"2"`), page("b", `""`), page("a", `"2"`)}, 2, 3, nil},
-		{"empty is refused", mcp.StatelessRevision, []string{page("a", `""`), `400 {"error":{"code":-32602}}`}, 1, 2, nil},
-		{"empty for ever", mcp.StatelessRevision, []string{`200 {"result":{"tools":[],"nextCursor":""}}`}, 2, 2, nil},
+		{"empty ends without them", mcp.StatelessRevision, []string{page("a", `""`)}, 1, 1, nil},
 		{"a page is refused", "", []string{page("a", `"2"`), `200 {"error":{"code":1}}`}, 1, 2, client.ErrNoResult},
 		{"down", "", []string{page("a", `"2"`), "down"}, 1, 2, errNetwork},
 		{"endless", "", []string{page("a", `"2"`)}, client.MaxPages, client.MaxPages, client.ErrTooManyPages},
 	} {
 		t.Run(tc.name, func(t *testing.T) {
 			s, pages := &script{replies: tc.replies}, 0
-			_, err := client.New(s, client.Session{Version: tc.version}, client.Options{}).List(t.Context(), "tools/list", "tools", func(rawjson.Object) error {
+			_, err := client.New(s, client.Session{Version: tc.version}, client.Options{}).List(t.Context(), "tools/list", func(rawjson.Object) error {
 				pages++
 				return nil
 			}, nil)
@@ -328,7 +325,7 @@ func testWithTheSDK(t *testing.T, revision, preferred string, asJSON bool) {
 		t.Fatalf("got %+v from %s, %v", c.Session(), reply.Response.Raw, err)
 	}
 	tools := 0
-	_, err = c.List(t.Context(), "tools/list", "tools", func(result rawjson.Object) error {
+	_, err = c.List(t.Context(), "tools/list", func(result rawjson.Object) error {
 		entries, err := rawjson.ParseArray(result.Get("tools"))
 		tools += len(entries)
 		return err

@@ -36,7 +36,7 @@ func (s *Service) logins(r *web.Request) []policy.ServerPolicy {
 			servers = append(servers, srv)
 		}
 	}
-	return slices.DeleteFunc(servers, func(srv policy.ServerPolicy) bool { return !s.Links.LoggedIn(r.Context(), srv, r.Person.Email) })
+	return slices.DeleteFunc(servers, func(srv policy.ServerPolicy) bool { return !s.Logins.LoggedIn(r.Context(), srv, r.Person.Email) })
 }
 
 // access is what an agent has of one server.
@@ -126,7 +126,7 @@ func (s *Service) disconnect(r *web.Request, name string) error {
 		if srv.Name != name {
 			continue
 		}
-		if err := s.Links.Forget(r.Context(), srv, r.Person.Email); err != nil {
+		if err := s.Logins.Forget(r.Context(), srv, r.Person.Email); err != nil {
 			return err
 		}
 		if err := record(r, &session.Session{Server: name, Human: r.Person.Email}, "login.forget"); err != nil {

@@ -34,7 +34,7 @@ type Service struct {
 	SignIn   *signin.Service
 	Sessions *session.Manager
 	Catalog  *catalog.Catalog
-	Links    *login.Manager
+	Logins   *login.Manager
 	Now      func() time.Time
 }
 

@@ -41,7 +41,7 @@ type probed struct {
 func (s *Service) probe(f *flow, srv policy.ServerPolicy) probed {
 	ctx, human := f.Context(), f.subject.Human
 	for renewed := false; ; renewed = true {
-		to, err := s.Links.Target(ctx, srv, human)
+		to, err := s.Logins.Target(ctx, srv, human)
 		if errors.Is(err, login.ErrLoginNeeded) {
 			return s.probeWithoutLogin(f, to)
 		}
@@ -57,7 +57,7 @@ func (s *Service) probe(f *flow, srv policy.ServerPolicy) probed {
 		if to.Bearer == "" || renewed {
 			return probed{needsLogin: true, challenge: challenge}
 		}
-		s.Links.Refused(ctx, to, human, challenge)
+		s.Logins.Refused(ctx, to, human, challenge)
 	}
 }
 
@@ -67,7 +67,7 @@ func (s *Service) probeWithoutLogin(f *flow, to upstream.Target) probed {
 	err := s.Catalog.Refresh(f.Context(), to)
 	challenge, refused := upstream.Unauthorized(err)
 	if !refused {
-		challenge = s.Links.Challenge(f.Context(), to.ServerPolicy, f.subject.Human)
+		challenge = s.Logins.Challenge(f.Context(), to.ServerPolicy, f.subject.Human)
 	}
 	return probed{needsLogin: true, challenge: challenge}
 }
@@ -115,11 +115,11 @@ func (s *Service) beginLogin(f *flow, srv policy.ServerPolicy) error {
 		return f.Redirect(back)
 	}
 	state := rand.Text()
-	begun, location, err := s.Links.Begin(f.Context(), srv, found.challenge, state)
+	begun, location, err := s.Logins.Begin(f.Context(), srv, found.challenge, state)
 	if err != nil {
 		f.LogError(fmt.Errorf("no login is possible at server %s, because %w", label(srv), err))
 		// The server may need no login after all, so the next try asks it afresh.
-		return cmp.Or(s.Links.Forget(f.Context(), srv, f.subject.Human), loginFailed(srv, back, err))
+		return cmp.Or(s.Logins.Forget(f.Context(), srv, f.subject.Human), loginFailed(srv, back, err))
 	}
 	pending := pendingLogin{Login: begun, Session: f.draft(srv), Back: back}
 	if err := s.Site.Key.Save(f.Context(), s.Site.Store, loginKey(f.Request, state), pending, time.Now().Add(loginTimeout)); err != nil {
@@ -145,7 +145,7 @@ func (s *Service) finishLogin(r *web.Request) error {
 		return &web.Problem{Status: http.StatusBadRequest, Title: "This login has expired",
 			Message: "It took too long, was finished already, or began in another browser. Start again from your agent."}
 	}
-	if err := s.Links.Finish(r.Context(), srv, r.Person.Email, pending.Login, r.URL.Query()); err != nil {
+	if err := s.Logins.Finish(r.Context(), srv, r.Person.Email, pending.Login, r.URL.Query()); err != nil {
 		return loginFailed(srv, pending.Back, err)
 	}
 	if err := record(r, pending.Session, "login.finish"); err != nil {

@@ -53,7 +53,8 @@ func Start(t testing.TB, edits ...func(*daemon.Config)) *Daemon {
 	}
 	d.run()
 	t.Cleanup(func() {
-		if d.Stop(); t.Failed() {
+		d.Stop()
+		if t.Failed() {
 			t.Logf("the daemon's log:\n%.20000s", d.Log)
 		}
 	})

@@ -42,7 +42,8 @@ func (g *Gate) SetHost(host model.Host) {
 // URL. It returns the warnings.
 func (g *Gate) SetServer(server model.Server) []model.Problem {
 	g.t.Helper()
-	if server.Host, server.Name = "acme", "tracker"; server.URL == "" {
+	server.Host, server.Name = "acme", "tracker"
+	if server.URL == "" {
 		server.URL = g.upstreamURL
 	}
 	return g.Put(&server)

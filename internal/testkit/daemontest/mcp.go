@@ -104,7 +104,8 @@ func (d *Daemon) Call(u *Upstream, token, tool string) string {
 	session, err := Connect(ctx, d.GatewayURL+"/mcp", token, nil)
 	if err == nil {
 		defer session.Close()
-		if _, err = session.CallTool(ctx, &mcp.CallToolParams{Name: tool}); err == nil {
+		_, err = session.CallTool(ctx, &mcp.CallToolParams{Name: tool})
+		if err == nil {
 			want = append(want, tool)
 		}
 	}

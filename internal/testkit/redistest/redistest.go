@@ -84,7 +84,8 @@ func (s *Server) Restart() {
 	s.t.Helper()
 	s.Kill()
 	var err error
-	if s.process, err = rig.Start(rig.New("", s.Dir).Command(context.Background(), "redis-server", s.args...)); err != nil {
+	s.process, err = rig.Start(rig.New("", s.Dir).Command(context.Background(), "redis-server", s.args...))
+	if err != nil {
 		s.t.Fatalf("%v: run make setup", err)
 	}
 	if _, err := s.process.Await(context.Background(), `Ready to accept connections|\+monitor master`); err != nil {

@@ -32,7 +32,8 @@ var FindNode = sync.OnceValues(func() (Node, error) {
 	// A version manager's shim may not work under another home directory, so ask for the real path.
 	script := fmt.Sprintf("parseInt(process.versions.node) >= %d ? process.execPath : ''", minNode)
 	for _, program := range []string{filepath.Join(root, ".cache", "node", "node"), "node"} {
-		if n.Program, err = Output(exec.Command(program, "-p", script)); err == nil && n.Program != "" {
+		n.Program, err = Output(exec.Command(program, "-p", script))
+		if err == nil && n.Program != "" {
 			return n, nil
 		}
 	}
