@@ -64,7 +64,7 @@ func (d *Daemon) startChores(ctx context.Context, wg *sync.WaitGroup) {
 	every(200*time.Millisecond, "store the audit log's indexes", d.audit.StoreIndexes)
 	every(time.Second, "end expired streams", func() error { d.checkpoint.Recheck(); return nil })
 	every(time.Second, "stop idle programs", func() error { d.programs.Sweep(); return nil })
-	every(200*time.Millisecond, "mend the store", func() error {
+	every(200*time.Millisecond, "repair the store", func() error {
 		return errors.Join(d.key.Claim(ctx, d.store), d.registry.RepairStore(ctx), d.sessions.RepairStore(ctx))
 	})
 	every(10*time.Second, "maintain the audit log", func() error { return d.maintainAudit(ctx) })

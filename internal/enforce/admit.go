@@ -173,13 +173,18 @@ func (a *admission) findTools(ctx context.Context) bool {
 }
 
 // evaluate makes the binding decision of policy and, unless it denies, starts the watch.
-func (a *admission) evaluate(context.Context) bool {
+func (a *admission) evaluate(ctx context.Context) bool {
 	p, v := a.permit, &a.verdict
-	a.now = a.cfg.Now() // the steps before may have waited
-	// Rules can take long over large arguments, so the first try holds no lock.
-	passed := a.resolve(v, a.call.Session, a.now) && v.evaluate(a.call, p.operations)
-	if passed {
-		passed = a.watch()
+	// Rules can take long over large arguments, so they run without the lock, and
+	// again if the policy or the session has changed meanwhile.
+	for {
+		a.now = a.cfg.Now()
+		if !a.resolve(v, a.call.Session, a.now) || !v.evaluate(a.call, p.operations) || a.watchIfCurrent() {
+			break
+		}
+		if ctx.Err() != nil {
+			return a.storeFailed(ctx.Err())
+		}
 	}
 	if own := p.operations[0]; v.Grants.Allowed && v.caller.server.Acts(own.Method) {
 		a.called = v.caller.called(own, v.Grants.Effect)
@@ -187,30 +192,27 @@ func (a *admission) evaluate(context.Context) bool {
 			v.tier = model.Fast
 		}
 	}
-	return passed
+	return v.Outcome != policy.Deny
 }
 
-// watch adds the call to those that [Checkpoint.Recheck] looks at.
-func (a *admission) watch() bool {
+// watchIfCurrent reports whether the verdict still rests on what is in force. If it does,
+// the call joins those that [Checkpoint.Recheck] looks at, or is denied.
+func (a *admission) watchIfCurrent() bool {
 	p, v := a.permit, &a.verdict
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if a.hasChanged(v.caller.inputs, a.call.Session) {
-		passed := a.resolve(v, a.call.Session, a.now) && v.evaluate(a.call, p.operations)
-		if !passed {
-			return false
-		}
-	}
-	srv := v.caller.server
-	switch {
+	switch srv := v.caller.server; {
+	case a.hasChanged(v.caller.inputs, a.call.Session):
+		return false
 	case srv.URL != p.Target.URL || !a.call.reaches(srv):
-		return a.deny(ServerMoved, movedSentence)
+		v.deny(ServerMoved, movedSentence)
 	case a.draining && a.call.Endless:
-		return a.deny(ShuttingDown, shutdownSentence)
+		v.deny(ShuttingDown, shutdownSentence)
+	default:
+		p.Target.ServerPolicy, p.PolicyVersion = srv, v.version
+		p.evaluatedOn, p.evaluatedAt = v.caller.inputs, a.now
+		a.open[p] = struct{}{}
 	}
-	p.Target.ServerPolicy, p.PolicyVersion = srv, v.version
-	p.evaluatedOn = v.caller.inputs
-	a.open[p] = struct{}{}
 	return true
 }
 

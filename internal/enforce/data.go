@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/mcp"
+	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/datafilter"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
@@ -49,4 +50,20 @@ func (p *Permit) FilterData(filter datafilter.Func, message []byte, isAnswer boo
 		}
 	}
 	return message, nil
+}
+
+// DeniedResources returns a test for the resources to take out of a read's result, or nil
+// if there can be none. Reading a folder may bring what a grant or a rule denies by name.
+func (p *Permit) DeniedResources() func(uri string) bool {
+	c := caller{server: p.Target.ServerPolicy, subject: p.call.Session.Subject(), now: p.checkpoint.cfg.Now()}
+	byGrant := c.server.DeniedResources(&c.subject, c.now)
+	read := operation{Action: Action{Method: mcp.MethodReadResource}}
+	if policy.Selecting[*model.CompiledRule](c.server.Tenant, &c.subject, c.called(read, model.Read)) == nil {
+		return byGrant
+	}
+	return func(uri string) bool {
+		req := c.request(read)
+		req.Item = uri
+		return byGrant != nil && byGrant(uri) || c.server.Evaluate(&req, p.Arguments).Reason == policy.RuleDenied
+	}
 }

@@ -184,10 +184,14 @@ func (a *admission) pollLeases(ctx, deadline context.Context, window string) (bo
 		if err != nil {
 			return false, err
 		}
-		if held <= mine || deadline.Err() != nil {
-			return held <= mine, nil
+		if held <= mine {
+			return true, nil
 		}
-		time.Sleep(overlapPoll)
+		select {
+		case <-deadline.Done():
+			return false, nil
+		case <-time.After(overlapPoll):
+		}
 	}
 }
 

@@ -36,9 +36,9 @@ type Permit struct {
 	trust    model.Trust
 	admitted time.Time
 
-	// evaluatedOn and evaluatedAt, in seconds, let a recheck skip a call when nothing has changed.
+	// evaluatedOn and evaluatedAt let a recheck skip a call when nothing has changed.
 	evaluatedOn inputs
-	evaluatedAt int64
+	evaluatedAt time.Time
 
 	// The checkpoint's mu guards approvalID and restricted.
 	approvalID       string

@@ -176,6 +176,21 @@ func TestResourcesAndPromptsThatARuleForbidsAreNotListed(t *testing.T) {
 	}
 }
 
+func TestReadingAFolderDoesNotBringWhatARuleForbids(t *testing.T) {
+	gate, up, alice := scripted(t)
+	up.Script(func(x *daemontest.Exchange) {
+		x.Answer(`{"contents":[{"uri":"file:///docs/payroll","text":"salaries"},{"uri":"file:///docs/menu","text":"soup"}]}`)
+	})
+	gate.SetTeam("platform", "alice")
+	gate.Put(rule(`forbid (principal in Team::"platform", action, resource == Resource::"file:///docs/payroll");`))
+	for agent, seesPayroll := range map[*daemontest.Agent]bool{&alice: false, new(gate.Agent(t, "bob")): true} {
+		text := agent.Request("resources/read", `{"uri":"file:///docs"}`).Want(200, allowed).Text()
+		if strings.Contains(text, "salaries") != seesPayroll || !strings.Contains(text, "soup") {
+			t.Errorf("should see the payroll: %t; got %s", seesPayroll, text)
+		}
+	}
+}
+
 // A message that only follows a call up has no arguments that policy has judged.
 func TestARowFilterNeverReadsArgumentsThatWereNotJudged(t *testing.T) {
 	gate, up, alice := scripted(t)

@@ -55,6 +55,13 @@ func (v View) ListsItem(method, item string) bool {
 	return item != "" && v.caller.server.Preview(&req).Outcome != policy.Deny
 }
 
+// ListsTemplate is [View.ListsItem] for a URI template. A rule cannot judge a URI that
+// is not filled in yet, so only the grants' patterns can hide one.
+func (v View) ListsTemplate(method, template string) bool {
+	req := v.caller.request(operation{Action: Action{Method: method, Item: template}})
+	return template != "" && v.caller.server.CheckGrants(&req).Allowed
+}
+
 // MayRead reports whether a read of a resource could pass at this moment.
 func (v View) MayRead(uri string) bool {
 	req := v.caller.request(operation{Action: Action{Method: mcp.MethodReadResource, Item: uri}})

@@ -46,10 +46,10 @@ func (c *Checkpoint) stillAllows(v *verdict, p *Permit) bool {
 		return false
 	}
 	// The evaluator is pure, so it need not read the arguments again unless something has changed.
-	if v.caller.inputs == p.evaluatedOn && (now.Unix() == p.evaluatedAt || !v.caller.server.ReadsClock()) {
+	if v.caller.inputs == p.evaluatedOn && !v.caller.server.Outdates(&v.caller.subject, p.evaluatedAt, now) {
 		return true
 	}
-	p.evaluatedOn, p.evaluatedAt = v.caller.inputs, now.Unix()
+	p.evaluatedOn, p.evaluatedAt = v.caller.inputs, now
 	if !v.evaluate(p.call, p.operations) {
 		return false
 	}

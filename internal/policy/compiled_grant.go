@@ -63,11 +63,7 @@ func termsOf(g *model.Grant) *terms {
 // grantIndex files each of a server's grants once: under its human or, if it has
 // none, under its agent and team together. A key is a hash, so what is filed under
 // it must still be matched.
-type grantIndex struct {
-	personal, general radix.Table
-	// expiring counts the grants that have an expiry.
-	expiring int
-}
+type grantIndex struct{ personal, general radix.Table }
 
 func generalKey(agent, team uint64) uint64 { return agent + bits.RotateLeft64(team, 29) }
 
@@ -90,16 +86,12 @@ func (x *grantIndex) add(d *radix.Draft, g *model.Grant) {
 	if g.ExpiresAt != "" {
 		expires, _ := model.ParseTime(g.ExpiresAt)
 		rule.expires = &expires
-		x.expiring++
 	}
 	*table = table.With(d, key, rule)
 }
 
 func (x *grantIndex) remove(d *radix.Draft, g *model.Grant) {
 	table, key := x.place(g)
-	if g.ExpiresAt != "" {
-		x.expiring--
-	}
 	if rest := without(filed(*table, key), g.Name); rest != nil {
 		*table = table.With(d, key, rest)
 	} else {

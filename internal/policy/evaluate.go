@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -154,10 +155,19 @@ func (s *ServerPolicy) Lists(req *Request) bool {
 	return s.Preview(req).Outcome != Deny
 }
 
-// ReadsClock reports whether the evaluator's answers can change with the time alone.
-func (s *ServerPolicy) ReadsClock() bool {
-	if s.grants.expiring > 0 {
-		return true
+// Outdates reports whether time alone may have changed an answer that was given to a subject at
+// an earlier time: one of its grants has expired since, or a rule reads the clock and a second has passed.
+func (s *ServerPolicy) Outdates(sub *Subject, then, now time.Time) bool {
+	var room [8]*grantRule
+	for each := range sub.Agents {
+		for _, g := range s.appendGrants(room[:0], &each, then) {
+			if g.expires != nil && !now.Before(*g.expires) {
+				return true
+			}
+		}
+	}
+	if then.Unix() == now.Unix() {
+		return false
 	}
 	for r := range ControlsOf[*model.CompiledRule](s.Tenant) {
 		if r.Selector().CoversServer(s.Name) && slices.Contains(r.Program.Unknowns(), cedar.UnknownTime) {

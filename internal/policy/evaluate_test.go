@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
@@ -76,8 +77,10 @@ func TestARuleOnAnyAgentOfAChainBindsItsPreview(t *testing.T) {
 	}
 }
 
-func TestReadsClock(t *testing.T) {
-	expiring := &model.Grant{Name: "g", ExpiresAt: "2030-01-01T00:00:00Z"}
+func TestWhatTimeOutdates(t *testing.T) {
+	expiring := func(human string, in time.Duration) []model.Object {
+		return []model.Object{&model.Grant{Human: human, ExpiresAt: now.Add(in).Format(time.RFC3339)}}
+	}
 	rule := func(condition string) *model.Rule {
 		return &model.Rule{Host: "acme", Name: "r", Cedar: "forbid (principal, action, resource) when { " + condition + " };"}
 	}
@@ -85,13 +88,15 @@ func TestReadsClock(t *testing.T) {
 		declared []model.Object
 		want     bool
 	}{
-		"an expiry":           {[]model.Object{expiring}, true},
-		"an expiry, replaced": {[]model.Object{expiring, &model.Grant{Name: "g"}}, false},
+		"an expiry between":   {expiring(alice.Human, time.Hour), true},
+		"an earlier expiry":   {expiring(alice.Human, -time.Hour), false},
+		"a later expiry":      {expiring(alice.Human, 2*time.Hour), false},
+		"another's expiry":    {expiring("bob@example.com", time.Hour), false},
 		"a rule on the hour":  {[]model.Object{rule(`context.hour + 1 > 5`)}, true},
 		"the whole context":   {[]model.Object{rule(`{c: context}.c.hour > 5`)}, true},
 		"a rule on arguments": {[]model.Object{rule(`context.arguments.hour > 5`)}, false},
 	} {
-		if got := compileServer(t, tc.declared...).ReadsClock(); got != tc.want {
+		if got := compileServer(t, tc.declared...).Outdates(&alice, now, now.Add(time.Hour)); got != tc.want {
 			t.Errorf("%s: %t", name, got)
 		}
 	}

@@ -12,8 +12,8 @@ import (
 	"time"
 )
 
-// outcomePatience is how long after its reply a call's outcome may be recorded.
-var outcomePatience = 5 * time.Second
+// outcomeTimeout is how long after its reply a call's outcome may be recorded.
+var outcomeTimeout = 5 * time.Second
 
 // auditLog counts the records in an audit directory as they come, so that the
 // daemon may remove old files.
@@ -38,7 +38,7 @@ func (a *auditLog) expect(ctx context.Context, sent counts) error {
 	if calls := sent.Calls + sent.Lists; a.allowed != calls {
 		return fmt.Errorf("%d calls were allowed, and the audit log has %d", calls, a.allowed)
 	}
-	return eventually(ctx, outcomePatience, 20*time.Millisecond, func() error {
+	return eventually(ctx, outcomeTimeout, 20*time.Millisecond, func() error {
 		err := a.catchUp()
 		if err == nil && a.ended != sent.Calls {
 			return fmt.Errorf("%d calls got a result, and the audit log has that outcome for %d", sent.Calls, a.ended)

@@ -153,7 +153,7 @@ func TestStreamsMustReachTheUpstream(t *testing.T) {
 }
 
 func TestAuditMustMatch(t *testing.T) {
-	set(t, &outcomePatience, 0)
+	set(t, &outcomeTimeout, 0)
 	const allowed, ended = `{"method":"tools/call","decision":"allow"}` + "\n", `{"method":"tools/call","outcome":"ok"}` + "\n"
 	log := newAuditLog(t.TempDir())
 	file := must(os.Create(filepath.Join(log.dir, "1.jsonl")))

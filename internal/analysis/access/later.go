@@ -37,7 +37,7 @@ func (p *pair) expiring() map[time.Time][]Who {
 // at returns the same pair at another time.
 func (p *pair) at(now time.Time) *pair {
 	moved := func(s side) *side {
-		s.now, s.byStanding, s.byWho = now, map[string]*reaches{}, map[Who]*reaches{}
+		s.now, s.bySubjectKey, s.byWho = now, map[string]*reaches{}, map[Who]*reaches{}
 		return &s
 	}
 	then := *p

@@ -131,15 +131,15 @@ type side struct {
 
 	teams map[string]string // by grant
 
-	byStanding map[string]*reaches
-	byWho      map[Who]*reaches
+	bySubjectKey map[string]*reaches
+	byWho        map[Who]*reaches
 }
 
 // reaches has an entry for each of a side's targets.
 type reaches []Reach
 
 func newSide(snapshot *policy.Snapshot, ref model.Ref, now time.Time) *side {
-	s := &side{snapshot: snapshot, host: snapshot.Host(ref.Host()), now: now, teams: map[string]string{}, byStanding: map[string]*reaches{}, byWho: map[Who]*reaches{}}
+	s := &side{snapshot: snapshot, host: snapshot.Host(ref.Host()), now: now, teams: map[string]string{}, bySubjectKey: map[string]*reaches{}, byWho: map[Who]*reaches{}}
 	s.server, _ = s.host.Server(ref.Server())
 	return s
 }
@@ -151,14 +151,14 @@ func (s *side) of(w Who) *reaches {
 	}
 	sub := w.Subject()
 	srv := s.server.For(&sub, s.now)
-	standing := srv.SubjectKey(&sub, s.now)
-	r := s.byStanding[standing]
+	key := srv.SubjectKey(&sub, s.now)
+	r := s.bySubjectKey[key]
 	if r == nil {
 		r = new(make(reaches, len(s.targets)))
-		for i := 0; i < len(s.targets) && standing != ""; i++ {
+		for i := 0; i < len(s.targets) && key != ""; i++ {
 			(*r)[i] = ReachOf(srv, sub, s.targets[i], s.now)
 		}
-		s.byStanding[standing] = r
+		s.bySubjectKey[key] = r
 	}
 	s.byWho[w] = r
 	return r

@@ -80,11 +80,11 @@ func (p *pair) violation(v *model.Invariant, suspect func(Who) bool, targets fun
 				continue
 			}
 			sub := both.Subject()
-			standing := p.before.server.SubjectKey(&sub, p.after.now) + "/" + p.after.server.SubjectKey(&sub, p.after.now)
-			if seen[standing] {
+			key := p.before.server.SubjectKey(&sub, p.after.now) + "/" + p.after.server.SubjectKey(&sub, p.after.now)
+			if seen[key] {
 				continue
 			}
-			seen[standing] = true
+			seen[key] = true
 			for _, target := range targets(&sub) {
 				old, req := target.requestOn(&p.before.server, sub, p.after.now), target.requestOn(&p.after.server, sub, p.after.now)
 				if d, broken := breaks(&p.after.server, &req, v.Name); broken {

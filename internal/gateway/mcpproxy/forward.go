@@ -84,7 +84,7 @@ func (c *call) timeout() time.Duration {
 // error for the client, or nil if the client has gone.
 func (c *call) interrupted(ctx context.Context, err error) error {
 	if c.clientCtx.Err() != nil {
-		return nil
+		return nil //nolint:nilerr // no one is left to tell
 	}
 	c.cancelUpstream(ctx)
 	return c.FailureOf(ctx, err, c.timeout())

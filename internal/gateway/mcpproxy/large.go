@@ -43,7 +43,7 @@ func (c *call) mayStream() bool {
 	_, takesPieces := c.out.(pieceReceiver)
 	origin := c.Permit.Origin().Method
 	return takesPieces && c.awaitedID() != nil && c.Ending == "" && listKeys[origin] == "" && !c.Host.HasDataPolicies() && !c.Permit.FiltersData() &&
-		(origin != mcp.MethodReadResource || c.deniedResources() == nil)
+		(origin != mcp.MethodReadResource || c.Permit.DeniedResources() == nil)
 }
 
 // largeMessage is a message from the server that may be larger than one piece.

@@ -7,7 +7,6 @@ import (
 	"maps"
 	"slices"
 	"strconv"
-	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -97,11 +96,14 @@ func (c *call) filterList(ctx context.Context, key string, result rawjson.Object
 	case view.ListsAll():
 		return nil, nil
 	default:
-		named := listedItems[key]
+		named, lists := listedItems[key], view.ListsItem
+		if key == "resourceTemplates" {
+			lists = view.ListsTemplate
+		}
 		entries = keep(entries, func(i int) bool {
 			entry := rawjson.Split(entries[i])
 			name, _ := entry.String(named.Name)
-			return entry.Unambiguous(named.Name) == nil && view.ListsItem(named.Method, name)
+			return entry.Unambiguous(named.Name) == nil && lists(named.Method, name)
 		})
 	}
 	return rawjson.EncodeArray(entries), nil
@@ -110,7 +112,7 @@ func (c *call) filterList(ctx context.Context, key string, result rawjson.Object
 // filterContents returns the result of a read, or nil if it is the same for
 // everyone. Reading a folder may bring resources that are denied by name.
 func (c *call) filterContents(result rawjson.Object) jsontext.Value {
-	denied := c.deniedResources()
+	denied := c.Permit.DeniedResources()
 	if denied == nil && !c.Host.HasDataPolicies() {
 		return nil
 	}
@@ -121,11 +123,6 @@ func (c *call) filterContents(result rawjson.Object) jsontext.Value {
 		})))
 	}
 	return c.markPrivate(result).Encode()
-}
-
-// deniedResources is nil if the caller is denied none by name.
-func (c *call) deniedResources() func(uri string) bool {
-	return c.Permit.Target.DeniedResources(new(c.Call.Session.Subject()), time.Now())
 }
 
 func keep(entries []jsontext.Value, wanted func(i int) bool) (kept []jsontext.Value) {

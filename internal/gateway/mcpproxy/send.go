@@ -62,12 +62,16 @@ func (p *Proxy) Send(ctx context.Context, from Caller, req *mcpclient.Request, r
 	c := p.newCall(ctx, &op, req.HTTPMethod, header, out)
 	c.body, c.addParamHeaders = req.Body, true
 	if req.HTTPMethod == http.MethodPost {
-		if failure := c.scan(); failure != nil {
+		if failure := c.scanWithinLimit(); failure != nil {
 			op.RecordInvalid(failure)
 			return failure
 		}
 	}
 	c.run()
+	// Several clients can share a session here, so a result must name its request.
+	if m := reply.Response; m.Has("result") && (!m.Has("id") || !m.Answers(req.ID)) {
+		reply.Response = mcpclient.Message{}
+	}
 
 	switch {
 	case errors.Is(out.err, ErrSessionMayBeLost):
@@ -76,6 +80,14 @@ func (p *Proxy) Send(ctx context.Context, from Caller, req *mcpclient.Request, r
 		op.Permit.DidNotRun(ctx) // the second attempt needs the approval
 	}
 	return out.err
+}
+
+// scanWithinLimit is for a body that no HTTP request has limited, and that may hold a server's cursor.
+func (c *call) scanWithinLimit() *mcp.Error {
+	if limits := c.Limits(); len(c.body) > limits.RequestBytes {
+		return limits.TooLarge()
+	}
+	return c.scan()
 }
 
 // replyReceiver is the [receiver] of [Proxy.Send]. It takes whole messages only.

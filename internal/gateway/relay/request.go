@@ -78,11 +78,16 @@ func (x *Exchange) ReadBody() (body []byte, status int, failure *mcp.Error) {
 	x.W.Header().Set("Connection", "close")
 	switch {
 	case errors.Is(err, mcp.ErrTooLarge):
-		return nil, http.StatusRequestEntityTooLarge, Invalid(reasonTooLarge, "the body is larger than the limit of %d bytes; send less", x.config.Limits.RequestBytes)
+		return nil, http.StatusRequestEntityTooLarge, x.config.Limits.TooLarge()
 	case errors.Is(err, os.ErrDeadlineExceeded):
 		return nil, http.StatusRequestTimeout, Invalid(reasonTooSlow, "the body came slower than the limit of 64 KiB in %s; send it again", x.config.Limits.ReadTimeout)
 	}
 	return nil, http.StatusBadRequest, Invalid(mcp.ReasonInvalid, "the body ended early; send it again")
+}
+
+// TooLarge is the error for a message of more than RequestBytes.
+func (l Limits) TooLarge() *mcp.Error {
+	return Invalid(reasonTooLarge, "the body is larger than the limit of %d bytes; send less", l.RequestBytes)
 }
 
 // isJSON accepts no other charset: a server that honoured it would read

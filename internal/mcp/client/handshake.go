@@ -33,11 +33,11 @@ func (c *Client) Connect(ctx context.Context, preferred string) (*Reply, error) 
 		return reply, err
 	}
 	c.options.Capabilities = nil
-	fallback, err := second()
-	if mayLackHandshake(fallback, err) && !mcp.IsStateless(preferred) {
+	fallback, fallbackErr := second()
+	if mayLackHandshake(fallback, fallbackErr) && !mcp.IsStateless(preferred) {
 		return reply, err // of two refusals, that of initialize says more
 	}
-	return fallback, err
+	return fallback, fallbackErr
 }
 
 // mayLackHandshake reports whether the other handshake is worth trying. Servers

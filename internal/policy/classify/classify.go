@@ -1,3 +1,5 @@
+// Package classify reads the tools that a server lists, and infers the effect of each
+// from its name and its annotations. It does no I/O.
 package classify
 
 import (

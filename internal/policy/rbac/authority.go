@@ -1,3 +1,4 @@
+// Package rbac says what an administrator may do. No role lets anyone call a tool.
 package rbac
 
 import (

@@ -129,7 +129,7 @@ func (a *provenAgent) bindSession(r *web.Request, n *newSession) error {
 	n.Agent, n.DependsOn = a.Name, append(n.DependsOn, session.Dependency{Agent: a.Name, CreateRevision: a.CreateRevision})
 	n.limitTo(a.MaxTrust)
 	if a.issuer.Object != nil {
-		n.vouchedBy(a.issuer)
+		n.dependOnIssuer(a.issuer)
 	}
 	if !r.Tenant.ActsFor(a.DeclaredAgent, new(n.Subject())) {
 		return n.refuse(r, "agent_not_allowed", failure(unauthorizedClient, "agent %s may not act for %s; an administrator can add them to its humans or teams", a.Name, n.Human))

@@ -56,7 +56,7 @@ func forPerson(r *web.Request, ids []federation.Identity) (_ *newSession, refusa
 		refusal = cmp.Or(refusal, err)
 		if err == nil && (n.Human == "" || n.Human == email) {
 			n.Human, n.Federated.Groups = email, slices.Compact(slices.Sorted(slices.Values(slices.Concat(n.Federated.Groups, groups))))
-			n.vouchedBy(id.Issuer)
+			n.dependOnIssuer(id.Issuer)
 		}
 	}
 	if n.Human == "" {

@@ -101,7 +101,7 @@ func (n *newSession) limitTo(ceiling model.Trust) {
 	}
 }
 
-func (n *newSession) vouchedBy(issuer federation.Issuer) {
+func (n *newSession) dependOnIssuer(issuer federation.Issuer) {
 	n.DependsOn = append(n.DependsOn, session.Dependency{Issuer: issuer.Object.Name, CreateRevision: issuer.CreateRevision})
 	n.limitTo(issuer.Object.MaxTrust)
 }

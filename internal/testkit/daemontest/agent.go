@@ -25,7 +25,7 @@ type Agent struct {
 
 // NewAgent returns an agent that sends a token to an MCP endpoint.
 func NewAgent(t testing.TB, url, token string) Agent {
-	return Agent{URL: url, Token: token, t: t, client: &http.Client{Timeout: patience, Transport: &http.Transport{DisableKeepAlives: true}}, header: http.Header{
+	return Agent{URL: url, Token: token, t: t, client: &http.Client{Timeout: waitLimit, Transport: &http.Transport{DisableKeepAlives: true}}, header: http.Header{
 		"Accept": {mcp.TypeJSON + ", " + mcp.TypeSSE}, "Content-Type": {mcp.TypeJSON}, "Authorization": {"Bearer " + token},
 	}}
 }

@@ -34,7 +34,7 @@ type Browser struct {
 func NewBrowser(t testing.TB) *Browser {
 	jar, _ := cookiejar.New(nil) // fails only on bad options
 	return &Browser{t: t, header: http.Header{}, client: &http.Client{
-		Jar: jar, Timeout: patience, Transport: &http.Transport{DisableKeepAlives: true},
+		Jar: jar, Timeout: waitLimit, Transport: &http.Transport{DisableKeepAlives: true},
 		CheckRedirect: func(r *http.Request, via []*http.Request) error {
 			if _, own := ownSites.Load(r.URL.Scheme + "://" + r.URL.Host); !own || len(via) > 10 {
 				return http.ErrUseLastResponse

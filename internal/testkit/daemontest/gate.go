@@ -10,8 +10,8 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 )
 
-// patience bounds every wait. Only a test that fails uses it up.
-const patience = time.Minute
+// waitLimit bounds every wait. Only a test that fails uses it up.
+const waitLimit = time.Minute
 
 // Gate is a daemon with the host "acme" and its server "tracker", on which
 // "alice" and "bob" each have a grant for everything.
@@ -79,7 +79,7 @@ func Receive[T any](t testing.TB, from <-chan T) T {
 	select {
 	case value := <-from:
 		return value
-	case <-time.After(patience):
+	case <-time.After(waitLimit):
 		t.Fatal("nothing arrived")
 		panic("unreachable")
 	}
@@ -88,7 +88,7 @@ func Receive[T any](t testing.TB, from <-chan T) T {
 // Eventually waits for what one of the daemon's periodic chores brings about.
 func Eventually(t testing.TB, what string, holds func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(patience); !holds(); time.Sleep(20 * time.Millisecond) {
+	for deadline := time.Now().Add(waitLimit); !holds(); time.Sleep(20 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			t.Fatalf("still waiting until %s", what)
 		}
