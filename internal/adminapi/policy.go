@@ -86,7 +86,7 @@ type Usage struct {
 
 // Request is the call as it would be made now, to a server with these tools.
 func (u *Usage) Request(tools []*classify.Tool, now time.Time) policy.Request {
-	req := policy.Request{Subject: policy.Subject{Human: u.Human, Agent: u.Agent, Groups: u.Groups, Trust: u.Trust}, Method: u.Method, Item: u.Item, Now: now}
+	req := policy.Request{Subject: policy.Subject{Human: u.Human, Agent: u.Agent, Groups: u.Groups, Trust: u.Trust}, Method: mcp.ItemMethod(u.Method, u.Item), Item: u.Item, Now: now}
 	if u.Tool != "" {
 		req.Method = mcp.MethodCallTool
 	}

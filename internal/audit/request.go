@@ -13,17 +13,14 @@ import (
 func (r *Record) Request() policy.Request {
 	req := policy.Request{
 		Subject: policy.Subject{Human: r.Human, Agent: r.Agent, Trust: cmp.Or(r.ConsentedTrust, model.High), Via: r.Chain, Bearer: r.Binding == ""},
-		Method:  r.Method,
+		Method:  mcp.ItemMethod(r.Method, r.Item),
 		Item:    r.Item,
 	}
 	if r.AgentUnverified {
 		req.Agent = ""
 	}
-	switch {
-	case r.Tool != "":
+	if r.Tool != "" {
 		req.Method, req.Item = mcp.MethodCallTool, ""
-	case r.Method == "subscriptions/listen" && r.Item != "":
-		req.Method = "resources/subscribe"
 	}
 	return req
 }

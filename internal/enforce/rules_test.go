@@ -75,7 +75,7 @@ func TestANewRuleStopsTheUpdatesOfAnOlderSubscription(t *testing.T) {
 		}
 	})
 	stream := alice.Do("GET", "")
-	gate.Put(rule(`forbid (principal, action, resource == Resource::"file:///payroll");`))
+	gate.Put(rule(`forbid (principal, action, resource == Resource::"file:///payroll") when { context.method == "resources/subscribe" };`))
 	close(ruled)
 	if first := stream.Next(); first == nil || !strings.Contains(string(first.Data), "file:///menu") {
 		t.Errorf("the first update is %+v", first)
@@ -173,6 +173,32 @@ func TestResourcesAndPromptsThatARuleForbidsAreNotListed(t *testing.T) {
 		if got := listed(t, alice, what); got["no"] != nil || got["yes"] == nil {
 			t.Errorf("%s: %v", what, got)
 		}
+	}
+}
+
+func TestARuleHoldsAgainstAnotherSpellingOfItsResource(t *testing.T) {
+	respelled := []string{"file:///s/%61", "FILE:///s/a", "file:///s/x/../a", "file:///s/a?x=1", "file:///s/a#f"}
+	for cedar, outcomes := range map[string]map[string][]string{
+		`forbid (principal, action, resource == Resource::"file:///s/a");`: {
+			"rule_denied": append(respelled, "file:///s/a"), allowed: {"file:///s/ab"},
+		},
+		`forbid (principal, action, resource) when { [Resource::"file:///z", Resource::"file:///s/a"].contains(resource) };`: {
+			"rule_denied": respelled, allowed: {"file:///s/ab"},
+		},
+		`permit (principal, action, resource) when { resource in [Resource::"file:///s/a", Resource::"db://T?owner=Me"] };`: {
+			"rule_denied": respelled, allowed: {"file:///s/a", "db://T?owner=Me"},
+		},
+	} {
+		t.Run(cedar, func(t *testing.T) {
+			gate, up, alice := scripted(t)
+			gate.Put(rule(cedar))
+			for outcome, uris := range outcomes {
+				for _, uri := range uris {
+					alice.Request("resources/read", fmt.Sprintf(`{"uri":%q}`, uri)).Want(200, outcome)
+				}
+			}
+			up.WantReceived(t, len(outcomes[allowed]))
+		})
 	}
 }
 

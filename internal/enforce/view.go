@@ -62,9 +62,9 @@ func (v View) ListsTemplate(method, template string) bool {
 	return template != "" && v.caller.server.CheckGrants(&req).Allowed
 }
 
-// MayRead reports whether a read of a resource could pass at this moment.
-func (v View) MayRead(uri string) bool {
-	req := v.caller.request(operation{Action: Action{Method: mcp.MethodReadResource, Item: uri}})
+// MayFollow reports whether a subscription to a resource could pass at this moment.
+func (v View) MayFollow(uri string) bool {
+	req := v.caller.request(operation{Action: Action{Method: "resources/subscribe", Item: uri}})
 	return uri != "" && v.caller.server.Evaluate(&req, nil).Outcome != policy.Deny
 }
 

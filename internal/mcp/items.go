@@ -3,6 +3,7 @@ package mcp
 import (
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -79,4 +80,23 @@ func (m *Message) readListenedResources(params rawjson.Object) error {
 		return fmt.Errorf("%q must be a list of at most %d URIs", key, MaxItems)
 	}
 	return nil
+}
+
+// NamesItem reports whether a method is about one resource or prompt.
+func NamesItem(method string) bool { return itemKeys[method] != "" }
+
+// ItemMethod returns the method by which policy judged the item of a recorded call. A
+// record does not say what a completion was for, so a name with a scheme counts as a URI.
+func ItemMethod(method, item string) string {
+	switch {
+	case item == "":
+		return method
+	case method == "subscriptions/listen":
+		return "resources/subscribe"
+	case method == "completion/complete" && strings.Contains(item, ":"):
+		return MethodReadResource
+	case method == "completion/complete":
+		return MethodGetPrompt
+	}
+	return method
 }

@@ -30,8 +30,13 @@ const (
 // String names the outcome.
 func (o Outcome) String() string { return [...]string{"deny", "depends", "needs_approval", "allow"}[o] }
 
-// UnknownSchema is in [Result.DependsOn] where arguments must fit the tool's input schema.
-const UnknownSchema = "schema"
+// What an answer can depend on, besides the arguments and the time.
+const (
+	// UnknownSchema says that the arguments must fit the tool's input schema.
+	UnknownSchema = "schema"
+	// UnknownItem says that the request names no resource or prompt.
+	UnknownItem = "resource"
+)
 
 // Result is an outcome with its grounds. Its zero value denies.
 type Result struct {
@@ -51,7 +56,7 @@ type Result struct {
 	ApprovalPolicies []string
 
 	// DependsOn is what a preview would have to know, in order: "arguments.NAME",
-	// "arguments", "schema" or "time". Undecided are the rules that read it.
+	// "arguments", "resource", "schema" or "time". Undecided are the rules that read it.
 	DependsOn []string
 	Undecided []*model.Rule
 

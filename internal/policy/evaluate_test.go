@@ -44,7 +44,8 @@ func TestEvaluateAndPreview(t *testing.T) {
 		"approval, or less": {objects{rule(`true`, model.RequireApproval), rule(large, model.Deny)}, "depends arguments.n", "needs_approval", "rule_denied"},
 		"a rule that fails": {objects{rule(`principal.missing`, model.RequireApproval)}, "rule_denied", "rule_denied", "rule_denied"},
 		"the clock":         {objects{rule(`context.hour == 0`, model.Deny)}, "depends time", "rule_denied", "rule_denied"},
-		"forced first":      {objects{force(`1`), rule(large, model.Deny)}, "depends arguments.n", "allow", "allow"},
+		"forced to pass":    {objects{force(`1`), rule(large, model.Deny)}, "allow", "allow", "allow"},
+		"forced to fail":    {objects{force(`9`), rule(large, model.Deny)}, "rule_denied", "rule_denied", "rule_denied"},
 		"forcing fails":     {objects{force(`principal.missing`)}, "data_policy_failed", "data_policy_failed", "data_policy_failed"},
 		"forced from n":     {objects{force(`context.arguments.n + 1`)}, "depends arguments.n", "allow", "allow"},
 		"a schema":          {objects{&model.Server{ValidateArguments: true}}, "depends schema", "allow", "invalid_arguments"},
@@ -63,6 +64,19 @@ func TestEvaluateAndPreview(t *testing.T) {
 				t.Errorf("got %q, want %q", got, want)
 			}
 		})
+	}
+}
+
+func TestAPreviewOfReadingAnyResource(t *testing.T) {
+	for cedar, want := range map[string]Outcome{
+		`permit (principal, action, resource == Resource::"file:///a");`: Depends,
+		`forbid (principal, action, resource == Resource::"file:///a");`: Depends,
+		`forbid (principal, action == Action::"read", resource);`:        Deny,
+	} {
+		srv := compileServer(t, &model.Grant{}, &model.Rule{Host: "acme", Name: "r", Cedar: cedar})
+		if got := srv.Preview(call(alice, "resources/read")).Outcome; got != want {
+			t.Errorf("%s: %s", cedar, got)
+		}
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -153,10 +154,13 @@ func (e *evaluation) undecided(r *model.Rule, f cedar.Forecast) {
 // run returns what a rule may do to the call, which must pass as each of facts.
 // Where the arguments are known, exactly one thing is possible.
 func (e *evaluation) run(r *model.CompiledRule, facts []*cedar.Call) cedar.Forecast {
+	if e.isPreview && e.called.Item == "" && mcp.NamesItem(e.called.Method) && r.Program.ReadsResource() {
+		return cedar.Forecast{MayPass: true, MayObject: true, Unknowns: []string{UnknownItem}}
+	}
 	all := cedar.Forecast{MayPass: true}
-	for _, call := range facts {
+	for _, call := range withSpellings(facts, r.Program) {
 		if e.isPreview {
-			all = all.And(r.Program.Forecast(call))
+			all = all.And(r.Program.Forecast(call, r.EntityArguments, model.FoldEmail, slices.Collect(maps.Keys(e.Forced))))
 			continue
 		}
 		objects, err := r.Program.Objects(call, r.EntityArguments, model.FoldEmail)

@@ -66,6 +66,10 @@ func TestCheckingARecordAgreesWithExplainAndWithTheCall(t *testing.T) {
 			w.SetGrant("alice", model.Grant{DenyResources: []string{"file:///a"}})
 			w.Agent(t, "alice").Request("resources/read", `{"uri":"file:///a"}`)
 		}},
+		"a completion": {"prompt_denied", func(t *testing.T, w *world) {
+			w.SetGrant("alice", model.Grant{DenyPrompts: []string{"p"}})
+			w.Agent(t, "alice").Request("completion/complete", `{"ref":{"type":"ref/prompt","name":"p"}}`)
+		}},
 		"a subscription": {"rule_denied", func(t *testing.T, w *world) {
 			w.Put(rule(`forbid (principal, action, resource is Resource);`))
 			w.Agent(t, "alice").Request("subscriptions/listen", `{"notifications":{"resourceSubscriptions":["file:///a"]}}`)

@@ -31,6 +31,7 @@ func Preview(srv *policy.ServerPolicy, who Who, target Target, granted Reach, no
 		return Previewed{}
 	}
 	req := target.requestOn(srv, who.Subject(), now)
+	req.Item = "" // it is a pattern, which a rule cannot judge
 	rules := policy.Selecting[*model.CompiledRule](srv.Tenant, &req.Subject, srv.Called(&req, granted.Effect))
 	rules = slices.DeleteFunc(rules, func(r *model.CompiledRule) bool { return r.LogOnly })
 	readsAgent := func(r *model.CompiledRule) bool { return strings.Contains(r.Cedar, "agent") }

@@ -68,8 +68,10 @@ func (e *Explanation) addPreviewed(r *policy.Result, rules []*model.CompiledRule
 		e.condition("the arguments must fit the tool's input schema")
 	}
 	for _, rule := range rules {
-		reads := "the arguments"
-		if !slices.ContainsFunc(rule.Program.Unknowns(), func(u string) bool { return u != cedar.UnknownTime }) {
+		reads := "what is called"
+		if unknowns := rule.Program.Unknowns(); slices.ContainsFunc(unknowns, func(u string) bool { return u != cedar.UnknownTime }) {
+			reads = "the arguments"
+		} else if unknowns != nil {
 			reads = "the time"
 		}
 		switch {

@@ -107,14 +107,14 @@ func (c *call) filterMessage(ctx context.Context, data []byte) (filtered, error)
 }
 
 // showsNotification is false for a notification about a resource that the caller
-// may not read, or about a task that is not the caller's.
+// may not subscribe to, or about a task that is not the caller's.
 func (c *call) showsNotification(ctx context.Context, method string, message rawjson.Object) bool {
 	switch method {
 	case "notifications/tools/list_changed":
 		c.Permit.SawToolsChange()
 	case "notifications/resources/updated":
 		uri, _ := rawjson.Split(message.Get("params")).String("uri")
-		return c.Permit.View().MayRead(uri)
+		return c.Permit.View().MayFollow(uri)
 	case "notifications/tasks", "notifications/tasks/status":
 		id, _ := rawjson.Split(message.Get("params")).String("taskId")
 		if asked := strings.HasPrefix(c.msg.Method, "tasks/") && id == c.msg.Name; !asked && c.isolated() && c.Permit.Target.Acts(c.Permit.Origin().Method) {

@@ -38,7 +38,16 @@ type Program struct {
 	context []string
 	// unknowns are what it reads of the arguments and the clock.
 	unknowns []string
+	// items are the ids of the resources and prompts that it names, by their type.
+	items         map[string][]string
+	readsResource bool
 }
+
+// Items returns the ids that the text names of a type, Resource or Prompt. The list is shared.
+func (p *Program) Items(entityType string) []string { return p.items[entityType] }
+
+// ReadsResource reports whether the text looks at what is called.
+func (p *Program) ReadsResource() bool { return p.readsResource }
 
 // Reads reports whether the text mentions an attribute.
 func (p *Program) Reads(name string) bool { return slices.Contains(p.reads, name) }
@@ -106,7 +115,7 @@ func Compile(text string) (*Program, error) {
 	if len(list) == 0 {
 		return nil, errors.New("has no statement: write one like forbid (principal, action, resource) when { ... };")
 	}
-	p := &Program{context: append(slices.Clip(contextKeys), "entities")}
+	p := &Program{context: append(slices.Clip(contextKeys), "entities"), items: map[string][]string{}}
 	for _, statement := range list {
 		node, err := p.prepare(eval.PolicyToNode((*ast.Policy)(statement.AST())).AsIsNode())
 		if err != nil {
@@ -137,7 +146,7 @@ func compileExpression(text string, context []string) (*Program, error) {
 	if len(list) != 1 || len(list[0].AST().Conditions) != 1 {
 		return nil, errors.New("is not one Cedar expression")
 	}
-	p := &Program{context: context}
+	p := &Program{context: context, items: map[string][]string{}}
 	p.expression, err = p.prepare(list[0].AST().Conditions[0].Body)
 	return p, err
 }
@@ -170,7 +179,7 @@ func (p *Program) prepare(node ast.IsNode) (ast.IsNode, error) {
 		return out
 	}
 	prepared, _ := visit(reflect.ValueOf(&node).Elem()).Interface().(ast.IsNode)
-	p.unknowns = append(p.unknowns, p.unknownsOf(prepared)...)
+	p.unknowns = append(p.unknowns, p.unknownsOf(prepared, nil)...)
 	return prepared, problem
 }
 
@@ -180,6 +189,8 @@ var variableTypes = map[types.String][]string{"principal": {typeHuman}, "action"
 // that never matches forbids nothing, in silence.
 func (p *Program) inspect(node ast.IsNode) error {
 	switch n := node.(type) {
+	case ast.NodeTypeVariable:
+		p.readsResource = p.readsResource || n.Name == "resource"
 	case ast.NodeTypeAccess:
 		return p.read(n.StrOpNode)
 	case ast.NodeTypeHas:
@@ -204,6 +215,9 @@ func (p *Program) inspect(node ast.IsNode) error {
 		}
 		for _, value := range values {
 			uid, _ := value.(types.EntityUID)
+			if kind := string(uid.Type); kind == "Resource" || kind == "Prompt" {
+				p.items[kind] = append(p.items[kind], string(uid.ID))
+			}
 			if uid.Type == typeAction && !slices.Contains([]types.String{"read", "write", "admin", "destructive"}, uid.ID) {
 				return fmt.Errorf(`there is no %s: an action is the call's effect (read, write, admin or destructive), and a tool is resource == Tool::"NAME"`, uid)
 			}

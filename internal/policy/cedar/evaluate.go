@@ -144,13 +144,12 @@ func (e *evaluation) anyHolds(statements ...ast.IsNode) (holds bool, err error) 
 	return holds, nil
 }
 
-// Objects reports whether statements object to a call: a forbid holds, or there
-// are permits and none does. entityArguments gives the entity type that each of
-// some arguments names. An error may quote an argument, so it is not for logs.
-func (p *Program) Objects(c *Call, entityArguments map[string]string, fold func(string) string) (bool, error) {
+// beginRule is [Program.begin] with context.entities. entityArguments gives the entity
+// type that each of some arguments names.
+func (p *Program) beginRule(c *Call, entityArguments map[string]string, fold func(string) string) (*evaluation, error) {
 	base, err := c.baseContext()
 	if err != nil {
-		return false, err
+		return nil, err
 	}
 	entities := types.RecordMap{}
 	for name, entityType := range entityArguments {
@@ -161,10 +160,16 @@ func (p *Program) Objects(c *Call, entityArguments map[string]string, fold func(
 		if id, ok := value.(types.String); ok {
 			entities[types.String(name)] = NewUID(entityType, string(id), fold)
 		} else if value != nil { // "has" must not take it for absent
-			return false, fmt.Errorf("the argument %q must be a string or a number", name)
+			return nil, fmt.Errorf("the argument %q must be a string or a number", name)
 		}
 	}
-	e, err := p.begin(c, types.RecordMap{"entities": types.NewRecord(entities)})
+	return p.begin(c, types.RecordMap{"entities": types.NewRecord(entities)})
+}
+
+// Objects reports whether statements object to a call: a forbid holds, or there are
+// permits and none does. An error may quote an argument, so it is not for logs.
+func (p *Program) Objects(c *Call, entityArguments map[string]string, fold func(string) string) (bool, error) {
+	e, err := p.beginRule(c, entityArguments, fold)
 	if err != nil {
 		return false, err
 	}

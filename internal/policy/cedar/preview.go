@@ -44,13 +44,14 @@ func (f Forecast) And(g Forecast) Forecast {
 	}
 }
 
-// Forecast is [Program.Objects] for a call whose arguments and time are unknown.
-func (p *Program) Forecast(c *Call) Forecast {
-	e, err := p.begin(c, nil)
+// Forecast is [Program.Objects] for a call whose time is unknown, and its arguments
+// too, but for those at the dotted paths in known.
+func (p *Program) Forecast(c *Call, entityArguments map[string]string, fold func(string) string, known []string) Forecast {
+	e, err := p.beginRule(c, entityArguments, fold)
 	if err != nil {
 		return Forecast{MayFail: true, Failure: err}
 	}
-	f := &forecaster{evaluation: e}
+	f := &forecaster{evaluation: e, knownPaths: known}
 	forbidden, permitted := f.anyOf(p.forbids), possible{holds: true}
 	if len(p.permits) > 0 {
 		permitted = f.anyOf(p.permits)
@@ -81,6 +82,7 @@ func (p possible) or(q possible) possible {
 
 type forecaster struct {
 	*evaluation
+	knownPaths []string
 	unknowns   []string
 	firstError error
 }
@@ -110,7 +112,7 @@ func (f *forecaster) condition(node ast.IsNode) possible {
 	case ast.NodeTypeIfThenElse:
 		return f.branch(n.If, n.Then, n.Else)
 	}
-	unknowns := f.program.unknownsOf(node)
+	unknowns := f.program.unknownsOf(node, f.knownPaths)
 	if unknowns == nil {
 		return f.known(node)
 	}
@@ -157,7 +159,7 @@ func (f *forecaster) partlyKnown(node ast.IsNode) possible {
 	}
 	node = f.program.asWritten(node)
 	for i, operand := range operands(node) {
-		if f.program.unknownsOf(operand) != nil {
+		if f.program.unknownsOf(operand, f.knownPaths) != nil {
 			continue
 		}
 		f.failure = nil
@@ -212,12 +214,15 @@ func operands(node ast.IsNode) (children []ast.IsNode) {
 }
 
 // unknownsOf returns what a node reads of the arguments and the clock, or nil.
-func (p *Program) unknownsOf(node ast.IsNode) (unknowns []string) {
+func (p *Program) unknownsOf(node ast.IsNode, known []string) (unknowns []string) {
 	switch path := contextPath(node); {
 	case path == nil:
 	case len(path) == 0:
 		return []string{UnknownArguments, UnknownTime}
 	case path[0] == "arguments" || path[0] == "entities":
+		if slices.ContainsFunc(known, func(dotted string) bool { return startsWith(path[1:], strings.Split(dotted, ".")) }) {
+			return nil
+		}
 		path[0] = UnknownArguments
 		return []string{strings.Join(path[:min(len(path), 2)], ".")}
 	case slices.Contains(clockKeys, path[0]):
@@ -226,9 +231,13 @@ func (p *Program) unknownsOf(node ast.IsNode) (unknowns []string) {
 		return nil
 	}
 	for _, operand := range operands(p.asWritten(node)) {
-		unknowns = append(unknowns, p.unknownsOf(operand)...)
+		unknowns = append(unknowns, p.unknownsOf(operand, known)...)
 	}
 	return unknowns
+}
+
+func startsWith(path, prefix []string) bool {
+	return len(path) >= len(prefix) && slices.Equal(path[:len(prefix)], prefix)
 }
 
 // contextPath returns the names by which a node leads down from the context, or

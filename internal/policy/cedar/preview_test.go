@@ -60,7 +60,7 @@ func TestForecast(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		f := program.Forecast(previewed("", 0))
+		f := program.Forecast(previewed("", 0), nil, strings.ToLower, nil)
 		var got []string
 		for i, possible := range []bool{f.MayPass, f.MayObject, f.MayFail} {
 			if possible {
@@ -102,7 +102,7 @@ func TestAForecastHoldsWhateverARealCallDoes(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		f := program.Forecast(previewed("", 0))
+		f := program.Forecast(previewed("", 0), nil, strings.ToLower, nil)
 		for _, arguments := range []string{`{}`, `{"n":1,"flag":true,"d":"42"}`, `{"n":9,"flag":false,"d":"7"}`, `{"n":"x","flag":3}`} {
 			for _, hour := range []int{3, 20} {
 				objects, err := program.Objects(previewed(arguments, hour), map[string]string{"d": "Department"}, strings.ToLower)
