@@ -76,7 +76,7 @@ func (e *Explanation) addPreviewed(r *policy.Result, rules []*model.CompiledRule
 		}
 		switch {
 		case slices.Contains(r.Approvals, rule.Rule):
-			e.pass("rule %s asks for approval, whatever the arguments", rule.Name)
+			e.condition("rule %s asks for approval, whatever the arguments", rule.Name)
 		case slices.Contains(r.Undecided, rule.Rule):
 			e.condition("rule %s reads %s (%s)", rule.Name, reads, rule.Action)
 		case slices.Contains(r.Logged, "rule/"+rule.Name):

@@ -20,7 +20,6 @@ import (
 	"github.com/mcpgate/terraform-provider-mcpgate/daemon/cli"
 	adminclient "github.com/mcpgate/terraform-provider-mcpgate/internal/adminapi/client"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/identity/session"
-	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/policy/model"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store"
 	"github.com/mcpgate/terraform-provider-mcpgate/internal/store/bolt"
@@ -99,9 +98,14 @@ func open(t *testing.T, cfg daemon.Config) (o opened) {
 
 // contents is every object, with its secrets, and every session.
 func (o opened) contents(t *testing.T) []byte {
-	objects := map[string]*policy.Entry{}
+	// These names are those in each fixture's contents.json.
+	type entry struct {
+		Object         model.Object
+		Revision, Born uint64
+	}
+	objects := map[string]entry{}
 	for e := range o.registry.Snapshot().All() {
-		objects[e.Object.Ref().Path()] = e
+		objects[e.Object.Ref().Path()] = entry{e.Object, e.Revision, e.CreateRevision}
 	}
 	return encode(t, map[string]any{"objects": objects, "sessions": o.sessions.List(func(*session.Session) bool { return true })})
 }
