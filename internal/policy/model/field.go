@@ -61,6 +61,9 @@ func (f Field) Value(obj Object) any { return f.locate(obj).Interface() }
 type entry[T any] struct{ Field }
 
 // field is the entry for a field that is neither a [Restriction] nor read-only.
+// Inlining it would copy it for each of some 200 fields.
+//
+//go:noinline
 func field[T, V any](name string, impact Impact, get func(*T) *V) entry[T] {
 	locate := func(obj Object) reflect.Value { return reflect.ValueOf(get(any(obj).(*T))).Elem() }
 	return entry[T]{Field{Name: name, Impact: impact, locate: locate}}
